@@ -41,3 +41,4 @@ file(MAKE_DIRECTORY ${GATEWAY_DATA_DIR})
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/profiles ${GATEWAY_DATA_DIR}/profiles SYMBOLIC)
 
 add_subdirectory(platform)
+add_subdirectory(tools/sim)

@@ -1,0 +1,1 @@
+"""Simulated devices on real sockets. Shares no codec or profile with the daemon."""

@@ -1,0 +1,21 @@
+"""A bounded record of what a device saw."""
+
+import time
+from collections import deque
+from typing import Any
+
+CAPACITY = 20_000
+
+
+class Journal:
+    def __init__(self) -> None:
+        self._entries: deque[dict[str, Any]] = deque(maxlen=CAPACITY)
+        self.seq = 0
+
+    def add(self, event: str, **details: Any) -> None:
+        self.seq += 1
+        self._entries.append({"seq": self.seq, "t": time.monotonic(), "event": event, **details})
+
+    def after(self, seq: int) -> dict[str, Any]:
+        entries = [entry for entry in self._entries if entry["seq"] > seq]
+        return {"entries": entries, "lost": max(0, self.seq - seq - len(entries)), "seq": self.seq}
