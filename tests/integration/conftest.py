@@ -1,0 +1,46 @@
+"""Fixtures and options for the tests that treat the programs as black boxes."""
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Rig, build  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("slow: run with --slow")
+    unsanitized = item.get_closest_marker("unsanitized")
+    if unsanitized and build.is_sanitized():
+        pytest.skip(f"needs a build without sanitizers: {unsanitized.args[0]}")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item):
+    report = (yield).get_result()
+    rig = getattr(item, "funcargs", {}).get("rig")
+    if report.failed and rig:
+        report.sections += rig.evidence()
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """Starts the parts that a test asks for, and stops and checks them afterwards."""
+    with Rig(tmp_path) as parts:
+        yield parts
+
+
+@pytest.fixture(params=["documented", "found"])
+def behaviour(request):
+    """Runs a test on both behaviours of the simulated base."""
+    return request.param
+
+
+@pytest.fixture
+def vehicle(rig):
+    """A simulated base at rest, with a gateway and a client."""
+    return rig.vehicle()

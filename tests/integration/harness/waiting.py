@@ -1,0 +1,36 @@
+"""Clocks, and waiting for conditions."""
+
+import time
+
+TIMEOUT = 20  # Seconds. Only a failing test waits this long.
+STEP = 0.025
+
+
+def now():
+    """The clock of every `t` and `after` in the harness; the simulator shares it."""
+    return time.monotonic()
+
+
+def unix_ms():
+    return time.time_ns() // 1_000_000
+
+
+def wait_for(condition, what, timeout=TIMEOUT):
+    """Returns the first true value of `condition()`."""
+    __tracebackhide__ = True
+    deadline = now() + timeout
+    while not (value := condition()):
+        assert now() < deadline, f"waited {timeout} s for {what}"
+        time.sleep(STEP)
+    return value
+
+
+def stays(condition, what, seconds):
+    """Checks that `condition()` is true throughout `seconds`."""
+    __tracebackhide__ = True
+    start = now()
+    while condition():
+        if now() - start >= seconds:
+            return
+        time.sleep(2 * STEP)
+    raise AssertionError(f"no longer true after {now() - start:.2f} s: {what}")
