@@ -32,7 +32,7 @@ def _port(text: str) -> int:
     return int(text)
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
@@ -56,7 +56,7 @@ def _parser(version: str) -> argparse.ArgumentParser:
             _add_run_options(command)
         if name == "fault":
             command.add_argument("kind", choices=KINDS, metavar="KIND", help=", ".join(KINDS))
-        command.add_argument("values", nargs="+" if name == "set" else "*", type=_assignment,
+        command.add_argument("values", nargs="+" if name == "set" else "*", type=assignment,
                              default=[], metavar="KEY=VALUE",
                              help="as for 'set'" if name == "run" else None)
     return parser
@@ -79,7 +79,7 @@ def _parse(version: str, words: list[str]) -> argparse.Namespace:
     options, rest = parser.parse_known_args(words)
     if any(word.startswith("-") or "=" not in word for word in rest):
         parser.error(f"unrecognized arguments: {rest}")
-    options.values = dict([*options.values, *map(_assignment, rest)])
+    options.values = dict([*options.values, *map(assignment, rest)])
     return options
 
 
