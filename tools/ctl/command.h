@@ -1,0 +1,41 @@
+/* The table of commands. */
+#pragma once
+
+#include "tools/ctl/vehicle.h"
+
+struct command {
+    const char *name;
+    const char *operands;
+    const char *summary;
+    int least_operands, most_operands;
+    unsigned option_groups;
+    /* Gets a connection, with no vehicle chosen yet. Fails by setting the failure. */
+    void (*run)(struct vehicle *vehicle);
+    /* Optional: says what is wrong with the usage, before anything connects. */
+    bool (*check)(const struct options *options);
+};
+
+/* These print what is wrong and return NULL or false. */
+const struct command *command_find(const char *name);
+bool command_check(const struct command *command, const struct options *options);
+
+/* NULL for the overview. */
+void command_print_help(const struct command *command);
+
+void command_status(struct vehicle *vehicle);
+void command_watch(struct vehicle *vehicle);
+void command_events(struct vehicle *vehicle);
+void command_describe(struct vehicle *vehicle);
+void command_drive(struct vehicle *vehicle);
+void command_teleop(struct vehicle *vehicle);
+void command_stop(struct vehicle *vehicle);
+void command_reset(struct vehicle *vehicle);
+void command_read(struct vehicle *vehicle);
+void command_write(struct vehicle *vehicle);
+void command_action(struct vehicle *vehicle);
+
+bool command_check_drive(const struct options *options);
+bool command_check_teleop(const struct options *options);
+bool command_check_read(const struct options *options);
+bool command_check_write(const struct options *options);
+bool command_check_action(const struct options *options);

@@ -1,0 +1,14 @@
+/* Why the command failed. It is kept, not printed: printing can block, and stopping comes first. */
+#pragma once
+
+#include "tools/ctl/output.h"
+
+/* The first failure is the cause, so later ones are dropped. Both return false. */
+bool failure_set(const char *error, const char *format, ...) PRINTF_LIKE(2);
+bool failure_set_refusal(json_t *reply);
+
+bool failure_is_set(void);
+/* Hands over the failure, shaped like a refused reply, or NULL. */
+json_t *failure_take(void);
+/* The sentence that tells a person about it, for the caller to free. */
+char *failure_explain(const json_t *failure);

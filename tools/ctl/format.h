@@ -1,0 +1,28 @@
+/* Values from messages, worded for people. What is unknown shows as "-". */
+#pragma once
+
+#include <jansson.h>
+
+/* Returned by value, so that `.text` can be an argument. */
+struct words {
+    char text[1024];
+};
+
+struct words format_value(const json_t *value);
+struct words format_fixed(const json_t *object, const char *key, int decimals);
+/* With the enum name or the unit from `description`, a point or parameter of `describe`. */
+struct words format_quantity(const json_t *value, const json_t *description);
+/* A point of a `devices/<name>` message or a read reply; `bad` may say why it has no value. */
+struct words format_point(const char *name, const json_t *value, const json_t *bad,
+                          const json_t *device);
+/* The message's `ts` as local time of day. */
+struct words format_time(const json_t *message);
+/* The names in a state's `errors`; empty if there are none. */
+struct words format_causes(const json_t *state);
+/* Who caused an event or an entry of `errors`. */
+const char *format_source(const json_t *cause);
+
+/* Adds an item to a comma-separated list. */
+void format_add(struct words *list, const char *item);
+/* An object's keys as such a list. */
+struct words format_keys(json_t *object);

@@ -1,0 +1,245 @@
+#include "tools/ctl/options.h"
+
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "tools/ctl/output.h"
+#include "tools/ctl/table.h"
+
+#include <getopt.h>
+#include <math.h>
+#include <mosquitto.h>
+#include <stddef.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TEXT_MAX 255
+#define OPERAND 1       /* what getopt_long returns for one */
+#define FIRST_ROW 0x100 /* its result for rows[0], beyond any short option */
+
+struct kind {
+    bool (*parse)(const char *text, void *field);
+    const char *expected;
+};
+
+static bool parse_text(const char *text, void *field)
+{
+    size_t length = strlen(text);
+    *(const char **)field = text;
+    return length > 0 && length <= TEXT_MAX &&
+           mosquitto_validate_utf8(text, (int)length) == MOSQ_ERR_SUCCESS;
+}
+
+static bool parse_topic(const char *text, void *field)
+{
+    return parse_text(text, field) && !strpbrk(text, "+#") && text[strlen(text) - 1] != '/';
+}
+
+static bool parse_name(const char *text, void *field)
+{
+    return parse_text(text, field) && text_is_name(text);
+}
+
+static bool parse_number(const char *text, void *field)
+{
+    char *end = NULL;
+    double *number = field;
+    *number = strtod(text, &end);
+    return end != text && *end == '\0' && isfinite(*number);
+}
+
+static bool parse_seconds(const char *text, void *field)
+{
+    double seconds = 0;
+    if (!parse_number(text, &seconds) || seconds < 0.001 || seconds > 1e6)
+        return false;
+    *(nanos *)field = (nanos)(seconds * (double)SECOND);
+    return true;
+}
+
+static bool parse_whole(const char *text, long *number, long least, long most)
+{
+    char *end = NULL;
+    *number = strtol(text, &end, 10);
+    return *end == '\0' && *number >= least && *number <= most;
+}
+
+static bool parse_port(const char *text, void *field)
+{
+    return parse_whole(text, field, 1, UINT16_MAX);
+}
+
+static bool parse_count(const char *text, void *field)
+{
+    return parse_whole(text, field, 1, 1000000000);
+}
+
+static bool parse_ttl(const char *text, void *field)
+{
+    return parse_whole(text, field, 50, 60000);
+}
+
+static bool parse_flag(const char *text, void *field)
+{
+    (void)text;
+    *(bool *)field = true;
+    return true;
+}
+
+static const struct kind TEXT = {parse_text, "1 to 255 bytes of printable UTF-8"};
+static const struct kind TOPIC = {parse_topic, "a topic with no '+', '#' or final '/'"};
+static const struct kind NAME = {parse_name, "up to 64 letters, digits, '_', '-' and '.'"};
+static const struct kind NUMBER = {parse_number, "a number"};
+static const struct kind SECONDS = {parse_seconds, "seconds, from 0.001 to 1000000"};
+static const struct kind PORT = {parse_port, "a port from 1 to 65535"};
+static const struct kind COUNT = {parse_count, "a whole number from 1 to 1000000000"};
+static const struct kind TTL = {parse_ttl, "whole milliseconds from 50 to 60000"};
+static const struct kind FLAG = {parse_flag, "no value"};
+
+#define FIELD(name) offsetof(struct options, name)
+
+static const struct row {
+    const char *name;
+    const char *value; /* NULL for a flag */
+    const struct kind *kind;
+    size_t field;
+    enum option_group group;
+    const char *help;
+    const char *fallback;
+    const char *variable;
+} rows[] = {
+    {"linear", "M/S", &NUMBER, FIELD(linear), OPTIONS_SPEED, "forward speed"},
+    {"angular", "RAD/S", &NUMBER, FIELD(angular), OPTIONS_SPEED, "counter-clockwise speed"},
+    {"left-rpm", "RPM", &NUMBER, FIELD(left_rpm), OPTIONS_WHEELS, "speed of the left wheel"},
+    {"right-rpm", "RPM", &NUMBER, FIELD(right_rpm), OPTIONS_WHEELS, "speed of the right wheel"},
+    {"ttl-ms", "MS", &TTL, FIELD(ttl_ms), OPTIONS_SPEED, "how long each setpoint lasts", "500"},
+    {"for", "SECONDS", &SECONDS, FIELD(duration), OPTIONS_DURATION, "end after this long"},
+    {"count", "N", &COUNT, FIELD(count), OPTIONS_COUNT, "end after this many messages"},
+    {"host", "HOST", &TEXT, FIELD(broker.host), OPTIONS_COMMON, "the broker", "127.0.0.1",
+     "GATEWAYCTL_HOST"},
+    {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_COMMON, "its port", "1883",
+     "GATEWAYCTL_PORT"},
+    {"prefix", "PREFIX", &TOPIC, FIELD(prefix), OPTIONS_COMMON, "topic prefix", "agv",
+     "GATEWAYCTL_PREFIX"},
+    {"vehicle", "ID", &NAME, FIELD(vehicle), OPTIONS_COMMON, "needed if there are several", NULL,
+     "GATEWAYCTL_VEHICLE"},
+    {"source", "NAME", &TEXT, FIELD(source), OPTIONS_COMMON,
+     "the sender's name (default: unique to this process)"},
+    {"timeout", "SECONDS", &SECONDS, FIELD(timeout), OPTIONS_COMMON, "limit on each wait", "3"},
+    {"json", NULL, &FLAG, FIELD(json), OPTIONS_JSON, "print one JSON document per line"},
+    {"help", NULL, &FLAG, FIELD(help), OPTIONS_COMMON, "show help, also for a command"},
+    {"version", NULL, &FLAG, FIELD(version), OPTIONS_COMMON, "show the version"},
+};
+
+static unsigned long long bit_of(const struct row *row)
+{
+    return 1ULL << (row - rows);
+}
+
+static bool assign(struct options *options, const struct row *row, const char *text,
+                   const char *variable)
+{
+    if (row->kind->parse(text, (char *)options + row->field))
+        return true;
+    output_note("%s%s takes %s, not '%s'", variable ? "" : "--", variable ? variable : row->name,
+                row->kind->expected, text);
+    return false;
+}
+
+static bool fill_in(struct options *options, const struct row *row)
+{
+    if (options->given & bit_of(row))
+        return true;
+    const char *text = row->variable ? getenv(row->variable) : NULL;
+    if (text && *text)
+        return assign(options, row, text, row->variable);
+    return !row->fallback || assign(options, row, row->fallback, NULL);
+}
+
+static void add_word(struct options *options, char *word)
+{
+    if (options->command)
+        options->operands[options->operand_count++] = word;
+    else
+        options->command = word;
+}
+
+static bool take(struct options *options, int found, const char *argument)
+{
+    if (found >= FIRST_ROW) {
+        const struct row *row = &rows[found - FIRST_ROW];
+        options->given |= bit_of(row);
+        return assign(options, row, optarg, NULL);
+    }
+    if (found == OPERAND)
+        add_word(options, optarg);
+    else if (found == 'h')
+        options->help = true;
+    else if (found == ':')
+        output_note("%s needs a value", argument);
+    else
+        output_note("unknown option '%s'; see gatewayctl --help", argument);
+    return found == OPERAND || found == 'h';
+}
+
+bool options_parse(struct options *options, int argc, char **argv)
+{
+    /* Operands are gathered at the front of argv, behind the place that getopt has reached. */
+    *options = (struct options){
+        .linear = NAN, .angular = NAN, .left_rpm = NAN, .right_rpm = NAN, .operands = argv + 1};
+    struct option known[COUNT_OF(rows) + 1] = {0};
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        known[i] = (struct option){rows[i].name, rows[i].value ? required_argument : no_argument,
+                                   NULL, FIRST_ROW + (int)i};
+    for (int at = optind, found; (found = getopt_long(argc, argv, "-:h", known, NULL)) != -1;
+         at = optind)
+        if (!take(options, found, argv[at]))
+            return false;
+    for (int i = optind; i < argc; i++)
+        add_word(options, argv[i]);
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        if (!fill_in(options, &rows[i]))
+            return false;
+    return true;
+}
+
+static bool belongs(const struct row *row, unsigned groups)
+{
+    return row->group == OPTIONS_COMMON || (row->group & groups);
+}
+
+bool options_check_groups(const struct options *options, unsigned groups)
+{
+    for (const struct row *row = rows; row < rows + COUNT_OF(rows); row++) {
+        if ((options->given & bit_of(row)) && !belongs(row, groups)) {
+            output_note("%s does not take --%s", options->command, row->name);
+            return false;
+        }
+    }
+    return true;
+}
+
+void options_print_help(unsigned groups)
+{
+    struct table table = {.indent = 2};
+    for (const struct row *row = rows; row < rows + COUNT_OF(rows); row++) {
+        if (!belongs(row, groups))
+            continue;
+        table_row(&table, "--%s %s", row->name, row->value ? row->value : "");
+        table_cell(&table, "%s", row->help);
+        if (row->fallback)
+            table_extend(&table, " (default: %s)", row->fallback);
+        if (row->variable)
+            table_extend(&table, " [$%s]", row->variable);
+    }
+    table_print(&table);
+}
+
+nanos options_deadline(const struct options *options)
+{
+    return clock_now() + options->timeout;
+}
+
+nanos options_end(const struct options *options)
+{
+    return options->duration ? clock_now() + options->duration : NEVER;
+}

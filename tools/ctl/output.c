@@ -1,0 +1,70 @@
+#include "tools/ctl/output.h"
+
+#include "platform/memory.h"
+#include "platform/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+char *output_vformat(const char *format, va_list arguments)
+{
+    char *text = NULL;
+    if (vasprintf(&text, format, arguments) < 0)
+        abort();
+    size_t size = strlen(text) * strlen("\\xNN") + 1;
+    char *escaped = memory_new(size, 1);
+    text_escape(escaped, size, text);
+    free(text);
+    return escaped;
+}
+
+static void print_and_free(FILE *stream, const char *lead, char *text)
+{
+    fprintf(stream, "%s%s\n", lead, text);
+    fflush(stream);
+    free(text);
+}
+
+void output_line(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_and_free(stdout, "", output_vformat(format, arguments));
+    va_end(arguments);
+}
+
+void output_note(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_and_free(stderr, "gatewayctl: ", output_vformat(format, arguments));
+    va_end(arguments);
+}
+
+void output_json(const json_t *document)
+{
+    /* The default of 17 digits prints 0.1 as 0.10000000000000001; use it only if 15 lose bits. */
+    char *text = json_dumps(document, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
+    json_t *reread = json_loads(text, 0, NULL);
+    if (!json_equal(document, reread)) {
+        free(text);
+        text = json_dumps(document, JSON_ENSURE_ASCII);
+    }
+    /* DEL is the one control character that jansson leaves as it is. */
+    for (const char *character = text; character && *character; character++) {
+        if (*character == '\x7f')
+            fputs("\\u007f", stdout);
+        else
+            putchar(*character);
+    }
+    putchar('\n');
+    fflush(stdout);
+    json_decref(reread);
+    free(text);
+}
+
+bool output_failed(void)
+{
+    return fflush(stdout) != 0 || ferror(stdout);
+}

@@ -1,0 +1,18 @@
+/* Everything printed passes through here, so no text from the network can act on the terminal. */
+#pragma once
+
+#include <jansson.h>
+#include <stdarg.h>
+#include <stdbool.h>
+
+#define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
+
+/* One line on standard output. */
+void output_line(const char *format, ...) PRINTF_LIKE(1);
+/* One line on standard error, after the program's name. */
+void output_note(const char *format, ...) PRINTF_LIKE(1);
+void output_json(const json_t *document);
+bool output_failed(void);
+
+/* Text that is safe to print, for the caller to free. */
+char *output_vformat(const char *format, va_list arguments) __attribute__((format(printf, 1, 0)));

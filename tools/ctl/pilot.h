@@ -1,0 +1,39 @@
+/*
+ * Streams setpoints to a vehicle. Anything that stops it disarms the pilot and sets the failure,
+ * and only the caller can arm it again.
+ */
+#pragma once
+
+#include "tools/ctl/vehicle.h"
+
+enum pilot_phase {
+    PILOT_DISARMED,
+    PILOT_ARMING, /* the neutral is on its way */
+    PILOT_ARMED,
+};
+
+struct pilot {
+    struct vehicle *vehicle;
+    enum pilot_phase phase;
+    nanos ttl;
+    json_t *setpoint;   /* NULL at rest */
+    json_t *acceptance; /* the newest reply that accepted one */
+    ticket neutral;     /* replies from before it no longer matter */
+    ticket zero;        /* the newest zero drive */
+    nanos next_send;
+    nanos lapse; /* from then on, the gateway may have let the setpoint run out */
+};
+
+/* Opens the vehicle and catches signals. On success, pilot_halt and pilot_close must follow. */
+bool pilot_open(struct pilot *pilot, struct vehicle *vehicle);
+/* Sends a zero drive and waits for its reply. */
+void pilot_halt(struct pilot *pilot);
+void pilot_close(struct pilot *pilot);
+
+void pilot_arm(struct pilot *pilot);
+void pilot_disarm(struct pilot *pilot);
+/* Takes over the arguments of a `drive`, or NULL to come to rest. Does nothing unless armed. */
+void pilot_steer(struct pilot *pilot, json_t *setpoint);
+
+/* Waits for one arrival, and may return ARRIVAL_NOTHING early. An offline gateway is a loss. */
+enum arrival pilot_wait(struct pilot *pilot, nanos deadline, struct message *message);
