@@ -4,7 +4,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import Rig, build  # noqa: E402
+from harness import Rig, build, start_lift  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -44,3 +44,9 @@ def behaviour(request):
 def vehicle(rig):
     """A simulated base at rest, with a gateway and a client."""
     return rig.vehicle()
+
+
+@pytest.fixture
+def lift(rig):
+    """A lift on pymodbus, behind a gateway that has no drive."""
+    return start_lift(rig)

@@ -1,11 +1,14 @@
 """The parts that the integration tests and benchmarks are assembled from. Start at `Rig`."""
 
-from .config import device, plain_config, profile, tcp_bus, vehicle_config
-from .device import ESTOP, PARK, RESET, STOP, move
+from .config import device, merged, plain_config, profile, tcp_bus, vehicle_config
+from .peer import ESTOP, PARK, RESET, STOP, move
+from .equipment import LIFT, Equipment, start_equipment, start_lift, start_vehicle_with_lift
 from .rig import Rig, Vehicle
-from .waiting import now, stays, unix_ms, wait_for
+from .waiting import now, stays, typical_period, unix_ms, wait_for
 
 __all__ = [
-    "ESTOP", "PARK", "RESET", "STOP", "Rig", "Vehicle", "device", "move", "now", "plain_config",
-    "profile", "stays", "tcp_bus", "unix_ms", "vehicle_config", "wait_for",
+    "ESTOP", "LIFT", "PARK", "RESET", "STOP", "Equipment", "Rig", "Vehicle", "device", "merged",
+    "move", "now", "plain_config", "profile", "start_equipment", "start_lift",
+    "start_vehicle_with_lift", "stays", "tcp_bus", "typical_period", "unix_ms", "vehicle_config",
+    "wait_for",
 ]

@@ -62,6 +62,10 @@ class Client:
     def wait_connected(self):
         wait_for(lambda: self._subscribed, "the test client to subscribe")
 
+    def ignore(self, topic):
+        """Neither checks nor records a topic that a test floods on purpose."""
+        self._paho.message_callback_add(f"{self.prefix}/{topic}", lambda *_: None)
+
     def _on_connect(self, *_):
         self._paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._paho.subscribe(f"{self.prefix}/#", qos=1)
@@ -130,6 +134,10 @@ class Client:
             "state", lambda state: name in causes(state) and has(causes(state)[name], wanted),
             what=f"with {name} {wanted}").body)[name]
 
+    def causes(self):
+        """The `errors` of the next state, by name."""
+        return causes(self.state())
+
     def wait_points(self, device, **wanted):
         """Returns the first message of the device whose points have the `wanted` values."""
         __tracebackhide__ = True
@@ -189,6 +197,16 @@ class Client:
     def error(self, verb, **fields):
         """Returns the error's name, or None if the command was accepted."""
         return self.command(verb, **fields).get("error")
+
+    def wait_refusals(self, error, count=3):
+        """Waits for refusals of a stream, and returns the time of the first."""
+        __tracebackhide__ = True
+        first = last = self.wait_message("reply", lambda body: body.get("error") == error,
+                                         what=error)
+        for _ in range(count - 1):
+            last = self.wait_message("reply", after=last.t)
+            assert last.body.get("error") == error
+        return first.t
 
     @contextlib.contextmanager
     def streaming(self, period=0.05, **fields):

@@ -8,7 +8,7 @@ import threading
 from pymodbus.datastore import ModbusServerContext, ModbusSlaveContext, ModbusSparseDataBlock
 from pymodbus.server.async_io import ModbusConnectedRequestHandler, ModbusTcpServer
 
-from .device import Device, Request
+from .peer import Device, Request
 from .port import HOST
 from .waiting import TIMEOUT, now
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .broker import Broker
 from .client import Client
 from .config import vehicle_config
-from .device import move
+from .peer import move
 from .gateway import Gateway
 from .modbus_server import ModbusServer
 from .port import Port
@@ -37,6 +37,11 @@ class Vehicle(NamedTuple):
         self.base.wait_write(move(rpm, rpm), start)
         self.base.wait_state(moving=True)
         return now()
+
+    def check_no_move(self, after):
+        """Lets the gateway run on, then checks that the base got no setpoint since `after`."""
+        self.base.wait_polls()
+        assert self.base.moves(after) == []
 
     def wait_at_rest(self):
         """Waits until the wheels are still and the gateway knows."""

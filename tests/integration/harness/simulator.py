@@ -4,7 +4,7 @@ import json
 import socket
 
 from . import build
-from .device import MOVE_COMMAND, Device, Request
+from .peer import MOVE_COMMAND, Device, Request
 from .port import HOST
 from .process import Process
 from .waiting import TIMEOUT, now, wait_for

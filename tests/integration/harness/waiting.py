@@ -1,5 +1,6 @@
 """Clocks, and waiting for conditions."""
 
+import statistics
 import time
 
 TIMEOUT = 20  # Seconds. Only a failing test waits this long.
@@ -34,3 +35,10 @@ def stays(condition, what, seconds):
             return
         time.sleep(2 * STEP)
     raise AssertionError(f"no longer true after {now() - start:.2f} s: {what}")
+
+
+def typical_period(events):
+    """The median time from one `t` to the next, over runs of four. A busy machine's pauses
+    do not move it."""
+    times = [event.t for event in events]
+    return statistics.median((last - first) / 4 for first, last in zip(times, times[4:]))
