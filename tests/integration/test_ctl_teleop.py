@@ -1,0 +1,178 @@
+"""gatewayctl teleop, through a pseudo-terminal."""
+
+import contextlib
+import os
+import signal
+import termios
+import time
+
+import pytest
+
+from ctl_support import (HOSTILE, HOSTILE_ESCAPED, PATIENT_TTL, command_line, is_zero, sent,
+                         spawned)
+from harness import ESTOP, now, wait_for
+from harness.process import CRASH_REPORT
+from harness.waiting import TIMEOUT
+
+FIRST_REPEAT_WAIT = 0.7
+ENTER = "\r"
+
+
+class Keyboard:
+    """The user's end of the terminal."""
+
+    def __init__(self):
+        self.master, self.slave = os.openpty()
+        os.set_blocking(self.master, False)
+        self.original = termios.tcgetattr(self.slave)
+        self.child = None
+        self._screen = b""
+
+    def close(self):
+        self.hang_up()
+        os.close(self.slave)
+
+    def hang_up(self):
+        if self.master is not None:
+            os.close(self.master)
+            self.master = None
+
+    def screen(self):
+        """All that was drawn so far."""
+        with contextlib.suppress(OSError):
+            while self.master is not None:
+                self._screen += os.read(self.master, 65536)
+        return self._screen.decode(errors="replace")
+
+    def expect(self, text):
+        """Waits for a status line that is drawn from now on."""
+        start = len(self.screen())
+        wait_for(lambda: text in self.screen()[start:], f"{text!r} on the screen")
+
+    def press(self, keys):
+        os.write(self.master, keys.encode())
+
+    def hold_until(self, keys, condition):
+        """`wait_for` asks about as often as a key repeats."""
+        return wait_for(lambda: self.press(keys) or condition(), f"the effect of holding {keys!r}")
+
+    def hold_for(self, keys, seconds):
+        end = now() + seconds
+        self.hold_until(keys, lambda: now() > end)
+
+    def arm(self):
+        """Lets go of every key, as the status line asks, and presses Enter."""
+        start = len(self.screen())
+
+        def try_once():
+            time.sleep(FIRST_REPEAT_WAIT + 0.1)
+            if "ready" in self.screen()[start:]:
+                return True
+            self.press(ENTER)
+            return False
+        wait_for(try_once, "teleop to arm")
+
+    def wait_exit(self):
+        status = self.child.wait(TIMEOUT)
+        assert not CRASH_REPORT.search(self.screen()), self.screen()
+        return status
+
+
+@pytest.fixture
+def keyboard(rig, vehicle):
+    command = ["setsid", "--ctty", *command_line(rig.broker_port, "teleop", *PATIENT_TTL)]
+    with contextlib.closing(Keyboard()) as user:
+        user.press("www")  # Typed ahead, and so not meant for the vehicle.
+        with spawned(command, stdin=user.slave, stdout=user.slave, stderr=user.slave) as user.child:
+            user.expect("ready")
+            yield user
+
+
+def setpoints(vehicle, after=0):
+    return [(drive["linear"], drive["angular"]) for drive in sent(vehicle.client, "drive", after)
+            if not is_zero(drive)]
+
+
+def drive_off(keyboard, vehicle):
+    keyboard.hold_until("w", lambda: vehicle.base.state()["moving"])
+
+
+def test_keys_choose_direction_and_speed(keyboard, vehicle):
+    assert not setpoints(vehicle)
+    for keys, setpoint in [("w", (0.2, 0)), ("\x1b[B", (-0.2, 0)), ("A", (0, 0.5)),
+                           ("\x1bOC", (0, -0.5)), ("o", (0.2, -0.5)), ("+w", (0.25, 0)),
+                           ("--s", (-0.16, 0))]:
+        keyboard.press(keys)
+        wait_for(lambda: pytest.approx(setpoint) in setpoints(vehicle), setpoint)
+
+
+def test_a_tap_bridges_the_first_repeat_and_then_stops(keyboard, vehicle):
+    pressed = now()
+    keyboard.press("w")
+    vehicle.base.wait_state(moving=True)
+    vehicle.wait_at_rest()
+    last = vehicle.client.messages("cmd/drive")[-1]
+    assert is_zero(sent(vehicle.client, "drive")[-1]) and last.t - pressed >= FIRST_REPEAT_WAIT
+    assert "0.25 s after you let go, or 0.7 s after a single tap" in keyboard.screen()
+
+
+def test_letting_go_stops_and_leaves_it_armed(keyboard, vehicle):
+    for _ in range(2):
+        drive_off(keyboard, vehicle)
+        vehicle.wait_at_rest()
+
+
+@pytest.mark.parametrize("key, verb", [(" ", "stop"), ("e", "estop"), ("\x1b[e", "estop")])
+def test_stop_keys(keyboard, vehicle, key, verb):
+    drive_off(keyboard, vehicle)
+    keyboard.press(key)
+    vehicle.client.wait("reply", after=0, command=verb, ok=True)
+    keyboard.expect("DISARMED")
+
+
+@pytest.mark.parametrize("verb", ["stop", "estop"])
+def test_a_held_key_does_not_resume_after_a_stop(keyboard, vehicle, verb):
+    drive_off(keyboard, vehicle)
+    keyboard.press("xw")  # Like a first press, this leaves the most time for the stop to arrive.
+    vehicle.client.publish(verb, {"source": HOSTILE})
+    keyboard.hold_until("w", lambda: "DISARMED" in keyboard.screen())
+    keyboard.hold_until("w", lambda: not vehicle.base.state()["moving"])
+    keyboard.hold_until("w", lambda: vehicle.client.command("reset")["ok"])
+    cleared = now()
+    keyboard.hold_for("w" + ENTER, 1)
+    assert not sent(vehicle.client, "drive", cleared)
+    assert "\x1b[2J" not in keyboard.screen()
+    keyboard.arm()
+    assert not setpoints(vehicle, cleared)
+    drive_off(keyboard, vehicle)
+
+
+def test_an_estop_while_parked_disarms_too(keyboard, vehicle):
+    vehicle.client.ok("estop", source=HOSTILE)
+    vehicle.base.wait_write(ESTOP)
+    vehicle.reset()
+    keyboard.expect("DISARMED")
+    keyboard.hold_for("w", 0.3)
+    assert not setpoints(vehicle) and HOSTILE_ESCAPED in keyboard.screen()
+
+
+@pytest.mark.parametrize("ending", ["q", "\x03", "\x04", "\x1a", signal.SIGTERM, "hang-up"])
+def test_every_ending_stops_and_restores_the_terminal(keyboard, vehicle, ending):
+    assert termios.tcgetattr(keyboard.slave) != keyboard.original
+    drive_off(keyboard, vehicle)
+    if ending == "hang-up":
+        keyboard.hang_up()
+    elif isinstance(ending, str):
+        keyboard.press(ending)
+    else:
+        keyboard.child.send_signal(ending)
+    assert keyboard.wait_exit() == 0
+    assert ending == "hang-up" or termios.tcgetattr(keyboard.slave) == keyboard.original
+    vehicle.wait_at_rest()
+
+
+def test_a_dead_gateway_ends_it(keyboard, vehicle):
+    vehicle.gateway.kill()
+    assert keyboard.wait_exit() == 1
+    assert "offline" in keyboard.screen()
+    assert termios.tcgetattr(keyboard.slave) == keyboard.original
