@@ -43,3 +43,4 @@ file(CREATE_LINK ${PROJECT_SOURCE_DIR}/profiles ${GATEWAY_DATA_DIR}/profiles SYM
 add_subdirectory(platform)
 add_subdirectory(tools/sim)
 add_subdirectory(tools/ctl)
+add_subdirectory(tools/demo)

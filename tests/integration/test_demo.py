@@ -1,0 +1,171 @@
+"""gateway-demo, run as a newcomer would."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import build, wait_for
+from harness.process import Process, run
+
+TOUR_TIMEOUT = 120
+
+
+class Demo(Process):
+    def __init__(self, directory, *arguments, program=None):
+        self.temporary = directory / "tmp"
+        self.temporary.mkdir(parents=True)
+        super().__init__([program or build.program("gateway-demo"), *arguments],
+                         directory / "demo.log", {"TMPDIR": str(self.temporary)})
+        self.launch()
+
+    def wait_ready(self):
+        """Returns the process id of each child, by name."""
+        self.wait_until(lambda: "Ctrl-C" in self.log, "the demo to start")
+        pids = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
+        return {name: int(pid) for pid in pids for name in ("mosquitto", "gateway-sim", "gatewayd")
+                if f"/{name}\0" in Path(f"/proc/{pid}/cmdline").read_text()}
+
+    def wait_tour(self):
+        self._child.wait(TOUR_TIMEOUT)
+        return self.wait_exit()
+
+    def assert_cleaned_up(self, children):
+        assert len(children) == 3 and not any(map(is_alive, children.values()))
+        assert not list(self.temporary.iterdir())
+
+
+def is_alive(pid):
+    try:
+        return bool(Path(f"/proc/{pid}/cmdline").read_bytes())
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+def demo_with_gateway(directory, script):
+    """A copy of the programs, in another place, whose gatewayd is a shell script."""
+    programs = directory / "other prefix" / "bin"
+    programs.mkdir(parents=True)
+    programs.with_name("share").symlink_to(build.DIRECTORY / "share")
+    for name in ("gateway-demo", "gateway-sim", "gatewayctl"):
+        shutil.copy(build.program(name), programs)
+    (programs / "gatewayd").write_text(f"#!/bin/sh\n{script}\n")
+    (programs / "gatewayd").chmod(0o755)
+    return programs / "gateway-demo"
+
+
+def test_tour_passes(rig, behaviour):
+    demo = rig.adopt(Demo(rig.directory, "--tour", "--behaviour", behaviour))
+    assert demo.wait_tour() == 0
+    assert re.search(r"MOVING, 0.50 m/s.*\(ESTOP\).*\(COMM_TIMEOUT\).*\(BATTERY_CRITICAL\)",
+                     demo.log, re.DOTALL)
+    assert not list(demo.temporary.iterdir())
+
+
+def test_tour_fails_if_the_watchdog_acts_early(rig):
+    program = demo_with_gateway(rig.directory, f"""
+        sed -i 's/"watchdog_ms": 2000/"watchdog_ms": 1500/' "$2"
+        exec '{build.program("gatewayd")}' "$@"
+    """)
+    demo = rig.adopt(Demo(rig.directory, "--tour", program=program))
+    assert demo.wait_tour() == 1
+    assert "step 4: the watchdog did not act on time" in demo.log
+
+
+@pytest.mark.slow
+def test_tour_fails_if_the_base_does_not_stop(rig):
+    demo = rig.adopt(Demo(rig.directory, "--tour", "--sim", "ignore_stops=all"))
+    assert demo.wait_tour() == 1
+    assert "step 2: expected the vehicle at rest" in demo.log
+    assert "STOP_UNCONFIRMED" in demo.log
+
+
+def test_suggested_commands_work_beside_another_demo(rig):
+    demo, other = (rig.adopt(Demo(rig.directory / name)) for name in ("one", "other"))
+    demo.wait_ready()
+    other.wait_ready()
+    commands = [line for line in demo.log.splitlines() if line.startswith("  ")]
+    assert len(commands) > 5
+    result = subprocess.run(["sh", "-ec", "\n".join(commands)], capture_output=True, text=True,
+                            timeout=TOUR_TIMEOUT)
+    assert result.returncode == 0, result.stderr
+    assert "IDLE" in result.stdout or "STOPPED" in result.stdout
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_cleans_up_on_a_signal(rig, how):
+    if signal.getsignal(how) == signal.SIG_IGN and how == signal.SIGHUP:
+        pytest.skip("under nohup the demo ignores SIGHUP too")
+    demo = rig.adopt(Demo(rig.directory))
+    children = demo.wait_ready()
+    assert demo.end(how) == 0
+    demo.assert_cleaned_up(children)
+
+
+def test_children_do_not_outlive_a_killed_demo(rig):
+    demo = rig.adopt(Demo(rig.directory))
+    children = demo.wait_ready()
+    assert sum(map(is_alive, children.values())) == 3
+    demo.kill()
+    wait_for(lambda: not any(map(is_alive, children.values())), "the children to end")
+
+
+def test_reports_a_child_that_dies(rig):
+    demo = rig.adopt(Demo(rig.directory))
+    children = demo.wait_ready()
+    os.kill(children["mosquitto"], signal.SIGKILL)
+    assert demo.wait_exit() == 1
+    assert re.search(r"mosquitto died of signal 9. Its log:\n.*mosquitto version", demo.log)
+    demo.assert_cleaned_up(children)
+
+
+def test_reports_a_child_that_cannot_start(rig):
+    program = demo_with_gateway(rig.directory, "echo no such profile >&2; exit 2")
+    demo = rig.adopt(Demo(rig.directory, program=program))
+    assert demo.wait_exit() == 1
+    assert "gatewayd exited with status 2. Its log:\n  no such profile" in demo.log
+
+
+def test_wrong_usage_exits_2():
+    result = run(build.program("gateway-demo"), "--sim", "battery")
+    assert result.returncode == 2 and "is not KEY=VALUE" in result.stderr
+
+
+def install_packages(directory, *arguments, uid=0, lists=True, without=()):
+    """Runs the script on a stand-in system that has only `make`, and lists its calls."""
+    stand_ins = {
+        "id": f"echo {uid}",
+        "dpkg-query": 'case $* in *" make") echo installed ;; *) exit 1 ;; esac',
+        "sudo": 'printf "sudo " >>calls; exec "$@"',
+        "apt-get": """case $* in *--simulate*) ;; *) echo "$*" >>calls ;; esac
+                      if [ "$1" = update ]; then : >lists; fi; [ -e lists ]""",
+        **{name: f'exec {shutil.which(name)} "$@"' for name in ("env", "grep")},
+    }
+    for name in stand_ins.keys() - set(without):
+        (directory / name).write_text(f"#!/bin/sh\n{stand_ins[name]}\n")
+        (directory / name).chmod(0o755)
+    (directory / "calls").touch()
+    if lists:
+        (directory / "lists").touch()
+    result = run(build.ROOT / "scripts" / "install-packages", *arguments, cwd=directory,
+                 env={"PATH": str(directory)})
+    calls = (directory / "calls").read_text().splitlines()
+    return result, [re.sub(r" -\S+", "", call) for call in calls]
+
+
+@pytest.mark.parametrize("system, packages, status, calls, message", [
+    ({"uid": 1000}, ["make"], 0, [], ""),
+    ({}, ["make", "gcc"], 0, ["install gcc"], "missing packages: gcc\n"),
+    ({"uid": 1000, "lists": False}, ["gcc"], 0, ["sudo update", "sudo install gcc"], "Updating"),
+    ({"uid": 1000, "without": ["sudo"]}, ["gcc"], 1, [], "as root, run"),
+    ({"without": ["apt-get"]}, ["gcc"], 0, [], "not a Debian system"),
+    ({}, ["--purge"], 2, [], "neither an option nor a package"),
+])
+def test_install_packages(tmp_path, system, packages, status, calls, message):
+    result, made = install_packages(tmp_path, *packages, **system)
+    assert (result.returncode, made) == (status, calls)
+    assert message in result.stdout + result.stderr

@@ -1,0 +1,2 @@
+include(../python-program.cmake)
+add_python_program(gateway-demo gateway_demo)

@@ -1,0 +1,1 @@
+"""A private broker, a simulated vehicle and the gateway, together on loopback."""

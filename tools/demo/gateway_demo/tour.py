@@ -1,0 +1,164 @@
+"""Uses the demo as a person would, and checks each safety rule against what the base did."""
+
+import json
+import math
+import time
+from typing import Any
+
+from gateway_sim.agv_base import Command
+
+from .children import Child, Failure
+from .observer import Observation, Observer
+from .stack import HOST, PREFIX, VEHICLE, WATCHDOG_MS, Stack, find_program
+
+SPEED = 0.5
+WHEEL_RPM = 95  # SPEED on wheels of 50 mm radius
+DRIVE = ("drive", "--linear", str(SPEED))
+# The longest that gatewayctl allows, so that a busy machine does not end a drive.
+LONG_TTL = ("--ttl-ms", str(WATCHDOG_MS * 3 // 4))
+
+
+def _require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise Failure(otherwise)
+
+
+def _at_speed(seen: Observation) -> bool:
+    return (seen.mqtt["status"] == "MOVING"
+            and math.isclose(seen.mqtt["velocity"]["linear"] or 0, SPEED, abs_tol=0.01)
+            and seen.base["left_rpm"] == seen.base["right_rpm"] == WHEEL_RPM)
+
+
+def _parked(seen: Observation) -> bool:
+    """At rest and free to drive, with both sides agreeing on where."""
+    x = seen.mqtt["pose"]["x"]
+    return (seen.at_rest and not seen.causes and seen.mqtt["status"] in ("IDLE", "STOPPED")
+            and seen.base["status"] not in ("E_STOPPED", "ERROR")
+            and x is not None and math.isclose(x, seen.base["x"], abs_tol=0.002))
+
+
+class Tour:
+    def __init__(self, stack: Stack) -> None:
+        self._stack = stack
+        self._publisher = find_program("mosquitto_pub", "mosquitto-clients")
+        self._observer = Observer(stack)
+
+    def run(self) -> None:
+        chapters = {
+            "The gateway polls the base and publishes it": self._expect_parked,
+            "Driving": self._drive,
+            "The emergency stop": self._emergency_stop,
+            "The watchdog: a program commands a speed, then hangs": self._watchdog,
+            "The battery rule": self._battery,
+        }
+        for number, (title, chapter) in enumerate(chapters.items(), 1):
+            print(f"\n{number}. {title}")
+            try:
+                chapter()
+            except Failure as failure:
+                last = f"\nLast seen:\n{self._observer.latest}" if self._observer.latest else ""
+                raise Failure(f"the tour failed at step {number}: {failure}{last}") from failure
+        print("\nEverything behaved as expected.")
+
+    def _drive(self) -> None:
+        driver = self._drive_off()
+        print("  (that command is ended)")
+        driver.process.terminate()
+        self._expect_parked()
+        _require(self._stack.finish(driver) == 0, driver.obituary())
+
+    def _emergency_stop(self) -> None:
+        driver = self._drive_off()
+        self._command("estop")
+        stopped = self._expect_stopped("E_STOPPED", "ESTOP")
+        _require(stopped.base["status"] == "E_STOPPED", "the base did not get the emergency stop")
+        self._expect_locked(driver, "e_stopped")
+        self._command("reset")
+        self._expect_parked_since(stopped)
+
+    def _watchdog(self) -> None:
+        print(f'  $ mosquitto_pub -t {PREFIX}/{VEHICLE}/cmd/drive ...   # "linear": 0, '
+              f"then {SPEED}, then silence")
+        self._publish_drive(0)
+        commanded = self._stack.ask_simulator("state")
+        self._publish_drive(SPEED)
+        self._expect_at_speed()
+        stopped = self._expect_stopped("ERROR", "COMM_TIMEOUT")
+        _require(stopped.base["error"] == 0, "the base timed out before the gateway stopped it")
+        waited_ms = (self._stop_after_move(commanded["seq"])["received"] - commanded["t"]) * 1000
+        print(f"    the base got STOP {waited_ms:.0f} ms after the command; "
+              f"watchdog_ms is {WATCHDOG_MS}")
+        _require(WATCHDOG_MS <= waited_ms < 2 * WATCHDOG_MS, "the watchdog did not act on time")
+        self._command("reset")
+        self._expect_parked_since(stopped)
+
+    def _battery(self) -> None:
+        driver = self._drive_off()
+        self._set_battery(4)
+        stopped = self._expect_stopped("ERROR", "BATTERY_CRITICAL")
+        self._expect_locked(driver, "battery_critical")
+        self._set_battery(80)
+        self._expect_parked_since(stopped)
+
+    def _drive_off(self) -> Child:
+        driver = self._start_ctl(*DRIVE)
+        try:
+            self._expect_at_speed()
+        except Failure as failure:
+            raise Failure(f"{failure}\n{driver.obituary()}") if driver.ended else failure
+        return driver
+
+    def _expect_at_speed(self) -> None:
+        self._observer.expect(f"the vehicle to reach {SPEED} m/s", _at_speed)
+
+    def _expect_parked(self) -> Observation:
+        return self._observer.expect("the vehicle at rest with no fault", _parked)
+
+    def _expect_parked_since(self, stopped: Observation) -> None:
+        crept = self._expect_parked().base["travelled"] - stopped.base["travelled"]
+        _require(crept == 0, f"the vehicle moved {crept:.3f} m after it was stopped")
+
+    def _expect_stopped(self, status: str, cause: str) -> Observation:
+        return self._observer.expect(
+            f"the vehicle at rest, {status} by {cause} alone",
+            lambda seen: seen.at_rest and seen.mqtt["status"] == status and seen.causes == [cause])
+
+    def _expect_locked(self, driver: Child, error: str) -> None:
+        _require(self._stack.finish(driver) == 1, f"expected a failure, but {driver.obituary()}")
+        attempt = self._start_ctl(*DRIVE, "--for", "1")
+        status = self._stack.finish(attempt)
+        replies = attempt.new_messages()
+        _require(status == 1 and bool(replies) and replies[-1].get("error") == error,
+                 f"expected the refusal {error}, but {attempt.obituary()}")
+        print(f"    refused, {replies[-1]['error']}: {replies[-1]['message']}")
+
+    def _start_ctl(self, *arguments: str) -> Child:
+        print("  $ gatewayctl", *arguments)
+        return self._stack.start_ctl(*arguments, "--source", "tour",
+                                     *(LONG_TTL if arguments[0] == "drive" else ()))
+
+    def _command(self, verb: str) -> None:
+        self._expect_success(self._start_ctl(verb))
+
+    def _expect_success(self, tool: Child) -> None:
+        _require(self._stack.finish(tool) == 0, tool.obituary())
+
+    def _publish_drive(self, linear: float) -> None:
+        # gatewayctl cannot trip the watchdog: its setpoints all run out sooner.
+        command = {"linear": linear, "source": "hung-program", "ts": time.time_ns() // 10**6}
+        self._expect_success(self._stack.start_tool(
+            self._publisher, "-h", HOST, "-p", str(self._stack.broker_port), "-q", "1",
+            "-t", f"{PREFIX}/{VEHICLE}/cmd/drive", "-m", json.dumps(command)))
+
+    def _set_battery(self, percent: int) -> None:
+        print(f"  $ gateway-sim set battery={percent}")
+        self._stack.ask_simulator("set", battery=percent)
+
+    def _stop_after_move(self, seq: int) -> dict[str, Any]:
+        moved = False
+        entries: list[dict[str, Any]] = self._stack.ask_simulator("log", after=seq)["entries"]
+        for entry in entries:
+            moved = moved or entry.get("values") == [WHEEL_RPM, WHEEL_RPM, Command.MOVE]
+            if moved and entry.get("values") == [0, 0, Command.STOP]:
+                return entry
+        raise Failure("the base never got a STOP")
