@@ -1,0 +1,106 @@
+#include "platform/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "platform/memory.h"
+
+static int read_all(int fd, size_t limit, char **content, size_t *length)
+{
+    size_t capacity = 0;
+    for (;;) {
+        if (*length == capacity) {
+            capacity = capacity ? 2 * capacity : 4096;
+            *content = memory_resize(*content, capacity + 1, 1);
+        }
+        ssize_t count = read(fd, *content + *length, capacity - *length);
+        if (count < 0)
+            return -errno;
+        *length += (size_t)count;
+        (*content)[*length] = '\0';
+        if (*length > limit)
+            return -EFBIG;
+        if (count == 0)
+            return 0;
+    }
+}
+
+int file_read(const char *path, size_t limit, char **content, size_t *length)
+{
+    *content = NULL;
+    *length = 0;
+    /* Opening a FIFO that has no writer would block for ever. */
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0)
+        return -errno;
+    fcntl(fd, F_SETFL, 0);
+    int result = read_all(fd, limit, content, length);
+    close(fd);
+    if (result < 0) {
+        free(*content);
+        *content = NULL;
+    }
+    return result;
+}
+
+static int write_synced(const char *path, const char *content, size_t length)
+{
+    FILE *file = fopen(path, "we");
+    if (!file)
+        return -errno;
+    int result = 0;
+    if (fwrite(content, 1, length, file) != length || fflush(file) != 0 || fsync(fileno(file)) < 0)
+        result = -errno;
+    if (fclose(file) != 0 && result == 0)
+        result = -errno;
+    return result;
+}
+
+static int sync_folder_of(const char *path)
+{
+    char *folder = file_beside(path, ".");
+    int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int result = fd < 0 || fsync(fd) < 0 ? -errno : 0;
+    if (fd >= 0)
+        close(fd);
+    free(folder);
+    return result;
+}
+
+int file_replace(const char *path, const char *content, size_t length)
+{
+    char *draft = memory_format("%s.new", path);
+    int result = write_synced(draft, content, length);
+    if (result == 0)
+        result = rename(draft, path) < 0 ? -errno : sync_folder_of(path);
+    if (result < 0)
+        unlink(draft);
+    free(draft);
+    return result;
+}
+
+int file_make_directory(const char *path)
+{
+    char *partial = memory_format("%s/", path);
+    int result = 0;
+    for (char *slash = strchr(partial + 1, '/'); slash && !result; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (mkdir(partial, 0750) < 0 && errno != EEXIST)
+            result = -errno;
+        *slash = '/';
+    }
+    free(partial);
+    return result;
+}
+
+char *file_beside(const char *anchor, const char *path)
+{
+    const char *slash = strrchr(anchor, '/');
+    int folder_length = slash && path[0] != '/' ? (int)(slash + 1 - anchor) : 0;
+    return memory_format("%.*s%s", folder_length, anchor, path);
+}
