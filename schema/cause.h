@@ -1,0 +1,33 @@
+/* The built-in reasons to stop or warn. Profiles name some; the supervisor says what each does. */
+#pragma once
+
+#include <stdbool.h>
+
+/* In the order in which they are listed: the gravest first. Rules follow, from CAUSE_FIRST_RULE. */
+enum cause {
+    CAUSE_ESTOP,
+    CAUSE_DEVICE_ESTOP,
+    CAUSE_BATTERY_CRITICAL,
+    CAUSE_MOTOR_OVERLOAD,
+    CAUSE_SENSOR_FAULT,
+    CAUSE_MOTOR_STALL,
+    CAUSE_DEVICE_FAULT,
+    CAUSE_DEVICE_LOST,
+    CAUSE_STOP_UNCONFIRMED,
+    CAUSE_COMM_TIMEOUT,
+    CAUSE_BROKER_LOST,
+    CAUSE_UNCLEAN_RESTART,
+    CAUSE_BATTERY_LOW,
+    CAUSE_FIRST_RULE,
+};
+
+const char *cause_name(enum cause cause);
+
+/* Of a rule too. */
+int cause_code(int cause);
+
+/* Whether a profile may say that its device reports this cause. */
+bool cause_is_reportable(enum cause cause);
+
+/* -1 if there is none of that name. */
+int cause_find(const char *name);

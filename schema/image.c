@@ -1,0 +1,103 @@
+#include "schema/image.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+
+void image_init(struct image *image, const struct device *device, nanos now)
+{
+    *image = (struct image){
+        .device = device,
+        .identified = device->profile->identity.count == 0,
+        .samples = memory_new(device->block_count, sizeof(struct sample)),
+        .bytes = memory_new(device->image_size, 1),
+    };
+    for (size_t i = 0; i < device->block_count; i++)
+        image->samples[i] = (struct sample){QUALITY_UNREAD, now};
+}
+
+void image_free(struct image *image)
+{
+    free(image->bytes);
+    free(image->samples);
+}
+
+void image_copy(struct image *to, const struct image *from)
+{
+    to->online = from->online;
+    to->identified = from->identified;
+    memcpy(to->samples, from->samples, from->device->block_count * sizeof(struct sample));
+    memcpy(to->bytes, from->bytes, from->device->image_size);
+}
+
+void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at)
+{
+    const struct block *plan = &image->device->blocks[block];
+    memcpy(image->bytes + plan->offset, bytes, span_bytes(plan->span));
+    image->samples[block] = (struct sample){QUALITY_GOOD, at};
+}
+
+void image_copy_block(struct image *to, const struct image *from, size_t block)
+{
+    image_store(to, block, from->bytes + from->device->blocks[block].offset, 0);
+    to->samples[block] = from->samples[block];
+}
+
+void image_spoil(struct image *image, size_t block, enum quality why)
+{
+    image->samples[block].quality = why;
+}
+
+nanos image_expiry(const struct image *image, size_t block)
+{
+    const struct block *plan = &image->device->blocks[block];
+    const struct sample *sample = &image->samples[block];
+    bool awaited = sample->quality == QUALITY_UNREAD && plan->period < POLL_ONCE;
+    if (plan->stale_after == NEVER || (sample->quality != QUALITY_GOOD && !awaited))
+        return NEVER;
+    return sample->at + plan->stale_after;
+}
+
+static bool proves_identity(const struct profile *profile, const struct point *point)
+{
+    for (size_t i = 0; i < profile->identity.count; i++)
+        if (profile->identity.items[i].point == point)
+            return true;
+    return false;
+}
+
+enum quality image_read(const struct image *image, const struct point *point, nanos now,
+                        struct value *value)
+{
+    const struct block *block = &image->device->blocks[point->block];
+    if (now >= image_expiry(image, point->block))
+        return QUALITY_STALE;
+    if (image->samples[point->block].quality != QUALITY_GOOD)
+        return image->samples[point->block].quality;
+    /* Another model's bytes would decode to plausible nonsense; only the evidence is shown. */
+    if (!image->identified && !proves_identity(image->device->profile, point))
+        return QUALITY_WRONG_IDENTITY;
+    return point_decode(point, image->bytes + block->offset + span_offset(block->span, point->span),
+                        value);
+}
+
+double image_measure(const struct image *image, struct binding binding, nanos now)
+{
+    struct value value;
+    if (!binding.point || image_read(image, binding.point, now, &value) != QUALITY_GOOD)
+        return NAN;
+    return value.number * binding.factor;
+}
+
+bool image_satisfies(const struct image *image, struct conditions conditions, nanos now)
+{
+    for (size_t i = 0; i < conditions.count; i++) {
+        struct value value;
+        if (image_read(image, conditions.items[i].point, now, &value) != QUALITY_GOOD ||
+            !condition_holds(&conditions.items[i], &value))
+            return false;
+    }
+    return true;
+}

@@ -1,0 +1,135 @@
+#include "schema/profile.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+#include "schema/profile_parts.h"
+#include "schema/suggestion.h"
+
+static void load_modbus_dialect(struct dialect *dialect, struct node *root)
+{
+    static const char *const addressings[] = {"zero-based", "one-based", "modicon", NULL};
+    static const char *const styles[] = {"auto", "single", "multiple", NULL};
+    struct node node = node_object(root, node_needs(root, "modbus"));
+    dialect->addressing = node_choice(&node, node_needs(&node, "addressing"), addressings, 0);
+    dialect->order = node_choice(&node, "order", byte_order_names, ORDER_ABCD);
+    dialect->writes = node_choice(&node, "writes", styles, WRITES_AUTO);
+    dialect->max_read = (uint32_t)node_integer(&node, "max_read", 1, 125, 125);
+    dialect->max_write = (uint32_t)node_integer(&node, "max_write", 1, 123, 123);
+    dialect->max_gap = (uint32_t)node_integer(&node, "max_gap", 0, 123, 0);
+    dialect->discard_first_read = node_bool(&node, "discard_first_read", false);
+    node_finish(&node);
+}
+
+struct conditions conditions_load(const struct profile *profile, struct node *parent,
+                                  const char *key)
+{
+    struct node list = node_array(parent, key, 1, CONDITIONS_MAX);
+    struct conditions conditions = {memory_new(node_count(&list), sizeof(struct condition)),
+                                    node_count(&list)};
+    for (size_t i = 0; i < conditions.count; i++) {
+        struct node node = node_item(&list, i);
+        const struct point *point = profile_point_at(profile, &node, node_needs(&node, "point"));
+        if (point && point->period == POLL_NEVER)
+            node_error(&node, "point", "%s is never polled, so it cannot be tested", point->name);
+        conditions.items[i] = condition_load(&node, point);
+        node_finish(&node);
+    }
+    return conditions;
+}
+
+struct profile *profile_create(json_t *document, const char *file, struct report *report)
+{
+    static const char *const protocols[] = {"modbus", NULL};
+    size_t mistakes = report->count;
+    struct profile *profile = memory_new(1, sizeof *profile);
+    profile->document = document;
+    profile->geometry = (struct geometry){NAN, NAN, NAN};
+
+    struct node root = node_root(document, file, PROFILE_VERSION, report);
+    profile->description = node_text(&root, "description", NULL);
+    profile->protocol = node_choice(&root, node_needs(&root, "protocol"), protocols, 0);
+    profile->period = node_milliseconds(&root, "poll_ms", 1, POLL_MS_MAX, SECOND);
+    load_modbus_dialect(&profile->dialect, &root);
+    geometry_load(&profile->geometry, &root);
+    points_load(profile, &root);
+    profile->identity = conditions_load(profile, &root, "identity");
+    /* Roles first: they mark the points of a drive, which actions inherit. */
+    roles_load(profile, &root);
+    actions_load(profile, &root);
+    node_finish(&root);
+
+    if (report->count == mistakes)
+        return profile;
+    profile_destroy(profile);
+    return NULL;
+}
+
+static void free_roles(struct roles *roles)
+{
+    for (size_t i = 0; i < roles->fault_count; i++)
+        free(roles->faults[i].when.items);
+    free(roles->faults);
+    sequence_free(&roles->park);
+    sequence_free(&roles->reset);
+    sequence_free(&roles->estop);
+    sequence_free(&roles->stop);
+    sequence_free(&roles->drive);
+}
+
+void profile_destroy(struct profile *profile)
+{
+    if (!profile)
+        return;
+    for (size_t i = 0; i < profile->action_count; i++) {
+        free(profile->actions[i].parameters);
+        sequence_free(&profile->actions[i].writes);
+    }
+    free(profile->actions);
+    free_roles(&profile->roles);
+    free(profile->identity.items);
+    free(profile->points);
+    json_decref(profile->point_index);
+    json_decref(profile->document);
+    free(profile);
+}
+
+const struct point *profile_point(const struct profile *profile, const char *name)
+{
+    const json_t *place = json_object_get(profile->point_index, name);
+    return place ? &profile->points[json_integer_value(place)] : NULL;
+}
+
+const struct action *profile_action(const struct profile *profile, const char *name)
+{
+    for (size_t i = 0; i < profile->action_count; i++)
+        if (strcmp(profile->actions[i].name, name) == 0)
+            return &profile->actions[i];
+    return NULL;
+}
+
+const struct point *profile_point_at(const struct profile *profile, struct node *node,
+                                     const char *key)
+{
+    const char *name = node_text(node, key, NULL);
+    const struct point *point = profile_point(profile, name);
+    if (point || !name)
+        return point;
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < profile->point_count && !report_is_full(node->report); i++)
+        suggestion_consider(&suggestion, profile->points[i].name);
+    node_error(node, key, "unknown point \"%.64s\"%s", name, suggestion_text(&suggestion));
+    return NULL;
+}
+
+bool profile_can_drive(const struct profile *profile)
+{
+    return profile->roles.drive.count > 0;
+}
+
+bool profile_can_stop(const struct profile *profile)
+{
+    return profile->roles.stop.count > 0;
+}

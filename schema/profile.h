@@ -1,0 +1,121 @@
+/* A device model, as its JSON file describes it. The format is in docs/profiles.md. */
+#pragma once
+
+#include "schema/cause.h"
+#include "schema/condition.h"
+#include "schema/geometry.h"
+#include "schema/sequence.h"
+
+#define PROFILE_VERSION 1
+#define PROFILE_POINTS_MAX 20000
+#define PROFILE_ACTIONS_MAX 256
+#define POLL_MS_MAX 3600000
+
+enum protocol {
+    PROTOCOL_MODBUS
+};
+
+enum addressing {
+    ADDRESSING_ZERO_BASED,
+    ADDRESSING_ONE_BASED,
+    ADDRESSING_MODICON
+};
+enum write_style {
+    WRITES_AUTO,
+    WRITES_SINGLE,
+    WRITES_MULTIPLE
+};
+
+/* How the model departs from the plainest use of its protocol. */
+struct dialect {
+    enum addressing addressing;
+    enum byte_order order;
+    enum write_style writes;
+    uint32_t max_read;
+    uint32_t max_write;
+    uint32_t max_gap;
+    bool discard_first_read;
+};
+
+struct parameter {
+    struct point point;
+    const json_t *fallback; /* NULL if it must be given */
+};
+
+struct action {
+    const char *name;
+    const char *description;
+    struct sequence writes;
+    struct parameter *parameters;
+    size_t parameter_count;
+    struct hazards hazards;
+    bool stops;
+};
+
+/* A point in a role. Its value times `factor` is in rpm, m, rad, % or V. */
+struct binding {
+    const struct point *point; /* NULL if the model has none */
+    double factor;
+};
+
+struct fault {
+    enum cause cause;
+    struct conditions when;
+    bool follows_estop;
+};
+
+enum side {
+    LEFT,
+    RIGHT,
+    SIDES
+};
+
+struct roles {
+    struct sequence drive;
+    struct binding setpoint[SIDES];
+    nanos refresh;
+    double max_wheel_rpm;
+    /* If the model has one of these two, both are set. */
+    struct sequence stop;
+    struct sequence estop;
+    struct sequence reset;
+    struct sequence park;
+    struct binding wheel[SIDES];
+    double rest_rpm;
+    struct binding x, y, theta;
+    struct binding battery_percent, battery_voltage;
+    struct fault *faults;
+    size_t fault_count;
+};
+
+struct profile {
+    json_t *document;
+    json_t *point_index; /* name to place in `points` */
+    const char *description;
+    enum protocol protocol;
+    struct dialect dialect;
+    nanos period;
+    struct geometry geometry;
+    struct point *points;
+    size_t point_count;
+    struct action *actions;
+    size_t action_count;
+    struct conditions identity;
+    struct roles roles;
+};
+
+/* Takes over `document`. Returns NULL after reporting the mistakes. */
+struct profile *profile_create(json_t *document, const char *file, struct report *report);
+void profile_destroy(struct profile *profile);
+
+/* NULL if there is none of that name. */
+const struct point *profile_point(const struct profile *profile, const char *name);
+const struct action *profile_action(const struct profile *profile, const char *name);
+
+/* The point that `key` of `node` names, or NULL: if it is absent, or after reporting a mistake. */
+const struct point *profile_point_at(const struct profile *profile, struct node *node,
+                                     const char *key);
+
+/* Whether the profile lets the gateway do this with the device. */
+bool profile_can_drive(const struct profile *profile);
+bool profile_can_stop(const struct profile *profile);

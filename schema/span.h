@@ -1,0 +1,39 @@
+/* A run of addresses in a device: what one request reads or writes. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define SPAN_BYTES_MAX 250
+
+/* In memory a register is its two bytes as on the wire, and a coil is one byte, 0 or 1. */
+enum table {
+    TABLE_COIL,
+    TABLE_DISCRETE,
+    TABLE_INPUT,
+    TABLE_HOLDING
+};
+
+struct span {
+    enum table table;
+    uint32_t address;
+    uint32_t count;
+};
+
+/* Ends in NULL. */
+extern const char *const table_names[];
+
+bool table_holds_bits(enum table table);
+bool table_is_writable(enum table table);
+
+uint32_t span_end(struct span span);
+size_t span_bytes(struct span span);
+bool span_overlaps(struct span a, struct span b);
+bool span_contains(struct span outer, struct span inner);
+
+/* Where the bytes of `inner` start among those of `outer`, which contains it. */
+size_t span_offset(struct span outer, struct span inner);
+
+/* By table, then address. */
+int span_compare(struct span a, struct span b);
