@@ -1,0 +1,97 @@
+/* What a kind of bus provides. Scheduling, stops and retries are above it, and the same for all. */
+#pragma once
+
+#include "platform/connector.h"
+#include "schema/device.h"
+
+enum purpose {
+    FOR_CONTROL,
+    FOR_POLL,
+    FOR_JOB
+};
+
+enum outcome {
+    OUTCOME_DONE,
+    OUTCOME_REFUSED,   /* the device answered with an error */
+    OUTCOME_TIMEOUT,   /* no answer, or none that could be used */
+    OUTCOME_LINK_LOST, /* the link closed first */
+};
+
+/* One request and its reply. A driver keeps a copy while it is in flight. */
+struct transfer {
+    const struct device *device;
+    bool writing;
+    struct span span;
+    uint8_t data[SPAN_BYTES_MAX];
+    const char *refusal; /* a constant, set with OUTCOME_REFUSED */
+    nanos sent_at;
+
+    /* For the sender to recognize it by. */
+    enum purpose purpose;
+    uint32_t round;
+    size_t step;
+};
+
+/* Who wants the link. Stops may overtake a request in flight, where the bus allows it. */
+enum urgency {
+    URGENCY_NONE,
+    URGENCY_STOP,
+    URGENCY_ESTOP
+};
+
+/* Strings belong to the configuration's document. */
+struct link_settings {
+    char endpoint[320]; /* for people, and for finding two buses on one port */
+    const char *host;
+    int port;
+    nanos timeout;
+    bool stop_overtakes;
+};
+
+/* The first member of each driver's own state. */
+struct link {
+    /* What to wait for, kept current by the driver. */
+    int fd;
+    short events;
+    nanos deadline;
+
+    char problem[128]; /* why the last call failed */
+    uint64_t bad_frames;
+
+    /* Called once for each transfer sent, from service() or close(). */
+    void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
+    void *owner;
+};
+
+/* No function blocks, and only create() allocates. After a negative errno the link is closed. */
+struct driver {
+    const char *type;
+    enum protocol protocol;
+
+    void (*configure)(struct link_settings *settings, struct node *bus);
+    /* Reads the keys that address a device on this bus, and returns its unit. */
+    int (*configure_device)(struct node *device);
+    /* The longest that a stop can wait for the link. */
+    nanos (*stop_delay)(const struct link_settings *settings);
+
+    struct link *(*create)(const struct link_settings *settings);
+    void (*destroy)(struct link *link);
+
+    /* -EINPROGRESS asks to be called again, after the wait. */
+    int (*open)(struct link *link, short revents, nanos now);
+    void (*close)(struct link *link);
+
+    bool (*accepts)(const struct link *link, enum urgency urgency, nanos now);
+    int (*send)(struct link *link, const struct transfer *transfer);
+    int (*service)(struct link *link, short revents, nanos now);
+};
+
+/* Reads the "type" of a bus. NULL after reporting a mistake. */
+const struct driver *driver_choose(struct node *bus);
+
+/* Sets `problem`, and returns `error`. */
+int link_fail(struct link *link, int error, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* open() for a link over TCP. */
+int link_connect(struct link *link, struct connector *connector, short revents, nanos now);

@@ -1,0 +1,89 @@
+#include "adapters/job.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+nanos job_due(const struct job *job)
+{
+    return job->in_flight ? NEVER : job->cursor.resume_at;
+}
+
+/* The cursor is already past a write that is being read back. */
+static struct write *current_write(const struct job *job)
+{
+    return &job->writes.items[job->cursor.step - (job->phase == PHASE_READ_BACK)];
+}
+
+void job_take(struct job *job, struct transfer *transfer)
+{
+    job->started = true;
+    job->in_flight = true;
+    transfer->purpose = FOR_JOB;
+    if (job->block_count > 0) {
+        transfer->step = job->blocks[job->blocks_read];
+        transfer->span = job->device->blocks[transfer->step].span;
+        return;
+    }
+    const struct write *write = current_write(job);
+    if (job->phase == PHASE_READ_FIRST && !(write->readable && write_is_partial(write)))
+        job->phase = PHASE_WRITE;
+    transfer->span = write->span;
+    if (job->phase == PHASE_WRITE) {
+        cursor_fill(&job->cursor, &job->writes, transfer);
+        job->wrote = true;
+    }
+}
+
+static void keep_other_bits(struct write *write, const uint8_t *held)
+{
+    for (size_t i = 0; i < span_bytes(write->span); i++)
+        write->data[i] = (uint8_t)((write->data[i] & write->mask[i]) | (held[i] & ~write->mask[i]));
+}
+
+static bool holds(const struct write *write, const uint8_t *held)
+{
+    for (size_t i = 0; i < span_bytes(write->span); i++)
+        if ((write->data[i] ^ held[i]) & write->mask[i])
+            return false;
+    return true;
+}
+
+static void advance_write(struct job *job, const struct transfer *transfer, nanos now)
+{
+    struct write *write = current_write(job);
+    if (job->phase == PHASE_READ_FIRST) {
+        keep_other_bits(write, transfer->data);
+        job->phase = PHASE_WRITE;
+    } else if (job->phase == PHASE_WRITE) {
+        cursor_advance(&job->cursor, &job->writes, transfer, now);
+        if (job->cursor.cell == 0)
+            job->phase = job->reads_back && write->readable ? PHASE_READ_BACK : PHASE_READ_FIRST;
+    } else if (holds(write, transfer->data)) {
+        job->phase = PHASE_READ_FIRST;
+    } else {
+        job->result = JOB_MISMATCH;
+        job->failed_write = (size_t)(write - job->writes.items);
+        memcpy(job->found, transfer->data, span_bytes(write->span));
+    }
+    if (job->phase == PHASE_READ_FIRST && job->cursor.step == job->writes.count)
+        job->result = JOB_DONE;
+}
+
+void job_finish(struct job *job, const struct transfer *transfer, enum outcome outcome, nanos now)
+{
+    job->in_flight = false;
+    if (outcome != OUTCOME_DONE) {
+        job->result = outcome == OUTCOME_REFUSED ? JOB_REFUSED : JOB_TIMEOUT;
+        job->refusal = transfer->refusal;
+    } else if (job->block_count == 0) {
+        advance_write(job, transfer, now);
+    } else if (++job->blocks_read == job->block_count) {
+        job->result = JOB_DONE;
+    }
+}
+
+void job_free(struct job *job)
+{
+    sequence_free(&job->writes);
+    free(job->blocks);
+}

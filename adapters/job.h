@@ -1,0 +1,54 @@
+/* A read, write or action that someone asked for. It is tried once, and never resent. */
+#pragma once
+
+#include "adapters/cursor.h"
+
+enum job_result {
+    JOB_PENDING,
+    JOB_DONE,
+    JOB_OFFLINE,
+    JOB_WRONG_IDENTITY,
+    JOB_TIMEOUT,
+    JOB_REFUSED,
+    JOB_MISMATCH,
+    JOB_STOPPED, /* it can cause motion, and a stop came first */
+};
+
+enum job_phase {
+    PHASE_READ_FIRST,
+    PHASE_WRITE,
+    PHASE_READ_BACK
+};
+
+/* Belongs to the bus from bus_submit() until it is handed back. Starts zeroed. */
+struct job {
+    const struct device *device;
+    size_t *blocks; /* to read into the device's image */
+    size_t block_count;
+    struct sequence writes;
+    bool reads_back;
+    bool motion;
+    uint32_t permit;
+    nanos start_by;
+
+    enum job_result result;
+    bool started;
+    bool wrote;
+    const char *refusal;
+    size_t failed_write;
+    uint8_t found[SPAN_BYTES_MAX]; /* on a mismatch: what that write's span holds */
+
+    size_t blocks_read;
+    struct cursor cursor;
+    enum job_phase phase;
+    bool in_flight;
+    struct job *next; /* for whichever queue holds it */
+};
+
+/* NEVER while a transfer is in flight. */
+nanos job_due(const struct job *job);
+void job_take(struct job *job, struct transfer *transfer);
+void job_finish(struct job *job, const struct transfer *transfer, enum outcome outcome, nanos now);
+
+/* Frees what the job points to. */
+void job_free(struct job *job);

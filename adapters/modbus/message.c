@@ -1,0 +1,106 @@
+#include "adapters/modbus/message.h"
+
+#include <modbus.h>
+#include <string.h>
+
+#define EXCEPTION_FLAG 0x80
+#define COIL_ON 0xFF00
+/* Unit, function, address, and a count or a value. A write's reply repeats these bytes. */
+#define HEAD_SIZE 6
+
+static uint8_t function_of(const struct transfer *transfer)
+{
+    static const uint8_t reads[] = {
+        [TABLE_COIL] = MODBUS_FC_READ_COILS,
+        [TABLE_DISCRETE] = MODBUS_FC_READ_DISCRETE_INPUTS,
+        [TABLE_INPUT] = MODBUS_FC_READ_INPUT_REGISTERS,
+        [TABLE_HOLDING] = MODBUS_FC_READ_HOLDING_REGISTERS,
+    };
+    if (!transfer->writing)
+        return reads[transfer->span.table];
+    bool single =
+        transfer->span.count == 1 && transfer->device->profile->dialect.writes != WRITES_MULTIPLE;
+    if (transfer->span.table == TABLE_COIL)
+        return single ? MODBUS_FC_WRITE_SINGLE_COIL : MODBUS_FC_WRITE_MULTIPLE_COILS;
+    return single ? MODBUS_FC_WRITE_SINGLE_REGISTER : MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
+}
+
+static size_t wire_bytes(struct span span)
+{
+    return table_holds_bits(span.table) ? (span.count + 7) / 8 : span_bytes(span);
+}
+
+static void put_word(uint8_t *bytes, uint32_t word)
+{
+    bytes[0] = (uint8_t)(word >> 8);
+    bytes[1] = (uint8_t)word;
+}
+
+size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SIZE_MAX])
+{
+    struct span span = transfer->span;
+    uint8_t function = function_of(transfer);
+    request[0] = (uint8_t)transfer->device->unit;
+    request[1] = function;
+    put_word(request + 2, span.address);
+    put_word(request + 4, span.count);
+    if (function == MODBUS_FC_WRITE_SINGLE_COIL)
+        put_word(request + 4, transfer->data[0] ? COIL_ON : 0);
+    if (function == MODBUS_FC_WRITE_SINGLE_REGISTER)
+        memcpy(request + 4, transfer->data, 2);
+    if (function != MODBUS_FC_WRITE_MULTIPLE_COILS &&
+        function != MODBUS_FC_WRITE_MULTIPLE_REGISTERS)
+        return HEAD_SIZE;
+
+    uint8_t *data = request + HEAD_SIZE + 1;
+    request[HEAD_SIZE] = (uint8_t)wire_bytes(span);
+    if (span.table == TABLE_COIL) {
+        memset(data, 0, wire_bytes(span));
+        for (size_t i = 0; i < span.count; i++)
+            data[i / 8] |= (uint8_t)((transfer->data[i] & 1U) << i % 8);
+    } else {
+        memcpy(data, transfer->data, wire_bytes(span));
+    }
+    return HEAD_SIZE + 1 + wire_bytes(span);
+}
+
+static enum outcome take_exception(struct transfer *transfer, int code)
+{
+    /* These two come from a gateway in between: the device itself is silent. */
+    if (code == MODBUS_EXCEPTION_GATEWAY_PATH || code == MODBUS_EXCEPTION_GATEWAY_TARGET)
+        return OUTCOME_TIMEOUT;
+    bool standard =
+        code >= MODBUS_EXCEPTION_ILLEGAL_FUNCTION && code <= MODBUS_EXCEPTION_MEMORY_PARITY;
+    transfer->refusal = standard ? modbus_strerror(MODBUS_ENOBASE + code) : "Unknown exception";
+    return OUTCOME_REFUSED;
+}
+
+static bool take_data(struct transfer *transfer, const uint8_t *reply, size_t length)
+{
+    struct span span = transfer->span;
+    const uint8_t *data = reply + 3;
+    if (length != 3 + wire_bytes(span) || reply[2] != wire_bytes(span))
+        return false;
+    if (table_holds_bits(span.table))
+        modbus_set_bits_from_bytes(transfer->data, 0, span.count, data);
+    else
+        memcpy(transfer->data, data, span_bytes(span));
+    return true;
+}
+
+bool message_match(struct transfer *transfer, const uint8_t *reply, size_t length,
+                   enum outcome *outcome)
+{
+    uint8_t request[MESSAGE_SIZE_MAX];
+    message_build(transfer, request);
+    if (length < 3 || reply[0] != request[0])
+        return false;
+    if (reply[1] == (request[1] | EXCEPTION_FLAG) && length == 3) {
+        *outcome = take_exception(transfer, reply[2]);
+        return true;
+    }
+    *outcome = OUTCOME_DONE;
+    if (transfer->writing)
+        return length == HEAD_SIZE && memcmp(reply, request, HEAD_SIZE) == 0;
+    return reply[1] == request[1] && take_data(transfer, reply, length);
+}

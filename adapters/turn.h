@@ -1,0 +1,29 @@
+/* Whose turn it is on a bus. */
+#pragma once
+
+#include "platform/clock.h"
+
+/* In falling order of priority. */
+enum work {
+    WORK_ESTOP,
+    WORK_STOP,
+    WORK_CONTROL,
+    WORK_SAFETY_POLL,
+    WORK_JOB,
+    WORK_TELEMETRY,
+    WORK_PROBE,
+    WORK_KINDS,
+};
+
+/* Starts zeroed. */
+struct turn {
+    enum work last;
+    nanos passed_over_since[WORK_KINDS];
+};
+
+/*
+ * Picks among the kinds of work that are due; WORK_KINDS if none is. Stops always win. The rest go
+ * by priority, except that a safety poll waits for only one other request, and that no kind is
+ * starved: a device may be too slow for even the setpoints alone.
+ */
+enum work turn_choose(struct turn *turn, const nanos due[WORK_KINDS], nanos now);
