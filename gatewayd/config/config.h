@@ -1,0 +1,72 @@
+/* The vehicle's configuration, checked whole. Constant once loaded. See docs/configuration.md. */
+#pragma once
+
+#include "adapters/bus.h"
+#include "gatewayd/safety/policy.h"
+
+#define CONFIG_VERSION 1
+
+enum mqtt_protocol {
+    MQTT_AUTO,
+    MQTT_ONLY_5,
+    MQTT_ONLY_311
+};
+
+struct mqtt_settings {
+    const char *host;
+    int port;
+    char *root; /* of every topic, ending in '/' */
+    char *client_id;
+    enum mqtt_protocol protocol;
+    int keepalive_s;
+};
+
+/* What a rule watches. What it does is in the policy, at the same index. */
+struct rule {
+    const char *name;
+    const char *message; /* NULL for the condition itself */
+    const struct device *device;
+    struct condition condition;
+    double clear_at;
+};
+
+/* A value without which the vehicle must not move. */
+struct requirement {
+    const struct device *device;
+    const struct point *point;
+};
+
+struct config {
+    json_t *document;
+    const char *vehicle_id;
+    char *state_dir; /* NULL if there is no default either */
+    struct mqtt_settings mqtt;
+    nanos max_age;
+    bool require_stamp;
+
+    struct bus_settings *buses;
+    size_t bus_count;
+    struct device *devices; /* those of one bus are adjacent */
+    size_t device_count;
+    json_t *device_index;         /* name to place in `devices` */
+    const struct device *drive;   /* or NULL */
+    const struct device *battery; /* or NULL */
+
+    struct policy policy;
+    struct rule rules[RULES_MAX];
+    struct requirement *requirements;
+    size_t requirement_count;
+};
+
+/* `profile_dir` may be NULL. Returns NULL after reporting the mistakes. */
+struct config *config_load(const char *path, const char *profile_dir, struct report *report);
+void config_destroy(struct config *config);
+
+/* NULL if there is none of that name. */
+const struct device *config_device(const struct config *config, const char *name);
+
+/* Of a built-in cause or a rule. */
+const char *config_cause_name(const struct config *config, int cause);
+
+/* NO_CAUSE if there is none of that name. */
+int config_find_cause(const struct config *config, const char *name);

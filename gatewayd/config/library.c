@@ -1,0 +1,110 @@
+/* Finds profiles by name. */
+#include <dirent.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "gatewayd/config/parts.h"
+#include "platform/file.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "schema/document.h"
+#include "schema/suggestion.h"
+
+#define VEHICLE_POINTS_MAX 200000
+#define EXTENSION ".json"
+
+void library_init(struct library *library, const char *first_folder, const char *second_folder)
+{
+    *library = (struct library){.documents = json_object()};
+    if (first_folder)
+        library->folders[library->folder_count++] = memory_format("%s", first_folder);
+    if (second_folder)
+        library->folders[library->folder_count++] = memory_format("%s", second_folder);
+    /* Relative to the program, so that a build folder and any install prefix both work. */
+    char *program = realpath("/proc/self/exe", NULL);
+    if (program)
+        library->folders[library->folder_count++] =
+            file_beside(program, "../share/gatewayd/profiles");
+    free(program);
+}
+
+void library_free(struct library *library)
+{
+    for (size_t i = 0; i < library->folder_count; i++)
+        free(library->folders[i]);
+    json_decref(library->documents);
+}
+
+static char *locate(const struct library *library, const char *name)
+{
+    for (size_t i = 0; i < library->folder_count; i++) {
+        char *path = memory_format("%s/%s" EXTENSION, library->folders[i], name);
+        if (access(path, F_OK) == 0)
+            return path;
+        free(path);
+    }
+    return NULL;
+}
+
+static void list_folder(const char *folder, json_t *names)
+{
+    DIR *directory = opendir(folder);
+    if (!directory)
+        return;
+    for (struct dirent *entry = readdir(directory); entry; entry = readdir(directory)) {
+        const char *dot = strrchr(entry->d_name, '.');
+        if (dot && strcmp(dot, EXTENSION) == 0)
+            json_array_append_new(names,
+                                  json_stringn(entry->d_name, (size_t)(dot - entry->d_name)));
+    }
+    closedir(directory);
+}
+
+static void report_unknown(const struct library *library, struct node *device, const char *name)
+{
+    json_t *names = json_array();
+    char folders[384] = "";
+    for (size_t i = 0; i < library->folder_count; i++) {
+        size_t used = strlen(folders);
+        text_format(folders + used, sizeof folders - used, "%s%s", i ? ", " : "",
+                    library->folders[i]);
+        list_folder(library->folders[i], names);
+    }
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < json_array_size(names); i++)
+        suggestion_consider(&suggestion, json_string_value(json_array_get(names, i)));
+    node_error(device, "profile", "unknown profile \"%s\"%s (there is no %s" EXTENSION " in %s)",
+               name, suggestion_text(&suggestion), name, folders);
+    json_decref(names);
+}
+
+/* Each device gets a profile of its own, since its plan is noted in the points. */
+static struct profile *instantiate(struct library *library, const char *name, const char *path,
+                                   struct report *report)
+{
+    json_t *document = json_incref(json_object_get(library->documents, name));
+    if (!document)
+        document = document_load(path, report);
+    struct profile *profile = document ? profile_create(document, path, report) : NULL;
+    json_object_set(library->documents, name, profile ? profile->document : json_null());
+    return profile;
+}
+
+struct profile *library_load(struct library *library, struct node *device, const char *name)
+{
+    if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report) ||
+        json_is_null(json_object_get(library->documents, name)))
+        return NULL;
+    char *path = locate(library, name);
+    if (!path) {
+        report_unknown(library, device, name);
+        return NULL;
+    }
+    struct profile *profile = instantiate(library, name, path, device->report);
+    free(path);
+    library->points += profile ? profile->point_count : 0;
+    if (library->points > VEHICLE_POINTS_MAX)
+        node_error(device, NULL, "brings the vehicle past the limit of 200,000 points");
+    return profile;
+}

@@ -1,0 +1,31 @@
+/* The loaders of a configuration's sections, shared among themselves. */
+#pragma once
+
+#include "gatewayd/config/config.h"
+
+#define PROFILE_FOLDERS_MAX 4
+
+/* Where profiles are looked for, in order, and those read so far. */
+struct library {
+    char *folders[PROFILE_FOLDERS_MAX];
+    size_t folder_count;
+    json_t *documents; /* by name; null for one that is mistaken, so that it is reported once */
+    size_t points;
+};
+
+/* Either folder may be NULL. The shipped profiles come last. */
+void library_init(struct library *library, const char *first_folder, const char *second_folder);
+void library_free(struct library *library);
+
+/* The profile that the "profile" key of `device` names. NULL after reporting why. */
+struct profile *library_load(struct library *library, struct node *device, const char *name);
+
+/* A device whose profile could not be loaded has none. */
+void buses_load(struct config *config, struct node *root, struct library *library);
+
+/* After the buses: what the vehicle and safety sections say about the devices. */
+void safety_load(struct config *config, struct node *root, struct node *vehicle);
+
+/* The device that `key` names. NULL if it is absent or mistaken, or its profile is. */
+const struct device *config_device_at(const struct config *config, struct node *node,
+                                      const char *key);

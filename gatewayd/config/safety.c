@@ -1,0 +1,175 @@
+/* The "safety" section, and the drive and battery of the "vehicle" section. */
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+#include "gatewayd/config/parts.h"
+#include "platform/memory.h"
+
+#define SPEED_LEAST 0.001
+#define SPEED_MOST 1000
+
+static void load_drive(struct config *config, struct node *vehicle)
+{
+    const struct device *drive = config_device_at(config, vehicle, "drive");
+    if (drive && !profile_can_drive(drive->profile))
+        node_error(vehicle, "drive", "the profile of \"%s\" has no drive role", drive->name);
+    else
+        config->drive = drive;
+    config->policy.has_drive = config->drive != NULL;
+    config->policy.geometry =
+        config->drive ? config->drive->profile->geometry : (struct geometry){NAN, NAN, NAN};
+    geometry_load(&config->policy.geometry, vehicle);
+}
+
+static void load_battery(struct config *config, struct node *vehicle)
+{
+    const char *name = json_string_value(node_get(vehicle, "battery"));
+    if (node_get(vehicle, "drive") && !node_get(vehicle, "battery"))
+        node_error(vehicle, "battery",
+                   "missing; with a drive, name the device that reports the battery, or \"none\"");
+    if (name && strcmp(name, "none") == 0)
+        return;
+    const struct device *battery = config_device_at(config, vehicle, "battery");
+    if (battery && !battery->profile->roles.battery_percent.point)
+        node_error(vehicle, "battery", "the profile of \"%s\" has no battery role", battery->name);
+    else
+        config->battery = battery;
+    config->policy.has_battery = config->battery != NULL;
+}
+
+static struct velocity load_speed_limit(struct node *node)
+{
+    return (struct velocity){node_number(node, "max_linear", SPEED_LEAST, SPEED_MOST, INFINITY),
+                             node_number(node, "max_angular", SPEED_LEAST, SPEED_MOST, INFINITY)};
+}
+
+static void load_thresholds(struct config *config, struct node *node)
+{
+    struct policy *policy = &config->policy;
+    policy->watchdog = node_milliseconds(node, "watchdog_ms", 50, 60000, 5 * SECOND);
+    policy->stop_timeout = node_milliseconds(node, "stop_timeout_ms", 100, 60000, 2 * SECOND);
+    policy->battery_critical = node_number(node, "battery_critical_percent", 0, 100, 5);
+    policy->battery_low =
+        node_number(node, "battery_low_percent", 0, 100, fmax(20, policy->battery_critical));
+    policy->battery_hysteresis = node_number(node, "battery_hysteresis_percent", 0, 50, 2);
+    if (policy->battery_low < policy->battery_critical)
+        node_error(node, "battery_low_percent", "must not be under battery_critical_percent");
+
+    policy->limit = load_speed_limit(node);
+    if (!config->drive)
+        return;
+    double rpm = policy->max_wheel_rpm = config->drive->profile->roles.max_wheel_rpm;
+    policy->limit.linear =
+        fmin(policy->limit.linear,
+             geometry_velocity(&policy->geometry, (struct wheels){rpm, rpm}).linear);
+    policy->limit.angular =
+        fmin(policy->limit.angular,
+             geometry_velocity(&policy->geometry, (struct wheels){-rpm, rpm}).angular);
+}
+
+static void load_rule_condition(const struct config *config, struct node *node, struct rule *rule)
+{
+    rule->device = config_device_at(config, node, node_needs(node, "device"));
+    node_get(node, node_needs(node, "point"));
+    const struct point *point =
+        rule->device ? profile_point_at(rule->device->profile, node, "point") : NULL;
+    if (point && (point->period >= POLL_ONCE || point->kind == POINT_STRING)) {
+        node_error(node, "point", "a rule needs a number or bool that is polled periodically");
+        point = NULL;
+    }
+    struct condition condition = rule->condition = condition_load(node, point);
+    rule->clear_at = node_number(node, "clear_at", -DBL_MAX, DBL_MAX, condition.number);
+    if (condition.comparison == COMPARE_EQUALS && node_get(node, "clear_at"))
+        node_error(node, "clear_at", "goes with \"above\" or \"below\"");
+    else if (point && (condition.comparison == COMPARE_ABOVE ? rule->clear_at > condition.number
+                                                             : rule->clear_at < condition.number))
+        node_error(node, "clear_at", "must be on the safe side of the threshold");
+}
+
+static void load_rule_policy(struct node *node, struct rule_policy *policy)
+{
+    int choice = node_choice(node, node_needs(node, "action"), reaction_names, -1);
+    enum reaction reaction = choice < 0 ? REACT_WARN : (enum reaction)choice;
+    bool latches = node_bool(node, "latch", reaction >= REACT_GENTLE);
+    policy->response = (struct response){reaction, latches ? LATCH_ALWAYS : LATCH_NEVER, true};
+    policy->delay = node_milliseconds(node, "for_ms", 0, 3600000, 0);
+    policy->limit = load_speed_limit(node);
+    bool has_limit = node_get(node, "max_linear") || node_get(node, "max_angular");
+    if (choice == REACT_LIMIT && !has_limit)
+        node_error(node, NULL, "the action \"limit\" needs \"max_linear\" or \"max_angular\"");
+    else if (choice >= 0 && choice != REACT_LIMIT && has_limit)
+        node_error(node, NULL, "\"max_linear\" and \"max_angular\" go with the action \"limit\"");
+}
+
+static void load_rules(struct config *config, struct node *safety)
+{
+    struct node list = node_array(safety, "rules", 0, RULES_MAX);
+    for (size_t i = 0; i < node_count(&list); i++) {
+        struct node node = node_item(&list, i);
+        struct rule *rule = &config->rules[i];
+        rule->name = node_name(&node, node_needs(&node, "name"), "");
+        if (rule->name[0] && config_find_cause(config, rule->name) != NO_CAUSE)
+            node_error(&node, "name", "duplicate: there is another cause \"%s\"", rule->name);
+        rule->message = node_text(&node, "message", NULL);
+        load_rule_condition(config, &node, rule);
+        load_rule_policy(&node, &config->policy.rules[i]);
+        config->policy.rule_count++;
+        node_finish(&node);
+    }
+}
+
+static void watch(struct config *config, const struct device *device, const struct point *point,
+                  bool required)
+{
+    struct device *own = &config->devices[device->index];
+    if (!point)
+        return;
+    own->blocks[point->block].safety = true;
+    if (!required)
+        return;
+    own->required = true;
+    for (size_t i = 0; i < config->requirement_count; i++)
+        if (config->requirements[i].point == point)
+            return;
+    config->requirements = memory_resize(config->requirements, config->requirement_count + 1,
+                                         sizeof(struct requirement));
+    config->requirements[config->requirement_count++] = (struct requirement){device, point};
+}
+
+/* Any device may report an e-stop, and its own stop is confirmed by its wheels. */
+static void watch_roles(struct config *config, const struct device *device)
+{
+    const struct roles *roles = &device->profile->roles;
+    for (enum side side = LEFT; side < SIDES; side++)
+        watch(config, device, roles->wheel[side].point, device == config->drive);
+    for (size_t i = 0; i < roles->fault_count; i++)
+        for (size_t j = 0; j < roles->faults[i].when.count; j++)
+            watch(config, device, roles->faults[i].when.items[j].point, device->required);
+}
+
+static void plan(struct config *config, nanos least_stale_after)
+{
+    for (size_t i = 0; i < config->device_count; i++)
+        device_plan(&config->devices[i], least_stale_after);
+    if (config->battery)
+        watch(config, config->battery, config->battery->profile->roles.battery_percent.point, true);
+    for (int i = 0; i < config->policy.rule_count; i++)
+        watch(config, config->rules[i].device, config->rules[i].condition.point,
+              policy_blocks(&config->policy, CAUSE_FIRST_RULE + i));
+    for (size_t i = 0; i < config->device_count; i++)
+        watch_roles(config, &config->devices[i]);
+}
+
+void safety_load(struct config *config, struct node *root, struct node *vehicle)
+{
+    load_drive(config, vehicle);
+    load_battery(config, vehicle);
+    struct node node = node_object(root, "safety");
+    load_thresholds(config, &node);
+    nanos least_stale_after = node_milliseconds(&node, "stale_ms", 20, 60000, 500 * MILLISECOND);
+    load_rules(config, &node);
+    node_finish(&node);
+    if (root->report->count == 0)
+        plan(config, least_stale_after);
+}

@@ -1,0 +1,137 @@
+#include <getopt.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "gatewayd/config/summary.h"
+#include "gatewayd/daemon.h"
+#include "platform/log.h"
+
+#define EXIT_USAGE 2
+#define GO_ON (-1)
+
+enum mode {
+    MODE_RUN,
+    MODE_CHECK,
+    MODE_SAFE_STOP
+};
+
+struct options {
+    const char *config;
+    const char *profile_dir;
+    enum mode mode;
+};
+
+static const char help[] =
+    "Usage: gatewayd -c FILE [--profile-dir DIR] [--check | --safe-stop]\n"
+    "\n"
+    "Polls a vehicle's field devices, publishes their state over MQTT, and supervises\n"
+    "every command that can move it. Runs in the foreground until SIGINT or SIGTERM.\n"
+    "\n"
+    "  -c, --config FILE      the configuration\n"
+    "      --profile-dir DIR  look for profiles here first\n"
+    "      --check            validate everything, open no bus, print the poll plan\n"
+    "      --safe-stop        stop every device, with no broker, and wait for that\n"
+    "  -h, --help             print this help\n"
+    "      --version          print the version\n"
+    "\n"
+    "Exit status: 0 success, 1 failure, 2 wrong usage or configuration.\n";
+
+static int misuse(const char *problem)
+{
+    if (problem)
+        fprintf(stderr, "gatewayd: %s\n", problem);
+    fputs("Try 'gatewayd --help'.\n", stderr);
+    return EXIT_USAGE;
+}
+
+static int set_mode(struct options *options, enum mode mode)
+{
+    if (options->mode != MODE_RUN && options->mode != mode)
+        return misuse("--check and --safe-stop exclude each other");
+    options->mode = mode;
+    return GO_ON;
+}
+
+static int take_option(struct options *options, int option)
+{
+    switch (option) {
+    case 'c':
+        options->config = optarg;
+        return GO_ON;
+    case 'p':
+        options->profile_dir = optarg;
+        return GO_ON;
+    case 'k':
+        return set_mode(options, MODE_CHECK);
+    case 's':
+        return set_mode(options, MODE_SAFE_STOP);
+    case 'h':
+        fputs(help, stdout);
+        return EXIT_SUCCESS;
+    case 'v':
+        puts("gatewayd " GATEWAY_VERSION);
+        return EXIT_SUCCESS;
+    default:
+        return misuse(NULL);
+    }
+}
+
+/* GO_ON, or the exit status. */
+static int parse_options(struct options *options, int argc, char **argv)
+{
+    static const struct option known[] = {
+        {"config", required_argument, NULL, 'c'},
+        {"profile-dir", required_argument, NULL, 'p'},
+        {"check", no_argument, NULL, 'k'},
+        {"safe-stop", no_argument, NULL, 's'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},
+        {NULL},
+    };
+    for (int option; (option = getopt_long(argc, argv, "c:h", known, NULL)) != -1;) {
+        int status = take_option(options, option);
+        if (status != GO_ON)
+            return status;
+    }
+    struct stat folder;
+    if (optind < argc)
+        return misuse("unexpected argument; give the configuration with -c FILE");
+    if (options->profile_dir &&
+        (stat(options->profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
+        return misuse("--profile-dir is not a folder");
+    return options->config ? GO_ON : misuse("a configuration is required: -c FILE");
+}
+
+static int run(const struct options *options, const struct config *config)
+{
+    if (options->mode == MODE_CHECK) {
+        summary_print(config, stdout);
+        return EXIT_SUCCESS;
+    }
+    if (!config->state_dir) {
+        fprintf(stderr, "%s: state_dir: missing, and HOME is not set\n", options->config);
+        return EXIT_USAGE;
+    }
+    /* A peer that hangs up, or a log reader that exits, is an error like any other. */
+    signal(SIGPIPE, SIG_IGN);
+    log_start();
+    int status = options->mode == MODE_SAFE_STOP ? daemon_safe_stop(config) : daemon_run(config);
+    log_stop();
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = {0};
+    int status = parse_options(&options, argc, argv);
+    if (status != GO_ON)
+        return status;
+    struct report report = {.out = stderr};
+    struct config *config = config_load(options.config, options.profile_dir, &report);
+    if (!config)
+        return EXIT_USAGE;
+    status = run(&options, config);
+    config_destroy(config);
+    return status;
+}

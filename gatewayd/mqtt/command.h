@@ -1,0 +1,40 @@
+/* What every command has, whatever its verb: a payload, an id, a source and a stamp. */
+#pragma once
+
+#include "gatewayd/mqtt/context.h"
+
+#define COMMAND_BYTES_MAX 65536
+#define COMMAND_DEPTH_MAX 16
+
+struct command {
+    char verb[65];
+    json_t *payload; /* an object, or NULL */
+    const char *id;  /* or NULL */
+    const char *source;
+    struct return_address return_address;
+    char *repeat_key; /* set while it is remembered */
+
+    /* For one that waits for its answer. */
+    uint64_t latch_version;
+    nanos answer_by;
+    struct command *next;
+};
+
+/* Takes over the return address. */
+struct command *command_create(struct inbound *inbound);
+void command_destroy(struct command *command);
+
+/* Finds the id and the source wherever it can, even if it refuses the payload. */
+bool command_parse(struct command *command, const char *payload, size_t size,
+                   struct answer *answer);
+
+/* `keys` are those of the verb, and end in NULL. */
+bool command_check_keys(const struct command *command, const char *const *keys,
+                        struct answer *answer);
+
+/* `*stamped_at` is the latest monotonic time that the stamp can mean; now if there is none. */
+bool command_check_stamp(const struct command *command, const struct context *context,
+                         nanos *stamped_at, struct answer *answer);
+
+/* What makes it the same command as another: all but the stamp. The caller frees it. */
+char *command_identity(const struct command *command);

@@ -1,0 +1,15 @@
+/* What the parts of the MQTT thread share. */
+#pragma once
+
+#include "gatewayd/mqtt/broker.h"
+#include "gatewayd/mqtt/metrics.h"
+#include "gatewayd/vehicle/latches.h"
+
+struct context {
+    const struct config *config;
+    struct vehicle *vehicle;
+    struct latches *latches;
+    struct broker *broker;
+    struct mqtt_counters counters;
+    int64_t tick_origin; /* a tick is this plus the monotonic time in milliseconds */
+};

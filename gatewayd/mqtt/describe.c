@@ -1,0 +1,121 @@
+/* The "describe" message. */
+#include "gatewayd/mqtt/command.h"
+#include "gatewayd/mqtt/messages.h"
+
+#define API_VERSION 1
+
+static json_t *milliseconds(nanos time)
+{
+    return time >= POLL_ONCE ? json_null() : json_integer(time / MILLISECOND);
+}
+
+static json_t *describe_encoding(const struct point *point)
+{
+    return json_pack("{s:s s:s? s:o s:o s:o? s:s?}", "type", point->type, "unit", point->unit,
+                     "min", message_number(point->min), "max", message_number(point->max), "enum",
+                     json_deep_copy(point->names), "description", point->description);
+}
+
+static json_t *describe_point(const struct device *device, const struct point *point)
+{
+    json_t *json = describe_encoding(point);
+    const char *access = !point->writable ? "read" : point->readable ? "read-write" : "write";
+    json_object_update_new(
+        json, json_pack("{s:s s:o s:b s:b s:b}", "access", access, "poll_ms",
+                        milliseconds(device_point_period(device, point)), "writable",
+                        point->writable && device_permits(device, point->name, point->hazards),
+                        "motion", point->hazards.motion || point->hazards.drive, "protected",
+                        point->hazards.protected));
+    return json;
+}
+
+static json_t *describe_action(const struct device *device, const struct action *action)
+{
+    json_t *parameters = json_object();
+    for (size_t i = 0; i < action->parameter_count; i++) {
+        const struct parameter *parameter = &action->parameters[i];
+        json_t *json = describe_encoding(&parameter->point);
+        json_object_set_new(json, "default",
+                            parameter->fallback ? json_deep_copy(parameter->fallback)
+                                                : json_null());
+        json_object_set_new(parameters, parameter->point.name, json);
+    }
+    return json_pack("{s:s? s:b s:b s:b s:o}", "description", action->description, "motion",
+                     action->hazards.motion || action->hazards.drive, "protected",
+                     action->hazards.protected, "allowed",
+                     device_permits(device, action->name, action->hazards), "params", parameters);
+}
+
+static json_t *describe_device(const struct config *config, const struct device *device)
+{
+    const struct profile *profile = device->profile;
+    json_t *points = json_object();
+    json_t *actions = json_object();
+    for (size_t i = 0; i < profile->point_count; i++)
+        json_object_set_new(points, profile->points[i].name,
+                            describe_point(device, &profile->points[i]));
+    for (size_t i = 0; i < profile->action_count; i++)
+        json_object_set_new(actions, profile->actions[i].name,
+                            describe_action(device, &profile->actions[i]));
+    return json_pack("{s:s s:s? s:s s:o s:b s:b s:o s:o}", "profile", device->profile_name,
+                     "description", profile->description, "bus", config->buses[device->bus].name,
+                     "poll_ms", milliseconds(device->period), "required", device->required,
+                     "can_stop", profile_can_stop(profile), "points", points, "actions", actions);
+}
+
+static json_t *describe_geometry(const struct config *config)
+{
+    const struct geometry *geometry = &config->policy.geometry;
+    if (!config->drive)
+        return json_null();
+    return json_pack("{s:f s:f s:o}", "wheel_base", geometry->wheel_base, "wheel_radius",
+                     geometry->wheel_radius, "camera_offset",
+                     message_number(geometry->camera_offset));
+}
+
+static json_t *speed_limit(const struct config *config, double limit)
+{
+    return config->drive ? message_number(limit) : json_null();
+}
+
+static json_t *describe_limits(const struct config *config)
+{
+    const struct policy *policy = &config->policy;
+    return json_pack("{s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "max_linear",
+                     speed_limit(config, policy->limit.linear), "max_angular",
+                     speed_limit(config, policy->limit.angular), "max_wheel_rpm",
+                     speed_limit(config, policy->max_wheel_rpm), "watchdog_ms",
+                     milliseconds(policy->watchdog), "max_age_ms", milliseconds(config->max_age),
+                     "require_stamp", config->require_stamp, "max_command_bytes", COMMAND_BYTES_MAX,
+                     "battery_critical_percent", message_number(policy->battery_critical),
+                     "battery_low_percent", message_number(policy->battery_low));
+}
+
+static json_t *describe_rules(const struct config *config)
+{
+    json_t *list = json_array();
+    for (int i = 0; i < config->policy.rule_count; i++) {
+        const struct rule *rule = &config->rules[i];
+        json_array_append_new(
+            list, json_pack("{s:s s:i s:s s:s s:s}", "name", rule->name, "code",
+                            cause_code(CAUSE_FIRST_RULE + i), "device", rule->device->name, "point",
+                            rule->condition.point->name, "action",
+                            reaction_names[config->policy.rules[i].response.reaction]));
+    }
+    return list;
+}
+
+json_t *message_describe(const struct config *config)
+{
+    json_t *devices = json_object();
+    for (size_t i = 0; i < config->device_count; i++)
+        json_object_set_new(devices, config->devices[i].name,
+                            describe_device(config, &config->devices[i]));
+    json_t *vehicle = json_pack("{s:s s:s? s:s?}", "id", config->vehicle_id, "drive",
+                                config->drive ? config->drive->name : NULL, "battery",
+                                config->battery ? config->battery->name : NULL);
+    return json_pack("{s:i s:s s:o s:o s:o s:o s:o}", "api_version", API_VERSION, "gateway_version",
+                     GATEWAY_VERSION, "vehicle", vehicle, "geometry", describe_geometry(config),
+                     "limits", describe_limits(config), "rules", describe_rules(config), "devices",
+                     devices);
+}

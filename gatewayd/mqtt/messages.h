@@ -1,0 +1,21 @@
+/* What the gateway publishes, as JSON. The formats are in docs/mqtt.md. */
+#pragma once
+
+#include "gatewayd/vehicle/vehicle.h"
+
+json_t *message_state(const struct config *config, const struct snapshot *snapshot, uint64_t seq,
+                      int64_t tick);
+json_t *message_device(const struct image *image, nanos now);
+json_t *message_event(const struct event *event);
+json_t *message_describe(const struct config *config);
+
+/* Sets the point in `values`, and in `bad` too if it is null. */
+void message_add_point(json_t *values, json_t *bad, const struct image *image,
+                       const struct point *point, nanos now);
+
+/* null if it is not finite. */
+json_t *message_number(double number);
+
+/* Takes over `message`; the caller frees the text. `device` is the one it has values of, or NULL.
+ */
+char *message_text(json_t *message, const struct device *device);

@@ -1,0 +1,185 @@
+#include "gatewayd/mqtt/publisher.h"
+
+#include <stdlib.h>
+
+#include "gatewayd/mqtt/messages.h"
+#include "platform/memory.h"
+
+#define STATE_INTERVAL_LEAST (50 * MILLISECOND)
+#define STATE_INTERVAL_MOST (100 * MILLISECOND)
+/* Lets a sample that is only just due make the message, rather than follow a repeat of the last. */
+#define SAMPLE_GRACE (10 * MILLISECOND)
+#define DEVICE_INTERVAL_MOST SECOND
+#define METRICS_INTERVAL SECOND
+
+void publisher_init(struct publisher *publisher, struct context *context, nanos now)
+{
+    const struct config *config = context->config;
+    *publisher = (struct publisher){
+        .context = context,
+        .images = memory_new(config->device_count, sizeof(struct image)),
+        .device_by = memory_new(config->device_count, sizeof(nanos)),
+        .metrics_at = now + METRICS_INTERVAL,
+    };
+    alarms_init(&publisher->snapshot.alarms, &config->policy);
+    metrics_init(&publisher->metrics, config, now);
+    for (size_t i = 0; i < config->device_count; i++)
+        image_init(&publisher->images[i], &config->devices[i], now);
+}
+
+void publisher_free(struct publisher *publisher)
+{
+    for (size_t i = 0; i < publisher->context->config->device_count; i++)
+        image_free(&publisher->images[i]);
+    metrics_free(&publisher->metrics);
+    alarms_free(&publisher->snapshot.alarms);
+    free(publisher->device_by);
+    free(publisher->images);
+}
+
+static bool publish(const struct publisher *publisher, struct outbound outbound, json_t *message,
+                    const struct device *device)
+{
+    char *text = message_text(message, device);
+    outbound.text = text;
+    bool sent = broker_publish(publisher->context->broker, outbound);
+    free(text);
+    return sent;
+}
+
+/* Keeps to the cadence if the deadline was only just missed. */
+static nanos next_deadline(nanos deadline, nanos interval, nanos now)
+{
+    return now >= deadline && now - deadline < interval ? deadline + interval : now + interval;
+}
+
+static void publish_state(struct publisher *publisher)
+{
+    const struct context *context = publisher->context;
+    const struct snapshot *snapshot = &publisher->snapshot;
+    publisher->published_version = snapshot->version;
+    publisher->published_samples = snapshot->drive_samples;
+    publish(publisher, (struct outbound){.topic = "state"},
+            message_state(context->config, snapshot, ++publisher->state_seq,
+                          context->tick_origin + snapshot->at / MILLISECOND),
+            NULL);
+}
+
+static nanos run_state(struct publisher *publisher, nanos now)
+{
+    const struct snapshot *snapshot = &publisher->snapshot;
+    vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
+    bool sampled = snapshot->drive_samples != publisher->published_samples;
+    if (sampled && now >= publisher->sample_allowed_at) {
+        bool fast = publisher->context->config->drive->period <= STATE_INTERVAL_MOST;
+        publisher->sample_allowed_at = now + STATE_INTERVAL_LEAST;
+        publisher->state_by = now + STATE_INTERVAL_MOST + (fast ? SAMPLE_GRACE : 0);
+    } else if (now >= publisher->state_by || snapshot->version != publisher->published_version) {
+        publisher->state_by = next_deadline(publisher->state_by, STATE_INTERVAL_MOST, now);
+    } else {
+        return earlier(publisher->state_by, sampled ? publisher->sample_allowed_at : NEVER);
+    }
+    publish_state(publisher);
+    return publisher->state_by;
+}
+
+static void publish_device(struct publisher *publisher, const struct device *device, nanos by)
+{
+    struct image *image = &publisher->images[device->index];
+    char topic[96];
+    snprintf(topic, sizeof topic, "devices/%s", device->name);
+    vehicle_copy_image(publisher->context->vehicle, image);
+    publish(publisher, (struct outbound){.topic = topic}, message_device(image, clock_now()),
+            device);
+    publisher->device_by[device->index] = by;
+}
+
+static void repeat_quiet_devices(struct publisher *publisher, nanos now)
+{
+    const struct context *context = publisher->context;
+    publisher->next_device_by = NEVER;
+    for (size_t i = 0; i < context->config->device_count; i++) {
+        nanos by = publisher->device_by[i];
+        if (now >= by && broker_is_ready(context->broker))
+            publish_device(publisher, &context->config->devices[i],
+                           next_deadline(by, DEVICE_INTERVAL_MOST, now));
+        publisher->next_device_by = earlier(publisher->next_device_by, publisher->device_by[i]);
+    }
+}
+
+/* One changed device a pass, so that commands are read in between. */
+static nanos run_devices(struct publisher *publisher, nanos now)
+{
+    const struct device *device = vehicle_take_changed(publisher->context->vehicle);
+    if (device)
+        publish_device(publisher, device, now + DEVICE_INTERVAL_MOST + SAMPLE_GRACE);
+    if (now >= publisher->next_device_by)
+        repeat_quiet_devices(publisher, now);
+    bool may_be_more = device && publisher->context->config->device_count > 1;
+    return may_be_more ? now : publisher->next_device_by;
+}
+
+static void run_events(struct publisher *publisher)
+{
+    struct context *context = publisher->context;
+    struct event event;
+    while (events_after(vehicle_events(context->vehicle), publisher->sent_event, &event) &&
+           publish(publisher, (struct outbound){.topic = "events", .qos = 1, .tag = event.seq},
+                   message_event(&event), NULL)) {
+        context->counters.dropped_events += event.seq - publisher->sent_event - 1;
+        publisher->sent_event = event.seq;
+    }
+}
+
+static nanos run_metrics(struct publisher *publisher, nanos now)
+{
+    struct context *context = publisher->context;
+    if (now >= publisher->metrics_at && broker_is_ready(context->broker)) {
+        publisher->metrics_at = next_deadline(publisher->metrics_at, METRICS_INTERVAL, now);
+        publish(publisher, (struct outbound){.topic = "metrics"},
+                metrics_measure(&publisher->metrics, context->vehicle, &context->counters, now),
+                NULL);
+    }
+    return publisher->metrics_at;
+}
+
+nanos publisher_run(struct publisher *publisher, nanos now)
+{
+    struct broker *broker = publisher->context->broker;
+    /* A stalled broker gets nothing, and then the latest: the socket wakes us when it drains. */
+    if (!broker_is_ready(broker))
+        return NEVER;
+    nanos next = run_state(publisher, now);
+    run_events(publisher);
+    if (broker_is_ready(broker))
+        next = earlier(next, run_devices(publisher, now));
+    next = earlier(next, run_metrics(publisher, now));
+    return broker_is_ready(broker) ? next : NEVER;
+}
+
+static void publish_status(const struct publisher *publisher, bool online)
+{
+    publish(publisher, (struct outbound){.topic = "status", .qos = 1, .retain = true},
+            json_pack("{s:b}", "online", online), NULL);
+}
+
+void publisher_greet(struct publisher *publisher, nanos now)
+{
+    const struct context *context = publisher->context;
+    publisher->state_by = now;
+    publisher->sent_event = broker_acknowledged_tag(context->broker);
+    run_state(publisher, now);
+    if (!publish(publisher, (struct outbound){.topic = "describe", .qos = 1, .retain = true},
+                 message_describe(context->config), NULL) &&
+        broker_is_up(context->broker))
+        log_line(LEVEL_ERROR, "describe is larger than the broker's packet size limit");
+    publish_status(publisher, true);
+}
+
+void publisher_say_goodbye(struct publisher *publisher)
+{
+    vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
+    publish_state(publisher);
+    run_events(publisher);
+    publish_status(publisher, false);
+}

@@ -1,0 +1,34 @@
+/* Decides when state, devices, events and metrics are published. */
+#pragma once
+
+#include "gatewayd/mqtt/context.h"
+
+struct publisher {
+    struct context *context;
+
+    struct snapshot snapshot;
+    uint64_t state_seq;
+    uint64_t published_version;
+    uint64_t published_samples;
+    nanos state_by;
+    nanos sample_allowed_at;
+
+    struct image *images;
+    nanos *device_by;
+    nanos next_device_by;
+
+    uint64_t sent_event;
+    struct metrics metrics;
+    nanos metrics_at;
+};
+
+void publisher_init(struct publisher *publisher, struct context *context, nanos now);
+void publisher_free(struct publisher *publisher);
+
+/* On each new connection: the current state first, then what is retained. */
+void publisher_greet(struct publisher *publisher, nanos now);
+
+/* Publishes what is due, and returns when something next is. */
+nanos publisher_run(struct publisher *publisher, nanos now);
+
+void publisher_say_goodbye(struct publisher *publisher);

@@ -1,0 +1,159 @@
+#include "gatewayd/safety/monitor.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+#include "platform/text.h"
+
+void monitor_init(struct monitor *monitor, const struct config *config, nanos now)
+{
+    *monitor = (struct monitor){
+        .config = config,
+        .devices = memory_new(config->device_count, sizeof(struct monitored)),
+        .reporters = memory_new(config->device_count, sizeof(void *)),
+    };
+    for (size_t i = 0; i < config->device_count; i++) {
+        image_init(&monitor->devices[i].image, &config->devices[i], now);
+        if (config->devices[i].profile->roles.fault_count > 0)
+            monitor->reporters[monitor->reporter_count++] = &config->devices[i];
+    }
+}
+
+void monitor_free(struct monitor *monitor)
+{
+    for (size_t i = 0; i < monitor->config->device_count; i++)
+        image_free(&monitor->devices[i].image);
+    free(monitor->reporters);
+    free(monitor->devices);
+}
+
+bool monitor_store(struct monitor *monitor, const struct device_news *news)
+{
+    const struct device *device = news->image->device;
+    struct monitored *own = &monitor->devices[device->index];
+    bool progressed = !progress_equals(&own->progress, &news->progress);
+    own->progress = news->progress;
+    if (news->image_changed) {
+        image_copy(&own->image, news->image);
+        text_copy(own->problem, sizeof own->problem, news->problem);
+        return true;
+    }
+    if (news->block == NO_BLOCK)
+        return progressed;
+    image_copy_block(&own->image, news->image, news->block);
+    return progressed || device->blocks[news->block].safety;
+}
+
+static enum quality read_point(struct monitor *monitor, const struct device *device,
+                               const struct point *point, nanos now, struct value *value)
+{
+    const struct image *image = &monitor->devices[device->index].image;
+    nanos expiry = image_expiry(image, point->block);
+    if (expiry > now)
+        monitor->deadline = earlier(monitor->deadline, expiry);
+    return image_read(image, point, now, value);
+}
+
+static struct finding find_loss(struct monitor *monitor, nanos now)
+{
+    const struct config *config = monitor->config;
+    for (size_t i = 0; i < config->requirement_count; i++) {
+        struct requirement required = config->requirements[i];
+        struct value value;
+        enum quality quality = read_point(monitor, required.device, required.point, now, &value);
+        if (quality != QUALITY_GOOD || !monitor->devices[required.device->index].progress.ready)
+            return (struct finding){required.device, required.point, quality, NULL};
+    }
+    return (struct finding){0};
+}
+
+static void find_faults(struct monitor *monitor, const struct device *device, nanos now)
+{
+    const struct monitored *own = &monitor->devices[device->index];
+    const struct roles *roles = &device->profile->roles;
+    for (size_t i = 0; i < roles->fault_count && own->image.identified; i++) {
+        const struct fault *fault = &roles->faults[i];
+        bool counts = device->required || fault->cause == CAUSE_DEVICE_ESTOP;
+        bool is_ours = fault->follows_estop && own->progress.holds_estop;
+        if (counts && !is_ours && !monitor->findings[fault->cause].device &&
+            image_satisfies(&own->image, fault->when, now))
+            monitor->findings[fault->cause] = (struct finding){.device = device, .fault = fault};
+    }
+}
+
+static enum truth judge_rule(struct monitor *monitor, int index, nanos now)
+{
+    const struct rule *rule = &monitor->config->rules[index];
+    struct value value;
+    enum quality quality = read_point(monitor, rule->device, rule->condition.point, now, &value);
+    /* A warning at every start would teach people to ignore it; an unread value soon turns stale.
+     */
+    if (quality == QUALITY_UNREAD &&
+        monitor->config->policy.rules[index].response.reaction == REACT_WARN)
+        return TRUTH_LINGERS;
+    if (quality != QUALITY_GOOD)
+        return TRUTH_UNKNOWN;
+    if (condition_holds(&rule->condition, &value))
+        return TRUTH_TRUE;
+    struct condition lingering = rule->condition;
+    lingering.number = rule->clear_at;
+    return condition_holds(&lingering, &value) ? TRUTH_LINGERS : TRUTH_FALSE;
+}
+
+const struct order *monitor_order_for(const struct monitor *monitor,
+                                      const struct supervisor *supervisor,
+                                      const struct device *device)
+{
+    return device == monitor->config->drive ? &supervisor->drive : &supervisor->others;
+}
+
+/* A device that is not required cannot hold up a reset by failing it. */
+static void read_reset(struct monitor *monitor, const struct supervisor *supervisor)
+{
+    struct readings *readings = &monitor->readings;
+    readings->reset_ended = supervisor->reset == RESET_RUNNING;
+    readings->reset_failed = false;
+    for (size_t i = 0; i < monitor->config->device_count && readings->reset_ended; i++) {
+        const struct device *device = &monitor->config->devices[i];
+        const struct progress *progress = &monitor->devices[i].progress;
+        readings->reset_ended =
+            progress->reset == monitor_order_for(monitor, supervisor, device)->reset;
+        readings->reset_failed |= progress->reset_failed && device->required;
+    }
+}
+
+static void read_vehicle(struct monitor *monitor, nanos now)
+{
+    const struct config *config = monitor->config;
+    struct readings *readings = &monitor->readings;
+    readings->battery_percent = NAN;
+    if (config->battery)
+        readings->battery_percent =
+            image_measure(&monitor->devices[config->battery->index].image,
+                          config->battery->profile->roles.battery_percent, now);
+    if (!config->drive)
+        return;
+    const struct monitored *drive = &monitor->devices[config->drive->index];
+    const struct roles *roles = &config->drive->profile->roles;
+    readings->drive = drive->progress;
+    readings->turning =
+        fabs(image_measure(&drive->image, roles->wheel[LEFT], now)) > roles->rest_rpm ||
+        fabs(image_measure(&drive->image, roles->wheel[RIGHT], now)) > roles->rest_rpm;
+}
+
+void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
+{
+    monitor->deadline = NEVER;
+    memset(monitor->findings, 0, sizeof monitor->findings);
+    monitor->findings[CAUSE_DEVICE_LOST] = find_loss(monitor, now);
+    for (size_t i = 0; i < monitor->reporter_count; i++)
+        find_faults(monitor, monitor->reporters[i], now);
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
+        monitor->readings.reported[cause] = monitor->findings[cause].device != NULL;
+    for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
+        monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
+    read_vehicle(monitor, now);
+    read_reset(monitor, supervisor);
+}

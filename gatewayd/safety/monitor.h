@@ -1,0 +1,43 @@
+/* The latest values of all devices, and what they mean for safety. */
+#pragma once
+
+#include "gatewayd/config/config.h"
+#include "gatewayd/safety/supervisor.h"
+
+struct monitored {
+    struct image image;
+    struct progress progress;
+    char problem[128]; /* why it is offline; empty until it has been tried */
+};
+
+/* What lies behind a cause that the readings report. */
+struct finding {
+    const struct device *device; /* NULL if they do not */
+    const struct point *point;
+    enum quality quality;      /* of a required point */
+    const struct fault *fault; /* or the report that matched */
+};
+
+struct monitor {
+    const struct config *config;
+    struct monitored *devices;
+    const struct device **reporters; /* the devices that can report a fault */
+    size_t reporter_count;
+    struct readings readings;
+    struct finding findings[CAUSE_FIRST_RULE];
+    nanos deadline; /* when the readings change if nothing is read */
+};
+
+void monitor_init(struct monitor *monitor, const struct config *config, nanos now);
+void monitor_free(struct monitor *monitor);
+
+/* True if it can have changed the readings. */
+bool monitor_store(struct monitor *monitor, const struct device_news *news);
+
+/* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
+void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);
+
+/* The order that is meant for a device. */
+const struct order *monitor_order_for(const struct monitor *monitor,
+                                      const struct supervisor *supervisor,
+                                      const struct device *device);

@@ -1,0 +1,128 @@
+/*
+ * Decides whether the vehicle may move. A pure state machine: the time and an event go in, and a
+ * verdict and the two orders come out. It has no I/O, no clock, no allocation and no text.
+ * The struct is open so that it can be read and copied; only these functions change it.
+ */
+#pragma once
+
+#include "gatewayd/safety/policy.h"
+#include "schema/order.h"
+#include "schema/refusal.h"
+
+#define SOURCES_MAX 32
+#define NO_SOURCE (-1)
+
+enum status {
+    STATUS_E_STOPPED,
+    STATUS_ERROR,
+    STATUS_MOVING,
+    STATUS_STOPPED,
+    STATUS_IDLE
+};
+
+/* LINGERS: past the threshold's far side, but not yet at `clear_at`. */
+enum truth {
+    TRUTH_FALSE,
+    TRUTH_LINGERS,
+    TRUTH_TRUE,
+    TRUTH_UNKNOWN
+};
+
+/* What the devices say, boiled down. */
+struct readings {
+    bool reported[CAUSE_FIRST_RULE]; /* DEVICE_LOST included */
+    enum truth rules[RULES_MAX];
+    double battery_percent; /* NaN if unknown */
+    bool turning;
+    struct progress drive;
+    bool reset_ended; /* in every device, for the orders in force */
+    bool reset_failed;
+};
+
+struct drive_request {
+    int source;
+    bool by_wheels;
+    struct wheels wheels;
+    struct velocity velocity;
+    nanos ttl; /* 0 for none */
+};
+
+struct verdict {
+    enum refusal refusal;
+    int cause; /* that stands in the way, or NO_CAUSE */
+    bool limited;
+};
+
+struct cause_state {
+    bool active;
+    bool latched;
+    bool present; /* its condition holds now */
+};
+
+enum reset_phase {
+    RESET_NONE,
+    RESET_WAITING,
+    RESET_RUNNING
+};
+
+struct supervisor {
+    const struct policy *policy;
+    struct order drive;
+    struct order others;
+
+    struct readings readings;
+    struct cause_state causes[CAUSES_MAX];
+    nanos rule_holds_since[RULES_MAX];
+    nanos newest_latch;
+    bool battery_was_flat;
+
+    int driver;
+    bool has_ttl;
+    nanos armed_until[SOURCES_MAX];
+
+    bool stopped;
+    bool rolling;         /* it was driving, and has not been seen at rest since */
+    uint32_t drive_ended; /* the epoch of the stop that ended the driving */
+    nanos rest_by;
+
+    enum reset_phase reset;
+    nanos reset_by;
+    struct verdict reset_verdict; /* of the last one, once `reset` is RESET_NONE again */
+
+    bool shutting_down;
+};
+
+/* With `devices_unread`, DEVICE_LOST stands until the first readings say otherwise. */
+void supervisor_init(struct supervisor *supervisor, const struct policy *policy,
+                     bool devices_unread);
+
+/* Latches a cause that no reading shows: an e-stop, or one left by the last run. */
+void supervisor_latch(struct supervisor *supervisor, int cause, nanos now);
+
+/* New readings; call it at supervisor_deadline() too, and before each command. */
+void supervisor_observe(struct supervisor *supervisor, const struct readings *readings, nanos now);
+nanos supervisor_deadline(const struct supervisor *supervisor);
+
+struct verdict supervisor_drive(struct supervisor *supervisor, const struct drive_request *request,
+                                nanos now);
+
+/* Whether a point or action that can cause motion may be written, under the orders' `permit`. */
+struct verdict supervisor_permit(const struct supervisor *supervisor);
+
+void supervisor_stop(struct supervisor *supervisor, nanos now);
+
+/* A zero drive that was too old to be accepted. */
+void supervisor_stale_neutral(struct supervisor *supervisor, int source, nanos now);
+
+/* If it is accepted and `reset` is not RESET_NONE afterwards, the outcome is yet to come. */
+struct verdict supervisor_reset(struct supervisor *supervisor, nanos stamped_at, nanos now);
+
+void supervisor_lose_broker(struct supervisor *supervisor, nanos now);
+
+/* The number is about to stand for another source. Never the driver's. */
+void supervisor_forget(struct supervisor *supervisor, int source);
+
+/* Stops every device, for good. */
+void supervisor_shut_down(struct supervisor *supervisor, nanos now);
+
+enum status supervisor_status(const struct supervisor *supervisor);

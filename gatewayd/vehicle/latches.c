@@ -1,0 +1,228 @@
+#include "gatewayd/vehicle/latches.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <systemd/sd-id128.h>
+#include <unistd.h>
+
+#include "platform/file.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "platform/thread.h"
+
+#define FORMAT_VERSION 1
+#define FILE_NAME "latches.json"
+#define FILE_BYTES_MAX ((size_t)1024 * 1024)
+#define RETRY SECOND
+#define GATEWAY "gateway"
+
+struct latches {
+    const struct config *config;
+    struct vehicle *vehicle;
+    char *path;
+    int directory; /* holds the lock */
+    struct snapshot snapshot;
+    pthread_t thread;
+    atomic_bool closing;
+    _Atomic uint64_t saved_version;
+};
+
+/* Without one, every run counts as the same boot, which errs towards stopping. */
+static const char *boot_id(char text[SD_ID128_STRING_MAX])
+{
+    sd_id128_t id = SD_ID128_NULL;
+    sd_id128_get_boot(&id);
+    return sd_id128_to_string(id, text);
+}
+
+static bool restore_one(const struct config *config, struct vehicle *vehicle, json_t *entry)
+{
+    const char *name = json_string_value(json_object_get(entry, "name"));
+    const char *source = json_string_value(json_object_get(entry, "source"));
+    const char *message = json_string_value(json_object_get(entry, "message"));
+    if (!name)
+        return false;
+    int cause = config_find_cause(config, name);
+    char orphan[MESSAGE_SIZE];
+    text_format(orphan, sizeof orphan, "%s was latched, and is no longer configured", name);
+    if (cause == NO_CAUSE)
+        vehicle_restore(vehicle, CAUSE_DEVICE_FAULT, source, orphan);
+    else
+        vehicle_restore(vehicle, cause, source, message ? message : "latched by the last run");
+    return true;
+}
+
+static bool restore_all(const struct config *config, struct vehicle *vehicle, json_t *root)
+{
+    json_int_t version = FORMAT_VERSION;
+    const char *boot;
+    int running;
+    json_t *list;
+    if (json_unpack(root, "{s?I s:s s:b s:o}", "version", &version, "boot_id", &boot, "running",
+                    &running, "latches", &list) < 0 ||
+        version != FORMAT_VERSION || !json_is_array(list))
+        return false;
+    bool whole = true;
+    for (size_t i = 0; i < json_array_size(list); i++)
+        whole &= restore_one(config, vehicle, json_array_get(list, i));
+    char this_boot[SD_ID128_STRING_MAX];
+    if (running && strcmp(boot, boot_id(this_boot)) == 0)
+        vehicle_restore(vehicle, CAUSE_UNCLEAN_RESTART, GATEWAY,
+                        "the last run did not shut down in order");
+    return whole;
+}
+
+bool latches_restore(const struct config *config, struct vehicle *vehicle)
+{
+    char *path = memory_format("%s/" FILE_NAME, config->state_dir);
+    char *content;
+    size_t length;
+    int result = file_read(path, FILE_BYTES_MAX, &content, &length);
+    json_t *root = result == 0 ? json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL) : NULL;
+    bool readable = result == -ENOENT || (root && restore_all(config, vehicle, root));
+    if (!readable) {
+        char message[MESSAGE_SIZE];
+        text_format(message, sizeof message, "the latch file is unreadable (%s): %s",
+                    result < 0 ? strerror(-result) : "damaged, or of a newer format", path);
+        vehicle_restore(vehicle, CAUSE_ESTOP, GATEWAY, message);
+    }
+    json_decref(root);
+    free(content);
+    free(path);
+    return readable;
+}
+
+static char *serialize(const struct latches *latches, bool running)
+{
+    const struct alarms *alarms = &latches->snapshot.alarms;
+    json_t *list = json_array();
+    for (int cause = 0; cause < alarms->count; cause++) {
+        const struct alarm *alarm = &alarms->causes[cause];
+        if (alarm->latched)
+            json_array_append_new(list, json_pack("{s:s s:s? s:s}", "name",
+                                                  config_cause_name(latches->config, cause),
+                                                  "source", alarm->source[0] ? alarm->source : NULL,
+                                                  "message", alarm->message));
+    }
+    char boot[SD_ID128_STRING_MAX];
+    json_t *root = json_pack("{s:i s:s s:b s:o}", "version", FORMAT_VERSION, "boot_id",
+                             boot_id(boot), "running", running, "latches", list);
+    char *text = json_dumps(root, JSON_INDENT(2));
+    json_decref(root);
+    return text;
+}
+
+/* Of the latches in `snapshot`. */
+static int save(struct latches *latches, bool running)
+{
+    char *text = serialize(latches, running);
+    int result = text ? file_replace(latches->path, text, strlen(text)) : -ENOMEM;
+    free(text);
+    if (result == 0)
+        latches->saved_version = latches->snapshot.alarms.latch_version;
+    return result;
+}
+
+static void log_failure(const struct latches *latches, int error)
+{
+    log_line(LEVEL_ERROR, "cannot write the latch file %s: %s", latches->path, strerror(-error));
+}
+
+static void *keep(void *argument)
+{
+    struct latches *latches = argument;
+    int failure = 0;
+    while (!latches->closing) {
+        wakeup_wait(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES), -1, 0,
+                    failure ? clock_now() + RETRY : NEVER);
+        vehicle_snapshot(latches->vehicle, &latches->snapshot);
+        if (latches_are_saved(latches, latches->snapshot.alarms.latch_version))
+            continue;
+        int result = save(latches, true);
+        if (result < 0 && result != failure)
+            log_failure(latches, result);
+        failure = result;
+        wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_PUBLISHER));
+    }
+    return NULL;
+}
+
+static int take_directory(const char *path)
+{
+    int result = file_make_directory(path);
+    int fd = result < 0 ? -1 : open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0) {
+        log_line(LEVEL_ERROR, "cannot use the state directory %s: %s", path,
+                 strerror(result < 0 ? -result : errno));
+    } else if (flock(fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
+        log_line(LEVEL_ERROR, "another gatewayd is using the state directory %s", path);
+        close(fd);
+        return -1;
+    }
+    return fd;
+}
+
+/* Linked rather than moved, so that a crash at any moment still leaves a file that latches. */
+static void keep_unreadable(const char *path)
+{
+    char *copy = memory_format("%s.unreadable", path);
+    unlink(copy);
+    if (link(path, copy) == 0)
+        log_line(LEVEL_WARNING, "the unreadable latch file is kept as %s", copy);
+    free(copy);
+}
+
+static void release(struct latches *latches)
+{
+    alarms_free(&latches->snapshot.alarms);
+    close(latches->directory);
+    free(latches->path);
+    free(latches);
+}
+
+struct latches *latches_open(const struct config *config, struct vehicle *vehicle)
+{
+    int directory = take_directory(config->state_dir);
+    if (directory < 0)
+        return NULL;
+    struct latches *latches = memory_new(1, sizeof *latches);
+    latches->config = config;
+    latches->vehicle = vehicle;
+    latches->path = memory_format("%s/" FILE_NAME, config->state_dir);
+    latches->directory = directory;
+    alarms_init(&latches->snapshot.alarms, &config->policy);
+    if (!latches_restore(config, vehicle))
+        keep_unreadable(latches->path);
+
+    vehicle_snapshot(vehicle, &latches->snapshot);
+    int result = save(latches, true);
+    if (result < 0) {
+        log_failure(latches, result);
+        release(latches);
+        return NULL;
+    }
+    latches->thread = thread_start("latches", keep, latches);
+    return latches;
+}
+
+bool latches_are_saved(struct latches *latches, uint64_t version)
+{
+    return latches->saved_version >= version;
+}
+
+bool latches_close(struct latches *latches)
+{
+    latches->closing = true;
+    wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES));
+    pthread_join(latches->thread, NULL);
+    vehicle_snapshot(latches->vehicle, &latches->snapshot);
+    int result = save(latches, false);
+    if (result < 0)
+        log_failure(latches, result);
+    release(latches);
+    return result == 0;
+}

@@ -1,0 +1,100 @@
+/*
+ * Where the threads meet: the supervisor, the latest values and the buses, behind one short lock.
+ * Every function may be called from any thread, and none waits for anything but that lock.
+ */
+#pragma once
+
+#include "gatewayd/vehicle/alarms.h"
+#include "platform/wakeup.h"
+
+/* The threads that the vehicle wakes when it has something for them. */
+enum watcher {
+    WATCHER_TIMER,
+    WATCHER_PUBLISHER,
+    WATCHER_LATCHES,
+    WATCHERS
+};
+
+struct snapshot {
+    nanos at;
+    uint64_t version;       /* steps when the status, the driver or an alarm changes */
+    uint64_t drive_samples; /* steps with each poll cycle of the drive */
+    enum status status;
+    bool has_driver;
+    char driver[SOURCE_SIZE];
+    struct alarms alarms;
+    /* NaN where unknown. */
+    struct wheels wheels;
+    double x, y, theta;
+    double battery_percent, battery_voltage;
+};
+
+struct vehicle *vehicle_create(const struct config *config);
+void vehicle_destroy(struct vehicle *vehicle);
+
+/* Only before the start, so that the first write to each device already knows of it. */
+void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message);
+void vehicle_start(struct vehicle *vehicle);
+
+/* Ends the bus threads. Jobs that were left can still be taken. */
+void vehicle_halt(struct vehicle *vehicle);
+
+const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher watcher);
+struct events *vehicle_events(struct vehicle *vehicle);
+
+/* Lets time pass. Returns when to call it next, unless WATCHER_TIMER is woken before. */
+nanos vehicle_tick(struct vehicle *vehicle);
+
+/* ---- Commands. A `source` is "" if the sender gave none. ---- */
+
+void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
+                   struct answer *answer);
+void vehicle_stale_neutral(struct vehicle *vehicle, const char *source);
+void vehicle_stop(struct vehicle *vehicle, const char *source);
+
+/* Returns the latch version that holds it. */
+uint64_t vehicle_estop(struct vehicle *vehicle, const char *source);
+
+/* False if the answer is yet to come, from vehicle_reset_ended(). */
+bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *answer);
+bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer);
+
+/* A job that was accepted comes back from vehicle_take_job(), which returns NULL if none has ended.
+ */
+void vehicle_submit(struct vehicle *vehicle, struct job *job, struct answer *answer);
+struct job *vehicle_take_job(struct vehicle *vehicle);
+
+/* Says why motion is blocked, if it is. */
+void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer);
+
+void vehicle_lose_broker(struct vehicle *vehicle);
+
+/* Stops every device, and refuses motion from then on. */
+void vehicle_shut_down(struct vehicle *vehicle);
+
+/* ---- State ---- */
+
+/* Initialize `alarms` once; it is copied only when it has changed. */
+void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot);
+void vehicle_copy_image(struct vehicle *vehicle, struct image *image);
+bool vehicle_is_online(struct vehicle *vehicle, const struct device *device);
+
+/* Whether a stop would reach the device now. */
+bool vehicle_can_stop(struct vehicle *vehicle, const struct device *device);
+
+/* The next device that has ended a poll cycle, or come or gone, since it was last taken; or NULL.
+ */
+const struct device *vehicle_take_changed(struct vehicle *vehicle);
+
+void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
+                   struct device_counters *devices);
+
+enum stop_state {
+    STOP_CONFIRMED, /* or the device has no stop */
+    STOP_PENDING,
+    STOP_UNREACHABLE, /* it is offline, and was not moving as far as we know */
+};
+enum stop_state vehicle_stop_state(struct vehicle *vehicle, const struct device *device);
+
+/* Wheels that could not be seen at rest by the time of exit stay on record. */
+void vehicle_give_up_stop(struct vehicle *vehicle);
