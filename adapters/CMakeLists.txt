@@ -1,4 +1,3 @@
-add_library(adapters STATIC
-    actuator.c bus.c cursor.c dispatcher.c driver.c job.c poller.c turn.c
-    modbus/message.c modbus/tcp.c)
-target_link_libraries(adapters PUBLIC schema PRIVATE PkgConfig::MODBUS)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+add_library(adapters STATIC ${sources})
+target_link_libraries(adapters PUBLIC schema PRIVATE PkgConfig::MODBUS PkgConfig::SOCKETCAN)

@@ -215,7 +215,7 @@ static void count(struct station *station, const struct transfer *transfer, enum
     if (outcome == OUTCOME_REFUSED && log_limit_allows(&station->log_limit, now))
         log_line(LEVEL_WARNING, "%s refused to %s %u at %s %u: %s", transfer->device->name,
                  transfer->writing ? "write" : "read", transfer->span.count,
-                 table_names[transfer->span.table], transfer->span.address, transfer->refusal);
+                 table_name(transfer->span.table), transfer->span.address, transfer->refusal);
 }
 
 /* Returns the block that it changed, if any. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "platform/connector.h"
+#include "platform/tty.h"
 #include "schema/device.h"
 
 enum purpose {
@@ -17,6 +18,13 @@ enum outcome {
     OUTCOME_LINK_LOST, /* the link closed first */
 };
 
+/* Who wants the link. Stops may overtake a request in flight, where the bus allows it. */
+enum urgency {
+    URGENCY_NONE,
+    URGENCY_STOP,
+    URGENCY_ESTOP
+};
+
 /* One request and its reply. A driver keeps a copy while it is in flight. */
 struct transfer {
     const struct device *device;
@@ -25,6 +33,9 @@ struct transfer {
     uint8_t data[SPAN_BYTES_MAX];
     const char *refusal; /* a constant, set with OUTCOME_REFUSED */
     nanos sent_at;
+    /* Writing it twice does what writing it once does, and it sets nothing moving. */
+    bool repeatable;
+    enum urgency urgency;
 
     /* For the sender to recognize it by. */
     enum purpose purpose;
@@ -32,20 +43,26 @@ struct transfer {
     size_t step;
 };
 
-/* Who wants the link. Stops may overtake a request in flight, where the bus allows it. */
-enum urgency {
-    URGENCY_NONE,
-    URGENCY_STOP,
-    URGENCY_ESTOP
-};
-
 /* Strings belong to the configuration's document. */
 struct link_settings {
+    const char *name;   /* of the bus */
     char endpoint[320]; /* for people, and for finding two buses on one port */
+    const struct device *devices;
+    size_t device_count;
+    nanos timeout;
+    nanos pause;         /* between a reply and the next request */
+    nanos connect_pause; /* between opening and the first request */
+    bool stop_overtakes;
+    bool traced;
+
+    /* Each driver reads those that it needs. */
     const char *host;
     int port;
-    nanos timeout;
-    bool stop_overtakes;
+    struct tty_settings tty;
+    bool echoes;
+    nanos guard;
+    const char *interface;
+    int bitrate;
 };
 
 /* The first member of each driver's own state. */
@@ -60,6 +77,9 @@ struct link {
 
     /* Called once for each transfer sent, from service() or close(). */
     void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
+    /* Called from service() with a whole block that answers no transfer. */
+    void (*hear)(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                 nanos at);
     void *owner;
 };
 
@@ -69,10 +89,13 @@ struct driver {
     enum protocol protocol;
 
     void (*configure)(struct link_settings *settings, struct node *bus);
-    /* Reads the keys that address a device on this bus, and returns its unit. */
+    /* Reads the keys that address a device on this bus, and returns its unit. NULL if there are
+     * none. */
     int (*configure_device)(struct node *device);
     /* The longest that a stop can wait for the link. */
     nanos (*stop_delay)(const struct link_settings *settings);
+    /* How long one transfer keeps the line from others. NULL if that cannot be known. */
+    nanos (*occupancy)(const struct link_settings *settings, struct span span, bool writing);
 
     struct link *(*create)(const struct link_settings *settings);
     void (*destroy)(struct link *link);

@@ -1,2 +1,3 @@
-add_library(platform STATIC clock.c connector.c file.c log.c memory.c resolver.c text.c thread.c wakeup.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(platform STATIC ${sources})
 target_link_libraries(platform PUBLIC Threads::Threads)

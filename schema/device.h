@@ -9,6 +9,7 @@ struct block {
     nanos period; /* or POLL_ONCE or POLL_NEVER */
     nanos stale_after;
     size_t offset; /* in the device's image */
+    bool streamed; /* the device sends it unasked, and it is never requested */
     bool safety;   /* the supervisor depends on it */
 };
 

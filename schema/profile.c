@@ -12,6 +12,7 @@ static void load_modbus_dialect(struct dialect *dialect, struct node *root)
 {
     static const char *const addressings[] = {"zero-based", "one-based", "modicon", NULL};
     static const char *const styles[] = {"auto", "single", "multiple", NULL};
+    static const char *const functions[] = {"standard", "swapped", NULL};
     struct node node = node_object(root, node_needs(root, "modbus"));
     dialect->addressing = node_choice(&node, node_needs(&node, "addressing"), addressings, 0);
     dialect->order = node_choice(&node, "order", byte_order_names, ORDER_ABCD);
@@ -20,6 +21,8 @@ static void load_modbus_dialect(struct dialect *dialect, struct node *root)
     dialect->max_write = (uint32_t)node_integer(&node, "max_write", 1, 123, 123);
     dialect->max_gap = (uint32_t)node_integer(&node, "max_gap", 0, 123, 0);
     dialect->discard_first_read = node_bool(&node, "discard_first_read", false);
+    dialect->swapped_reads = node_choice(&node, "read_functions", functions, 0) == 1;
+    dialect->writes_changes_only = node_bool(&node, "write_changes_only", false);
     node_finish(&node);
 }
 

@@ -3,6 +3,7 @@
 
 #include "schema/cause.h"
 #include "schema/condition.h"
+#include "schema/frame.h"
 #include "schema/geometry.h"
 #include "schema/sequence.h"
 
@@ -12,7 +13,9 @@
 #define POLL_MS_MAX 3600000
 
 enum protocol {
-    PROTOCOL_MODBUS
+    PROTOCOL_MODBUS,
+    PROTOCOL_CAN,
+    PROTOCOL_SERIAL7E
 };
 
 enum addressing {
@@ -35,6 +38,8 @@ struct dialect {
     uint32_t max_write;
     uint32_t max_gap;
     bool discard_first_read;
+    bool swapped_reads; /* function 3 reads input registers, and 4 holding registers */
+    bool writes_changes_only;
 };
 
 struct parameter {
@@ -96,6 +101,8 @@ struct profile {
     struct dialect dialect;
     nanos period;
     struct geometry geometry;
+    struct frame *frames;
+    size_t frame_count;
     struct point *points;
     size_t point_count;
     struct action *actions;

@@ -11,6 +11,7 @@
 #define ADDRESS_MAX 65535
 #define ENUM_NAMES_MAX 1024
 
+static const char *const table_names[] = {"coil", "discrete", "input", "holding", NULL};
 static const char *const type_names[] = {"bool",    "int16",  "uint16", "int32",  "uint32",
                                          "int48",   "uint48", "int64",  "uint64", "float32",
                                          "float64", "string", NULL};
@@ -36,7 +37,7 @@ static struct span load_modicon_location(struct node *node)
         return (struct span){table, (uint32_t)number - 1, 1};
     if (printed > 0)
         node_error(node, "address", "%" PRId64 " is not a Modicon address%s%s", printed,
-                   stated < 0 ? "" : " in the table ", stated < 0 ? "" : table_names[stated]);
+                   stated < 0 ? "" : " in the table ", stated < 0 ? "" : table_name(stated));
     return (struct span){TABLE_HOLDING, 0, 1};
 }
 
@@ -55,7 +56,7 @@ static void refuse(struct node *node, const char *key, const struct point *point
 {
     if (node_get(node, key))
         node_error(node, key, "does not apply to a %s in the table %s", point->type,
-                   table_names[point->span.table]);
+                   table_name(point->span.table));
 }
 
 static void load_bit_field(struct node *node, struct point *point)
@@ -75,7 +76,7 @@ static void load_layout(const struct profile *profile, struct node *node, struct
     bool is_bit = table_holds_bits(point->span.table);
     int type = node_choice(node, node_needs(node, "type"), type_names, is_bit ? 0 : 1);
     if (is_bit && types[type].kind != POINT_BOOL) {
-        node_error(node, "type", "the table %s holds only bool", table_names[point->span.table]);
+        node_error(node, "type", "the table %s holds only bool", table_name(point->span.table));
         type = 0;
     }
     point->type = type_names[type];
@@ -210,8 +211,7 @@ static void load_access(const struct dialect *dialect, struct node *node, struct
         point->period = POLL_NEVER;
     }
     if (point->writable && !table_is_writable(point->span.table))
-        node_error(node, "access", "the table %s cannot be written",
-                   table_names[point->span.table]);
+        node_error(node, "access", "the table %s cannot be written", table_name(point->span.table));
     if (point->readable && point->span.count > dialect->max_read)
         node_error(node, NULL, "is longer than \"max_read\", and a value is never split");
     if (point->writable && point->span.count > dialect->max_write)

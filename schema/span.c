@@ -1,6 +1,11 @@
 #include "schema/span.h"
 
-const char *const table_names[] = {"coil", "discrete", "input", "holding", NULL};
+const char *table_name(enum table table)
+{
+    static const char *const names[] = {"coil",    "discrete", "input",
+                                        "holding", "register", "frame"};
+    return names[table];
+}
 
 bool table_holds_bits(enum table table)
 {
@@ -9,12 +14,12 @@ bool table_holds_bits(enum table table)
 
 bool table_is_writable(enum table table)
 {
-    return table == TABLE_COIL || table == TABLE_HOLDING;
+    return table != TABLE_DISCRETE && table != TABLE_INPUT;
 }
 
 static size_t cell_bytes(enum table table)
 {
-    return table_holds_bits(table) ? 1 : 2;
+    return table == TABLE_WORD ? 4 : table == TABLE_INPUT || table == TABLE_HOLDING ? 2 : 1;
 }
 
 uint32_t span_end(struct span span)

@@ -7,12 +7,17 @@
 
 #define SPAN_BYTES_MAX 250
 
-/* In memory a register is its two bytes as on the wire, and a coil is one byte, 0 or 1. */
+/*
+ * In memory a register is its two bytes as on the wire, and a coil is one byte, 0 or 1. A cell of
+ * TABLE_WORD is the four bytes of a 0x7E register, and one of TABLE_FRAME a byte of a CAN frame.
+ */
 enum table {
     TABLE_COIL,
     TABLE_DISCRETE,
     TABLE_INPUT,
-    TABLE_HOLDING
+    TABLE_HOLDING,
+    TABLE_WORD,
+    TABLE_FRAME,
 };
 
 struct span {
@@ -21,8 +26,7 @@ struct span {
     uint32_t count;
 };
 
-/* Ends in NULL. */
-extern const char *const table_names[];
+const char *table_name(enum table table);
 
 bool table_holds_bits(enum table table);
 bool table_is_writable(enum table table);

@@ -16,8 +16,11 @@ static uint8_t function_of(const struct transfer *transfer)
         [TABLE_INPUT] = MODBUS_FC_READ_INPUT_REGISTERS,
         [TABLE_HOLDING] = MODBUS_FC_READ_HOLDING_REGISTERS,
     };
+    enum table table = transfer->span.table;
+    if (transfer->device->profile->dialect.swapped_reads && !table_holds_bits(table))
+        table = table == TABLE_INPUT ? TABLE_HOLDING : TABLE_INPUT;
     if (!transfer->writing)
-        return reads[transfer->span.table];
+        return reads[table];
     bool single =
         transfer->span.count == 1 && transfer->device->profile->dialect.writes != WRITES_MULTIPLE;
     if (transfer->span.table == TABLE_COIL)

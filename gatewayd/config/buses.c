@@ -50,7 +50,8 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     device->bus = (size_t)(bus - config->buses);
     bus->device_count++;
     device->name = node_name(node, node_needs(node, "name"), "");
-    device->unit = bus->driver ? bus->driver->configure_device(node) : -1;
+    device->unit =
+        bus->driver && bus->driver->configure_device ? bus->driver->configure_device(node) : -1;
     check_unique(config, bus, device, node);
 
     device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
@@ -96,6 +97,9 @@ static void load_bus(struct config *config, struct node *node, struct library *l
         struct node device = node_item(&list, i);
         load_device(config, bus, &device, library);
     }
+    bus->link.name = bus->name;
+    bus->link.devices = bus->devices;
+    bus->link.device_count = bus->device_count;
     if (bus->driver)
         node_finish(node);
 }

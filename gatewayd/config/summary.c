@@ -9,7 +9,7 @@ static long milliseconds(nanos time)
 
 static void print_block(const struct block *block, FILE *out)
 {
-    fprintf(out, "    read %s %u-%u ", table_names[block->span.table], block->span.address,
+    fprintf(out, "    read %s %u-%u ", table_name(block->span.table), block->span.address,
             span_end(block->span) - 1);
     if (block->period == POLL_NEVER)
         fputs("on request", out);

@@ -1,0 +1,21 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+
+# Each test_*.c is a program of its own; the other files here are helpers that all may use.
+file(GLOB tests CONFIGURE_DEPENDS test_*.c)
+file(GLOB helpers CONFIGURE_DEPENDS *.c)
+list(FILTER helpers EXCLUDE REGEX "/test_[^/]*$")
+set(libraries gateway PkgConfig::CMOCKA)
+add_compile_definitions(SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+if(helpers)
+    add_library(test_helpers STATIC ${helpers})
+    target_link_libraries(test_helpers PUBLIC ${libraries})
+    set(libraries test_helpers)
+endif()
+
+foreach(source ${tests})
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(${name} ${source})
+    target_link_libraries(${name} PRIVATE ${libraries})
+    set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+    add_test(NAME ${name} COMMAND ${name})
+endforeach()
