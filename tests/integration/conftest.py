@@ -1,6 +1,15 @@
 """Fixtures and options for the tests that treat the programs as black boxes."""
 
+import os
+import sys
+
 import pytest
+
+# Hundreds of Python programs are started. A version manager's `python3` wrapper, and compiling
+# the same modules again, would each cost more than most tests do.
+os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 pytest.register_assert_rewrite("harness")
 

@@ -187,6 +187,8 @@ def test_impossible_required_value_counts_as_lost(vehicle, point, value):
     garbled = vehicle.base.set(override={point: value})
     assert point in vehicle.client.wait_cause("DEVICE_LOST", latched=True)["message"]
     vehicle.base.wait_write(ESTOP, garbled)
+    vehicle.base.set(override={})
+    vehicle.reset()
 
 
 def test_device_that_is_not_required_may_vanish(rig):

@@ -1,7 +1,7 @@
 """read, write and action, against pymodbus."""
 
 from harness import LIFT, merged, now, start_equipment, start_lift, start_vehicle_with_lift
-from harness.equipment import LIFT_TABLES, words
+from harness.equipment import LIFT_TABLES, SAFETY_REGISTER, words
 
 
 def test_every_readable_point_is_published(lift):
@@ -135,7 +135,7 @@ def test_motion_points_and_actions_are_refused_while_a_cause_blocks(rig):
 
 
 def test_exception_from_the_device_is_a_device_error(rig):
-    tables = {**LIFT_TABLES, "holding": {0: [0] * 6}}
+    tables = {**LIFT_TABLES, "holding": {0: [0] * 6, SAFETY_REGISTER: 0}}
     unit = start_equipment(rig, LIFT, tables)
     assert (unit.write(beep=1), unit.act("chime")) == ("device_error", "device_error")
     assert unit.write(limit=1) is None

@@ -44,7 +44,7 @@ def test_every_type_is_read_and_written_in_every_order(rig, column, order):
     unit = start_equipment(rig, profile(points), {"holding": wire})
     assert unit.client.ok("read", device="unit")["values"] == values
     assert unit.write(**values) is None
-    assert {address: list(words) for address, words in unit.commanded()} == wire
+    assert {write.address: list(write.values) for write in unit.server.writes()} == wire
 
 
 def test_scale_offset_bits_and_the_profiles_order_apply(rig):

@@ -43,6 +43,8 @@ def test_estop_overtakes_a_hung_read(rig, behaviour):
     # Had it waited for the read's time-out, it would have come on a new connection.
     assert base.wait_write(ESTOP, hung.t).connection == hung.connection
     base.wait_state(moving=False)
+    base.control("hang_up")  # The read is still unanswered.
+    vehicle.reset()
 
 
 def test_estop_can_be_made_to_wait_for_a_due_reply(rig):
@@ -171,10 +173,12 @@ def test_stop_is_repeated_and_reset_refused_while_the_wheels_turn_on(rig):
 
 
 def test_pushing_a_parked_vehicle_is_no_fault(rig, behaviour):
-    base, _, client = rig.vehicle(behaviour, safety={"stop_timeout_ms": 500})
+    base, gateway, client = rig.vehicle(behaviour, safety={"stop_timeout_ms": 1000})
     base.wait_polls()
     pushed = base.set(push_rpm=20)
     client.state(status="MOVING", driver=None)
-    base.wait_polls(10)
+    base.wait_polls(15)
     assert client.causes() == {}
     assert ESTOP not in base.written(pushed)
+    assert gateway.end() == 1
+    assert "base has not confirmed its stop" in gateway.log

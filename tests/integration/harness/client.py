@@ -85,8 +85,7 @@ class Client:
         body = None
         try:
             body = schemas.parse_strictly(payload)
-            validator = schemas.closed(schemas.BY_TOPIC[topic.split("/")[0]])
-            problems = schemas.complaints(validator, body)
+            problems = schemas.message_complaints(topic, payload)
         except (ValueError, KeyError) as error:
             problems = [repr(error)]
         if problems:

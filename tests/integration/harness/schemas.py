@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 
 from jsonschema import Draft202012Validator, RefResolver
 
@@ -10,6 +11,7 @@ from .build import ROOT
 DIRECTORY = ROOT / "schema"
 BY_TOPIC = {"status": "status", "describe": "describe", "state": "state", "devices": "device",
             "events": "event", "metrics": "metrics", "reply": "reply"}
+COUNTER = re.compile(rb'([{,]"(?:seq|ts|tick)":)[1-9]\d*(?=[,}])')
 
 
 @functools.cache
@@ -49,6 +51,16 @@ def _close(node, file_name):
 
 def complaints(validator, document):
     return [f"{error.json_path}: {error.message}" for error in validator.iter_errors(document)]
+
+
+def message_complaints(topic, payload):
+    """Most messages repeat an earlier one but for their counters, and are checked only once."""
+    return _message_complaints(BY_TOPIC[topic.split("/")[0]], COUNTER.sub(rb"\g<1>1", payload))
+
+
+@functools.lru_cache(maxsize=256)
+def _message_complaints(name, payload):
+    return complaints(closed(name), json.loads(payload))
 
 
 def parse_strictly(payload):

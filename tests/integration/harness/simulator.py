@@ -62,10 +62,7 @@ class Simulator(Process, Device):
                 if entry["event"] == event and entry.get("received", entry["t"]) > after]
 
     def requests(self, after=0):
-        return [Request(entry["received"], entry["connection"], entry["unit"], entry["function"],
-                        entry["address"], entry["count"],
-                        tuple(entry["values"]) if entry["values"] else None, entry["fault"])
-                for entry in self.entries("request", after)]
+        return [_request(entry) for entry in self.entries("request", after)]
 
     def moves(self, after=0):
         return [values for values in self.written(after) if values[-1] == MOVE_COMMAND]
@@ -82,7 +79,14 @@ class Simulator(Process, Device):
         return wait_for(matching, f"the base to have {wanted}")
 
     def wait_fault(self, after):
-        """Returns the first request that a fault struck."""
+        """Returns the first request that a fault struck, which may have been waiting before."""
         __tracebackhide__ = True
-        return wait_for(lambda: next((each for each in self.requests(after) if each.fault), None),
+        return wait_for(lambda: next((_request(entry) for entry in self.entries("request")
+                                      if entry["fault"] and entry["t"] > after), None),
                         "a fault to strike")
+
+
+def _request(entry):
+    return Request(entry["received"], entry["connection"], entry["unit"], entry["function"],
+                   entry["address"], entry["count"],
+                   tuple(entry["values"]) if entry["values"] else None, entry["fault"])
