@@ -36,10 +36,15 @@ static bool all_stopped(const struct loop *loop)
     return true;
 }
 
+static bool is_over(const struct loop *loop)
+{
+    return loop->give_up_at != NEVER && (all_stopped(loop) || clock_now() >= loop->give_up_at);
+}
+
 static int advance(struct loop *loop)
 {
     nanos deadline = earlier(vehicle_tick(loop->vehicle), loop->give_up_at);
-    if (loop->give_up_at != NEVER && (all_stopped(loop) || clock_now() >= loop->give_up_at))
+    if (is_over(loop))
         return sd_event_exit(loop->event, 0);
     sd_event_source_set_time(loop->timer,
                              deadline == NEVER ? UINT64_MAX : (uint64_t)deadline / 1000 + 1);
@@ -121,14 +126,22 @@ static void loop_close(struct loop *loop)
     vehicle_destroy(loop->vehicle);
 }
 
+/* Exiting at once would leave the last setpoint in the drive. */
+static void stop_without_events(struct loop *loop, int error)
+{
+    log_line(LEVEL_ERROR, "the event loop failed (%s): stopping every device", strerror(-error));
+    begin_stopping(loop);
+    while (!is_over(loop))
+        wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0,
+                    earlier(vehicle_tick(loop->vehicle), loop->give_up_at));
+}
+
 /* Returns with the buses halted; true if every stop that was waited for is confirmed. */
 static bool loop_run(struct loop *loop)
 {
     int result = sd_event_loop(loop->event);
-    if (result < 0) {
-        log_line(LEVEL_ERROR, "the event loop failed: %s", strerror(-result));
-        abort();
-    }
+    if (result < 0)
+        stop_without_events(loop, result);
     vehicle_halt(loop->vehicle);
     bool confirmed = true;
     for (size_t i = 0; i < loop->config->device_count; i++) {
@@ -139,7 +152,7 @@ static bool loop_run(struct loop *loop)
             log_line(awaited ? LEVEL_ERROR : LEVEL_WARNING, "%s has not confirmed its stop",
                      device->name);
     }
-    return confirmed;
+    return confirmed && result >= 0;
 }
 
 static bool serve(struct loop *loop, struct latches *latches)

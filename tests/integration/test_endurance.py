@@ -1,7 +1,6 @@
-"""Memory under long trouble, and a wall clock that jumps."""
+"""Memory under long trouble, a wall clock that jumps, and timers that fail."""
 
 import contextlib
-import glob
 import socket
 import threading
 import time
@@ -9,13 +8,15 @@ import time
 import pytest
 from pytest import approx
 
-from harness import (STOP, device, now, plain_config, profile, tcp_bus, typical_period, unix_ms,
-                     wait_for)
+from harness import (STOP, build, device, now, plain_config, profile, tcp_bus, typical_period,
+                     unix_ms, wait_for)
 from harness.port import HOST
 from harness.simulator import STATUS_BLOCK
 
 GROWTH_KIB = 256
 measures_memory = pytest.mark.unsanitized("they hold on to freed memory")
+preloads = pytest.mark.unsanitized("their runtime must be the first library")
+CLOCK_FAULTS = {"LD_PRELOAD": str(build.DIRECTORY / "tests" / "libclock_faults.so")}
 
 
 class Refuser(threading.Thread):
@@ -80,20 +81,13 @@ def test_memory_stays_flat_while_the_broker_is_away(rig, leave, come_back):
                 if state["ts"] < unix_ms() - 5000]) < 30
 
 
-@pytest.mark.unsanitized("their runtime must be loaded before libfaketime")
+@preloads
 @pytest.mark.parametrize("step", [3600, -3600])
-def test_stepping_the_wall_clock_changes_no_interval(rig, tmp_path, step):
-    clock = tmp_path / "clock"
-    clock.write_text("+0")
-    libraries = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-    assert libraries, "libfaketime is not installed: run scripts/test"
-    vehicle = base, _, client = rig.vehicle(safety={"watchdog_ms": 2000}, env={
-        "LD_PRELOAD": libraries[0], "FAKETIME_TIMESTAMP_FILE": str(clock),
-        "FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1"})
+def test_stepping_the_wall_clock_changes_no_interval(rig, step):
+    vehicle = base, gateway, client = rig.vehicle(safety={"watchdog_ms": 2000}, env=CLOCK_FAULTS)
     sent = now()
     moving = vehicle.drive_off()
-    (tmp_path / "next").write_text(f"{step:+}")
-    (tmp_path / "next").replace(clock)
+    gateway.config_path.with_name("clock_step").write_text(str(step))
     client.state(lambda state: state["ts"] == approx(unix_ms() + 1000 * step, abs=10000))
 
     assert 2 <= base.wait_write(STOP, moving).t - sent < 6
@@ -104,3 +98,13 @@ def test_stepping_the_wall_clock_changes_no_interval(rig, tmp_path, step):
     assert state["pose"]["x"] == approx(base.state()["x"], abs=0.002)
     assert client.error("reset") == "stale"
     client.ok("reset", ts=None, tick=state["tick"])
+
+
+@preloads
+def test_event_loop_that_fails_stops_the_vehicle_and_says_why(rig):
+    vehicle = base, gateway, _ = rig.vehicle("found", safety={"stale_ms": 1500}, env=CLOCK_FAULTS)
+    moving = vehicle.drive_off()
+    gateway.config_path.with_name("timers_fail").touch()
+    assert gateway.wait_exit() == 1
+    assert STOP in base.written(moving) and not base.state()["moving"]
+    assert "the event loop failed (Invalid argument)" in gateway.log
