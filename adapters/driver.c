@@ -4,11 +4,13 @@
 #include <poll.h>
 #include <string.h>
 
+#include "adapters/modbus/rtu.h"
 #include "adapters/modbus/tcp.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-static const struct driver *const drivers[] = {&modbus_tcp_driver};
+static const struct driver *const drivers[] = {&modbus_tcp_driver, &modbus_rtu_driver,
+                                               &modbus_rtu_tcp_driver};
 
 const struct driver *driver_choose(struct node *bus)
 {

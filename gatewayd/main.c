@@ -1,11 +1,14 @@
 #include <getopt.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 
 #include "gatewayd/config/summary.h"
 #include "gatewayd/daemon.h"
 #include "platform/log.h"
+#include "platform/memory.h"
+#include "platform/text.h"
 
 #define EXIT_USAGE 2
 #define GO_ON (-1)
@@ -20,10 +23,12 @@ struct options {
     const char *config;
     const char *profile_dir;
     enum mode mode;
+    const char **traced; /* with room for every argument */
+    size_t traced_count;
 };
 
 static const char help[] =
-    "Usage: gatewayd -c FILE [--profile-dir DIR] [--check | --safe-stop]\n"
+    "Usage: gatewayd -c FILE [--profile-dir DIR] [--trace BUS]... [--check | --safe-stop]\n"
     "\n"
     "Polls a vehicle's field devices, publishes their state over MQTT, and supervises\n"
     "every command that can move it. Runs in the foreground until SIGINT or SIGTERM.\n"
@@ -32,6 +37,7 @@ static const char help[] =
     "      --profile-dir DIR  look for profiles here first\n"
     "      --check            validate everything, open no bus, print the poll plan\n"
     "      --safe-stop        stop every device, with no broker, and wait for that\n"
+    "      --trace BUS        log each frame of this bus with its meaning\n"
     "  -h, --help             print this help\n"
     "      --version          print the version\n"
     "\n"
@@ -66,6 +72,9 @@ static int take_option(struct options *options, int option)
         return set_mode(options, MODE_CHECK);
     case 's':
         return set_mode(options, MODE_SAFE_STOP);
+    case 't':
+        options->traced[options->traced_count++] = optarg;
+        return GO_ON;
     case 'h':
         fputs(help, stdout);
         return EXIT_SUCCESS;
@@ -81,13 +90,10 @@ static int take_option(struct options *options, int option)
 static int parse_options(struct options *options, int argc, char **argv)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'},
-        {"profile-dir", required_argument, NULL, 'p'},
-        {"check", no_argument, NULL, 'k'},
-        {"safe-stop", no_argument, NULL, 's'},
-        {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},
-        {NULL},
+        {"config", required_argument, NULL, 'c'}, {"profile-dir", required_argument, NULL, 'p'},
+        {"check", no_argument, NULL, 'k'},        {"safe-stop", no_argument, NULL, 's'},
+        {"trace", required_argument, NULL, 't'},  {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},      {NULL},
     };
     for (int option; (option = getopt_long(argc, argv, "c:h", known, NULL)) != -1;) {
         int status = take_option(options, option);
@@ -103,8 +109,29 @@ static int parse_options(struct options *options, int argc, char **argv)
     return options->config ? GO_ON : misuse("a configuration is required: -c FILE");
 }
 
+/* NULL after saying which buses there are. */
+static struct bus_settings *find_bus(const struct config *config, const char *name)
+{
+    for (size_t i = 0; i < config->bus_count; i++)
+        if (strcmp(config->buses[i].name, name) == 0)
+            return &config->buses[i];
+    char shown[80];
+    text_escape(shown, sizeof shown, name);
+    fprintf(stderr, "gatewayd: there is no bus \"%s\"; the configuration has", shown);
+    for (size_t i = 0; i < config->bus_count; i++)
+        fprintf(stderr, "%s %s", i ? "," : "", config->buses[i].name);
+    fputc('\n', stderr);
+    return NULL;
+}
+
 static int run(const struct options *options, const struct config *config)
 {
+    for (size_t i = 0; i < options->traced_count; i++) {
+        struct bus_settings *bus = find_bus(config, options->traced[i]);
+        if (!bus)
+            return EXIT_USAGE;
+        bus->link.traced = true;
+    }
     if (options->mode == MODE_CHECK) {
         summary_print(config, stdout);
         return EXIT_SUCCESS;
@@ -121,17 +148,23 @@ static int run(const struct options *options, const struct config *config)
     return status;
 }
 
-int main(int argc, char **argv)
+static int load_and_run(const struct options *options)
 {
-    struct options options = {0};
-    int status = parse_options(&options, argc, argv);
-    if (status != GO_ON)
-        return status;
     struct report report = {.out = stderr};
-    struct config *config = config_load(options.config, options.profile_dir, &report);
+    struct config *config = config_load(options->config, options->profile_dir, &report);
     if (!config)
         return EXIT_USAGE;
-    status = run(&options, config);
+    int status = run(options, config);
     config_destroy(config);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = {.traced = memory_new((size_t)argc, sizeof(const char *))};
+    int status = parse_options(&options, argc, argv);
+    if (status == GO_ON)
+        status = load_and_run(&options);
+    free(options.traced);
     return status;
 }

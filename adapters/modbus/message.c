@@ -7,6 +7,8 @@
 #define COIL_ON 0xFF00
 /* Unit, function, address, and a count or a value. A write's reply repeats these bytes. */
 #define HEAD_SIZE 6
+/* Unit, function, and the byte count of a read or the code of an exception. */
+#define SHORT_HEAD_SIZE 3
 
 static uint8_t function_of(const struct transfer *transfer)
 {
@@ -67,6 +69,29 @@ size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SI
     return HEAD_SIZE + 1 + wire_bytes(span);
 }
 
+size_t message_request_size(struct span span, bool writing)
+{
+    return writing ? HEAD_SIZE + 1 + wire_bytes(span) : HEAD_SIZE;
+}
+
+size_t message_reply_size(struct span span, bool writing)
+{
+    return writing ? HEAD_SIZE : SHORT_HEAD_SIZE + wire_bytes(span);
+}
+
+size_t message_reply_begun(const struct transfer *transfer, const uint8_t *bytes, size_t count)
+{
+    uint8_t function = function_of(transfer);
+    if (bytes[0] != transfer->device->unit)
+        return 0;
+    if (count < 2 || bytes[1] == (function | EXCEPTION_FLAG))
+        return SHORT_HEAD_SIZE;
+    bool miscounted = count > 2 && !transfer->writing && bytes[2] != wire_bytes(transfer->span);
+    if (bytes[1] != function || miscounted)
+        return 0;
+    return message_reply_size(transfer->span, transfer->writing);
+}
+
 static enum outcome take_exception(struct transfer *transfer, int code)
 {
     /* These two come from a gateway in between: the device itself is silent. */
@@ -81,8 +106,8 @@ static enum outcome take_exception(struct transfer *transfer, int code)
 static bool take_data(struct transfer *transfer, const uint8_t *reply, size_t length)
 {
     struct span span = transfer->span;
-    const uint8_t *data = reply + 3;
-    if (length != 3 + wire_bytes(span) || reply[2] != wire_bytes(span))
+    const uint8_t *data = reply + SHORT_HEAD_SIZE;
+    if (length != message_reply_size(span, false) || reply[2] != wire_bytes(span))
         return false;
     if (table_holds_bits(span.table))
         modbus_set_bits_from_bytes(transfer->data, 0, span.count, data);
@@ -96,9 +121,9 @@ bool message_match(struct transfer *transfer, const uint8_t *reply, size_t lengt
 {
     uint8_t request[MESSAGE_SIZE_MAX];
     message_build(transfer, request);
-    if (length < 3 || reply[0] != request[0])
+    if (length < SHORT_HEAD_SIZE || reply[0] != request[0])
         return false;
-    if (reply[1] == (request[1] | EXCEPTION_FLAG) && length == 3) {
+    if (reply[1] == (request[1] | EXCEPTION_FLAG) && length == SHORT_HEAD_SIZE) {
         *outcome = take_exception(transfer, reply[2]);
         return true;
     }

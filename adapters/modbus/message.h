@@ -8,6 +8,13 @@
 /* Returns its length. */
 size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SIZE_MAX]);
 
+/* At most: a write of one register or coil may be shorter, and so is an exception. */
+size_t message_request_size(struct span span, bool writing);
+size_t message_reply_size(struct span span, bool writing);
+
+/* The length of the reply to `transfer` that these bytes can begin, or 0 if they cannot. */
+size_t message_reply_begun(const struct transfer *transfer, const uint8_t *bytes, size_t count);
+
 /*
  * Checks a reply in full, which libmodbus does not: unit, function, length and write echo. If it
  * answers `transfer`, returns true with its outcome, and its data or refusal in `transfer`.

@@ -14,7 +14,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
+#include "adapters/trace.h"
 #include "platform/connector.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -132,16 +134,21 @@ static int send_request(struct link *link, const struct transfer *transfer)
     struct tcp_link *tcp = (struct tcp_link *)link;
     tcp->in_flight[tcp->count++] = *transfer;
     link->deadline = tcp->in_flight[0].sent_at + tcp->settings->timeout;
-    uint8_t request[MESSAGE_SIZE_MAX];
-    int length = (int)message_build(transfer, request);
-    int sent = modbus_send_raw_request(tcp->modbus, request, length);
+    uint8_t frame[PREFIX_SIZE + MESSAGE_SIZE_MAX] = {0};
+    int length = (int)message_build(transfer, frame + PREFIX_SIZE);
+    int sent = modbus_send_raw_request(tcp->modbus, frame + PREFIX_SIZE, length);
+    frame[PREFIX_SIZE - 1] = (uint8_t)length;
+    if (tcp->settings->traced && sent > 0)
+        meaning_trace_request(tcp->settings, transfer, frame, (size_t)sent);
     if (sent == PREFIX_SIZE + length)
         return 0;
     return link_fail(link, -EIO, "cannot send: %s", strerror(sent < 0 ? errno : ENOBUFS));
 }
 
-static int reject(struct tcp_link *tcp, const char *what)
+static int reject(struct tcp_link *tcp, const uint8_t *bytes, ssize_t count, const char *what)
 {
+    if (tcp->settings->traced)
+        trace_frame(tcp->settings, false, bytes, (size_t)count, what);
     tcp->link.bad_frames++;
     return link_fail(&tcp->link, -EPROTO, "received %s", what);
 }
@@ -155,22 +162,22 @@ static void wake_at(struct tcp_link *tcp, int bytes)
 }
 
 /* The length of the whole frame that is waiting, 0 if there is none yet, or a negative errno. */
-static int peek_frame(struct tcp_link *tcp, short revents)
+static int peek_frame(struct tcp_link *tcp, short revents, uint8_t *frame)
 {
-    uint8_t frame[MODBUS_TCP_MAX_ADU_LENGTH];
-    ssize_t available = recv(tcp->link.fd, frame, sizeof frame, MSG_PEEK);
+    ssize_t available = recv(tcp->link.fd, frame, MODBUS_TCP_MAX_ADU_LENGTH, MSG_PEEK);
     if (available < 0 && errno == EAGAIN)
         return 0;
     if (available < 0)
         return link_fail(&tcp->link, -errno, "%s", strerror(errno));
     if (available > 0 && tcp->count == 0)
-        return reject(tcp, "bytes that nobody asked for");
+        return reject(tcp, frame, available, "bytes that nobody asked for");
     int length = PREFIX_SIZE;
     if (available >= PREFIX_SIZE) {
         length += frame[4] << 8 | frame[5];
         if (frame[0] || frame[1] || frame[2] || frame[3] || length < PREFIX_SIZE + 3 ||
             length > MODBUS_TCP_MAX_ADU_LENGTH)
-            return reject(tcp, "a reply with a wrong transaction id, protocol or length");
+            return reject(tcp, frame, available,
+                          "a reply with a wrong transaction id, protocol or length");
     }
     if (available < length && (available == 0 || (revents & (POLLRDHUP | POLLHUP | POLLERR))))
         return link_fail(&tcp->link, -ECONNRESET, "the device closed the connection");
@@ -179,31 +186,36 @@ static int peek_frame(struct tcp_link *tcp, short revents)
 }
 
 /* The oldest request that it fits: a device may answer a stop and never the read before it. */
-static int receive_reply(struct tcp_link *tcp, int length)
+static int receive_reply(struct tcp_link *tcp, uint8_t *frame, int length)
 {
-    uint8_t frame[MODBUS_TCP_MAX_ADU_LENGTH];
     if (modbus_receive_confirmation(tcp->modbus, frame) != length)
-        return reject(tcp, "a reply whose length does not fit its content");
+        return reject(tcp, frame, length, "a reply whose length does not fit its content");
     for (size_t i = 0; i < tcp->count; i++) {
         enum outcome outcome;
         if (message_match(&tcp->in_flight[i], frame + PREFIX_SIZE, (size_t)length - PREFIX_SIZE,
                           &outcome)) {
+            if (tcp->settings->traced)
+                meaning_trace_reply(tcp->settings, &tcp->in_flight[i], outcome, frame,
+                                    (size_t)length);
             finish(tcp, i, outcome);
             return 0;
         }
     }
-    return reject(tcp, "a reply that fits no request");
+    return reject(tcp, frame, length, "a reply that fits no request");
 }
 
 static int service(struct link *link, short revents, nanos now)
 {
     struct tcp_link *tcp = (struct tcp_link *)link;
-    int length = revents ? peek_frame(tcp, revents) : 0;
+    uint8_t frame[MODBUS_TCP_MAX_ADU_LENGTH];
+    int length = revents ? peek_frame(tcp, revents, frame) : 0;
     if (length != 0)
-        return length < 0 ? length : receive_reply(tcp, length);
+        return length < 0 ? length : receive_reply(tcp, frame, length);
     if (now < link->deadline)
         return 0;
     tcp->timed_out = true;
+    if (tcp->settings->traced)
+        meaning_trace_reply(tcp->settings, &tcp->in_flight[0], OUTCOME_TIMEOUT, NULL, 0);
     return link_fail(link, -ETIMEDOUT, "%s gave no reply in %d ms", tcp->in_flight[0].device->name,
                      (int)(tcp->settings->timeout / MILLISECOND));
 }

@@ -1,0 +1,282 @@
+/*
+ * Frames are found by their length and CRC. Gaps prove nothing on the way in: USB adapters and
+ * converters deliver a frame in pieces.
+ */
+#include "adapters/modbus/line.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "adapters/modbus/meaning.h"
+#include "adapters/modbus/message.h"
+#include "adapters/modbus/timing.h"
+#include "adapters/trace.h"
+#include "platform/memory.h"
+
+void line_init(struct line *line, const struct link_settings *settings, struct link *link)
+{
+    *line = (struct line){
+        .settings = settings,
+        .link = link,
+        .slaves = memory_new(RTU_UNIT_MAX + 1, sizeof(struct slave)),
+        .longest_reply = timing_longest_reply(settings),
+        .echoes = settings->echoes,
+    };
+    framer_init(&line->framer);
+}
+
+void line_free(struct line *line)
+{
+    framer_free(&line->framer);
+    free(line->slaves);
+}
+
+static struct slave *addressed(const struct line *line)
+{
+    return &line->slaves[line->transfer.device->unit];
+}
+
+/* A device that babbles must not hold back a stop for ever. */
+static nanos free_at(const struct line *line)
+{
+    return earlier(line->silent_at,
+                   line->waited_from + line->longest_reply + timing_gap(line->settings));
+}
+
+static void schedule(struct line *line, nanos now)
+{
+    nanos next = line->awaiting            ? line->give_up_at
+                 : now < free_at(line)     ? free_at(line)
+                 : now < line->guard_until ? line->guard_until
+                                           : NEVER;
+    if (!line->awaiting && line->received_count > 0)
+        next = earlier(next, line->silent_at);
+    line->link->deadline = next;
+}
+
+bool line_accepts(const struct line *line, enum urgency urgency, nanos now)
+{
+    return !line->awaiting && now >= free_at(line) &&
+           (urgency != URGENCY_NONE || now >= line->guard_until);
+}
+
+static void consume(struct line *line, size_t count)
+{
+    line->received_count -= count;
+    memmove(line->received, line->received + count, line->received_count);
+    line->stray_count = 0;
+}
+
+static void warn(struct line *line, const char *message, nanos now)
+{
+    if (log_limit_allows(&line->log_limit, now))
+        log_line(LEVEL_WARNING, "bus %s: %s", line->settings->name, message);
+}
+
+static void discard(struct line *line, size_t count, const char *why, nanos now)
+{
+    if (count == 0)
+        return;
+    if (line->settings->traced)
+        trace_frame(line->settings, false, line->received, count, why);
+    line->link->bad_frames++;
+    line->stray_at = now;
+    consume(line, count);
+}
+
+/* The echo of a single write is that write's acknowledgement, so it must not go unnoticed. */
+static void discard_stray(struct line *line, size_t count, nanos now)
+{
+    if (line->awaiting && !line->echoes &&
+        memmem(line->received, count, line->request, line->request_length)) {
+        line->echoes = true;
+        warn(line, "the adapter echoes what is sent; set \"echo\": true", now);
+    }
+    discard(line, count,
+            line->awaiting ? "dropped: damaged, or not what is awaited"
+                           : "dropped: late, or nobody asked",
+            now);
+}
+
+static void finish(struct line *line, enum outcome outcome, nanos now)
+{
+    line->awaiting = false;
+    line->waited_from = now;
+    line->link->finish(line->link->owner, &line->transfer, outcome);
+}
+
+/* Returns until when. */
+static nanos expect_late_reply(struct line *line, nanos now)
+{
+    nanos until = later(now, line->give_up_at) + line->settings->guard;
+    overdue_add(&addressed(line)->overdue, &line->transfer, until);
+    return until;
+}
+
+/*
+ * Keeps the line clear for a late reply, if one is likely. A dead unit costs the others only its
+ * time-out: whatever it does send is told apart by its unit id, or by `overdue`.
+ */
+static void abandon(struct line *line, nanos now)
+{
+    struct slave *slave = addressed(line);
+    bool stirred = line->stray_at >= line->transfer.sent_at ||
+                   (slave->overdue.last.device && line->stray_at >= slave->overdue.last.sent_at);
+    nanos until = expect_late_reply(line, now);
+    if (slave->answering || stirred)
+        line->guard_until = until;
+    slave->answering = false;
+}
+
+static void take_reply(struct line *line, size_t length, nanos now)
+{
+    struct slave *slave = addressed(line);
+    struct transfer answered = line->transfer;
+    enum outcome outcome;
+    if (!message_match(&answered, line->received, length - CRC_SIZE, &outcome)) {
+        discard(line, length, "dropped: it does not fit the request", now);
+        return;
+    }
+    if (overdue_may_own(&slave->overdue, &answered, line->received, length - CRC_SIZE, now)) {
+        discard(line, length, "dropped: it may answer an earlier request", now);
+        return;
+    }
+    if (line->settings->traced)
+        meaning_trace_reply(line->settings, &answered, outcome, line->received, length);
+    consume(line, length);
+    /* Two were sent and one is answered, so the other reply may follow. */
+    if (overdue_repeats_stop(&slave->overdue, &answered, now))
+        line->guard_until = expect_late_reply(line, now);
+    slave->answering = true;
+    line->transfer = answered;
+    finish(line, outcome, now);
+}
+
+static void take_echo(struct line *line, size_t length)
+{
+    if (line->settings->traced)
+        trace_frame(line->settings, false, line->received, length, "echo");
+    consume(line, length);
+    line->awaiting_echo = false;
+}
+
+/* The length of the awaited frame if these bytes can begin it, else 0. */
+static size_t awaited_length(const struct line *line, const uint8_t *bytes, size_t count)
+{
+    if (line->awaiting_echo) {
+        size_t known = count < line->request_length ? count : line->request_length;
+        return memcmp(bytes, line->request, known) == 0 ? line->request_length : 0;
+    }
+    size_t length = message_reply_begun(&line->transfer, bytes, count);
+    if (length == 0)
+        return 0;
+    length += CRC_SIZE;
+    return count < length || framer_verify(&line->framer, bytes, length) ? length : 0;
+}
+
+static void search(struct line *line, nanos now)
+{
+    while (line->awaiting && line->stray_count < line->received_count) {
+        size_t count = line->received_count - line->stray_count;
+        size_t length = awaited_length(line, line->received + line->stray_count, count);
+        if (length > count)
+            return;
+        if (length == 0) {
+            line->stray_count++;
+            continue;
+        }
+        discard_stray(line, line->stray_count, now);
+        if (line->awaiting_echo)
+            take_echo(line, length);
+        else
+            take_reply(line, length, now);
+    }
+    line->stray_count = line->received_count;
+}
+
+void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos now)
+{
+    if (count > 0 && now >= line->silent_at)
+        line->waited_from = now;
+    while (count > 0) {
+        if (line->received_count == sizeof line->received)
+            discard_stray(line, line->stray_count, now);
+        size_t room = sizeof line->received - line->received_count;
+        size_t taken = count < room ? count : room;
+        memcpy(line->received + line->received_count, bytes, taken);
+        line->received_count += taken;
+        line->silent_at = now + timing_gap(line->settings);
+        bytes += taken;
+        count -= taken;
+        search(line, now);
+    }
+    schedule(line, now);
+}
+
+void line_begin(struct line *line, const struct transfer *transfer, nanos now)
+{
+    discard_stray(line, line->received_count, now);
+    uint8_t message[MESSAGE_SIZE_MAX];
+    line->request_length =
+        framer_wrap(&line->framer, message, message_build(transfer, message), line->request);
+    line->transfer = *transfer;
+    line->awaiting = true;
+    line->awaiting_echo = line->echoes;
+    line->give_up_at = now + timing_patience(line->settings, transfer->span, transfer->writing);
+    if (line->settings->traced)
+        meaning_trace_request(line->settings, transfer, line->request, line->request_length);
+    schedule(line, now);
+}
+
+bool line_is_late(const struct line *line, nanos now)
+{
+    return line->awaiting && now >= line->give_up_at;
+}
+
+static void time_out(struct line *line, nanos now)
+{
+    discard_stray(line, line->received_count, now);
+    if (line->awaiting_echo && line->settings->echoes)
+        warn(line, "\"echo\" is set, but a request did not come back", now);
+    if (line->awaiting_echo)
+        line->echoes = line->settings->echoes;
+    if (line->settings->traced)
+        meaning_trace_reply(line->settings, &line->transfer, OUTCOME_TIMEOUT, NULL, 0);
+    abandon(line, now);
+    finish(line, OUTCOME_TIMEOUT, now);
+}
+
+void line_advance(struct line *line, nanos now)
+{
+    if (line_is_late(line, now))
+        time_out(line, now);
+    else if (!line->awaiting && now >= line->silent_at)
+        discard_stray(line, line->received_count, now);
+    schedule(line, now);
+}
+
+void line_open(struct line *line, nanos now)
+{
+    line->waited_from = now;
+    line->silent_at = now + timing_gap(line->settings);
+    schedule(line, now);
+}
+
+/* What is overdue stays so: a converter passes a late reply to whoever is connected. */
+void line_close(struct line *line, nanos now)
+{
+    consume(line, line->received_count);
+    if (line->awaiting) {
+        abandon(line, now);
+        finish(line, OUTCOME_LINK_LOST, now);
+    }
+    line->link->deadline = NEVER;
+}
+
+bool line_has_contact(const struct line *line)
+{
+    for (size_t i = 0; i < line->settings->device_count; i++)
+        if (line->slaves[line->settings->devices[i].unit].answering)
+            return true;
+    return false;
+}

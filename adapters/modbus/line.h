@@ -1,0 +1,59 @@
+/* The master's side of a Modbus RTU line: bytes and time go in, outcomes come out. No port. */
+#pragma once
+
+#include "adapters/modbus/framer.h"
+#include "adapters/modbus/overdue.h"
+#include "platform/log.h"
+
+#define RTU_UNIT_MAX 247
+
+struct slave {
+    struct overdue overdue;
+    bool answering; /* it answered its last request */
+};
+
+struct line {
+    const struct link_settings *settings;
+    struct link *link; /* gets the outcomes, the deadline and the count of bad frames */
+    struct framer framer;
+    struct slave *slaves; /* by unit */
+    nanos longest_reply;
+    bool echoes;
+    struct log_limit log_limit;
+
+    bool awaiting;
+    bool awaiting_echo;
+    struct transfer transfer;
+    uint8_t request[RTU_FRAME_MAX];
+    size_t request_length;
+    nanos give_up_at;
+
+    uint8_t received[2 * RTU_FRAME_MAX];
+    size_t received_count;
+    size_t stray_count; /* the first of those, which are known to begin nothing that we await */
+    nanos stray_at;     /* when such bytes were last thrown away */
+
+    nanos silent_at;   /* when t3.5 will have passed */
+    nanos waited_from; /* for that silence */
+    nanos guard_until; /* only stops go out before this */
+};
+
+void line_init(struct line *line, const struct link_settings *settings, struct link *link);
+void line_free(struct line *line);
+
+/* The port has opened, maybe in the middle of a frame. */
+void line_open(struct line *line, nanos now);
+void line_close(struct line *line, nanos now);
+
+bool line_accepts(const struct line *line, enum urgency urgency, nanos now);
+
+/* Puts the bytes to send in `request`. */
+void line_begin(struct line *line, const struct transfer *transfer, nanos now);
+void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos now);
+
+/* Whether line_advance() would give up on the transfer in flight. */
+bool line_is_late(const struct line *line, nanos now);
+void line_advance(struct line *line, nanos now);
+
+/* Whether any unit answered the last request that it got. */
+bool line_has_contact(const struct line *line);

@@ -1,0 +1,24 @@
+/*
+ * Requests that were given up on, and whose replies may still come. An RTU reply says neither
+ * which request it answers nor, for a read, which address it is of.
+ */
+#pragma once
+
+#include "adapters/driver.h"
+
+/* Of one unit. Starts zeroed. */
+struct overdue {
+    struct transfer last;
+    nanos last_until;
+    nanos others_until; /* of earlier ones, which are not kept */
+};
+
+void overdue_add(struct overdue *overdue, const struct transfer *transfer, nanos until);
+
+/* Whether `transfer` is the last one again, and a stop: an answer to either is then as good. */
+bool overdue_repeats_stop(const struct overdue *overdue, const struct transfer *transfer,
+                          nanos now);
+
+/* Whether a reply that fits `transfer` may in truth answer an overdue request. */
+bool overdue_may_own(const struct overdue *overdue, const struct transfer *transfer,
+                     const uint8_t *reply, size_t length, nanos now);

@@ -1,0 +1,187 @@
+/* Modbus RTU, on a serial port or through a converter that passes its bytes over TCP. */
+#include "adapters/modbus/rtu.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "adapters/modbus/line.h"
+#include "adapters/modbus/timing.h"
+#include "adapters/serial.h"
+#include "platform/memory.h"
+
+#define USUAL_TIMEOUT (200 * MILLISECOND)
+/* The converter may have forgotten a connection that brings nothing for this long. */
+#define MUTE_AFTER (2 * SECOND)
+
+struct rtu_link {
+    struct link link;
+    const struct link_settings *settings;
+    struct line line;
+    struct connector connector; /* unused on a serial port */
+    nanos heard_at;
+};
+
+static bool is_converter(const struct rtu_link *rtu)
+{
+    return rtu->settings->host != NULL;
+}
+
+static void configure_line(struct link_settings *settings, struct node *bus)
+{
+    serial_configure_format(&settings->tty, bus);
+    /* Without a rate, the time-out has to cover the wire as well. */
+    settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000,
+                                          settings->tty.baud ? USUAL_TIMEOUT : SECOND);
+    settings->guard = node_milliseconds(bus, "guard_ms", 0, 60000, settings->timeout);
+    settings->echoes = node_bool(bus, "echo", false);
+}
+
+static void configure_port(struct link_settings *settings, struct node *bus)
+{
+    serial_configure(settings, bus, 0);
+    settings->tty.rs485 = node_bool(bus, "rs485", false);
+    configure_line(settings, bus);
+}
+
+static void configure_converter(struct link_settings *settings, struct node *bus)
+{
+    settings->host = node_host(bus, node_needs(bus, "host"), "");
+    settings->port = (int)node_integer(bus, node_needs(bus, "port"), 1, 65535, 0);
+    connector_name(settings->endpoint, sizeof settings->endpoint, settings->host, settings->port);
+    serial_configure_rate(&settings->tty, bus, 0);
+    configure_line(settings, bus);
+}
+
+static int configure_device(struct node *device)
+{
+    int unit = (int)node_integer(device, node_needs(device, "unit"), 0, UINT8_MAX, -1);
+    if (unit == 0 || unit > RTU_UNIT_MAX)
+        node_error(device, "unit", "%d is %s; a unit id on RTU is 1 to %d", unit,
+                   unit ? "reserved" : "the broadcast address, which nobody answers", RTU_UNIT_MAX);
+    return unit;
+}
+
+static struct link *create(const struct link_settings *settings)
+{
+    struct rtu_link *rtu = memory_new(1, sizeof *rtu);
+    rtu->link = (struct link){.fd = -1, .deadline = NEVER};
+    rtu->settings = settings;
+    line_init(&rtu->line, settings, &rtu->link);
+    if (is_converter(rtu))
+        connector_init(&rtu->connector, settings->host, settings->port,
+                       later(settings->timeout, SECOND));
+    return &rtu->link;
+}
+
+static void destroy(struct link *link)
+{
+    struct rtu_link *rtu = (struct rtu_link *)link;
+    if (is_converter(rtu))
+        connector_free(&rtu->connector);
+    line_free(&rtu->line);
+    free(rtu);
+}
+
+static int open_link(struct link *link, short revents, nanos now)
+{
+    struct rtu_link *rtu = (struct rtu_link *)link;
+    int result = is_converter(rtu) ? link_connect(link, &rtu->connector, revents, now)
+                                   : serial_open(link, &rtu->settings->tty);
+    if (result < 0)
+        return result;
+    rtu->heard_at = now;
+    line_open(&rtu->line, now);
+    return 0;
+}
+
+static void close_link(struct link *link)
+{
+    struct rtu_link *rtu = (struct rtu_link *)link;
+    if (is_converter(rtu))
+        connector_close(&rtu->connector);
+    else
+        tty_close(link->fd);
+    link->fd = -1;
+    line_close(&rtu->line, clock_now());
+}
+
+static bool accepts(const struct link *link, enum urgency urgency, nanos now)
+{
+    return line_accepts(&((const struct rtu_link *)link)->line, urgency, now);
+}
+
+/* The number of bytes taken in, or a negative errno. */
+static int receive(struct rtu_link *rtu, short revents, nanos now)
+{
+    uint8_t bytes[4096];
+    ssize_t count = tty_read(rtu->link.fd, revents, bytes, sizeof bytes);
+    if (count == -EIO)
+        return link_fail(&rtu->link, -EIO,
+                         is_converter(rtu) ? "the converter closed the connection"
+                                           : "the port is gone; was it unplugged?");
+    if (count < 0)
+        return link_fail(&rtu->link, (int)count, "cannot receive: %s", strerror((int)-count));
+    if (count > 0)
+        rtu->heard_at = now;
+    line_receive(&rtu->line, bytes, (size_t)count, now);
+    return (int)count;
+}
+
+static int send_request(struct link *link, const struct transfer *transfer)
+{
+    struct rtu_link *rtu = (struct rtu_link *)link;
+    struct line *line = &rtu->line;
+    /* Nothing that came before the request can be its reply. */
+    int result = receive(rtu, 0, transfer->sent_at);
+    line_begin(line, transfer, transfer->sent_at);
+    if (result < 0)
+        return result;
+    ssize_t sent = is_converter(rtu)
+                       ? send(link->fd, line->request, line->request_length, MSG_NOSIGNAL)
+                       : write(link->fd, line->request, line->request_length);
+    if (sent == (ssize_t)line->request_length)
+        return 0;
+    return link_fail(link, -EIO, "cannot send: %s", strerror(sent < 0 ? errno : ENOBUFS));
+}
+
+/* A request that is given up on must not leave later. A socket can only drop it by closing. */
+static int withdraw_request(struct rtu_link *rtu)
+{
+    const struct transfer *transfer = &rtu->line.transfer;
+    if (!is_converter(rtu))
+        tty_discard_output(rtu->link.fd);
+    else if (transfer->writing && !transfer->repeatable && tty_backlog(rtu->link.fd) > 0)
+        return link_fail(&rtu->link, -ETIMEDOUT, "the converter did not take a write in time");
+    return 0;
+}
+
+static int service(struct link *link, short revents, nanos now)
+{
+    struct rtu_link *rtu = (struct rtu_link *)link;
+    /* If this thread was held up, the reply may have come in time since the wait ended. */
+    int result = revents || line_is_late(&rtu->line, now) ? receive(rtu, revents, now) : 0;
+    bool late = line_is_late(&rtu->line, now);
+    if (result >= 0 && late)
+        result = withdraw_request(rtu);
+    if (result < 0)
+        return result;
+    line_advance(&rtu->line, now);
+    if (late && is_converter(rtu) && now - rtu->heard_at >= MUTE_AFTER &&
+        !line_has_contact(&rtu->line))
+        return link_fail(link, -ETIMEDOUT, "no device answers");
+    return 0;
+}
+
+#define RTU_DRIVER(name, configure_bus)                                                         \
+    {                                                                                           \
+        .type = (name), .protocol = PROTOCOL_MODBUS, .configure = (configure_bus),              \
+        .configure_device = configure_device, .stop_delay = timing_stop_delay,                  \
+        .occupancy = timing_occupancy, .create = create, .destroy = destroy, .open = open_link, \
+        .close = close_link, .accepts = accepts, .send = send_request, .service = service,      \
+    }
+
+const struct driver modbus_rtu_driver = RTU_DRIVER("modbus-rtu", configure_port);
+const struct driver modbus_rtu_tcp_driver = RTU_DRIVER("modbus-rtu-tcp", configure_converter);

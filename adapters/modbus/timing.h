@@ -1,0 +1,17 @@
+/* How long things take on a Modbus RTU line. Behind a converter the rate may be unknown, as 0. */
+#pragma once
+
+#include "adapters/driver.h"
+
+/* t3.5: the silence that ends a frame. */
+nanos timing_gap(const struct link_settings *settings);
+
+/* From sending a request to giving up on its reply. */
+nanos timing_patience(const struct link_settings *settings, struct span span, bool writing);
+
+/* The longest that a request waits for a line which does not fall silent. */
+nanos timing_longest_reply(const struct link_settings *settings);
+
+/* As in struct driver. The occupancy leaves out the device's turnaround, which nobody tells us. */
+nanos timing_occupancy(const struct link_settings *settings, struct span span, bool writing);
+nanos timing_stop_delay(const struct link_settings *settings);
