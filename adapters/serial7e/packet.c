@@ -1,0 +1,75 @@
+#include "adapters/serial7e/packet.h"
+
+#include <string.h>
+
+#define START 0x7E
+
+enum place {
+    AT_START,
+    AT_TYPE,
+    AT_ADDRESS,
+    AT_DATA,
+    AT_CHECKSUM = AT_DATA + PACKET_DATA_SIZE
+};
+
+static uint8_t checksum(const uint8_t *bytes)
+{
+    unsigned sum = 0;
+    for (size_t i = AT_TYPE; i < AT_CHECKSUM; i++)
+        sum += bytes[i];
+    return (uint8_t)~sum;
+}
+
+void packet_encode(const struct packet *packet, uint8_t bytes[PACKET_SIZE])
+{
+    bytes[AT_START] = START;
+    bytes[AT_TYPE] = (uint8_t)packet->type;
+    bytes[AT_ADDRESS] = packet->address;
+    memcpy(bytes + AT_DATA, packet->data, PACKET_DATA_SIZE);
+    bytes[AT_CHECKSUM] = checksum(bytes);
+}
+
+static bool can_start_frame(const uint8_t *bytes, size_t count)
+{
+    return bytes[AT_START] == START &&
+           (count <= AT_TYPE ||
+            (bytes[AT_TYPE] >= PACKET_READ && bytes[AT_TYPE] <= PACKET_ERROR)) &&
+           (count <= AT_CHECKSUM || bytes[AT_CHECKSUM] == checksum(bytes));
+}
+
+static void drop(struct packet_finder *finder, size_t count)
+{
+    finder->count -= count;
+    memmove(finder->held, finder->held + count, finder->count);
+}
+
+/*
+ * Nothing is escaped, so a frame may start at any byte of a false one. That includes the last one
+ * found, since one false frame in 256 has a right checksum.
+ */
+static void skip_byte(struct packet_finder *finder)
+{
+    drop(finder, 1);
+    finder->start = 0;
+    if (finder->found > 0)
+        finder->found--;
+    else
+        finder->damaged += finder->skipped++ % PACKET_SIZE == 0;
+}
+
+bool packet_find(struct packet_finder *finder, uint8_t byte, struct packet *packet)
+{
+    finder->held[finder->count++] = byte;
+    while (finder->count > 0 &&
+           !can_start_frame(finder->held + finder->start, finder->count - finder->start))
+        skip_byte(finder);
+    if (finder->count < finder->start + PACKET_SIZE)
+        return false;
+    drop(finder, finder->start);
+    packet->type = finder->held[AT_TYPE];
+    packet->address = finder->held[AT_ADDRESS];
+    memcpy(packet->data, finder->held + AT_DATA, PACKET_DATA_SIZE);
+    finder->start = finder->found = PACKET_SIZE;
+    finder->skipped = 0;
+    return true;
+}

@@ -1,0 +1,255 @@
+/* A motor board that speaks the 0x7E protocol on a serial port of its own. */
+#include "adapters/serial7e/port.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "adapters/serial.h"
+#include "adapters/serial7e/agenda.h"
+#include "adapters/trace.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+
+#define USUAL_BAUD 38400
+/* Writes are not acknowledged, and frames with no silence between them can overrun the board. */
+#define FRAME_GAP (2 * MILLISECOND)
+/* A frame that the port has held for this long is thrown away, so none is ever later than that. */
+#define STALL_LIMIT (50 * MILLISECOND)
+#define BACKLOG_CHECK (2 * MILLISECOND)
+
+struct port {
+    struct link link;
+    const struct link_settings *settings;
+    struct packet_finder finder;
+    struct agenda agenda;
+    /* The kernel gets one frame at a time, so that none can queue up there. */
+    bool busy;
+    nanos check_at;
+    nanos stalled_at;
+    bool resumed_last; /* frames that waited and new ones take turns */
+};
+
+static void configure(struct link_settings *settings, struct node *bus)
+{
+    serial_configure(settings, bus, USUAL_BAUD);
+    settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000, 100 * MILLISECOND);
+    settings->stop_overtakes = true;
+    if (json_array_size(json_object_get(bus->json, "devices")) > 1)
+        node_error(bus, "devices", "a serial7e bus has one device: its frames carry no address");
+}
+
+static nanos frame_time(const struct link_settings *settings)
+{
+    return tty_wire_time(&settings->tty, PACKET_SIZE) + FRAME_GAP;
+}
+
+/* Replies and streamed registers use the other wire. */
+static nanos occupancy(const struct link_settings *settings, struct span span, bool writing)
+{
+    (void)span;
+    (void)writing;
+    return frame_time(settings);
+}
+
+static struct link *create(const struct link_settings *settings)
+{
+    struct port *port = memory_new(1, sizeof *port);
+    port->link = (struct link){.fd = -1, .deadline = NEVER};
+    port->settings = settings;
+    agenda_init(&port->agenda, settings);
+    return &port->link;
+}
+
+static void destroy(struct link *link)
+{
+    free(link);
+}
+
+static int open_port(struct link *link, short revents, nanos now)
+{
+    struct port *port = (struct port *)link;
+    (void)revents;
+    (void)now;
+    port->finder = (struct packet_finder){0};
+    port->busy = false;
+    return serial_open(link, &port->settings->tty);
+}
+
+static void report_ended(struct port *port)
+{
+    struct transfer transfer;
+    enum outcome outcome;
+    while (agenda_collect(&port->agenda, &transfer, &outcome))
+        port->link.finish(port->link.owner, &transfer, outcome);
+}
+
+static void close_port(struct link *link)
+{
+    struct port *port = (struct port *)link;
+    tty_close(link->fd);
+    link->fd = -1;
+    link->deadline = NEVER;
+    agenda_abandon(&port->agenda);
+    report_ended(port);
+}
+
+static struct span span_of(const struct packet *packet)
+{
+    return (struct span){.table = TABLE_WORD, .address = packet->address, .count = 1};
+}
+
+static void trace(const struct port *port, bool sent, const struct packet *packet)
+{
+    static const char *const verbs[] = {"read", "write", "response", "error"};
+    uint8_t bytes[PACKET_SIZE];
+    char meaning[256];
+    packet_encode(packet, bytes);
+    bool has_data = packet->type == PACKET_WRITE || packet->type == PACKET_RESPONSE;
+    text_format(meaning, sizeof meaning, "%s 0x%02X", verbs[packet->type - PACKET_READ],
+                packet->address);
+    if (has_data)
+        trace_points(meaning, sizeof meaning, port->settings->devices, span_of(packet),
+                     packet->data);
+    trace_frame(port->settings, sent, bytes, sizeof bytes, meaning);
+}
+
+static int transmit(struct port *port, const struct packet *packet, nanos now)
+{
+    uint8_t bytes[PACKET_SIZE];
+    packet_encode(packet, bytes);
+    ssize_t written = write(port->link.fd, bytes, sizeof bytes);
+    if (written < 0 && errno != EAGAIN)
+        return link_fail(&port->link, -errno, "cannot send: %s", strerror(errno));
+    if (written != PACKET_SIZE)
+        return link_fail(&port->link, -ENOBUFS, "the port has stalled: it takes no more bytes");
+    if (port->settings->traced)
+        trace(port, true, packet);
+    port->busy = true;
+    port->check_at = now + frame_time(port->settings);
+    port->stalled_at = port->check_at + STALL_LIMIT;
+    return 0;
+}
+
+static void set_deadline(struct port *port)
+{
+    port->link.deadline = earlier(agenda_deadline(&port->agenda),
+                                  port->busy ? port->check_at : agenda_resume_at(&port->agenda));
+}
+
+static bool accepts(const struct link *link, enum urgency urgency, nanos now)
+{
+    const struct port *port = (const struct port *)link;
+    return !port->busy && agenda_has_room(&port->agenda) &&
+           (urgency != URGENCY_NONE || port->resumed_last || agenda_resume_at(&port->agenda) > now);
+}
+
+static int send_transfer(struct link *link, const struct transfer *transfer)
+{
+    struct port *port = (struct port *)link;
+    struct packet packet;
+    int result = 0;
+    if (agenda_add(&port->agenda, transfer, &packet)) {
+        port->resumed_last = false;
+        result = transmit(port, &packet, transfer->sent_at);
+    }
+    set_deadline(port);
+    return result;
+}
+
+static void hear(struct port *port, const struct packet *packet, nanos now)
+{
+    const struct device *device = port->settings->devices;
+    for (size_t block = 0; block < device->block_count; block++)
+        if (span_overlaps(device->blocks[block].span, span_of(packet)))
+            port->link.hear(port->link.owner, device, block, packet->data, now);
+}
+
+static void take_packet(struct port *port, const struct packet *packet, nanos now)
+{
+    if (port->settings->traced)
+        trace(port, false, packet);
+    port->link.bad_frames += packet->type != PACKET_RESPONSE;
+    /* Only a host sends these: they are our own on a looped line, and no sign of a board. */
+    if (packet->type == PACKET_READ || packet->type == PACKET_WRITE)
+        return;
+    if (!agenda_receive(&port->agenda, packet, now) && packet->type == PACKET_RESPONSE)
+        hear(port, packet, now);
+    /* At once, so that values reach the image in the order in which they came. */
+    report_ended(port);
+}
+
+/* One buffer at a time, so that a flood cannot keep the thread from its orders. */
+static int receive(struct port *port, short revents, nanos now)
+{
+    uint8_t bytes[512];
+    ssize_t count = tty_read(port->link.fd, revents, bytes, sizeof bytes);
+    if (count < 0)
+        return link_fail(&port->link, (int)count, "the port is gone: %s", strerror((int)-count));
+    for (ssize_t i = 0; i < count; i++) {
+        struct packet packet;
+        if (packet_find(&port->finder, bytes[i], &packet))
+            take_packet(port, &packet, now);
+    }
+    if (port->finder.damaged > 0 && port->settings->traced)
+        trace_frame(port->settings, false, bytes, (size_t)count, "as received; not all are frames");
+    port->link.bad_frames += port->finder.damaged;
+    port->finder.damaged = 0;
+    return 0;
+}
+
+static int check_backlog(struct port *port, nanos now)
+{
+    if (tty_backlog(port->link.fd) == 0) {
+        port->busy = false;
+        agenda_drained(&port->agenda);
+        return 0;
+    }
+    port->check_at = now + BACKLOG_CHECK;
+    if (now < port->stalled_at)
+        return 0;
+    return link_fail(&port->link, -ETIMEDOUT, "the port has stalled: it sent nothing for %d ms",
+                     (int)(STALL_LIMIT / MILLISECOND));
+}
+
+/* A line that has only just become free is left alone, since a stop may be waiting for it. */
+static int tend_line(struct port *port, nanos now)
+{
+    struct packet packet;
+    if (port->busy)
+        return now >= port->check_at ? check_backlog(port, now) : 0;
+    if (!agenda_resume(&port->agenda, now, &packet))
+        return 0;
+    port->resumed_last = true;
+    return transmit(port, &packet, now);
+}
+
+static int service(struct link *link, short revents, nanos now)
+{
+    struct port *port = (struct port *)link;
+    int result = revents ? receive(port, revents, now) : 0;
+    if (result == 0)
+        result = tend_line(port, now);
+    if (result < 0)
+        return result;
+    agenda_expire(&port->agenda, now);
+    report_ended(port);
+    set_deadline(port);
+    return 0;
+}
+
+const struct driver serial7e_driver = {
+    .type = "serial7e",
+    .protocol = PROTOCOL_SERIAL7E,
+    .configure = configure,
+    .stop_delay = frame_time,
+    .occupancy = occupancy,
+    .create = create,
+    .destroy = destroy,
+    .open = open_port,
+    .close = close_port,
+    .accepts = accepts,
+    .send = send_transfer,
+    .service = service,
+};

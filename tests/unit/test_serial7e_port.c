@@ -1,0 +1,356 @@
+/*
+ * The driver in simulated time. A socket pair stands in for the port: unlike a pty, it reports the
+ * bytes that the far end has not taken yet.
+ */
+#include <errno.h>
+#include <poll.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+#include "adapters/serial7e/agenda.h"
+#include "adapters/serial7e/port.h"
+
+#define SPEED 0x2A
+#define VERSION 0x22
+#define ODOMETRY 0x30
+#define GAIN 0x1B
+#define LAMP 0x1F
+#define WORD(register)                                         \
+    {                                                          \
+        .table = TABLE_WORD, .address = (register), .count = 1 \
+    }
+#define RECORDS_MAX 2048
+/* 8 characters at 38400 baud, and the silence after them. */
+#define FRAME_TIME (2083334 + 2 * MILLISECOND)
+
+static const struct driver *const driver = &serial7e_driver;
+static struct write drive_write = {.span = WORD(SPEED)};
+static struct profile profile = {.roles.drive = {&drive_write, 1}};
+static struct block blocks[] = {
+    {.span = WORD(ODOMETRY)}, {.span = WORD(VERSION)}, {.span = WORD(ODOMETRY)}};
+static const struct device device = {.profile = &profile, .blocks = blocks, .block_count = 3};
+static struct link_settings settings = {
+    .devices = &device, .device_count = 1, .tty = {.baud = 38400, .stop_bits = 1}};
+
+struct record {
+    int kind; /* a packet's type, an outcome or a block */
+    uint32_t address;
+    uint8_t value;
+    nanos at;
+};
+
+struct records {
+    struct record items[RECORDS_MAX];
+    size_t count;
+};
+
+static struct bench {
+    struct link *link;
+    int board;
+    bool stalled;
+    nanos now;
+    struct records sent, finished, heard;
+} bench;
+
+static void note(struct records *records, int kind, uint32_t address, const uint8_t *data)
+{
+    assert_true(records->count < RECORDS_MAX);
+    records->items[records->count++] = (struct record){kind, address, data[3], bench.now};
+}
+
+static void expect(const struct records *records, size_t place, int kind, uint32_t address,
+                   uint8_t value)
+{
+    assert_true(place < records->count);
+    assert_int_equal(records->items[place].kind, kind);
+    assert_int_equal(records->items[place].address, address);
+    assert_int_equal(records->items[place].value, value);
+}
+
+static void on_finish(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    (void)owner;
+    assert_true((outcome == OUTCOME_REFUSED) == (transfer->refusal != NULL));
+    note(&bench.finished, outcome, transfer->span.address, transfer->data);
+}
+
+static void on_hear(void *owner, const struct device *from, size_t block, const uint8_t *bytes,
+                    nanos at)
+{
+    (void)owner;
+    (void)at;
+    note(&bench.heard, (int)block, from->blocks[block].span.address, bytes);
+}
+
+static int set_up(void **state)
+{
+    (void)state;
+    int ends[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
+    settings.timeout = 100 * MILLISECOND;
+    bench = (struct bench){.link = driver->create(&settings), .board = ends[1], .now = SECOND};
+    bench.link->fd = ends[0];
+    bench.link->finish = on_finish;
+    bench.link->hear = on_hear;
+    return 0;
+}
+
+static int tear_down(void **state)
+{
+    (void)state;
+    driver->close(bench.link);
+    driver->destroy(bench.link);
+    close(bench.board);
+    return 0;
+}
+
+static void board_reads(void)
+{
+    uint8_t bytes[PACKET_SIZE];
+    while (!bench.stalled && read(bench.board, bytes, sizeof bytes) == PACKET_SIZE)
+        note(&bench.sent, bytes[1], bytes[2], bytes + 3);
+}
+
+static int step(void)
+{
+    assert_true(bench.link->deadline != NEVER);
+    bench.now = later(bench.now, bench.link->deadline);
+    int result = driver->service(bench.link, 0, bench.now);
+    board_reads();
+    return result;
+}
+
+static void pass(int milliseconds)
+{
+    nanos end = bench.now + milliseconds * MILLISECOND;
+    while (bench.link->deadline <= end)
+        assert_int_equal(step(), 0);
+    bench.now = end;
+}
+
+/* As soon as the driver takes it. */
+static void submit(uint32_t address, struct transfer transfer)
+{
+    while (!driver->accepts(bench.link, transfer.urgency, bench.now))
+        assert_int_equal(step(), 0);
+    transfer.device = &device;
+    transfer.span = (struct span)WORD(address);
+    transfer.sent_at = bench.now;
+    size_t finished = bench.finished.count;
+    assert_int_equal(driver->send(bench.link, &transfer), 0);
+    assert_int_equal(bench.finished.count, finished);
+    board_reads();
+}
+
+static void ask(uint32_t address)
+{
+    submit(address, (struct transfer){0});
+}
+
+static void put(uint32_t address, uint8_t value, bool repeatable)
+{
+    submit(address, (struct transfer){.writing = true, .data[3] = value, .repeatable = repeatable});
+}
+
+static void stop(void)
+{
+    submit(SPEED, (struct transfer){.writing = true, .repeatable = true, .urgency = URGENCY_ESTOP});
+}
+
+/* A byte at a time, since a port may split a frame anywhere. */
+static void board_says(enum packet_type type, uint8_t address, uint8_t value)
+{
+    uint8_t bytes[PACKET_SIZE];
+    packet_encode(&(struct packet){type, address, {0, 0, 0, value}}, bytes);
+    for (size_t i = 0; i < PACKET_SIZE; i++) {
+        assert_int_equal(write(bench.board, &bytes[i], 1), 1);
+        assert_int_equal(driver->service(bench.link, POLLIN, bench.now), 0);
+    }
+    board_reads();
+}
+
+static nanos between(size_t first, size_t second)
+{
+    return bench.sent.items[second].at - bench.sent.items[first].at;
+}
+
+static void each_response_is_passed_once_by_its_register(void **state)
+{
+    (void)state;
+    ask(GAIN);
+    ask(VERSION);
+    board_says(PACKET_RESPONSE, ODOMETRY, 3);
+    board_says(PACKET_RESPONSE, VERSION, 43);
+    board_says(PACKET_RESPONSE, GAIN, 5);
+    board_says(PACKET_RESPONSE, VERSION, 44);
+    board_says(PACKET_RESPONSE, 0x77, 1);
+    pass(1000);
+    assert_int_equal(bench.finished.count, 2);
+    expect(&bench.finished, 0, OUTCOME_DONE, VERSION, 43);
+    expect(&bench.finished, 1, OUTCOME_DONE, GAIN, 5);
+    assert_int_equal(bench.heard.count, 3);
+    expect(&bench.heard, 0, 0, ODOMETRY, 3);
+    expect(&bench.heard, 1, 2, ODOMETRY, 3);
+    expect(&bench.heard, 2, 1, VERSION, 44);
+    assert_int_equal(bench.link->bad_frames, 0);
+}
+
+static void reads_of_one_register_take_turns(void **state)
+{
+    (void)state;
+    ask(GAIN);
+    ask(GAIN);
+    pass(50);
+    assert_int_equal(bench.sent.count, 1);
+    board_says(PACKET_RESPONSE, GAIN, 5);
+    pass(5);
+    assert_int_equal(bench.finished.count, 1);
+    expect(&bench.sent, 1, PACKET_READ, GAIN, 0);
+}
+
+static void unanswered_read_is_refused_only_by_a_board_that_talks(void **state)
+{
+    (void)state;
+    ask(GAIN);
+    for (int i = 0; i < 20; i++) {
+        pass(20);
+        board_says(PACKET_RESPONSE, ODOMETRY, 0);
+    }
+    expect(&bench.finished, 0, OUTCOME_REFUSED, GAIN, 0);
+    assert_int_equal(bench.sent.count, 3);
+    assert_true(between(0, 1) > settings.timeout && between(1, 2) > settings.timeout);
+
+    ask(GAIN);
+    for (int i = 0; i < 20; i++) {
+        pass(20);
+        board_says(PACKET_READ, GAIN, 0);
+    }
+    expect(&bench.finished, 1, OUTCOME_TIMEOUT, GAIN, 0);
+    assert_int_equal(bench.link->bad_frames, 20);
+}
+
+static void unanswered_reads_never_hold_up_a_stop_or_setpoint(void **state)
+{
+    (void)state;
+    settings.timeout = 60 * SECOND;
+    for (uint32_t i = 0; i < 4 * AGENDA_SIZE; i++) {
+        ask(0x50 + i % 100);
+        nanos wanted = bench.now;
+        if (i % 2)
+            stop();
+        else
+            put(SPEED, 40, false);
+        assert_true(bench.now - wanted <= FRAME_TIME);
+        expect(&bench.sent, bench.sent.count - 1, PACKET_WRITE, SPEED, i % 2 ? 0 : 40);
+    }
+    for (size_t i = 1; i < bench.sent.count; i++)
+        assert_true(between(i - 1, i) >= FRAME_TIME);
+    driver->close(bench.link);
+    assert_int_equal(bench.finished.count, 8 * AGENDA_SIZE);
+}
+
+static void settings_are_paced_around_the_setpoints(void **state)
+{
+    (void)state;
+    put(GAIN, 1, true);
+    put(LAMP, 1, true);
+    put(SPEED, 40, false);
+    pass(100);
+    expect(&bench.sent, 1, PACKET_WRITE, SPEED, 40);
+    expect(&bench.sent, 2, PACKET_WRITE, LAMP, 1);
+    assert_int_equal(between(0, 1), FRAME_TIME);
+    assert_in_range(between(0, 2), 22 * MILLISECOND, 23 * MILLISECOND);
+    expect(&bench.finished, 0, OUTCOME_DONE, SPEED, 40);
+    expect(&bench.finished, 1, OUTCOME_DONE, GAIN, 1);
+    expect(&bench.finished, 2, OUTCOME_DONE, LAMP, 1);
+}
+
+static void no_write_follows_a_stop(void **state)
+{
+    (void)state;
+    put(GAIN, 1, true);
+    put(LAMP, 1, false);
+    stop();
+    board_says(PACKET_ERROR, GAIN, 0);
+    pass(100);
+    assert_int_equal(bench.sent.count, 2);
+    expect(&bench.finished, 0, OUTCOME_REFUSED, LAMP, 1);
+    expect(&bench.finished, 1, OUTCOME_REFUSED, GAIN, 1);
+    expect(&bench.finished, 2, OUTCOME_DONE, SPEED, 0);
+}
+
+/* How often it was sent to a board that finds every frame damaged. */
+static size_t garble(uint8_t address)
+{
+    size_t first = bench.sent.count - 1;
+    for (size_t seen = first; seen < bench.sent.count; seen++) {
+        pass(6);
+        board_says(PACKET_ERROR, address, 0);
+        for (int i = 0; i < 30 && bench.sent.count == seen + 1; i++)
+            pass(1);
+    }
+    return bench.sent.count - first;
+}
+
+static void error_frames_resend_only_what_is_safe(void **state)
+{
+    (void)state;
+    ask(VERSION);
+    assert_int_equal(garble(VERSION), 3);
+    put(GAIN, 1, true);
+    assert_int_equal(garble(GAIN), 3);
+    put(LAMP, 1, false);
+    assert_int_equal(garble(LAMP), 1);
+    put(SPEED, 40, false);
+    assert_int_equal(garble(SPEED), 1);
+    stop();
+    assert_int_equal(garble(SPEED), 3);
+    assert_int_equal(bench.link->bad_frames, 11);
+    assert_int_equal(bench.finished.count, 5);
+    expect(&bench.finished, 0, OUTCOME_REFUSED, VERSION, 0);
+    expect(&bench.finished, 1, OUTCOME_REFUSED, GAIN, 1);
+    expect(&bench.finished, 2, OUTCOME_REFUSED, LAMP, 1);
+
+    stop();
+    put(SPEED, 40, false);
+    assert_int_equal(garble(SPEED), 1);
+}
+
+static void stalled_port_gets_no_second_frame_and_is_given_up(void **state)
+{
+    (void)state;
+    bench.stalled = true;
+    put(SPEED, 40, false);
+    nanos sent_at = bench.now;
+    int result;
+    while ((result = step()) == 0)
+        assert_false(driver->accepts(bench.link, URGENCY_NONE, bench.now));
+    assert_int_equal(result, -ETIMEDOUT);
+    assert_in_range(bench.now - sent_at, 50 * MILLISECOND, 60 * MILLISECOND);
+    assert_non_null(strstr(bench.link->problem, "stalled"));
+    driver->close(bench.link);
+    expect(&bench.finished, 0, OUTCOME_LINK_LOST, SPEED, 40);
+}
+
+int main(void)
+{
+#define ON_BENCH(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+    const struct CMUnitTest tests[] = {
+        ON_BENCH(each_response_is_passed_once_by_its_register),
+        ON_BENCH(reads_of_one_register_take_turns),
+        ON_BENCH(unanswered_read_is_refused_only_by_a_board_that_talks),
+        ON_BENCH(unanswered_reads_never_hold_up_a_stop_or_setpoint),
+        ON_BENCH(settings_are_paced_around_the_setpoints),
+        ON_BENCH(no_write_follows_a_stop),
+        ON_BENCH(error_frames_resend_only_what_is_safe),
+        ON_BENCH(stalled_port_gets_no_second_frame_and_is_given_up),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
