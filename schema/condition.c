@@ -49,8 +49,19 @@ struct condition condition_load(struct node *node, const struct point *point)
     return condition;
 }
 
-bool condition_holds(const struct condition *condition, const struct value *value)
+/* Bytes that are not UTF-8 have become '?'. A character or two can be chance. */
+static bool is_printable(const char *text)
 {
+    for (const char *next = text; *next; next++)
+        if (*next < ' ' || *next > '~' || *next == '?')
+            return false;
+    return strlen(text) >= 3;
+}
+
+static bool compares(const struct condition *condition, const struct value *value)
+{
+    if (condition->comparison == COMPARE_PRINTABLE)
+        return is_printable(value->text);
     if (condition->text)
         return strcmp(condition->text, value->text) == 0;
     if (condition->comparison == COMPARE_ABOVE)
@@ -61,13 +72,22 @@ bool condition_holds(const struct condition *condition, const struct value *valu
     return fabs(value->number - condition->number) <= 4 * DBL_EPSILON * fabs(condition->number);
 }
 
+bool condition_holds(const struct condition *condition, const struct value *value)
+{
+    return compares(condition, value) != condition->negated;
+}
+
 void condition_format(const struct condition *condition, char *out, size_t size)
 {
-    static const char *const verbs[] = {"is above", "is below", "is"};
+    static const char *const relations[] = {"above ", "below ", ""};
     const struct point *point = condition->point;
-    if (condition->text)
-        text_format(out, size, "%s is \"%s\"", point->name, condition->text);
+    const char *verb = condition->negated ? "is not" : "is";
+    if (condition->comparison == COMPARE_PRINTABLE)
+        text_format(out, size, "%s %s readable text", point->name, verb);
+    else if (condition->text)
+        text_format(out, size, "%s %s \"%s\"", point->name, verb, condition->text);
     else
-        text_format(out, size, "%s %s %.10g%s%s", point->name, verbs[condition->comparison],
-                    condition->number, point->unit ? " " : "", point->unit ? point->unit : "");
+        text_format(out, size, "%s %s %s%.10g%s%s", point->name, verb,
+                    relations[condition->comparison], condition->number, point->unit ? " " : "",
+                    point->unit ? point->unit : "");
 }

@@ -9,7 +9,8 @@
 enum comparison {
     COMPARE_ABOVE,
     COMPARE_BELOW,
-    COMPARE_EQUALS
+    COMPARE_EQUALS,
+    COMPARE_PRINTABLE, /* a string that is readable text */
 };
 
 struct condition {
@@ -17,6 +18,7 @@ struct condition {
     enum comparison comparison;
     double number;
     const char *text; /* instead of `number`, for a string point */
+    bool negated;
 };
 
 /* All of them must hold. */

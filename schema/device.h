@@ -3,12 +3,15 @@
 
 #include "schema/profile.h"
 
-/* What one request reads. */
+/* What one request reads, or one frame brings. */
 struct block {
     struct span span;
     nanos period; /* or POLL_ONCE or POLL_NEVER */
     nanos stale_after;
     size_t offset; /* in the device's image */
+    size_t size;   /* there: its bytes, then the tallies of its counters */
+    const struct point **counters;
+    size_t counter_count;
     bool streamed; /* the device sends it unasked, and it is never requested */
     bool safety;   /* the supervisor depends on it */
 };
@@ -20,7 +23,8 @@ struct device {
     const char *name;
     const char *profile_name;
     struct profile *profile;
-    int unit;
+    json_t *options; /* option to choice */
+    int unit;        /* -1 on a bus that has none */
     nanos period;
     const json_t *allowed; /* list of the protected names that may be used */
     bool required;

@@ -28,15 +28,24 @@ uint64_t field_mask(const struct field *field)
 
 uint64_t field_get(const struct field *field, const uint8_t *bytes)
 {
-    return gather(field, bytes) >> field->bit & field_mask(field);
+    uint64_t raw = gather(field, bytes) >> field->bit;
+    if (field->size > sizeof raw)
+        raw |= (uint64_t)bytes[position(field, 0)] << (64 - field->bit);
+    return raw & field_mask(field);
 }
 
 void field_put(const struct field *field, uint8_t *bytes, uint64_t raw)
 {
     uint64_t mask = field_mask(field) << field->bit;
     uint64_t whole = (gather(field, bytes) & ~mask) | (raw << field->bit & mask);
-    for (size_t rank = field->size; rank-- > 0; whole >>= 8)
+    size_t beyond = field->size > sizeof whole;
+    for (size_t rank = field->size; rank-- > beyond; whole >>= 8)
         bytes[position(field, rank)] = (uint8_t)whole;
+    if (beyond) {
+        uint8_t *highest = &bytes[position(field, 0)];
+        mask = field_mask(field) >> (64 - field->bit);
+        *highest = (uint8_t)((*highest & ~mask) | (raw >> (64 - field->bit) & mask));
+    }
 }
 
 size_t field_text_position(const struct field *field, size_t index)

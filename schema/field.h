@@ -14,7 +14,7 @@ enum byte_order {
 
 struct field {
     enum byte_order order;
-    uint8_t size; /* bytes: at most 8 for a number */
+    uint8_t size; /* bytes: at most 8 for a number, or 9 if it starts within a byte */
     uint8_t bit;  /* the lowest, once the bytes are in order */
     uint8_t bits;
 };

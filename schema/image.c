@@ -32,16 +32,34 @@ void image_copy(struct image *to, const struct image *from)
     memcpy(to->bytes, from->bytes, from->device->image_size);
 }
 
+static struct tally tally_of(const struct image *image, const struct point *point)
+{
+    struct tally tally;
+    memcpy(&tally, image->bytes + image->device->blocks[point->block].offset + point->tally,
+           sizeof tally);
+    return tally;
+}
+
 void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at)
 {
     const struct block *plan = &image->device->blocks[block];
     memcpy(image->bytes + plan->offset, bytes, span_bytes(plan->span));
+    bool after_gap =
+        image->samples[block].quality != QUALITY_GOOD || at >= image_expiry(image, block);
+    for (size_t i = 0; i < plan->counter_count; i++) {
+        const struct point *point = plan->counters[i];
+        struct tally tally = tally_of(image, point);
+        tally_add(&tally, point_change(point, bytes + span_offset(plan->span, point->span)), at,
+                  after_gap);
+        memcpy(image->bytes + plan->offset + point->tally, &tally, sizeof tally);
+    }
     image->samples[block] = (struct sample){QUALITY_GOOD, at};
 }
 
 void image_copy_block(struct image *to, const struct image *from, size_t block)
 {
-    image_store(to, block, from->bytes + from->device->blocks[block].offset, 0);
+    const struct block *plan = &from->device->blocks[block];
+    memcpy(to->bytes + plan->offset, from->bytes + plan->offset, plan->size);
     to->samples[block] = from->samples[block];
 }
 
@@ -79,6 +97,10 @@ enum quality image_read(const struct image *image, const struct point *point, na
     /* Another model's bytes would decode to plausible nonsense; only the evidence is shown. */
     if (!image->identified && !proves_identity(image->device->profile, point))
         return QUALITY_WRONG_IDENTITY;
+    if (point->counter) {
+        struct tally tally = tally_of(image, point);
+        return point_count(point, &tally, value);
+    }
     return point_decode(point, image->bytes + block->offset + span_offset(block->span, point->span),
                         value);
 }
@@ -89,6 +111,24 @@ double image_measure(const struct image *image, struct binding binding, nanos no
     if (!binding.point || image_read(image, binding.point, now, &value) != QUALITY_GOOD)
         return NAN;
     return value.number * binding.factor;
+}
+
+double image_battery_percent(const struct image *image, nanos now)
+{
+    const struct roles *roles = &image->device->profile->roles;
+    const struct curve *curve = &roles->battery_curve;
+    if (curve->count == 0)
+        return image_measure(image, roles->battery_percent, now);
+    double volts = image_measure(image, roles->battery_voltage, now);
+    if (isnan(volts))
+        return NAN;
+    size_t above = 1;
+    while (above < curve->count - 1 && volts > curve->volts[above])
+        above++;
+    size_t below = above - 1;
+    double share = (volts - curve->volts[below]) / (curve->volts[above] - curve->volts[below]);
+    return curve->percent[below] +
+           fmax(0, fmin(1, share)) * (curve->percent[above] - curve->percent[below]);
 }
 
 bool image_satisfies(const struct image *image, struct conditions conditions, nanos now)

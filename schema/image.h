@@ -35,6 +35,8 @@ enum quality image_read(const struct image *image, const struct point *point, na
 /* NaN if the role is not bound or its value is not good. */
 double image_measure(const struct image *image, struct binding binding, nanos now);
 
+/* As the device reports it, or from its voltage. NaN if unknown. */
+double image_battery_percent(const struct image *image, nanos now);
 /* False also if a value is not good. */
 bool image_satisfies(const struct image *image, struct conditions conditions, nanos now);
 

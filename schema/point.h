@@ -4,6 +4,7 @@
 #include "platform/clock.h"
 #include "schema/field.h"
 #include "schema/span.h"
+#include "schema/tally.h"
 #include "schema/value.h"
 
 #define POINT_NO_VALUES_MAX 8
@@ -18,6 +19,13 @@ enum point_kind {
     POINT_UNSIGNED,
     POINT_FLOAT,
     POINT_STRING
+};
+
+/* How a field that holds only a change is shown. */
+enum counter {
+    COUNTER_NONE,
+    COUNTER_TOTAL,
+    COUNTER_RATE
 };
 
 /* What writing a point or running an action can do. */
@@ -35,6 +43,7 @@ struct point {
     const char *description;
     enum point_kind kind;
     struct span span;
+    struct span extent; /* the least that a transfer of it carries: its span, or its whole frame */
     struct field field;
     double scale;
     double offset;
@@ -45,9 +54,12 @@ struct point {
     size_t no_value_count;
     bool readable;
     bool writable;
+    bool streamed; /* the device sends it unasked, at `period` */
+    enum counter counter;
     struct hazards hazards;
     nanos period; /* 0 for the device's */
     size_t block; /* in the device's plan, if readable */
+    size_t tally; /* of a counter: where it lies among the block's bytes in an image */
 };
 
 enum encoding {
@@ -59,6 +71,10 @@ enum encoding {
 /* `bytes` are those of the point's own span, here and below. Allocates nothing. */
 enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value);
 
+/* The field of an integer, unscaled. */
+int64_t point_change(const struct point *point, const uint8_t *bytes);
+/* The value of a counter. */
+enum quality point_count(const struct point *point, const struct tally *tally, struct value *value);
 /* Rounds to the nearest unit on the wire. Leaves `bytes` alone on failure. */
 enum encoding point_encode(const struct point *point, const struct value *value, uint8_t *bytes);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "platform/memory.h"
+#include "schema/options.h"
 #include "schema/profile_parts.h"
 #include "schema/suggestion.h"
 
@@ -26,6 +27,27 @@ static void load_modbus_dialect(struct dialect *dialect, struct node *root)
     node_finish(&node);
 }
 
+static void load_protocol(struct profile *profile, struct node *root)
+{
+    uint32_t most = profile->protocol == PROTOCOL_CAN ? FRAME_BYTES_MAX : 1;
+    profile->dialect = (struct dialect){.max_read = most, .max_write = most};
+    if (profile->protocol == PROTOCOL_MODBUS)
+        load_modbus_dialect(&profile->dialect, root);
+    else if (profile->protocol == PROTOCOL_CAN)
+        frames_load(profile, root);
+}
+
+static struct condition load_condition(struct node *node, const struct point *point)
+{
+    struct condition condition = {.point = point, .comparison = COMPARE_PRINTABLE};
+    if (!node_bool(node, "printable", false))
+        condition = condition_load(node, point);
+    else if (point && point->kind != POINT_STRING)
+        node_error(node, "printable", "%s is not a string", point->name);
+    condition.negated = node_bool(node, "not", false);
+    return condition;
+}
+
 struct conditions conditions_load(const struct profile *profile, struct node *parent,
                                   const char *key)
 {
@@ -37,7 +59,7 @@ struct conditions conditions_load(const struct profile *profile, struct node *pa
         const struct point *point = profile_point_at(profile, &node, node_needs(&node, "point"));
         if (point && point->period == POLL_NEVER)
             node_error(&node, "point", "%s is never polled, so it cannot be tested", point->name);
-        conditions.items[i] = condition_load(&node, point);
+        conditions.items[i] = load_condition(&node, point);
         node_finish(&node);
     }
     return conditions;
@@ -45,7 +67,7 @@ struct conditions conditions_load(const struct profile *profile, struct node *pa
 
 struct profile *profile_create(json_t *document, const char *file, struct report *report)
 {
-    static const char *const protocols[] = {"modbus", NULL};
+    static const char *const protocols[] = {"modbus", "can", "serial7e", NULL};
     size_t mistakes = report->count;
     struct profile *profile = memory_new(1, sizeof *profile);
     profile->document = document;
@@ -55,7 +77,8 @@ struct profile *profile_create(json_t *document, const char *file, struct report
     profile->description = node_text(&root, "description", NULL);
     profile->protocol = node_choice(&root, node_needs(&root, "protocol"), protocols, 0);
     profile->period = node_milliseconds(&root, "poll_ms", 1, POLL_MS_MAX, SECOND);
-    load_modbus_dialect(&profile->dialect, &root);
+    options_check(&root);
+    load_protocol(profile, &root);
     geometry_load(&profile->geometry, &root);
     points_load(profile, &root);
     profile->identity = conditions_load(profile, &root, "identity");
@@ -75,6 +98,10 @@ static void free_roles(struct roles *roles)
     for (size_t i = 0; i < roles->fault_count; i++)
         free(roles->faults[i].when.items);
     free(roles->faults);
+    free(roles->at_rest.items);
+    free(roles->setup.when.items);
+    sequence_free(&roles->setup.writes);
+    sequence_free(&roles->cutoff);
     sequence_free(&roles->park);
     sequence_free(&roles->reset);
     sequence_free(&roles->estop);
@@ -87,6 +114,7 @@ void profile_destroy(struct profile *profile)
     if (!profile)
         return;
     for (size_t i = 0; i < profile->action_count; i++) {
+        free(profile->actions[i].list.fields);
         free(profile->actions[i].parameters);
         sequence_free(&profile->actions[i].writes);
     }
@@ -94,6 +122,8 @@ void profile_destroy(struct profile *profile)
     free_roles(&profile->roles);
     free(profile->identity.items);
     free(profile->points);
+    free(profile->frames);
+    json_decref(profile->frame_index);
     json_decref(profile->point_index);
     json_decref(profile->document);
     free(profile);
@@ -135,4 +165,23 @@ bool profile_can_drive(const struct profile *profile)
 bool profile_can_stop(const struct profile *profile)
 {
     return profile->roles.stop.count > 0;
+}
+
+const struct point *profile_battery_point(const struct profile *profile)
+{
+    const struct roles *roles = &profile->roles;
+    return roles->battery_curve.count ? roles->battery_voltage.point : roles->battery_percent.point;
+}
+
+const struct point *profile_complete_frames(const struct profile *profile, struct sequence *writes)
+{
+    for (size_t i = 0; i < writes->count && profile->protocol == PROTOCOL_CAN; i++) {
+        struct write *write = &writes->items[i];
+        for (size_t j = 0; j < profile->point_count; j++)
+            if (span_contains(write->span, profile->points[j].span) &&
+                !writes_touch(&(struct sequence){write, 1}, &profile->points[j]))
+                return &profile->points[j];
+        memset(write->mask, 0xFF, span_bytes(write->span));
+    }
+    return NULL;
 }

@@ -47,17 +47,29 @@ struct parameter {
     const json_t *fallback; /* NULL if it must be given */
 };
 
+/* A parameter that is a table of entries, which lie one after the other in the device. */
+struct list {
+    const char *name; /* NULL if the action has none */
+    const char *description;
+    struct span first; /* where the first entry lies, and so its fields */
+    size_t most;
+    const struct point *room; /* how many entries the device has room for, or NULL */
+    struct parameter *fields;
+    size_t field_count;
+};
+
 struct action {
     const char *name;
     const char *description;
     struct sequence writes;
     struct parameter *parameters;
     size_t parameter_count;
+    struct list list; /* written before `writes` */
     struct hazards hazards;
     bool stops;
 };
 
-/* A point in a role. Its value times `factor` is in rpm, m, rad, % or V. */
+/* A point in a role. Its value times `factor` is in rpm, m, rad, m/s, rad/s, % or V. */
 struct binding {
     const struct point *point; /* NULL if the model has none */
     double factor;
@@ -67,6 +79,7 @@ struct fault {
     enum cause cause;
     struct conditions when;
     bool follows_estop;
+    const char *message; /* or NULL */
 };
 
 enum side {
@@ -75,20 +88,49 @@ enum side {
     SIDES
 };
 
+/* What a drive's two setpoints are. */
+enum drive_form {
+    FORM_WHEELS,
+    FORM_VELOCITY, /* linear, then angular */
+    FORM_PWM,
+};
+
+#define CURVE_POINTS_MAX 32
+
+struct curve {
+    double volts[CURVE_POINTS_MAX];
+    double percent[CURVE_POINTS_MAX];
+    size_t count;
+};
+
+struct setup {
+    struct sequence writes;
+    struct conditions when;
+    const char *message;
+};
+
 struct roles {
     struct sequence drive;
+    enum drive_form form;
     struct binding setpoint[SIDES];
     nanos refresh;
-    double max_wheel_rpm;
+    bool streamed;
+    bool ramps_stops;
+    double max_wheel_rpm; /* percent with FORM_PWM */
     /* If the model has one of these two, both are set. */
     struct sequence stop;
     struct sequence estop;
     struct sequence reset;
     struct sequence park;
+    struct sequence cutoff;
+    struct setup setup;
+    struct conditions at_rest;
     struct binding wheel[SIDES];
+    struct binding wheel_angle[SIDES];
     double rest_rpm;
     struct binding x, y, theta;
     struct binding battery_percent, battery_voltage;
+    struct curve battery_curve; /* in place of `battery_percent` */
     struct fault *faults;
     size_t fault_count;
 };
@@ -96,6 +138,7 @@ struct roles {
 struct profile {
     json_t *document;
     json_t *point_index; /* name to place in `points` */
+    json_t *frame_index; /* the same for `frames` */
     const char *description;
     enum protocol protocol;
     struct dialect dialect;
@@ -126,3 +169,11 @@ const struct point *profile_point_at(const struct profile *profile, struct node 
 /* Whether the profile lets the gateway do this with the device. */
 bool profile_can_drive(const struct profile *profile);
 bool profile_can_stop(const struct profile *profile);
+/* The point that the battery level comes from, or NULL. */
+const struct point *profile_battery_point(const struct profile *profile);
+
+/*
+ * A frame goes out whole, so writes must set all of its points; its other bits are then zero.
+ * Returns a point that was left out, or NULL.
+ */
+const struct point *profile_complete_frames(const struct profile *profile, struct sequence *writes);

@@ -1,111 +1,37 @@
-/* The "actions" section of a profile, and the lists of writes that roles share with it. */
+/* The "actions" section of a profile. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "platform/memory.h"
 #include "schema/profile_parts.h"
 
-#define STEPS_MAX 16
-#define STEP_POINTS_MAX 128
 #define PARAMETERS_MAX 32
+#define LIST_ENTRIES_MAX 1000
 
-static void load_set(const struct profile *profile, struct node *step, struct sequence *writes)
+/* "word" counts registers from the start of the first write. */
+static struct span load_place(const struct profile *profile, struct node *node,
+                              const struct sequence *writes)
 {
-    struct node map = node_map(step, "set", STEP_POINTS_MAX);
-    struct assignment assignments[STEP_POINTS_MAX];
-    size_t count = 0;
-    const char *name;
-    json_t *value;
-    json_object_foreach (map.json, name, value) {
-        const struct point *point = profile_point(profile, name);
-        int64_t hex;
-        if (!point || !point->writable) {
-            node_error(&map, name, point ? "this point is read-only" : "unknown point");
-            continue;
-        }
-        if (point->kind != POINT_STRING && json_is_string(value) && node_parse_integer(value, &hex))
-            json_object_set_new(map.json, name, json_integer(hex));
-        assignments[count++] = (struct assignment){point, json_object_get(map.json, name)};
-    }
-    char why[256];
-    if (map.json && json_object_size(map.json) == 0)
-        node_error(&map, NULL, "sets no point");
-    else if (sequence_assign(writes, assignments, count, profile->dialect.max_write, why,
-                             sizeof why) != ENCODED)
-        node_error(&map, NULL, "%s", why);
-}
-
-static void load_words(const struct profile *profile, struct node *step, struct sequence *writes)
-{
-    struct span span = location_load(profile, step);
-    struct node list = node_array(step, node_needs(step, "words"), 1, profile->dialect.max_write);
-    span.count = (uint32_t)node_count(&list);
-    if (span.table != TABLE_HOLDING || span_end(span) > UINT16_MAX + 1) {
-        node_error(step, NULL, "\"words\" must lie within the table holding");
-        return;
-    }
-    struct write *write = sequence_add(writes, span);
-    memset(write->mask, 0xFF, span_bytes(span));
-    for (size_t i = 0; i < span.count; i++) {
-        int64_t word = 0;
-        if (!node_parse_integer(json_array_get(list.json, i), &word) || word < INT16_MIN ||
-            word > UINT16_MAX)
-            node_error(&list, NULL, "entry %zu must be a whole number of 16 bits", i);
-        write->data[2 * i] = (uint8_t)((uint64_t)word >> 8);
-        write->data[2 * i + 1] = (uint8_t)word;
-    }
-}
-
-struct sequence writes_load(const struct profile *profile, struct node *parent, const char *key)
-{
-    struct sequence writes = {0};
-    struct node list = node_array(parent, key, 1, STEPS_MAX);
-    for (size_t i = 0; i < node_count(&list); i++) {
-        struct node step = node_item(&list, i);
-        if (node_get(&step, "set"))
-            load_set(profile, &step, &writes);
-        else if (node_get(&step, "words") || node_get(&step, "address"))
-            load_words(profile, &step, &writes);
-        else if (step.json)
-            node_error(&step, NULL, "a step needs \"set\" or \"words\"");
-        nanos wait = node_milliseconds(&step, "wait_ms", 0, 1000, 0);
-        if (writes.count > 0)
-            writes.items[writes.count - 1].wait = wait;
-        node_finish(&step);
-    }
-    return writes;
-}
-
-bool writes_touch(const struct sequence *writes, const struct point *point)
-{
-    for (size_t i = 0; i < writes->count; i++) {
-        const struct write *write = &writes->items[i];
-        if (!span_overlaps(write->span, point->span))
-            continue;
-        if (!span_contains(write->span, point->span))
-            return true;
-        uint8_t mask[SPAN_BYTES_MAX] = {0};
-        point_mark(point, mask);
-        const uint8_t *written = write->mask + span_offset(write->span, point->span);
-        for (size_t j = 0; j < span_bytes(point->span); j++)
-            if (mask[j] & written[j])
-                return true;
-    }
-    return false;
+    if (!node_get(node, "word"))
+        return location_load(profile, node);
+    struct span first = writes->count ? writes->items[0].span : (struct span){TABLE_HOLDING, 0, 1};
+    first.address += (uint32_t)node_integer(node, "word", 0, SPAN_BYTES_MAX / 2, 0);
+    first.count = 1;
+    return first;
 }
 
 static void load_parameter(const struct profile *profile, struct node *node, const char *name,
-                           struct action *action)
+                           struct sequence *writes, struct parameter *parameter)
 {
-    struct parameter *parameter = &action->parameters[action->parameter_count++];
     size_t mistakes = node->report->count;
-    if (node_get(node, "point")) {
-        const struct point *model = profile_point_at(profile, node, "point");
+    if (node_get(node, "point") || profile->protocol == PROTOCOL_CAN) {
+        const struct point *model = profile_point_at(profile, node, node_needs(node, "point"));
         if (model)
             parameter->point = *model;
         parameter->point.description = node_text(node, "description", parameter->point.description);
     } else {
-        point_load_encoding(profile, node, &parameter->point);
+        register_load_layout(profile, node, load_place(profile, node, writes), &parameter->point);
+        point_load_meaning(node, &parameter->point);
     }
     parameter->point.name = name;
     parameter->fallback = node_get(node, "default");
@@ -113,7 +39,7 @@ static void load_parameter(const struct profile *profile, struct node *node, con
     if (node->report->count != mistakes || !node->json)
         return;
 
-    struct write *write = sequence_find(&action->writes, &parameter->point);
+    struct write *write = sequence_find(writes, &parameter->point);
     uint8_t *bytes = write ? write_claim(write, &parameter->point) : NULL;
     char why[256];
     if (!bytes)
@@ -121,6 +47,44 @@ static void load_parameter(const struct profile *profile, struct node *node, con
     else if (parameter->fallback && point_encode_json(&parameter->point, parameter->fallback, bytes,
                                                       why, sizeof why) != ENCODED)
         node_error(node, "default", "%s", why);
+}
+
+static void load_fields(const struct profile *profile, struct node *node, struct list *list)
+{
+    struct node map = node_map(node, node_needs(node, "fields"), PARAMETERS_MAX);
+    struct write entry = {.span = list->first};
+    list->fields = memory_new(json_object_size(map.json), sizeof(struct parameter));
+    const char *name;
+    json_t *json;
+    json_object_foreach (map.json, name, json) {
+        struct node field = node_entry(&map, name);
+        load_parameter(profile, &field, name, &(struct sequence){&entry, 1},
+                       &list->fields[list->field_count++]);
+    }
+}
+
+static void load_list(const struct profile *profile, struct node *node, const char *name,
+                      struct list *list)
+{
+    if (list->name || profile->protocol != PROTOCOL_MODBUS) {
+        node_error(node, "type", "only a Modbus action can have a list, and only one");
+        return;
+    }
+    list->name = name;
+    list->description = node_text(node, "description", NULL);
+    list->first = location_load(profile, node);
+    list->first.count =
+        (uint32_t)node_integer(node, node_needs(node, "words"), 1, profile->dialect.max_write, 1);
+    list->most = (size_t)node_integer(node, node_needs(node, "max"), 1, LIST_ENTRIES_MAX, 1);
+    if (list->first.table != TABLE_HOLDING ||
+        list->first.address + list->most * list->first.count > UINT16_MAX + 1)
+        node_error(node, NULL, "a list must lie within the table holding");
+    list->room = profile_point_at(profile, node, "room");
+    if (list->room &&
+        (!list->room->readable || list->room->counter || list->room->kind == POINT_STRING))
+        node_error(node, "room", "must be a number that can be read, and no counter");
+    load_fields(profile, node, list);
+    node_finish(node);
 }
 
 static bool writes_overlap(const struct sequence *a, const struct sequence *b)
@@ -132,23 +96,32 @@ static bool writes_overlap(const struct sequence *a, const struct sequence *b)
     return false;
 }
 
+static bool list_overlaps(const struct action *action, struct span span)
+{
+    struct span list = action->list.first;
+    list.count *= (uint32_t)action->list.most;
+    return action->list.name && span_overlaps(list, span);
+}
+
 static void inherit_hazards(const struct profile *profile, struct action *action)
 {
     for (size_t i = 0; i < profile->point_count; i++) {
-        struct hazards hazards = profile->points[i].hazards;
+        const struct point *point = &profile->points[i];
+        struct hazards hazards = point->hazards;
         if ((hazards.motion || hazards.protected || hazards.drive) &&
-            writes_touch(&action->writes, &profile->points[i])) {
+            (writes_touch(&action->writes, point) || list_overlaps(action, point->span))) {
             action->hazards.motion |= hazards.motion;
             action->hazards.protected |= hazards.protected;
             action->hazards.drive |= hazards.drive;
         }
     }
     /* A drive's raw words need not be points. */
-    const struct roles *roles = &profile->roles;
-    const struct sequence *commands[] = {&roles->drive, &roles->stop, &roles->estop, &roles->reset,
-                                         &roles->park};
-    for (size_t i = 0; i < COUNT_OF(commands) && profile_can_drive(profile); i++)
-        action->hazards.drive |= writes_overlap(&action->writes, commands[i]);
+    for (size_t i = 0; i < DRIVE_COMMANDS && profile_can_drive(profile); i++) {
+        const struct sequence *command = roles_drive_command(&profile->roles, i);
+        action->hazards.drive |= writes_overlap(&action->writes, command);
+        for (size_t j = 0; j < command->count; j++)
+            action->hazards.drive |= list_overlaps(action, command->items[j].span);
+    }
 }
 
 static void load_action(const struct profile *profile, struct node *node, struct action *action)
@@ -157,7 +130,7 @@ static void load_action(const struct profile *profile, struct node *node, struct
     action->hazards.motion = node_bool(node, "motion", false);
     action->hazards.protected = node_bool(node, "protected", false);
     action->stops = node_bool(node, "stops", false);
-    action->writes = writes_load(profile, node, node_needs(node, "writes"));
+    action->writes = writes_load(profile, node, "writes");
 
     struct node map = node_map(node, "params", PARAMETERS_MAX);
     action->parameters = memory_new(json_object_size(map.json), sizeof(struct parameter));
@@ -165,8 +138,15 @@ static void load_action(const struct profile *profile, struct node *node, struct
     json_t *json;
     json_object_foreach (map.json, name, json) {
         struct node entry = node_entry(&map, name);
-        load_parameter(profile, &entry, name, action);
+        const char *type = json_string_value(node_get(&entry, "type"));
+        if (type && strcmp(type, "list") == 0)
+            load_list(profile, &entry, name, &action->list);
+        else
+            load_parameter(profile, &entry, name, &action->writes,
+                           &action->parameters[action->parameter_count++]);
     }
+    if (!action->list.name)
+        node_needs(node, "writes");
     inherit_hazards(profile, action);
     node_finish(node);
 }

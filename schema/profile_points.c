@@ -8,103 +8,19 @@
 #include "platform/memory.h"
 #include "schema/profile_parts.h"
 
-#define ADDRESS_MAX 65535
 #define ENUM_NAMES_MAX 1024
 
-static const char *const table_names[] = {"coil", "discrete", "input", "holding", NULL};
-static const char *const type_names[] = {"bool",    "int16",  "uint16", "int32",  "uint32",
-                                         "int48",   "uint48", "int64",  "uint64", "float32",
-                                         "float64", "string", NULL};
-static const struct {
-    enum point_kind kind;
-    uint8_t size;
-} types[] = {
-    {POINT_BOOL, 2},     {POINT_SIGNED, 2}, {POINT_UNSIGNED, 2}, {POINT_SIGNED, 4},
-    {POINT_UNSIGNED, 4}, {POINT_SIGNED, 6}, {POINT_UNSIGNED, 6}, {POINT_SIGNED, 8},
-    {POINT_UNSIGNED, 8}, {POINT_FLOAT, 4},  {POINT_FLOAT, 8},    {POINT_STRING, 2},
-};
-
-/* The leading digit of 40001 or 400001 names the table; the rest counts from 1. */
-static struct span load_modicon_location(struct node *node)
-{
-    static const int tables[] = {TABLE_COIL, TABLE_DISCRETE, -1, TABLE_INPUT, TABLE_HOLDING};
-    int stated = node_choice(node, "table", table_names, -1);
-    int64_t printed = node_integer(node, node_needs(node, "address"), 1, 465536, -1);
-    int64_t base = printed >= 100000 || stated == TABLE_COIL ? 100000 : 10000;
-    int64_t number = printed % base;
-    int table = printed > 0 && printed / base <= 4 ? tables[printed / base] : -1;
-    if (table >= 0 && number >= 1 && number <= ADDRESS_MAX + 1 && (stated < 0 || stated == table))
-        return (struct span){table, (uint32_t)number - 1, 1};
-    if (printed > 0)
-        node_error(node, "address", "%" PRId64 " is not a Modicon address%s%s", printed,
-                   stated < 0 ? "" : " in the table ", stated < 0 ? "" : table_name(stated));
-    return (struct span){TABLE_HOLDING, 0, 1};
-}
-
-struct span location_load(const struct profile *profile, struct node *node)
-{
-    if (profile->dialect.addressing == ADDRESSING_MODICON)
-        return load_modicon_location(node);
-    int first = profile->dialect.addressing == ADDRESSING_ONE_BASED;
-    int table = node_choice(node, node_needs(node, "table"), table_names, TABLE_HOLDING);
-    int64_t address =
-        node_integer(node, node_needs(node, "address"), first, ADDRESS_MAX + first, first);
-    return (struct span){table, (uint32_t)(address - first), 1};
-}
-
-static void refuse(struct node *node, const char *key, const struct point *point)
+void point_refuse_key(struct node *node, const char *key, const struct point *point)
 {
     if (node_get(node, key))
         node_error(node, key, "does not apply to a %s in the table %s", point->type,
                    table_name(point->span.table));
 }
 
-static void load_bit_field(struct node *node, struct point *point)
-{
-    struct field *field = &point->field;
-    int width = field->bits;
-    if (node_get(node, "bit") || node_get(node, "bits")) {
-        field->bit = (uint8_t)node_integer(node, node_needs(node, "bit"), 0, width - 1, 0);
-        int widest = point->kind == POINT_BOOL ? 1 : width - field->bit;
-        field->bits = (uint8_t)node_integer(node, "bits", 1, widest, 1);
-    }
-}
-
-static void load_layout(const struct profile *profile, struct node *node, struct point *point)
-{
-    point->span = location_load(profile, node);
-    bool is_bit = table_holds_bits(point->span.table);
-    int type = node_choice(node, node_needs(node, "type"), type_names, is_bit ? 0 : 1);
-    if (is_bit && types[type].kind != POINT_BOOL) {
-        node_error(node, "type", "the table %s holds only bool", table_name(point->span.table));
-        type = 0;
-    }
-    point->type = type_names[type];
-    point->kind = types[type].kind;
-    uint8_t size = types[type].size;
-    if (point->kind == POINT_STRING)
-        size = (uint8_t)(2 * node_integer(node, node_needs(node, "registers"), 1, 123, 1));
-    else
-        refuse(node, "registers", point);
-    point->span.count = size / 2U;
-    if (span_end(point->span) > ADDRESS_MAX + 1)
-        node_error(node, "address", "the value runs past the last address");
-
-    int order = node_choice(node, "order", byte_order_names, (int)profile->dialect.order);
-    point->field = is_bit ? (struct field){order, 1, 0, 1}
-                          : (struct field){order, size, 0, size > 8 ? 0 : (uint8_t)(8 * size)};
-    if (is_bit || point->kind == POINT_FLOAT || point->kind == POINT_STRING) {
-        refuse(node, "bit", point);
-        refuse(node, "bits", point);
-    } else {
-        load_bit_field(node, point);
-    }
-}
-
 /* Integers of over 53 bits are left unbounded here, and checked exactly when encoded. */
 static void set_type_range(struct point *point)
 {
-    if (point->kind == POINT_FLOAT || point->field.bits > DBL_MANT_DIG)
+    if (point->kind == POINT_FLOAT || point->field.bits > DBL_MANT_DIG || point->counter)
         return;
     uint64_t mask = field_mask(&point->field);
     double highest = (double)(point->kind == POINT_SIGNED ? mask >> 1 : mask);
@@ -148,10 +64,9 @@ static void load_enum(struct node *node, struct point *point)
     point->names = json_object_size(map.json) > 0 ? map.json : NULL;
 }
 
-void point_load_encoding(const struct profile *profile, struct node *node, struct point *point)
+void point_load_meaning(struct node *node, struct point *point)
 {
     static const char *const numeric_keys[] = {"scale", "offset", "min", "max", "enum"};
-    load_layout(profile, node, point);
     point->unit = node_text(node, "unit", NULL);
     point->description = node_text(node, "description", NULL);
     point->scale = 1;
@@ -159,7 +74,7 @@ void point_load_encoding(const struct profile *profile, struct node *node, struc
     point->max = INFINITY;
     if (point->kind == POINT_BOOL || point->kind == POINT_STRING) {
         for (size_t i = 0; i < COUNT_OF(numeric_keys); i++)
-            refuse(node, numeric_keys[i], point);
+            point_refuse_key(node, numeric_keys[i], point);
         return;
     }
     load_range(node, point);
@@ -169,7 +84,7 @@ void point_load_encoding(const struct profile *profile, struct node *node, struc
 static void load_no_values(struct node *node, struct point *point)
 {
     if (point->kind == POINT_STRING) {
-        refuse(node, "no_value", point);
+        point_refuse_key(node, "no_value", point);
         return;
     }
     struct node list = node_array(node, "no_value", 0, POINT_NO_VALUES_MAX);
@@ -184,45 +99,31 @@ static void load_no_values(struct node *node, struct point *point)
     }
 }
 
-static nanos load_period(struct node *node)
+static void load_counter(struct node *node, struct point *point)
 {
-    static const char *const words[] = {"once", "never", NULL};
-    const json_t *json = node_get(node, "poll_ms");
-    if (json_is_string(json) && !node_parse_integer(json, &(int64_t){0}))
-        return node_choice(node, "poll_ms", words, 0) == 0 ? POLL_ONCE : POLL_NEVER;
-    return node_milliseconds(node, "poll_ms", 1, POLL_MS_MAX, 0);
-}
-
-static void load_access(const struct dialect *dialect, struct node *node, struct point *point)
-{
-    enum {
-        READ,
-        WRITE,
-        READ_WRITE
-    };
-    static const char *const accesses[] = {"read", "write", "read-write", NULL};
-    int access = node_choice(node, "access", accesses, READ);
-    point->readable = access != WRITE;
-    point->writable = access != READ;
-    point->period = load_period(node);
-    if (!point->readable) {
-        if (node_get(node, "poll_ms") && point->period != POLL_NEVER)
-            node_error(node, "poll_ms", "a write-only point cannot be polled");
-        point->period = POLL_NEVER;
-    }
-    if (point->writable && !table_is_writable(point->span.table))
-        node_error(node, "access", "the table %s cannot be written", table_name(point->span.table));
-    if (point->readable && point->span.count > dialect->max_read)
-        node_error(node, NULL, "is longer than \"max_read\", and a value is never split");
-    if (point->writable && point->span.count > dialect->max_write)
-        node_error(node, NULL, "is longer than \"max_write\", and a value is never split");
+    static const char *const counters[] = {"total", "rate", NULL};
+    point->counter = node_choice(node, "counter", counters, -1) + COUNTER_TOTAL;
+    if (!point->counter)
+        return;
+    if ((point->kind != POINT_SIGNED && point->kind != POINT_UNSIGNED) || point->writable ||
+        point->period >= POLL_ONCE)
+        node_error(node, "counter", "needs a read-only integer that is read periodically");
+    if (node_get(node, "enum") || node_get(node, "no_value"))
+        node_error(node, "counter", "cannot be combined with \"enum\" or \"no_value\"");
 }
 
 static void load_point(const struct profile *profile, struct node *node, struct point *point)
 {
-    point_load_encoding(profile, node, point);
+    if (profile->protocol == PROTOCOL_CAN) {
+        signal_load_layout(profile, node, point);
+        node_get(node, "multiplexed");
+    } else {
+        register_load_layout(profile, node, location_load(profile, node), point);
+        register_load_access(profile, node, point);
+    }
+    load_counter(node, point);
+    point_load_meaning(node, point);
     load_no_values(node, point);
-    load_access(&profile->dialect, node, point);
     point->hazards.motion = node_bool(node, "motion", false);
     point->hazards.protected = node_bool(node, "protected", false);
     point->hazards.drive = node_bool(node, "drive", false);
@@ -248,13 +149,23 @@ static int by_address(const void *a, const void *b)
     return span_compare(((const struct point *)a)->span, ((const struct point *)b)->span);
 }
 
+static void check_pair(const struct point *a, const struct point *b, const struct node *map)
+{
+    bool two_views = a->counter && b->counter;
+    if (!two_views && share_bits(a, b))
+        node_error(map, b->name, "overlaps the point \"%s\"", a->name);
+    /* A second reader would take counts that the first never sees. */
+    else if ((a->counter || b->counter) && (a->period != b->period || a->streamed != b->streamed))
+        node_error(map, b->name,
+                   "shares a counter's register with \"%s\", so both must be read alike", a->name);
+}
+
 static void check_overlaps(struct point *points, size_t count, const struct node *map)
 {
     qsort(points, count, sizeof *points, by_address);
     for (size_t i = 0; i < count && !report_is_full(map->report); i++)
         for (size_t j = i + 1; j < count && span_overlaps(points[i].span, points[j].span); j++)
-            if (share_bits(&points[i], &points[j]))
-                node_error(map, points[j].name, "overlaps the point \"%s\"", points[i].name);
+            check_pair(&points[i], &points[j], map);
 }
 
 void points_load(struct profile *profile, struct node *root)
@@ -277,6 +188,15 @@ void points_load(struct profile *profile, struct node *root)
         load_point(profile, &node, point);
         if (root->report->count == mistakes)
             sound[sound_count++] = *point;
+    }
+    /* Until signals are on their pages, those of a multiplexed frame would all seem to overlap. */
+    if (profile->protocol == PROTOCOL_CAN) {
+        size_t mistakes = root->report->count;
+        bool all_sound = sound_count == profile->point_count;
+        if (all_sound)
+            signals_page(profile, &map);
+        sound_count = all_sound && root->report->count == mistakes ? sound_count : 0;
+        memcpy(sound, profile->points, sound_count * sizeof *sound);
     }
     check_overlaps(sound, sound_count, &map);
     free(sound);

@@ -16,6 +16,8 @@ struct unit {
 static const struct unit wheel_units[] = {{"rpm", 1}, {"rad/s", 30 / M_PI}, {NULL}};
 static const struct unit length_units[] = {{"m", 1}, {"cm", 0.01}, {"mm", 0.001}, {NULL}};
 static const struct unit angle_units[] = {{"rad", 1}, {"deg", M_PI / 180}, {NULL}};
+static const struct unit linear_units[] = {{"m/s", 1}, {"mm/s", 0.001}, {NULL}};
+static const struct unit angular_units[] = {{"rad/s", 1}, {"deg/s", M_PI / 180}, {NULL}};
 static const struct unit percent_units[] = {{"%", 1}, {NULL}};
 static const struct unit voltage_units[] = {{"V", 1}, {"mV", 0.001}, {NULL}};
 static const char *const side_keys[SIDES] = {"left", "right"};
@@ -76,29 +78,87 @@ static struct sequence load_whole_writes(const struct profile *profile, struct n
     return writes;
 }
 
+/* Returns how far it reaches either way, in the unit of its role. */
+static double load_setpoint(struct profile *profile, struct node *node, const char *key,
+                            const struct unit *units, struct binding *binding)
+{
+    *binding = load_binding(profile, node, node_needs(node, key), units);
+    const struct point *point = binding->point;
+    if (!point)
+        return INFINITY;
+    double reach = fmin(-point->min, point->max) * fabs(binding->factor);
+    if (!sequence_find(&profile->roles.drive, point))
+        node_error(node, key, "none of the drive's writes covers %s", point->name);
+    if (!(reach > 0 && isfinite(reach)) || point->names)
+        node_error(node, key, "%s needs a \"min\" below 0, a \"max\" above 0 and no \"enum\"",
+                   point->name);
+    return reach;
+}
+
+/* The supervisor limits wheel speeds, so those must imply that both setpoints are in range. */
+static double load_velocity_setpoints(struct profile *profile, struct node *node)
+{
+    struct binding *setpoint = profile->roles.setpoint;
+    double linear = load_setpoint(profile, node, "linear", linear_units, &setpoint[0]);
+    double angular = load_setpoint(profile, node, "angular", angular_units, &setpoint[1]);
+    double rpm = node_number(node, node_needs(node, "max_rpm"), 0.001, 1e6, 1);
+    rpm = fmin(rpm, geometry_wheels(&profile->geometry, (struct velocity){linear, 0}).right_rpm);
+    return fmin(rpm, geometry_wheels(&profile->geometry, (struct velocity){0, angular}).right_rpm);
+}
+
+static double load_setpoints(struct profile *profile, struct node *node)
+{
+    static const char *const pwm_keys[SIDES] = {"left_pwm", "right_pwm"};
+    struct roles *roles = &profile->roles;
+    if (node_get(node, "linear") || node_get(node, "angular")) {
+        roles->form = FORM_VELOCITY;
+        return load_velocity_setpoints(profile, node);
+    }
+    bool pwm = node_get(node, pwm_keys[LEFT]) || node_get(node, pwm_keys[RIGHT]);
+    roles->form = pwm ? FORM_PWM : FORM_WHEELS;
+    double reach = INFINITY;
+    for (enum side side = LEFT; side < SIDES; side++)
+        reach =
+            fmin(reach, load_setpoint(profile, node, (pwm ? pwm_keys : side_keys)[side],
+                                      pwm ? percent_units : wheel_units, &roles->setpoint[side]));
+    return reach;
+}
+
 static void load_drive(struct profile *profile, struct node *parent)
 {
     struct roles *roles = &profile->roles;
     struct node node = node_object(parent, "drive");
     roles->drive = load_whole_writes(profile, &node, node_needs(&node, "writes"));
+    roles->streamed = node_bool(&node, "streamed", false);
     roles->refresh = node_milliseconds(&node, "refresh_ms", 1, 60000, SECOND);
-    roles->max_wheel_rpm = INFINITY;
-    for (enum side side = LEFT; side < SIDES; side++) {
-        const char *key = node_needs(&node, side_keys[side]);
-        struct binding binding = load_binding(profile, &node, key, wheel_units);
-        roles->setpoint[side] = binding;
-        if (!binding.point)
-            continue;
-        double reach = fmin(-binding.point->min, binding.point->max) * fabs(binding.factor);
-        roles->max_wheel_rpm = fmin(roles->max_wheel_rpm, reach);
-        if (!sequence_find(&roles->drive, binding.point))
-            node_error(&node, key, "none of the drive's writes covers %s", binding.point->name);
-        if (!(reach > 0 && isfinite(reach)) || binding.point->names)
-            node_error(&node, key, "%s needs a \"min\" below 0, a \"max\" above 0 and no \"enum\"",
-                       binding.point->name);
-    }
+    if (roles->streamed && (!node_get(&node, "refresh_ms") || roles->refresh > SECOND))
+        node_error(&node, "refresh_ms", "a streamed drive needs a period of up to 1000 ms");
+    roles->ramps_stops = node_bool(&node, "ramp_stops", false);
+    roles->max_wheel_rpm = load_setpoints(profile, &node);
     if (roles->setpoint[LEFT].point && roles->setpoint[LEFT].point == roles->setpoint[RIGHT].point)
-        node_error(&node, "right", "is the same point as \"left\"");
+        node_error(&node, NULL, "both setpoints are the same point");
+    node_finish(&node);
+}
+
+static struct conditions load_watched(const struct profile *profile, struct node *node,
+                                      const char *key)
+{
+    struct conditions conditions = conditions_load(profile, node, key);
+    for (size_t i = 0; i < conditions.count; i++) {
+        const struct point *point = conditions.items[i].point;
+        if (point && point->period == POLL_ONCE)
+            node_error(node, key, "%s must be polled periodically for this role", point->name);
+    }
+    return conditions;
+}
+
+static void load_setup(struct profile *profile, struct node *parent)
+{
+    struct setup *setup = &profile->roles.setup;
+    struct node node = node_object(parent, "setup");
+    setup->writes = load_whole_writes(profile, &node, node_needs(&node, "writes"));
+    setup->when = load_watched(profile, &node, "when");
+    setup->message = node_text(&node, "message", NULL);
     node_finish(&node);
 }
 
@@ -109,6 +169,10 @@ static void load_stops(struct profile *profile, struct node *node)
     roles->estop = load_whole_writes(profile, node, "estop");
     roles->reset = load_whole_writes(profile, node, "reset");
     roles->park = load_whole_writes(profile, node, "park");
+    roles->cutoff = load_whole_writes(profile, node, "cutoff");
+    roles->at_rest = load_watched(profile, node, "at_rest");
+    if (roles->at_rest.count > 0 && node_get(node, "wheels"))
+        node_error(node, "at_rest", "is for a device without \"wheels\"");
     if (!roles->stop.items && roles->estop.items)
         roles->stop = sequence_copy(&roles->estop);
     if (!roles->estop.items && roles->stop.items)
@@ -124,6 +188,12 @@ static void load_readings(struct profile *profile, struct node *parent)
     for (enum side side = LEFT; side < SIDES; side++)
         roles->wheel[side] =
             load_measured(profile, &node, node_needs(&node, side_keys[side]), wheel_units);
+    if (node_get(&node, "left_angle") || node_get(&node, "right_angle")) {
+        roles->wheel_angle[LEFT] =
+            load_measured(profile, &node, node_needs(&node, "left_angle"), angle_units);
+        roles->wheel_angle[RIGHT] =
+            load_measured(profile, &node, node_needs(&node, "right_angle"), angle_units);
+    }
     roles->rest_rpm = node_number(&node, "rest_rpm", 0, 1000, 0);
     node_finish(&node);
 
@@ -132,11 +202,33 @@ static void load_readings(struct profile *profile, struct node *parent)
     roles->y = load_measured(profile, &node, node_needs(&node, "y"), length_units);
     roles->theta = load_measured(profile, &node, node_needs(&node, "theta"), angle_units);
     node_finish(&node);
+}
 
-    node = node_object(parent, "battery");
-    roles->battery_percent =
-        load_measured(profile, &node, node_needs(&node, "percent"), percent_units);
+static void load_curve(struct node *node, struct curve *curve)
+{
+    struct node list = node_array(node, "curve", 2, CURVE_POINTS_MAX);
+    curve->count = node_count(&list);
+    for (size_t i = 0; i < curve->count; i++) {
+        double *volts = &curve->volts[i];
+        double *percent = &curve->percent[i];
+        if (json_unpack(json_array_get(list.json, i), "[FF!]", volts, percent) < 0 ||
+            *percent < 0 || *percent > 100 ||
+            (i > 0 && (*volts <= volts[-1] || *percent < percent[-1])))
+            node_error(&list, NULL, "entry %zu must be [volts, percent], both rising", i);
+    }
+}
+
+static void load_battery(struct profile *profile, struct node *parent)
+{
+    struct roles *roles = &profile->roles;
+    struct node node = node_object(parent, "battery");
+    bool estimated = node_get(&node, "curve") != NULL;
+    if (estimated && node_get(&node, "percent"))
+        node_error(&node, "curve", "stands in for \"percent\"; give one of the two");
+    node_needs(&node, estimated ? "voltage" : "percent");
+    roles->battery_percent = load_measured(profile, &node, "percent", percent_units);
     roles->battery_voltage = load_measured(profile, &node, "voltage", voltage_units);
+    load_curve(&node, &roles->battery_curve);
     node_finish(&node);
 }
 
@@ -149,12 +241,8 @@ static void load_fault(const struct profile *profile, struct node *node, struct 
             names[count++] = cause_name(cause);
     fault->cause = cause_find(names[node_choice(node, node_needs(node, "cause"), names, 0)]);
     fault->follows_estop = node_bool(node, "follows_estop", false);
-    fault->when = conditions_load(profile, node, node_needs(node, "when"));
-    for (size_t i = 0; i < fault->when.count; i++) {
-        const struct point *point = fault->when.items[i].point;
-        if (point && point->period == POLL_ONCE)
-            node_error(node, "when", "%s must be polled periodically for this role", point->name);
-    }
+    fault->when = load_watched(profile, node, node_needs(node, "when"));
+    fault->message = node_text(node, "message", NULL);
     node_finish(node);
 }
 
@@ -170,15 +258,20 @@ static void load_faults(struct profile *profile, struct node *parent)
     }
 }
 
+const struct sequence *roles_drive_command(const struct roles *roles, size_t index)
+{
+    const struct sequence *commands[DRIVE_COMMANDS] = {&roles->drive, &roles->stop, &roles->estop,
+                                                       &roles->reset, &roles->park, &roles->cutoff};
+    return commands[index];
+}
+
 /* Only the supervisor may command a drive, and that includes releasing its stop. */
 static void mark_drive_points(struct profile *profile)
 {
-    const struct roles *roles = &profile->roles;
-    const struct sequence *commands[] = {&roles->drive, &roles->stop, &roles->estop, &roles->reset,
-                                         &roles->park};
     for (size_t i = 0; i < profile->point_count; i++)
-        for (size_t j = 0; j < COUNT_OF(commands); j++)
-            profile->points[i].hazards.drive |= writes_touch(commands[j], &profile->points[i]);
+        for (size_t j = 0; j < DRIVE_COMMANDS; j++)
+            profile->points[i].hazards.drive |=
+                writes_touch(roles_drive_command(&profile->roles, j), &profile->points[i]);
 }
 
 void roles_load(struct profile *profile, struct node *root)
@@ -187,6 +280,8 @@ void roles_load(struct profile *profile, struct node *root)
     load_drive(profile, &node);
     load_stops(profile, &node);
     load_readings(profile, &node);
+    load_battery(profile, &node);
+    load_setup(profile, &node);
     load_faults(profile, &node);
     if (node_get(&node, "drive")) {
         node_needs(&node, "stop");

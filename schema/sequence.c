@@ -21,11 +21,11 @@ static int by_address(const void *a, const void *b)
 
 static bool extend(struct write *write, const struct point *point, uint32_t max_registers)
 {
-    if (write->span.table != point->span.table || point->span.address > span_end(write->span))
+    if (write->span.table != point->extent.table || point->extent.address > span_end(write->span))
         return false;
-    bool shares_register = span_overlaps(write->span, point->span);
-    uint32_t end = span_end(write->span) > span_end(point->span) ? span_end(write->span)
-                                                                 : span_end(point->span);
+    bool shares_register = span_overlaps(write->span, point->extent);
+    uint32_t end = span_end(write->span) > span_end(point->extent) ? span_end(write->span)
+                                                                   : span_end(point->extent);
     struct span joined = {write->span.table, write->span.address, end - write->span.address};
     if (span_bytes(joined) > SPAN_BYTES_MAX ||
         (!shares_register && (joined.count > max_registers || write->readable != point->readable)))
@@ -42,7 +42,7 @@ enum encoding sequence_assign(struct sequence *sequence, struct assignment *assi
     for (size_t i = 0; i < count; i++) {
         const struct point *point = assignments[i].point;
         if (!write || !extend(write, point, max_registers))
-            write = sequence_add(sequence, point->span);
+            write = sequence_add(sequence, point->extent);
         write->readable |= point->readable;
         enum encoding result = point_encode_json(point, assignments[i].value,
                                                  write_claim(write, point), why, why_size);

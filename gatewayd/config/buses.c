@@ -55,8 +55,9 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     check_unique(config, bus, device, node);
 
     device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
+    node_get(node, "options");
     if (device->profile_name)
-        device->profile = library_load(library, node, device->profile_name);
+        device->profile = library_load(library, node, device->profile_name, &device->options);
     if (device->profile && bus->driver && device->profile->protocol != bus->driver->protocol)
         node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
                    bus->driver->type);
@@ -89,6 +90,10 @@ static void load_bus(struct config *config, struct node *node, struct library *l
     size_t mistakes = node->report->count;
     if (bus->driver)
         bus->driver->configure(&bus->link, node);
+    if (bus->driver && bus->driver->protocol == PROTOCOL_MODBUS) {
+        bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
+        bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 60000, 0);
+    }
     check_distinct(config, bus, node, bus->driver && node->report->count == mistakes);
 
     bus->devices = &config->devices[config->device_count];

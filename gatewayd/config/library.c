@@ -9,6 +9,7 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "schema/document.h"
+#include "schema/options.h"
 #include "schema/suggestion.h"
 
 #define VEHICLE_POINTS_MAX 200000
@@ -80,18 +81,24 @@ static void report_unknown(const struct library *library, struct node *device, c
 }
 
 /* Each device gets a profile of its own, since its plan is noted in the points. */
-static struct profile *instantiate(struct library *library, const char *name, const char *path,
-                                   struct report *report)
+static struct profile *instantiate(struct library *library, struct node *device, const char *name,
+                                   const char *path, json_t **options)
 {
     json_t *document = json_incref(json_object_get(library->documents, name));
     if (!document)
-        document = document_load(path, report);
-    struct profile *profile = document ? profile_create(document, path, report) : NULL;
-    json_object_set(library->documents, name, profile ? profile->document : json_null());
+        document = document_load(path, device->report);
+    struct profile *profile = NULL;
+    if (document) {
+        *options = options_choose(document, device);
+        profile = profile_create(options_apply(document, *options), path, device->report);
+    }
+    json_object_set(library->documents, name, profile ? document : json_null());
+    json_decref(document);
     return profile;
 }
 
-struct profile *library_load(struct library *library, struct node *device, const char *name)
+struct profile *library_load(struct library *library, struct node *device, const char *name,
+                             json_t **options)
 {
     if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report) ||
         json_is_null(json_object_get(library->documents, name)))
@@ -101,7 +108,7 @@ struct profile *library_load(struct library *library, struct node *device, const
         report_unknown(library, device, name);
         return NULL;
     }
-    struct profile *profile = instantiate(library, name, path, device->report);
+    struct profile *profile = instantiate(library, device, name, path, options);
     free(path);
     library->points += profile ? profile->point_count : 0;
     if (library->points > VEHICLE_POINTS_MAX)

@@ -17,8 +17,10 @@ struct library {
 void library_init(struct library *library, const char *first_folder, const char *second_folder);
 void library_free(struct library *library);
 
-/* The profile that the "profile" key of `device` names. NULL after reporting why. */
-struct profile *library_load(struct library *library, struct node *device, const char *name);
+/* The profile that the "profile" key of `device` names, with its `*options`. NULL after reporting
+ * why. */
+struct profile *library_load(struct library *library, struct node *device, const char *name,
+                             json_t **options);
 
 /* A device whose profile could not be loaded has none. */
 void buses_load(struct config *config, struct node *root, struct library *library);
