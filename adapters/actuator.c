@@ -1,15 +1,16 @@
 #include "adapters/actuator.h"
 
-#include <assert.h>
-#include <math.h>
+#include "adapters/setpoint.h"
 
 /* Short enough to cover a lost frame, long enough to leave a slow device time for its polls. */
 #define STOP_RETRY (150 * MILLISECOND)
 #define STOP_REPEAT (200 * MILLISECOND)
 #define PARK_INTERVAL SECOND
 #define RELEASE_RETRY SECOND
-/* A single sample may show wheels that have not started to turn yet. */
-#define REST_SAMPLES 2
+#define SETUP_RETRY (500 * MILLISECOND)
+#define RAMP_TIME (500 * MILLISECOND)
+/* Between the steps of a ramp, up or down, unless the drive is written more often anyway. */
+#define RAMP_STEP (100 * MILLISECOND)
 #define STOPS_TO_THE_SILENT 2
 
 void actuator_init(struct actuator *actuator, struct poller *poller)
@@ -21,6 +22,7 @@ void actuator_init(struct actuator *actuator, struct poller *poller)
         .drive = sequence_copy(&profile->roles.drive),
         .stirred = true,
         .stop_at = NEVER,
+        .ramp_ends = NEVER,
     };
     actuator_lose(actuator);
 }
@@ -42,8 +44,18 @@ static bool is_releasing(const struct actuator *actuator)
 
 static bool is_at_rest(const struct actuator *actuator)
 {
-    bool has_wheels = actuator->profile->roles.wheel[LEFT].point != NULL;
-    return !actuator->owed && (!has_wheels || actuator->rest_samples >= REST_SAMPLES);
+    return !actuator->owed && rest_is_confirmed(&actuator->rest, actuator->poller->image.device);
+}
+
+static bool is_ramping(const struct actuator *actuator)
+{
+    return actuator->ramp_ends != NEVER;
+}
+
+static bool needs_setup(const struct actuator *actuator)
+{
+    return actuator->profile->roles.setup.writes.count > 0 && !actuator->cut_off &&
+           (!actuator->set_up || actuator->unsettled);
 }
 
 static void start(struct actuator *actuator, enum task task, const struct sequence *writes)
@@ -66,25 +78,35 @@ static void owe_stop(struct actuator *actuator)
     if (!profile_can_stop(actuator->profile))
         return;
     actuator->setpoint = (struct wheels){0};
+    actuator->ramp_ends = NEVER;
     actuator->stirred = false;
     actuator->owed = true;
     actuator->failed_stops = 0;
-    actuator->rest_samples = 0;
+    actuator->rest.samples = 0;
     actuator->stop_at = 0;
 }
 
-static void ask_stop(struct actuator *actuator, bool immediate)
+static void ask_stop(struct actuator *actuator, bool immediate, nanos now)
 {
+    const struct roles *roles = &actuator->profile->roles;
     immediate = immediate && profile_can_stop(actuator->profile);
-    bool is_news = actuator->stirred || is_releasing(actuator) || immediate > actuator->immediate;
+    bool cutoff = immediate && actuator->order.cutoff && roles->cutoff.count > 0;
+    bool is_news = actuator->stirred || is_releasing(actuator) || actuator->task == TASK_SETUP ||
+                   immediate > actuator->immediate || cutoff > actuator->cut_off;
     actuator->immediate |= immediate;
-    if (is_news) {
+    actuator->cut_off |= cutoff;
+    if (roles->ramps_stops && !actuator->immediate && !wheels_are_zero(actuator->setpoint)) {
+        if (!is_ramping(actuator)) {
+            actuator->ramp_from = actuator->setpoint;
+            actuator->ramp_ends = now + RAMP_TIME;
+        }
+    } else if (is_news) {
         owe_stop(actuator);
     } else if (actuator->task != TASK_STOP) {
         /* The device has this stop already. A flood of stops must not crowd out its polls. */
         actuator->stop_at = earlier(actuator->stop_at, actuator->written_at + STOP_RETRY);
-        if (actuator->turning)
-            actuator->rest_samples = 0;
+        if (actuator->rest.turning)
+            actuator->rest.samples = 0;
     }
 }
 
@@ -96,7 +118,7 @@ static void end_release(struct actuator *actuator, bool failed, nanos now)
     if (failed && is_releasing(actuator))
         owe_stop(actuator);
     if (!failed) {
-        actuator->immediate = false;
+        actuator->immediate = actuator->cut_off = false;
         actuator->stop_at = NEVER;
         abandon(actuator);
     }
@@ -126,7 +148,8 @@ static void update_release(struct actuator *actuator, nanos now)
             owe_stop(actuator);
     } else if (reset_asked && !(is_online(actuator) && actuator->poller->image.identified)) {
         end_release(actuator, true, now);
-    } else if ((reset_asked && !actuator->owed && !is_releasing(actuator)) ||
+    } else if ((reset_asked && !actuator->owed && wheels_are_zero(actuator->setpoint) &&
+                !is_releasing(actuator)) ||
                (wants_release(actuator) && now >= actuator->release_at)) {
         start(actuator, TASK_RELEASE, &actuator->profile->roles.reset);
     }
@@ -151,20 +174,26 @@ void actuator_update(struct actuator *actuator, const struct order *order, nanos
 {
     bool new_epoch = order->epoch != actuator->order.epoch;
     actuator->order = *order;
-    if (now >= order->expires || !actuator->greeted || !is_online(actuator))
+    if (now >= order->expires || !actuator->greeted || !is_online(actuator) ||
+        needs_setup(actuator))
         actuator->void_serial = order->serial;
     /* An e-stop that nobody latched would hide one that the returning device has of its own. */
     if (new_epoch)
-        ask_stop(actuator, order->immediate && (order->latched || is_online(actuator)));
+        ask_stop(actuator, order->immediate && (order->latched || is_online(actuator)), now);
     if (!wheels_are_zero(actuator->setpoint) && !has_setpoint(actuator))
-        ask_stop(actuator, false);
+        ask_stop(actuator, false, now);
+    /* Only a setpoint that the supervisor accepted after the stop can take over from its ramp. */
+    if (has_setpoint(actuator))
+        actuator->ramp_ends = NEVER;
+    if (now >= actuator->ramp_ends)
+        owe_stop(actuator);
     update_release(actuator, now);
 }
 
 nanos actuator_deadline(const struct actuator *actuator)
 {
     if (!wheels_are_zero(actuator->setpoint))
-        return actuator->order.expires;
+        return is_ramping(actuator) ? actuator->ramp_ends : actuator->order.expires;
     if (actuator->task == TASK_RELEASE && actuator->cursor.step == actuator->writes->count)
         return actuator->cursor.resume_at;
     return wants_release(actuator) ? actuator->release_at : NEVER;
@@ -176,26 +205,61 @@ static bool may_drive(const struct actuator *actuator)
            !actuator->immediate;
 }
 
+static nanos ramp_step(const struct actuator *actuator)
+{
+    const struct roles *roles = &actuator->profile->roles;
+    return roles->streamed ? roles->refresh : earlier(RAMP_STEP, roles->refresh);
+}
+
+static nanos setpoint_due(const struct actuator *actuator)
+{
+    const struct roles *roles = &actuator->profile->roles;
+    if (roles->streamed)
+        return actuator->beat;
+    if (!is_ramping(actuator) && (wheels_are_zero(actuator->setpoint) ||
+                                  !wheels_equal(actuator->target, actuator->order.setpoint)))
+        return 0;
+    bool steady = wheels_equal(actuator->setpoint, actuator->order.setpoint);
+    return actuator->written_at +
+           (steady && !is_ramping(actuator) ? roles->refresh : ramp_step(actuator));
+}
+
+/* What keeps a device still: its stop, or for a drive at rest the write that parks it. */
+static enum task next_standstill(const struct actuator *actuator, nanos *due)
+{
+    const struct roles *roles = &actuator->profile->roles;
+    *due = earlier(actuator->stop_at, roles->streamed ? actuator->beat : NEVER);
+    if (actuator->stop_at != NEVER || !profile_can_drive(actuator->profile) || actuator->owed)
+        return TASK_STOP;
+    if (!roles->streamed)
+        *due = actuator->written_at + earlier(PARK_INTERVAL, roles->refresh);
+    return actuator->immediate || actuator->rest.turning || !is_at_rest(actuator) ? TASK_STOP
+                                                                                  : TASK_PARK;
+}
+
 /* What to start when no sequence is being written. */
 static enum task next_task(const struct actuator *actuator, nanos *due)
 {
-    const struct roles *roles = &actuator->profile->roles;
-    if (may_drive(actuator)) {
-        bool changed = !wheels_equal(actuator->setpoint, actuator->order.setpoint);
-        *due = changed ? 0 : actuator->written_at + roles->refresh;
+    if (may_drive(actuator) || is_ramping(actuator)) {
+        *due = setpoint_due(actuator);
         return TASK_DRIVE;
     }
-    *due = actuator->stop_at;
-    if (*due != NEVER || !profile_can_drive(actuator->profile) || actuator->owed)
-        return TASK_STOP;
-    *due = actuator->written_at + earlier(PARK_INTERVAL, roles->refresh);
-    return actuator->immediate || actuator->turning || !is_at_rest(actuator) ? TASK_STOP
-                                                                             : TASK_PARK;
+    enum task task = next_standstill(actuator, due);
+    if (!needs_setup(actuator) || !is_online(actuator) || actuator->owed ||
+        actuator->setup_at >= *due)
+        return task;
+    *due = actuator->setup_at;
+    return TASK_SETUP;
+}
+
+static enum urgency urgency_of(const struct actuator *actuator)
+{
+    return !actuator->owed ? URGENCY_NONE : actuator->immediate ? URGENCY_ESTOP : URGENCY_STOP;
 }
 
 nanos actuator_due(const struct actuator *actuator, enum urgency *urgency)
 {
-    *urgency = !actuator->owed ? URGENCY_NONE : actuator->immediate ? URGENCY_ESTOP : URGENCY_STOP;
+    *urgency = urgency_of(actuator);
     if (!actuator->poller->image.identified || actuator->task == TASK_REREAD)
         return NEVER;
     if (actuator->task == TASK_NONE) {
@@ -208,44 +272,60 @@ nanos actuator_due(const struct actuator *actuator, enum urgency *urgency)
     return actuator->cursor.step < actuator->writes->count ? actuator->cursor.resume_at : NEVER;
 }
 
-static void fill_setpoint(struct actuator *actuator)
+static struct wheels next_setpoint(const struct actuator *actuator, nanos now)
 {
-    const double rpm[SIDES] = {actuator->setpoint.left_rpm, actuator->setpoint.right_rpm};
-    for (enum side side = LEFT; side < SIDES; side++) {
-        struct binding binding = actuator->profile->roles.setpoint[side];
-        const struct point *point = binding.point;
-        struct value value;
-        value_set_real(&value, fmax(point->min, fmin(point->max, rpm[side] / binding.factor)));
-        uint8_t *bytes = write_claim(sequence_find(&actuator->drive, point), point);
-        enum encoding result = point_encode(point, &value, bytes);
-        assert(result == ENCODED);
+    if (is_ramping(actuator)) {
+        double left = (double)(actuator->ramp_ends - now) / RAMP_TIME;
+        return (struct wheels){left * actuator->ramp_from.left_rpm,
+                               left * actuator->ramp_from.right_rpm};
     }
+    nanos time = later(1, earlier(now - actuator->driven_at, ramp_step(actuator)));
+    return setpoint_approach(actuator->setpoint, actuator->order.setpoint,
+                             actuator->order.acceleration, time);
 }
 
-static void start_next(struct actuator *actuator)
+static void start_setpoint(struct actuator *actuator, nanos now)
+{
+    actuator->setpoint = next_setpoint(actuator, now);
+    actuator->target = actuator->order.setpoint;
+    actuator->driven_at = now;
+    actuator->stirred = true;
+    actuator->rest.samples = 0;
+    setpoint_encode(actuator->profile, actuator->setpoint, &actuator->drive);
+    start(actuator, TASK_DRIVE, &actuator->drive);
+}
+
+static void start_next(struct actuator *actuator, nanos now)
 {
     const struct roles *roles = &actuator->profile->roles;
     nanos due;
     enum task task = next_task(actuator, &due);
-    actuator->stop_at = NEVER;
-    if (task == TASK_DRIVE) {
-        actuator->setpoint = actuator->order.setpoint;
-        actuator->stirred = true;
-        actuator->rest_samples = 0;
-        fill_setpoint(actuator);
-        start(actuator, task, &actuator->drive);
-    } else if (task == TASK_PARK) {
-        start(actuator, task, &roles->park);
-    } else {
-        start(actuator, task, actuator->immediate ? &roles->estop : &roles->stop);
+    if (task == TASK_SETUP) {
+        actuator->setup_at = now + SETUP_RETRY;
+        start(actuator, task, &roles->setup.writes);
+        return;
     }
+    /* A late write does not delay the next, and an early one, a stop, sets a new beat. */
+    bool on_beat = now >= actuator->beat && now - actuator->beat < roles->refresh;
+    actuator->beat = (on_beat ? actuator->beat : now) + roles->refresh;
+    actuator->stop_at = NEVER;
+    if (task == TASK_DRIVE)
+        start_setpoint(actuator, now);
+    else if (task == TASK_PARK)
+        start(actuator, task, &roles->park);
+    else if (actuator->cut_off)
+        start(actuator, task, &roles->cutoff);
+    else
+        start(actuator, task, actuator->immediate ? &roles->estop : &roles->stop);
 }
 
 void actuator_take(struct actuator *actuator, struct transfer *transfer, nanos now)
 {
     if (actuator->task == TASK_NONE)
-        start_next(actuator);
+        start_next(actuator, now);
     transfer->purpose = FOR_CONTROL;
+    transfer->urgency = urgency_of(actuator);
+    transfer->repeatable = actuator->task != TASK_DRIVE && actuator->task != TASK_RELEASE;
     transfer->round = actuator->round;
     cursor_fill(&actuator->cursor, actuator->writes, transfer);
     actuator->in_flight = true;
@@ -285,6 +365,7 @@ void actuator_finish(struct actuator *actuator, const struct transfer *transfer,
     actuator->in_flight = false;
     if (actuator->cursor.step < actuator->writes->count || actuator->task == TASK_RELEASE)
         return;
+    actuator->set_up |= actuator->task == TASK_SETUP;
     if (actuator->owed) {
         actuator->owed = false;
         actuator->greeted = true;
@@ -296,7 +377,9 @@ void actuator_finish(struct actuator *actuator, const struct transfer *transfer,
 void actuator_lose(struct actuator *actuator)
 {
     actuator->greeted = false;
-    actuator->turning = false;
+    actuator->stirred = true;
+    actuator->set_up = false;
+    actuator->rest.turning = false;
     if (profile_can_drive(actuator->profile) || actuator->immediate || is_releasing(actuator))
         owe_stop(actuator);
 }
@@ -307,42 +390,55 @@ void actuator_regain(struct actuator *actuator)
         actuator->stop_at = 0;
 }
 
+static void observe_setup(struct actuator *actuator, nanos now)
+{
+    struct conditions when = actuator->profile->roles.setup.when;
+    actuator->unsettled = when.count > 0 && image_satisfies(&actuator->poller->image, when, now);
+    /* No ramp: on a board that has just restarted, it would start the wheels again. */
+    if (actuator->unsettled && !wheels_are_zero(actuator->setpoint)) {
+        actuator->void_serial = actuator->order.serial;
+        owe_stop(actuator);
+    }
+}
+
 void actuator_observe(struct actuator *actuator, nanos now)
 {
-    const struct roles *roles = &actuator->profile->roles;
-    const struct image *image = &actuator->poller->image;
-    if (!roles->wheel[LEFT].point)
+    struct rest *rest = &actuator->rest;
+    observe_setup(actuator, now);
+    if (!rest_sample(rest, &actuator->poller->image, now))
         return;
-    nanos at = earlier(image->samples[roles->wheel[LEFT].point->block].at,
-                       image->samples[roles->wheel[RIGHT].point->block].at);
-    if (at == actuator->wheels_at)
-        return;
-    actuator->wheels_at = at;
-    /* A speed that is not a number is not rest. */
-    actuator->turning = !(fabs(image_measure(image, roles->wheel[LEFT], now)) <= roles->rest_rpm &&
-                          fabs(image_measure(image, roles->wheel[RIGHT], now)) <= roles->rest_rpm);
-    bool stopping = actuator->greeted && wheels_are_zero(actuator->setpoint) && !actuator->owed &&
-                    at >= actuator->acknowledged_at;
+    bool sent_off = profile_can_drive(actuator->profile) ? !wheels_are_zero(actuator->setpoint)
+                                                         : actuator->stirred;
+    bool stopping = actuator->greeted && !sent_off && !actuator->owed &&
+                    rest->sampled_at >= actuator->acknowledged_at;
     if (!stopping || is_at_rest(actuator))
         return;
-    actuator->rest_samples = actuator->turning ? 0 : actuator->rest_samples + 1;
+    rest->samples = rest->turning ? 0 : rest->samples + 1;
     /* An acknowledgement does not prove that the device obeyed. */
-    if (actuator->turning)
+    if (rest->turning)
         actuator->stop_at = earlier(actuator->stop_at, actuator->written_at + STOP_REPEAT);
 }
 
 void actuator_stir(struct actuator *actuator)
 {
     actuator->stirred = true;
+    if (profile_can_drive(actuator->profile) || actuator->owed)
+        return;
+    /* Repeats of a stop that was acknowledged before this was allowed must not undo it. */
+    actuator->rest.samples = 0;
+    actuator->stop_at = NEVER;
 }
 
 struct progress actuator_progress(const struct actuator *actuator)
 {
     return (struct progress){
         .ready = is_online(actuator) && actuator->poller->image.identified &&
-                 (actuator->greeted || !profile_can_drive(actuator->profile)),
+                 (actuator->greeted || !profile_can_drive(actuator->profile)) &&
+                 !needs_setup(actuator),
+        .needs_setup = actuator->unsettled && needs_setup(actuator),
         .epoch = actuator->order.epoch,
-        .stop_due = actuator->owed || actuator->stop_at != NEVER || actuator->task == TASK_STOP,
+        .stop_due = actuator->owed || actuator->stop_at != NEVER || is_ramping(actuator) ||
+                    (actuator->task == TASK_STOP && !actuator->profile->roles.streamed),
         .at_rest = is_at_rest(actuator),
         .holds_estop = actuator->immediate,
         .reset = actuator->reset,

@@ -6,6 +6,7 @@
 
 #include "adapters/cursor.h"
 #include "adapters/poller.h"
+#include "adapters/rest.h"
 #include "schema/order.h"
 
 enum task {
@@ -13,6 +14,7 @@ enum task {
     TASK_STOP,
     TASK_PARK,
     TASK_DRIVE,
+    TASK_SETUP,
     TASK_RELEASE,
     TASK_REREAD
 };
@@ -29,24 +31,33 @@ struct actuator {
     uint32_t round;
     bool in_flight;
     nanos written_at;
+    nanos beat; /* when a streamed drive is due its next write */
 
     /* Stopping. */
     bool immediate; /* stays set until a release: a gentle stop could undo it */
+    bool cut_off;   /* so does this */
     bool stirred;   /* the device may have been set moving since the last stop */
     bool owed;      /* the stop has not been acknowledged */
     bool greeted;   /* one has been since the device was last lost */
     unsigned failed_stops;
     nanos stop_at;
     nanos acknowledged_at;
-    unsigned rest_samples;
-    nanos wheels_at;
-    bool turning;
+    struct rest rest;
+    struct wheels ramp_from;
+    nanos ramp_ends; /* NEVER unless a gentle stop is being ramped here */
 
     /* Driving. */
     struct sequence drive;
     struct wheels setpoint; /* the last one written; zero after a stop */
-    uint32_t void_serial;   /* this setpoint is never written again */
+    struct wheels target;   /* the ordered one that it was on its way to */
+    nanos driven_at;
+    uint32_t void_serial; /* this setpoint is never written again */
     uint32_t failed_setpoints;
+
+    /* Setting up. */
+    bool set_up;    /* since the device was last lost */
+    bool unsettled; /* the device shows that it needs its set-up */
+    nanos setup_at;
 
     /* Releasing. */
     uint32_t reset;

@@ -45,17 +45,17 @@ struct bus {
     enum link_state state;
     nanos attempted_at;
     nanos reopen_delay;
+    nanos settled_at; /* after connecting, nothing is sent before this */
+    nanos paused_until;
     uint64_t connects;
+    bool answered; /* a device has been read since the link was opened */
     bool up;
     bool announced;
 };
 
-static void finish_transfer(void *owner, const struct transfer *transfer, enum outcome outcome)
+static void share_counters(struct bus *bus, const struct device *device)
 {
-    struct bus *bus = owner;
-    dispatcher_finish(&bus->dispatcher, transfer, outcome, clock_now());
-
-    size_t place = (size_t)(transfer->device - bus->dispatcher.settings->devices);
+    size_t place = (size_t)(device - bus->dispatcher.settings->devices);
     struct device_counters *own = &bus->dispatcher.stations[place].counters;
     struct device_counters *shared = &bus->mailbox.device_counters[place];
     pthread_mutex_lock(&bus->mailbox.lock);
@@ -63,6 +63,25 @@ static void finish_transfer(void *owner, const struct transfer *transfer, enum o
     *shared = *own;
     pthread_mutex_unlock(&bus->mailbox.lock);
     own->latency_max = 0;
+}
+
+static void finish_transfer(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    struct bus *bus = owner;
+    nanos now = clock_now();
+    bus->answered |= outcome == OUTCOME_DONE && !transfer->writing;
+    bus->paused_until = now + bus->dispatcher.settings->link.pause;
+    dispatcher_finish(&bus->dispatcher, transfer, outcome, now);
+    share_counters(bus, transfer->device);
+}
+
+static void hear_block(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                       nanos at)
+{
+    struct bus *bus = owner;
+    bus->answered = true;
+    if (dispatcher_hear(&bus->dispatcher, device, block, bytes, at))
+        share_counters(bus, device);
 }
 
 struct bus *bus_create(const struct bus_settings *settings, const struct device *drive,
@@ -76,6 +95,7 @@ struct bus *bus_create(const struct bus_settings *settings, const struct device 
     bus->driver = settings->driver;
     bus->link = bus->driver->create(&settings->link);
     bus->link->finish = finish_transfer;
+    bus->link->hear = hear_block;
     bus->link->owner = bus;
     dispatcher_init(&bus->dispatcher, settings, drive, listener, clock_now());
     return bus;
@@ -107,8 +127,9 @@ static void announce(struct bus *bus)
 static void close_link(struct bus *bus, nanos now)
 {
     bool steady = bus->state == LINK_OPEN && now - bus->attempted_at >= STEADY_AFTER;
-    bus->reopen_delay =
-        steady ? 0 : earlier(REOPEN_MOST, later(REOPEN_LEAST, 2 * bus->reopen_delay));
+    nanos longer = bus->answered ? 0 : 2 * bus->reopen_delay;
+    bus->reopen_delay = steady ? 0 : earlier(REOPEN_MOST, later(REOPEN_LEAST, longer));
+    bus->answered = false;
     dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN);
     bus->driver->close(bus->link);
     bus->state = LINK_CLOSED;
@@ -132,6 +153,7 @@ static void tend_link(struct bus *bus, short revents, nanos now)
     if (result == 0) {
         bus->state = LINK_OPEN;
         bus->connects++;
+        bus->settled_at = now + bus->dispatcher.settings->link.connect_pause;
         dispatcher_link_opened(&bus->dispatcher, now);
     } else if (result != -EINPROGRESS) {
         close_link(bus, now);
@@ -162,6 +184,7 @@ static bool exchange_mail(struct bus *bus)
     mailbox->counters.up = bus->up;
     mailbox->counters.connects = bus->connects;
     mailbox->counters.bad_frames = bus->link->bad_frames;
+    mailbox->counters.can = bus->link->can;
     bool halting = mailbox->halting;
     pthread_mutex_unlock(&mailbox->lock);
     /* Back-off never delays a stop. */
@@ -172,9 +195,12 @@ static bool exchange_mail(struct bus *bus)
 
 static int least_urgency_accepted(const struct bus *bus, nanos now)
 {
-    int urgency = URGENCY_NONE;
-    while (urgency <= URGENCY_ESTOP &&
-           !(bus->state == LINK_OPEN && bus->driver->accepts(bus->link, urgency, now)))
+    bool paused = now < bus->paused_until;
+    if (bus->state != LINK_OPEN || now < bus->settled_at ||
+        (paused && !bus->dispatcher.settings->link.stop_overtakes))
+        return URGENCY_ESTOP + 1;
+    int urgency = paused ? URGENCY_STOP : URGENCY_NONE;
+    while (urgency <= URGENCY_ESTOP && !bus->driver->accepts(bus->link, urgency, now))
         urgency++;
     return urgency;
 }
@@ -197,6 +223,9 @@ static bool work(struct bus *bus, nanos now, nanos *next)
     }
     *next = earlier(*next, bus->state == LINK_CLOSED ? bus->attempted_at + bus->reopen_delay
                                                      : bus->link->deadline);
+    nanos quiet_until = now < bus->settled_at ? bus->settled_at : bus->paused_until;
+    if (now < quiet_until)
+        *next = earlier(*next, quiet_until);
     return had_job && !dispatcher->job;
 }
 

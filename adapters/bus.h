@@ -20,7 +20,8 @@ struct bus_settings {
 /* Valid only during the call that it is passed to. */
 struct device_news {
     const struct image *image;
-    size_t block;       /* the one that was just read, or NO_BLOCK */
+    size_t block; /* the one that was just read, or NO_BLOCK */
+    bool ends_cycle;
     bool image_changed; /* beyond that block */
     struct progress progress;
     const char *problem; /* why it is offline */
@@ -51,6 +52,7 @@ struct bus_counters {
     uint64_t connects;
     uint64_t drops;
     uint64_t bad_frames;
+    struct can_status can;
 };
 
 /* `drive` is the vehicle's, on whichever bus, or NULL. Give a first order before starting. */

@@ -42,7 +42,8 @@ static struct station *station_of(const struct dispatcher *dispatcher, const str
     return &dispatcher->stations[device - dispatcher->settings->devices];
 }
 
-static void tell(struct dispatcher *dispatcher, struct station *station, size_t block)
+static void tell(struct dispatcher *dispatcher, struct station *station, size_t block,
+                 bool ends_cycle)
 {
     const struct image *image = &station->poller.image;
     /* Offline is news only once the device has been tried. */
@@ -50,11 +51,14 @@ static void tell(struct dispatcher *dispatcher, struct station *station, size_t 
     struct device_news news = {
         .image = image,
         .block = block,
+        .ends_cycle = ends_cycle,
         .image_changed = station->told_anything ? image->online != station->told_online ||
                                                       image->identified != station->told_identified
                                                 : known,
         .progress = actuator_progress(&station->actuator),
-        .problem = dispatcher->problem ? dispatcher->problem : "it does not answer",
+        .problem = dispatcher->problem                                 ? dispatcher->problem
+                   : station->poller.polls || !station->poller.listens ? "it does not answer"
+                                                                       : "it sends nothing",
     };
     if (block == NO_BLOCK && !news.image_changed && progress_equals(&news.progress, &station->told))
         return;
@@ -72,10 +76,13 @@ static enum job_result job_obstacle(const struct dispatcher *dispatcher, const s
     if (job->motion && job->permit != station->actuator.order.permit)
         return JOB_STOPPED;
     /* A job never waits for a link: it would run when nobody expects it any more. */
-    if (!dispatcher->link_open || (!station->poller.image.online && station->poller.polls))
+    if (!dispatcher->link_open ||
+        (!station->poller.image.online && poller_shows_life(&station->poller)))
         return job->wrote ? JOB_TIMEOUT : JOB_OFFLINE;
     if (job->writes.count > 0 && !station->poller.image.identified)
         return JOB_WRONG_IDENTITY;
+    if (job->reads && job->block_count == 0)
+        return JOB_DONE;
     return !job->wrote && job->blocks_read == 0 && now >= job->start_by ? JOB_TIMEOUT : JOB_PENDING;
 }
 
@@ -100,8 +107,10 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
     for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
         struct station *station = &dispatcher->stations[i];
         bool is_drive = &dispatcher->settings->devices[i] == dispatcher->drive;
+        if (poller_check_silence(&station->poller, now))
+            actuator_lose(&station->actuator);
         actuator_update(&station->actuator, is_drive ? for_drive : for_others, now);
-        tell(dispatcher, station, NO_BLOCK);
+        tell(dispatcher, station, NO_BLOCK, false);
     }
     update_job(dispatcher, now);
 }
@@ -153,7 +162,8 @@ static nanos gather(const struct dispatcher *dispatcher, int least_urgency,
             nominate(candidates, control_work[urgency], station, due);
         if (least_urgency == URGENCY_NONE)
             nominate_polls(dispatcher, candidates, station);
-        next = earlier(next, actuator_deadline(&station->actuator));
+        next = earlier(next,
+                       earlier(actuator_deadline(&station->actuator), station->poller.silent_at));
     }
     const struct job *job = dispatcher->job;
     if (job && least_urgency == URGENCY_NONE)
@@ -228,7 +238,7 @@ static size_t route(struct dispatcher *dispatcher, struct station *station,
     }
     if (transfer->purpose == FOR_JOB) {
         job_finish(dispatcher->job, transfer, outcome, now);
-        if (dispatcher->job->block_count == 0)
+        if (!dispatcher->job->reads)
             return NO_BLOCK;
     }
     if (outcome != OUTCOME_DONE && outcome != OUTCOME_REFUSED)
@@ -257,7 +267,33 @@ void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *tra
     if (outcome == OUTCOME_TIMEOUT && !station->poller.image.online &&
         dispatcher_has_contact(dispatcher))
         dispatcher->probes_resume_at = now + PROBE_PAYBACK * (now - transfer->sent_at);
-    tell(dispatcher, station, block);
+    tell(dispatcher, station, block, block == transfer->device->cycle_block);
+}
+
+/* Frames may come a thousand times a second, so a stream's cycle is the device's period. */
+static bool ends_stream_cycle(struct station *station, const struct device *device, nanos at)
+{
+    if (at < station->cycle_at || !device->blocks[device->cycle_block].streamed)
+        return false;
+    station->cycle_at =
+        (at - station->cycle_at < device->period ? station->cycle_at : at) + device->period;
+    station->counters.polls++;
+    return true;
+}
+
+bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device, size_t block,
+                     const uint8_t *bytes, nanos at)
+{
+    struct station *station = station_of(dispatcher, device);
+    bool was_online = station->poller.image.online;
+    poller_hear(&station->poller, block, bytes, at);
+    if (!was_online)
+        actuator_regain(&station->actuator);
+    if (device->blocks[block].safety)
+        actuator_observe(&station->actuator, at);
+    bool ends_cycle = ends_stream_cycle(station, device, at);
+    tell(dispatcher, station, block, ends_cycle);
+    return ends_cycle;
 }
 
 void dispatcher_link_opened(struct dispatcher *dispatcher, nanos now)
@@ -283,7 +319,7 @@ void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, 
         if (for_good || profile_can_drive(station->actuator.profile)) {
             poller_set_offline(&station->poller);
             actuator_lose(&station->actuator);
-            tell(dispatcher, station, NO_BLOCK);
+            tell(dispatcher, station, NO_BLOCK, false);
         }
         if (for_good)
             station->poller.failures = 0;

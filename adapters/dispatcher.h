@@ -11,6 +11,7 @@ struct station {
     struct actuator actuator;
     struct device_counters counters;
     struct log_limit log_limit;
+    nanos cycle_at; /* of a device that streams: when what it sent is next worth publishing */
     /* What the listener was last told. */
     struct progress told;
     bool told_online;
@@ -48,6 +49,10 @@ bool dispatcher_choose(struct dispatcher *dispatcher, int least_urgency, nanos n
 /* Call dispatcher_link_closed() before finishing the transfers that a closed link leaves. */
 void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *transfer,
                        enum outcome outcome, nanos now);
+
+/* True if it ended a cycle. */
+bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device, size_t block,
+                     const uint8_t *bytes, nanos at);
 
 void dispatcher_link_opened(struct dispatcher *dispatcher, nanos now);
 

@@ -1,6 +1,7 @@
 /* What a kind of bus provides. Scheduling, stops and retries are above it, and the same for all. */
 #pragma once
 
+#include "adapters/can/status.h"
 #include "platform/connector.h"
 #include "platform/tty.h"
 #include "schema/device.h"
@@ -74,6 +75,7 @@ struct link {
 
     char problem[128]; /* why the last call failed */
     uint64_t bad_frames;
+    struct can_status can;
 
     /* Called once for each transfer sent, from service() or close(). */
     void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
@@ -92,6 +94,8 @@ struct driver {
     /* Reads the keys that address a device on this bus, and returns its unit. NULL if there are
      * none. */
     int (*configure_device)(struct node *device);
+    /* Once the devices are loaded, any of them perhaps without its profile. May be NULL. */
+    void (*check)(const struct link_settings *settings, struct node *bus);
     /* The longest that a stop can wait for the link. */
     nanos (*stop_delay)(const struct link_settings *settings);
     /* How long one transfer keeps the line from others. NULL if that cannot be known. */

@@ -11,6 +11,7 @@ enum job_result {
     JOB_TIMEOUT,
     JOB_REFUSED,
     JOB_MISMATCH,
+    JOB_NO_ROOM,
     JOB_STOPPED, /* it can cause motion, and a stop came first */
 };
 
@@ -23,10 +24,13 @@ enum job_phase {
 /* Belongs to the bus from bus_submit() until it is handed back. Starts zeroed. */
 struct job {
     const struct device *device;
+    bool reads;
     size_t *blocks; /* to read into the device's image */
     size_t block_count;
     struct sequence writes;
     bool reads_back;
+    const struct point *room; /* if set, it is read first and must show `room_needed` */
+    size_t room_needed;
     bool motion;
     uint32_t permit;
     nanos start_by;
@@ -38,6 +42,8 @@ struct job {
     size_t failed_write;
     uint8_t found[SPAN_BYTES_MAX]; /* on a mismatch: what that write's span holds */
 
+    double room_found; /* NaN if it had no value */
+    bool has_room;
     size_t blocks_read;
     struct cursor cursor;
     enum job_phase phase;

@@ -14,6 +14,16 @@ struct schedule {
     bool hastened;
 };
 
+static bool is_polled(const struct block *block)
+{
+    return block->period != POLL_NEVER && !block->streamed;
+}
+
+bool poller_shows_life(const struct poller *poller)
+{
+    return poller->polls || poller->listens;
+}
+
 static void find_next(struct poller *poller)
 {
     const struct device *device = poller->image.device;
@@ -38,9 +48,16 @@ void poller_init(struct poller *poller, const struct device *device, nanos now)
 {
     *poller = (struct poller){
         .schedules = memory_new(device->block_count, sizeof(struct schedule)),
-        /* Blocks are sorted by period, so the first is polled if any is. It is the probe too. */
-        .polls = device->block_count > 0 && device->blocks[0].period != POLL_NEVER,
+        .silent_at = NEVER,
     };
+    /* Blocks are sorted by period, so the probe is the one that is polled most often. */
+    for (size_t i = device->block_count; i-- > 0;) {
+        poller->listens |= device->blocks[i].streamed;
+        if (is_polled(&device->blocks[i])) {
+            poller->polls = true;
+            poller->next[POLL_PROBE].block = i;
+        }
+    }
     image_init(&poller->image, device, now);
     find_next(poller);
     probe_at(poller, now);
@@ -57,7 +74,7 @@ static void set_online(struct poller *poller, nanos since)
     const struct device *device = poller->image.device;
     poller->image.online = true;
     for (size_t i = 0; i < device->block_count; i++) {
-        nanos due = device->blocks[i].period == POLL_NEVER ? NEVER : since;
+        nanos due = is_polled(&device->blocks[i]) ? since : NEVER;
         poller->schedules[i] = (struct schedule){.due = due};
         poller->image.samples[i] = (struct sample){QUALITY_UNREAD, since};
     }
@@ -68,13 +85,18 @@ static void set_online(struct poller *poller, nanos since)
 void poller_link_opened(struct poller *poller, nanos now)
 {
     poller->discards_next = poller->image.device->profile->dialect.discard_first_read;
-    if (!poller->polls && !poller->image.online)
+    if (poller->polls || poller->image.online)
+        return;
+    if (poller->listens)
+        poller->silent_at = now + SILENCE_TO_OFFLINE;
+    else
         set_online(poller, now);
 }
 
 void poller_set_offline(struct poller *poller)
 {
     poller->image.online = false;
+    poller->silent_at = NEVER;
     for (size_t i = 0; i < poller->image.device->block_count; i++)
         image_spoil(&poller->image, i, QUALITY_OFFLINE);
     find_next(poller);
@@ -114,7 +136,7 @@ void poller_hasten_safety(struct poller *poller)
 {
     const struct device *device = poller->image.device;
     for (size_t i = 0; i < device->block_count; i++)
-        poller->schedules[i].hastened |= device->blocks[i].safety;
+        poller->schedules[i].hastened |= device->blocks[i].safety && is_polled(&device->blocks[i]);
     find_next(poller);
 }
 
@@ -122,7 +144,7 @@ void poller_hasten_span(struct poller *poller, struct span span)
 {
     const struct device *device = poller->image.device;
     for (size_t i = 0; i < device->block_count; i++)
-        if (device->blocks[i].period != POLL_NEVER && span_overlaps(device->blocks[i].span, span))
+        if (is_polled(&device->blocks[i]) && span_overlaps(device->blocks[i].span, span))
             poller->schedules[i].hastened = true;
     find_next(poller);
 }
@@ -145,7 +167,7 @@ bool poller_note(struct poller *poller, const struct transfer *transfer, enum ou
         return true;
     }
     /* A device that takes writes but cannot be read would otherwise flap between the two states. */
-    if (transfer->writing && poller->polls)
+    if (transfer->writing && poller_shows_life(poller))
         return true;
     poller->failures = 0;
     if (!transfer->writing && poller->discards_next) {
@@ -162,6 +184,14 @@ bool poller_note(struct poller *poller, const struct transfer *transfer, enum ou
     return true;
 }
 
+static void store(struct poller *poller, size_t block, const uint8_t *bytes, nanos at, nanos now)
+{
+    struct image *image = &poller->image;
+    image_store(image, block, bytes, at);
+    if (!image->identified)
+        image->identified = image_satisfies(image, image->device->profile->identity, now);
+}
+
 void poller_store(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
                   nanos now)
 {
@@ -170,13 +200,32 @@ void poller_store(struct poller *poller, const struct transfer *transfer, enum o
         image_spoil(image, transfer->step, QUALITY_DEVICE_ERROR);
     if (outcome != OUTCOME_DONE)
         return;
-    image_store(image, transfer->step, transfer->data, transfer->sent_at);
-    if (!image->identified)
-        image->identified = image_satisfies(image, image->device->profile->identity, now);
+    store(poller, transfer->step, transfer->data, transfer->sent_at, now);
     /* Until the identity matches, what is read once goes on being read: the device may be booting.
      */
     if (image->device->blocks[transfer->step].period == POLL_ONCE && image->identified) {
         poller->schedules[transfer->step].due = NEVER;
         find_next(poller);
     }
+}
+
+void poller_hear(struct poller *poller, size_t block, const uint8_t *bytes, nanos at)
+{
+    bool was_online = poller->image.online;
+    poller->failures = 0;
+    if (!was_online)
+        set_online(poller, at);
+    store(poller, block, bytes, at, at);
+    if (!poller->polls)
+        poller->silent_at =
+            later(was_online ? poller->silent_at : 0, image_expiry(&poller->image, block));
+}
+
+bool poller_check_silence(struct poller *poller, nanos now)
+{
+    if (now < poller->silent_at)
+        return false;
+    poller->failures++;
+    poller_set_offline(poller);
+    return true;
 }

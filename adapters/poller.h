@@ -19,7 +19,9 @@ struct poller {
         nanos due;
         size_t block;
     } next[POLL_CLASSES];
-    bool polls; /* false for a device with nothing to poll */
+    bool polls;      /* false for a device with nothing to poll */
+    bool listens;    /* it sends blocks unasked */
+    nanos silent_at; /* of one that is only listened to: when all that it sent is stale */
     bool discards_next;
     unsigned failures; /* in a row */
     nanos failing_since;
@@ -46,3 +48,9 @@ bool poller_note(struct poller *poller, const struct transfer *transfer, enum ou
 /* Takes the answer to a read of a whole block. */
 void poller_store(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
                   nanos now);
+/* Takes a block that came unasked. */
+void poller_hear(struct poller *poller, size_t block, const uint8_t *bytes, nanos at);
+/* Call at `silent_at`. True if that has taken the device offline. */
+bool poller_check_silence(struct poller *poller, nanos now);
+/* False for a device that can only be written, whose link is all that is known of it. */
+bool poller_shows_life(const struct poller *poller);

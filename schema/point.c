@@ -8,6 +8,9 @@
 
 #include "platform/text.h"
 
+/* Anything smaller rounds to a finite float. */
+#define FLOAT_LIMIT 0x1.ffffffp127
+
 static bool is_scaled(const struct point *point)
 {
     return point->scale != 1 || point->offset != 0;
@@ -33,7 +36,7 @@ static double widen(float single)
     char digits[24];
     for (int precision = FLT_DIG; precision < FLT_DECIMAL_DIG; precision++) {
         snprintf(digits, sizeof digits, "%.*g", precision, (double)single);
-        if (strtof(digits, NULL) == single)
+        if (fabs(strtod(digits, NULL)) < FLOAT_LIMIT && (float)strtod(digits, NULL) == single)
             return strtod(digits, NULL);
     }
     snprintf(digits, sizeof digits, "%.*g", FLT_DECIMAL_DIG, (double)single);
@@ -139,7 +142,7 @@ static bool float_to_raw(const struct point *point, double unscaled, uint64_t *r
         memcpy(raw, &unscaled, sizeof unscaled);
         return isfinite(unscaled);
     }
-    if (!(fabs(unscaled) <= FLT_MAX))
+    if (!(fabs(unscaled) < FLOAT_LIMIT))
         return false;
     float single = (float)unscaled;
     uint32_t low;

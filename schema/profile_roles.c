@@ -23,11 +23,11 @@ static const struct unit voltage_units[] = {{"V", 1}, {"mV", 0.001}, {NULL}};
 static const char *const side_keys[SIDES] = {"left", "right"};
 
 static double unit_factor(struct node *node, const char *key, const struct point *point,
-                          const struct unit *units)
+                          const char *name, const struct unit *units)
 {
     char list[64] = "";
     for (const struct unit *unit = units; unit->name; unit++) {
-        if (point->unit && strcmp(point->unit, unit->name) == 0)
+        if (name && strcmp(name, unit->name) == 0)
             return unit->factor;
         size_t used = strlen(list);
         text_format(list + used, sizeof list - used, "%s\"%s\"", used ? " or " : "", unit->name);
@@ -40,12 +40,14 @@ static struct binding load_binding(const struct profile *profile, struct node *n
                                    const char *key, const struct unit *units)
 {
     struct binding binding = {.factor = 1};
+    const char *unit = NULL;
     if (json_is_object(node_get(node, key))) {
         struct node long_form = node_object(node, key);
         binding.point = profile_point_at(profile, &long_form, node_needs(&long_form, "point"));
         binding.factor = node_number(&long_form, "factor", -1e9, 1e9, 1);
         if (fabs(binding.factor) < 1e-9)
             node_error(&long_form, "factor", "must not be 0");
+        unit = node_text(&long_form, "unit", NULL);
         node_finish(&long_form);
     } else {
         binding.point = profile_point_at(profile, node, key);
@@ -54,7 +56,8 @@ static struct binding load_binding(const struct profile *profile, struct node *n
         return binding;
     if (binding.point->kind == POINT_BOOL || binding.point->kind == POINT_STRING)
         node_error(node, key, "%s is not a number", binding.point->name);
-    binding.factor *= unit_factor(node, key, binding.point, units);
+    binding.factor *=
+        unit_factor(node, key, binding.point, unit ? unit : binding.point->unit, units);
     return binding;
 }
 
@@ -246,15 +249,21 @@ static void load_fault(const struct profile *profile, struct node *node, struct 
     node_finish(node);
 }
 
+/* By name, they can be changed one by one by an option. */
 static void load_faults(struct profile *profile, struct node *parent)
 {
     struct roles *roles = &profile->roles;
-    struct node list = node_array(parent, "faults", 0, FAULTS_MAX);
-    roles->fault_count = node_count(&list);
+    bool named = json_is_object(node_get(parent, "faults"));
+    struct node all = named ? node_map(parent, "faults", FAULTS_MAX)
+                            : node_array(parent, "faults", 0, FAULTS_MAX);
+    roles->fault_count = named ? json_object_size(all.json) : node_count(&all);
     roles->faults = memory_new(roles->fault_count, sizeof(struct fault));
+    void *entry = json_object_iter(all.json);
     for (size_t i = 0; i < roles->fault_count; i++) {
-        struct node node = node_item(&list, i);
+        struct node node =
+            named ? node_entry(&all, json_object_iter_key(entry)) : node_item(&all, i);
         load_fault(profile, &node, &roles->faults[i]);
+        entry = json_object_iter_next(all.json, entry);
     }
 }
 

@@ -31,7 +31,7 @@ static void load_battery(struct config *config, struct node *vehicle)
     if (name && strcmp(name, "none") == 0)
         return;
     const struct device *battery = config_device_at(config, vehicle, "battery");
-    if (battery && !battery->profile->roles.battery_percent.point)
+    if (battery && !profile_battery_point(battery->profile))
         node_error(vehicle, "battery", "the profile of \"%s\" has no battery role", battery->name);
     else
         config->battery = battery;
@@ -56,9 +56,46 @@ static void load_thresholds(struct config *config, struct node *node)
     if (policy->battery_low < policy->battery_critical)
         node_error(node, "battery_low_percent", "must not be under battery_critical_percent");
 
+    nanos debounce = node_milliseconds(node, "battery_debounce_ms", 0, 60000, 3 * SECOND);
+    if (config->battery && config->battery->profile->roles.battery_curve.count > 0)
+        policy->battery_debounce = debounce;
+}
+
+/* A limit that could not be enforced must not look as if it were. */
+static void load_pwm_limit(struct config *config, struct node *node)
+{
+    static const char *const speed_keys[] = {"max_linear", "max_angular", "max_linear_acceleration",
+                                             "max_angular_acceleration"};
+    struct policy *policy = &config->policy;
+    for (size_t i = 0; i < COUNT_OF(speed_keys); i++)
+        if (node_get(node, speed_keys[i]))
+            node_error(node, speed_keys[i],
+                       "cannot be enforced on a drive that takes PWM; use \"max_pwm\"");
+    if (!node_get(node, "max_pwm"))
+        node_error(node, "max_pwm", "missing; a drive that takes PWM needs it");
+    policy->max_pwm =
+        fmin(node_number(node, "max_pwm", 1, 100, 1), config->drive->profile->roles.max_wheel_rpm);
+    policy->limit = (struct velocity){NAN, NAN};
+    policy->max_wheel_rpm = NAN;
+}
+
+static void load_speed_limits(struct config *config, struct node *node)
+{
+    struct policy *policy = &config->policy;
     policy->limit = load_speed_limit(node);
+    struct velocity forward = {
+        node_number(node, "max_linear_acceleration", SPEED_LEAST, SPEED_MOST, 0), 0};
+    struct velocity turn = {
+        0, node_number(node, "max_angular_acceleration", SPEED_LEAST, SPEED_MOST, 0)};
+    bool has_pwm_limit = node_get(node, "max_pwm") != NULL;
     if (!config->drive)
         return;
+    if (has_pwm_limit)
+        node_error(node, "max_pwm", "is for a drive that takes PWM, which \"%s\" does not",
+                   config->drive->name);
+    policy->acceleration =
+        (struct acceleration){geometry_wheels(&policy->geometry, forward).right_rpm,
+                              geometry_wheels(&policy->geometry, turn).right_rpm};
     double rpm = policy->max_wheel_rpm = config->drive->profile->roles.max_wheel_rpm;
     policy->limit.linear =
         fmin(policy->limit.linear,
@@ -137,6 +174,13 @@ static void watch(struct config *config, const struct device *device, const stru
     config->requirements[config->requirement_count++] = (struct requirement){device, point};
 }
 
+static void watch_all(struct config *config, const struct device *device,
+                      struct conditions conditions, bool required)
+{
+    for (size_t i = 0; i < conditions.count; i++)
+        watch(config, device, conditions.items[i].point, required);
+}
+
 /* Any device may report an e-stop, and its own stop is confirmed by its wheels. */
 static void watch_roles(struct config *config, const struct device *device)
 {
@@ -144,8 +188,9 @@ static void watch_roles(struct config *config, const struct device *device)
     for (enum side side = LEFT; side < SIDES; side++)
         watch(config, device, roles->wheel[side].point, device == config->drive);
     for (size_t i = 0; i < roles->fault_count; i++)
-        for (size_t j = 0; j < roles->faults[i].when.count; j++)
-            watch(config, device, roles->faults[i].when.items[j].point, device->required);
+        watch_all(config, device, roles->faults[i].when, device->required);
+    watch_all(config, device, roles->setup.when, device->required);
+    watch_all(config, device, roles->at_rest, false);
 }
 
 static void plan(struct config *config, nanos least_stale_after)
@@ -153,7 +198,7 @@ static void plan(struct config *config, nanos least_stale_after)
     for (size_t i = 0; i < config->device_count; i++)
         device_plan(&config->devices[i], least_stale_after);
     if (config->battery)
-        watch(config, config->battery, config->battery->profile->roles.battery_percent.point, true);
+        watch(config, config->battery, profile_battery_point(config->battery->profile), true);
     for (int i = 0; i < config->policy.rule_count; i++)
         watch(config, config->rules[i].device, config->rules[i].condition.point,
               policy_blocks(&config->policy, CAUSE_FIRST_RULE + i));
@@ -167,6 +212,10 @@ void safety_load(struct config *config, struct node *root, struct node *vehicle)
     load_battery(config, vehicle);
     struct node node = node_object(root, "safety");
     load_thresholds(config, &node);
+    if (config->drive && config->drive->profile->roles.form == FORM_PWM)
+        load_pwm_limit(config, &node);
+    else
+        load_speed_limits(config, &node);
     nanos least_stale_after = node_milliseconds(&node, "stale_ms", 20, 60000, 500 * MILLISECOND);
     load_rules(config, &node);
     node_finish(&node);

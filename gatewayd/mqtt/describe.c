@@ -11,9 +11,12 @@ static json_t *milliseconds(nanos time)
 
 static json_t *describe_encoding(const struct point *point)
 {
-    return json_pack("{s:s s:s? s:o s:o s:o? s:s?}", "type", point->type, "unit", point->unit,
-                     "min", message_number(point->min), "max", message_number(point->max), "enum",
-                     json_deep_copy(point->names), "description", point->description);
+    int bits = point->kind == POINT_STRING ? 8 * point->field.size : point->field.bits;
+    return json_pack("{s:s s:i s:o s:o s:s? s:o s:o s:o? s:s?}", "type", point->type, "bits", bits,
+                     "scale", message_number(point->scale), "offset", message_number(point->offset),
+                     "unit", point->unit, "min", message_number(point->min), "max",
+                     message_number(point->max), "enum", json_deep_copy(point->names),
+                     "description", point->description);
 }
 
 static json_t *describe_point(const struct device *device, const struct point *point)
@@ -21,25 +24,38 @@ static json_t *describe_point(const struct device *device, const struct point *p
     json_t *json = describe_encoding(point);
     const char *access = !point->writable ? "read" : point->readable ? "read-write" : "write";
     json_object_update_new(
-        json, json_pack("{s:s s:o s:b s:b s:b}", "access", access, "poll_ms",
+        json, json_pack("{s:s s:o s:b s:b s:b s:b}", "access", access, "poll_ms",
                         milliseconds(device_point_period(device, point)), "writable",
                         point->writable && device_permits(device, point->name, point->hazards),
                         "motion", point->hazards.motion || point->hazards.drive, "protected",
-                        point->hazards.protected));
+                        point->hazards.protected, "drive", point->hazards.drive));
     return json;
+}
+
+static json_t *describe_parameters(const struct parameter *parameters, size_t count)
+{
+    json_t *all = json_object();
+    for (size_t i = 0; i < count; i++) {
+        const json_t *fallback = parameters[i].fallback;
+        json_t *json = describe_encoding(&parameters[i].point);
+        json_object_set_new(json, "default", fallback ? json_deep_copy(fallback) : json_null());
+        json_object_set_new(all, parameters[i].point.name, json);
+    }
+    return all;
+}
+
+static json_t *describe_list(const struct list *list)
+{
+    return json_pack("{s:s s:n s:i s:I s:n s:s? s:n s:o}", "type", "list", "unit", "min", 1, "max",
+                     (json_int_t)list->most, "enum", "description", list->description, "default",
+                     "fields", describe_parameters(list->fields, list->field_count));
 }
 
 static json_t *describe_action(const struct device *device, const struct action *action)
 {
-    json_t *parameters = json_object();
-    for (size_t i = 0; i < action->parameter_count; i++) {
-        const struct parameter *parameter = &action->parameters[i];
-        json_t *json = describe_encoding(&parameter->point);
-        json_object_set_new(json, "default",
-                            parameter->fallback ? json_deep_copy(parameter->fallback)
-                                                : json_null());
-        json_object_set_new(parameters, parameter->point.name, json);
-    }
+    json_t *parameters = describe_parameters(action->parameters, action->parameter_count);
+    if (action->list.name)
+        json_object_set_new(parameters, action->list.name, describe_list(&action->list));
     return json_pack("{s:s? s:b s:b s:b s:o}", "description", action->description, "motion",
                      action->hazards.motion || action->hazards.drive, "protected",
                      action->hazards.protected, "allowed",
@@ -57,10 +73,11 @@ static json_t *describe_device(const struct config *config, const struct device 
     for (size_t i = 0; i < profile->action_count; i++)
         json_object_set_new(actions, profile->actions[i].name,
                             describe_action(device, &profile->actions[i]));
-    return json_pack("{s:s s:s? s:s s:o s:b s:b s:o s:o}", "profile", device->profile_name,
-                     "description", profile->description, "bus", config->buses[device->bus].name,
-                     "poll_ms", milliseconds(device->period), "required", device->required,
-                     "can_stop", profile_can_stop(profile), "points", points, "actions", actions);
+    return json_pack("{s:s s:o s:s? s:s s:o s:b s:b s:o s:o}", "profile", device->profile_name,
+                     "options", json_deep_copy(device->options), "description",
+                     profile->description, "bus", config->buses[device->bus].name, "poll_ms",
+                     milliseconds(device->period), "required", device->required, "can_stop",
+                     profile_can_stop(profile), "points", points, "actions", actions);
 }
 
 static json_t *describe_geometry(const struct config *config)
@@ -81,8 +98,9 @@ static json_t *speed_limit(const struct config *config, double limit)
 static json_t *describe_limits(const struct config *config)
 {
     const struct policy *policy = &config->policy;
-    return json_pack("{s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "max_linear",
-                     speed_limit(config, policy->limit.linear), "max_angular",
+    return json_pack("{s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "max_pwm",
+                     policy->max_pwm > 0 ? message_number(policy->max_pwm) : json_null(),
+                     "max_linear", speed_limit(config, policy->limit.linear), "max_angular",
                      speed_limit(config, policy->limit.angular), "max_wheel_rpm",
                      speed_limit(config, policy->max_wheel_rpm), "watchdog_ms",
                      milliseconds(policy->watchdog), "max_age_ms", milliseconds(config->max_age),

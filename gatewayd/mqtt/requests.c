@@ -1,24 +1,13 @@
 #include "gatewayd/mqtt/requests.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/mqtt/arguments.h"
 #include "platform/memory.h"
-#include "platform/text.h"
-
-#define SEE_DESCRIBE "; describe lists the names"
 
 static const char *text_of(const struct command *command, const char *key)
 {
     return json_string_value(json_object_get(command->payload, key));
-}
-
-static bool refuse_encoding(struct answer *answer, enum encoding encoding, const char *why)
-{
-    return answer_refuse(answer,
-                         encoding == ENCODING_WRONG_TYPE ? REFUSED_INVALID : REFUSED_OUT_OF_RANGE,
-                         "%s", why);
 }
 
 static const struct point *find_point(const struct device *device, const char *name,
@@ -71,11 +60,12 @@ static bool plan_read(struct request *request, struct answer *answer)
     bool *wanted = memory_new(job->device->block_count, sizeof *wanted);
     bool ok = mark_blocks(job->device, names, wanted, answer);
     job->blocks = memory_new(job->device->block_count, sizeof *job->blocks);
+    job->reads = true;
     for (size_t i = 0; i < job->device->block_count; i++)
-        if (!names || wanted[i])
+        if ((!names || wanted[i]) && !job->device->blocks[i].streamed)
             job->blocks[job->block_count++] = i;
     free(wanted);
-    if (ok && job->block_count == 0)
+    if (ok && job->device->block_count == 0)
         return answer_refuse(answer, REFUSED_FORBIDDEN, "%s has no point that can be read",
                              job->device->name);
     return ok;
@@ -112,6 +102,9 @@ static bool plan_write(struct request *request, struct answer *answer)
     /* Each write is read back in one request. */
     uint32_t longest =
         dialect->max_write < dialect->max_read ? dialect->max_write : dialect->max_read;
+    /* One value a write, so that those that are unchanged can be left out. */
+    if (dialect->writes_changes_only)
+        longest = 1;
     job->reads_back = true;
     struct assignment *assignments = memory_new(count, sizeof *assignments);
     bool ok = gather_assignments(job, values, assignments, answer);
@@ -119,42 +112,13 @@ static bool plan_write(struct request *request, struct answer *answer)
     enum encoding encoding =
         ok ? sequence_assign(&job->writes, assignments, count, longest, why, sizeof why) : ENCODED;
     free(assignments);
-    return encoding == ENCODED ? ok : refuse_encoding(answer, encoding, why);
-}
-
-static bool has_parameter(const struct action *action, const char *name)
-{
-    for (size_t i = 0; i < action->parameter_count; i++)
-        if (strcmp(action->parameters[i].point.name, name) == 0)
-            return true;
-    return false;
-}
-
-static bool fill_parameters(const struct action *action, json_t *given, struct sequence *writes,
-                            struct answer *answer)
-{
-    if (given && !json_is_object(given))
-        return answer_refuse(answer, REFUSED_INVALID, "\"params\" must be an object");
-    const char *name;
-    json_t *value;
-    json_object_foreach (given, name, value)
-        if (!has_parameter(action, name))
-            return answer_refuse(answer, REFUSED_INVALID,
-                                 "%s has no parameter \"%.64s\"" SEE_DESCRIBE, action->name, name);
-    for (size_t i = 0; i < action->parameter_count; i++) {
-        const struct point *point = &action->parameters[i].point;
-        value = json_object_get(given, point->name);
-        if (!value && !action->parameters[i].fallback)
-            return answer_refuse(answer, REFUSED_INVALID, "%s needs the parameter \"%s\"",
-                                 action->name, point->name);
-        char why[256];
-        uint8_t *bytes = write_claim(sequence_find(writes, point), point);
-        enum encoding encoding =
-            value ? point_encode_json(point, value, bytes, why, sizeof why) : ENCODED;
-        if (encoding != ENCODED)
-            return refuse_encoding(answer, encoding, why);
-    }
-    return true;
+    const struct point *missing = ok && encoding == ENCODED
+                                      ? profile_complete_frames(job->device->profile, &job->writes)
+                                      : NULL;
+    if (missing)
+        return answer_refuse(answer, REFUSED_INVALID, "a frame goes out whole, so give %s too",
+                             missing->name);
+    return encoding == ENCODED ? ok : answer_refuse_encoding(answer, encoding, why);
 }
 
 static bool plan_action(struct request *request, struct answer *answer)
@@ -168,10 +132,9 @@ static bool plan_action(struct request *request, struct answer *answer)
         return answer_refuse(answer, REFUSED_UNKNOWN_ACTION,
                              "%s has no action \"%.64s\"" SEE_DESCRIBE, job->device->name, name);
     job->motion = action->hazards.motion;
-    job->writes = sequence_copy(&action->writes);
     return check_permitted(job->device, name, action->hazards, answer) &&
-           fill_parameters(action, json_object_get(request->command->payload, "params"),
-                           &job->writes, answer);
+           arguments_apply(action, json_object_get(request->command->payload, "params"), job,
+                           answer);
 }
 
 static struct request *create(const struct config *config, struct command *command,
@@ -215,111 +178,4 @@ void request_destroy(struct request *request)
 {
     job_free(&request->job);
     free(request);
-}
-
-static void explain_mismatch(const struct request *request, struct answer *answer)
-{
-    const struct job *job = &request->job;
-    const struct write *write = &job->writes.items[job->failed_write];
-    const char *name;
-    json_t *wanted;
-    answer->refusal = REFUSED_MISMATCH;
-    json_object_foreach (json_object_get(request->command->payload, "values"), name, wanted) {
-        const struct point *point = profile_point(job->device->profile, name);
-        if (!span_contains(write->span, point->span) || write_agrees(write, point, job->found))
-            continue;
-        struct value value;
-        char held[VALUE_TEXT_SIZE] = "no valid value";
-        if (point_decode(point, job->found + span_offset(write->span, point->span), &value) ==
-            QUALITY_GOOD)
-            value_format(&value, held, sizeof held);
-        answer_refuse(answer, REFUSED_MISMATCH, "%s acknowledged the write, but %s holds %s",
-                      job->device->name, name, held);
-        return;
-    }
-}
-
-static void explain_failure(const struct request *request, const struct context *context,
-                            struct answer *answer)
-{
-    const struct job *job = &request->job;
-    const char *name = job->device->name;
-    switch (job->result) {
-    case JOB_OFFLINE:
-        answer_refuse(answer, REFUSED_OFFLINE, "%s is offline; nothing was written", name);
-        break;
-    case JOB_WRONG_IDENTITY:
-        answer_refuse(answer, REFUSED_OFFLINE,
-                      "%s has not passed the identity check of its profile; nothing was written",
-                      name);
-        break;
-    case JOB_REFUSED:
-        answer_refuse(answer, REFUSED_DEVICE_ERROR, "%s refused: %s", name, job->refusal);
-        break;
-    case JOB_MISMATCH:
-        explain_mismatch(request, answer);
-        break;
-    case JOB_STOPPED:
-        vehicle_check_motion(context->vehicle, answer);
-        if (answer->refusal == ACCEPTED)
-            answer_refuse(answer, REFUSED_FAULTED, "a stop came before the command was through");
-        break;
-    default:
-        answer_refuse(answer, REFUSED_TIMEOUT, "%s did not answer in time; %s", name,
-                      job->wrote
-                          ? "the write may or may not have been carried out, so read the device"
-                          : "nothing was written");
-    }
-}
-
-static json_t *read_values(const struct request *request, const struct context *context)
-{
-    const struct profile *profile = request->job.device->profile;
-    const json_t *names = json_object_get(request->command->payload, "points");
-    json_t *values = json_object();
-    json_t *bad = json_object();
-    struct image image;
-    image_init(&image, request->job.device, 0);
-    vehicle_copy_image(context->vehicle, &image);
-    for (size_t i = 0; i < (names ? json_array_size(names) : profile->point_count); i++) {
-        const struct point *point =
-            names ? profile_point(profile, json_string_value(json_array_get(names, i)))
-                  : &profile->points[i];
-        /* At time 0 nothing is stale: all were just read, however long the whole read took. */
-        if (point->readable)
-            message_add_point(values, bad, &image, point, 0);
-    }
-    image_free(&image);
-    return json_pack("{s:o s:o}", "values", values, "bad", bad);
-}
-
-static void add_event(const struct request *request, const struct context *context,
-                      const struct answer *answer)
-{
-    const struct command *command = request->command;
-    const json_t *arguments =
-        json_object_get(command->payload, request->action ? "params" : "values");
-    char *text = arguments ? message_text(json_deep_copy(arguments), NULL) : NULL;
-    struct event event = {.type = request->action ? EVENT_ACTION : EVENT_WRITE,
-                          .subject = request->job.device->name,
-                          .ok = answer->refusal == ACCEPTED};
-    events_add(vehicle_events(context->vehicle), &event, command->source, "%s%s%s %.120s%s%s",
-               event.subject, request->action ? " " : "",
-               request->action ? request->action->name : "", text ? text : "{}",
-               event.ok ? "" : " failed: ", answer->message);
-    free(text);
-}
-
-void request_conclude(const struct request *request, const struct context *context,
-                      struct conclusion *outcome)
-{
-    const struct job *job = &request->job;
-    outcome->ran = job->wrote;
-    outcome->device = job->device;
-    if (job->result != JOB_DONE)
-        explain_failure(request, context, &outcome->answer);
-    else if (job->block_count > 0)
-        outcome->extra = read_values(request, context);
-    if (job->writes.count > 0 && job->started)
-        add_event(request, context, &outcome->answer);
 }

@@ -14,7 +14,7 @@
 
 struct verb {
     const char *name;
-    const char *const keys[6];
+    const char *const keys[8];
     /* True if it has taken over the command; otherwise `answer` is sent. */
     bool (*run)(struct verbs *verbs, const struct verb *verb, struct command *command,
                 struct answer *answer);
@@ -95,23 +95,29 @@ static void obey_stop(struct verbs *verbs, struct command *command, const struct
 
 static bool read_speeds(const json_t *payload, struct drive_request *request, struct answer *answer)
 {
-    const char *const keys[] = {"linear", "angular", "left_rpm", "right_rpm"};
+    const char *const keys[] = {"linear",    "angular",  "left_rpm",
+                                "right_rpm", "left_pwm", "right_pwm"};
     double *const speeds[] = {&request->velocity.linear, &request->velocity.angular,
+                              &request->wheels.left_rpm, &request->wheels.right_rpm,
                               &request->wheels.left_rpm, &request->wheels.right_rpm};
-    int given[2] = {0, 0};
+    int given[3] = {0};
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         const json_t *speed = json_object_get(payload, keys[i]);
         if (speed && !json_is_number(speed))
             return answer_refuse(answer, REFUSED_INVALID, "\"%s\" must be a number", keys[i]);
-        *speeds[i] = json_number_value(speed);
+        if (speed)
+            *speeds[i] = json_number_value(speed);
         given[i / 2] += speed != NULL;
     }
     request->by_wheels = given[1] > 0;
-    if (request->by_wheels ? given[0] == 0 && given[1] == 2 : given[0] > 0)
+    request->by_pwm = given[2] > 0;
+    int total = given[0] + given[1] + given[2];
+    if (given[0] > 0 ? total == given[0] : total == 2 && given[1] != 1)
         return true;
     return answer_refuse(
         answer, REFUSED_INVALID,
-        "give \"linear\" or \"angular\" or both; or else \"left_rpm\" and \"right_rpm\"");
+        "give \"linear\" or \"angular\" or both; or else \"left_rpm\" and \"right_rpm\", "
+        "or \"left_pwm\" and \"right_pwm\"");
 }
 
 static bool read_ttl(const json_t *payload, nanos watchdog, struct drive_request *request,
@@ -204,7 +210,7 @@ static bool submit(struct verbs *verbs, struct request *request, nanos now, stru
     struct job *job = &request->job;
     bool always_runs = request->action && request->action->stops;
     if (!always_runs &&
-        !replies_remember(&verbs->replies, request->command, job->block_count > 0, now, answer))
+        !replies_remember(&verbs->replies, request->command, job->reads, now, answer))
         return false;
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
     job->start_by = now + (job->motion ? context->config->max_age : JOB_PATIENCE);
@@ -245,7 +251,10 @@ static void answer_ended_jobs(struct verbs *verbs)
 /* ---- Dispatch ---- */
 
 static const struct verb checked_verbs[] = {
-    {"drive", {"linear", "angular", "left_rpm", "right_rpm", "ttl_ms"}, run_drive, NULL},
+    {"drive",
+     {"linear", "angular", "left_rpm", "right_rpm", "left_pwm", "right_pwm", "ttl_ms"},
+     run_drive,
+     NULL},
     {"reset", {NULL}, run_reset, NULL},
     {"read", {"device", "points"}, run_request, request_read},
     {"write", {"device", "values"}, run_request, request_write},

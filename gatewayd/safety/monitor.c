@@ -131,8 +131,7 @@ static void read_vehicle(struct monitor *monitor, nanos now)
     readings->battery_percent = NAN;
     if (config->battery)
         readings->battery_percent =
-            image_measure(&monitor->devices[config->battery->index].image,
-                          config->battery->profile->roles.battery_percent, now);
+            image_battery_percent(&monitor->devices[config->battery->index].image, now);
     if (!config->drive)
         return;
     const struct monitored *drive = &monitor->devices[config->drive->index];

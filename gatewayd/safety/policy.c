@@ -52,6 +52,11 @@ bool policy_allows_wheels(const struct policy *policy, struct wheels wheels)
            policy_allows_velocity(policy, geometry_velocity(&policy->geometry, wheels));
 }
 
+bool policy_allows_pwm(const struct policy *policy, struct wheels percent)
+{
+    return fabs(percent.left_rpm) <= policy->max_pwm && fabs(percent.right_rpm) <= policy->max_pwm;
+}
+
 bool policy_restrain(const struct policy *policy, struct velocity limit, struct wheels *wheels)
 {
     struct velocity velocity = geometry_velocity(&policy->geometry, *wheels);

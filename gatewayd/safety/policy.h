@@ -5,7 +5,7 @@
 
 #include "platform/clock.h"
 #include "schema/cause.h"
-#include "schema/geometry.h"
+#include "schema/order.h"
 
 #define RULES_MAX 64
 #define CAUSES_MAX (CAUSE_FIRST_RULE + RULES_MAX)
@@ -43,6 +43,9 @@ struct policy {
     struct geometry geometry;
     struct velocity limit;
     double max_wheel_rpm;
+    double max_pwm; /* in percent. Only a drive that takes PWM has it, and then no speed limits */
+    struct acceleration acceleration;
+    nanos battery_debounce;
     double battery_critical;
     double battery_low;
     double battery_hysteresis;
@@ -61,5 +64,6 @@ bool policy_blocks(const struct policy *policy, int cause);
 bool policy_allows_velocity(const struct policy *policy, struct velocity velocity);
 bool policy_allows_wheels(const struct policy *policy, struct wheels wheels);
 
+bool policy_allows_pwm(const struct policy *policy, struct wheels percent);
 /* Scales `wheels` down to `limit` and the wheel range, keeping the curvature. True if it had to. */
 bool policy_restrain(const struct policy *policy, struct velocity limit, struct wheels *wheels);

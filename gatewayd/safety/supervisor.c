@@ -109,12 +109,22 @@ static void raise_cause(struct supervisor *s, int cause, bool latches, nanos now
         fail_reset(s, blocked_by(cause));
 }
 
-static bool battery_is_below(const struct supervisor *s, int cause, double threshold)
+/* A voltage sags under load and recovers at rest, so a change must last. The first reading counts
+ * at once. */
+static void read_gauge(const struct supervisor *s, struct gauge *gauge, int cause, double threshold,
+                       nanos now)
 {
-    if (isnan(s->readings.battery_percent))
-        return s->policy->has_battery && s->causes[cause].active;
     double margin = s->causes[cause].active ? s->policy->battery_hysteresis : 0;
-    return s->readings.battery_percent < threshold + margin;
+    bool below = s->readings.battery_percent < threshold + margin;
+    if (isnan(s->readings.battery_percent)) {
+        gauge->below |= s->policy->has_battery && s->causes[cause].active;
+        gauge->contradicted_since = NEVER;
+    } else if (gauge->known && below != gauge->below &&
+               now - earlier(gauge->contradicted_since, now) < s->policy->battery_debounce) {
+        gauge->contradicted_since = earlier(gauge->contradicted_since, now);
+    } else {
+        *gauge = (struct gauge){true, below, NEVER};
+    }
 }
 
 static bool rule_applies(struct supervisor *s, int rule, nanos now)
@@ -139,9 +149,9 @@ static bool is_present(struct supervisor *s, int cause, nanos now)
     case CAUSE_BATTERY_CRITICAL:
         /* A reset wipes the device's own report for a moment, which must not end the cause. */
         return s->readings.reported[cause] || (s->reset != RESET_NONE && s->causes[cause].active) ||
-               battery_is_below(s, cause, s->policy->battery_critical);
+               s->critical_gauge.below;
     case CAUSE_BATTERY_LOW:
-        return battery_is_below(s, cause, s->policy->battery_low);
+        return s->low_gauge.below;
     case CAUSE_STOP_UNCONFIRMED:
         return s->causes[cause].active && s->readings.turning;
     default:
@@ -152,6 +162,8 @@ static bool is_present(struct supervisor *s, int cause, nanos now)
 
 static void raise_present_causes(struct supervisor *s, bool was_driving, nanos now)
 {
+    read_gauge(s, &s->critical_gauge, CAUSE_BATTERY_CRITICAL, s->policy->battery_critical, now);
+    read_gauge(s, &s->low_gauge, CAUSE_BATTERY_LOW, s->policy->battery_low, now);
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
         struct cause_state *state = &s->causes[cause];
         bool was_present = state->present;
@@ -267,6 +279,7 @@ static void revise_order(const struct supervisor *s, struct order *order, bool i
         }
     }
     order->immediate &= wanted;
+    order->cutoff = is_drive && s->causes[CAUSE_STOP_UNCONFIRMED].latched;
     order->release =
         s->reset == RESET_RUNNING || (!wanted && blocker(s, true) == NO_CAUSE && !s->shutting_down);
 }
@@ -288,7 +301,7 @@ static void clear_charged_battery(struct supervisor *s)
 {
     if (!s->causes[CAUSE_BATTERY_CRITICAL].active) {
         s->battery_was_flat = false;
-    } else if (battery_is_below(s, CAUSE_BATTERY_CRITICAL, s->policy->battery_critical)) {
+    } else if (s->critical_gauge.below) {
         s->battery_was_flat |= !isnan(s->readings.battery_percent);
     } else if (s->battery_was_flat && s->drive.release && s->reset == RESET_NONE && is_at_rest(s)) {
         s->battery_was_flat = false;
@@ -296,8 +309,20 @@ static void clear_charged_battery(struct supervisor *s)
     }
 }
 
+/* Nobody knows how fast a PWM drives, so a rule that limits the speed rules it out. */
+static int pwm_blocker(const struct supervisor *s)
+{
+    for (int rule = 0; rule < s->policy->rule_count && s->policy->max_pwm > 0; rule++)
+        if (s->causes[CAUSE_FIRST_RULE + rule].active &&
+            s->policy->rules[rule].response.reaction == REACT_LIMIT)
+            return CAUSE_FIRST_RULE + rule;
+    return NO_CAUSE;
+}
+
 static bool restrain(const struct supervisor *s, struct wheels *wheels)
 {
+    if (s->policy->max_pwm > 0)
+        return false;
     struct velocity limit = {INFINITY, INFINITY};
     for (int rule = 0; rule < s->policy->rule_count; rule++) {
         if (s->causes[CAUSE_FIRST_RULE + rule].active) {
@@ -311,6 +336,11 @@ static bool restrain(const struct supervisor *s, struct wheels *wheels)
 /* Every event ends here. */
 static void settle(struct supervisor *s, nanos now)
 {
+    if (pwm_blocker(s) != NO_CAUSE) {
+        disarm_all(s);
+        if (is_driving(s))
+            stop_drive(s);
+    }
     watch_stop(s, now);
     advance_reset(s, now);
     revise_order(s, &s->drive, true);
@@ -330,6 +360,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     memset(s, 0, sizeof *s);
     s->policy = policy;
     s->driver = NO_SOURCE;
+    s->drive.acceleration = policy->acceleration;
     s->rest_by = NEVER;
     s->readings.battery_percent = NAN;
     for (int rule = 0; rule < RULES_MAX; rule++)
@@ -375,16 +406,26 @@ struct verdict supervisor_permit(const struct supervisor *s)
     return s->shutting_down || s->readings.drive.holds_estop ? refused(REFUSED_FAULTED) : accepted;
 }
 
-static bool is_in_range(const struct policy *policy, const struct drive_request *request)
+/* A zero is a neutral in any form. */
+static enum refusal check_request(const struct policy *policy, const struct drive_request *request)
 {
-    return request->ttl >= 0 && request->ttl <= policy->watchdog &&
-           (request->by_wheels ? policy_allows_wheels(policy, request->wheels)
-                               : policy_allows_velocity(policy, request->velocity));
+    struct wheels wheels = request->wheels;
+    bool per_wheel = request->by_wheels || request->by_pwm;
+    bool zero = per_wheel ? wheels_are_zero(wheels)
+                          : request->velocity.linear == 0 && request->velocity.angular == 0;
+    if (!policy->has_drive || (!zero && request->by_pwm != (policy->max_pwm > 0)))
+        return REFUSED_FORBIDDEN;
+    bool allowed = request->by_pwm ? policy_allows_pwm(policy, wheels)
+                   : per_wheel     ? policy_allows_wheels(policy, wheels)
+                                   : policy_allows_velocity(policy, request->velocity);
+    return (zero || allowed) && request->ttl >= 0 && request->ttl <= policy->watchdog
+               ? ACCEPTED
+               : REFUSED_OUT_OF_RANGE;
 }
 
 static struct verdict steer(struct supervisor *s, const struct drive_request *request, nanos now)
 {
-    struct wheels wheels = request->by_wheels
+    struct wheels wheels = request->by_wheels || request->by_pwm
                                ? request->wheels
                                : geometry_wheels(&s->policy->geometry, request->velocity);
     if (is_driving(s) && s->driver != request->source) {
@@ -397,6 +438,8 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
         s->armed_until[request->source] = NEVER;
         return accepted;
     }
+    if (pwm_blocker(s) != NO_CAUSE)
+        return (struct verdict){REFUSED_FORBIDDEN, pwm_blocker(s), false};
     if (now > s->armed_until[request->source] || s->armed_until[request->source] == 0)
         return refused(REFUSED_NEEDS_NEUTRAL);
 
@@ -416,10 +459,9 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
 struct verdict supervisor_drive(struct supervisor *s, const struct drive_request *request,
                                 nanos now)
 {
-    if (!s->policy->has_drive)
-        return refused(REFUSED_FORBIDDEN);
-    if (!is_in_range(s->policy, request))
-        return refused(REFUSED_OUT_OF_RANGE);
+    enum refusal refusal = check_request(s->policy, request);
+    if (refusal != ACCEPTED)
+        return refused(refusal);
     expire_setpoint(s, now);
     struct verdict verdict = supervisor_permit(s);
     if (verdict.refusal == ACCEPTED)

@@ -42,6 +42,7 @@ struct readings {
 struct drive_request {
     int source;
     bool by_wheels;
+    bool by_pwm; /* `wheels` is in percent */
     struct wheels wheels;
     struct velocity velocity;
     nanos ttl; /* 0 for none */
@@ -59,6 +60,13 @@ struct cause_state {
     bool present; /* its condition holds now */
 };
 
+/* Whether the battery counts as below one threshold. */
+struct gauge {
+    bool known;
+    bool below;
+    nanos contradicted_since;
+};
+
 enum reset_phase {
     RESET_NONE,
     RESET_WAITING,
@@ -74,6 +82,7 @@ struct supervisor {
     struct cause_state causes[CAUSES_MAX];
     nanos rule_holds_since[RULES_MAX];
     nanos newest_latch;
+    struct gauge critical_gauge, low_gauge;
     bool battery_was_flat;
 
     int driver;

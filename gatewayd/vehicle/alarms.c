@@ -44,14 +44,20 @@ static void word_loss(struct alarm *alarm, const struct monitor *monitor)
     const struct finding *finding = &monitor->findings[CAUSE_DEVICE_LOST];
     const char *name = finding->device->name;
     const struct monitored *device = &monitor->devices[finding->device->index];
+    const char *reason = finding->device->profile->roles.setup.message;
     if (!device->image.online && device->problem[0])
         word(alarm, name, "%s is offline: %s", name, device->problem);
     else if (finding->quality == QUALITY_UNREAD || !device->image.online)
         word(alarm, name, "%s has not been read yet", name);
     else if (!device->image.identified)
         word(alarm, name, "%s has not passed the identity check of its profile", name);
+    else if (device->progress.needs_setup)
+        word(alarm, name, "%s needs its set-up%s%s", name, reason ? ": " : "",
+             reason ? reason : "");
     else if (finding->quality == QUALITY_GOOD)
-        word(alarm, name, "%s has not acknowledged a stop", name);
+        word(alarm, name, "%s has not acknowledged %s", name,
+             finding->device->profile->roles.setup.writes.count ? "a stop or its set-up"
+                                                                : "a stop");
     else
         word(alarm, name, "%s.%s is unknown: %s", name, finding->point->name,
              quality_name(finding->quality));
@@ -67,10 +73,13 @@ static void word_report(struct alarm *alarm, const struct monitor *monitor, int 
     if (image_read(&monitor->devices[finding->device->index].image, point, 0, &value) ==
         QUALITY_GOOD)
         value_format(&value, text, sizeof text);
-    word(alarm, name, "%s reports %s (%s is %s)", name,
-         cause == CAUSE_DEVICE_ESTOP ? "an e-stop that the gateway did not send"
-                                     : cause_name(cause),
-         point->name, text);
+    if (finding->fault->message)
+        word(alarm, name, "%s: %s (%s is %s)", name, finding->fault->message, point->name, text);
+    else
+        word(alarm, name, "%s reports %s (%s is %s)", name,
+             cause == CAUSE_DEVICE_ESTOP ? "an e-stop that the gateway did not send"
+                                         : cause_name(cause),
+             point->name, text);
 }
 
 static void word_rule(struct alarm *alarm, const struct monitor *monitor, int index)
@@ -193,7 +202,14 @@ static void explain_refusal(const struct config *config, enum refusal refusal,
                             struct answer *answer)
 {
     const struct policy *policy = &config->policy;
-    if (refusal == REFUSED_FORBIDDEN)
+    if (refusal == REFUSED_FORBIDDEN && policy->max_pwm > 0)
+        answer_refuse(answer, refusal,
+                      "this drive is set to PWM; give \"left_pwm\" and \"right_pwm\"");
+    else if (refusal == REFUSED_FORBIDDEN && policy->has_drive)
+        answer_refuse(answer, refusal, "this drive is not set to PWM; give a speed");
+    else if (refusal == REFUSED_OUT_OF_RANGE && policy->max_pwm > 0)
+        answer_refuse(answer, refusal, "stay within max_pwm, %g %%", policy->max_pwm);
+    else if (refusal == REFUSED_FORBIDDEN)
         answer_refuse(answer, refusal,
                       "this vehicle has no drive; set vehicle.drive in its configuration");
     else if (refusal == REFUSED_OUT_OF_RANGE)
@@ -220,6 +236,12 @@ void alarms_explain(const struct alarms *alarms, const struct config *config,
         return;
     }
     const struct alarm *alarm = &alarms->causes[verdict.cause];
+    if (verdict.refusal == REFUSED_FORBIDDEN) {
+        answer_refuse(answer, verdict.refusal,
+                      "%s limits the speed (%s), which a PWM cannot keep to",
+                      config_cause_name(config, verdict.cause), alarm->message);
+        return;
+    }
     answer_refuse(answer, verdict.refusal, "%s: %s; %s", config_cause_name(config, verdict.cause),
                   alarm->message,
                   alarm->latched ? "send reset once it is safe"

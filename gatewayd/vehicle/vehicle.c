@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/vehicle/odometer.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "platform/thread.h"
@@ -27,6 +28,7 @@ struct vehicle {
     struct monitor monitor;
     struct roster roster;
     struct alarms alarms;
+    struct odometer odometer;
     struct changes changes;
     struct job *ended_jobs;
     struct job **ended_jobs_tail;
@@ -146,8 +148,11 @@ static void on_device_changed(void *context, const struct device_news *news)
         announce_link(vehicle, "device", device->name, news->image->online, news->problem);
     if (monitor_store(&vehicle->monitor, news))
         observe(vehicle, clock_now());
-    if (news->image_changed || news->block == device->cycle_block)
+    if (news->image_changed || news->ends_cycle)
         mark_changed(vehicle, device);
+    if (device == vehicle->config->drive && news->block != NO_BLOCK)
+        odometer_update(&vehicle->odometer, news->image, &vehicle->config->policy.geometry,
+                        news->block);
     if (device == vehicle->config->drive &&
         news->block == device->profile->roles.wheel[RIGHT].point->block) {
         vehicle->drive_samples++;
@@ -405,13 +410,18 @@ static void measure(const struct vehicle *vehicle, struct snapshot *snapshot)
     snapshot->x = image_measure(image, roles->x, snapshot->at);
     snapshot->y = image_measure(image, roles->y, snapshot->at);
     snapshot->theta = remainder(image_measure(image, roles->theta, snapshot->at), 2 * M_PI);
+    if (!roles->x.point && !isnan(snapshot->wheels.left_rpm + snapshot->wheels.right_rpm)) {
+        snapshot->x = vehicle->odometer.x;
+        snapshot->y = vehicle->odometer.y;
+        snapshot->theta = vehicle->odometer.theta;
+    }
     if (snapshot->theta <= -M_PI)
         snapshot->theta = M_PI;
 
     const struct device *battery = vehicle->config->battery;
     roles = battery ? &battery->profile->roles : &none;
     image = &vehicle->monitor.devices[battery ? battery->index : 0].image;
-    snapshot->battery_percent = image_measure(image, roles->battery_percent, snapshot->at);
+    snapshot->battery_percent = battery ? image_battery_percent(image, snapshot->at) : NAN;
     snapshot->battery_voltage = image_measure(image, roles->battery_voltage, snapshot->at);
 }
 

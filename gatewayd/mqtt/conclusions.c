@@ -1,0 +1,118 @@
+/* What is said about a request once its job has ended. */
+#include <stdlib.h>
+
+#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/mqtt/requests.h"
+
+static void explain_mismatch(const struct request *request, struct answer *answer)
+{
+    const struct job *job = &request->job;
+    const struct write *write = &job->writes.items[job->failed_write];
+    const char *name;
+    json_t *wanted;
+    answer->refusal = REFUSED_MISMATCH;
+    json_object_foreach (json_object_get(request->command->payload, "values"), name, wanted) {
+        const struct point *point = profile_point(job->device->profile, name);
+        if (!span_contains(write->span, point->span) || write_agrees(write, point, job->found))
+            continue;
+        struct value value;
+        char held[VALUE_TEXT_SIZE] = "no valid value";
+        if (point_decode(point, job->found + span_offset(write->span, point->span), &value) ==
+            QUALITY_GOOD)
+            value_format(&value, held, sizeof held);
+        answer_refuse(answer, REFUSED_MISMATCH, "%s acknowledged the write, but %s holds %s",
+                      job->device->name, name, held);
+        return;
+    }
+}
+
+static void explain_failure(const struct request *request, const struct context *context,
+                            struct answer *answer)
+{
+    const struct job *job = &request->job;
+    const char *name = job->device->name;
+    const char *untouched = job->reads ? "" : "; nothing was written";
+    switch (job->result) {
+    case JOB_OFFLINE:
+        answer_refuse(answer, REFUSED_OFFLINE, "%s is offline%s", name, untouched);
+        break;
+    case JOB_WRONG_IDENTITY:
+        answer_refuse(answer, REFUSED_OFFLINE,
+                      "%s has not passed the identity check of its profile; nothing was written",
+                      name);
+        break;
+    case JOB_REFUSED:
+        answer_refuse(answer, REFUSED_DEVICE_ERROR, "%s refused: %s", name, job->refusal);
+        break;
+    case JOB_MISMATCH:
+        explain_mismatch(request, answer);
+        break;
+    case JOB_NO_ROOM:
+        answer_refuse(answer, REFUSED_OUT_OF_RANGE,
+                      "%s has room for %g entries, not %zu; nothing was written", name,
+                      job->room_found, job->room_needed);
+        break;
+    case JOB_STOPPED:
+        vehicle_check_motion(context->vehicle, answer);
+        if (answer->refusal == ACCEPTED)
+            answer_refuse(answer, REFUSED_FAULTED, "a stop came before the command was through");
+        break;
+    default:
+        answer_refuse(answer, REFUSED_TIMEOUT, "%s did not answer in time%s", name,
+                      job->wrote
+                          ? "; the write may or may not have been carried out, so read the device"
+                          : untouched);
+    }
+}
+
+static json_t *read_values(const struct request *request, const struct context *context)
+{
+    const struct profile *profile = request->job.device->profile;
+    const json_t *names = json_object_get(request->command->payload, "points");
+    json_t *values = json_object();
+    json_t *bad = json_object();
+    struct image image;
+    image_init(&image, request->job.device, 0);
+    vehicle_copy_image(context->vehicle, &image);
+    for (size_t i = 0; i < (names ? json_array_size(names) : profile->point_count); i++) {
+        const struct point *point =
+            names ? profile_point(profile, json_string_value(json_array_get(names, i)))
+                  : &profile->points[i];
+        /* At time 0 nothing is stale: what was polled was just read, however long that took. */
+        if (point->readable)
+            message_add_point(values, bad, &image, point, point->streamed ? clock_now() : 0);
+    }
+    image_free(&image);
+    return json_pack("{s:o s:o}", "values", values, "bad", bad);
+}
+
+static void add_event(const struct request *request, const struct context *context,
+                      const struct answer *answer)
+{
+    const struct command *command = request->command;
+    const json_t *arguments =
+        json_object_get(command->payload, request->action ? "params" : "values");
+    char *text = arguments ? message_text(json_deep_copy(arguments), NULL) : NULL;
+    struct event event = {.type = request->action ? EVENT_ACTION : EVENT_WRITE,
+                          .subject = request->job.device->name,
+                          .ok = answer->refusal == ACCEPTED};
+    events_add(vehicle_events(context->vehicle), &event, command->source, "%s%s%s %.120s%s%s",
+               event.subject, request->action ? " " : "",
+               request->action ? request->action->name : "", text ? text : "{}",
+               event.ok ? "" : " failed: ", answer->message);
+    free(text);
+}
+
+void request_conclude(const struct request *request, const struct context *context,
+                      struct conclusion *outcome)
+{
+    const struct job *job = &request->job;
+    outcome->ran = job->wrote;
+    outcome->device = job->device;
+    if (job->result != JOB_DONE)
+        explain_failure(request, context, &outcome->answer);
+    else if (job->reads)
+        outcome->extra = read_values(request, context);
+    if (job->writes.count > 0 && job->started)
+        add_event(request, context, &outcome->answer);
+}
