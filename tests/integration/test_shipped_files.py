@@ -1,13 +1,16 @@
 """The schemas, and the files and documentation examples that they describe."""
 
+import itertools
 import json
 import re
 
 import pytest
 from jsonschema import Draft202012Validator
 
-from harness import build, device, merged, plain_config, schemas, shipped, tcp_bus
+from harness import build, merged, plain_config, schemas, shipped, tcp_bus
 from harness.process import run
+
+MAX_BUSES = 64
 
 
 def each(paths):
@@ -28,11 +31,34 @@ def test_example_fits_the_schema_and_the_daemon(path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
+def bus_for(protocol, number, port, **device_keys):
+    """--check opens none of these."""
+    bus = {"name": f"b{number}", "devices": [{"name": f"d{number}", **device_keys}]}
+    if protocol == "modbus":
+        return tcp_bus(port, {**bus["devices"][0], "unit": 1}, name=bus["name"])
+    return {**bus, **{"can": {"type": "socketcan", "interface": f"can{number}"},
+                      "serial7e": {"type": "serial7e", "path": f"tty{number}", "baud": 115200},
+                      }[protocol]}
+
+
+def option_choices(profile):
+    """Every combination of its options."""
+    options = profile.get("options", {})
+    return [dict(zip(options, choices))
+            for choices in itertools.product(*(option["choices"] for option in options.values()))]
+
+
 @each(shipped.PROFILES)
-def test_profile_fits_the_schema_and_the_daemon(rig, path):
-    assert schemas.complaints(schemas.shipped("profile"), shipped.load(path)) == []
-    result = rig.configure(plain_config(tcp_bus(rig.port(), device(path.stem)))).run("--check")
-    assert (result.returncode, result.stderr) == (0, "")
+def test_profile_fits_the_schema_and_the_daemon_with_any_options(rig, path):
+    profile = shipped.load(path)
+    assert schemas.complaints(schemas.shipped("profile"), profile) == []
+    combinations = option_choices(profile)
+    for first in range(0, len(combinations), MAX_BUSES):
+        buses = [bus_for(profile["protocol"], number, rig.port(), profile=path.stem,
+                         **({"options": options} if options else {}))
+                 for number, options in enumerate(combinations[first:first + MAX_BUSES])]
+        result = rig.configure(plain_config(*buses)).run("--check")
+        assert (result.returncode, result.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("changes", [

@@ -1,0 +1,246 @@
+/* Several devices on one line: rates, dead slaves, identity, jobs, and whose turn it is. */
+#include "tests/unit/models.h"
+#include "tests/unit/unit.h"
+#include "tests/unit/wire.h"
+
+#define LIFT_STOP 0xA1
+#define LIFT_ESTOP 0xA2
+#define MODEL_NUMBER 7
+#define JOG 10
+
+static struct fake *const lift = &wire.fakes[0];
+
+static void add_lift(const char *more_keys)
+{
+    wire_add(model_device(
+        "lift",
+        model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'},"
+                   " 'poll_ms': 100, %s 'points': {"
+                   "  'model': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
+                   " 'roles': {'stop': [{'table': 'holding', 'address': 20, 'words': [%d]}],"
+                   "  'estop': [{'table': 'holding', 'address': 20, 'words': [%d]}]}}",
+                   more_keys, LIFT_STOP, LIFT_ESTOP)));
+}
+
+static void start_lifts(int count)
+{
+    for (int i = 0; i < count; i++)
+        add_lift("");
+    wire_open();
+    wire_pass(1050);
+    wire_forget();
+}
+
+/* Writes 1, 2 and so on to JOG, 100 ms apart. */
+static void submit(struct job *job, bool motion, int steps)
+{
+    *job = (struct job){.device = wire.devices,
+                        .motion = motion,
+                        .permit = wire.for_others.permit,
+                        .start_by = wire.now + SECOND};
+    for (int step = 1; step <= steps; step++) {
+        struct span span = {.table = TABLE_HOLDING, .address = JOG, .count = 1};
+        struct write *write = sequence_add(&job->writes, span);
+        write->data[1] = (uint8_t)step;
+        write->mask[0] = write->mask[1] = 0xFF;
+        write->wait = 100 * MILLISECOND;
+    }
+    wire.ended_job = NULL;
+    wire.dispatcher.job = job;
+}
+
+static enum job_result conclude(struct job *job)
+{
+    assert_ptr_equal(wire.ended_job, job);
+    job_free(job);
+    return job->result;
+}
+
+TEST(dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins)
+{
+    wire.latency_ms = 20;
+    start_lifts(4);
+    lift->mute = true;
+    wire_pass(1000);
+    assert_false(lift->online);
+    wire_forget();
+    wire_pass(60000);
+    for (size_t i = 1; i < 4; i++)
+        assert_in_range(wire_reads(i, 0), 540, 601);
+    lift->mute = false;
+    wire_pass(4000);
+    assert_true(lift->online);
+    assert_int_equal(wire_writes(0), 0);
+}
+
+TEST(one_lost_reply_does_not_take_a_device_offline)
+{
+    start_lifts(1);
+    lift->mute = true;
+    wire_pass(100);
+    lift->mute = false;
+    for (int i = 0; i < 100; i++) {
+        wire_pass(10);
+        assert_true(lift->online);
+    }
+}
+
+TEST(overloaded_line_is_shared_evenly_and_owes_no_burst)
+{
+    wire.latency_ms = 50;
+    start_lifts(4);
+    wire_pass(20000);
+    for (size_t i = 0; i < 4; i++)
+        assert_in_range(wire_reads(i, 0), 95, 105);
+    assert_true(wire.dispatcher.stations[0].counters.overruns >= 95);
+    wire.latency_ms = 1;
+    wire_forget();
+    wire_pass(1000);
+    assert_in_range(wire_reads(0, 0), 9, 11);
+}
+
+TEST(estop_reaches_the_drive_first_and_all_others_before_any_poll)
+{
+    wire_add(model_shipped("agv-base"));
+    start_lifts(3);
+    wire_stop(true);
+    wire_pass(100);
+    assert_int_equal(wire.log[0].device, 0);
+    for (size_t i = 0; i < 4; i++)
+        assert_true(wire.log[i].writing && wire_writes(i) == 1);
+}
+
+TEST(silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then)
+{
+    start_lifts(2);
+    lift->mute = true;
+    wire_pass(2000);
+    wire_stop(true);
+    wire_pass(10000);
+    assert_in_range(wire_writes(0), 1, 2);
+    lift->mute = false;
+    wire_pass(4000);
+    assert_int_equal(lift->registers[20], LIFT_ESTOP);
+}
+
+TEST(nothing_is_written_before_the_identity_matches_and_a_match_is_remembered)
+{
+    add_lift("'identity': [{'point': 'model', 'equals': 7}],");
+    wire_open();
+    wire_stop(false);
+    wire_pass(500);
+    struct job job;
+    submit(&job, false, 1);
+    wire_pass(1500);
+    assert_int_equal(conclude(&job), JOB_WRONG_IDENTITY);
+    assert_int_equal(wire_writes(0), 0);
+
+    lift->registers[0] = MODEL_NUMBER;
+    wire_pass(200);
+    assert_int_equal(wire_writes_of(0, LIFT_STOP), 1);
+    wire_reconnect();
+    wire_stop(true);
+    wire_forget();
+    wire_pass(0);
+    assert_int_equal(wire_writes_of(0, LIFT_ESTOP), 1);
+}
+
+TEST(stop_cuts_a_motion_job_short_but_not_a_harmless_one)
+{
+    start_lifts(1);
+    for (int motion = 0; motion < 2; motion++) {
+        struct job job;
+        submit(&job, motion, 3);
+        wire_pass(150);
+        wire_stop(false);
+        wire_pass(1000);
+        assert_int_equal(conclude(&job), motion ? JOB_STOPPED : JOB_DONE);
+        assert_int_equal(lift->registers[JOG], motion ? 2 : 3);
+    }
+    assert_int_equal(wire_write(0, wire_writes(0) - 1)->last, LIFT_STOP);
+}
+
+TEST(motion_job_that_a_stop_overtook_is_never_written)
+{
+    start_lifts(1);
+    struct job job;
+    submit(&job, true, 1);
+    wire_stop(false);
+    wire_pass(1000);
+    assert_int_equal(conclude(&job), JOB_STOPPED);
+    assert_int_equal(lift->registers[JOG], 0);
+}
+
+TEST(job_is_neither_resent_nor_kept_for_a_device_that_is_away)
+{
+    start_lifts(1);
+    struct job job;
+    lift->writes_to_lose = 1;
+    submit(&job, false, 2);
+    wire_pass(1000);
+    assert_int_equal(conclude(&job), JOB_TIMEOUT);
+    lift->mute = true;
+    wire_pass(2000);
+    submit(&job, false, 1);
+    wire_pass(0);
+    assert_int_equal(conclude(&job), JOB_OFFLINE);
+    lift->mute = false;
+    wire_pass(2000);
+    assert_int_equal(wire_writes(0), 1);
+}
+
+TEST(job_that_cannot_start_in_time_is_dropped)
+{
+    start_lifts(1);
+    wire.latency_ms = 1500;
+    wire_pass(60);
+    struct job job;
+    submit(&job, true, 1);
+    wire_pass(1000);
+    assert_int_equal(conclude(&job), JOB_TIMEOUT);
+    wire_pass(5000);
+    assert_int_equal(wire_writes(0), 0);
+}
+
+TEST(stops_always_win_and_all_other_work_gets_a_turn)
+{
+    struct turn turn = {0};
+    nanos due[WORK_KINDS] = {0};
+    nanos now = SECOND;
+    assert_int_equal(turn_choose(&turn, due, now), WORK_ESTOP);
+    due[WORK_ESTOP] = NEVER;
+    assert_int_equal(turn_choose(&turn, due, now += SECOND), WORK_STOP);
+    due[WORK_STOP] = NEVER;
+
+    unsigned turns[WORK_KINDS] = {0};
+    for (int i = 0; i < 1000; i++)
+        turns[turn_choose(&turn, due, now += 10 * MILLISECOND)]++;
+    assert_int_equal(turns[WORK_SAFETY_POLL], 500);
+    assert_true(turns[WORK_CONTROL] > 350);
+    for (enum work kind = WORK_JOB; kind < WORK_KINDS; kind++)
+        assert_in_range(turns[kind], 30, 45);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_teardown(
+            dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins, wire_clear),
+        cmocka_unit_test_teardown(one_lost_reply_does_not_take_a_device_offline, wire_clear),
+        cmocka_unit_test_teardown(overloaded_line_is_shared_evenly_and_owes_no_burst, wire_clear),
+        cmocka_unit_test_teardown(estop_reaches_the_drive_first_and_all_others_before_any_poll,
+                                  wire_clear),
+        cmocka_unit_test_teardown(
+            silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then,
+            wire_clear),
+        cmocka_unit_test_teardown(
+            nothing_is_written_before_the_identity_matches_and_a_match_is_remembered, wire_clear),
+        cmocka_unit_test_teardown(stop_cuts_a_motion_job_short_but_not_a_harmless_one, wire_clear),
+        cmocka_unit_test_teardown(motion_job_that_a_stop_overtook_is_never_written, wire_clear),
+        cmocka_unit_test_teardown(job_is_neither_resent_nor_kept_for_a_device_that_is_away,
+                                  wire_clear),
+        cmocka_unit_test_teardown(job_that_cannot_start_in_time_is_dropped, wire_clear),
+        cmocka_unit_test_teardown(stops_always_win_and_all_other_work_gets_a_turn, wire_clear),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
