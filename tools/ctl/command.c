@@ -31,8 +31,10 @@ static const struct command commands[] = {
      command_check_read},
     {"write", "DEVICE POINT=VALUE...", "write points", 2, INT_MAX, OPTIONS_JSON, command_write,
      command_check_write},
-    {"action", "DEVICE ACTION [PARAM=VALUE...]", "run an action", 2, INT_MAX, OPTIONS_JSON,
-     command_action, command_check_action},
+    {"action", "DEVICE ACTION [PARAM=VALUE...]", "run an action; a list is [JSON] or @FILE", 2,
+     INT_MAX, OPTIONS_JSON, command_action, command_check_action},
+    {"params", "save|diff|load DEVICE FILE", "keep a device's parameters in a file", 3, 3,
+     OPTIONS_JSON, command_params, command_check_params},
 };
 
 const struct command *command_find(const char *name)
@@ -51,7 +53,7 @@ const struct command *command_find(const char *name)
     return NULL;
 }
 
-bool command_check(const struct command *command, const struct options *options)
+bool command_check(const struct command *command, struct options *options)
 {
     if (options->operand_count < command->least_operands) {
         output_note("%s needs %s", command->name, command->operands);
@@ -72,7 +74,7 @@ static void print_overview(void)
          "Watch and command a vehicle's gateway over MQTT.\n\nCommands:");
     struct table table = {.indent = 2};
     for (const struct command *each = commands; each < commands + COUNT_OF(commands); each++) {
-        table_row(&table, "%s", each->name);
+        table_row(&table, "%s %s", each->name, each->operands);
         table_cell(&table, "%s", each->summary);
     }
     table_print(&table);
@@ -86,7 +88,8 @@ void command_print_help(const struct command *command)
     else
         print_overview();
     puts("\nOptions:");
-    options_print_help(command ? command->option_groups : OPTIONS_JSON);
+    unsigned broker = command && command->run_alone ? 0 : OPTIONS_BROKER;
+    options_print_help(broker | (command ? command->option_groups : OPTIONS_JSON));
     if (!command)
         puts("\nExample: gatewayctl drive --linear 0.3 --angular -0.2 --for 2\n"
              "Exit status: 0 success, 1 failure or refusal, 2 wrong usage.");

@@ -11,13 +11,15 @@ struct command {
     unsigned option_groups;
     /* Gets a connection, with no vehicle chosen yet. Fails by setting the failure. */
     void (*run)(struct vehicle *vehicle);
-    /* Optional: says what is wrong with the usage, before anything connects. */
-    bool (*check)(const struct options *options);
+    /* Optional: says what is wrong with the usage, before anything connects. May set `input`. */
+    bool (*check)(struct options *options);
+    /* Instead of `run`, for a command that needs no broker. Returns the exit status. */
+    int (*run_alone)(const struct options *options);
 };
 
 /* These print what is wrong and return NULL or false. */
 const struct command *command_find(const char *name);
-bool command_check(const struct command *command, const struct options *options);
+bool command_check(const struct command *command, struct options *options);
 
 /* NULL for the overview. */
 void command_print_help(const struct command *command);
@@ -33,9 +35,11 @@ void command_reset(struct vehicle *vehicle);
 void command_read(struct vehicle *vehicle);
 void command_write(struct vehicle *vehicle);
 void command_action(struct vehicle *vehicle);
+void command_params(struct vehicle *vehicle);
 
-bool command_check_drive(const struct options *options);
-bool command_check_teleop(const struct options *options);
-bool command_check_read(const struct options *options);
-bool command_check_write(const struct options *options);
-bool command_check_action(const struct options *options);
+bool command_check_drive(struct options *options);
+bool command_check_teleop(struct options *options);
+bool command_check_read(struct options *options);
+bool command_check_write(struct options *options);
+bool command_check_action(struct options *options);
+bool command_check_params(struct options *options);

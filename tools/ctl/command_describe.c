@@ -4,6 +4,8 @@
 #include "tools/ctl/member.h"
 #include "tools/ctl/table.h"
 
+#include <stdlib.h>
+
 static const struct {
     const char *section;
     const char *key;
@@ -17,6 +19,7 @@ static const struct {
     {"limits", "max_linear", " m/s"},
     {"limits", "max_angular", " rad/s"},
     {"limits", "max_wheel_rpm", " rpm"},
+    {"limits", "max_pwm", " %"},
     {"limits", "watchdog_ms", " ms"},
     {"limits", "max_age_ms", " ms"},
     {"limits", "require_stamp", ""},
@@ -59,7 +62,9 @@ static void add_range(struct table *table, const json_t *quantity)
     const json_t *least = json_object_get(quantity, "min");
     const json_t *most = json_object_get(quantity, "max");
     const char *unit = member_text(quantity, "unit", "");
-    if (is_known(least) || is_known(most))
+    if (member_equals(quantity, "type", "list"))
+        table_cell(table, "up to %s entries", format_value(most).text);
+    else if (is_known(least) || is_known(most))
         table_cell(table, "%s..%s%s%s", is_known(least) ? format_value(least).text : "",
                    is_known(most) ? format_value(most).text : "", *unit ? " " : "", unit);
     else
@@ -113,6 +118,14 @@ static void add_heading(struct table *table, const char *kind, const char *use)
         table_cell(table, "%s", titles[i]);
 }
 
+static void add_parameter(struct table *table, const char *lead, const char *name,
+                          const json_t *param)
+{
+    char *label = memory_format("%s%s", lead, name);
+    add_quantity(table, label, param, format_value(json_object_get(param, "default")).text);
+    free(label);
+}
+
 static void print_action(const char *name, const json_t *action)
 {
     struct table table = {.indent = 2};
@@ -127,8 +140,13 @@ static void print_action(const char *name, const json_t *action)
     if (json_object_size(params))
         add_heading(&table, "PARAMETER", "DEFAULT");
     const json_t *param = NULL;
-    json_object_foreach (params, name, param)
-        add_quantity(&table, name, param, format_value(json_object_get(param, "default")).text);
+    json_object_foreach (params, name, param) {
+        add_parameter(&table, "", name, param);
+        const char *key = NULL;
+        const json_t *field = NULL;
+        json_object_foreach (json_object_get(param, "fields"), key, field)
+            add_parameter(&table, "  .", key, field);
+    }
     table_print(&table);
 }
 
@@ -140,9 +158,11 @@ static void print_device(const char *name, const json_t *device)
                 format_fixed(device, "poll_ms", 0).text,
                 member_is_true(device, "required") ? ", required" : "",
                 member_is_true(device, "can_stop") ? "" : ", has no stop command");
+    const json_t *item = NULL;
+    json_object_foreach (json_object_get(device, "options"), name, item)
+        output_line("  option %s: %s", name, format_value(item).text);
     struct table table = {.indent = 2};
     add_heading(&table, "POINT", "ACCESS");
-    const json_t *item = NULL;
     json_object_foreach (json_object_get(device, "points"), name, item)
         add_quantity(&table, name, item, access_of(item));
     table_print(&table);

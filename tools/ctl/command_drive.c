@@ -8,13 +8,15 @@
 #include <math.h>
 #include <signal.h>
 
-bool command_check_drive(const struct options *options)
+bool command_check_drive(struct options *options)
 {
     bool velocity = !isnan(options->linear) || !isnan(options->angular);
     int wheels = !isnan(options->left_rpm) + !isnan(options->right_rpm);
-    if (wheels == (velocity ? 0 : 2))
+    int duties = !isnan(options->left_pwm) + !isnan(options->right_pwm);
+    if (wheels != 1 && duties != 1 && velocity + wheels / 2 + duties / 2 == 1)
         return true;
-    output_note("drive needs either --linear and/or --angular, or both --left-rpm and --right-rpm");
+    output_note("drive needs either --linear and/or --angular, or both --left-rpm and --right-rpm, "
+                "or both --left-pwm and --right-pwm");
     return false;
 }
 
@@ -27,6 +29,8 @@ static json_t *new_setpoint(const struct options *options)
 {
     if (!isnan(options->left_rpm))
         return json_pack("{sf sf}", "left_rpm", options->left_rpm, "right_rpm", options->right_rpm);
+    if (!isnan(options->left_pwm))
+        return json_pack("{sf sf}", "left_pwm", options->left_pwm, "right_pwm", options->right_pwm);
     return json_pack("{sf sf}", "linear", or_zero(options->linear), "angular",
                      or_zero(options->angular));
 }
@@ -38,6 +42,9 @@ static void print_start(const struct vehicle *vehicle)
     if (!isnan(options->left_rpm))
         output_line("%s: driving at left %g rpm, right %g rpm%s", vehicle->id.text,
                     options->left_rpm, options->right_rpm, until);
+    else if (!isnan(options->left_pwm))
+        output_line("%s: driving at left %g %%, right %g %% PWM%s", vehicle->id.text,
+                    options->left_pwm, options->right_pwm, until);
     else
         output_line("%s: driving at %g m/s, %g rad/s%s", vehicle->id.text, or_zero(options->linear),
                     or_zero(options->angular), until);
@@ -94,7 +101,7 @@ static bool carry_on(struct pilot *pilot, nanos end)
 void command_drive(struct vehicle *vehicle)
 {
     struct pilot pilot;
-    if (!pilot_open(&pilot, vehicle))
+    if (!pilot_open(&pilot, vehicle, !isnan(vehicle->options->left_pwm)))
         return;
     pilot_arm(&pilot);
     while (pilot.phase == PILOT_ARMING)

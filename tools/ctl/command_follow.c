@@ -86,8 +86,15 @@ static bool print_event(const struct follower *follower, const json_t *event)
     if (follower->previous && missed > 0)
         output_note("events lost: %.0f", missed);
     const char *name = member_text(event, "name", "");
-    output_line("%s  %-7s  %s%s%s [%s]", format_time(event).text, member_text(event, "type", "?"),
-                name, *name ? ": " : "", member_text(event, "message", ""), format_source(event));
+    const char *type = member_text(event, "type", "?");
+    const char *link = member_text(event, "link", "");
+    const char *message = member_text(event, "message", "");
+    if (*link)
+        output_line("%s  %-7s  %s %s %s", format_time(event).text, type, link, format_source(event),
+                    message);
+    else
+        output_line("%s  %-7s  %s%s%s [%s]", format_time(event).text, type, name, *name ? ": " : "",
+                    message, format_source(event));
     return true;
 }
 

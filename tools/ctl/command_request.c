@@ -1,86 +1,79 @@
 /* reset, read, write and action: one command, one reply. */
 #include "tools/ctl/command.h"
 
+#include "tools/ctl/assignments.h"
+#include "tools/ctl/failure.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/table.h"
 
-#include <errno.h>
-#include <stdlib.h>
-
-static json_t *parse_hexadecimal(const char *text)
-{
-    char *end = NULL;
-    errno = 0;
-    unsigned long long number = strtoull(text, &end, 16);
-    if (strncasecmp(text, "0x", 2) != 0 || *end != '\0' || errno)
-        return NULL;
-    return number > INT64_MAX ? json_sprintf("%llu", number) : json_integer((json_int_t)number);
-}
-
-/* What is no number or boolean goes as text, for the gateway to judge against the point. */
-static json_t *parse_value(const char *text)
-{
-    json_t *value = json_loads(text, JSON_DECODE_ANY, NULL);
-    if (json_is_number(value) || json_is_boolean(value) || json_is_string(value))
-        return value;
-    json_decref(value);
-    value = parse_hexadecimal(text);
-    return value ? value : json_string(text);
-}
-
-/* The operands from `first` on as an object; NULL after saying which is wrong. */
-static json_t *parse_assignments(const struct options *options, int first)
-{
-    json_t *values = json_object();
-    for (int i = first; i < options->operand_count; i++) {
-        const char *word = options->operands[i];
-        size_t length = strcspn(word, "=");
-        bool whole = length > 0 && word[length] && word[length + 1];
-        if (!whole || json_object_getn(values, word, length)) {
-            output_note("'%s' %s", word, whole ? "repeats a name" : "is not NAME=VALUE");
-            json_decref(values);
-            return NULL;
-        }
-        json_object_setn_new(values, word, length, parse_value(word + length + 1));
-    }
-    return values;
-}
-
-static bool was_parsed(json_t *value)
-{
-    bool parsed = value != NULL;
-    json_decref(value);
-    return parsed;
-}
-
-bool command_check_read(const struct options *options)
+static bool check_encoding(const struct options *options)
 {
     for (int i = 0; i < options->operand_count; i++) {
-        if (!was_parsed(json_string(options->operands[i]))) {
+        json_t *text = json_string(options->operands[i]);
+        if (!text) {
             output_note("'%s' is not UTF-8", options->operands[i]);
             return false;
         }
+        json_decref(text);
     }
     return true;
 }
 
-bool command_check_write(const struct options *options)
+bool command_check_read(struct options *options)
 {
-    return command_check_read(options) && was_parsed(parse_assignments(options, 1));
+    if (!check_encoding(options))
+        return false;
+    options->input = json_object();
+    for (int i = 1; i < options->operand_count; i++)
+        json_object_set_new(options->input, options->operands[i], json_null());
+    return true;
 }
 
-bool command_check_action(const struct options *options)
+bool command_check_write(struct options *options)
 {
-    return command_check_read(options) && was_parsed(parse_assignments(options, 2));
+    return check_encoding(options) && (options->input = assignments_parse(options, 1, false));
+}
+
+bool command_check_action(struct options *options)
+{
+    return check_encoding(options) && (options->input = assignments_parse(options, 2, true));
+}
+
+static bool open_for_calls(struct vehicle *vehicle)
+{
+    return vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL});
+}
+
+/* The description of the device that the first operand names. */
+static json_t *open_device(struct vehicle *vehicle)
+{
+    return open_for_calls(vehicle) ? vehicle_device(vehicle, vehicle->options->operands[0]) : NULL;
+}
+
+/* The gateway would refuse an unknown name too, but without a hint. */
+static bool check_name(const char *name, json_t *known, const char *error, const char *owner,
+                       const char *kind)
+{
+    if (json_object_get(known, name))
+        return true;
+    struct words hint = format_suggestion(name, known);
+    return failure_set(error, "%s has no %s \"%s\"%s", owner, kind, name,
+                       *hint.text ? hint.text : "; see gatewayctl describe");
+}
+
+static bool check_points(const struct options *options, const json_t *device)
+{
+    json_t *names = options->input;
+    for (void *at = json_object_iter(names); at; at = json_object_iter_next(names, at))
+        if (!check_name(json_object_iter_key(at), json_object_get(device, "points"),
+                        "unknown_point", options->operands[0], "point"))
+            return false;
+    return true;
 }
 
 /* Returns the accepting reply if it is still to be put into words. */
 static json_t *call(struct vehicle *vehicle, json_t *arguments)
 {
-    if (!vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL})) {
-        json_decref(arguments);
-        return NULL;
-    }
     json_t *reply = vehicle_call(vehicle, vehicle->options->command, arguments);
     if (!reply || !vehicle->options->json)
         return reply;
@@ -90,8 +83,15 @@ static json_t *call(struct vehicle *vehicle, json_t *arguments)
 
 void command_reset(struct vehicle *vehicle)
 {
-    if (call(vehicle, json_object()))
-        output_line("%s: reset; nothing is latched", vehicle->id.text);
+    if (!open_for_calls(vehicle) || !call(vehicle, json_object()))
+        return;
+    output_line("%s: reset; nothing is latched", vehicle->id.text);
+    size_t index = 0;
+    const json_t *cause = NULL;
+    json_array_foreach (json_object_get(vehicle->state, "errors"), index, cause)
+        if (member_is_true(cause, "blocks_motion") && !member_is_true(cause, "latched"))
+            output_note("%s is not ended by a reset, and blocks motion while it lasts: %s",
+                        member_text(cause, "name", "?"), member_text(cause, "message", ""));
 }
 
 static void print_values(const json_t *reply, const json_t *device)
@@ -110,6 +110,9 @@ static void print_values(const json_t *reply, const json_t *device)
 void command_read(struct vehicle *vehicle)
 {
     const struct options *options = vehicle->options;
+    const json_t *description = open_device(vehicle);
+    if (!description || !check_points(options, description))
+        return;
     json_t *points = options->operand_count > 1 ? json_array() : NULL;
     for (int i = 1; i < options->operand_count; i++)
         json_array_append_new(points, json_string(options->operands[i]));
@@ -121,19 +124,24 @@ void command_read(struct vehicle *vehicle)
 
 void command_write(struct vehicle *vehicle)
 {
-    const char *device = vehicle->options->operands[0];
-    json_t *values = parse_assignments(vehicle->options, 1);
-    if (call(vehicle, json_pack("{ss sO}", "device", device, "values", values)))
-        output_line("%s: wrote %s", device, format_keys(values).text);
-    json_decref(values);
+    const struct options *options = vehicle->options;
+    const char *device = options->operands[0];
+    const json_t *description = open_device(vehicle);
+    if (description && check_points(options, description) &&
+        call(vehicle, json_pack("{ss sO}", "device", device, "values", options->input)))
+        output_line("%s: wrote %s", device, format_keys(options->input).text);
 }
 
 void command_action(struct vehicle *vehicle)
 {
-    const char *device = vehicle->options->operands[0];
-    const char *action = vehicle->options->operands[1];
-    json_t *params = parse_assignments(vehicle->options, 2);
-    if (call(vehicle,
-             json_pack("{ss ss so}", "device", device, "action", action, "params", params)))
+    const struct options *options = vehicle->options;
+    const char *device = options->operands[0];
+    const char *action = options->operands[1];
+    const json_t *description = open_device(vehicle);
+    if (description &&
+        check_name(action, json_object_get(description, "actions"), "unknown_action", device,
+                   "action") &&
+        call(vehicle,
+             json_pack("{ss ss sO}", "device", device, "action", action, "params", options->input)))
         output_line("%s: %s acknowledged", device, action);
 }

@@ -41,7 +41,7 @@ struct teleop {
     bool quit;
 };
 
-bool command_check_teleop(const struct options *options)
+bool command_check_teleop(struct options *options)
 {
     if (options->linear <= 0 || options->angular <= 0)
         output_note("teleop takes speeds above 0; the keys give the direction");
@@ -171,12 +171,17 @@ static void draw(struct teleop *teleop)
     const json_t *state = fresh ? pilot->vehicle->state : NULL;
     const json_t *velocity = json_object_get(state, "velocity");
     bool limited = pilot->setpoint && member_is_true(pilot->acceptance, "limited");
-    terminal_status("%-11s | %-9s %5s/%.2f m/s %5s/%.2f rad/s %3s %% %s%s", activity_of(teleop),
-                    member_text(state, "status", "NO STATE"),
-                    format_fixed(velocity, "linear", 2).text, linear_speed(teleop),
-                    format_fixed(velocity, "angular", 2).text, angular_speed(teleop),
-                    format_fixed(json_object_get(state, "battery"), "percent", 0).text,
-                    limited ? "limited " : "", format_causes(state).text);
+    const char *status = member_text(state, "status", "NO STATE");
+    /* 80 columns hold either the speeds that the keys would give, or why they give none. */
+    if (pilot->phase == PILOT_DISARMED)
+        terminal_status("%s | %-9s %5s m/s  %s", activity_of(teleop), status,
+                        format_fixed(velocity, "linear", 2).text, format_causes(state).text);
+    else
+        terminal_status("%-11s | %-9s %5s/%.2f m/s %5s/%.2f rad/s %3s %% %s%s", activity_of(teleop),
+                        status, format_fixed(velocity, "linear", 2).text, linear_speed(teleop),
+                        format_fixed(velocity, "angular", 2).text, angular_speed(teleop),
+                        format_fixed(json_object_get(state, "battery"), "percent", 0).text,
+                        limited ? "limited " : "", format_causes(state).text);
     teleop->next_draw = clock_now() + DRAW_PERIOD;
 }
 
@@ -238,7 +243,7 @@ static void run(struct teleop *teleop)
 void command_teleop(struct vehicle *vehicle)
 {
     struct teleop teleop = {0};
-    if (!pilot_open(&teleop.pilot, vehicle))
+    if (!pilot_open(&teleop.pilot, vehicle, false))
         return;
     if (terminal_open(&teleop.terminal)) {
         run(&teleop);

@@ -2,6 +2,7 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "tools/ctl/dump.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/interrupt.h"
 #include "tools/ctl/member.h"
@@ -261,9 +262,7 @@ void connection_unsubscribe(struct connection *connection, const char *filter)
 void connection_publish(struct connection *connection, const char *topic, const json_t *body,
                         enum qos qos)
 {
-    char *payload = json_dumps(body, JSON_COMPACT);
-    if (!payload)
-        abort();
+    char *payload = dump_compact(body);
     check(connection, mosquitto_publish(connection->client, NULL, topic, (int)strlen(payload),
                                         payload, (int)qos, false));
     free(payload);

@@ -25,9 +25,19 @@ bool failure_set_refusal(json_t *reply)
     return false;
 }
 
+void failure_add_details(json_t *details)
+{
+    json_object_update_missing_new(first, details);
+}
+
 bool failure_is_set(void)
 {
     return first != NULL;
+}
+
+const char *failure_error(void)
+{
+    return member_text(first, "error", "");
 }
 
 json_t *failure_take(void)

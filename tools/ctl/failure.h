@@ -7,7 +7,12 @@
 bool failure_set(const char *error, const char *format, ...) PRINTF_LIKE(2);
 bool failure_set_refusal(json_t *reply);
 
+/* Adds the members of `details`, which it takes over, to the failure that is set. */
+void failure_add_details(json_t *details);
+
 bool failure_is_set(void);
+/* Its "error", or "" if there is no failure. */
+const char *failure_error(void);
 /* Hands over the failure, shaped like a refused reply, or NULL. */
 json_t *failure_take(void);
 /* The sentence that tells a person about it, for the caller to free. */

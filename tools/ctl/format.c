@@ -1,10 +1,13 @@
 #include "tools/ctl/format.h"
 
 #include "platform/text.h"
+#include "schema/suggestion.h"
+#include "tools/ctl/dump.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/output.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <time.h>
 
 PRINTF_LIKE(1) static struct words words_of(const char *format, ...)
@@ -22,10 +25,18 @@ struct words format_value(const json_t *value)
     if (json_is_integer(value))
         return words_of("%" JSON_INTEGER_FORMAT, json_integer_value(value));
     if (json_is_real(value))
-        return words_of("%.10g", json_real_value(value));
+        return words_of("%.15g", json_real_value(value));
     if (json_is_boolean(value))
         return words_of("%s", json_is_true(value) ? "true" : "false");
     return words_of("%s", json_is_string(value) ? json_string_value(value) : "-");
+}
+
+struct words format_exact(const json_t *value)
+{
+    char *text = dump_compact(value);
+    struct words words = words_of("%s", text);
+    free(text);
+    return words;
 }
 
 struct words format_fixed(const json_t *object, const char *key, int decimals)
@@ -78,10 +89,28 @@ struct words format_causes(const json_t *state)
     return names;
 }
 
+const char *format_blocking_cause(const json_t *state)
+{
+    size_t index = 0;
+    const json_t *cause = NULL;
+    json_array_foreach (json_object_get(state, "errors"), index, cause)
+        if (member_is_true(cause, "blocks_motion"))
+            return member_text(cause, "name", "?");
+    return NULL;
+}
+
 const char *format_source(const json_t *cause)
 {
     const char *source = member_text(cause, "source", "");
     return *source ? source : "an unnamed sender";
+}
+
+struct words format_suggestion(const char *typed, json_t *known)
+{
+    struct suggestion suggestion = {.typed = typed};
+    for (void *at = json_object_iter(known); at; at = json_object_iter_next(known, at))
+        suggestion_consider(&suggestion, json_object_iter_key(at));
+    return words_of("%s", suggestion_text(&suggestion));
 }
 
 void format_add(struct words *list, const char *item)

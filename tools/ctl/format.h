@@ -9,6 +9,8 @@ struct words {
 };
 
 struct words format_value(const json_t *value);
+/* As JSON, with every digit that tells it from its neighbours. */
+struct words format_exact(const json_t *value);
 struct words format_fixed(const json_t *object, const char *key, int decimals);
 /* With the enum name or the unit from `description`, a point or parameter of `describe`. */
 struct words format_quantity(const json_t *value, const json_t *description);
@@ -19,8 +21,13 @@ struct words format_point(const char *name, const json_t *value, const json_t *b
 struct words format_time(const json_t *message);
 /* The names in a state's `errors`; empty if there are none. */
 struct words format_causes(const json_t *state);
+/* The first of them that blocks motion, or NULL. */
+const char *format_blocking_cause(const json_t *state);
 /* Who caused an event or an entry of `errors`. */
 const char *format_source(const json_t *cause);
+
+/* "; did you mean ...?" with the nearest key of `known`, or "". */
+struct words format_suggestion(const char *typed, json_t *known);
 
 /* Adds an item to a comma-separated list. */
 void format_add(struct words *list, const char *item);

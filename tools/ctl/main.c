@@ -70,5 +70,9 @@ int main(int argc, char **argv)
         output_note("a command is needed; see gatewayctl --help");
         return EXIT_USAGE;
     }
-    return command_check(command, &options) ? run(command, &options) : EXIT_USAGE;
+    int status = EXIT_USAGE;
+    if (command_check(command, &options))
+        status = command->run ? run(command, &options) : command->run_alone(&options);
+    json_decref(options.input);
+    return status;
 }

@@ -111,20 +111,25 @@ static const struct row {
     {"angular", "RAD/S", &NUMBER, FIELD(angular), OPTIONS_SPEED, "counter-clockwise speed"},
     {"left-rpm", "RPM", &NUMBER, FIELD(left_rpm), OPTIONS_WHEELS, "speed of the left wheel"},
     {"right-rpm", "RPM", &NUMBER, FIELD(right_rpm), OPTIONS_WHEELS, "speed of the right wheel"},
+    {"left-pwm", "PERCENT", &NUMBER, FIELD(left_pwm), OPTIONS_WHEELS,
+     "duty of the left motor, on a PWM drive"},
+    {"right-pwm", "PERCENT", &NUMBER, FIELD(right_pwm), OPTIONS_WHEELS, "duty of the right motor"},
     {"ttl-ms", "MS", &TTL, FIELD(ttl_ms), OPTIONS_SPEED, "how long each setpoint lasts", "500"},
     {"for", "SECONDS", &SECONDS, FIELD(duration), OPTIONS_DURATION, "end after this long"},
     {"count", "N", &COUNT, FIELD(count), OPTIONS_COUNT, "end after this many messages"},
-    {"host", "HOST", &TEXT, FIELD(broker.host), OPTIONS_COMMON, "the broker", "127.0.0.1",
+    {"ranges", NULL, &FLAG, FIELD(ranges), OPTIONS_DBC,
+     "a value outside its signal's range is published as null"},
+    {"host", "HOST", &TEXT, FIELD(broker.host), OPTIONS_BROKER, "the broker", "127.0.0.1",
      "GATEWAYCTL_HOST"},
-    {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_COMMON, "its port", "1883",
+    {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_BROKER, "its port", "1883",
      "GATEWAYCTL_PORT"},
-    {"prefix", "PREFIX", &TOPIC, FIELD(prefix), OPTIONS_COMMON, "topic prefix", "agv",
+    {"prefix", "PREFIX", &TOPIC, FIELD(prefix), OPTIONS_BROKER, "topic prefix", "agv",
      "GATEWAYCTL_PREFIX"},
-    {"vehicle", "ID", &NAME, FIELD(vehicle), OPTIONS_COMMON, "needed if there are several", NULL,
+    {"vehicle", "ID", &NAME, FIELD(vehicle), OPTIONS_BROKER, "needed if there are several", NULL,
      "GATEWAYCTL_VEHICLE"},
-    {"source", "NAME", &TEXT, FIELD(source), OPTIONS_COMMON,
+    {"source", "NAME", &TEXT, FIELD(source), OPTIONS_BROKER,
      "the sender's name (default: unique to this process)"},
-    {"timeout", "SECONDS", &SECONDS, FIELD(timeout), OPTIONS_COMMON, "limit on each wait", "3"},
+    {"timeout", "SECONDS", &SECONDS, FIELD(timeout), OPTIONS_BROKER, "limit on each wait", "3"},
     {"json", NULL, &FLAG, FIELD(json), OPTIONS_JSON, "print one JSON document per line"},
     {"help", NULL, &FLAG, FIELD(help), OPTIONS_COMMON, "show help, also for a command"},
     {"version", NULL, &FLAG, FIELD(version), OPTIONS_COMMON, "show the version"},
@@ -184,8 +189,13 @@ static bool take(struct options *options, int found, const char *argument)
 bool options_parse(struct options *options, int argc, char **argv)
 {
     /* Operands are gathered at the front of argv, behind the place that getopt has reached. */
-    *options = (struct options){
-        .linear = NAN, .angular = NAN, .left_rpm = NAN, .right_rpm = NAN, .operands = argv + 1};
+    *options = (struct options){.linear = NAN,
+                                .angular = NAN,
+                                .left_rpm = NAN,
+                                .right_rpm = NAN,
+                                .left_pwm = NAN,
+                                .right_pwm = NAN,
+                                .operands = argv + 1};
     struct option known[COUNT_OF(rows) + 1] = {0};
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         known[i] = (struct option){rows[i].name, rows[i].value ? required_argument : no_argument,
@@ -199,6 +209,10 @@ bool options_parse(struct options *options, int argc, char **argv)
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         if (!fill_in(options, &rows[i]))
             return false;
+    if (options->command && strcmp(options->command, "help") == 0) {
+        options->help = true;
+        options->command = options->operand_count ? options->operands[0] : NULL;
+    }
     return true;
 }
 
@@ -210,7 +224,8 @@ static bool belongs(const struct row *row, unsigned groups)
 bool options_check_groups(const struct options *options, unsigned groups)
 {
     for (const struct row *row = rows; row < rows + COUNT_OF(rows); row++) {
-        if ((options->given & bit_of(row)) && !belongs(row, groups)) {
+        /* An alias that names the broker must not get in the way of a command that needs none. */
+        if ((options->given & bit_of(row)) && !belongs(row, groups | OPTIONS_BROKER)) {
             output_note("%s does not take --%s", options->command, row->name);
             return false;
         }
@@ -232,6 +247,11 @@ void options_print_help(unsigned groups)
             table_extend(&table, " [$%s]", row->variable);
     }
     table_print(&table);
+}
+
+const char *options_input_path(const char *operand)
+{
+    return strcmp(operand, "-") == 0 ? "/dev/stdin" : operand;
 }
 
 nanos options_deadline(const struct options *options)

@@ -13,6 +13,8 @@ enum option_group {
     OPTIONS_DURATION = 1 << 2,
     OPTIONS_COUNT = 1 << 3,
     OPTIONS_JSON = 1 << 4,
+    OPTIONS_BROKER = 1 << 5,
+    OPTIONS_DBC = 1 << 6,
 };
 
 struct options {
@@ -21,9 +23,9 @@ struct options {
     const char *vehicle; /* NULL: look on the broker */
     const char *source;  /* NULL: make one up */
     nanos timeout;
-    bool json, help, version;
+    bool json, help, version, ranges;
 
-    double linear, angular, left_rpm, right_rpm; /* NAN if not given */
+    double linear, angular, left_rpm, right_rpm, left_pwm, right_pwm; /* NAN if not given */
     long ttl_ms;
     nanos duration; /* 0: no end */
     long count;     /* 0: no end */
@@ -31,6 +33,7 @@ struct options {
     const char *command;
     char **operands; /* points into argv */
     int operand_count;
+    json_t *input;            /* what the command's check made of its operands and files, or NULL */
     unsigned long long given; /* a bit for each option on the command line */
 };
 
@@ -39,6 +42,9 @@ bool options_parse(struct options *options, int argc, char **argv);
 bool options_check_groups(const struct options *options, unsigned groups);
 
 void options_print_help(unsigned groups);
+
+/* The file to read for an operand, where "-" is standard input. */
+const char *options_input_path(const char *operand);
 
 nanos options_deadline(const struct options *options);
 /* When `--for` runs out if it starts now. */

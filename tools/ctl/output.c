@@ -2,6 +2,7 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "tools/ctl/dump.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -44,24 +45,7 @@ void output_note(const char *format, ...)
 
 void output_json(const json_t *document)
 {
-    /* The default of 17 digits prints 0.1 as 0.10000000000000001; use it only if 15 lose bits. */
-    char *text = json_dumps(document, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
-    json_t *reread = json_loads(text, 0, NULL);
-    if (!json_equal(document, reread)) {
-        free(text);
-        text = json_dumps(document, JSON_ENSURE_ASCII);
-    }
-    /* DEL is the one control character that jansson leaves as it is. */
-    for (const char *character = text; character && *character; character++) {
-        if (*character == '\x7f')
-            fputs("\\u007f", stdout);
-        else
-            putchar(*character);
-    }
-    putchar('\n');
-    fflush(stdout);
-    json_decref(reread);
-    free(text);
+    print_and_free(stdout, "", dump_line(document));
 }
 
 bool output_failed(void)

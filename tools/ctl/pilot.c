@@ -11,12 +11,21 @@
 /* A setpoint must run out before the watchdog does, which would latch a fault. */
 #define WATCHDOG_SHARE 0.8
 
-bool pilot_open(struct pilot *pilot, struct vehicle *vehicle)
+bool pilot_open(struct pilot *pilot, struct vehicle *vehicle, bool by_pwm)
 {
     if (!vehicle_open_live(vehicle, (const char *[]){"reply", "events", "state", NULL}))
         return false;
     if (!member_text(json_object_get(vehicle->describe, "vehicle"), "drive", NULL))
         return failure_set("forbidden", "%s has no drive", vehicle->id.text);
+    bool takes_pwm = !isnan(vehicle_limit(vehicle, "max_pwm", NAN));
+    if (takes_pwm && !by_pwm)
+        return failure_set(
+            "forbidden",
+            "%s is in PWM mode and takes no speeds; use drive with --left-pwm and --right-pwm",
+            vehicle->id.text);
+    if (by_pwm && !takes_pwm)
+        return failure_set("forbidden", "%s takes speeds, not PWM; use --linear and --angular",
+                           vehicle->id.text);
     double longest_ms = WATCHDOG_SHARE * vehicle_limit(vehicle, "watchdog_ms", INFINITY);
     double ttl_ms = fmax(1, fmin((double)vehicle->options->ttl_ms, longest_ms));
     *pilot = (struct pilot){.vehicle = vehicle, .ttl = (nanos)ttl_ms * MILLISECOND};

@@ -24,8 +24,11 @@ struct pilot {
     nanos lapse; /* from then on, the gateway may have let the setpoint run out */
 };
 
-/* Opens the vehicle and catches signals. On success, pilot_halt and pilot_close must follow. */
-bool pilot_open(struct pilot *pilot, struct vehicle *vehicle);
+/*
+ * Opens the vehicle, checks that its drive takes setpoints of the kind that `by_pwm` says, and
+ * catches signals. On success, pilot_halt and pilot_close must follow.
+ */
+bool pilot_open(struct pilot *pilot, struct vehicle *vehicle, bool by_pwm);
 /* Sends a zero drive and waits for its reply. */
 void pilot_halt(struct pilot *pilot);
 void pilot_close(struct pilot *pilot);

@@ -1,9 +1,18 @@
 #include "tools/ctl/vehicle.h"
 
 #include "platform/text.h"
+#include "tools/ctl/dump.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/roster.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* Room for the id, the stamp and the longest source. */
+#define ENVELOPE_BYTES 640
+/* A long list takes long on a slow line: this is a character at 9600 baud. */
+#define TIME_PER_BYTE MILLISECOND
 
 static void keep(json_t **newest, json_t *body)
 {
@@ -142,20 +151,45 @@ ticket vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments
                         qos);
 }
 
-json_t *vehicle_call(struct vehicle *vehicle, const char *verb, json_t *arguments)
+static size_t size_of(const json_t *arguments)
 {
-    ticket sent = vehicle_send(vehicle, verb, arguments, AT_LEAST_ONCE);
-    nanos deadline = options_deadline(vehicle->options);
+    char *text = dump_compact(arguments);
+    size_t size = strlen(text);
+    free(text);
+    return size;
+}
+
+/* An interrupt does not end the wait: the caller must learn what became of its command. */
+static json_t *await_reply(struct vehicle *vehicle, ticket sent, nanos deadline)
+{
     struct message message;
-    while (vehicle_is_online(vehicle) &&
-           vehicle_wait(vehicle, deadline, &message) == ARRIVAL_MESSAGE) {
-        if (vehicle_answered(&message) != sent)
-            continue;
-        if (member_is_true(message.body, "ok"))
+    while (vehicle_is_online(vehicle)) {
+        enum arrival arrival = vehicle_wait(vehicle, deadline, &message);
+        if (arrival == ARRIVAL_MESSAGE && vehicle_answered(&message) == sent)
             return message.body;
-        failure_set_refusal(message.body);
-        return NULL;
+        if (arrival != ARRIVAL_MESSAGE && arrival != ARRIVAL_INTERRUPT)
+            break;
     }
     vehicle_fail_silent(vehicle, "reply");
+    return NULL;
+}
+
+json_t *vehicle_call(struct vehicle *vehicle, const char *verb, json_t *arguments)
+{
+    size_t size = size_of(arguments);
+    double room = vehicle_limit(vehicle, "max_command_bytes", INFINITY) - ENVELOPE_BYTES;
+    /* The gateway would refuse it unread, in a reply with no id to know it by. */
+    if ((double)size > room) {
+        json_decref(arguments);
+        failure_set("too_large", "this %s has %zu bytes of arguments, and %s takes %.0f", verb,
+                    size, vehicle->id.text, room);
+        return NULL;
+    }
+    ticket sent = vehicle_send(vehicle, verb, arguments, AT_LEAST_ONCE);
+    json_t *reply = await_reply(vehicle, sent,
+                                options_deadline(vehicle->options) + (nanos)size * TIME_PER_BYTE);
+    if (!reply || member_is_true(reply, "ok"))
+        return reply;
+    failure_set_refusal(reply);
     return NULL;
 }

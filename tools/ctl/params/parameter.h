@@ -1,0 +1,26 @@
+/*
+ * A device's parameters, as `describe` gives them. Values are judged by the gateway's own codec,
+ * so that what passes here is not refused half way through a load.
+ */
+#pragma once
+
+#include "tools/ctl/vehicle.h"
+
+/* `point` is an entry of a device's "points", here and below. */
+bool parameter_is(const json_t *point);
+
+/*
+ * What the device would hold after `value` was written, as the gateway would publish it, whether or
+ * not it is in range. NULL if the point cannot hold it at all.
+ */
+json_t *parameter_as_held(const json_t *point, const json_t *value);
+/* Whether the two are the same bits on the wire. */
+bool parameter_equal(const json_t *point, const json_t *a, const json_t *b);
+bool parameter_accepts(const char *name, const json_t *point, const json_t *value,
+                       struct words *why);
+
+/*
+ * Fresh values for the keys of `names`, or NULL with the failure set. The result has "values" and
+ * "bad", like a reply.
+ */
+json_t *parameter_read(struct vehicle *vehicle, const char *device, json_t *names);
