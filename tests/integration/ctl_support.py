@@ -71,4 +71,5 @@ def sent(client, verb, after=0):
 
 
 def is_zero(drive):
-    return not any(drive.get(key) for key in ("linear", "angular", "left_rpm", "right_rpm"))
+    speeds = ("linear", "angular", "left_rpm", "right_rpm", "left_pwm", "right_pwm")
+    return not any(drive.get(key) for key in speeds)

@@ -59,6 +59,11 @@ def second(rig):
     (["drive"], "drive needs either"),
     (["drive", "--left-rpm", "5"], "drive needs either"),
     (["drive", "--linear", "1", "--left-rpm", "5", "--right-rpm", "5"], "drive needs either"),
+    (["drive", "--left-pwm", "5", "--right-rpm", "5"], "drive needs either"),
+    (["drive", "--angular", "1", "--left-pwm", "5", "--right-pwm", "5"], "drive needs either"),
+    (["params", "lode", "lift", "x"], "params takes save, diff or load"),
+    (["action", "dish", "track", "points=[{"], "the value of points: line 1"),
+    (["action", "dish", "track", "points=@missing.json"], "missing.json: cannot read"),
     (["drive", "--linear", "nan"], "--linear takes a number"),
     (["drive", "--linear", "0,5"], "--linear takes a number"),
     (["drive", "--linear", "1", "--for", "0"], "--for takes seconds"),
@@ -78,6 +83,7 @@ def test_help_and_version(rig):
     assert re.fullmatch(r"gatewayctl \d+\.\d+\.\d+\n", ctl(rig, "--version").stdout)
     assert "teleop" in ctl(rig, "--help").stdout
     assert "--left-rpm" in ctl(rig, "drive", "--help").stdout
+    assert ctl(rig, "help", "drive").stdout == ctl(rig, "drive", "--help").stdout
 
 
 @pytest.mark.parametrize("command", ["status", "estop"])
@@ -209,7 +215,8 @@ def test_write_takes_numbers_and_names(rig, lift):
     assert lift.get("holding", 0, 3) == [0xFFFF, 2, 31]
     assert '"offset": -0.1}' in ctl(rig, "read", "lift", "offset", "--json").stdout
     assert ctl_json(rig, "write", "lift", "height=901", status=1)["error"] == "out_of_range"
-    assert "(unknown_point)" in ctl(rig, "write", "lift", "depth=1", status=1).stderr
+    typo = ctl_json(rig, "write", "lift", "hieght=1", status=1)
+    assert typo["error"] == "unknown_point" and 'did you mean "height"' in typo["message"]
 
 
 def test_action_takes_parameters(rig, lift):
