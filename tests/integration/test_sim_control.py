@@ -58,6 +58,9 @@ def test_failures_exit_1_and_name_the_cause(rig):
         (("state", "-c", rig.port()), "no simulator answers"),
         (("--port", base.port, "-c", 0), f"port {base.port}: [Errno 98]"),
         (("--port", 0, "-c", base.control_port), "cannot listen on control port"),
+        (("-c", 0, "--bus", "slcan", f"path={base.log_path}", "--device", "tbot"), "File exists"),
+        (("-c", 0, "--bus", "socketcan", "interface=absent0", "--device", "tbot"), "absent0"),
+        (("fault", "corrupt", "-c", base.control_port), "kind must be one of drop"),
     ]:
         result = gateway_sim(*arguments)
         assert result.returncode == 1 and reason in result.stderr
@@ -66,6 +69,21 @@ def test_failures_exit_1_and_name_the_cause(rig):
 def test_wrong_usage_exits_2():
     for arguments in (["fly"], ["set", "battery"], ["--port", "70000"], ["state", "--loud"]):
         assert gateway_sim(*arguments).returncode == 2
+
+
+def test_a_wrong_plan_exits_2_and_names_the_place():
+    for arguments, reason in [
+        ("--device tbot", "needs a --bus before it"),
+        ("--bus slcan", "needs a --device after it"),
+        ("--bus slcan --device axdr", "must be one of tbot, can-battery"),
+        ("--bus slcan --device tbot --device tbot", "more than one --device is named tbot"),
+        ("--bus slcan --device tbot --port 1", "put port=VALUE after"),
+        ("--bus socketcan --device tbot", "bus socketcan: interface is missing"),
+        ("--bus serial7e --device magni --device serial7e-v3", "takes one device"),
+        ("--bus modbus-rtu --device axdr unit=0", "device axdr: unit must be"),
+    ]:
+        result = gateway_sim("-c", 0, *arguments.split())
+        assert result.returncode == 2 and reason in result.stderr
 
 
 def test_version():

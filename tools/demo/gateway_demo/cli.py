@@ -8,7 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gateway_sim.cli import BEHAVIOURS, assignment
+from gateway_sim.cli import assignment
+from gateway_sim.plan import BEHAVIOURS
 
 from .children import Child, Children, Failure, Interrupted
 from .stack import HOST, PREFIX, VEHICLE, Stack

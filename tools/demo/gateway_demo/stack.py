@@ -96,7 +96,7 @@ class Stack:
                                         "--control-port", "0", *arguments)
         ready = self.children.wait_for("the simulator to listen", simulator.new_messages)[0]
         self.control_port = ready["control_port"]
-        self.modbus_port = ready["devices"]["base"]["port"]
+        self.modbus_port = ready["buses"][0]["port"]
 
     def _gateway_config(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """The AGV base: its registers, and what its two behaviours have in common. No I/O, no clock."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from . import modbus
 from .chassis import Chassis
 from .checks import BOOLEAN, Check, integer, number
+from .device import Device
 from .settings import Setting, attribute
 
 HOLDING_START, COMMAND_ADDRESS, INPUT_START = 1000, 1002, 2000
@@ -42,7 +43,7 @@ _OVERRIDES = Check(
     and all(name in INPUT_NAMES and _WORD.accepts(word) for name, word in value.items()))
 
 
-class AgvBase(ABC):
+class AgvBase(Device):
     # A paced base serves one client and one request a tick, and is frozen without a client.
     paced: bool
 
@@ -59,11 +60,15 @@ class AgvBase(ABC):
         self.override: dict[str, int] = {}
 
     @abstractmethod
-    def step(self, seconds: float) -> None:
-        """Lets time pass."""
-
-    @abstractmethod
     def answers(self, unit: int) -> bool: ...
+
+    def address(self) -> dict[str, Any]:
+        return {"unit": 1}
+
+    def reboot(self) -> None:
+        self.holding, self.silent_s = [0, 0, 0], 0.0
+        self.clear_faults()
+        self.chassis.cut_power()
 
     def notice_client(self) -> None:
         """Called when the base begins to serve a connection."""
@@ -73,8 +78,8 @@ class AgvBase(ABC):
 
     def read(self, function: int, address: int, count: int) -> Sequence[int]:
         if function == modbus.READ_HOLDING:
-            return self.holding[_span(address - HOLDING_START, count, len(self.holding))]
-        return self.reported_inputs()[_span(address - INPUT_START, count, len(INPUT_NAMES))]
+            return self.holding[modbus.span(address - HOLDING_START, count, len(self.holding))]
+        return self.reported_inputs()[modbus.span(address - INPUT_START, count, len(INPUT_NAMES))]
 
     def write(self, address: int, values: Sequence[int]) -> None:
         self.holding = self.holding_after(address, values)
@@ -85,7 +90,7 @@ class AgvBase(ABC):
 
     def holding_after(self, address: int, values: Sequence[int]) -> list[int]:
         holding = self.holding.copy()
-        holding[_span(address - HOLDING_START, len(values), len(holding))] = values
+        holding[modbus.span(address - HOLDING_START, len(values), len(holding))] = values
         return holding
 
     def commanded_rpm(self) -> tuple[float, float]:
@@ -152,16 +157,9 @@ class AgvBase(ABC):
         }
 
     def condition(self) -> dict[str, Any]:
-        """The part of the state whose changes are logged."""
         return {"status": self.status.name, "error": self.error,
                 "moving": any(self.chassis.wheel_rpm)}
 
     def state(self) -> dict[str, Any]:
         return {**self.condition(), **self.chassis.state(), "estop_button": self.button_held,
                 "holding": [modbus.signed(word) for word in self.holding]}
-
-
-def _span(offset: int, count: int, size: int) -> slice:
-    if offset < 0 or offset + count > size:
-        raise modbus.ModbusError(modbus.ILLEGAL_ADDRESS)
-    return slice(offset, offset + count)

@@ -23,6 +23,10 @@ class DocumentedBase(AgvBase):
     def answers(self, unit: int) -> bool:
         return unit == 1
 
+    def reboot(self) -> None:
+        super().reboot()
+        self._watchdog_armed = False
+
     def write(self, address: int, values: Sequence[int]) -> None:
         *speeds, command = self.holding_after(address, values)
         if command > max(Command) or any(abs(modbus.signed(rpm)) > MAX_RPM for rpm in speeds):

@@ -1,6 +1,5 @@
 """An AGV base on a Modbus TCP socket: who is served, and when."""
 
-import asyncio
 import socket
 import time
 from collections import deque
@@ -9,17 +8,16 @@ from typing import Any
 
 from . import mbap, modbus
 from .agv_base import AgvBase
-from .checks import BOOLEAN
-from .faults import Fault, Faults
-from .journal import Journal
+from .bus import Bus, Station
+from .faults import Fault
 from .modbus_exchange import Exchange, serve
 from .settings import Setting
-from .tcp import Connection, Listener
+from .tcp import MAX_CLIENTS, Connection, Listener
+from .ticker import Ticker
 
 TICK_S = 0.05
 # A paced base handles a client's first request before its first tick, if it comes this soon.
 FIRST_REQUEST_S = 0.25
-MAX_CLIENTS = 64
 MAX_QUEUED_REQUESTS = 1000
 
 
@@ -35,37 +33,37 @@ class Client:
                                      lambda reason: on_close(self, reason))
 
 
-class AgvServer:
-    def __init__(self, base: AgvBase, host: str, port: int) -> None:
-        self.faults = Faults()
-        self.journal = Journal()
-        self._base = base
+class AgvServer(Bus[AgvBase]):
+    def __init__(self, station: Station[AgvBase], host: str, port: int) -> None:
+        super().__init__([station])
+        self._base, self._faults = station.device, station.faults
         self._clients: list[Client] = []  # oldest first; kept until closed and fully served
         self._served: Client | None = None  # the one client of a paced base
         self._awaiting_first_request = False
         self._connections = self._requests = 0
-        self._condition = base.condition()
-        self._stepped_at = time.monotonic()
-        self._timer: asyncio.TimerHandle | None = None
+        self._ticker = Ticker(TICK_S, self._tick)
         self._listener = Listener(host, port, self._accept)
-        if not base.paced:
-            self._schedule_tick(self._stepped_at + TICK_S)
+        if not self._base.paced:
+            self._ticker.start(TICK_S)
 
     def endpoint(self) -> dict[str, Any]:
-        return {"type": "modbus-tcp", "host": self._listener.host, "port": self._listener.port}
+        return {"host": self._listener.host, "port": self._listener.port}
 
     def catch_up(self) -> None:
-        if not self._base.paced:
-            now = time.monotonic()
-            self._base.step(now - self._stepped_at)
-            self._stepped_at = now
-        self._log_condition()
+        if self._base.paced:
+            self.log_changes()
+        else:
+            super().catch_up()
 
     def settings(self) -> dict[str, Setting]:
-        return {**self._base.settings(), "refuse": Setting(BOOLEAN, self._listener.refuse)}
+        return self._listener.settings(self.hang_up)
+
+    def reboot(self, station: Station[AgvBase]) -> None:
+        self.hang_up(reset=True)
+        super().reboot(station)
 
     def state(self) -> dict[str, Any]:
-        return {**self._base.state(), "connections": self._connections, "requests": self._requests,
+        return {"connections": self._connections, "requests": self._requests,
                 "clients": sum(client.connection.open for client in self._clients),
                 "queued": sum(len(client.queue) for client in self._clients)}
 
@@ -112,12 +110,13 @@ class AgvServer:
         elif not self._base.paced:
             self.catch_up()
             self._serve_next(client)
-            self._log_condition()
+            self.log_changes()
         elif len(client.queue) > MAX_QUEUED_REQUESTS:
             self._discard_queue(client, "flood")
             client.connection.reset("flood")
         elif client is self._served and self._awaiting_first_request:
-            self._tick(time.monotonic())
+            self._ticker.start(TICK_S)
+            self._tick()
 
     def _review_clients(self) -> None:
         """Forgets finished clients, and hands a paced base to the oldest one left."""
@@ -126,23 +125,14 @@ class AgvServer:
         if not self._base.paced or oldest is self._served:
             return
         self._served = oldest
-        self._schedule_tick(None)
+        self._ticker.stop()
         if oldest:
             self.journal.add("serve", connection=oldest.number)
             self._base.notice_client()
             self._awaiting_first_request = True
-            self._schedule_tick(time.monotonic() + (0 if oldest.queue else FIRST_REQUEST_S))
+            self._ticker.start(0 if oldest.queue else FIRST_REQUEST_S)
 
-    def _schedule_tick(self, due: float | None) -> None:
-        if self._timer:
-            self._timer.cancel()
-        if due is not None:
-            self._timer = asyncio.get_running_loop().call_at(due, self._tick, due)
-
-    def _tick(self, due: float) -> None:
-        # Ticks keep to their grid, but those missed by a busy machine are not made up in a burst.
-        now = time.monotonic()
-        self._schedule_tick((due if now - due < TICK_S / 2 else now) + TICK_S)
+    def _tick(self) -> None:
         client, self._awaiting_first_request = self._served, False
         if client and client.queue:
             self._serve_next(client)
@@ -154,7 +144,7 @@ class AgvServer:
     def _serve_next(self, client: Client) -> None:
         received, frame = client.queue.popleft()
         exchange = Exchange(frame.unit, modbus.parse(frame.pdu))
-        serve(exchange, self._base, self.faults)
+        serve(exchange, self._base, self._faults)
         self._log_request(client, received, frame, exchange)
         fault = exchange.fault
         if exchange.fault_kind == "hang_up":
@@ -176,9 +166,3 @@ class AgvServer:
         self._requests += 1
         self.journal.add("request", connection=client.number, received=received,
                          transaction=frame.transaction, **exchange.details())
-
-    def _log_condition(self) -> None:
-        condition = self._base.condition()
-        if condition != self._condition:
-            self._condition = condition
-            self.journal.add("change", **condition)

@@ -3,8 +3,12 @@
 import math
 from typing import Any
 
-from .checks import number, one_of
+from .checks import BOOLEAN, number, one_of
 from .settings import Setting, attribute
+
+
+def approach(value: float, wanted: float, most: float) -> float:
+    return wanted if abs(wanted - value) <= most else value + math.copysign(most, wanted - value)
 
 
 class Chassis:
@@ -12,7 +16,9 @@ class Chassis:
         self.wheel_base = wheel_base
         self.wheel_radius = wheel_radius
         self.motor_rpm = (0.0, 0.0)
+        self.wheel_rad = (0.0, 0.0)
         self.push_rpm = 0.0
+        self.blocked = False
         self.ignore_stops = "none"
         self.x = self.y = self.theta = self.travelled = 0.0
         self.battery = 100.0
@@ -21,6 +27,8 @@ class Chassis:
 
     @property
     def wheel_rpm(self) -> tuple[float, float]:
+        if self.blocked:
+            return 0.0, 0.0
         return self.motor_rpm[0] + self.push_rpm, self.motor_rpm[1] + self.push_rpm
 
     @property
@@ -36,10 +44,15 @@ class Chassis:
         """Changes each motor's speed towards its target, by at most most_rpm."""
         if not any(target) and self.ignore_stops != "none":
             return
-        left, right = (
-            wanted if abs(wanted - rpm) <= most_rpm else rpm + math.copysign(most_rpm, wanted - rpm)
-            for rpm, wanted in zip(self.motor_rpm, target))
-        self.motor_rpm = left, right
+        self.motor_rpm = (approach(self.motor_rpm[0], target[0], most_rpm),
+                          approach(self.motor_rpm[1], target[1], most_rpm))
+
+    def follow(self, target: tuple[float, float], most_rpm: float) -> None:
+        """Like slew, where a stop arrives as ever smaller targets, all of which may be ignored."""
+        if self.ignore_stops != "none":
+            target = (max(target[0], self.motor_rpm[0], key=abs),
+                      max(target[1], self.motor_rpm[1], key=abs))
+        self.slew(target, most_rpm)
 
     def cut_power(self) -> None:
         if self.ignore_stops != "all":
@@ -47,6 +60,8 @@ class Chassis:
 
     def roll(self, seconds: float) -> None:
         left, right = (rpm / 60 * math.tau * self.wheel_radius * seconds for rpm in self.wheel_rpm)
+        self.wheel_rad = (self.wheel_rad[0] + left / self.wheel_radius,
+                          self.wheel_rad[1] + right / self.wheel_radius)
         turn = (right - left) / self.wheel_base
         self.x += (left + right) / 2 * math.cos(self.theta + turn / 2)
         self.y += (left + right) / 2 * math.sin(self.theta + turn / 2)
@@ -62,6 +77,7 @@ class Chassis:
             "drain_per_m": number(0, 100),
             "drain_per_s": number(-100, 100),
             "ignore_stops": one_of(("none", "gentle", "all")),
+            "blocked": BOOLEAN,
             "push_rpm": number(-1000, 1000),
             "x": number(-1e6, 1e6),
             "y": number(-1e6, 1e6),

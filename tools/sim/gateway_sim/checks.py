@@ -2,21 +2,25 @@
 
 import json
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Refused(Exception):
     """A request that the simulator will not carry out; the text says why."""
 
 
-@dataclass(frozen=True)
-class Check:
+class Unavailable(Refused):
+    """The request is sound, but the system denies it a port, a path or an interface."""
+
+
+class Check(NamedTuple):
     expected: str
     accepts: Callable[[Any], bool]
 
 
 BOOLEAN = Check("true or false", lambda value: isinstance(value, bool))
+TEXT = Check("printable text",
+             lambda value: isinstance(value, str) and value != "" and value.isprintable())
 
 
 def number(low: float, high: float) -> Check:

@@ -2,25 +2,27 @@
 
 import argparse
 import json
+import re
 import signal
 import sys
 from typing import Any
 
-from .checks import Refused
+from .checks import Refused, Unavailable
 from .client import ask
 from .faults import KINDS
+from .plan import BEHAVIOURS, MODELS_BY_BUS, BusPlan, DevicePlan, read_plans
 
-BEHAVIOURS = ("documented", "found")
 DEFAULT_PORT, DEFAULT_CONTROL_PORT = 1502, 1503
 
 _COMMANDS = {
-    "run": "serve a simulated AGV base on Modbus TCP (the default)",
+    "run": "serve simulated devices; without --bus, an AGV base on Modbus TCP (the default)",
     "state": "print the true state",
-    "log": "print what the device saw, an entry a line (after=SEQ)",
-    "set": "change the device (battery, drain_per_m, drain_per_s, error, error_persists, "
-           "estop_button, ignore_stops, push_rpm, x, y, theta, watchdog_ms, override, refuse)",
+    "log": "print what the device's bus saw, an entry a line (after=SEQ)",
+    "set": "change the device or its bus (battery, estop_button, mute, unplugged and more; "
+           "an unknown key lists them all)",
     "fault": "mistreat requests (on=any|read|write|stop, count, delay_ms, code)",
     "clear": "remove every fault added by 'fault'",
+    "reboot": "turn the device off and on again",
     "hang-up": "close every connection (reset=true to reset them)",
     "half-open": "ignore the present connections for good, and serve new ones",
 }
@@ -36,6 +38,9 @@ def assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    if re.fullmatch(r"0x[0-9a-f]{1,16}(,0x[0-9a-f]{1,16})*", value, re.IGNORECASE):
+        numbers = [int(each, 16) for each in value.split(",")]
+        return key, numbers if "," in value else numbers[0]
     try:
         return key, json.loads(value)
     except (ValueError, RecursionError):
@@ -45,7 +50,8 @@ def assignment(text: str) -> tuple[str, Any]:
 def _parser(version: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gateway-sim", description="Simulates devices, and controls a running simulator.",
-        epilog="example: gateway-sim fault drop on=stop count=1")
+        epilog="Commands go to the first device, or to the one in device=NAME. "
+               "Example: gateway-sim fault drop on=stop count=1")
     parser.add_argument("--version", action="version", version=f"gateway-sim {version}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
@@ -63,12 +69,40 @@ def _parser(version: str) -> argparse.ArgumentParser:
 
 
 def _add_run_options(run: argparse.ArgumentParser) -> None:
-    run.add_argument("--behaviour", choices=BEHAVIOURS, default=BEHAVIOURS[0],
-                     help="follow the protocol document, or the maker's own simulator "
-                          "(default %(default)s)")
-    run.add_argument("--host", default="127.0.0.1", help="for Modbus (default %(default)s)")
-    run.add_argument("--port", type=_port, default=DEFAULT_PORT,
-                     help="for Modbus; 0 picks a free one (default %(default)s)")
+    models = "; ".join(f"{bus}: {', '.join(names)}" for bus, names in MODELS_BY_BUS.items())
+    # Both go into one list, since a device belongs to the bus before it.
+    run.add_argument("--bus", dest="parts", action=_AppendPart, nargs="+", default=[],
+                     metavar=("TYPE", "KEY=VALUE"), help="add a bus: " + ", ".join(MODELS_BY_BUS))
+    run.add_argument("--device", dest="parts", action=_AppendPart, nargs="+",
+                     metavar=("MODEL", "KEY=VALUE"), help=f"add it to the last bus ({models})")
+    base = run.add_argument_group("without --bus")
+    base.add_argument("--behaviour", choices=BEHAVIOURS,
+                      help="follow the protocol document (the default), or the maker's simulator")
+    base.add_argument("--host", help="for Modbus (default 127.0.0.1)")
+    base.add_argument("--port", type=_port,
+                      help=f"for Modbus; 0 picks a free one (default {DEFAULT_PORT})")
+
+
+class _AppendPart(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, namespace: argparse.Namespace,
+                 values: Any, option_string: str | None = None) -> None:
+        try:
+            keys = dict(map(assignment, values[1:]))
+        except argparse.ArgumentTypeError as error:
+            parser.error(str(error))
+        namespace.parts = [*namespace.parts, (self.option_strings[0], values[0], keys)]
+
+
+def _plans(options: argparse.Namespace) -> list[BusPlan]:
+    address = {key: value for key in ("host", "port") if (value := vars(options)[key]) is not None}
+    values = {**options.values, **({"behaviour": options.behaviour} if options.behaviour else {})}
+    if not options.parts:
+        return [BusPlan("modbus-tcp", "eth", {"port": DEFAULT_PORT, **address},
+                        [DevicePlan("agv-base", "base", values)])]
+    if address or values:
+        raise Refused(f"with --bus, put {next(iter(address | values))}=VALUE after the --bus or "
+                      "--device that it is for")
+    return read_plans(options.parts)
 
 
 def _parse(version: str, words: list[str]) -> argparse.Namespace:
@@ -101,10 +135,10 @@ def main(version: str) -> int:
         if options.command == "run":
             # Imported late: asyncio would double the start-up time of the other commands.
             from .simulator import run
-            run(options.behaviour, options.host, options.port, options.control_port, options.values)
+            run(_plans(options), options.control_port)
         else:
             _control(options)
     except Refused as refusal:
         print(f"gateway-sim: {refusal}", file=sys.stderr)
-        return 1
+        return 2 if options.command == "run" and not isinstance(refusal, Unavailable) else 1
     return 0

@@ -4,59 +4,75 @@ import asyncio
 import json
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from .bus import Bus, Station
 from .checks import BOOLEAN, Refused, check_all, integer, one_of
-from .device import Device
-from .settings import apply_all
+from .settings import Setting, apply_all, attribute
 
 MAX_LINE = 65536
 Message = dict[str, Any]
 
 
-def _state(device: Device, arguments: Message) -> Message:
+class Target(NamedTuple):
+    """What a request steers: a device, and the bus that it is on."""
+
+    bus: Bus[Any]
+    station: Station[Any]
+
+    def settings(self) -> dict[str, Setting]:
+        return {**self.station.device.settings(), **self.bus.settings(),
+                "mute": attribute(self.station.faults, "mute", BOOLEAN)}
+
+
+def _state(target: Target, arguments: Message) -> Message:
     check_all(arguments, {})
-    return {"t": time.monotonic(), "seq": device.journal.seq, **device.state(),
-            "faults": device.faults.state()}
+    return {"t": time.monotonic(), "seq": target.bus.journal.seq, **target.station.device.state(),
+            **target.bus.state(), "faults": target.station.faults.state()}
 
 
-def _log(device: Device, arguments: Message) -> Message:
+def _log(target: Target, arguments: Message) -> Message:
     check_all(arguments, {"after": integer(0, 2**53)})
-    return device.journal.after(arguments.get("after", 0))
+    return target.bus.journal.after(arguments.get("after", 0))
 
 
-def _set(device: Device, arguments: Message) -> None:
-    apply_all(arguments, device.settings())
+def _set(target: Target, arguments: Message) -> None:
+    apply_all(arguments, target.settings())
 
 
-def _fault(device: Device, arguments: Message) -> None:
-    device.faults.add(arguments)
+def _fault(target: Target, arguments: Message) -> None:
+    target.station.faults.add(arguments)
 
 
-def _clear(device: Device, arguments: Message) -> None:
+def _clear(target: Target, arguments: Message) -> None:
     check_all(arguments, {})
-    device.faults.clear()
+    target.station.faults.clear()
 
 
-def _hang_up(device: Device, arguments: Message) -> None:
+def _reboot(target: Target, arguments: Message) -> None:
+    check_all(arguments, {})
+    target.bus.reboot(target.station)
+
+
+def _hang_up(target: Target, arguments: Message) -> None:
     check_all(arguments, {"reset": BOOLEAN})
-    device.hang_up(arguments.get("reset", False))
+    target.bus.hang_up(arguments.get("reset", False))
 
 
-def _half_open(device: Device, arguments: Message) -> None:
+def _half_open(target: Target, arguments: Message) -> None:
     check_all(arguments, {})
-    device.go_half_open()
+    target.bus.go_half_open()
 
 
-_COMMANDS: dict[str, Callable[[Device, Message], Message | None]] = {
+_COMMANDS: dict[str, Callable[[Target, Message], Message | None]] = {
     "state": _state, "log": _log, "set": _set, "fault": _fault, "clear": _clear,
-    "hang_up": _hang_up, "half_open": _half_open,
+    "reboot": _reboot, "hang_up": _hang_up, "half_open": _half_open,
 }
 
 
 class Control:
-    def __init__(self, devices: Mapping[str, Device]) -> None:
-        self._devices = devices
+    def __init__(self, targets: Mapping[str, Target]) -> None:
+        self._targets = targets
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
@@ -78,16 +94,15 @@ class Control:
 
     def _run(self, request: Message) -> Message:
         envelope = {key: request.pop(key) for key in ("command", "device") if key in request}
-        if len(self._devices) == 1:
-            envelope.setdefault("device", *self._devices)
-        checks = {"command": one_of(_COMMANDS), "device": one_of(self._devices)}
+        envelope.setdefault("device", next(iter(self._targets)))
+        checks = {"command": one_of(_COMMANDS), "device": one_of(self._targets)}
         check_all(envelope, checks, required=checks)
-        device = self._devices[envelope["device"]]
-        device.catch_up()
-        result = _COMMANDS[envelope["command"]](device, request)
+        target = self._targets[envelope["device"]]
+        target.bus.catch_up()
+        result = _COMMANDS[envelope["command"]](target, request)
         if result is None:
-            device.catch_up()
-            return _state(device, {})
+            target.bus.catch_up()
+            return _state(target, {})
         return result
 
 

@@ -1,26 +1,29 @@
-"""What the control socket needs of a simulated device, on any bus."""
+"""What a bus and the control socket need of a simulated device. No I/O, no clock."""
 
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from typing import Any
 
-from .faults import Faults
-from .journal import Journal
 from .settings import Setting
 
 
-class Device(Protocol):
-    faults: Faults
-    journal: Journal
+class Device(ABC):
+    @abstractmethod
+    def step(self, seconds: float) -> None:
+        """Lets time pass."""
 
-    def endpoint(self) -> dict[str, Any]:
-        """Where a gateway finds the device."""
+    @abstractmethod
+    def reboot(self) -> None: ...
 
-    def catch_up(self) -> None:
-        """Brings the simulation and its log up to the present."""
-
+    @abstractmethod
     def settings(self) -> dict[str, Setting]: ...
 
+    @abstractmethod
     def state(self) -> dict[str, Any]: ...
 
-    def hang_up(self, reset: bool) -> None: ...
+    def condition(self) -> dict[str, Any]:
+        """The part of the state whose changes are logged."""
+        return {}
 
-    def go_half_open(self) -> None: ...
+    def address(self) -> dict[str, Any]:
+        """The keys by which a gateway finds the device on its bus."""
+        return {}

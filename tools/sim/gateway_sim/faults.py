@@ -9,14 +9,16 @@ from .checks import Refused, check_all, integer, number, one_of
 TARGETS = ("any", "read", "write", "stop")
 MAX_FAULTS = 64
 
-# Each kind of fault, and the one sort of request that it can strike, if it is so limited.
-KINDS: dict[str, str | None] = {
-    "drop": None, "no_reply": None, "late": None, "exception": None, "hang_up": None,
-    "truncated": None, "wrong_transaction": None, "wrong_protocol": None, "wrong_length": None,
-    "wrong_unit": None, "wrong_function": None, "wrong_byte_count": "read", "wrong_echo": "write",
-}
-_CHECKS = {"kind": one_of(KINDS), "on": one_of(TARGETS), "count": integer(1, 10**9),
-           "delay_ms": number(0, 600_000), "code": integer(1, 255)}
+ON_CAN = ("drop",)
+ON_SERIAL7E = ("drop", "no_reply", "late", "corrupt", "bad_checksum")
+_ON_MODBUS = ("drop", "no_reply", "late", "not_stored", "exception", "truncated", "wrong_unit",
+              "wrong_function", "wrong_byte_count", "wrong_echo")
+ON_MODBUS_TCP = (*_ON_MODBUS, "hang_up", "wrong_transaction", "wrong_protocol", "wrong_length")
+ON_RTU = (*_ON_MODBUS, "corrupt", "noise")
+KINDS = tuple(dict.fromkeys(ON_MODBUS_TCP + ON_RTU + ON_SERIAL7E))
+_STRIKES_ONLY = {"wrong_byte_count": "read", "wrong_echo": "write", "not_stored": "write"}
+_CHECKS = {"on": one_of(TARGETS), "count": integer(1, 10**9), "delay_ms": number(0, 600_000),
+           "code": integer(1, 255)}
 
 
 @dataclass
@@ -28,15 +30,17 @@ class Fault:
     code: int = 4
 
     def strikes(self, sorts: Collection[str]) -> bool:
-        return all(sort in sorts for sort in (self.on, KINDS[self.kind]) if sort)
+        return all(sort in sorts for sort in (self.on, _STRIKES_ONLY.get(self.kind)) if sort)
 
 
 class Faults:
-    def __init__(self) -> None:
+    def __init__(self, kinds: Collection[str]) -> None:
+        self.mute = False
+        self._kinds = kinds
         self._pending: list[Fault] = []
 
     def add(self, values: Mapping[str, Any]) -> None:
-        check_all(values, _CHECKS, required=["kind"])
+        check_all(values, {"kind": one_of(self._kinds), **_CHECKS}, required=["kind"])
         fault = Fault(**values)
         if not (fault.strikes(("any", "read")) or fault.strikes(("any", "write", "stop"))):
             raise Refused(f"{fault.kind} cannot strike a {fault.on}")
@@ -52,6 +56,8 @@ class Faults:
 
     def take(self, sorts: Collection[str]) -> Fault | None:
         """The oldest fault that strikes a request of these sorts, which uses up one count."""
+        if self.mute:
+            return Fault("drop")
         fault = next((fault for fault in self._pending if fault.strikes(("any", *sorts))), None)
         if fault and fault.count is not None:
             fault.count -= 1

@@ -1,5 +1,6 @@
 """A bounded record of what a device saw."""
 
+import itertools
 import time
 from collections import deque
 from typing import Any
@@ -17,5 +18,5 @@ class Journal:
         self._entries.append({"seq": self.seq, "t": time.monotonic(), "event": event, **details})
 
     def after(self, seq: int) -> dict[str, Any]:
-        entries = [entry for entry in self._entries if entry["seq"] > seq]
+        entries = list(itertools.islice(reversed(self._entries), max(0, self.seq - seq)))[::-1]
         return {"entries": entries, "lost": max(0, self.seq - seq - len(entries)), "seq": self.seq}

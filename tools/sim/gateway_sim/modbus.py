@@ -68,8 +68,19 @@ def execute(slave: Slave, request: Request) -> bytes:
         words = slave.read(request.function, request.address, request.count)
         return struct.pack(f">BB{len(words)}H", request.function, 2 * len(words), *words)
     slave.write(request.address, request.values)
+    return acknowledgement(request)
+
+
+def acknowledgement(request: Request) -> bytes:
     echo = request.values[0] if request.function == WRITE_SINGLE else request.count
     return struct.pack(">BHH", request.function, request.address, echo)
+
+
+def span(offset: int, count: int, size: int) -> slice:
+    """The part of a table that a request covers, or raises ModbusError."""
+    if offset < 0 or offset + count > size:
+        raise ModbusError(ILLEGAL_ADDRESS)
+    return slice(offset, offset + count)
 
 
 def signed(word: int) -> int:

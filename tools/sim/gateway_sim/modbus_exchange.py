@@ -37,8 +37,11 @@ def serve(exchange: Exchange, slave: modbus.Slave, faults: Faults) -> None:
     try:
         if fault and fault.kind == "exception":
             raise modbus.ModbusError(fault.code)
-        reply = modbus.execute(slave, exchange.request)
-        exchange.executed = True
+        if exchange.fault_kind == "not_stored" and exchange.request.values:
+            reply = modbus.acknowledgement(exchange.request)
+        else:
+            reply = modbus.execute(slave, exchange.request)
+            exchange.executed = True
     except modbus.ModbusError as error:
         exchange.exception = error.code
         reply = modbus.exception_reply(exchange.request, error.code)

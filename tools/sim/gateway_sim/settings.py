@@ -1,20 +1,29 @@
 """Named values that the control socket may change."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from .checks import Check, check_all
+from .checks import Check, check_all, integer
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(NamedTuple):
     check: Check
     apply: Callable[[Any], None]
 
 
 def attribute(owner: object, name: str, check: Check) -> Setting:
     return Setting(check, lambda value: setattr(owner, name, value))
+
+
+def id_set(owner: object, name: str, highest: int) -> Setting:
+    """An attribute that is a set of frame ids or registers, given as a list or as one alone."""
+    def listed(value: Any) -> list[Any]:
+        return value if isinstance(value, list) else [value]
+
+    each = integer(0, highest)
+    return Setting(Check(f"a list, each {each.expected}",
+                         lambda value: all(map(each.accepts, listed(value)))),
+                   lambda value: setattr(owner, name, frozenset(listed(value))))
 
 
 def apply_all(values: Mapping[str, Any], settings: Mapping[str, Setting]) -> None:

@@ -6,8 +6,10 @@ import struct
 from collections import deque
 from collections.abc import Callable
 
-from .checks import Refused
+from .checks import BOOLEAN, Unavailable
+from .settings import Setting
 
+MAX_CLIENTS = 64
 MAX_LATE_REPLIES = 1000
 
 
@@ -17,6 +19,14 @@ class Listener:
         self._accept = accept
         self._socket: socket.socket | None = None
         self.refuse(False)
+
+    def settings(self, hang_up: Callable[[bool], None]) -> dict[str, Setting]:
+        def unplug(unplugged: bool) -> None:
+            self.refuse(unplugged)
+            if unplugged:
+                hang_up(True)
+
+        return {"refuse": Setting(BOOLEAN, self.refuse), "unplugged": Setting(BOOLEAN, unplug)}
 
     def refuse(self, refusing: bool) -> None:
         """A refusing listener stays bound, so that nobody else is given its port."""
@@ -34,7 +44,8 @@ class Listener:
                 listener.setblocking(False)
                 loop.add_reader(listener, self._on_readable, listener)
         except (OSError, TypeError) as error:
-            raise Refused(f"cannot listen on {self.host!r} port {self.port}: {error}") from error
+            raise Unavailable(
+                f"cannot listen on {self.host!r} port {self.port}: {error}") from error
         self._socket, self.port = listener, listener.getsockname()[1]
 
     def _on_readable(self, listener: socket.socket) -> None:

@@ -1,0 +1,119 @@
+"""Builds each type of bus from its plan. A builder imports only what it needs, to start fast."""
+
+import os
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from . import faults
+from .bus import Bus, D, Station
+from .checks import TEXT, Check, Refused, check_all, integer, one_of
+from .plan import BEHAVIOURS, BusPlan, DevicePlan
+
+Values = dict[str, Any]
+DefaultFolder = Callable[[], str]
+_KEYS = {"host": TEXT, "port": integer(0, 65535), "path": TEXT, "interface": TEXT,
+         "baud": integer(50, 12_000_000), "character_bits": integer(9, 12),
+         "bitrate": integer(1, 8_000_000), "behaviour": one_of(BEHAVIOURS)}
+
+
+def _take(values: Values, checks: Mapping[str, Check] = _KEYS, **defaults: Any) -> list[Any]:
+    """Removes the keys that only a start can set; the rest are settings. None means required."""
+    taken = {key: values.pop(key) for key in defaults if key in values}
+    check_all(taken, checks, [key for key, default in defaults.items() if default is None])
+    return list({**defaults, **taken}.values())
+
+
+def _take_path(plan: BusPlan, folder: DefaultFolder) -> str:
+    if "path" not in plan.values:
+        return os.path.join(folder(), plan.name)
+    return str(_take(plan.values, path=None)[0])
+
+
+def _stations(plan: BusPlan, create: Callable[[DevicePlan, int], D],
+              fault_kinds: Collection[str]) -> list[Station[D]]:
+    return [Station(each.name, create(each, place), fault_kinds)
+            for place, each in enumerate(plan.devices, 1)]
+
+
+def _only(stations: list[Station[D]]) -> Station[D]:
+    if len(stations) > 1:
+        raise Refused("this type of bus takes one device")
+    return stations[0]
+
+
+def _modbus_tcp(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    from .agv_base import AgvBase
+    from .agv_documented import DocumentedBase
+    from .agv_found import FoundBase
+    from .agv_server import AgvServer
+
+    def create(device: DevicePlan, place: int) -> AgvBase:
+        behaviour, = _take(device.values, behaviour=BEHAVIOURS[0])
+        return FoundBase() if behaviour == "found" else DocumentedBase()
+
+    return AgvServer(_only(_stations(plan, create, faults.ON_MODBUS_TCP)),
+                     *_take(plan.values, host="127.0.0.1", port=0))
+
+
+def _modbus_rtu(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    from .antenna import Antenna
+    from .axdr import Axdr
+    from .converter import Converter
+    from .pty_port import PtyPort
+    from .rtu_line import ConvertedRtuLine, RtuLine
+    from .rtu_unit import RtuUnit
+
+    def create(device: DevicePlan, place: int) -> RtuUnit:
+        return Axdr(place) if device.model == "axdr" else Antenna(place, time.time() * 1000)
+
+    stations = _stations(plan, create, faults.ON_RTU)
+    baud, character_bits = _take(plan.values, baud=115200, character_bits=10)
+    if plan.type == "modbus-rtu":
+        return RtuLine(stations, PtyPort(_take_path(plan, folder), baud), baud, character_bits)
+    converter = Converter(*_take(plan.values, host="127.0.0.1", port=0))
+    return ConvertedRtuLine(stations, converter, baud, character_bits)
+
+
+def _can(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    from .can_battery import CanBattery
+    from .can_bus import CanBus
+    from .can_node import CanNode
+    from .pty_port import PtyPort
+    from .slcan import BITRATES, SlcanAdapter
+    from .socketcan import CanSocket
+    from .tbot import Tbot
+
+    def create(device: DevicePlan, place: int) -> CanNode:
+        return Tbot() if device.model == "tbot" else CanBattery()
+
+    stations = _stations(plan, create, faults.ON_CAN)
+    if plan.type == "socketcan":
+        return CanBus(stations, CanSocket(*_take(plan.values, interface=None, bitrate=500_000)))
+    check = Check("one of " + ", ".join(map(str, BITRATES)), BITRATES.__contains__)
+    bitrate, = _take(plan.values, {"bitrate": check}, bitrate=500_000)
+    return CanBus(stations, SlcanAdapter(PtyPort(_take_path(plan, folder), None), bitrate))
+
+
+def _serial7e(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    from .board import Board
+    from .board_line import BoardLine
+    from .board_magni import Magni
+    from .board_v3 import DocumentedBoard
+    from .pty_port import PtyPort
+
+    def create(device: DevicePlan, place: int) -> Board:
+        return Magni() if device.model == "magni" else DocumentedBoard()
+
+    baud, = _take(plan.values, baud=38400)
+    return BoardLine(_only(_stations(plan, create, faults.ON_SERIAL7E)),
+                     PtyPort(_take_path(plan, folder), baud), baud)
+
+
+_BUILDERS = {"modbus-tcp": _modbus_tcp, "modbus-rtu": _modbus_rtu, "modbus-rtu-tcp": _modbus_rtu,
+             "slcan": _can, "socketcan": _can, "serial7e": _serial7e}
+
+
+def build(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    """Leaves in the plan the values that are settings. `folder` is asked for if a pty needs it."""
+    return _BUILDERS[plan.type](plan, folder)

@@ -1,0 +1,43 @@
+"""CAN frames, and what a device on a CAN bus offers."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+from .device import Device
+from .settings import Setting, id_set
+from .wheeled import Wheels
+
+MAX_STANDARD_ID, MAX_EXTENDED_ID = 0x7FF, 0x1FFFFFFF
+
+
+class CanFrame(NamedTuple):
+    id: int
+    data: bytes
+    extended: bool = False
+
+
+class CanNode(Device):
+    period_s: float
+    silent: frozenset[int] = frozenset()
+    short: frozenset[int] = frozenset()
+
+    @abstractmethod
+    def report(self) -> list[CanFrame]:
+        """The frames of one period."""
+
+    def accepts(self, frame: CanFrame) -> bool:
+        return False
+
+    def setpoint(self, frame: CanFrame) -> Wheels | None:
+        """The rpm that an accepted frame asks for."""
+        return None
+
+    def receive(self, frame: CanFrame) -> None:
+        pass
+
+    def transmit(self) -> list[CanFrame]:
+        return [frame._replace(data=frame.data[:-1]) if frame.id in self.short else frame
+                for frame in self.report() if frame.id not in self.silent]
+
+    def frame_settings(self) -> dict[str, Setting]:
+        return {name: id_set(self, name, MAX_EXTENDED_ID) for name in ("silent", "short")}
