@@ -4,181 +4,10 @@
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/safety/supervisor_parts.h"
+
 /* A sender whose ttl has only just run out is late, not gone. */
 #define TTL_GRACE SECOND
-#define RESET_TIMEOUT (3 * SECOND)
-
-static const struct verdict accepted = {ACCEPTED, NO_CAUSE, false};
-
-static struct verdict refused(enum refusal refusal)
-{
-    return (struct verdict){refusal, NO_CAUSE, false};
-}
-
-static struct verdict blocked_by(int cause)
-{
-    enum refusal refusal = cause == CAUSE_ESTOP || cause == CAUSE_DEVICE_ESTOP ? REFUSED_E_STOPPED
-                           : cause == CAUSE_BATTERY_CRITICAL ? REFUSED_BATTERY_CRITICAL
-                                                             : REFUSED_FAULTED;
-    return (struct verdict){refusal, cause, false};
-}
-
-static bool is_driving(const struct supervisor *s)
-{
-    return s->driver != NO_SOURCE;
-}
-
-/* The gravest cause that blocks motion, or NO_CAUSE. */
-static int blocker(const struct supervisor *s, bool only_latched)
-{
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        if (s->causes[cause].active && policy_blocks(s->policy, cause) &&
-            (s->causes[cause].latched || !only_latched))
-            return cause;
-    return NO_CAUSE;
-}
-
-/* ---- Stopping ---- */
-
-static void stop_drive(struct supervisor *s)
-{
-    s->drive.epoch++;
-    s->drive.setpoint = (struct wheels){0};
-    if (is_driving(s)) {
-        s->driver = NO_SOURCE;
-        s->drive_ended = s->drive.epoch;
-        s->stopped = true;
-    }
-}
-
-static void disarm_all(struct supervisor *s)
-{
-    memset(s->armed_until, 0, sizeof s->armed_until);
-}
-
-static void revoke_permits(struct supervisor *s)
-{
-    s->drive.permit++;
-    s->others.permit++;
-}
-
-static void order_stop(struct supervisor *s, struct response response)
-{
-    bool immediate = response.reaction == REACT_IMMEDIATE;
-    stop_drive(s);
-    s->drive.immediate |= immediate;
-    if (response.all_devices) {
-        s->others.epoch++;
-        s->others.immediate |= immediate;
-    }
-}
-
-static void repeat_stops(struct supervisor *s)
-{
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        if ((s->causes[cause].latched || s->causes[cause].present) &&
-            policy_blocks(s->policy, cause))
-            order_stop(s, policy_response(s->policy, cause));
-}
-
-static struct verdict fail_reset(struct supervisor *s, struct verdict verdict)
-{
-    s->reset = RESET_NONE;
-    s->reset_verdict = verdict;
-    repeat_stops(s);
-    return verdict;
-}
-
-/* ---- Causes ---- */
-
-static void raise_cause(struct supervisor *s, int cause, bool latches, nanos now)
-{
-    s->causes[cause].active = true;
-    s->causes[cause].latched |= latches;
-    if (latches)
-        s->newest_latch = now;
-    if (!policy_blocks(s->policy, cause))
-        return;
-    disarm_all(s);
-    revoke_permits(s);
-    /* A flat battery never blocks a reset. The vehicle is stopped already if one is under way. */
-    if (s->reset != RESET_NONE && cause == CAUSE_BATTERY_CRITICAL)
-        return;
-    order_stop(s, policy_response(s->policy, cause));
-    if (s->reset != RESET_NONE)
-        fail_reset(s, blocked_by(cause));
-}
-
-/* A voltage sags under load and recovers at rest, so a change must last. The first reading counts
- * at once. */
-static void read_gauge(const struct supervisor *s, struct gauge *gauge, int cause, double threshold,
-                       nanos now)
-{
-    double margin = s->causes[cause].active ? s->policy->battery_hysteresis : 0;
-    bool below = s->readings.battery_percent < threshold + margin;
-    if (isnan(s->readings.battery_percent)) {
-        gauge->below |= s->policy->has_battery && s->causes[cause].active;
-        gauge->contradicted_since = NEVER;
-    } else if (gauge->known && below != gauge->below &&
-               now - earlier(gauge->contradicted_since, now) < s->policy->battery_debounce) {
-        gauge->contradicted_since = earlier(gauge->contradicted_since, now);
-    } else {
-        *gauge = (struct gauge){true, below, NEVER};
-    }
-}
-
-static bool rule_applies(struct supervisor *s, int rule, nanos now)
-{
-    int cause = CAUSE_FIRST_RULE + rule;
-    enum truth truth = s->readings.rules[rule];
-    /* DEVICE_LOST answers for the unknown point of a rule that stops. */
-    bool holds =
-        truth == TRUTH_TRUE || (truth == TRUTH_UNKNOWN && !policy_blocks(s->policy, cause));
-    if (holds)
-        s->rule_holds_since[rule] = earlier(s->rule_holds_since[rule], now);
-    else
-        s->rule_holds_since[rule] = NEVER;
-    if (s->causes[cause].active && truth != TRUTH_FALSE)
-        return true;
-    return holds && now - s->rule_holds_since[rule] >= s->policy->rules[rule].delay;
-}
-
-static bool is_present(struct supervisor *s, int cause, nanos now)
-{
-    switch (cause) {
-    case CAUSE_BATTERY_CRITICAL:
-        /* A reset wipes the device's own report for a moment, which must not end the cause. */
-        return s->readings.reported[cause] || (s->reset != RESET_NONE && s->causes[cause].active) ||
-               s->critical_gauge.below;
-    case CAUSE_BATTERY_LOW:
-        return s->low_gauge.below;
-    case CAUSE_STOP_UNCONFIRMED:
-        return s->causes[cause].active && s->readings.turning;
-    default:
-        return cause < CAUSE_FIRST_RULE ? s->readings.reported[cause]
-                                        : rule_applies(s, cause - CAUSE_FIRST_RULE, now);
-    }
-}
-
-static void raise_present_causes(struct supervisor *s, bool was_driving, nanos now)
-{
-    read_gauge(s, &s->critical_gauge, CAUSE_BATTERY_CRITICAL, s->policy->battery_critical, now);
-    read_gauge(s, &s->low_gauge, CAUSE_BATTERY_LOW, s->policy->battery_low, now);
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
-        struct cause_state *state = &s->causes[cause];
-        bool was_present = state->present;
-        state->present = is_present(s, cause, now);
-        enum latching latching = policy_response(s->policy, cause).latching;
-        bool guessed =
-            cause >= CAUSE_FIRST_RULE && s->readings.rules[cause - CAUSE_FIRST_RULE] != TRUTH_TRUE;
-        bool latches =
-            !guessed && (latching == LATCH_ALWAYS || (latching == LATCH_IF_DRIVING && was_driving));
-        if (state->present && !state->latched && (!was_present || latches))
-            raise_cause(s, cause, latches, now);
-    }
-}
-
-/* ---- Deadlines ---- */
 
 static void expire_setpoint(struct supervisor *s, nanos now)
 {
@@ -186,17 +15,10 @@ static void expire_setpoint(struct supervisor *s, nanos now)
         return;
     if (s->has_ttl) {
         s->armed_until[s->driver] = s->drive.expires + TTL_GRACE;
-        stop_drive(s);
+        stops_end_driving(s);
     } else {
-        raise_cause(s, CAUSE_COMM_TIMEOUT, true, now);
+        causes_raise(s, CAUSE_COMM_TIMEOUT, true, now);
     }
-}
-
-static bool is_at_rest(const struct supervisor *s)
-{
-    const struct progress *drive = &s->readings.drive;
-    return !s->policy->has_drive ||
-           (!is_driving(s) && drive->at_rest && (int32_t)(drive->epoch - s->drive_ended) >= 0);
 }
 
 /* Wheels that turn after they were seen at rest are being pushed, which is no fault. */
@@ -208,91 +30,9 @@ static void watch_stop(struct supervisor *s, nanos now)
         s->rest_by = NEVER;
     } else if (now >= s->rest_by) {
         s->rest_by = NEVER;
-        raise_cause(s, CAUSE_STOP_UNCONFIRMED, true, now);
+        causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
     } else if (s->rolling || s->readings.turning) {
         s->rest_by = earlier(s->rest_by, now + s->policy->stop_timeout);
-    }
-}
-
-/* ---- Reset ---- */
-
-/* What a device reports may be only its memory of a fault, until the reset has cleared that. */
-static int reset_obstacle(const struct supervisor *s, bool devices_cleared)
-{
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
-        bool remembered =
-            cause < CAUSE_FIRST_RULE && cause_is_reportable(cause) && !devices_cleared;
-        bool counts = s->causes[cause].latched || cause == CAUSE_DEVICE_LOST;
-        if (s->causes[cause].present && counts && !remembered)
-            return cause;
-    }
-    return NO_CAUSE;
-}
-
-static void clear_latches(struct supervisor *s)
-{
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        if (s->causes[cause].latched)
-            s->causes[cause] = (struct cause_state){0};
-}
-
-static void advance_reset(struct supervisor *s, nanos now)
-{
-    if (s->reset == RESET_NONE)
-        return;
-    bool ended = s->reset == RESET_RUNNING && s->readings.reset_ended;
-    int obstacle = reset_obstacle(s, ended && !s->readings.reset_failed);
-    if (obstacle != NO_CAUSE) {
-        fail_reset(s, blocked_by(obstacle));
-    } else if (ended && s->readings.reset_failed) {
-        fail_reset(s, refused(REFUSED_DEVICE_ERROR));
-    } else if (ended) {
-        clear_latches(s);
-        s->reset = RESET_NONE;
-        s->reset_verdict = accepted;
-        s->stopped = false;
-        s->drive.immediate = s->others.immediate = false;
-        /* The devices have just been released from the stops of the causes that remain, too. */
-        repeat_stops(s);
-    } else if (now >= s->reset_by) {
-        fail_reset(s, refused(REFUSED_TIMEOUT));
-    } else if (s->reset == RESET_WAITING && is_at_rest(s)) {
-        s->reset = RESET_RUNNING;
-        s->reset_by = now + RESET_TIMEOUT;
-        s->drive.reset++;
-        s->others.reset++;
-        s->readings.reset_ended = false;
-    }
-}
-
-/* ---- Orders ---- */
-
-static void revise_order(const struct supervisor *s, struct order *order, bool is_drive)
-{
-    bool wanted = false;
-    order->latched = false;
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
-        struct response response = policy_response(s->policy, cause);
-        if (response.reaction == REACT_IMMEDIATE && (is_drive || response.all_devices)) {
-            wanted |= s->causes[cause].latched || s->causes[cause].present;
-            order->latched |= s->causes[cause].latched;
-        }
-    }
-    order->immediate &= wanted;
-    order->cutoff = is_drive && s->causes[CAUSE_STOP_UNCONFIRMED].latched;
-    order->release =
-        s->reset == RESET_RUNNING || (!wanted && blocker(s, true) == NO_CAUSE && !s->shutting_down);
-}
-
-/* A cause outlasts its condition until the stop that it left in the drive has been released. */
-static void end_absent_causes(struct supervisor *s)
-{
-    bool releasing = s->drive.release && s->reset == RESET_NONE && s->readings.drive.holds_estop;
-    for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
-        struct cause_state *state = &s->causes[cause];
-        if (!state->present && !state->latched &&
-            !(releasing && policy_response(s->policy, cause).reaction == REACT_IMMEDIATE))
-            state->active = false;
     }
 }
 
@@ -337,23 +77,21 @@ static bool restrain(const struct supervisor *s, struct wheels *wheels)
 static void settle(struct supervisor *s, nanos now)
 {
     if (pwm_blocker(s) != NO_CAUSE) {
-        disarm_all(s);
+        stops_disarm_all(s);
         if (is_driving(s))
-            stop_drive(s);
+            stops_end_driving(s);
     }
     watch_stop(s, now);
-    advance_reset(s, now);
-    revise_order(s, &s->drive, true);
-    revise_order(s, &s->others, false);
-    end_absent_causes(s);
+    reset_advance(s, now);
+    stops_revise(s, &s->drive, true);
+    stops_revise(s, &s->others, false);
+    causes_end_absent(s);
     clear_charged_battery(s);
     if (is_driving(s))
         restrain(s, &s->drive.setpoint);
     assert(is_driving(s) != wheels_are_zero(s->drive.setpoint));
-    assert(!is_driving(s) || blocker(s, false) == NO_CAUSE);
+    assert(!is_driving(s) || causes_blocker(s, false) == NO_CAUSE);
 }
-
-/* ---- Events ---- */
 
 void supervisor_init(struct supervisor *s, const struct policy *policy, bool devices_unread)
 {
@@ -371,7 +109,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
 
 void supervisor_latch(struct supervisor *s, int cause, nanos now)
 {
-    raise_cause(s, cause, true, now);
+    causes_raise(s, cause, true, now);
     settle(s, now);
 }
 
@@ -382,8 +120,8 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
     s->readings = *readings;
     expire_setpoint(s, now);
     if (setpoint_failed)
-        raise_cause(s, CAUSE_DEVICE_FAULT, true, now);
-    raise_present_causes(s, was_driving, now);
+        causes_raise(s, CAUSE_DEVICE_FAULT, true, now);
+    causes_raise_present(s, was_driving, now);
     settle(s, now);
 }
 
@@ -400,7 +138,7 @@ nanos supervisor_deadline(const struct supervisor *s)
 
 struct verdict supervisor_permit(const struct supervisor *s)
 {
-    int cause = blocker(s, false);
+    int cause = causes_blocker(s, false);
     if (cause != NO_CAUSE)
         return blocked_by(cause);
     return s->shutting_down || s->readings.drive.holds_estop ? refused(REFUSED_FAULTED) : accepted;
@@ -434,7 +172,7 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
     }
     if (wheels_are_zero(wheels)) {
         if (is_driving(s))
-            stop_drive(s);
+            stops_end_driving(s);
         s->armed_until[request->source] = NEVER;
         return accepted;
     }
@@ -473,12 +211,12 @@ struct verdict supervisor_drive(struct supervisor *s, const struct drive_request
 void supervisor_stop(struct supervisor *s, nanos now)
 {
     if (is_driving(s))
-        disarm_all(s);
-    revoke_permits(s);
-    order_stop(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
+        stops_disarm_all(s);
+    stops_revoke_permits(s);
+    stops_order(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
     s->stopped = true;
     if (s->reset == RESET_RUNNING)
-        fail_reset(s, blocked_by(blocker(s, true)));
+        reset_fail(s, blocked_by(causes_blocker(s, true)));
     settle(s, now);
 }
 
@@ -487,40 +225,13 @@ void supervisor_stale_neutral(struct supervisor *s, int source, nanos now)
     if (!is_driving(s) || s->driver != source)
         return;
     s->armed_until[source] = 0;
-    stop_drive(s);
+    stops_end_driving(s);
     settle(s, now);
-}
-
-static struct verdict begin_reset(struct supervisor *s, nanos stamped_at, nanos now)
-{
-    int first_latch = NO_CAUSE;
-    int standing = NO_CAUSE;
-    for (int cause = policy_cause_count(s->policy) - 1; cause >= 0; cause--) {
-        first_latch = s->causes[cause].latched ? cause : first_latch;
-        standing = s->causes[cause].latched && s->causes[cause].present ? cause : standing;
-    }
-    if (first_latch == NO_CAUSE)
-        return accepted;
-    if (stamped_at < s->newest_latch)
-        return refused(REFUSED_STALE);
-    if (s->reset != RESET_NONE || s->shutting_down)
-        return refused(REFUSED_BUSY);
-    /* Latched warnings and limits left nothing in the devices, which may be moving. */
-    if (blocker(s, true) == NO_CAUSE) {
-        if (standing != NO_CAUSE)
-            return blocked_by(standing);
-        clear_latches(s);
-        return accepted;
-    }
-    s->reset = RESET_WAITING;
-    s->reset_by = now + s->policy->stop_timeout + SECOND;
-    advance_reset(s, now);
-    return s->reset == RESET_NONE ? s->reset_verdict : accepted;
 }
 
 struct verdict supervisor_reset(struct supervisor *s, nanos stamped_at, nanos now)
 {
-    struct verdict verdict = begin_reset(s, stamped_at, now);
+    struct verdict verdict = reset_begin(s, stamped_at, now);
     settle(s, now);
     return verdict;
 }
@@ -541,16 +252,17 @@ void supervisor_shut_down(struct supervisor *s, nanos now)
 {
     s->shutting_down = true;
     if (s->reset != RESET_NONE)
-        fail_reset(s, blocked_by(blocker(s, true)));
+        reset_fail(s, blocked_by(causes_blocker(s, true)));
     supervisor_stop(s, now);
 }
 
 enum status supervisor_status(const struct supervisor *s)
 {
-    int cause = blocker(s, false);
+    int cause = causes_blocker(s, false);
     if (cause != NO_CAUSE)
         return blocked_by(cause).refusal == REFUSED_E_STOPPED ? STATUS_E_STOPPED : STATUS_ERROR;
-    if (is_driving(s) || s->readings.turning)
+    /* The last sample may be older than the setpoint, so rest counts only once it is confirmed. */
+    if (is_driving(s) || s->rolling || s->readings.turning)
         return STATUS_MOVING;
     return s->stopped ? STATUS_STOPPED : STATUS_IDLE;
 }

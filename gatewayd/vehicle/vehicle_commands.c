@@ -1,0 +1,139 @@
+/* Hands each command to the supervisor, and puts its verdict into words. */
+#include "gatewayd/vehicle/vehicle_parts.h"
+
+static uint64_t latch(struct vehicle *vehicle, int cause, const char *source, const char *message)
+{
+    supervisor_latch(&vehicle->supervisor, cause, vehicle_enter(vehicle));
+    vehicle_propagate(vehicle, source, message);
+    uint64_t version = vehicle->alarms.latch_version;
+    vehicle_leave(vehicle);
+    return version;
+}
+
+void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message)
+{
+    latch(vehicle, cause, source, message);
+}
+
+void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
+                   struct answer *answer)
+{
+    nanos now = vehicle_enter(vehicle);
+    request.source = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
+    struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
+    vehicle_propagate(vehicle, source, NULL);
+    alarms_explain(&vehicle->alarms, vehicle->config, verdict, answer);
+    vehicle_leave(vehicle);
+}
+
+static void record_stop(struct vehicle *vehicle, const char *source, const char *message)
+{
+    bool interrupted = vehicle->driver != vehicle->supervisor.driver;
+    vehicle_propagate(vehicle, source, NULL);
+    if (interrupted)
+        events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, source, "%s", message);
+}
+
+void vehicle_stale_neutral(struct vehicle *vehicle, const char *source)
+{
+    nanos now = vehicle_enter(vehicle);
+    int number = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
+    supervisor_stale_neutral(&vehicle->supervisor, number, now);
+    record_stop(vehicle, source, "a stale zero drive ended the driving");
+    vehicle_leave(vehicle);
+}
+
+void vehicle_stop(struct vehicle *vehicle, const char *source)
+{
+    supervisor_stop(&vehicle->supervisor, vehicle_enter(vehicle));
+    record_stop(vehicle, source, "a stop interrupted the driving");
+    vehicle_leave(vehicle);
+}
+
+uint64_t vehicle_estop(struct vehicle *vehicle, const char *source)
+{
+    return latch(vehicle, CAUSE_ESTOP, source, NULL);
+}
+
+bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *answer)
+{
+    nanos now = vehicle_enter(vehicle);
+    bool was_idle = vehicle->supervisor.reset == RESET_NONE;
+    struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamped_at, now);
+    vehicle_propagate(vehicle, NULL, NULL);
+    alarms_explain_reset(&vehicle->alarms, vehicle->config, verdict, answer);
+    bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
+    vehicle_leave(vehicle);
+    return !began;
+}
+
+bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
+{
+    vehicle_enter(vehicle);
+    bool ended = vehicle->supervisor.reset == RESET_NONE;
+    if (ended)
+        alarms_explain_reset(&vehicle->alarms, vehicle->config, vehicle->supervisor.reset_verdict,
+                             answer);
+    vehicle_leave(vehicle);
+    return ended;
+}
+
+static void check_motion(struct vehicle *vehicle, struct answer *answer)
+{
+    alarms_explain(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
+                   answer);
+}
+
+void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
+{
+    vehicle_enter(vehicle);
+    check_motion(vehicle, answer);
+    vehicle_leave(vehicle);
+}
+
+void vehicle_submit(struct vehicle *vehicle, struct job *job, struct answer *answer)
+{
+    vehicle_enter(vehicle);
+    if (job->motion)
+        check_motion(vehicle, answer);
+    job->permit = monitor_order_for(&vehicle->monitor, &vehicle->supervisor, job->device)->permit;
+    if (answer->refusal == ACCEPTED && bus_submit(vehicle->buses[job->device->bus], job) < 0)
+        answer_refuse(answer, REFUSED_BUSY, "%d commands are waiting for this bus; send fewer",
+                      BUS_JOBS_MAX);
+    vehicle_leave(vehicle);
+}
+
+struct job *vehicle_take_job(struct vehicle *vehicle)
+{
+    pthread_mutex_lock(&vehicle->lock);
+    struct job *job = vehicle->ended_jobs;
+    if (job)
+        vehicle->ended_jobs = job->next;
+    if (!vehicle->ended_jobs)
+        vehicle->ended_jobs_tail = &vehicle->ended_jobs;
+    pthread_mutex_unlock(&vehicle->lock);
+    return job;
+}
+
+void vehicle_lose_broker(struct vehicle *vehicle)
+{
+    supervisor_lose_broker(&vehicle->supervisor, vehicle_enter(vehicle));
+    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_leave(vehicle);
+}
+
+void vehicle_shut_down(struct vehicle *vehicle)
+{
+    supervisor_shut_down(&vehicle->supervisor, vehicle_enter(vehicle));
+    record_stop(vehicle, "gateway", "the shutdown interrupted the driving");
+    vehicle_leave(vehicle);
+}
+
+void vehicle_give_up_stop(struct vehicle *vehicle)
+{
+    nanos now = vehicle_enter(vehicle);
+    if (vehicle->supervisor.rolling)
+        supervisor_latch(&vehicle->supervisor, CAUSE_STOP_UNCONFIRMED, now);
+    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_leave(vehicle);
+}

@@ -1,0 +1,48 @@
+/* What the files of the vehicle share among themselves. */
+#pragma once
+
+#include "gatewayd/vehicle/odometer.h"
+#include "gatewayd/vehicle/vehicle.h"
+
+/* Devices in the order in which they changed, each at most once. */
+struct changes {
+    size_t *queue;
+    bool *queued;
+    size_t first;
+    size_t count;
+};
+
+struct vehicle {
+    const struct config *config;
+    struct bus **buses;
+    struct wakeup wakeups[WATCHERS];
+    struct events events;
+
+    pthread_mutex_t lock;
+    struct supervisor supervisor;
+    struct monitor monitor;
+    struct roster roster;
+    struct alarms alarms;
+    struct odometer odometer;
+    struct changes changes;
+    struct job *ended_jobs;
+    struct job **ended_jobs_tail;
+    uint64_t drive_samples;
+    uint64_t version;
+    bool wakes[WATCHERS];
+
+    /* As the other threads last learnt them. */
+    struct order drive_order;
+    struct order others_order;
+    enum status status;
+    int driver;
+    enum reset_phase reset;
+    nanos deadline;
+};
+
+/* Takes the lock, and lets the supervisor catch up with the time that it returns. */
+nanos vehicle_enter(struct vehicle *vehicle);
+/* Gives the lock back, then wakes the threads that have news. */
+void vehicle_leave(struct vehicle *vehicle);
+/* After each event of the supervisor. */
+void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *message);

@@ -1,0 +1,108 @@
+/* Copies the vehicle's state out from under its lock. */
+#include <math.h>
+#include <string.h>
+
+#include "gatewayd/vehicle/vehicle_parts.h"
+
+static void measure(const struct vehicle *vehicle, struct snapshot *snapshot)
+{
+    static const struct roles none;
+    const struct device *drive = vehicle->config->drive;
+    const struct roles *roles = drive ? &drive->profile->roles : &none;
+    const struct image *image = &vehicle->monitor.devices[drive ? drive->index : 0].image;
+    snapshot->wheels.left_rpm = image_measure(image, roles->wheel[LEFT], snapshot->at);
+    snapshot->wheels.right_rpm = image_measure(image, roles->wheel[RIGHT], snapshot->at);
+    snapshot->x = image_measure(image, roles->x, snapshot->at);
+    snapshot->y = image_measure(image, roles->y, snapshot->at);
+    snapshot->theta = remainder(image_measure(image, roles->theta, snapshot->at), 2 * M_PI);
+    if (!roles->x.point && !isnan(snapshot->wheels.left_rpm + snapshot->wheels.right_rpm)) {
+        snapshot->x = vehicle->odometer.x;
+        snapshot->y = vehicle->odometer.y;
+        snapshot->theta = vehicle->odometer.theta;
+    }
+    if (snapshot->theta <= -M_PI)
+        snapshot->theta = M_PI;
+
+    const struct device *battery = vehicle->config->battery;
+    roles = battery ? &battery->profile->roles : &none;
+    image = &vehicle->monitor.devices[battery ? battery->index : 0].image;
+    snapshot->battery_percent = battery ? image_battery_percent(image, snapshot->at) : NAN;
+    snapshot->battery_voltage = image_measure(image, roles->battery_voltage, snapshot->at);
+}
+
+void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
+{
+    snapshot->at = vehicle_enter(vehicle);
+    snapshot->version = vehicle->version;
+    snapshot->drive_samples = vehicle->drive_samples;
+    snapshot->status = vehicle->status;
+    snapshot->has_driver = vehicle->driver != NO_SOURCE;
+    if (snapshot->has_driver)
+        memcpy(snapshot->driver, vehicle->roster.names[vehicle->driver], SOURCE_SIZE);
+    alarms_copy(&snapshot->alarms, &vehicle->alarms);
+    measure(vehicle, snapshot);
+    vehicle_leave(vehicle);
+}
+
+void vehicle_copy_image(struct vehicle *vehicle, struct image *image)
+{
+    pthread_mutex_lock(&vehicle->lock);
+    image_copy(image, &vehicle->monitor.devices[image->device->index].image);
+    pthread_mutex_unlock(&vehicle->lock);
+}
+
+bool vehicle_is_online(struct vehicle *vehicle, const struct device *device)
+{
+    pthread_mutex_lock(&vehicle->lock);
+    bool online = vehicle->monitor.devices[device->index].image.online;
+    pthread_mutex_unlock(&vehicle->lock);
+    return online;
+}
+
+bool vehicle_can_stop(struct vehicle *vehicle, const struct device *device)
+{
+    pthread_mutex_lock(&vehicle->lock);
+    const struct image *image = &vehicle->monitor.devices[device->index].image;
+    bool reachable = image->online && image->identified;
+    pthread_mutex_unlock(&vehicle->lock);
+    return reachable && profile_can_stop(device->profile);
+}
+
+const struct device *vehicle_take_changed(struct vehicle *vehicle)
+{
+    struct changes *changes = &vehicle->changes;
+    const struct device *device = NULL;
+    pthread_mutex_lock(&vehicle->lock);
+    if (changes->count > 0) {
+        device = &vehicle->config->devices[changes->queue[changes->first]];
+        changes->queued[device->index] = false;
+        changes->first = (changes->first + 1) % vehicle->config->device_count;
+        changes->count--;
+    }
+    pthread_mutex_unlock(&vehicle->lock);
+    return device;
+}
+
+void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
+                   struct device_counters *devices)
+{
+    bus_count(vehicle->buses[bus], counters, devices);
+}
+
+enum stop_state vehicle_stop_state(struct vehicle *vehicle, const struct device *device)
+{
+    if (!profile_can_stop(device->profile))
+        return STOP_CONFIRMED;
+    vehicle_enter(vehicle);
+    const struct monitored *known = &vehicle->monitor.devices[device->index];
+    bool seen = known->progress.epoch ==
+                monitor_order_for(&vehicle->monitor, &vehicle->supervisor, device)->epoch;
+    bool rolling = device == vehicle->config->drive && vehicle->supervisor.rolling;
+    enum stop_state state = STOP_PENDING;
+    if (seen && known->progress.at_rest && !known->progress.stop_due)
+        state = STOP_CONFIRMED;
+    else if (!known->image.online && known->problem[0] && !rolling)
+        state = STOP_UNREACHABLE;
+    vehicle_leave(vehicle);
+    return state;
+}
