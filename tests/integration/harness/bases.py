@@ -1,0 +1,57 @@
+"""Every kind of base behind one interface, for tests that must not tell them apart."""
+
+import math
+from typing import NamedTuple
+
+import pytest
+
+from . import shipped
+from .config import merged, plain_config
+from .simulation import BASES, BATTERY_PROFILE, AnyVehicle, sim_bus, sim_device, simulate
+from .waiting import wait_for
+
+
+class Kind(NamedTuple):
+    """The geometry is the simulator's, so that a mistake in a profile shows."""
+    model: str
+    wheel_radius: float
+    wheel_base: float
+    settings: dict = {}
+
+    def velocity(self, left_rpm, right_rpm):
+        left, right = (rpm * math.pi / 30 * self.wheel_radius for rpm in (left_rpm, right_rpm))
+        return (left + right) / 2, (right - left) / self.wheel_base
+
+    def start(self, rig, **sections):
+        """Returns it ready to drive. A base without a battery gets one on a bus of its own."""
+        buses = [sim_bus(BASES[self.model],
+                         sim_device(self.model, "base", watchdog_ms=10000, **self.settings))]
+        battery, profiles = "base", {}
+        if self.model == "tbot":
+            buses.append(sim_bus("slcan", sim_device("can-battery", "battery"), name="power"))
+            battery, profiles = "battery", {"can-battery": shipped.load(BATTERY_PROFILE)}
+        simulation = simulate(rig, *buses)
+        base = simulation["base"]
+        base.battery = simulation[battery]
+        config = plain_config(*({**bus, "timeout_ms": 10000} for bus in simulation.buses()),
+                              vehicle={"drive": "base", "battery": battery})
+        vehicle = AnyVehicle(base, rig.gateway(merged(config, sections), profiles), rig.client)
+        vehicle.wait_ready()
+        return vehicle
+
+
+def reset_once_back(vehicle):
+    """A latched DEVICE_LOST does not show when its device is back; only a reset tells."""
+    vehicle.wait_at_rest()
+    wait_for(lambda: vehicle.client.command("reset")["ok"], "a reset to be accepted")
+    vehicle.wait_ready()
+
+
+KINDS = {
+    "agv-base-documented": Kind("agv-base", 0.05, 0.4, {"behaviour": "documented"}),
+    "agv-base-found": Kind("agv-base", 0.05, 0.4, {"behaviour": "found"}),
+    "tbot": Kind("tbot", 0.0188, 0.37),
+    "magni": Kind("magni", 0.1015, 0.33),
+    "serial7e-v3": Kind("serial7e-v3", 0.1015, 0.33),
+}
+every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
