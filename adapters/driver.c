@@ -4,14 +4,17 @@
 #include <poll.h>
 #include <string.h>
 
+#include "adapters/can/slcan.h"
+#include "adapters/can/socketcan.h"
 #include "adapters/modbus/rtu.h"
 #include "adapters/modbus/tcp.h"
 #include "adapters/serial7e/port.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-static const struct driver *const drivers[] = {&modbus_tcp_driver, &modbus_rtu_driver,
-                                               &modbus_rtu_tcp_driver, &serial7e_driver};
+static const struct driver *const drivers[] = {&modbus_tcp_driver,     &modbus_rtu_driver,
+                                               &modbus_rtu_tcp_driver, &socketcan_driver,
+                                               &slcan_driver,          &serial7e_driver};
 
 const struct driver *driver_choose(struct node *bus)
 {

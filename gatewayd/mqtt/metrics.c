@@ -54,6 +54,23 @@ static json_t *traffic(struct device_counters before, struct device_counters aft
                      thousandths(max / MILLISECOND));
 }
 
+static json_t *error_count(int count)
+{
+    return count == ERROR_COUNT_UNKNOWN ? json_null() : json_integer(count);
+}
+
+static json_t *measure_can(const struct can_status *can)
+{
+    return json_pack("{s:s? s:o s:o s:I s:I s:I s:I s:I s:I}", "state",
+                     controller_state_name(can->controller.state), "tx_errors",
+                     error_count(can->controller.tx_errors), "rx_errors",
+                     error_count(can->controller.rx_errors), "frames_received",
+                     (json_int_t)can->frames_received, "frames_sent", (json_int_t)can->frames_sent,
+                     "error_frames", (json_int_t)can->error_frames, "bus_offs",
+                     (json_int_t)can->bus_offs, "queue_full", (json_int_t)can->queue_full,
+                     "overflows", (json_int_t)can->overflows);
+}
+
 static json_t *measure_bus(struct metrics *metrics, struct vehicle *vehicle, size_t index,
                            double seconds)
 {
@@ -66,6 +83,8 @@ static json_t *measure_bus(struct metrics *metrics, struct vehicle *vehicle, siz
                              "bad_frames", (json_int_t)counters.bad_frames);
     json_object_update_new(json, traffic(sum(metrics->before + first, bus->device_count),
                                          sum(metrics->after + first, bus->device_count), seconds));
+    if (bus->driver->protocol == PROTOCOL_CAN)
+        json_object_set_new(json, "can", measure_can(&counters.can));
     return json;
 }
 

@@ -1,0 +1,115 @@
+#include "adapters/can/link.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdlib.h>
+
+#include "adapters/can/link_parts.h"
+
+#define INSPECT_INTERVAL SECOND
+
+void can_link_configure(struct link_settings *settings, struct node *bus)
+{
+    settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000, CAN_TIMEOUT_USUAL);
+}
+
+nanos can_link_stop_delay(const struct link_settings *settings)
+{
+    (void)settings;
+    return 0;
+}
+
+/* By then the supervisor has given up on a device anyway. */
+static nanos find_silence_limit(const struct routes *routes)
+{
+    nanos limit = NEVER;
+    for (const struct route *route = routes->items; route < routes->items + routes->count; route++)
+        if (!route->frame->sent && route->device->blocks[route->block].safety)
+            limit = earlier(limit, route->device->blocks[route->block].stale_after);
+    return limit;
+}
+
+void can_link_init(struct can_link *can, const struct link_settings *settings,
+                   const struct can_transport *transport)
+{
+    *can = (struct can_link){
+        .link = {.fd = -1, .deadline = NEVER}, .settings = settings, .transport = transport};
+    routes_init(&can->routes, settings);
+    health_init(&can->health, settings->name, &can->link.can);
+    can->silence_limit = transport->hides_queue ? find_silence_limit(&can->routes) : NEVER;
+}
+
+void can_link_destroy(struct link *link)
+{
+    routes_free(&((struct can_link *)link)->routes);
+    free(link);
+}
+
+int can_link_open(struct link *link, short revents, nanos now)
+{
+    struct can_link *can = (struct can_link *)link;
+    int result = can->transport->open(can, can->purge, revents, now);
+    if (result < 0)
+        return result;
+    health_link_opened(&can->health, now);
+    can->purge = can->has_sent = can->last_refused = can->refusing = false;
+    can->refused_since = can->unanswered_since = can->read_at = NEVER;
+    can->retry_at = 0;
+    link->events = POLLIN;
+    link->deadline = can->inspect_at = now;
+    return 0;
+}
+
+void can_link_close(struct link *link)
+{
+    struct can_link *can = (struct can_link *)link;
+    can->transport->close(can);
+    link->fd = -1;
+    link->deadline = NEVER;
+    sender_abandon(can);
+}
+
+static int judge_errors(struct can_link *can)
+{
+    can->purge |= can->health.bus_off;
+    if (can->health.bus_off)
+        return link_fail(&can->link, -ENETUNREACH,
+                         "the controller is bus-off; check wiring, termination and bitrate");
+    if (can->health.failing)
+        return link_fail(&can->link, -EPROTO, "error frames keep coming: %s",
+                         can->health.last_error);
+    return 0;
+}
+
+static int fail_aloud(struct can_link *can, int error, nanos now)
+{
+    if (log_limit_allows(&can->log_limit, now))
+        log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, can->link.problem);
+    return error;
+}
+
+int can_link_service(struct link *link, short revents, nanos now)
+{
+    struct can_link *can = (struct can_link *)link;
+    int more = can->transport->receive(can, revents, now);
+    if (more < 0)
+        return fail_aloud(can, more, now);
+    if (now >= can->read_at)
+        can->read_at = NEVER;
+    if (can->transport->inspect && now >= can->inspect_at) {
+        can->transport->inspect(can, now);
+        can->inspect_at = now + INSPECT_INTERVAL;
+    }
+    can_link_settle(can, now);
+    int result = judge_errors(can);
+    if (result == 0)
+        result = sender_service(can, more, now);
+    if (result < 0)
+        return fail_aloud(can, result, now);
+
+    link->events = can->read_at == NEVER ? POLLIN : 0;
+    link->deadline = more ? now : earlier(can->read_at, sender_deadline(can, now));
+    if (can->transport->inspect)
+        link->deadline = earlier(link->deadline, can->inspect_at);
+    return 0;
+}

@@ -1,0 +1,84 @@
+/* All of a CAN driver that is above the transport. */
+#pragma once
+
+#include "adapters/can/health.h"
+#include "adapters/can/routes.h"
+
+#define CAN_TIMEOUT_USUAL (200 * MILLISECOND)
+/* One ordinary frame, and the stops that may follow it without waiting. */
+#define CAN_PARCELS_MAX 4
+
+struct can_link;
+
+/* Failures are negative errnos, explained in link.problem. */
+struct can_transport {
+    /* Frames that have left as far as we can tell may still be waiting in an adapter. */
+    bool hides_queue;
+
+    /* As a driver's. With `purge`, it also drops what is queued beyond our reach, if it can. */
+    int (*open)(struct can_link *can, bool purge, short revents, nanos now);
+    void (*close)(struct can_link *can);
+    /* -ENOBUFS, which is no failure, if there is no room just now. */
+    int (*send)(struct can_link *can, const struct canfd_frame *frame, bool fd);
+    /* How many of the last `handed` frames have not left yet. */
+    size_t (*waiting)(struct can_link *can, size_t handed);
+    /* Reads one batch into the can_link_note functions. 1 if more may be there, else 0. */
+    int (*receive)(struct can_link *can, short revents, nanos now);
+    /* Once a second. May be NULL. */
+    void (*inspect)(struct can_link *can, nanos now);
+};
+
+/* A transfer on its way out. */
+struct parcel {
+    struct transfer transfer;
+    bool met_full_queue;
+};
+
+/* The first member of each transport's own state. */
+struct can_link {
+    struct link link;
+    const struct link_settings *settings;
+    const struct can_transport *transport;
+    struct routes routes;
+    struct health health;
+    struct log_limit log_limit;
+    bool purge;
+
+    /* Sending. */
+    struct parcel parcels[CAN_PARCELS_MAX]; /* oldest first */
+    size_t count;
+    size_t handed; /* of them to the transport */
+    nanos retry_at;
+    nanos refused_since; /* for a transport that refuses frames after they have finished */
+    bool last_refused;
+    bool refusing;
+    bool stalled;           /* the link was closed over a frame, and none has left since */
+    bool has_sent;          /* since it was opened */
+    nanos unanswered_since; /* a frame that may cause motion left, and nothing was heard since */
+    nanos silence_limit;
+
+    /* Receiving. */
+    nanos heard_at;
+    nanos read_at; /* NEVER unless the bus is so busy that it is read by the clock */
+    nanos inspect_at;
+};
+
+void can_link_init(struct can_link *can, const struct link_settings *settings,
+                   const struct can_transport *transport);
+
+/* For the table of a driver. */
+void can_link_configure(struct link_settings *settings, struct node *bus);
+nanos can_link_stop_delay(const struct link_settings *settings);
+void can_link_destroy(struct link *link);
+int can_link_open(struct link *link, short revents, nanos now);
+void can_link_close(struct link *link);
+bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now);
+int can_link_send(struct link *link, const struct transfer *transfer);
+int can_link_service(struct link *link, short revents, nanos now);
+
+/* For a transport's receive(): a data, remote or error frame that is not our own. */
+void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, nanos now);
+/* An adapter had no room: for the oldest frame that `is_waiting`, or else for one that finished. */
+void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now);
+/* Finishes the frames that have left by now, so that a refusal is not blamed on one of them. */
+void can_link_settle(struct can_link *can, nanos now);

@@ -1,0 +1,24 @@
+/* Sets up and watches a CAN interface. libsocketcan blocks, so it has a thread of its own. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "adapters/can/status.h"
+
+/* With a `bitrate` of 0, whether the interface is up and how fast is left to others. */
+struct netif *netif_create(const char *name, int bitrate);
+void netif_destroy(struct netif *netif);
+
+/* Readable once netif_prepare() has a result. */
+int netif_fd(const struct netif *netif);
+
+/*
+ * Makes the interface usable, and leaves it alone if it is. With `purge` it is restarted, which
+ * empties its queues, if we are allowed to. Returns -EINPROGRESS to be called again, 0, or a
+ * negative errno explained in `why`. After a success the interface is watched.
+ */
+int netif_prepare(struct netif *netif, bool purge, char *why, size_t why_size);
+
+/* False if nothing new is known since the last call. */
+bool netif_controller(struct netif *netif, struct controller *controller);

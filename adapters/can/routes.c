@@ -1,0 +1,169 @@
+#include "adapters/can/routes.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "adapters/trace.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+
+struct id_text routes_spell(canid_t id)
+{
+    struct id_text spelt;
+    text_format(spelt.text, sizeof spelt.text, "0x%0*X", id & CAN_EFF_FLAG ? 8 : 3,
+                id & CAN_EFF_MASK);
+    return spelt;
+}
+
+static int compare(const void *first, const void *second)
+{
+    const struct route *a = first;
+    const struct route *b = second;
+    if (a->id != b->id)
+        return a->id < b->id ? -1 : 1;
+    if (a->device != b->device)
+        return a->device < b->device ? -1 : 1;
+    return (a->frame > b->frame) - (a->frame < b->frame);
+}
+
+static void add(struct routes *routes, const struct device *device, size_t index, size_t block)
+{
+    const struct frame *frame = &device->profile->frames[index];
+    routes->items[routes->count++] = (struct route){routes_id(frame), device, frame, block};
+    routes->has_fd |= frame->fd;
+}
+
+static void add_sent_frames(struct routes *routes, const struct device *device)
+{
+    for (size_t i = 0; device->profile && i < device->profile->frame_count; i++)
+        if (device->profile->frames[i].sent)
+            add(routes, device, i, 0);
+}
+
+static void add_blocks(struct routes *routes, const struct device *device)
+{
+    for (size_t i = 0; i < device->block_count; i++)
+        if (device->blocks[i].streamed)
+            add(routes, device, frame_index(device->blocks[i].span), i);
+}
+
+void routes_init(struct routes *routes, const struct link_settings *settings)
+{
+    const struct device *end = settings->devices + settings->device_count;
+    size_t most = 0;
+    for (const struct device *device = settings->devices; device < end; device++)
+        most += device->block_count + (device->profile ? device->profile->frame_count : 0);
+    *routes = (struct routes){.items = memory_new(most, sizeof(struct route))};
+    for (const struct device *device = settings->devices; device < end; device++) {
+        add_sent_frames(routes, device);
+        add_blocks(routes, device);
+    }
+    qsort(routes->items, routes->count, sizeof(struct route), compare);
+}
+
+void routes_free(struct routes *routes)
+{
+    free(routes->items);
+}
+
+const struct route *routes_find(const struct routes *routes, canid_t id, size_t *count)
+{
+    size_t first = 0;
+    for (size_t end = routes->count; first < end;) {
+        size_t middle = first + (end - first) / 2;
+        if (routes->items[middle].id < id)
+            first = middle + 1;
+        else
+            end = middle;
+    }
+    *count = 0;
+    while (first + *count < routes->count && routes->items[first + *count].id == id)
+        ++*count;
+    return routes->items + first;
+}
+
+void routes_trace(const struct link_settings *settings, const struct route *route, bool sent,
+                  const uint8_t *bytes, size_t length)
+{
+    char meaning[320];
+    const struct frame *frame = route->frame;
+    text_format(meaning, sizeof meaning, "%s %s %s: %s", routes_spell(route->id).text,
+                route->device->name, frame->name, length < frame->length ? "too short" : "");
+    size_t index = (size_t)(frame - route->device->profile->frames);
+    if (length >= frame->length)
+        trace_points(meaning, sizeof meaning, route->device, frame_span(index, frame->length),
+                     bytes);
+    trace_frame(settings, sent, bytes, length, meaning);
+}
+
+/* A second name for a frame that commands a drive would be a way around the supervisor. */
+static void check_senders(const struct link_settings *settings, struct node *bus)
+{
+    struct routes routes;
+    routes_init(&routes, settings);
+    const struct route *previous = NULL;
+    for (const struct route *route = routes.items; route < routes.items + routes.count; route++) {
+        if (!route->frame->sent)
+            continue;
+        if (previous && previous->id == route->id && previous->device != route->device) {
+            node_error(bus, "devices",
+                       "\"%s\" and \"%s\" are both sent id %s, so a command for one would reach "
+                       "both; give them different ids or different buses",
+                       previous->device->name, route->device->name, routes_spell(route->id).text);
+            break;
+        }
+        previous = route;
+    }
+    routes_free(&routes);
+}
+
+static const struct frame *find_frame(const struct profile *profile, canid_t id, bool sent)
+{
+    for (size_t i = 0; i < profile->frame_count; i++)
+        if (routes_id(&profile->frames[i]) == id && profile->frames[i].sent == sent)
+            return &profile->frames[i];
+    return NULL;
+}
+
+/* Two profiles may look at one frame. Two of one model would each keep the other's values fresh. */
+static void check_twins(const struct device *first, const struct device *second, struct node *bus)
+{
+    if (!first->profile || strcmp(first->profile_name, second->profile_name) != 0)
+        return;
+    for (size_t i = 0; i < first->profile->frame_count; i++) {
+        canid_t id = routes_id(&first->profile->frames[i]);
+        if (!first->profile->frames[i].sent && find_frame(second->profile, id, false)) {
+            node_error(bus, "devices",
+                       "\"%s\" and \"%s\" both report on id %s, so their frames cannot be told "
+                       "apart; give them different ids or different buses",
+                       first->name, second->name, routes_spell(id).text);
+            return;
+        }
+    }
+}
+
+static void refuse_fd(const struct device *device, struct node *bus)
+{
+    for (size_t i = 0; i < device->profile->frame_count; i++) {
+        if (device->profile->frames[i].fd) {
+            node_error(bus, "devices", "frame \"%s\" of \"%s\" is CAN FD, which needs socketcan",
+                       device->profile->frames[i].name, device->name);
+            return;
+        }
+    }
+}
+
+void routes_check(const struct link_settings *settings, struct node *bus, bool carries_fd)
+{
+    check_senders(settings, bus);
+    for (size_t i = 0; i < settings->device_count; i++) {
+        const struct device *device = &settings->devices[i];
+        if (!device->profile)
+            continue;
+        if (!carries_fd)
+            refuse_fd(device, bus);
+        size_t mistakes = bus->report->count;
+        for (size_t other = 0; other < i && bus->report->count == mistakes; other++)
+            check_twins(&settings->devices[other], device, bus);
+    }
+}

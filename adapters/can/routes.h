@@ -1,0 +1,43 @@
+/* Which blocks of which devices each CAN id feeds. Constant once built. */
+#pragma once
+
+#include <linux/can.h>
+
+#include "adapters/driver.h"
+
+struct route {
+    canid_t id; /* with CAN_EFF_FLAG if it has 29 bits */
+    const struct device *device;
+    const struct frame *frame;
+    size_t block; /* unless the frame is one that we send */
+};
+
+struct routes {
+    struct route *items; /* sorted by id */
+    size_t count;
+    bool has_fd;
+};
+
+static inline canid_t routes_id(const struct frame *frame)
+{
+    return frame->id | (frame->extended ? CAN_EFF_FLAG : 0);
+}
+
+void routes_init(struct routes *routes, const struct link_settings *settings);
+void routes_free(struct routes *routes);
+
+/* The first route of `id`, and through `count` how many there are. */
+const struct route *routes_find(const struct routes *routes, canid_t id, size_t *count);
+
+/* Logs a frame for --trace, with the values of its points. */
+void routes_trace(const struct link_settings *settings, const struct route *route, bool sent,
+                  const uint8_t *bytes, size_t length);
+
+/* Reports devices that cannot share the bus, and CAN FD frames unless it `carries_fd`. */
+void routes_check(const struct link_settings *settings, struct node *bus, bool carries_fd);
+
+/* Spells an id as can-utils do: three digits for 11 bits, eight for 29. */
+struct id_text {
+    char text[12];
+};
+struct id_text routes_spell(canid_t id);

@@ -1,0 +1,168 @@
+/*
+ * A frame that is queued cannot be taken back, and leaves whenever the bus lets it. So a write
+ * finishes only when its frame has left, and nothing but a stop is queued behind one that has not.
+ * A frame that does not leave in time closes the link, which stops the drive and purges the queue.
+ */
+#include <errno.h>
+#include <string.h>
+
+#include "adapters/can/link_parts.h"
+
+/* Neither a full queue nor one that has drained can be waited for with poll(). */
+#define RETRY_INTERVAL (2 * MILLISECOND)
+
+static struct route route_of(const struct transfer *transfer)
+{
+    const struct frame *frame = &transfer->device->profile->frames[frame_index(transfer->span)];
+    return (struct route){routes_id(frame), transfer->device, frame, 0};
+}
+
+static void finish(struct can_link *can, size_t place, enum outcome outcome, const char *refusal)
+{
+    struct transfer transfer = can->parcels[place].transfer;
+    transfer.refusal = refusal;
+    can->count--;
+    can->handed -= place < can->handed;
+    memmove(&can->parcels[place], &can->parcels[place + 1],
+            (can->count - place) * sizeof(struct parcel));
+    can->link.finish(can->link.owner, &transfer, outcome);
+}
+
+static void note_full_queue(struct can_link *can, struct parcel *parcel, nanos now)
+{
+    can->link.can.queue_full += !parcel->met_full_queue;
+    parcel->met_full_queue = true;
+    can->retry_at = now + RETRY_INTERVAL;
+}
+
+static bool is_overtaken(const struct can_link *can, size_t place)
+{
+    for (size_t i = place + 1; i < can->count; i++)
+        if (can->parcels[i].transfer.device == can->parcels[place].transfer.device)
+            return true;
+    return false;
+}
+
+/* Stops short at a frame that a stop has overtaken, since only service() may finish that. */
+static int hand_over(struct can_link *can, nanos now)
+{
+    while (can->handed < can->count && now >= can->retry_at && !is_overtaken(can, can->handed)) {
+        struct parcel *parcel = &can->parcels[can->handed];
+        struct route route = route_of(&parcel->transfer);
+        struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
+        memcpy(frame.data, parcel->transfer.data, frame.len);
+        int result = can->transport->send(can, &frame, route.frame->fd);
+        if (result == -ENOBUFS)
+            note_full_queue(can, parcel, now);
+        if (result < 0)
+            return result == -ENOBUFS ? 0 : result;
+        can->handed++;
+        if (!can->last_refused)
+            can->refused_since = NEVER;
+        can->last_refused = false;
+        if (can->settings->traced)
+            routes_trace(can->settings, &route, true, frame.data, frame.len);
+    }
+    return 0;
+}
+
+void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now)
+{
+    if (!is_waiting || can->handed == 0) {
+        can->link.can.queue_full++;
+        can->last_refused = true;
+        can->refused_since = earlier(can->refused_since, now);
+        can->refusing |= now - can->refused_since >= can->settings->timeout;
+        return;
+    }
+    note_full_queue(can, &can->parcels[0], now);
+    if (can->handed == 1)
+        can->handed = 0;
+    else /* Sent again, it would come after a stop. */
+        finish(can, 0, OUTCOME_REFUSED, "the adapter had no room");
+}
+
+void can_link_settle(struct can_link *can, nanos now)
+{
+    for (size_t waiting = can->handed ? can->transport->waiting(can, can->handed) : 0;
+         can->handed > waiting;) {
+        if (!can->parcels[0].transfer.repeatable)
+            can->unanswered_since = earlier(can->unanswered_since, now);
+        can->link.can.frames_sent++;
+        can->stalled = false;
+        can->has_sent = true;
+        finish(can, 0, OUTCOME_DONE, NULL);
+    }
+}
+
+static void drop_overtaken(struct can_link *can)
+{
+    while (can->handed < can->count && is_overtaken(can, can->handed))
+        finish(can, can->handed, OUTCOME_REFUSED, "a stop overtook it in a full queue");
+}
+
+bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now)
+{
+    static const size_t room[] = {1, CAN_PARCELS_MAX - 1, CAN_PARCELS_MAX};
+    (void)now;
+    return ((const struct can_link *)link)->count < room[urgency];
+}
+
+int can_link_send(struct link *link, const struct transfer *transfer)
+{
+    struct can_link *can = (struct can_link *)link;
+    can->parcels[can->count++] = (struct parcel){.transfer = *transfer};
+    link->deadline = transfer->sent_at;
+    return hand_over(can, transfer->sent_at);
+}
+
+static nanos stalls_at(const struct can_link *can)
+{
+    return can->count ? can->parcels[0].transfer.sent_at + can->settings->timeout : NEVER;
+}
+
+static nanos silent_at(const struct can_link *can)
+{
+    if (can->unanswered_since == NEVER || can->silence_limit == NEVER)
+        return NEVER;
+    return can->unanswered_since + can->silence_limit;
+}
+
+static int judge_sending(struct can_link *can, nanos now)
+{
+    int timeout = (int)(can->settings->timeout / MILLISECOND);
+    if (now >= silent_at(can))
+        return link_fail(&can->link, -ETIMEDOUT, "the bus is silent; frames may not be leaving");
+    if (now < stalls_at(can) && !can->refusing)
+        return 0;
+    can->stalled = true;
+    if (can->refusing || can->parcels[0].met_full_queue)
+        return link_fail(&can->link, -ENOBUFS, "the send queue has been full for %d ms", timeout);
+    return link_fail(&can->link, -ETIMEDOUT,
+                     "a frame did not leave in %d ms; is another node on the bus, and powered?",
+                     timeout);
+}
+
+int sender_service(struct can_link *can, bool has_unread, nanos now)
+{
+    drop_overtaken(can);
+    /* If we were the slow ones, proof that a frame has left may be among what is still unread. */
+    if (has_unread && can->handed > 0 && now - can->settings->timeout < stalls_at(can))
+        return 0;
+    int result = judge_sending(can, now);
+    return result < 0 ? result : hand_over(can, now);
+}
+
+nanos sender_deadline(const struct can_link *can, nanos now)
+{
+    return can->count > 0 ? now + RETRY_INTERVAL : silent_at(can);
+}
+
+void sender_abandon(struct can_link *can)
+{
+    /* Others may use the interface, so it is not disturbed for the sake of a late stop. */
+    for (size_t i = 0; i < can->handed; i++)
+        can->purge |= !can->parcels[i].transfer.repeatable;
+    while (can->count > 0)
+        finish(can, 0, OUTCOME_LINK_LOST, NULL);
+}

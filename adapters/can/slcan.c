@@ -1,0 +1,212 @@
+/*
+ * A serial CAN adapter, driven directly. Some answer each command and each frame, and some answer
+ * nothing, so an answer is awaited only from one that has been seen to give it.
+ */
+#include "adapters/can/slcan.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "adapters/can/link.h"
+#include "adapters/can/slcan_line.h"
+#include "adapters/serial.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+
+/* Adapters on USB ignore it, unless there is a real UART behind the plug. */
+#define USUAL_BAUD 115200
+#define SET_UP_LINES 4
+#define SET_UP_TIME (50 * MILLISECOND)
+#define READ_SIZE 2048
+
+struct slcan_link {
+    struct can_link can;
+    struct slcan_reader reader;
+    bool answers_frames;
+    size_t unanswered;
+    size_t set_up_answers;
+    unsigned set_up_refusals; /* a bit for each answer, the newest lowest */
+};
+
+/* The digit of the S command. Adapters disagree on 7: it is 800 kbit/s on some, 750 on others. */
+static int bitrate_code(int bitrate)
+{
+    static const int bitrates[] = {10000,  20000,  50000,  100000, 125000,
+                                   250000, 500000, 800000, 1000000};
+    for (size_t code = 0; code < COUNT_OF(bitrates); code++)
+        if (bitrates[code] == (bitrate == 750000 ? 800000 : bitrate))
+            return (int)code;
+    return -1;
+}
+
+static void configure(struct link_settings *settings, struct node *bus)
+{
+    serial_configure(settings, bus, USUAL_BAUD);
+    can_link_configure(settings, bus);
+    settings->bitrate = (int)node_integer(bus, node_needs(bus, "bitrate"), 10000, 1000000, 10000);
+    if (bitrate_code(settings->bitrate) < 0)
+        node_error(bus, "bitrate",
+                   "slcan has only 10000, 20000, 50000, 100000, 125000, 250000, 500000, 750000, "
+                   "800000 and 1000000");
+}
+
+static void check(const struct link_settings *settings, struct node *bus)
+{
+    routes_check(settings, bus, false);
+}
+
+static int lose_port(struct slcan_link *slcan, int error)
+{
+    /* What is plugged in next may be another make. */
+    slcan->answers_frames = false;
+    return link_fail(&slcan->can.link, error, "the adapter is gone: %s", strerror(-error));
+}
+
+static int write_text(struct slcan_link *slcan, const char *text, size_t length)
+{
+    ssize_t written = write(slcan->can.link.fd, text, length);
+    if (written < 0 && errno != EAGAIN)
+        return lose_port(slcan, -errno);
+    if (written == (ssize_t)length)
+        return 0;
+    return link_fail(&slcan->can.link, written > 0 ? -EIO : -ENOBUFS,
+                     "the adapter takes no more bytes");
+}
+
+static void take_set_up_line(struct slcan_link *slcan, enum slcan_meaning meaning)
+{
+    if (meaning != SLCAN_OK && meaning != SLCAN_REFUSED)
+        return;
+    slcan->set_up_answers++;
+    slcan->set_up_refusals = slcan->set_up_refusals << 1 | (meaning == SLCAN_REFUSED);
+}
+
+static void take_line(struct slcan_link *slcan, enum slcan_meaning meaning,
+                      const struct canfd_frame *frame, nanos now)
+{
+    if (meaning == SLCAN_FRAME) {
+        can_link_note_frame(&slcan->can, frame, now);
+    } else if (meaning == SLCAN_GARBAGE) {
+        slcan->can.link.bad_frames++;
+    } else if (meaning == SLCAN_SENT) {
+        slcan->answers_frames = true;
+        slcan->unanswered -= slcan->unanswered > 0;
+    } else if (meaning == SLCAN_REFUSED) {
+        can_link_settle(&slcan->can, now);
+        can_link_note_refusal(&slcan->can, slcan->unanswered > 0, now);
+        slcan->unanswered -= slcan->unanswered > 0;
+    }
+}
+
+static int read_lines(struct slcan_link *slcan, bool setting_up, short revents, nanos now)
+{
+    char bytes[READ_SIZE];
+    ssize_t count = tty_read(slcan->can.link.fd, revents, bytes, sizeof bytes);
+    if (count < 0)
+        return lose_port(slcan, (int)count);
+    for (const char *next = bytes; next < bytes + count;) {
+        struct canfd_frame frame;
+        enum slcan_meaning meaning = slcan_read(&slcan->reader, &next, bytes + count, &frame);
+        if (setting_up)
+            take_set_up_line(slcan, meaning);
+        else
+            take_line(slcan, meaning, &frame, now);
+    }
+    return count == READ_SIZE;
+}
+
+/* The empty line ends whatever was cut short, and closing the channel empties its queue. */
+static int begin_set_up(struct slcan_link *slcan, nanos now)
+{
+    const struct link_settings *settings = slcan->can.settings;
+    int result = serial_open(&slcan->can.link, &settings->tty);
+    if (result < 0) {
+        slcan->answers_frames = false;
+        return result;
+    }
+    slcan->reader = (struct slcan_reader){0};
+    slcan->unanswered = slcan->set_up_answers = slcan->set_up_refusals = 0;
+    char lines[16];
+    text_format(lines, sizeof lines, "\rC\rS%d\rO\r", bitrate_code(settings->bitrate));
+    slcan->can.link.deadline = now + SET_UP_TIME + tty_wire_time(&settings->tty, strlen(lines));
+    result = write_text(slcan, lines, strlen(lines));
+    return result < 0 ? result : -EINPROGRESS;
+}
+
+static int open_port(struct can_link *can, bool purge, short revents, nanos now)
+{
+    struct slcan_link *slcan = (struct slcan_link *)can;
+    (void)purge;
+    if (can->link.fd < 0)
+        return begin_set_up(slcan, now);
+    int result = read_lines(slcan, true, revents, now);
+    if (result < 0)
+        return result;
+    if (slcan->set_up_answers < SET_UP_LINES && now < can->link.deadline)
+        return -EINPROGRESS;
+    /* Only S and O must succeed: the empty line may go unanswered, and C fails if it is closed. */
+    if (slcan->set_up_answers >= SET_UP_LINES - 1 && (slcan->set_up_refusals & 3))
+        return link_fail(&can->link, -EPROTO, "the adapter refuses to open at %d bit/s",
+                         can->settings->bitrate);
+    return 0;
+}
+
+/* The channel stays open: closing it could abort a last stop that the adapter still holds. */
+static void close_port(struct can_link *can)
+{
+    tty_close(can->link.fd);
+}
+
+static int send_frame(struct can_link *can, const struct canfd_frame *frame, bool fd)
+{
+    struct slcan_link *slcan = (struct slcan_link *)can;
+    char line[SLCAN_LINE_MAX];
+    (void)fd;
+    int result = write_text(slcan, line, slcan_format(frame, line));
+    slcan->unanswered += result == 0 && slcan->answers_frames;
+    return result;
+}
+
+static size_t count_waiting(struct can_link *can, size_t handed)
+{
+    const struct slcan_link *slcan = (const struct slcan_link *)can;
+    if (slcan->answers_frames)
+        return slcan->unanswered;
+    return tty_backlog(can->link.fd) > 0 ? handed : 0;
+}
+
+static int receive(struct can_link *can, short revents, nanos now)
+{
+    return read_lines((struct slcan_link *)can, false, revents, now);
+}
+
+static struct link *create(const struct link_settings *settings)
+{
+    static const struct can_transport transport = {
+        .hides_queue = true,
+        .open = open_port,
+        .close = close_port,
+        .send = send_frame,
+        .waiting = count_waiting,
+        .receive = receive,
+    };
+    struct slcan_link *slcan = memory_new(1, sizeof *slcan);
+    can_link_init(&slcan->can, settings, &transport);
+    return &slcan->can.link;
+}
+
+const struct driver slcan_driver = {
+    .type = "slcan",
+    .protocol = PROTOCOL_CAN,
+    .configure = configure,
+    .check = check,
+    .stop_delay = can_link_stop_delay,
+    .create = create,
+    .destroy = can_link_destroy,
+    .open = can_link_open,
+    .close = can_link_close,
+    .accepts = can_link_accepts,
+    .send = can_link_send,
+    .service = can_link_service,
+};

@@ -1,0 +1,5 @@
+#pragma once
+
+#include "adapters/driver.h"
+
+extern const struct driver slcan_driver;

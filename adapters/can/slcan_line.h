@@ -1,0 +1,32 @@
+/* The text that serial CAN adapters speak (Lawicel's, with the additions that Linux knows). */
+#pragma once
+
+#include <linux/can.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+/* 'T', id, length, data, a time stamp, and CR. */
+#define SLCAN_LINE_MAX (1 + 8 + 1 + 16 + 4 + 1)
+
+enum slcan_meaning {
+    SLCAN_INCOMPLETE,
+    SLCAN_FRAME, /* data, remote or error, as SocketCAN would give it */
+    SLCAN_OK,
+    SLCAN_SENT,
+    SLCAN_REFUSED,
+    SLCAN_OTHER, /* a command, or the answer to one that we did not give */
+    SLCAN_GARBAGE,
+};
+
+/* Starts zeroed. */
+struct slcan_reader {
+    char line[SLCAN_LINE_MAX];
+    size_t length;
+};
+
+/* Takes bytes from `*next` up to `end`, or up to the end of the first line. */
+enum slcan_meaning slcan_read(struct slcan_reader *reader, const char **next, const char *end,
+                              struct canfd_frame *frame);
+
+/* For a data frame of up to 8 bytes. Returns the length. */
+size_t slcan_format(const struct canfd_frame *frame, char line[SLCAN_LINE_MAX]);
