@@ -98,9 +98,9 @@ int file_make_directory(const char *path)
     return result;
 }
 
-char *file_beside(const char *anchor, const char *path)
+char *file_beside(const char *anchor, const char *name)
 {
     const char *slash = strrchr(anchor, '/');
-    int folder_length = slash && path[0] != '/' ? (int)(slash + 1 - anchor) : 0;
-    return memory_format("%.*s%s", folder_length, anchor, path);
+    int folder_length = slash && name[0] != '/' ? (int)(slash + 1 - anchor) : 0;
+    return memory_format("%.*s%s", folder_length, anchor, name);
 }

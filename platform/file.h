@@ -12,5 +12,5 @@ int file_replace(const char *path, const char *content, size_t length);
 /* Like mkdir -p. */
 int file_make_directory(const char *path);
 
-/* `path`, taken from the folder of `anchor` if it is relative. The caller frees it. */
-char *file_beside(const char *anchor, const char *path);
+/* `name`, taken from the folder of `anchor` if it is relative. The caller frees it. */
+char *file_beside(const char *anchor, const char *name);

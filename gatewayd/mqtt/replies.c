@@ -91,7 +91,7 @@ bool replies_remember(struct replies *replies, struct command *command, bool har
                              "too many commands with an id in the last minute; send fewer");
     command->repeat_key = command_identity(command);
     json_object_set_new(replies->memory, command->repeat_key,
-                        json_pack("[I n]", (json_int_t)(now + MEMORY_SPAN)));
+                        json_pack("[I n]", (json_int_t)now + MEMORY_SPAN));
     replies->memory_bytes += ENTRY_BYTES + strlen(command->repeat_key);
     return true;
 }
