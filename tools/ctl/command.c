@@ -35,6 +35,8 @@ static const struct command commands[] = {
      INT_MAX, OPTIONS_JSON, command_action, command_check_action},
     {"params", "save|diff|load DEVICE FILE", "keep a device's parameters in a file", 3, 3,
      OPTIONS_JSON, command_params, command_check_params},
+    {"import-dbc", "FILE [MESSAGE|SENDER...]", "print a CAN profile made from a DBC file", 1,
+     INT_MAX, OPTIONS_DBC, .run_alone = command_import},
 };
 
 const struct command *command_find(const char *name)

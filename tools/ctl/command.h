@@ -36,6 +36,7 @@ void command_read(struct vehicle *vehicle);
 void command_write(struct vehicle *vehicle);
 void command_action(struct vehicle *vehicle);
 void command_params(struct vehicle *vehicle);
+int command_import(const struct options *options);
 
 bool command_check_drive(struct options *options);
 bool command_check_teleop(struct options *options);

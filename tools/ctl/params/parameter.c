@@ -28,8 +28,7 @@ static enum point_kind kind_of(const char *type)
 static struct field field_of(const json_t *description, enum point_kind kind)
 {
     double most = kind == POINT_STRING ? 8 * (VALUE_TEXT_SIZE - 2) : 64;
-    double usual = member_equals(description, "type", "float32") ? 32 : most;
-    unsigned bits = (unsigned)fmax(1, fmin(member_number(description, "bits", usual), most));
+    unsigned bits = (unsigned)fmax(1, fmin(member_number(description, "bits", most), most));
     if (kind == POINT_STRING)
         return (struct field){ORDER_ABCD, (uint8_t)((bits + 7) / 8)};
     return (struct field){ORDER_ABCD, 8, 0, (uint8_t)bits};

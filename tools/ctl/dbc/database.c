@@ -1,0 +1,218 @@
+#include "tools/ctl/dbc/database.h"
+
+#include "platform/memory.h"
+#include "platform/text.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define NOTE_SIZE 512
+
+static void free_signals(struct dbc_signal *signal)
+{
+    while (signal) {
+        struct dbc_signal *next = signal->next;
+        json_decref(signal->labels);
+        free(signal->ranges);
+        free(signal);
+        signal = next;
+    }
+}
+
+void dbc_free(struct dbc *dbc)
+{
+    while (dbc->messages) {
+        struct dbc_message *next = dbc->messages->next;
+        free_signals(dbc->messages->signals);
+        free(dbc->messages);
+        dbc->messages = next;
+    }
+    for (size_t i = 0; i < dbc->note_count; i++)
+        free(dbc->notes[i].text);
+    free(dbc->notes);
+    json_decref(dbc->strings);
+    json_decref(dbc->index);
+}
+
+const char *dbc_keep(struct dbc *dbc, json_t *string)
+{
+    if (!dbc->strings)
+        dbc->strings = json_array();
+    json_array_append_new(dbc->strings, string);
+    return json_string_value(string);
+}
+
+/* Some editors write a 29-bit id without the flag, and not always in every statement. */
+static uint64_t flagged(uint64_t id)
+{
+    return id > DBC_STANDARD_ID_MAX ? id | DBC_EXTENDED_FLAG : id;
+}
+
+/* `name` is NULL for the message itself. */
+static char *new_key(uint64_t id, const char *name)
+{
+    return memory_format("%" PRIu64 "%s%s", flagged(id), name ? " " : "", name ? name : "");
+}
+
+/* jansson's hash table serves as the index: it holds the bytes of a pointer as a string. */
+static void *look_up(const struct dbc *dbc, uint64_t id, const char *name)
+{
+    char *key = new_key(id, name);
+    const char *bytes = json_string_value(json_object_get(dbc->index, key));
+    void *item = NULL;
+    if (bytes)
+        memcpy(&item, bytes, sizeof item);
+    free(key);
+    return item;
+}
+
+static void enter(struct dbc *dbc, uint64_t id, const char *name, void *item)
+{
+    char *key = new_key(id, name);
+    if (!dbc->index)
+        dbc->index = json_object();
+    json_object_set_new(dbc->index, key, json_stringn_nocheck((const char *)&item, sizeof item));
+    free(key);
+}
+
+struct dbc_message *dbc_find_message(const struct dbc *dbc, uint64_t id)
+{
+    return look_up(dbc, id, NULL);
+}
+
+struct dbc_signal *dbc_find_signal(const struct dbc *dbc, const struct dbc_message *message,
+                                   const char *name)
+{
+    return look_up(dbc, message->id, name);
+}
+
+struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *message)
+{
+    struct dbc_message *added = memory_new(1, sizeof *added);
+    *added = *message;
+    added->id = flagged(message->id);
+    *(dbc->messages ? &dbc->last_message->next : &dbc->messages) = added;
+    dbc->last_message = added;
+    dbc->message_count++;
+    struct dbc_message *rival = dbc_find_message(dbc, added->id);
+    if (rival) {
+        dbc_drop_message(dbc, rival, "%s on line %d has the same id", added->name, added->line);
+        dbc_drop_message(dbc, added, "%s on line %d has the same id", rival->name, rival->line);
+    } else {
+        enter(dbc, added->id, NULL, added);
+    }
+    return added;
+}
+
+void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct dbc_signal *signal)
+{
+    struct dbc_signal *added = memory_new(1, sizeof *added);
+    *added = *signal;
+    added->message = message;
+    *(message->signals ? &message->last_signal->next : &message->signals) = added;
+    message->last_signal = added;
+    dbc->signal_count++;
+    struct dbc_signal *namesake = dbc_find_signal(dbc, message, added->name);
+    if (namesake)
+        namesake->has_namesake = added->has_namesake = true;
+    else
+        enter(dbc, message->id, added->name, added);
+}
+
+void dbc_add_range(struct dbc_signal *signal, struct dbc_range range)
+{
+    signal->ranges = memory_resize(signal->ranges, signal->range_count + 1, sizeof range);
+    signal->ranges[signal->range_count++] = range;
+}
+
+static struct dbc_signal *kept_from(struct dbc_signal *signal)
+{
+    while (signal && signal->left_out)
+        signal = signal->next;
+    return signal;
+}
+
+struct dbc_signal *dbc_first_of(const struct dbc_message *message)
+{
+    return message->left_out ? NULL : kept_from(message->signals);
+}
+
+struct dbc_signal *dbc_next_of(const struct dbc_signal *signal)
+{
+    return kept_from(signal->next);
+}
+
+static struct dbc_signal *first_from(const struct dbc_message *message)
+{
+    while (message && !dbc_first_of(message))
+        message = message->next;
+    return message ? dbc_first_of(message) : NULL;
+}
+
+struct dbc_signal *dbc_first(const struct dbc *dbc)
+{
+    return first_from(dbc->messages);
+}
+
+struct dbc_signal *dbc_next(const struct dbc_signal *signal)
+{
+    struct dbc_signal *next = dbc_next_of(signal);
+    return next ? next : first_from(signal->message->next);
+}
+
+void dbc_note(struct dbc *dbc, int line, const char *format, ...)
+{
+    char text[NOTE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(text, sizeof text, format, arguments);
+    va_end(arguments);
+    dbc->notes = memory_resize(dbc->notes, dbc->note_count + 1, sizeof *dbc->notes);
+    dbc->notes[dbc->note_count] =
+        (struct dbc_note){line, dbc->note_count, memory_format("%s", text)};
+    dbc->note_count++;
+}
+
+static int by_line(const void *left, const void *right)
+{
+    const struct dbc_note *a = left;
+    const struct dbc_note *b = right;
+    if (a->line != b->line)
+        return a->line - b->line;
+    return a->number < b->number ? -1 : 1;
+}
+
+void dbc_print_notes(struct dbc *dbc)
+{
+    if (dbc->note_count > 0)
+        qsort(dbc->notes, dbc->note_count, sizeof *dbc->notes, by_line);
+    for (size_t i = 0; i < dbc->note_count; i++)
+        output_note("%s: line %d: %s", dbc->path, dbc->notes[i].line, dbc->notes[i].text);
+}
+
+bool dbc_drop_message(struct dbc *dbc, struct dbc_message *message, const char *format, ...)
+{
+    char why[NOTE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(why, sizeof why, format, arguments);
+    va_end(arguments);
+    if (!message->left_out)
+        dbc_note(dbc, message->line, "message %.128s is left out: %s", message->name, why);
+    message->left_out = true;
+    return false;
+}
+
+bool dbc_drop_signal(struct dbc *dbc, struct dbc_signal *signal, const char *format, ...)
+{
+    char why[NOTE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(why, sizeof why, format, arguments);
+    va_end(arguments);
+    if (!signal->left_out)
+        dbc_note(dbc, signal->line, "signal %.128s is left out: %s", signal->name, why);
+    signal->left_out = true;
+    return false;
+}

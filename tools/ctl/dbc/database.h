@@ -1,0 +1,115 @@
+/* What a DBC file says about messages and signals, and what had to be left out of it. */
+#pragma once
+
+#include "schema/frame.h"
+#include "tools/ctl/output.h"
+
+#include <stdint.h>
+
+#define DBC_EXTENDED_FLAG 0x80000000U
+#define DBC_STANDARD_ID_MAX 0x7FFU
+#define DBC_CLASSIC_BYTES_MAX 8
+
+enum dbc_type {
+    DBC_UNSIGNED,
+    DBC_SIGNED,
+    DBC_FLOAT32,
+    DBC_FLOAT64
+};
+
+struct dbc_range {
+    uint64_t least, most;
+};
+
+/* Strings belong to the database, and are printable UTF-8. */
+struct dbc_signal {
+    struct dbc_signal *next;
+    struct dbc_message *message;
+    int line;
+    const char *name, *unit, *comment;
+    uint64_t start_bit, bits;
+    bool big_endian;
+    enum dbc_type type;
+    double scale, offset, min, max;
+
+    json_t *labels; /* [raw value, name] pairs, or NULL */
+    int labels_line;
+
+    bool is_multiplexer;
+    struct dbc_signal *multiplexer; /* NULL until it is known */
+    struct dbc_range *ranges;       /* its values for which this signal is present */
+    size_t range_count;
+
+    bool has_namesake; /* in the same message */
+    bool left_out;
+    const char *point_name;
+};
+
+struct dbc_message {
+    struct dbc_message *next;
+    int line;
+    const char *name, *sender, *comment;
+    uint64_t id; /* with DBC_EXTENDED_FLAG */
+    uint64_t length;
+    const char *format; /* VFrameFormat, or NULL */
+    double cycle_ms;    /* NAN if not given */
+    struct dbc_signal *signals, *last_signal;
+    size_t page_count;
+    bool left_out;
+    const char *frame_name;
+};
+
+struct dbc_note {
+    int line;
+    size_t number;
+    char *text;
+};
+
+/* Starts zeroed, with a `path`. */
+struct dbc {
+    const char *path;
+    struct dbc_message *messages, *last_message;
+    size_t message_count, signal_count;
+    const char *default_format;
+    double default_cycle_ms;
+    json_t *index;
+    json_t *strings;
+    struct dbc_note *notes;
+    size_t note_count;
+};
+
+static inline bool dbc_is_float(const struct dbc_signal *signal)
+{
+    return signal->type == DBC_FLOAT32 || signal->type == DBC_FLOAT64;
+}
+
+void dbc_free(struct dbc *dbc);
+
+/* Takes over a JSON string, and returns its text. */
+const char *dbc_keep(struct dbc *dbc, json_t *string);
+
+/* Both copy their argument. A second message with the same id leaves both out. */
+struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *message);
+void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct dbc_signal *signal);
+void dbc_add_range(struct dbc_signal *signal, struct dbc_range range);
+
+/* The first of that id or name, or NULL. */
+struct dbc_message *dbc_find_message(const struct dbc *dbc, uint64_t id);
+struct dbc_signal *dbc_find_signal(const struct dbc *dbc, const struct dbc_message *message,
+                                   const char *name);
+
+/* The signals that are not left out, of one message and of all. */
+struct dbc_signal *dbc_first_of(const struct dbc_message *message);
+struct dbc_signal *dbc_next_of(const struct dbc_signal *signal);
+struct dbc_signal *dbc_first(const struct dbc *dbc);
+struct dbc_signal *dbc_next(const struct dbc_signal *signal);
+
+/* Notes are printed together, in the order of their lines. */
+void dbc_note(struct dbc *dbc, int line, const char *format, ...) PRINTF_LIKE(3);
+void dbc_print_notes(struct dbc *dbc);
+
+/* These note the reason, unless it was left out already. Both return false. */
+bool dbc_drop_message(struct dbc *dbc, struct dbc_message *message, const char *format, ...)
+    PRINTF_LIKE(3);
+bool dbc_drop_signal(struct dbc *dbc, struct dbc_signal *signal, const char *format, ...)
+    PRINTF_LIKE(3);

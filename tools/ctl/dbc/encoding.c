@@ -1,0 +1,115 @@
+#include "tools/ctl/dbc/encoding.h"
+
+#include "platform/file.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "tools/ctl/options.h"
+#include "tools/ctl/output.h"
+
+#include <errno.h>
+#include <iconv.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FILE_MIB_MAX 16
+#define UTF8_MARK "\xEF\xBB\xBF"
+
+/* What is not valid in `encoding`, whose characters have `width` bytes, becomes '?'. */
+static char *to_utf8(const char *encoding, size_t width, const char *bytes, size_t *length)
+{
+    size_t room = 3 * *length;
+    char *text = memory_new(room + 1, 1);
+    char *in = (char *)bytes;
+    char *out = text;
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    bool can_convert = (intptr_t)converter != -1;
+    while (*length >= width &&
+           (!can_convert || iconv(converter, &in, length, &out, &room) == (size_t)-1) &&
+           *length >= width) {
+        *out++ = (char)(width == 1 && !(*in & 0x80) ? *in : '?');
+        room--;
+        in += width;
+        *length -= width;
+    }
+    if (can_convert)
+        iconv_close(converter);
+    *length = (size_t)(out - text);
+    return text;
+}
+
+/* Also drops the Ctrl-Z with which DOS editors end a file. */
+static void unify_line_ends(char *text)
+{
+    const char *in = text + (strncmp(text, UTF8_MARK, strlen(UTF8_MARK)) ? 0 : strlen(UTF8_MARK));
+    for (; *in && !(in[0] == '\x1A' && !in[1]); in++) {
+        if (*in != '\r')
+            *text++ = *in;
+        else if (in[1] != '\n' && !(in[1] == '\r' && in[2] == '\n'))
+            *text++ = '\n';
+    }
+    *text = '\0';
+}
+
+char *dbc_load_text(const char *path)
+{
+    char *text = NULL;
+    size_t length = 0;
+    int result = file_read(options_input_path(path), (size_t)FILE_MIB_MAX << 20, &text, &length);
+    if (result == -EFBIG)
+        output_note("%s: larger than the limit of %d MiB", path, FILE_MIB_MAX);
+    else if (result < 0)
+        output_note("%s: cannot read: %s", path, strerror(-result));
+    if (result < 0)
+        return NULL;
+    if (strncmp(text, "\xFF\xFE", 2) == 0 || strncmp(text, "\xFE\xFF", 2) == 0) {
+        char *wide = text;
+        text = to_utf8("UTF-16", 2, wide, &length);
+        free(wide);
+    }
+    if (strlen(text) < length) {
+        output_note("%s: not a DBC file, which is text: this has zero bytes", path);
+        free(text);
+        return NULL;
+    }
+    unify_line_ends(text);
+    return text;
+}
+
+static bool is_utf8(const char *bytes, size_t length)
+{
+    for (size_t step; length > 0; bytes += step, length -= step)
+        if ((step = text_character_length(bytes, length)) == 0)
+            return false;
+    return true;
+}
+
+/* Each run of spaces and control characters becomes one space, or none at either end. */
+static void flatten(char *text)
+{
+    char *out = text;
+    bool gap = false;
+    for (const unsigned char *in = (unsigned char *)text; *in; in++) {
+        bool wide_control = in[0] == 0xC2 && in[1] < 0xA0;
+        if (*in <= ' ' || *in == 0x7F || wide_control) {
+            in += wide_control;
+            gap = out > text;
+            continue;
+        }
+        if (gap)
+            *out++ = ' ';
+        gap = false;
+        in += in[0] == '\\' && in[1] == '"';
+        *out++ = (char)*in;
+    }
+    *out = '\0';
+}
+
+json_t *dbc_decode(const char *bytes, size_t length)
+{
+    char *text = is_utf8(bytes, length) ? memory_format("%.*s", (int)length, bytes)
+                                        : to_utf8("CP1252", 1, bytes, &length);
+    flatten(text);
+    json_t *string = json_string(text);
+    free(text);
+    return string;
+}
