@@ -39,7 +39,7 @@ static bool is_online(const struct actuator *actuator)
 
 static bool is_releasing(const struct actuator *actuator)
 {
-    return actuator->task == TASK_RELEASE || actuator->task == TASK_REREAD;
+    return actuator->task == TASK_RELEASE || actuator->rereading;
 }
 
 static bool is_at_rest(const struct actuator *actuator)
@@ -74,6 +74,7 @@ static void abandon(struct actuator *actuator)
 
 static void owe_stop(struct actuator *actuator)
 {
+    actuator->rereading = false;
     abandon(actuator);
     if (!profile_can_stop(actuator->profile))
         return;
@@ -91,7 +92,10 @@ static void ask_stop(struct actuator *actuator, bool immediate, nanos now)
     const struct roles *roles = &actuator->profile->roles;
     immediate = immediate && profile_can_stop(actuator->profile);
     bool cutoff = immediate && actuator->order.cutoff && roles->cutoff.count > 0;
-    bool is_news = actuator->stirred || is_releasing(actuator) || actuator->task == TASK_SETUP ||
+    /* Only a drive is kept still by us. Anything else may have started by itself since. */
+    bool unwatched = !profile_can_drive(actuator->profile) && !actuator->owed &&
+                     now >= actuator->written_at + STOP_RETRY;
+    bool is_news = actuator->stirred || unwatched || is_releasing(actuator) ||
                    immediate > actuator->immediate || cutoff > actuator->cut_off;
     actuator->immediate |= immediate;
     actuator->cut_off |= cutoff;
@@ -118,7 +122,7 @@ static void end_release(struct actuator *actuator, bool failed, nanos now)
     if (failed && is_releasing(actuator))
         owe_stop(actuator);
     if (!failed) {
-        actuator->immediate = actuator->cut_off = false;
+        actuator->immediate = actuator->cut_off = actuator->rereading = false;
         actuator->stop_at = NEVER;
         abandon(actuator);
     }
@@ -136,7 +140,13 @@ static bool was_reread(const struct actuator *actuator)
 static bool wants_release(const struct actuator *actuator)
 {
     return actuator->order.release && is_online(actuator) && actuator->task == TASK_NONE &&
-           is_at_rest(actuator) && actuator->immediate;
+           !actuator->rereading && is_at_rest(actuator) && actuator->immediate;
+}
+
+static bool takes_orders(const struct actuator *actuator)
+{
+    return is_online(actuator) && actuator->poller->image.identified &&
+           !(actuator->owed && actuator->failed_stops >= STOPS_TO_THE_SILENT);
 }
 
 static void update_release(struct actuator *actuator, nanos now)
@@ -146,7 +156,7 @@ static void update_release(struct actuator *actuator, nanos now)
         actuator->reset = actuator->order.reset;
         if (is_releasing(actuator))
             owe_stop(actuator);
-    } else if (reset_asked && !(is_online(actuator) && actuator->poller->image.identified)) {
+    } else if (reset_asked && !takes_orders(actuator)) {
         end_release(actuator, true, now);
     } else if ((reset_asked && !actuator->owed && wheels_are_zero(actuator->setpoint) &&
                 !is_releasing(actuator)) ||
@@ -155,12 +165,13 @@ static void update_release(struct actuator *actuator, nanos now)
     }
     if (actuator->task == TASK_RELEASE && actuator->cursor.step == actuator->writes->count &&
         now >= actuator->cursor.resume_at) {
-        start(actuator, TASK_REREAD, NULL);
+        abandon(actuator);
+        actuator->rereading = true;
         actuator->release_at = now;
         poller_hasten_safety(actuator->poller);
     }
     /* Until the device is read again, the e-stop that it last reported is still our own. */
-    if (actuator->task == TASK_REREAD && was_reread(actuator))
+    if (actuator->rereading && was_reread(actuator))
         end_release(actuator, false, now);
 }
 
@@ -244,6 +255,10 @@ static enum task next_task(const struct actuator *actuator, nanos *due)
         *due = setpoint_due(actuator);
         return TASK_DRIVE;
     }
+    if (actuator->rereading) {
+        *due = actuator->profile->roles.streamed ? actuator->beat : NEVER;
+        return TASK_PARK;
+    }
     enum task task = next_standstill(actuator, due);
     if (!needs_setup(actuator) || !is_online(actuator) || actuator->owed ||
         actuator->setup_at >= *due)
@@ -260,7 +275,7 @@ static enum urgency urgency_of(const struct actuator *actuator)
 nanos actuator_due(const struct actuator *actuator, enum urgency *urgency)
 {
     *urgency = urgency_of(actuator);
-    if (!actuator->poller->image.identified || actuator->task == TASK_REREAD)
+    if (!actuator->poller->image.identified)
         return NEVER;
     if (actuator->task == TASK_NONE) {
         nanos due;
@@ -301,14 +316,20 @@ static void start_next(struct actuator *actuator, nanos now)
     nanos due;
     enum task task = next_task(actuator, &due);
     if (task == TASK_SETUP) {
-        actuator->setup_at = now + SETUP_RETRY;
         start(actuator, task, &roles->setup.writes);
+        actuator->cursor = actuator->setup_cursor;
+        actuator->set_up = false;
         return;
     }
     /* A late write does not delay the next, and an early one, a stop, sets a new beat. */
     bool on_beat = now >= actuator->beat && now - actuator->beat < roles->refresh;
     actuator->beat = (on_beat ? actuator->beat : now) + roles->refresh;
     actuator->stop_at = NEVER;
+    /* A drive's stop is repeated anyway. */
+    if (!profile_can_drive(actuator->profile) && !actuator->owed) {
+        actuator->owed = true;
+        actuator->failed_stops = 0;
+    }
     if (task == TASK_DRIVE)
         start_setpoint(actuator, now);
     else if (task == TASK_PARK)
@@ -332,6 +353,15 @@ void actuator_take(struct actuator *actuator, struct transfer *transfer, nanos n
     actuator->written_at = now;
 }
 
+static void end_setup_step(struct actuator *actuator, bool written, nanos now)
+{
+    actuator->set_up = written && actuator->cursor.step == actuator->writes->count;
+    bool goes_on = written && !actuator->set_up;
+    actuator->setup_cursor = goes_on ? actuator->cursor : (struct cursor){0};
+    actuator->setup_at = goes_on ? later(now, actuator->cursor.resume_at) : now + SETUP_RETRY;
+    abandon(actuator);
+}
+
 static void fail(struct actuator *actuator, enum outcome outcome, nanos now)
 {
     if (actuator->task == TASK_DRIVE) {
@@ -341,11 +371,14 @@ static void fail(struct actuator *actuator, enum outcome outcome, nanos now)
         owe_stop(actuator);
     } else if (actuator->task == TASK_RELEASE) {
         end_release(actuator, true, now);
+    } else if (actuator->task == TASK_SETUP) {
+        end_setup_step(actuator, false, now);
     } else {
         abandon(actuator);
         /* Any other silent device gets its stop when a probe finds it, and leaves the line free. */
+        actuator->failed_stops += actuator->owed;
         bool persists = profile_can_drive(actuator->profile) || is_online(actuator) ||
-                        ++actuator->failed_stops < STOPS_TO_THE_SILENT;
+                        actuator->failed_stops < STOPS_TO_THE_SILENT;
         if (actuator->owed && persists)
             actuator->stop_at = now + STOP_RETRY;
     }
@@ -363,9 +396,12 @@ void actuator_finish(struct actuator *actuator, const struct transfer *transfer,
     if (!cursor_advance(&actuator->cursor, actuator->writes, transfer, now))
         return;
     actuator->in_flight = false;
+    if (actuator->task == TASK_SETUP) {
+        end_setup_step(actuator, true, now);
+        return;
+    }
     if (actuator->cursor.step < actuator->writes->count || actuator->task == TASK_RELEASE)
         return;
-    actuator->set_up |= actuator->task == TASK_SETUP;
     if (actuator->owed) {
         actuator->owed = false;
         actuator->greeted = true;
@@ -379,6 +415,7 @@ void actuator_lose(struct actuator *actuator)
     actuator->greeted = false;
     actuator->stirred = true;
     actuator->set_up = false;
+    actuator->setup_cursor = (struct cursor){0};
     actuator->rest.turning = false;
     if (profile_can_drive(actuator->profile) || actuator->immediate || is_releasing(actuator))
         owe_stop(actuator);

@@ -15,8 +15,7 @@ enum task {
     TASK_PARK,
     TASK_DRIVE,
     TASK_SETUP,
-    TASK_RELEASE,
-    TASK_REREAD
+    TASK_RELEASE
 };
 
 struct actuator {
@@ -55,11 +54,13 @@ struct actuator {
     uint32_t failed_setpoints;
 
     /* Setting up. */
-    bool set_up;    /* since the device was last lost */
-    bool unsettled; /* the device shows that it needs its set-up */
+    bool set_up;                /* since the device was last lost */
+    bool unsettled;             /* the device shows that it needs its set-up */
+    struct cursor setup_cursor; /* its steps go out one by one, between those of a stream */
     nanos setup_at;
 
     /* Releasing. */
+    bool rereading;
     uint32_t reset;
     bool reset_failed;
     nanos release_at;

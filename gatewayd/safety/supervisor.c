@@ -36,15 +36,21 @@ static void watch_stop(struct supervisor *s, nanos now)
     }
 }
 
-/* A drive may keep its own battery error after charging, and a reset command will not clear it. */
+/*
+ * A drive may keep its own battery error after charging, and a reset command will not clear it. So
+ * it is cleared once the level has risen, and once at start-up, when it may have risen unseen.
+ */
 static void clear_charged_battery(struct supervisor *s)
 {
-    if (!s->causes[CAUSE_BATTERY_CRITICAL].active) {
-        s->battery_was_flat = false;
-    } else if (s->critical_gauge.below) {
-        s->battery_was_flat |= !isnan(s->readings.battery_percent);
-    } else if (s->battery_was_flat && s->drive.release && s->reset == RESET_NONE && is_at_rest(s)) {
-        s->battery_was_flat = false;
+    double percent = s->readings.battery_percent;
+    if (isnan(percent))
+        return;
+    s->battery_lowest =
+        s->causes[CAUSE_BATTERY_CRITICAL].active ? fmin(s->battery_lowest, percent) : INFINITY;
+    bool charged = !s->critical_gauge.below && percent > s->battery_lowest &&
+                   percent >= s->battery_lowest + s->policy->battery_hysteresis;
+    if (charged && s->drive.release && s->reset == RESET_NONE && is_at_rest(s)) {
+        s->battery_lowest = percent;
         s->drive.reset++;
     }
 }
@@ -101,6 +107,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     s->drive.acceleration = policy->acceleration;
     s->rest_by = NEVER;
     s->readings.battery_percent = NAN;
+    s->battery_lowest = -INFINITY;
     for (int rule = 0; rule < RULES_MAX; rule++)
         s->rule_holds_since[rule] = NEVER;
     /* Not raised, so no e-stop is sent: it would hide one that the drive has of its own. */
@@ -208,9 +215,19 @@ struct verdict supervisor_drive(struct supervisor *s, const struct drive_request
     return verdict;
 }
 
+/* A sender whose ttl has only just run out would drive on with its next command. */
+static bool is_between_setpoints(const struct supervisor *s, nanos now)
+{
+    for (int source = 0; source < SOURCES_MAX; source++)
+        if (s->armed_until[source] != NEVER && s->armed_until[source] != 0 &&
+            s->armed_until[source] >= now)
+            return true;
+    return false;
+}
+
 void supervisor_stop(struct supervisor *s, nanos now)
 {
-    if (is_driving(s))
+    if (is_driving(s) || is_between_setpoints(s, now))
         stops_disarm_all(s);
     stops_revoke_permits(s);
     stops_order(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
@@ -222,6 +239,8 @@ void supervisor_stop(struct supervisor *s, nanos now)
 
 void supervisor_stale_neutral(struct supervisor *s, int source, nanos now)
 {
+    if (s->armed_until[source] != NEVER)
+        s->armed_until[source] = 0;
     if (!is_driving(s) || s->driver != source)
         return;
     s->armed_until[source] = 0;

@@ -83,7 +83,8 @@ struct supervisor {
     nanos rule_holds_since[RULES_MAX];
     nanos newest_latch;
     struct gauge critical_gauge, low_gauge;
-    bool battery_was_flat;
+    double battery_lowest; /* since BATTERY_CRITICAL was raised */
+    bool paused;
 
     int driver;
     bool has_ttl;
