@@ -21,6 +21,7 @@ static const struct {
     [CAUSE_COMM_TIMEOUT] = {"COMM_TIMEOUT", 4, true},
     [CAUSE_BROKER_LOST] = {"BROKER_LOST", 261, false},
     [CAUSE_UNCLEAN_RESTART] = {"UNCLEAN_RESTART", 263, false},
+    [CAUSE_PAUSED] = {"PAUSED", 264, false},
     [CAUSE_BATTERY_LOW] = {"BATTERY_LOW", 258, false},
 };
 

@@ -24,6 +24,8 @@ const char *refusal_name(enum refusal refusal)
         [REFUSED_TIMEOUT] = "timeout",
         [REFUSED_DEVICE_ERROR] = "device_error",
         [REFUSED_MISMATCH] = "mismatch",
+        [REFUSED_PAUSED] = "paused",
+        [REFUSED_UNKNOWN_INCIDENT] = "unknown_incident",
     };
     return names[refusal];
 }

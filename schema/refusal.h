@@ -23,6 +23,8 @@ enum refusal {
     REFUSED_TIMEOUT,
     REFUSED_DEVICE_ERROR,
     REFUSED_MISMATCH,
+    REFUSED_PAUSED,
+    REFUSED_UNKNOWN_INCIDENT,
 };
 
 /* Starts zeroed, which is acceptance. */

@@ -158,3 +158,11 @@ int config_find_cause(const struct config *config, const char *name)
             return cause;
     return NO_CAUSE;
 }
+
+int config_priority(const struct config *config, const char *source)
+{
+    const json_t *priority = json_object_get(config->priorities, source);
+    if (!priority)
+        priority = json_object_getn(config->priorities, source, strcspn(source, ":"));
+    return (int)json_integer_value(priority);
+}

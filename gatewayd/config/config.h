@@ -53,6 +53,7 @@ struct config {
     const struct device *battery; /* or NULL */
 
     struct policy policy;
+    json_t *priorities; /* source to integer, or NULL */
     struct rule rules[RULES_MAX];
     struct requirement *requirements;
     size_t requirement_count;
@@ -70,3 +71,5 @@ const char *config_cause_name(const struct config *config, int cause);
 
 /* NO_CAUSE if there is none of that name. */
 int config_find_cause(const struct config *config, const char *name);
+/* That of the source, or else of what precedes its first ':', or else 0. */
+int config_priority(const struct config *config, const char *source);

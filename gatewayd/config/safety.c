@@ -8,6 +8,8 @@
 
 #define SPEED_LEAST 0.001
 #define SPEED_MOST 1000
+#define PRIORITIES_MAX 256
+#define PRIORITY_MOST 1000
 
 static void load_drive(struct config *config, struct node *vehicle)
 {
@@ -103,6 +105,23 @@ static void load_speed_limits(struct config *config, struct node *node)
     policy->limit.angular =
         fmin(policy->limit.angular,
              geometry_velocity(&policy->geometry, (struct wheels){-rpm, rpm}).angular);
+}
+
+static void load_priorities(struct config *config, struct node *safety)
+{
+    struct node map = node_map(safety, "priorities", PRIORITIES_MAX);
+    const char *source;
+    json_t *json;
+    json_object_foreach (map.json, source, json) {
+        int64_t priority;
+        if (node_parse_integer(json, &priority) && priority >= 0 && priority <= PRIORITY_MOST)
+            json_object_set_new(map.json, source, json_integer(priority));
+        else
+            node_error(&map, source, "must be a whole number from 0 to %d", PRIORITY_MOST);
+    }
+    config->priorities = map.json;
+    config->policy.priority_hold =
+        node_milliseconds(safety, "priority_hold_ms", 0, 600000, 2 * SECOND);
 }
 
 static void load_rule_condition(const struct config *config, struct node *node, struct rule *rule)
@@ -217,6 +236,7 @@ void safety_load(struct config *config, struct node *root, struct node *vehicle)
     else
         load_speed_limits(config, &node);
     nanos least_stale_after = node_milliseconds(&node, "stale_ms", 20, 60000, 500 * MILLISECOND);
+    load_priorities(config, &node);
     load_rules(config, &node);
     node_finish(&node);
     if (root->report->count == 0)

@@ -98,8 +98,9 @@ static json_t *speed_limit(const struct config *config, double limit)
 static json_t *describe_limits(const struct config *config)
 {
     const struct policy *policy = &config->policy;
-    return json_pack("{s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "max_pwm",
-                     policy->max_pwm > 0 ? message_number(policy->max_pwm) : json_null(),
+    return json_pack("{s:o s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "priorities",
+                     config->priorities ? json_deep_copy(config->priorities) : json_object(),
+                     "max_pwm", policy->max_pwm > 0 ? message_number(policy->max_pwm) : json_null(),
                      "max_linear", speed_limit(config, policy->limit.linear), "max_angular",
                      speed_limit(config, policy->limit.angular), "max_wheel_rpm",
                      speed_limit(config, policy->max_wheel_rpm), "watchdog_ms",

@@ -41,13 +41,12 @@ static json_t *errors(const struct config *config, const struct alarms *alarms)
 json_t *message_state(const struct config *config, const struct snapshot *snapshot, uint64_t seq,
                       int64_t tick)
 {
-    static const char *const statuses[] = {"E_STOPPED", "ERROR", "MOVING", "STOPPED", "IDLE"};
     struct velocity velocity = geometry_velocity(&config->policy.geometry, snapshot->wheels);
     json_t *state =
         json_pack("{s:I s:I s:I s:s s:o s:s?}", "seq", (json_int_t)seq, "ts",
                   (json_int_t)clock_unix_ms(), "tick", (json_int_t)tick, "status",
-                  statuses[snapshot->status], "errors", errors(config, &snapshot->alarms), "driver",
-                  snapshot->has_driver ? snapshot->driver : NULL);
+                  status_name(snapshot->status), "errors", errors(config, &snapshot->alarms),
+                  "driver", snapshot->has_driver ? snapshot->driver : NULL);
     json_object_set_new(state, "velocity",
                         json_pack("{s:o s:o}", "linear", measurement(velocity.linear), "angular",
                                   measurement(velocity.angular)));

@@ -1,10 +1,12 @@
 #include "gatewayd/mqtt/verbs.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "gatewayd/mqtt/requests.h"
 #include "platform/memory.h"
+#include "platform/text.h"
 
 /* A stop waits for its payload to be parsed, to learn its source, only if that is quick. */
 #define QUICK_TO_PARSE 2048
@@ -26,13 +28,39 @@ void verbs_init(struct verbs *verbs, struct context *context)
 {
     *verbs = (struct verbs){.context = context};
     replies_init(&verbs->replies, context);
+    verbs->archive = archive_start(context->config, vehicle_recorder(context->vehicle),
+                                   vehicle_wakeup(context->vehicle, WATCHER_PUBLISHER));
 }
 
 void verbs_free(struct verbs *verbs)
 {
     if (verbs->reset)
         command_destroy(verbs->reset);
+    archive_stop(verbs->archive);
+    inquiries_free(&verbs->inquiries);
     replies_free(&verbs->replies);
+}
+
+static struct entry command_entry(const char *verb)
+{
+    return (struct entry){.at = clock_now(), .name = verb, .speeds = {NAN, NAN}};
+}
+
+static void record(struct verbs *verbs, struct entry *entry, const struct command *command,
+                   enum refusal refusal)
+{
+    entry->outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal);
+    text_copy(entry->source, sizeof entry->source, command->source);
+    recorder_note(vehicle_recorder(verbs->context->vehicle), ENTRY_COMMAND, entry);
+}
+
+/* For a command that ends some time after it came. */
+static void conclude(struct verbs *verbs, const char *verb, struct command *command,
+                     struct conclusion *conclusion)
+{
+    struct entry entry = command_entry(verb);
+    record(verbs, &entry, command, conclusion->answer.refusal);
+    replies_send(&verbs->replies, command, conclusion);
 }
 
 /* ---- stop and estop ---- */
@@ -77,6 +105,8 @@ static void obey_stop(struct verbs *verbs, struct command *command, const struct
         vehicle_stop(verbs->context->vehicle, command->source);
     if (inbound->size > QUICK_TO_PARSE)
         command_parse(command, inbound->payload, inbound->size, &ignored);
+    verbs->heard.name = emergency ? "estop" : "stop";
+    record(verbs, &verbs->heard, command, ACCEPTED);
     if (!emergency) {
         replies_send(&verbs->replies, command, &(struct conclusion){0});
         return;
@@ -137,6 +167,16 @@ static bool read_ttl(const json_t *payload, nanos watchdog, struct drive_request
     return true;
 }
 
+static void note_speeds(struct entry *entry, const struct drive_request *request)
+{
+    entry->form = request->by_pwm ? FORM_PWM : request->by_wheels ? FORM_WHEELS : FORM_VELOCITY;
+    /* The form that was not given is zero. */
+    double speeds[] = {request->velocity.linear + request->wheels.left_rpm,
+                       request->velocity.angular + request->wheels.right_rpm};
+    for (size_t i = 0; i < COUNT_OF(speeds); i++)
+        entry->speeds[i] = (float)fmax(-FLT_MAX, fmin(FLT_MAX, speeds[i]));
+}
+
 static bool run_drive(struct verbs *verbs, const struct verb *verb, struct command *command,
                       struct answer *answer)
 {
@@ -146,6 +186,7 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
     (void)verb;
     if (!read_speeds(command->payload, &request, answer))
         return false;
+    note_speeds(&verbs->heard, &request);
     if (!command_check_stamp(command, context, &stamped_at, answer)) {
         if (wheels_are_zero(request.wheels) && request.velocity.linear == 0 &&
             request.velocity.angular == 0)
@@ -156,6 +197,7 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
         vehicle_drive(context->vehicle, command->source, request, answer);
     if (answer->refusal != ACCEPTED || command->id)
         return false;
+    record(verbs, &verbs->heard, command, ACCEPTED);
     command_destroy(command);
     return true;
 }
@@ -176,7 +218,7 @@ static void answer_ended_reset(struct verbs *verbs)
     if (!verbs->reset || !vehicle_reset_ended(verbs->context->vehicle, &outcome.answer))
         return;
     add_reset_event(verbs, verbs->reset, &outcome.answer);
-    replies_send(&verbs->replies, verbs->reset, &outcome);
+    conclude(verbs, "reset", verbs->reset, &outcome);
     verbs->reset = NULL;
 }
 
@@ -243,9 +285,20 @@ static void answer_ended_jobs(struct verbs *verbs)
         struct request *request = (struct request *)job;
         struct conclusion outcome = {0};
         request_conclude(request, verbs->context, &outcome);
-        replies_send(&verbs->replies, request->command, &outcome);
+        conclude(verbs,
+                 job->reads        ? "read"
+                 : request->action ? "action"
+                                   : "write",
+                 request->command, &outcome);
         request_destroy(request);
     }
+}
+
+static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct command *command,
+                          struct answer *answer)
+{
+    (void)verb;
+    return inquiries_add(&verbs->inquiries, verbs->archive, command, answer);
 }
 
 /* ---- Dispatch ---- */
@@ -259,23 +312,28 @@ static const struct verb checked_verbs[] = {
     {"read", {"device", "points"}, run_request, request_read},
     {"write", {"device", "values"}, run_request, request_write},
     {"action", {"device", "action", "params"}, run_request, request_action},
+    {"incidents", {"name"}, run_incidents, NULL},
 };
 
 static bool check_and_run(struct verbs *verbs, struct command *command,
                           const struct inbound *inbound, struct answer *answer)
 {
     bool parsed = command_parse(command, inbound->payload, inbound->size, answer);
+    const struct verb *verb = NULL;
+    for (size_t i = 0; i < COUNT_OF(checked_verbs); i++)
+        if (strcmp(checked_verbs[i].name, command->verb) == 0)
+            verb = &checked_verbs[i];
+    if (verb)
+        verbs->heard.name = verb->name;
     if (inbound->retained)
         return answer_refuse(answer, REFUSED_RETAINED,
                              "a retained command never runs; publish it without the retain flag");
-    for (size_t i = 0; i < COUNT_OF(checked_verbs); i++) {
-        const struct verb *verb = &checked_verbs[i];
-        if (strcmp(verb->name, command->verb) == 0)
-            return parsed && command_check_keys(command, verb->keys, answer) &&
-                   verb->run(verbs, verb, command, answer);
-    }
-    return answer_refuse(answer, REFUSED_INVALID,
-                         "the verbs are drive, stop, estop, reset, read, write and action");
+    if (!verb)
+        return answer_refuse(
+            answer, REFUSED_INVALID,
+            "the verbs are drive, stop, estop, reset, read, write, action and incidents");
+    return parsed && command_check_keys(command, verb->keys, answer) &&
+           verb->run(verbs, verb, command, answer);
 }
 
 void verbs_receive(struct verbs *verbs, struct inbound *inbound)
@@ -284,15 +342,19 @@ void verbs_receive(struct verbs *verbs, struct inbound *inbound)
     struct command *command = command_create(inbound);
     struct conclusion outcome = {0};
     bool emergency = strcmp(command->verb, "estop") == 0;
-    if (emergency || strcmp(command->verb, "stop") == 0)
+    verbs->heard = command_entry("unknown");
+    if (emergency || strcmp(command->verb, "stop") == 0) {
         obey_stop(verbs, command, inbound, emergency);
-    else if (!check_and_run(verbs, command, inbound, &outcome.answer))
+    } else if (!check_and_run(verbs, command, inbound, &outcome.answer)) {
+        record(verbs, &verbs->heard, command, outcome.answer.refusal);
         replies_send(&verbs->replies, command, &outcome);
+    }
 }
 
 nanos verbs_run(struct verbs *verbs, nanos now)
 {
     answer_ended_reset(verbs);
     answer_ended_jobs(verbs);
+    inquiries_answer(&verbs->inquiries, verbs->archive, &verbs->replies);
     return answer_saved_estops(verbs, now);
 }

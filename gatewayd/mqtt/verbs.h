@@ -1,7 +1,7 @@
 /* Carries out the commands that come in, and answers each when its time has come. */
 #pragma once
 
-#include "gatewayd/mqtt/replies.h"
+#include "gatewayd/mqtt/inquiries.h"
 
 struct verbs {
     struct context *context;
@@ -9,6 +9,9 @@ struct verbs {
     struct command *reset;  /* in progress */
     struct command *estops; /* waiting for the latch file, oldest first */
     size_t estop_count;
+    struct archive *archive;
+    struct inquiries inquiries;
+    struct entry heard; /* the command in hand, for the recorder */
 };
 
 void verbs_init(struct verbs *verbs, struct context *context);

@@ -40,6 +40,7 @@ struct policy {
     bool has_battery;
     nanos watchdog;
     nanos stop_timeout;
+    nanos priority_hold;
     struct geometry geometry;
     struct velocity limit;
     double max_wheel_rpm;

@@ -168,19 +168,41 @@ static enum refusal check_request(const struct policy *policy, const struct driv
                : REFUSED_OUT_OF_RANGE;
 }
 
+/* A sender whose ttl has only just run out would drive on with its next command. */
+static bool is_between_setpoints(const struct supervisor *s, nanos now)
+{
+    for (int source = 0; source < SOURCES_MAX; source++)
+        if (s->armed_until[source] != NEVER && s->armed_until[source] != 0 &&
+            s->armed_until[source] >= now)
+            return true;
+    return false;
+}
+
+static void claim(struct supervisor *s, const struct drive_request *request, nanos now)
+{
+    s->armed_until[request->source] = NEVER;
+    s->priority = request->priority;
+    s->held_until = request->priority > 0 ? now + s->policy->priority_hold : 0;
+}
+
 static struct verdict steer(struct supervisor *s, const struct drive_request *request, nanos now)
 {
     struct wheels wheels = request->by_wheels || request->by_pwm
                                ? request->wheels
                                : geometry_wheels(&s->policy->geometry, request->velocity);
-    if (is_driving(s) && s->driver != request->source) {
+    bool contested = is_driving(s) && s->driver != request->source;
+    bool outranks = request->priority > s->priority;
+    bool outranked = request->priority < s->priority && now < s->held_until;
+    if (outranked || (contested && !(outranks && wheels_are_zero(wheels)))) {
         s->armed_until[request->source] = 0;
-        return refused(REFUSED_BUSY);
+        return refused(outranks ? REFUSED_NEEDS_NEUTRAL : REFUSED_BUSY);
     }
     if (wheels_are_zero(wheels)) {
+        if (contested || (outranks && is_between_setpoints(s, now)))
+            stops_disarm_all(s);
         if (is_driving(s))
             stops_end_driving(s);
-        s->armed_until[request->source] = NEVER;
+        claim(s, request, now);
         return accepted;
     }
     if (pwm_blocker(s) != NO_CAUSE)
@@ -190,7 +212,7 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
 
     struct verdict verdict = accepted;
     verdict.limited = restrain(s, &wheels);
-    s->armed_until[request->source] = NEVER;
+    claim(s, request, now);
     s->driver = request->source;
     s->has_ttl = request->ttl > 0;
     s->drive.setpoint = wheels;
@@ -213,16 +235,6 @@ struct verdict supervisor_drive(struct supervisor *s, const struct drive_request
         verdict = steer(s, request, now);
     settle(s, now);
     return verdict;
-}
-
-/* A sender whose ttl has only just run out would drive on with its next command. */
-static bool is_between_setpoints(const struct supervisor *s, nanos now)
-{
-    for (int source = 0; source < SOURCES_MAX; source++)
-        if (s->armed_until[source] != NEVER && s->armed_until[source] != 0 &&
-            s->armed_until[source] >= now)
-            return true;
-    return false;
 }
 
 void supervisor_stop(struct supervisor *s, nanos now)
@@ -255,6 +267,14 @@ struct verdict supervisor_reset(struct supervisor *s, nanos stamped_at, nanos no
     return verdict;
 }
 
+void supervisor_pause(struct supervisor *s, bool paused, nanos now)
+{
+    s->paused = paused;
+    s->stopped |= paused;
+    causes_raise_present(s, is_driving(s), now);
+    settle(s, now);
+}
+
 void supervisor_lose_broker(struct supervisor *s, nanos now)
 {
     if (is_driving(s))
@@ -278,10 +298,16 @@ void supervisor_shut_down(struct supervisor *s, nanos now)
 enum status supervisor_status(const struct supervisor *s)
 {
     int cause = causes_blocker(s, false);
-    if (cause != NO_CAUSE)
+    if (cause != NO_CAUSE && cause != CAUSE_PAUSED)
         return blocked_by(cause).refusal == REFUSED_E_STOPPED ? STATUS_E_STOPPED : STATUS_ERROR;
     /* The last sample may be older than the setpoint, so rest counts only once it is confirmed. */
     if (is_driving(s) || s->rolling || s->readings.turning)
         return STATUS_MOVING;
-    return s->stopped ? STATUS_STOPPED : STATUS_IDLE;
+    return s->stopped || s->paused ? STATUS_STOPPED : STATUS_IDLE;
+}
+
+const char *status_name(enum status status)
+{
+    static const char *const names[] = {"E_STOPPED", "ERROR", "MOVING", "STOPPED", "IDLE"};
+    return names[status];
 }

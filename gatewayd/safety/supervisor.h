@@ -41,6 +41,7 @@ struct readings {
 
 struct drive_request {
     int source;
+    int priority; /* 0 and up */
     bool by_wheels;
     bool by_pwm; /* `wheels` is in percent */
     struct wheels wheels;
@@ -87,6 +88,8 @@ struct supervisor {
     bool paused;
 
     int driver;
+    int priority;     /* of the last accepted drive */
+    nanos held_until; /* against lower priorities, even at a standstill */
     bool has_ttl;
     nanos armed_until[SOURCES_MAX];
 
@@ -127,6 +130,7 @@ void supervisor_stale_neutral(struct supervisor *supervisor, int source, nanos n
 /* If it is accepted and `reset` is not RESET_NONE afterwards, the outcome is yet to come. */
 struct verdict supervisor_reset(struct supervisor *supervisor, nanos stamped_at, nanos now);
 
+void supervisor_pause(struct supervisor *supervisor, bool paused, nanos now);
 void supervisor_lose_broker(struct supervisor *supervisor, nanos now);
 
 /* The number is about to stand for another source. Never the driver's. */
@@ -136,3 +140,4 @@ void supervisor_forget(struct supervisor *supervisor, int source);
 void supervisor_shut_down(struct supervisor *supervisor, nanos now);
 
 enum status supervisor_status(const struct supervisor *supervisor);
+const char *status_name(enum status status);

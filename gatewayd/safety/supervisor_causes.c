@@ -6,10 +6,11 @@
 int causes_blocker(const struct supervisor *s, bool only_latched)
 {
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        if (s->causes[cause].active && policy_blocks(s->policy, cause) &&
+        if (s->causes[cause].active && policy_blocks(s->policy, cause) && cause != CAUSE_PAUSED &&
             (s->causes[cause].latched || !only_latched))
             return cause;
-    return NO_CAUSE;
+    /* It is no fault, so even a rule is graver. */
+    return s->causes[CAUSE_PAUSED].active && !only_latched ? CAUSE_PAUSED : NO_CAUSE;
 }
 
 void causes_raise(struct supervisor *s, int cause, bool latches, nanos now)
@@ -73,6 +74,8 @@ static bool is_present(struct supervisor *s, int cause, nanos now)
                s->critical_gauge.below;
     case CAUSE_BATTERY_LOW:
         return s->low_gauge.below;
+    case CAUSE_PAUSED:
+        return s->paused;
     case CAUSE_STOP_UNCONFIRMED:
         return s->causes[cause].active && s->readings.turning;
     default:

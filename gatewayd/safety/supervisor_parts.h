@@ -14,6 +14,7 @@ static inline struct verdict blocked_by(int cause)
 {
     enum refusal refusal = cause == CAUSE_ESTOP || cause == CAUSE_DEVICE_ESTOP ? REFUSED_E_STOPPED
                            : cause == CAUSE_BATTERY_CRITICAL ? REFUSED_BATTERY_CRITICAL
+                           : cause == CAUSE_PAUSED           ? REFUSED_PAUSED
                                                              : REFUSED_FAULTED;
     return (struct verdict){refusal, cause, false};
 }

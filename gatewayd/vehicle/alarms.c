@@ -129,6 +129,9 @@ static void word_own_cause(struct alarm *alarm, const struct config *config, int
         word(alarm, drive, "the wheels were not seen at rest within %d ms of a stop",
              (int)(policy->stop_timeout / MILLISECOND));
         break;
+    case CAUSE_PAUSED:
+        word(alarm, occasion.sender, "paused by the fleet manager");
+        break;
     case CAUSE_BROKER_LOST:
         word(alarm, GATEWAY, "the connection to the broker was lost while driving");
         break;
@@ -217,7 +220,8 @@ static void explain_refusal(const struct config *config, enum refusal refusal,
                       policy->limit.linear, policy->limit.angular, policy->max_wheel_rpm);
     else if (refusal == REFUSED_BUSY)
         answer_refuse(answer, refusal,
-                      "another source is driving; wait until it stops, then send a zero drive");
+                      "another source is driving, or holds the vehicle by its priority; wait until "
+                      "it stops, then send a zero drive");
     else if (refusal == REFUSED_NEEDS_NEUTRAL)
         answer_refuse(answer, refusal, "send a zero drive first");
     else

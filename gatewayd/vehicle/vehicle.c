@@ -46,6 +46,7 @@ void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *
     vehicle->status = status;
     vehicle->driver = supervisor->driver;
     vehicle->reset = supervisor->reset;
+    vehicle_record(vehicle);
 
     /* A timer that fires too early does no harm, so only an earlier deadline is worth a wake-up. */
     nanos deadline = earlier(supervisor_deadline(supervisor), vehicle->monitor.deadline);
@@ -155,6 +156,7 @@ struct vehicle *vehicle_create(const struct config *config)
     for (enum watcher watcher = 0; watcher < WATCHERS; watcher++)
         wakeup_open(&vehicle->wakeups[watcher]);
     events_init(&vehicle->events);
+    recorder_init(&vehicle->recorder, (size_t)config->policy.rule_count);
     thread_mutex_init(&vehicle->lock);
     supervisor_init(&vehicle->supervisor, &config->policy, config->requirement_count > 0);
     monitor_init(&vehicle->monitor, config, clock_now());
@@ -182,6 +184,7 @@ void vehicle_destroy(struct vehicle *vehicle)
     alarms_free(&vehicle->alarms);
     monitor_free(&vehicle->monitor);
     pthread_mutex_destroy(&vehicle->lock);
+    recorder_free(&vehicle->recorder);
     events_free(&vehicle->events);
     for (enum watcher watcher = 0; watcher < WATCHERS; watcher++)
         wakeup_close(&vehicle->wakeups[watcher]);
@@ -190,6 +193,7 @@ void vehicle_destroy(struct vehicle *vehicle)
 
 void vehicle_start(struct vehicle *vehicle)
 {
+    vehicle->started = true;
     for (size_t i = 0; i < vehicle->config->bus_count; i++)
         bus_start(vehicle->buses[i]);
 }
@@ -208,6 +212,11 @@ const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher 
 struct events *vehicle_events(struct vehicle *vehicle)
 {
     return &vehicle->events;
+}
+
+struct recorder *vehicle_recorder(struct vehicle *vehicle)
+{
+    return &vehicle->recorder;
 }
 
 nanos vehicle_tick(struct vehicle *vehicle)

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "gatewayd/incidents/recorder.h"
 #include "gatewayd/vehicle/alarms.h"
 #include "platform/wakeup.h"
 
@@ -41,6 +42,7 @@ void vehicle_halt(struct vehicle *vehicle);
 
 const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher watcher);
 struct events *vehicle_events(struct vehicle *vehicle);
+struct recorder *vehicle_recorder(struct vehicle *vehicle);
 
 /* Lets time pass. Returns when to call it next, unless WATCHER_TIMER is woken before. */
 nanos vehicle_tick(struct vehicle *vehicle);
@@ -67,6 +69,7 @@ struct job *vehicle_take_job(struct vehicle *vehicle);
 /* Says why motion is blocked, if it is. */
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer);
 
+void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused);
 void vehicle_lose_broker(struct vehicle *vehicle);
 
 /* Stops every device, and refuses motion from then on. */

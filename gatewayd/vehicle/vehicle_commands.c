@@ -15,23 +15,28 @@ void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, con
     latch(vehicle, cause, source, message);
 }
 
-void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
-                   struct answer *answer)
-{
-    nanos now = vehicle_enter(vehicle);
-    request.source = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
-    struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
-    vehicle_propagate(vehicle, source, NULL);
-    alarms_explain(&vehicle->alarms, vehicle->config, verdict, answer);
-    vehicle_leave(vehicle);
-}
-
 static void record_stop(struct vehicle *vehicle, const char *source, const char *message)
 {
     bool interrupted = vehicle->driver != vehicle->supervisor.driver;
     vehicle_propagate(vehicle, source, NULL);
     if (interrupted)
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, source, "%s", message);
+}
+
+void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
+                   struct answer *answer)
+{
+    nanos now = vehicle_enter(vehicle);
+    request.source = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
+    request.priority = config_priority(vehicle->config, source);
+    bool contested = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
+    struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
+    if (contested && verdict.refusal == ACCEPTED)
+        record_stop(vehicle, source, "a higher priority took the vehicle over");
+    else
+        vehicle_propagate(vehicle, source, NULL);
+    alarms_explain(&vehicle->alarms, vehicle->config, verdict, answer);
+    vehicle_leave(vehicle);
 }
 
 void vehicle_stale_neutral(struct vehicle *vehicle, const char *source)
@@ -113,6 +118,13 @@ struct job *vehicle_take_job(struct vehicle *vehicle)
         vehicle->ended_jobs_tail = &vehicle->ended_jobs;
     pthread_mutex_unlock(&vehicle->lock);
     return job;
+}
+
+void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused)
+{
+    supervisor_pause(&vehicle->supervisor, paused, vehicle_enter(vehicle));
+    vehicle_propagate(vehicle, source, NULL);
+    vehicle_leave(vehicle);
 }
 
 void vehicle_lose_broker(struct vehicle *vehicle)

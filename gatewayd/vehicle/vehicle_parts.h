@@ -12,11 +12,21 @@ struct changes {
     size_t count;
 };
 
+/* As the recorder last learnt them. */
+struct recorded {
+    uint64_t version;
+    uint64_t alarms_version;
+    nanos input_at;
+    struct wheels setpoint;
+    struct cause_state causes[CAUSES_MAX];
+};
+
 struct vehicle {
     const struct config *config;
     struct bus **buses;
     struct wakeup wakeups[WATCHERS];
     struct events events;
+    struct recorder recorder;
 
     pthread_mutex_t lock;
     struct supervisor supervisor;
@@ -24,6 +34,8 @@ struct vehicle {
     struct roster roster;
     struct alarms alarms;
     struct odometer odometer;
+    struct recorded recorded;
+    bool started;
     struct changes changes;
     struct job *ended_jobs;
     struct job **ended_jobs_tail;
@@ -46,3 +58,6 @@ nanos vehicle_enter(struct vehicle *vehicle);
 void vehicle_leave(struct vehicle *vehicle);
 /* After each event of the supervisor. */
 void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *message);
+void vehicle_record(struct vehicle *vehicle);
+/* As measured; NaN where unknown. */
+struct wheels vehicle_wheels(const struct vehicle *vehicle, nanos now);

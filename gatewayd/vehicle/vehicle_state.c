@@ -4,14 +4,24 @@
 
 #include "gatewayd/vehicle/vehicle_parts.h"
 
+struct wheels vehicle_wheels(const struct vehicle *vehicle, nanos now)
+{
+    const struct device *drive = vehicle->config->drive;
+    if (!drive)
+        return (struct wheels){NAN, NAN};
+    const struct image *image = &vehicle->monitor.devices[drive->index].image;
+    const struct binding *wheel = drive->profile->roles.wheel;
+    return (struct wheels){image_measure(image, wheel[LEFT], now),
+                           image_measure(image, wheel[RIGHT], now)};
+}
+
 static void measure(const struct vehicle *vehicle, struct snapshot *snapshot)
 {
     static const struct roles none;
     const struct device *drive = vehicle->config->drive;
     const struct roles *roles = drive ? &drive->profile->roles : &none;
     const struct image *image = &vehicle->monitor.devices[drive ? drive->index : 0].image;
-    snapshot->wheels.left_rpm = image_measure(image, roles->wheel[LEFT], snapshot->at);
-    snapshot->wheels.right_rpm = image_measure(image, roles->wheel[RIGHT], snapshot->at);
+    snapshot->wheels = vehicle_wheels(vehicle, snapshot->at);
     snapshot->x = image_measure(image, roles->x, snapshot->at);
     snapshot->y = image_measure(image, roles->y, snapshot->at);
     snapshot->theta = remainder(image_measure(image, roles->theta, snapshot->at), 2 * M_PI);

@@ -21,7 +21,7 @@ static const struct row {
     {CAUSE_SENSOR_FAULT, 3, true, true, true, REFUSED_FAULTED},
     {CAUSE_MOTOR_STALL, 5, true, true, true, REFUSED_FAULTED},
     {CAUSE_DEVICE_FAULT, 259, true, true, true, REFUSED_FAULTED},
-    {CAUSE_DEVICE_LOST, 260, true, true, false, REFUSED_FAULTED},
+    {CAUSE_DEVICE_LOST, 260, true, true, true, REFUSED_FAULTED},
     {CAUSE_STOP_UNCONFIRMED, 262, false, true, false, REFUSED_FAULTED},
     {CAUSE_COMM_TIMEOUT, 4, true, false, false, REFUSED_FAULTED},
     {CAUSE_BROKER_LOST, 261, false, false, false, REFUSED_FAULTED},

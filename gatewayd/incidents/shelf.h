@@ -1,0 +1,18 @@
+/* The folder of saved incidents, kept within a budget. Every function may wait for the disk. */
+#pragma once
+
+#include <jansson.h>
+
+#define SHELF_RECORDS_MAX 100
+#define SHELF_BYTES_MAX ((size_t)8 * 1024 * 1024)
+#define RECORD_NAME_SIZE 96
+
+/* Records are numbered, since a vehicle's clock may be wrong. */
+void shelf_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE]);
+/* Drops the oldest records to make room. 0 or a negative errno. */
+int shelf_put(const char *folder, const char *name, const char *text, size_t length);
+
+/* Each record without its entries, the newest first. */
+json_t *shelf_list(const char *folder);
+/* NULL if there is no readable record of that name. */
+json_t *shelf_get(const char *folder, const char *name);

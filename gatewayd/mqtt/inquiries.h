@@ -1,0 +1,20 @@
+/* The verb "incidents": questions wait here for the archive, which takes one at a time. */
+#pragma once
+
+#include "gatewayd/incidents/archive.h"
+#include "gatewayd/mqtt/replies.h"
+
+#define INQUIRIES_MAX 8
+
+/* Starts zeroed. */
+struct inquiries {
+    struct command *waiting[INQUIRIES_MAX]; /* the first has been asked */
+    size_t count;
+};
+
+/* True if it has taken over the command. */
+bool inquiries_add(struct inquiries *inquiries, struct archive *archive, struct command *command,
+                   struct answer *answer);
+void inquiries_answer(struct inquiries *inquiries, struct archive *archive,
+                      struct replies *replies);
+void inquiries_free(struct inquiries *inquiries);
