@@ -7,6 +7,7 @@
 
 #include <assert.h>
 #include <fcntl.h>
+#include <modbus.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,15 +1,15 @@
 /* The CRC of Modbus RTU frames, by libmodbus. */
 #pragma once
 
-#include <modbus.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define CRC_SIZE 2
-#define RTU_FRAME_MAX MODBUS_RTU_MAX_ADU_LENGTH
+#define RTU_FRAME_MAX 256
 
 struct framer {
-    modbus_t *modbus;
+    void *modbus;
     int pipe[2];
 };
 

@@ -105,27 +105,24 @@ static void finish(struct line *line, enum outcome outcome, nanos now)
     line->link->finish(line->link->owner, &line->transfer, outcome);
 }
 
-/* Returns until when. */
-static nanos expect_late_reply(struct line *line, nanos now)
+static nanos guard_end(const struct line *line, nanos now)
 {
-    nanos until = later(now, line->give_up_at) + line->settings->guard;
-    overdue_add(&addressed(line)->overdue, &line->transfer, until);
-    return until;
+    return later(now, line->give_up_at) + line->settings->guard;
 }
 
 /*
  * Keeps the line clear for a late reply, if one is likely. A dead unit costs the others only its
  * time-out: whatever it does send is told apart by its unit id, or by `overdue`.
  */
-static void abandon(struct line *line, nanos now)
+static void abandon(struct line *line, nanos until)
 {
     struct slave *slave = addressed(line);
     bool stirred = line->stray_at >= line->transfer.sent_at ||
                    (slave->overdue.last.device && line->stray_at >= slave->overdue.last.sent_at);
-    nanos until = expect_late_reply(line, now);
     if (slave->answering || stirred)
         line->guard_until = until;
     slave->answering = false;
+    overdue_add(&slave->overdue, &line->transfer, until);
 }
 
 static void take_reply(struct line *line, size_t length, nanos now)
@@ -145,8 +142,10 @@ static void take_reply(struct line *line, size_t length, nanos now)
         meaning_trace_reply(line->settings, &answered, outcome, line->received, length);
     consume(line, length);
     /* Two were sent and one is answered, so the other reply may follow. */
-    if (overdue_repeats_stop(&slave->overdue, &answered, now))
-        line->guard_until = expect_late_reply(line, now);
+    if (overdue_repeats_stop(&slave->overdue, &answered, now)) {
+        line->guard_until = guard_end(line, now);
+        overdue_add(&slave->overdue, &answered, line->guard_until);
+    }
     slave->answering = true;
     line->transfer = answered;
     finish(line, outcome, now);
@@ -242,7 +241,7 @@ static void time_out(struct line *line, nanos now)
         line->echoes = line->settings->echoes;
     if (line->settings->traced)
         meaning_trace_reply(line->settings, &line->transfer, OUTCOME_TIMEOUT, NULL, 0);
-    abandon(line, now);
+    abandon(line, guard_end(line, now));
     finish(line, OUTCOME_TIMEOUT, now);
 }
 
@@ -262,12 +261,11 @@ void line_open(struct line *line, nanos now)
     schedule(line, now);
 }
 
-/* What is overdue stays so: a converter passes a late reply to whoever is connected. */
-void line_close(struct line *line, nanos now)
+void line_close(struct line *line, nanos now, nanos forget_at)
 {
     consume(line, line->received_count);
     if (line->awaiting) {
-        abandon(line, now);
+        abandon(line, earlier(guard_end(line, now), forget_at));
         finish(line, OUTCOME_LINK_LOST, now);
     }
     line->link->deadline = NEVER;

@@ -43,7 +43,8 @@ void line_free(struct line *line);
 
 /* The port has opened, maybe in the middle of a frame. */
 void line_open(struct line *line, nanos now);
-void line_close(struct line *line, nanos now);
+/* The reply that is due may come on the next link, up to `forget_at`. */
+void line_close(struct line *line, nanos now, nanos forget_at);
 
 bool line_accepts(const struct line *line, enum urgency urgency, nanos now);
 

@@ -13,8 +13,12 @@
 #include "platform/memory.h"
 
 #define USUAL_TIMEOUT (200 * MILLISECOND)
+/* With the usual time-out, one lost reply then leaves a value polled at 10 Hz short of stale. */
+#define USUAL_GUARD (150 * MILLISECOND)
 /* The converter may have forgotten a connection that brings nothing for this long. */
 #define MUTE_AFTER (2 * SECOND)
+/* No adapter is back sooner, so a long time-out need not delay the polls beyond this. */
+#define REPLUG_TIME (500 * MILLISECOND)
 
 struct rtu_link {
     struct link link;
@@ -35,7 +39,8 @@ static void configure_line(struct link_settings *settings, struct node *bus)
     /* Without a rate, the time-out has to cover the wire as well. */
     settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000,
                                           settings->tty.baud ? USUAL_TIMEOUT : SECOND);
-    settings->guard = node_milliseconds(bus, "guard_ms", 0, 60000, settings->timeout);
+    settings->guard =
+        node_milliseconds(bus, "guard_ms", 0, 60000, later(USUAL_GUARD, settings->timeout * 3 / 4));
     settings->echoes = node_bool(bus, "echo", false);
 }
 
@@ -105,7 +110,9 @@ static void close_link(struct link *link)
     else
         tty_close(link->fd);
     link->fd = -1;
-    line_close(&rtu->line, clock_now());
+    /* A converter passes a late reply to whoever is connected by then. */
+    nanos now = clock_now();
+    line_close(&rtu->line, now, is_converter(rtu) ? NEVER : now + REPLUG_TIME);
 }
 
 static bool accepts(const struct link *link, enum urgency urgency, nanos now)

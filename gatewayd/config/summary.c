@@ -2,46 +2,178 @@
 
 #include "platform/text.h"
 
+/* Beyond this share of a line, the devices' own delays and the commands may not fit. */
+#define CROWDED 0.8
+
+struct load {
+    double share;     /* of the line's time */
+    double transfers; /* per second */
+};
+
+/* Rounded up, since most of these are bounds. */
 static long milliseconds(nanos time)
 {
-    return (long)(time / MILLISECOND);
+    return (long)((time + MILLISECOND - 1) / MILLISECOND);
 }
 
-static void print_block(const struct block *block, FILE *out)
+static void print_span(const struct device *device, struct span span, FILE *out)
 {
-    fprintf(out, "    read %s %u-%u ", table_name(block->span.table), block->span.address,
-            span_end(block->span) - 1);
+    if (span.table == TABLE_FRAME) {
+        const struct frame *frame = &device->profile->frames[frame_index(span)];
+        fprintf(out, "frame %s (id 0x%0*X%s)", frame->name, frame->extended ? 8 : 3, frame->id,
+                frame->selector_count ? ", one page" : "");
+    } else if (span.table == TABLE_WORD) {
+        fprintf(out, "register 0x%02X", span.address);
+    } else {
+        fprintf(out, "%s %u-%u", table_name(span.table), span.address, span_end(span) - 1);
+    }
+}
+
+static void print_block(const struct device *device, const struct block *block, FILE *out)
+{
+    fputs(block->streamed ? "    expect " : "    read ", out);
+    print_span(device, block->span, out);
     if (block->period == POLL_NEVER)
-        fputs("on request", out);
+        fputs(" on request", out);
     else if (block->period == POLL_ONCE)
-        fputs("once", out);
+        fputs(" once", out);
     else
-        fprintf(out, "every %ld ms, stale after %ld ms", milliseconds(block->period),
+        fprintf(out, " every %ld ms, stale after %ld ms", milliseconds(block->period),
                 milliseconds(block->stale_after));
     fputs(block->safety ? " (safety)\n" : "\n", out);
 }
 
+static void print_setpoints(const struct device *device, FILE *out)
+{
+    const struct roles *roles = &device->profile->roles;
+    for (size_t i = 0; i < roles->drive.count; i++) {
+        fputs("    write ", out);
+        print_span(device, roles->drive.items[i].span, out);
+        fprintf(out, " every %ld ms%s\n", milliseconds(roles->refresh),
+                roles->streamed ? "" : " while driving, and with each new setpoint");
+    }
+}
+
 static void print_device(const struct config *config, const struct device *device, FILE *out)
 {
-    fprintf(out, "  device %s: profile %s, unit %d, %zu points%s%s%s\n", device->name,
-            device->profile_name, device->unit, device->profile->point_count,
+    fprintf(out, "  device %s: profile %s", device->name, device->profile_name);
+    if (device->unit >= 0)
+        fprintf(out, ", unit %d", device->unit);
+    fprintf(out, ", %zu points%s%s%s\n", device->profile->point_count,
             device == config->drive ? ", drive" : "", device == config->battery ? ", battery" : "",
             device->required ? ", required" : "");
+    const char *option;
+    json_t *choice;
+    json_object_foreach (device->options, option, choice)
+        fprintf(out, "    option %s: %s\n", option, json_string_value(choice));
     for (size_t i = 0; i < device->block_count; i++)
-        print_block(&device->blocks[i], out);
+        print_block(device, &device->blocks[i], out);
+    print_setpoints(device, out);
     if (!profile_can_stop(device->profile))
         fputs("    it has no stop command: the gateway cannot stop it\n", out);
 }
 
+static void add_load(struct load *load, const struct bus_settings *bus, struct span span,
+                     bool writing, nanos period)
+{
+    if (period >= POLL_ONCE)
+        return;
+    load->share += (double)bus->driver->occupancy(&bus->link, span, writing) / (double)period;
+    load->transfers += (double)SECOND / (double)period;
+}
+
+static struct load expected_load(const struct bus_settings *bus)
+{
+    struct load load = {0};
+    for (size_t d = 0; d < bus->device_count; d++) {
+        const struct device *device = &bus->devices[d];
+        const struct roles *roles = &device->profile->roles;
+        for (size_t i = 0; i < device->block_count; i++)
+            add_load(&load, bus, device->blocks[i].span, false, device->blocks[i].period);
+        for (size_t i = 0; i < roles->drive.count; i++)
+            add_load(&load, bus, roles->drive.items[i].span, true, roles->refresh);
+    }
+    return load;
+}
+
+static void print_load(const struct bus_settings *bus, FILE *out)
+{
+    struct load load = bus->driver->occupancy ? expected_load(bus) : (struct load){0};
+    if (load.transfers == 0)
+        return;
+    if (load.share == 0) {
+        fputs("  expected load unknown, since the rate of the line is not configured\n", out);
+        return;
+    }
+    fprintf(out, "  expected load %.0f %% in %.1f transfers per second", 100 * load.share,
+            load.transfers);
+    if (bus->driver->protocol == PROTOCOL_MODBUS && load.share < 1)
+        fprintf(out, "; that fits if devices answer within %.1f ms",
+                1000 * (1 - load.share) / load.transfers);
+    fputc('\n', out);
+    if (load.share > 1)
+        fputs("  warning: the rates cannot fit on this line; lower them, or raise its speed\n",
+              out);
+    else if (load.share > CROWDED)
+        fputs("  warning: this leaves little room for commands and slow devices\n", out);
+}
+
+static void print_stop_delay(const struct bus_settings *bus, nanos delay, FILE *out)
+{
+    bool modbus = bus->driver->protocol == PROTOCOL_MODBUS;
+    if (delay == 0) {
+        fprintf(out, "  a stop is sent at once%s\n", modbus ? ", even while a reply is due" : "");
+        return;
+    }
+    fprintf(out, "  a stop waits up to %ld ms for %s\n", milliseconds(delay),
+            modbus ? "a reply that is due" : "what is already being sent");
+    nanos stoppable = 0;
+    for (size_t i = 0; i < bus->device_count; i++)
+        stoppable += profile_can_stop(bus->devices[i].profile);
+    if (stoppable > 1)
+        fprintf(out,
+                "  %d devices are stopped in turn, a drive first; the last waits up to %ld ms\n",
+                (int)stoppable, milliseconds(stoppable * delay));
+}
+
+/* After a time-out, a line with a guard time takes no polls until that has passed too. */
+static void print_fragility(const struct bus_settings *bus, nanos delay, FILE *out)
+{
+    nanos blocked = delay + bus->link.guard;
+    for (size_t d = 0; d < bus->device_count && bus->link.guard > 0; d++) {
+        const struct device *device = &bus->devices[d];
+        bool fragile = false;
+        for (size_t i = 0; i < device->block_count; i++) {
+            const struct block *block = &device->blocks[i];
+            fragile |= block->safety && block->stale_after - block->period < blocked &&
+                       block->period < POLL_ONCE;
+        }
+        if (fragile)
+            fprintf(out,
+                    "  warning: one lost reply can hold the line for %ld ms, which makes %s stale "
+                    "and stops the vehicle; lower timeout_ms or guard_ms\n",
+                    milliseconds(blocked), device->name);
+    }
+}
+
 static void print_bus(const struct config *config, const struct bus_settings *bus, FILE *out)
 {
-    fprintf(out, "bus %s: %s at %s, time-out %ld ms\n", bus->name, bus->driver->type,
-            bus->link.endpoint, milliseconds(bus->link.timeout));
-    nanos delay = bus->driver->stop_delay(&bus->link);
-    if (delay > 0)
-        fprintf(out, "  a stop waits up to %ld ms for a reply that is due\n", milliseconds(delay));
-    else
-        fputs("  a stop is sent at once, even while a reply is due\n", out);
+    const struct link_settings *link = &bus->link;
+    char endpoint[4 * sizeof link->endpoint];
+    text_escape(endpoint, sizeof endpoint, link->endpoint);
+    fprintf(out, "bus %s: %s at %s", bus->name, bus->driver->type, endpoint);
+    if (link->tty.baud)
+        fprintf(out, ", %d baud 8%c%d", link->tty.baud, "NEO"[link->tty.parity],
+                link -> tty.stop_bits);
+    if (link->bitrate)
+        fprintf(out, ", %d bit/s", link->bitrate);
+    fprintf(out, ", time-out %ld ms\n", milliseconds(link->timeout));
+    print_load(bus, out);
+    nanos delay = bus->driver->stop_delay(link);
+    print_stop_delay(bus, delay, out);
+    if (link->connect_pause > 0)
+        fprintf(out, "  on a new link it waits %ld ms first\n", milliseconds(link->connect_pause));
+    print_fragility(bus, delay, out);
     for (size_t i = 0; i < bus->device_count; i++)
         print_device(config, &bus->devices[i], out);
 }
