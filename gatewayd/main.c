@@ -6,6 +6,7 @@
 
 #include "gatewayd/config/summary.h"
 #include "gatewayd/daemon.h"
+#include "gatewayd/scan/scan.h"
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -16,7 +17,8 @@
 enum mode {
     MODE_RUN,
     MODE_CHECK,
-    MODE_SAFE_STOP
+    MODE_SAFE_STOP,
+    MODE_SCAN
 };
 
 struct options {
@@ -25,10 +27,13 @@ struct options {
     enum mode mode;
     const char **traced; /* with room for every argument */
     size_t traced_count;
+    const char *scanned;
+    int first_unit, last_unit;
 };
 
 static const char help[] =
-    "Usage: gatewayd -c FILE [--profile-dir DIR] [--trace BUS]... [--check | --safe-stop]\n"
+    "Usage: gatewayd -c FILE [--profile-dir DIR] [--trace BUS]...\n"
+    "                [--check | --safe-stop | --scan [BUS] [--units FIRST-LAST]]\n"
     "\n"
     "Polls a vehicle's field devices, publishes their state over MQTT, and supervises\n"
     "every command that can move it. Runs in the foreground until SIGINT or SIGTERM.\n"
@@ -37,6 +42,9 @@ static const char help[] =
     "      --profile-dir DIR  look for profiles here first\n"
     "      --check            validate everything, open no bus, print the poll plan\n"
     "      --safe-stop        stop every device, with no broker, and wait for that\n"
+    "      --scan [BUS]       list the units that answer on one Modbus bus, or on all;\n"
+    "                         only reads, except that a configured drive is stopped\n"
+    "      --units FIRST-LAST scan only these unit ids, or one (default: 1-247)\n"
     "      --trace BUS        log each frame of this bus with its meaning\n"
     "  -h, --help             print this help\n"
     "      --version          print the version\n"
@@ -54,8 +62,20 @@ static int misuse(const char *problem)
 static int set_mode(struct options *options, enum mode mode)
 {
     if (options->mode != MODE_RUN && options->mode != mode)
-        return misuse("--check and --safe-stop exclude each other");
+        return misuse("--check, --safe-stop and --scan exclude each other");
     options->mode = mode;
+    return GO_ON;
+}
+
+static int take_units(struct options *options, const char *text)
+{
+    char *end;
+    long first = strtol(text, &end, 10);
+    long last = *end == '-' ? strtol(end + 1, &end, 10) : first;
+    if (*end || first < 1 || last < first || last > SCAN_UNIT_MAX)
+        return misuse("--units takes a unit id from 1 to 247, or a range such as 1-32");
+    options->first_unit = (int)first;
+    options->last_unit = (int)last;
     return GO_ON;
 }
 
@@ -72,6 +92,11 @@ static int take_option(struct options *options, int option)
         return set_mode(options, MODE_CHECK);
     case 's':
         return set_mode(options, MODE_SAFE_STOP);
+    case 'n':
+        options->scanned = optarg;
+        return set_mode(options, MODE_SCAN);
+    case 'u':
+        return take_units(options, optarg);
     case 't':
         options->traced[options->traced_count++] = optarg;
         return GO_ON;
@@ -92,6 +117,7 @@ static int parse_options(struct options *options, int argc, char **argv)
     static const struct option known[] = {
         {"config", required_argument, NULL, 'c'}, {"profile-dir", required_argument, NULL, 'p'},
         {"check", no_argument, NULL, 'k'},        {"safe-stop", no_argument, NULL, 's'},
+        {"scan", optional_argument, NULL, 'n'},   {"units", required_argument, NULL, 'u'},
         {"trace", required_argument, NULL, 't'},  {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'v'},      {NULL},
     };
@@ -100,6 +126,10 @@ static int parse_options(struct options *options, int argc, char **argv)
         if (status != GO_ON)
             return status;
     }
+    if (options->mode == MODE_SCAN && !options->scanned && optind < argc)
+        options->scanned = argv[optind++];
+    if (options->mode != MODE_SCAN && options->last_unit)
+        return misuse("--units belongs to --scan");
     struct stat folder;
     if (optind < argc)
         return misuse("unexpected argument; give the configuration with -c FILE");
@@ -124,6 +154,20 @@ static struct bus_settings *find_bus(const struct config *config, const char *na
     return NULL;
 }
 
+static int scan(const struct options *options, const struct config *config)
+{
+    struct scan_request request = {options->config, options->profile_dir, NULL, options->first_unit,
+                                   options->last_unit};
+    if (options->scanned && !(request.bus = find_bus(config, options->scanned)))
+        return EXIT_USAGE;
+    bool any = false;
+    for (size_t i = 0; i < config->bus_count; i++)
+        any |= scan_covers(&request, &config->buses[i]);
+    if (!any)
+        return misuse("--scan needs a Modbus bus");
+    return scan_run(config, &request);
+}
+
 static int run(const struct options *options, const struct config *config)
 {
     for (size_t i = 0; i < options->traced_count; i++) {
@@ -142,6 +186,8 @@ static int run(const struct options *options, const struct config *config)
     }
     /* A peer that hangs up, or a log reader that exits, is an error like any other. */
     signal(SIGPIPE, SIG_IGN);
+    if (options->mode == MODE_SCAN)
+        return scan(options, config);
     log_start();
     int status = options->mode == MODE_SAFE_STOP ? daemon_safe_stop(config) : daemon_run(config);
     log_stop();

@@ -151,7 +151,7 @@ static void *keep(void *argument)
     return NULL;
 }
 
-static int take_directory(const char *path)
+int latches_take_directory(const char *path)
 {
     int result = file_make_directory(path);
     int fd = result < 0 ? -1 : open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -186,7 +186,7 @@ static void release(struct latches *latches)
 
 struct latches *latches_open(const struct config *config, struct vehicle *vehicle)
 {
-    int directory = take_directory(config->state_dir);
+    int directory = latches_take_directory(config->state_dir);
     if (directory < 0)
         return NULL;
     struct latches *latches = memory_new(1, sizeof *latches);

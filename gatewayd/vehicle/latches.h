@@ -9,6 +9,9 @@
  */
 bool latches_restore(const struct config *config, struct vehicle *vehicle);
 
+/* Locks the state directory until the result is closed. -1 after logging why it cannot. */
+int latches_take_directory(const char *path);
+
 /*
  * Takes the state directory for this process, restores the latches, and keeps the file up to date
  * from a thread of its own: a disk can stall for seconds. NULL after logging why it cannot.

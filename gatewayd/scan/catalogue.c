@@ -1,0 +1,139 @@
+#include "gatewayd/scan/catalogue.h"
+
+#include <dirent.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/config/parts.h"
+#include "platform/file.h"
+#include "platform/log.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "schema/document.h"
+#include "schema/options.h"
+
+#define VARIANTS_MAX 256
+#define EXTENSION ".json"
+
+/* Counts through the choices like digits. NULL past the last combination. */
+static json_t *combination(const json_t *document, size_t number)
+{
+    json_t *chosen = json_object();
+    const char *name;
+    json_t *option;
+    json_object_foreach (json_object_get(document, "options"), name, option) {
+        json_t *choices = json_object_get(option, "choices");
+        size_t count = json_object_size(choices);
+        if (count == 0)
+            continue;
+        void *choice = json_object_iter(choices);
+        for (size_t i = 0; i < number % count; i++)
+            choice = json_object_iter_next(choices, choice);
+        json_object_set_new(chosen, name, json_string(json_object_iter_key(choice)));
+        number /= count;
+    }
+    if (number == 0)
+        return chosen;
+    json_decref(chosen);
+    return NULL;
+}
+
+/* Takes over `chosen`. False after reporting a mistake. */
+static bool add_variant(struct model *model, json_t *document, json_t *chosen, const char *path)
+{
+    struct report report = {.out = stderr};
+    struct device device = {.name = model->name, .options = chosen, .period = SECOND};
+    device.profile = profile_create(options_apply(document, chosen), path, &report);
+    if (!device.profile) {
+        json_decref(chosen);
+        return false;
+    }
+    if (device.profile->identity.count == 0) {
+        device_free(&device);
+        return true;
+    }
+    device_plan(&device, SECOND);
+    model->variants = memory_resize(model->variants, model->variant_count + 1, sizeof device);
+    model->variants[model->variant_count++] = device;
+    return true;
+}
+
+static void load_variants(struct model *model, const char *path)
+{
+    struct report report = {.out = stderr};
+    json_t *document = document_load(path, &report);
+    const char *protocol = json_string_value(json_object_get(document, "protocol"));
+    for (size_t number = 0; protocol && strcmp(protocol, "modbus") == 0; number++) {
+        json_t *chosen = combination(document, number);
+        if (chosen && number == VARIANTS_MAX) {
+            log_line(LEVEL_WARNING, "%s: only %d combinations of its options are tried", path,
+                     VARIANTS_MAX);
+            json_decref(chosen);
+            break;
+        }
+        if (!chosen || !add_variant(model, document, chosen, path))
+            break;
+    }
+    json_decref(document);
+}
+
+static void add_model(struct catalogue *catalogue, const char *folder, const char *file)
+{
+    struct model model = {memory_format("%.*s", (int)(strlen(file) - strlen(EXTENSION)), file)};
+    bool usable = text_is_name(model.name);
+    /* An earlier folder hides the later ones. */
+    for (size_t i = 0; i < catalogue->count; i++)
+        usable &= strcmp(catalogue->models[i].name, model.name) != 0;
+    if (!usable) {
+        free(model.name);
+        return;
+    }
+    char *path = memory_format("%s/%s", folder, file);
+    load_variants(&model, path);
+    free(path);
+    catalogue->models = memory_resize(catalogue->models, catalogue->count + 1, sizeof model);
+    catalogue->models[catalogue->count++] = model;
+}
+
+static int is_profile(const struct dirent *entry)
+{
+    const char *dot = strrchr(entry->d_name, '.');
+    return dot && strcmp(dot, EXTENSION) == 0;
+}
+
+static void add_folder(struct catalogue *catalogue, const char *folder)
+{
+    struct dirent **entries = NULL;
+    int count = scandir(folder, &entries, is_profile, alphasort);
+    for (int i = 0; i < count; i++) {
+        add_model(catalogue, folder, entries[i]->d_name);
+        free(entries[i]);
+    }
+    free(entries);
+}
+
+void catalogue_load(struct catalogue *catalogue, const struct config *config, const char *path,
+                    const char *profile_dir)
+{
+    *catalogue = (struct catalogue){0};
+    const char *own = json_string_value(json_object_get(config->document, "profile_dir"));
+    char *own_folder = own ? file_beside(path, own) : NULL;
+    struct library library;
+    library_init(&library, profile_dir, own_folder);
+    for (size_t i = 0; i < library.folder_count; i++)
+        add_folder(catalogue, library.folders[i]);
+    library_free(&library);
+    free(own_folder);
+}
+
+void catalogue_free(struct catalogue *catalogue)
+{
+    for (size_t i = 0; i < catalogue->count; i++) {
+        struct model *model = &catalogue->models[i];
+        for (size_t v = 0; v < model->variant_count; v++)
+            device_free(&model->variants[v]);
+        free(model->variants);
+        free(model->name);
+    }
+    free(catalogue->models);
+}

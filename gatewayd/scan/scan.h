@@ -1,0 +1,18 @@
+/* --scan: finds the units that answer on Modbus buses, and what they may be. */
+#pragma once
+
+#include "gatewayd/config/config.h"
+
+#define SCAN_UNIT_MAX 247
+
+struct scan_request {
+    const char *config_path;
+    const char *profile_dir;        /* or NULL */
+    const struct bus_settings *bus; /* NULL for every Modbus bus */
+    int first_unit, last_unit;      /* both 0 for all */
+};
+
+bool scan_covers(const struct scan_request *request, const struct bus_settings *bus);
+
+/* Results go to stdout and progress to stderr. Returns the exit status. */
+int scan_run(const struct config *config, const struct scan_request *request);
