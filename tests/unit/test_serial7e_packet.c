@@ -1,13 +1,8 @@
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
 
-#include <cmocka.h>
-
 #include "adapters/serial7e/packet.h"
-#include "platform/memory.h"
+#include "tests/unit/dice.h"
+#include "tests/unit/unit.h"
 
 struct vector {
     struct packet packet;
@@ -62,9 +57,8 @@ static size_t expect_frame(struct packet_finder *finder, const struct vector *ve
     return false_frames;
 }
 
-static void vectors_go_both_ways(void **state)
+TEST(vectors_go_both_ways)
 {
-    (void)state;
     struct packet_finder finder = {0};
     for (size_t i = 0; i < COUNT_OF(vectors); i++) {
         uint8_t bytes[PACKET_SIZE];
@@ -75,9 +69,8 @@ static void vectors_go_both_ways(void **state)
     assert_int_equal(finder.damaged, 0);
 }
 
-static void wrong_examples_of_the_vendor_are_refused(void **state)
+TEST(wrong_examples_of_the_vendor_are_refused)
 {
-    (void)state;
     struct packet_finder finder = {0};
     struct packet packet;
     assert_int_equal(feed(&finder, "\x7E\x3C\x21\x00\x00\x00\x01\xA3", PACKET_SIZE, &packet), 0);
@@ -86,9 +79,8 @@ static void wrong_examples_of_the_vendor_are_refused(void **state)
     assert_int_equal(finder.damaged, 2);
 }
 
-static void any_flipped_bit_costs_that_frame_only(void **state)
+TEST(any_flipped_bit_costs_that_frame_only)
 {
-    (void)state;
     for (size_t i = 0; i < COUNT_OF(vectors); i++) {
         for (unsigned bit = 0; bit < 8 * PACKET_SIZE; bit++) {
             struct packet_finder finder = {0};
@@ -104,9 +96,8 @@ static void any_flipped_bit_costs_that_frame_only(void **state)
 }
 
 /* Over all values of a byte, some of the cut frames happen to get a right checksum. */
-static void frame_after_one_cut_at_any_byte_is_found(void **state)
+TEST(frame_after_one_cut_at_any_byte_is_found)
 {
-    (void)state;
     size_t false_frames = 0;
     for (unsigned address = 0; address < 256; address++) {
         for (size_t length = 1; length < PACKET_SIZE; length++) {
@@ -122,9 +113,8 @@ static void frame_after_one_cut_at_any_byte_is_found(void **state)
     assert_in_range(false_frames, 1, PACKET_SIZE);
 }
 
-static void noise_between_frames_loses_none(void **state)
+TEST(noise_between_frames_loses_none)
 {
-    (void)state;
     static const char *const noises[] = {"\x7E", "\x7E\x7E\x7E", "\x7E\x3C", "\x01\xFF\x3C",
                                          "\x7E\x3D\x7E\x3C\x7E"};
     struct packet_finder finder = {0};
@@ -138,6 +128,20 @@ static void noise_between_frames_loses_none(void **state)
     assert_true(finder.damaged > COUNT_OF(vectors) * (COUNT_OF(noises) - 1));
 }
 
+/* Bytes that often start a frame, and often end one by chance. */
+TEST(frame_is_found_after_any_junk)
+{
+    static const uint8_t junk[] = {0x7E, 0x7E, 0x3C, 0x3C, 0x3D, 0x00, 0x45, 0xD1};
+    struct packet_finder finder = {0};
+    uint64_t seed = 1;
+    for (int round = 0; round < 100000; round++) {
+        struct packet packet;
+        for (int i = 0; i < round % 23; i++)
+            packet_find(&finder, junk[dice_below(&seed, COUNT_OF(junk))], &packet);
+        expect_frame(&finder, &vectors[4]);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -146,6 +150,7 @@ int main(void)
         cmocka_unit_test(any_flipped_bit_costs_that_frame_only),
         cmocka_unit_test(frame_after_one_cut_at_any_byte_is_found),
         cmocka_unit_test(noise_between_frames_loses_none),
+        cmocka_unit_test(frame_is_found_after_any_junk),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,18 +4,13 @@
  */
 #include <errno.h>
 #include <poll.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include <cmocka.h>
-
 #include "adapters/serial7e/agenda.h"
 #include "adapters/serial7e/port.h"
+#include "tests/unit/unit.h"
 
 #define SPEED 0x2A
 #define VERSION 0x22
@@ -181,9 +176,8 @@ static nanos between(size_t first, size_t second)
     return bench.sent.items[second].at - bench.sent.items[first].at;
 }
 
-static void each_response_is_passed_once_by_its_register(void **state)
+TEST(each_response_is_passed_once_by_its_register)
 {
-    (void)state;
     ask(GAIN);
     ask(VERSION);
     board_says(PACKET_RESPONSE, ODOMETRY, 3);
@@ -202,9 +196,8 @@ static void each_response_is_passed_once_by_its_register(void **state)
     assert_int_equal(bench.link->bad_frames, 0);
 }
 
-static void reads_of_one_register_take_turns(void **state)
+TEST(reads_of_one_register_take_turns)
 {
-    (void)state;
     ask(GAIN);
     ask(GAIN);
     pass(50);
@@ -215,9 +208,8 @@ static void reads_of_one_register_take_turns(void **state)
     expect(&bench.sent, 1, PACKET_READ, GAIN, 0);
 }
 
-static void unanswered_read_is_refused_only_by_a_board_that_talks(void **state)
+TEST(unanswered_read_is_refused_only_by_a_board_that_talks)
 {
-    (void)state;
     ask(GAIN);
     for (int i = 0; i < 20; i++) {
         pass(20);
@@ -236,9 +228,8 @@ static void unanswered_read_is_refused_only_by_a_board_that_talks(void **state)
     assert_int_equal(bench.link->bad_frames, 20);
 }
 
-static void unanswered_reads_never_hold_up_a_stop_or_setpoint(void **state)
+TEST(unanswered_reads_never_hold_up_a_stop_or_setpoint)
 {
-    (void)state;
     settings.timeout = 60 * SECOND;
     for (uint32_t i = 0; i < 4 * AGENDA_SIZE; i++) {
         ask(0x50 + i % 100);
@@ -256,9 +247,8 @@ static void unanswered_reads_never_hold_up_a_stop_or_setpoint(void **state)
     assert_int_equal(bench.finished.count, 8 * AGENDA_SIZE);
 }
 
-static void settings_are_paced_around_the_setpoints(void **state)
+TEST(settings_are_paced_around_the_setpoints)
 {
-    (void)state;
     put(GAIN, 1, true);
     put(LAMP, 1, true);
     put(SPEED, 40, false);
@@ -272,9 +262,8 @@ static void settings_are_paced_around_the_setpoints(void **state)
     expect(&bench.finished, 2, OUTCOME_DONE, LAMP, 1);
 }
 
-static void no_write_follows_a_stop(void **state)
+TEST(no_write_follows_a_stop)
 {
-    (void)state;
     put(GAIN, 1, true);
     put(LAMP, 1, false);
     stop();
@@ -299,9 +288,8 @@ static size_t garble(uint8_t address)
     return bench.sent.count - first;
 }
 
-static void error_frames_resend_only_what_is_safe(void **state)
+TEST(error_frames_resend_only_what_is_safe)
 {
-    (void)state;
     ask(VERSION);
     assert_int_equal(garble(VERSION), 3);
     put(GAIN, 1, true);
@@ -323,9 +311,8 @@ static void error_frames_resend_only_what_is_safe(void **state)
     assert_int_equal(garble(SPEED), 1);
 }
 
-static void stalled_port_gets_no_second_frame_and_is_given_up(void **state)
+TEST(stalled_port_gets_no_second_frame_and_is_given_up)
 {
-    (void)state;
     bench.stalled = true;
     put(SPEED, 40, false);
     nanos sent_at = bench.now;
