@@ -58,11 +58,16 @@ def demo_with_gateway(directory, script):
     return programs / "gateway-demo"
 
 
-def test_tour_passes(rig, behaviour):
-    demo = rig.adopt(Demo(rig.directory, "--tour", "--behaviour", behaviour))
+@pytest.mark.parametrize("options", [
+    "--base agv-base",
+    *(pytest.param(options, marks=pytest.mark.slow)
+      for options in ("--behaviour found", "--base tbot", "--base magni", "--base serial7e-v3")),
+])
+def test_tour_passes(rig, options):
+    demo = rig.adopt(Demo(rig.directory, "--tour", *options.split()))
     assert demo.wait_tour() == 0
-    assert re.search(r"MOVING, 0.50 m/s.*\(ESTOP\).*\(COMM_TIMEOUT\).*\(BATTERY_CRITICAL\)",
-                     demo.log, re.DOTALL)
+    assert re.search(r"MOVING, 0.[45]\d m/s.*\(ESTOP\).*\(COMM_TIMEOUT\).*\(BATTERY_CRITICAL\)"
+                     r".*dish: turning.*\(MOTOR_HOT\).*dish: at rest", demo.log, re.DOTALL)
     assert not list(demo.temporary.iterdir())
 
 
@@ -85,7 +90,8 @@ def test_tour_fails_if_the_base_does_not_stop(rig):
 
 
 def test_suggested_commands_work_beside_another_demo(rig):
-    demo, other = (rig.adopt(Demo(rig.directory / name)) for name in ("one", "other"))
+    demo, other = (rig.adopt(Demo(rig.directory / base, "--base", base))
+                   for base in ("tbot", "agv-base"))
     demo.wait_ready()
     other.wait_ready()
     commands = [line for line in demo.log.splitlines() if line.startswith("  ")]
@@ -119,7 +125,8 @@ def test_reports_a_child_that_dies(rig):
     children = demo.wait_ready()
     os.kill(children["mosquitto"], signal.SIGKILL)
     assert demo.wait_exit() == 1
-    assert re.search(r"mosquitto died of signal 9. Its log:\n.*mosquitto version", demo.log)
+    assert re.search(r"mosquitto died of signal 9. Its log:\n(  .*\n)*  .*mosquitto version",
+                     demo.log)
     demo.assert_cleaned_up(children)
 
 
@@ -133,6 +140,8 @@ def test_reports_a_child_that_cannot_start(rig):
 def test_wrong_usage_exits_2():
     result = run(build.program("gateway-demo"), "--sim", "battery")
     assert result.returncode == 2 and "is not KEY=VALUE" in result.stderr
+    result = run(build.program("gateway-demo"), "--base", "tbot", "--behaviour", "found")
+    assert result.returncode == 2 and "is for agv-base" in result.stderr
 
 
 def install_packages(directory, *arguments, uid=0, lists=True, without=()):

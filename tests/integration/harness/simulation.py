@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from . import build, shipped
 from .config import PATIENT_TIMEOUT_MS, merged, plain_config
-from .peer import MOVE_COMMAND, Device, Request
+from .peer import Device, Request
 from .port import HOST
 from .process import Process
 from .rig import Vehicle
@@ -112,7 +112,7 @@ class Simulation(Process):
 
     def buses(self, **device_keys):
         """For a gateway's configuration. Keywords add keys to the devices of those names."""
-        return [{**bus, **({"timeout_ms": PATIENT_TIMEOUT_MS} if "modbus" in bus["type"] else {}),
+        return [{**bus, **({} if bus["type"] == "serial7e" else {"timeout_ms": PATIENT_TIMEOUT_MS}),
                  "devices": [merged(each, device_keys.get(each["name"], {}))
                              for each in bus["devices"]]}
                 for bus in self._buses]
@@ -176,12 +176,9 @@ class SimulatedDevice(Device):
 
     def setpoints(self, after=0):
         """The wheel speeds that a base was told to take, stops included."""
-        if self.model == "agv-base":
-            return [Setpoint(write.t, *(write.values[:2] if write.values[-1] == MOVE_COMMAND
-                                        else (0, 0)), write.fault)
-                    for write in self.writes(after)]
+        entries = self.entries("request", after) + self.frames(after)
         return [Setpoint(entry["received"], *entry["setpoint"], entry["fault"])
-                for entry in self.frames(after) if entry["setpoint"]]
+                for entry in entries if entry.get("setpoint")]
 
     def moves(self, after=0):
         return [each for each in self.setpoints(after) if each.left_rpm or each.right_rpm]

@@ -12,8 +12,9 @@ from gateway_sim.cli import assignment
 from gateway_sim.plan import BEHAVIOURS
 
 from .children import Child, Children, Failure, Interrupted
-from .stack import HOST, PREFIX, VEHICLE, Stack
+from .stack import HOST, Stack
 from .tour import Tour
+from .vehicle import BASES, DISH_MOVE, PREFIX, VEHICLE
 
 
 def _setting(text: str) -> str:
@@ -24,41 +25,59 @@ def _setting(text: str) -> str:
 def _parse(version: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="gateway-demo",
-        description="Runs a private broker, a simulated AGV base and the gateway on loopback.")
+        description="Runs a private broker, a simulated vehicle and the gateway on loopback.")
     parser.add_argument("--version", action="version", version=f"gateway-demo {version}")
     parser.add_argument("--tour", action="store_true",
                         help="drive, trip each safety rule and exit; 1 if anything differs")
-    parser.add_argument("--behaviour", choices=BEHAVIOURS, default=BEHAVIOURS[0],
-                        help="of the simulated base (default %(default)s)")
+    parser.add_argument("--base", choices=BASES, default="agv-base",
+                        help="the model that drives (default %(default)s)")
+    parser.add_argument("--behaviour", choices=BEHAVIOURS,
+                        help=f"of an agv-base (default {BEHAVIOURS[0]})")
     parser.add_argument("--sim", action="append", default=[], type=_setting, metavar="KEY=VALUE",
                         help="a setting of the base, as for 'gateway-sim set'; may be repeated")
-    return parser.parse_args()
+    options = parser.parse_args()
+    if options.behaviour:
+        if options.base != "agv-base":
+            parser.error(f"--behaviour is for agv-base, not {options.base}")
+        options.sim.append(f"behaviour={options.behaviour}")
+    return options
 
 
 def _print_suggestions(stack: Stack, gateway: Child) -> None:
-    control = f"-c {stack.control_port}"
+    change = f"gateway-sim set -c {stack.control_port}"
+    battery = change if stack.base.battery == "base" else f"{change} device={stack.base.battery}"
     suggestions = {
         "gatewayctl status": "or: watch, events, describe",
         "gatewayctl drive --linear 0.5 --for 2": "or from the keyboard: teleop",
         "gatewayctl estop": "latches until the next line",
         "gatewayctl reset": "",
-        f"gateway-sim set {control} battery=4": "too flat to drive",
-        f"gateway-sim set {control} battery=80": "",
-        f"gateway-sim fault {control} drop": "the base falls silent",
-        f"gateway-sim clear {control}": "",
+        "gatewayctl write motor kp_current=0.2": "or: read motor",
+        "gatewayctl action dish move_absolute " + " ".join(DISH_MOVE): "",
+        "gatewayctl read dish azimuth_position": "or: watch dish",
+        f"{battery} battery=4": "too flat to drive",
+        f"{battery} battery=80": "",
+        f"{change} mute=true": "the base falls silent",
+        f"{change} mute=false": "",
     }
     print(f"\nTry these in another terminal:\n\n"
           f'  export PATH={shlex.quote(str(stack.bin_dir))}:"$PATH"\n'
           f"  export GATEWAYCTL_HOST={HOST} GATEWAYCTL_PORT={stack.broker_port}")
     for command, remark in suggestions.items():
-        print(f"  {command:40}# {remark}" if remark else f"  {command}")
+        print(f"  {command:38}  # {remark}" if remark else f"  {command}")
     print(f"\nThe gateway logs to {gateway.log_path}\nCtrl-C ends the demo.")
 
 
+def _print_wiring(stack: Stack) -> None:
+    print(f"Broker:    MQTT on {HOST}:{stack.broker_port}, topics under {PREFIX}/{VEHICLE}/")
+    for bus in stack.buses:
+        devices = " and ".join(f"{each['name']} ({each['profile']})" for each in bus["devices"])
+        place = bus.get("path") or f"{bus['host']}:{bus['port']}"
+        print(f"Simulated: {devices}, {bus['type']} on {place}")
+
+
 def _run(stack: Stack, options: argparse.Namespace) -> None:
-    gateway = stack.start(["--behaviour", options.behaviour, *options.sim])
-    print(f"Base:   Modbus TCP on {HOST}:{stack.modbus_port}, simulated as {options.behaviour}\n"
-          f"Broker: MQTT on {HOST}:{stack.broker_port}, topics under {PREFIX}/{VEHICLE}/")
+    gateway = stack.start(options.sim)
+    _print_wiring(stack)
     if options.tour:
         Tour(stack).run()
         return
@@ -71,7 +90,8 @@ def _run_and_clean_up(options: argparse.Namespace) -> None:
     children = Children()
     with tempfile.TemporaryDirectory(prefix="gateway-demo-") as folder:
         try:
-            _run(Stack(children, Path(sys.argv[0]).resolve().parent, Path(folder)), options)
+            bin_dir = Path(sys.argv[0]).resolve().parent
+            _run(Stack(children, bin_dir, Path(folder), BASES[options.base]), options)
         finally:
             children.stop_all()
 

@@ -24,10 +24,11 @@ class Observation:
     def __str__(self) -> str:
         mqtt, base = self.mqtt, self.base
         status = " ".join([mqtt["status"], *(f"({cause})" for cause in self.causes)])
+        own_status = f"{base['status']}, " if "status" in base else ""
         return (f"    MQTT: {status}, {_number(mqtt['velocity']['linear'], 2)} m/s, "
                 f"x {_number(mqtt['pose']['x'], 2)} m, "
                 f"battery {_number(mqtt['battery']['percent'], 0)} %\n"
-                f"    base: {base['status']}, wheels {base['left_rpm']:.0f} and "
+                f"    base: {own_status}wheels {base['left_rpm']:.0f} and "
                 f"{base['right_rpm']:.0f} rpm, x {base['x']:.2f} m")
 
 

@@ -13,10 +13,9 @@ from gateway_sim.checks import Refused
 from gateway_sim.client import ask
 
 from .children import PATIENCE_S, Child, Children, Failure
+from .vehicle import PREFIX, VEHICLE, Base, gateway_config, simulator_arguments
 
 HOST = "127.0.0.1"
-PREFIX, VEHICLE = "agv", "agv1"
-WATCHDOG_MS = 2000
 
 
 def find_program(name: str, package: str) -> str:
@@ -29,19 +28,22 @@ def find_program(name: str, package: str) -> str:
 
 
 class Stack:
-    def __init__(self, children: Children, bin_dir: Path, folder: Path) -> None:
+    def __init__(self, children: Children, bin_dir: Path, folder: Path, base: Base) -> None:
         self.children = children
         self.bin_dir = bin_dir
         self.folder = folder
-        self.broker_port = self.modbus_port = self.control_port = 0
+        self.base = base
+        self.buses: list[dict[str, Any]] = []
+        self.broker_port = self.control_port = 0
         self._runs = itertools.count(1)
 
-    def start(self, simulator_arguments: Sequence[str]) -> Child:
+    def start(self, base_settings: Sequence[str]) -> Child:
         """Returns the gateway, once it has published a reading of the vehicle."""
         self._start_broker()
-        self._start_simulator(simulator_arguments)
+        self._start_simulator(simulator_arguments(self.base, base_settings, self.folder))
         config = self.folder / "gatewayd.json"
-        config.write_text(json.dumps(self._gateway_config(), indent=2) + "\n")
+        document = gateway_config(self.base, self.buses, HOST, self.broker_port)
+        config.write_text(json.dumps(document, indent=2) + "\n")
         gateway = self._start_service(str(self.bin_dir / "gatewayd"), "-c", str(config))
         try:
             self.children.wait_for("the gateway to publish the vehicle", self._vehicle_is_published)
@@ -92,23 +94,14 @@ class Stack:
             return probe.connect_ex((HOST, self.broker_port)) == 0
 
     def _start_simulator(self, arguments: Sequence[str]) -> None:
-        simulator = self._start_service(str(self.bin_dir / "gateway-sim"), "run", "--port", "0",
+        simulator = self._start_service(str(self.bin_dir / "gateway-sim"), "run",
                                         "--control-port", "0", *arguments)
         ready = self.children.wait_for("the simulator to listen", simulator.new_messages)[0]
-        self.control_port = ready["control_port"]
-        self.modbus_port = ready["buses"][0]["port"]
-
-    def _gateway_config(self) -> dict[str, Any]:
-        return {
-            "vehicle": {"id": VEHICLE, "drive": "base", "battery": "base"},
-            "mqtt": {"host": HOST, "port": self.broker_port, "prefix": PREFIX},
-            "safety": {"watchdog_ms": WATCHDOG_MS, "max_linear": 1.5, "max_angular": 2.0},
-            "state_dir": "state",
-            "buses": [{"name": "eth", "type": "modbus-tcp", "host": HOST, "port": self.modbus_port,
-                       "devices": [{"name": "base", "profile": "agv-base", "unit": 1}]}],
-        }
+        self.control_port, self.buses = ready["control_port"], ready["buses"]
 
     def _vehicle_is_published(self) -> bool:
         status = self.start_ctl("status")
         return self.finish(status) == 0 and any(
-            state["wheels"]["left_rpm"] is not None for state in status.new_messages())
+            state["wheels"]["left_rpm"] is not None
+            and all(error["name"] != "DEVICE_LOST" for error in state["errors"])
+            for state in status.new_messages())

@@ -5,14 +5,13 @@ import math
 import time
 from typing import Any
 
-from gateway_sim.agv_base import Command
-
 from .children import Child, Failure
 from .observer import Observation, Observer
-from .stack import HOST, PREFIX, VEHICLE, WATCHDOG_MS, Stack, find_program
+from .stack import HOST, Stack, find_program
+from .vehicle import DISH_MOVE, HOT_CELSIUS, PREFIX, VEHICLE, WATCHDOG_MS
 
 SPEED = 0.5
-WHEEL_RPM = 95  # SPEED on wheels of 50 mm radius
+GAIN = 0.25
 DRIVE = ("drive", "--linear", str(SPEED))
 # The longest that gatewayctl allows, so that a busy machine does not end a drive.
 LONG_TTL = ("--ttl-ms", str(WATCHDOG_MS * 3 // 4))
@@ -25,16 +24,17 @@ def _require(holds: bool, otherwise: str) -> None:
 
 def _at_speed(seen: Observation) -> bool:
     return (seen.mqtt["status"] == "MOVING"
-            and math.isclose(seen.mqtt["velocity"]["linear"] or 0, SPEED, abs_tol=0.01)
-            and seen.base["left_rpm"] == seen.base["right_rpm"] == WHEEL_RPM)
+            and math.isclose(seen.mqtt["velocity"]["linear"] or 0, SPEED, abs_tol=0.02)
+            and math.isclose(seen.base["speed"], SPEED, abs_tol=0.01)
+            and seen.base["left_rpm"] == seen.base["right_rpm"])
 
 
-def _parked(seen: Observation) -> bool:
+def _parked(seen: Observation, drift_m: float) -> bool:
     """At rest and free to drive, with both sides agreeing on where."""
     x = seen.mqtt["pose"]["x"]
     return (seen.at_rest and not seen.causes and seen.mqtt["status"] in ("IDLE", "STOPPED")
-            and seen.base["status"] not in ("E_STOPPED", "ERROR")
-            and x is not None and math.isclose(x, seen.base["x"], abs_tol=0.002))
+            and seen.base.get("status") not in ("E_STOPPED", "ERROR")
+            and x is not None and math.isclose(x, seen.base["x"], abs_tol=drift_m))
 
 
 class Tour:
@@ -50,6 +50,7 @@ class Tour:
             "The emergency stop": self._emergency_stop,
             "The watchdog: a program commands a speed, then hangs": self._watchdog,
             "The battery rule": self._battery,
+            "The RS-485 line: a motor controller, an antenna and a rule of our own": self._line,
         }
         for number, (title, chapter) in enumerate(chapters.items(), 1):
             print(f"\n{number}. {title}")
@@ -71,7 +72,9 @@ class Tour:
         driver = self._drive_off()
         self._command("estop")
         stopped = self._expect_stopped("E_STOPPED", "ESTOP")
-        _require(stopped.base["status"] == "E_STOPPED", "the base did not get the emergency stop")
+        # The other bases have no such state: their emergency stop is a zero setpoint.
+        _require(stopped.base.get("status", "E_STOPPED") == "E_STOPPED",
+                 "the base did not get the emergency stop")
         self._expect_locked(driver, "e_stopped")
         self._command("reset")
         self._expect_parked_since(stopped)
@@ -84,9 +87,9 @@ class Tour:
         self._publish_drive(SPEED)
         self._expect_at_speed()
         stopped = self._expect_stopped("ERROR", "COMM_TIMEOUT")
-        _require(stopped.base["error"] == 0, "the base timed out before the gateway stopped it")
+        _require(not stopped.base.get("error"), "the base timed out before the gateway stopped it")
         waited_ms = (self._stop_after_move(commanded["seq"])["received"] - commanded["t"]) * 1000
-        print(f"    the base got STOP {waited_ms:.0f} ms after the command; "
+        print(f"    the base was told to stop {waited_ms:.0f} ms after the command; "
               f"watchdog_ms is {WATCHDOG_MS}")
         _require(WATCHDOG_MS <= waited_ms < 2 * WATCHDOG_MS, "the watchdog did not act on time")
         self._command("reset")
@@ -94,11 +97,35 @@ class Tour:
 
     def _battery(self) -> None:
         driver = self._drive_off()
-        self._set_battery(4)
+        self._set(self._stack.base.battery, battery=4)
         stopped = self._expect_stopped("ERROR", "BATTERY_CRITICAL")
         self._expect_locked(driver, "battery_critical")
-        self._set_battery(80)
+        self._set(self._stack.base.battery, battery=80)
         self._expect_parked_since(stopped)
+
+    def _line(self) -> None:
+        self._command("write", "motor", f"kp_current={GAIN}")
+        gain = self._stack.ask_simulator("state", device="motor")["kp_current"]
+        print(f"    motor: kp_current {gain}")
+        _require(gain == GAIN, "the motor controller did not get its gain")
+        self._command("action", "dish", "move_absolute", *DISH_MOVE)
+        driver = self._drive_off()
+        self._expect_dish(moving=True)
+        self._set("motor", temperature=HOT_CELSIUS + 10)
+        stopped = self._expect_stopped("ERROR", "MOTOR_HOT")
+        self._expect_dish(moving=False)
+        self._expect_locked(driver, "faulted")
+        self._set("motor", temperature=40)
+        self._expect_parked_since(stopped)
+
+    def _expect_dish(self, moving: bool) -> None:
+        def probe() -> dict[str, Any] | None:
+            dish = self._stack.ask_simulator("state", device="dish")
+            return dish if dish["moving"] == moving else None
+
+        doing = "turning" if moving else "at rest"
+        azimuth = self._stack.children.wait_for(f"the antenna {doing}", probe)["azimuth"]
+        print(f"    dish: {doing}, azimuth at step {azimuth['position']}")
 
     def _drive_off(self) -> Child:
         driver = self._start_ctl(*DRIVE)
@@ -112,7 +139,8 @@ class Tour:
         self._observer.expect(f"the vehicle to reach {SPEED} m/s", _at_speed)
 
     def _expect_parked(self) -> Observation:
-        return self._observer.expect("the vehicle at rest with no fault", _parked)
+        return self._observer.expect("the vehicle at rest with no fault",
+                                     lambda seen: _parked(seen, self._stack.base.drift_m))
 
     def _expect_parked_since(self, stopped: Observation) -> None:
         crept = self._expect_parked().base["travelled"] - stopped.base["travelled"]
@@ -137,8 +165,8 @@ class Tour:
         return self._stack.start_ctl(*arguments, "--source", "tour",
                                      *(LONG_TTL if arguments[0] == "drive" else ()))
 
-    def _command(self, verb: str) -> None:
-        self._expect_success(self._start_ctl(verb))
+    def _command(self, *arguments: str) -> None:
+        self._expect_success(self._start_ctl(*arguments))
 
     def _expect_success(self, tool: Child) -> None:
         _require(self._stack.finish(tool) == 0, tool.obituary())
@@ -150,15 +178,18 @@ class Tour:
             self._publisher, "-h", HOST, "-p", str(self._stack.broker_port), "-q", "1",
             "-t", f"{PREFIX}/{VEHICLE}/cmd/drive", "-m", json.dumps(command)))
 
-    def _set_battery(self, percent: int) -> None:
-        print(f"  $ gateway-sim set battery={percent}")
-        self._stack.ask_simulator("set", battery=percent)
+    def _set(self, device: str, **settings: int) -> None:
+        print(f"  $ gateway-sim set device={device}",
+              *(f"{key}={value}" for key, value in settings.items()))
+        self._stack.ask_simulator("set", device=device, **settings)
 
     def _stop_after_move(self, seq: int) -> dict[str, Any]:
-        moved = False
+        """The first setpoint below the fastest so far; a ramped stop begins with one."""
+        fastest = 0
         entries: list[dict[str, Any]] = self._stack.ask_simulator("log", after=seq)["entries"]
         for entry in entries:
-            moved = moved or entry.get("values") == [WHEEL_RPM, WHEEL_RPM, Command.MOVE]
-            if moved and entry.get("values") == [0, 0, Command.STOP]:
-                return entry
-        raise Failure("the base never got a STOP")
+            if setpoint := entry.get("setpoint"):
+                if setpoint[0] < fastest:
+                    return entry
+                fastest = setpoint[0]
+        raise Failure("the base was never told to stop")

@@ -88,6 +88,15 @@ class AgvBase(Device):
         written = dict(enumerate(request.values, request.address or 0))
         return written.get(COMMAND_ADDRESS) in (Command.STOP, Command.EMERGENCY_STOP)
 
+    def setpoint(self, request: modbus.Request) -> tuple[float, float] | None:
+        """The rpm that a request asks for, if it writes MOVE or a stop."""
+        written = dict(enumerate(request.values, request.address or 0))
+        if written.get(COMMAND_ADDRESS) != Command.MOVE:
+            return AT_REST if self.is_stop(request) else None
+        left, right = (modbus.signed(written.get(HOLDING_START + side, self.holding[side]))
+                       for side in (0, 1))
+        return left, right
+
     def holding_after(self, address: int, values: Sequence[int]) -> list[int]:
         holding = self.holding.copy()
         holding[modbus.span(address - HOLDING_START, len(values), len(holding))] = values

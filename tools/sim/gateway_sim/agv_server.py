@@ -165,4 +165,5 @@ class AgvServer(Bus[AgvBase]):
                      exchange: Exchange) -> None:
         self._requests += 1
         self.journal.add("request", connection=client.number, received=received,
-                         transaction=frame.transaction, **exchange.details())
+                         transaction=frame.transaction, **exchange.details(),
+                         setpoint=self._base.setpoint(exchange.request))

@@ -87,5 +87,6 @@ class Chassis:
 
     def state(self) -> dict[str, Any]:
         left, right = self.wheel_rpm
-        return {"left_rpm": left, "right_rpm": right, "x": self.x, "y": self.y,
+        speed = (left + right) / 2 / 60 * math.tau * self.wheel_radius
+        return {"left_rpm": left, "right_rpm": right, "speed": speed, "x": self.x, "y": self.y,
                 "theta": self.theta, "travelled": self.travelled, "battery": self.battery}
