@@ -39,7 +39,7 @@ def simulator_arguments(base: Base, settings: Sequence[str], folder: Path) -> li
 def gateway_config(base: Base, buses: Sequence[dict[str, Any]], host: str,
                    broker_port: int) -> dict[str, Any]:
     rule = {"name": "MOTOR_HOT", "device": "motor", "point": "temperature", "above": HOT_CELSIUS,
-            "clear_at": HOT_CELSIUS - 10, "action": "gentle"}
+            "clear_at": HOT_CELSIUS - 10, "action": "gentle", "latch": False}
     return {
         "vehicle": {"id": VEHICLE, "drive": "base", "battery": base.battery},
         "mqtt": {"host": host, "port": broker_port, "prefix": PREFIX},
