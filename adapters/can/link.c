@@ -3,8 +3,10 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "adapters/can/link_parts.h"
+#include "platform/text.h"
 
 #define INSPECT_INTERVAL SECOND
 
@@ -45,10 +47,25 @@ void can_link_destroy(struct link *link)
     free(link);
 }
 
+/* Others report why a link went down, but not that the obstacle has since become another. */
+static void note_obstacle(struct can_link *can, nanos now)
+{
+    const char *problem = can->link.problem;
+    if (strcmp(problem, can->obstacle) == 0)
+        return;
+    if (can->obstacle[0] && !log_limit_allows(&can->log_limit, now))
+        return;
+    if (can->obstacle[0])
+        log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, problem);
+    text_copy(can->obstacle, sizeof can->obstacle, problem);
+}
+
 int can_link_open(struct link *link, short revents, nanos now)
 {
     struct can_link *can = (struct can_link *)link;
     int result = can->transport->open(can, can->purge, revents, now);
+    if (result < 0 && result != -EINPROGRESS)
+        note_obstacle(can, now);
     if (result < 0)
         return result;
     health_link_opened(&can->health, now);
@@ -85,6 +102,7 @@ static int fail_aloud(struct can_link *can, int error, nanos now)
 {
     if (log_limit_allows(&can->log_limit, now))
         log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, can->link.problem);
+    text_copy(can->obstacle, sizeof can->obstacle, can->link.problem);
     return error;
 }
 

@@ -42,7 +42,8 @@ struct can_link {
     struct routes routes;
     struct health health;
     struct log_limit log_limit;
-    bool purge;
+    char obstacle[128]; /* the last problem that was reported */
+    bool purge;         /* at the next opening */
 
     /* Sending. */
     struct parcel parcels[CAN_PARCELS_MAX]; /* oldest first */

@@ -21,6 +21,7 @@
 #include "platform/wakeup.h"
 
 #define WATCH_INTERVAL SECOND
+#define FAILED_START_PAUSE (3 * SECOND)
 /* A controller divides a clock, so it may not run at exactly the rate asked for. */
 #define BITRATE_TOLERANCE 0.005
 
@@ -58,6 +59,8 @@ struct netif {
     bool tells_counts;
     bool tells_bitrate;
     bool stopped_by_us;
+    const char *failure; /* of the last restart */
+    nanos retry_at;
     char why[128];
     struct log_limit log_limit;
 };
@@ -130,7 +133,7 @@ static struct controller query_controller(struct netif *netif)
     return controller;
 }
 
-/* 0 if it is right, or cannot be known. An interface that is down may have none yet. */
+/* 0 if it is right, or cannot be known. */
 static uint32_t wrong_bitrate(struct netif *netif)
 {
     struct can_bittiming timing = {0};
@@ -142,17 +145,29 @@ static uint32_t wrong_bitrate(struct netif *netif)
     return is_right || timing.bitrate == UINT32_MAX ? 0 : timing.bitrate;
 }
 
-/* libsocketcan leaves errno unset or wrong, so failures are explained from what was tried. */
-static int restart(struct netif *netif, bool up, bool sets_bitrate)
+/* What failed, or NULL. libsocketcan leaves errno unset or wrong. */
+static const char *stop_and_start(struct netif *netif, bool up, bool sets_bitrate)
 {
     if (up && can_do_stop(netif->name) < 0)
-        return fail(netif, EIO, "cannot take the interface down to restart it");
+        return "cannot take the interface down to restart it";
     netif->stopped_by_us = true;
     if (sets_bitrate && can_set_bitrate(netif->name, (uint32_t)netif->bitrate) < 0)
-        return fail(netif, EINVAL, "the interface does not take this bitrate");
+        return "the interface does not take this bitrate";
     if (can_do_start(netif->name) < 0)
-        return fail(netif, EIO, "cannot bring the interface up; see the kernel's log");
+        return "cannot bring the interface up; see the kernel's log";
     netif->stopped_by_us = false;
+    netif->tells_bitrate |= sets_bitrate;
+    return NULL;
+}
+
+static int restart(struct netif *netif, bool up, bool sets_bitrate)
+{
+    if (up || clock_now() >= netif->retry_at) {
+        netif->failure = stop_and_start(netif, up, sets_bitrate);
+        netif->retry_at = netif->failure ? clock_now() + FAILED_START_PAUSE : 0;
+    }
+    if (netif->failure)
+        return fail(netif, EIO, netif->failure);
     if (log_limit_allows(&netif->log_limit, clock_now()))
         log_line(LEVEL_INFO, "%s: %s the interface", netif->name, up ? "restarted" : "started");
     return 0;
@@ -164,9 +179,7 @@ static int bring_up(struct netif *netif)
         return fail(netif, ENETDOWN, "the interface is down; bring it up, or set \"bitrate\"");
     if (!may_administer())
         return fail(netif, ENETDOWN, "the interface is down; bringing it up needs CAP_NET_ADMIN");
-    netif->tells_bitrate = !is_virtual(netif);
-    if (netif->tells_bitrate)
-        query_controller(netif);
+    query_controller(netif);
     return restart(netif, false, netif->bitrate != 0 && netif->tells_state);
 }
 
