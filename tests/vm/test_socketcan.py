@@ -1,0 +1,193 @@
+"""The socketcan driver on a real kernel: emulated controllers, vcan, and the kernel's slcan."""
+
+import os
+import subprocess
+import time
+import tty
+
+import pytest
+from can_utils import Bystander, CanUtils, bitrate, filters, sh
+
+from harness import now, plain_config, wait_for
+from harness.can_bus import (CRUISE, ZERO, bus_metrics, can_profile, drive_off, recover,
+                             tbot_config, wait_ready)
+
+FEEDBACK = ("200#00", "212#0000000000000000")
+TIMEOUT_MS = 1500
+WITHOUT_PRIVILEGES = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
+
+
+def socketcan(interface, **keys):
+    return {"name": "can", "type": "socketcan", "interface": interface, "timeout_ms": TIMEOUT_MS,
+            **keys}
+
+
+def start(rig, config, profiles=None, prefix=()):
+    gateway = rig.configure(config, profiles)
+    gateway.command[:0] = prefix
+    gateway.start(rig.client)
+    return gateway, rig.client
+
+
+def wait_log(gateway, text):
+    __tracebackhide__ = True
+    gateway.wait_until(lambda: text in gateway.log, text)
+
+
+@pytest.fixture
+def robot(rig):
+    """A tbot at rest on can1, which is wired to can0."""
+    for interface in ("can0", "can1"):
+        sh(f"ip link set {interface} down")
+        sh(f"ip link set {interface} up type can bitrate 500000")
+    sh("tc qdisc replace dev can0 root pfifo")
+    peer = rig.adopt(CanUtils(rig.directory, "can1"))
+    peer.stream(*FEEDBACK)
+    return peer
+
+
+def stall_until_lost(client):
+    """Holds frames in the kernel for 3 s, and returns the time just before they may leave."""
+    sh("tc qdisc replace dev can0 root tbf rate 8bit burst 16 limit 1000")
+    began = now()
+    client.wait_cause("DEVICE_LOST")
+    time.sleep(max(0, began + 3 - now()))
+    released = now()
+    sh("tc qdisc change dev can0 root tbf rate 10mbit burst 1600 limit 1000")
+    return released
+
+
+def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, robot):
+    sh("ip link set can0 down")
+    sh("ip link set can0 up type can bitrate 125000")
+    gateway, client = start(rig, tbot_config(socketcan("can0", bitrate=500000)))
+    wait_ready(client)
+    assert bitrate("can0") == 500000
+    assert filters("can0") == {0x100, 0x101, 0x102, 0x103, 0x200, 0x201, 0x211, 0x212, 0x213}
+    assert robot.changes()[:2] == [ZERO, "100#00"]
+    robot.send("213#0000000100", "213#R8", "00000213#0000000200000002", "211#00000065FFFFFF9B")
+    client.wait_points("base", raw_left_rpm=101, raw_right_rpm=-101, target_left_rpm=None)
+    bus = bus_metrics(client, lambda bus: bus["state"] == "error-active")
+    assert (bus["bad_frames"], bus["tx_errors"], bus["rx_errors"]) == (1, 0, 0)
+
+    bystander = rig.enter_context(Bystander("can0"))
+    driving = drive_off(client, robot)
+    subprocess.run(["sh", "-ec", "tc qdisc replace dev can0 root pfifo limit 0; sleep 0.05;"
+                    "tc qdisc replace dev can0 root pfifo limit 10"], check=True)
+    bus_metrics(client, lambda bus: bus["queue_full"] == 1 and bus["connects"] == 1)
+    assert robot.changes(driving) == [CRUISE] and client.causes() == {}
+
+    sh("tc qdisc replace dev can0 root pfifo limit 0")
+    wait_log(gateway, f"the send queue has been full for {TIMEOUT_MS} ms")
+    emptied = now()
+    sh("tc qdisc replace dev can0 root pfifo limit 10")
+    recover(client, robot, emptied)
+
+    assert not bystander.saw_it_go_down()
+    recover(client, robot, stall_until_lost(client))
+    assert bystander.saw_it_go_down() and "a frame did not leave" in gateway.log
+
+    # A link that is right already is left alone.
+    gateway.stop()
+    assert gateway.run("--safe-stop").returncode == 0
+    assert not bystander.saw_it_go_down()
+
+
+def test_it_drives_without_privileges_and_says_what_it_cannot_do(rig, robot):
+    sh("ip link set can0 down")
+    sh("ip link set can0 type can bitrate 125000")
+    gateway, client = start(rig, tbot_config(socketcan("can0", bitrate=500000)),
+                            prefix=WITHOUT_PRIVILEGES)
+    wait_log(gateway, "the interface is down; bringing it up needs CAP_NET_ADMIN")
+    sh("ip link set can0 up")
+    wait_log(gateway, "the interface runs at 125000 bit/s, not 500000")
+    assert robot.frames() == []
+    sh("ip link set can0 down")
+    sh("ip link set can0 up type can bitrate 500000")
+    wait_ready(client)
+
+    # It cannot purge, so the one setpoint that the kernel holds leaves, with a stop behind it.
+    drive_off(client, robot)
+    released = stall_until_lost(client)
+    stopped = robot.wait_frame(ZERO, released)
+    assert robot.frames(released)[:2] == [CRUISE, ZERO]
+    assert "cannot purge the queue without CAP_NET_ADMIN" in gateway.log
+    recover(client, robot, stopped)
+
+
+def test_error_frames_bus_off_and_a_vanished_interface(rig):
+    sh("ip link add vcan1 up type vcan")
+    robot = rig.adopt(CanUtils(rig.directory, "vcan1"))
+    robot.stream(*FEEDBACK)
+    gateway, client = start(rig, tbot_config(socketcan("vcan1")))
+    wait_ready(client)
+    driving = drive_off(client, robot)
+    robot.send("20000204#0020000000008205")
+    bus = bus_metrics(client, lambda bus: bus["state"] == "error-passive")
+    assert (bus["error_frames"], bus["tx_errors"], bus["rx_errors"]) == (1, 130, 5)
+    assert client.causes() == {}
+
+    robot.send("20000040#0000000000000000")
+    stopped = robot.wait_frame(ZERO, driving)
+    assert "bus-off" in client.wait_event(driving, up=False)["message"]
+    robot.stream(*FEEDBACK)
+    recover(client, robot, stopped)
+
+    sh("ip link delete vcan1")
+    client.wait_cause("DEVICE_LOST")
+    gone = now()
+    sh("ip link add vcan1 up type vcan")
+    robot.stream(*FEEDBACK)
+    recover(client, robot, gone)
+    assert bus_metrics(client)["bus_offs"] == 1
+    assert "no link data" not in gateway.log
+
+
+def test_a_controller_that_is_really_bus_off_is_restarted(rig):
+    far, near = os.openpty()
+    tty.setraw(near)
+    rig.callback(os.close, near)
+    rig.callback(os.close, far)
+    tools = rig.adopt(CanUtils(rig.directory, "slcan0"))
+    tools.launch("slcand", "-F", os.ttyname(near), "slcan0", stdout=subprocess.DEVNULL)
+    # The kernel waits for each command to be read.
+    commands = rig.directory / "commands"
+    with commands.open("w") as out:
+        tools.launch("cat", stdin=far, stdout=out)
+    wait_for(lambda: os.path.exists("/sys/class/net/slcan0"), "slcand")
+    profile = can_profile({"level": {"id": "0x300", "length": 1}},
+                          {"level": {"frame": "level", "start_bit": 0, "bits": 8}})
+    bus = socketcan("slcan0", bitrate=500000, devices=[{"name": "cell", "profile": "cell"}])
+    gateway, client = start(rig, plain_config(bus), {"cell": profile})
+    bus_metrics(client, lambda bus: bus["connects"] == 1)
+    assert commands.read_bytes().startswith(b"C\rS6\r")
+
+    os.write(far, b"sb256256\r")
+    bus_metrics(client, lambda bus: bus["bus_offs"] == 1 and bus["state"] == "error-active")
+    assert "slcan0: restarted the interface" in gateway.log
+    os.write(far, b"t30012A\r")
+    client.wait_points("cell", level=42)
+
+
+def test_can_fd_and_more_ids_than_the_kernel_filters(rig):
+    frames = {"wide": {"id": "0x18FF0002", "extended": True, "fd": True, "length": 64},
+              "lamp": {"id": "0x110", "fd": True, "length": 12, "direction": "send"},
+              **{f"f{id}": {"id": id, "length": 1, "direction": "send"} for id in range(1024, 1600)}}
+    points = {"last": {"frame": "wide", "start_bit": 496, "bits": 16},
+              "lamp": {"frame": "lamp", "start_bit": 88, "bits": 8}}
+    sh("ip link add vcan2 mtu 16 up type vcan")
+    bus = socketcan("vcan2", devices=[{"name": "fd", "profile": "fd"}])
+    gateway, client = start(rig, plain_config(bus), {"fd": can_profile(frames, points)})
+    wait_log(gateway, "a profile has CAN FD frames, but the interface is not set up for them")
+    sh("ip link set vcan2 down")
+    sh("ip link set vcan2 mtu 72 up")
+    peer = rig.adopt(CanUtils(rig.directory, "vcan2"))
+    bus_metrics(client, lambda bus: bus["connects"] == 1)
+
+    peer.send("18FF0002##0" + "00" * 62 + "3412", "18FF0002##0" + "FF" * 48)
+    bus_metrics(client, lambda bus: bus["bad_frames"] == 1)
+    client.wait_points("fd", last=0x1234)
+    client.ok("write", device="fd", values={"lamp": 7})
+    sent, = wait_for(peer.frames, "the frame")
+    # The digit between is the flags, which newer kernels add to.
+    assert (sent[:5], sent[6:]) == ("110##", "00" * 11 + "07")
