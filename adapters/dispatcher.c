@@ -209,6 +209,19 @@ bool dispatcher_choose(struct dispatcher *dispatcher, int least_urgency, nanos n
     return true;
 }
 
+static void log_refusal(const struct transfer *transfer)
+{
+    const struct device *device = transfer->device;
+    struct span span = transfer->span;
+    if (span.table == TABLE_FRAME)
+        log_line(LEVEL_WARNING, "frame %s to %s was dropped: %s",
+                 device->profile->frames[frame_index(span)].name, device->name, transfer->refusal);
+    else
+        log_line(LEVEL_WARNING, "%s refused to %s %u at %s %u: %s", device->name,
+                 transfer->writing ? "write" : "read", span.count, table_name(span.table),
+                 span.address, transfer->refusal);
+}
+
 static void count(struct station *station, const struct transfer *transfer, enum outcome outcome,
                   nanos now)
 {
@@ -223,9 +236,7 @@ static void count(struct station *station, const struct transfer *transfer, enum
     if (outcome == OUTCOME_DONE && transfer->purpose == FOR_POLL)
         counters->polls += transfer->step == transfer->device->cycle_block;
     if (outcome == OUTCOME_REFUSED && log_limit_allows(&station->log_limit, now))
-        log_line(LEVEL_WARNING, "%s refused to %s %u at %s %u: %s", transfer->device->name,
-                 transfer->writing ? "write" : "read", transfer->span.count,
-                 table_name(transfer->span.table), transfer->span.address, transfer->refusal);
+        log_refusal(transfer);
 }
 
 /* Returns the block that it changed, if any. */

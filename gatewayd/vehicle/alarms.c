@@ -39,12 +39,36 @@ word(struct alarm *alarm, const char *source, const char *format, ...)
     va_end(arguments);
 }
 
+/* Says which condition fails, and returns true, once one is known to. */
+static bool word_identity(struct alarm *alarm, const struct image *image)
+{
+    struct conditions identity = image->device->profile->identity;
+    for (size_t i = 0; i < identity.count && !image->identified; i++) {
+        const struct condition *condition = &identity.items[i];
+        struct value value;
+        if (image_read(image, condition->point, 0, &value) != QUALITY_GOOD ||
+            condition_holds(condition, &value))
+            continue;
+        char expected[160];
+        char found[64];
+        condition_format(condition, expected, sizeof expected);
+        value_format(&value, found, sizeof found);
+        word(alarm, image->device->name,
+             "%s fails the identity check of profile %s, that %s: it is %s", image->device->name,
+             image->device->profile_name, expected, found);
+        return true;
+    }
+    return false;
+}
+
 static void word_loss(struct alarm *alarm, const struct monitor *monitor)
 {
     const struct finding *finding = &monitor->findings[CAUSE_DEVICE_LOST];
     const char *name = finding->device->name;
     const struct monitored *device = &monitor->devices[finding->device->index];
     const char *reason = finding->device->profile->roles.setup.message;
+    if (word_identity(alarm, &device->image))
+        return;
     if (!device->image.online && device->problem[0])
         word(alarm, name, "%s is offline: %s", name, device->problem);
     else if (finding->quality == QUALITY_UNREAD || !device->image.online)
@@ -252,14 +276,17 @@ void alarms_explain(const struct alarms *alarms, const struct config *config,
                                  : "motion is blocked until that ends");
 }
 
-void alarms_explain_reset(const struct alarms *alarms, const struct config *config,
+void alarms_explain_reset(const struct alarms *alarms, const struct monitor *monitor,
                           struct verdict verdict, struct answer *answer)
 {
     enum refusal refusal = verdict.refusal;
+    struct alarm obstacle = alarms->causes[verdict.cause == NO_CAUSE ? 0 : verdict.cause];
+    /* The latch tells why it was raised; what stands in the way now may be something else. */
+    if (verdict.cause == CAUSE_DEVICE_LOST && monitor->findings[CAUSE_DEVICE_LOST].device)
+        word_loss(&obstacle, monitor);
     if (verdict.cause != NO_CAUSE)
         answer_refuse(answer, refusal, "%s still stands (%s); reset again once it is gone",
-                      config_cause_name(config, verdict.cause),
-                      alarms->causes[verdict.cause].message);
+                      config_cause_name(monitor->config, verdict.cause), obstacle.message);
     else if (refusal == REFUSED_STALE)
         answer_refuse(
             answer, refusal,

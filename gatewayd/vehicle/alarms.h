@@ -38,5 +38,5 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
 /* The answer to a drive or a motion job. */
 void alarms_explain(const struct alarms *alarms, const struct config *config,
                     struct verdict verdict, struct answer *answer);
-void alarms_explain_reset(const struct alarms *alarms, const struct config *config,
+void alarms_explain_reset(const struct alarms *alarms, const struct monitor *monitor,
                           struct verdict verdict, struct answer *answer);

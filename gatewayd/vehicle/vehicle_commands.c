@@ -66,7 +66,7 @@ bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *ans
     bool was_idle = vehicle->supervisor.reset == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamped_at, now);
     vehicle_propagate(vehicle, NULL, NULL);
-    alarms_explain_reset(&vehicle->alarms, vehicle->config, verdict, answer);
+    alarms_explain_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
     vehicle_leave(vehicle);
     return !began;
@@ -77,7 +77,7 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
     vehicle_enter(vehicle);
     bool ended = vehicle->supervisor.reset == RESET_NONE;
     if (ended)
-        alarms_explain_reset(&vehicle->alarms, vehicle->config, vehicle->supervisor.reset_verdict,
+        alarms_explain_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
                              answer);
     vehicle_leave(vehicle);
     return ended;
