@@ -48,8 +48,10 @@ static nanos frame_time(const struct link_settings *settings)
 /* Replies and streamed registers use the other wire. */
 static nanos occupancy(const struct link_settings *settings, struct span span, bool writing)
 {
-    (void)span;
-    (void)writing;
+    const struct device *device = settings->devices;
+    for (size_t i = 0; i < device->block_count && !writing; i++)
+        if (device->blocks[i].streamed && span_overlaps(device->blocks[i].span, span))
+            return 0;
     return frame_time(settings);
 }
 

@@ -24,11 +24,12 @@ def settings_written(base, after=0):
 
 
 def test_check_shows_the_plan_and_refuses_a_second_device(rig):
-    board = {"name": "base", "profile": "serial7e-v3"}
+    board = {"name": "base", "profile": "magni"}
     bus = {"name": "board", "type": "serial7e", "path": "absent", "devices": [board]}
     gateway = rig.configure(plain_config(bus))
     result = gateway.run("--check")
-    assert result.returncode == 0 and "a stop waits up to 4" in result.stdout
+    # 50 setpoints and 33.6 reads of 4.08 ms; what the board streams uses the other wire.
+    assert result.returncode == 0 and "expected load 34 %" in result.stdout
 
     text = gateway.config_path.read_text()
     gateway.config_path.write_text(
@@ -85,7 +86,9 @@ def test_magni_button_and_board_reset(rig):
     vehicle = base, _, client = start_vehicle(rig, "magni")
     set_up = [(frame["register"], frame["value"]) for frame in settings_written(base)]
     assert set_up == [(0x21, 51), (0x34, 1500), (0x33, 1), (0x35, 80), (0x36, -80), (0x02, 0)]
-    assert base.frames(type="write")[0]["setpoint"] == [0, 0]
+    registers = [frame["register"] for frame in base.frames(type="write")]
+    assert registers[0] == SPEED
+    assert registers[registers.index(0x21):registers.index(0x02)].count(SPEED) >= 3
 
     vehicle.drive_off()
     with client.streaming(linear=0.2):
