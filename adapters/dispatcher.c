@@ -217,9 +217,9 @@ static void log_refusal(const struct transfer *transfer)
         log_line(LEVEL_WARNING, "frame %s to %s was dropped: %s",
                  device->profile->frames[frame_index(span)].name, device->name, transfer->refusal);
     else
-        log_line(LEVEL_WARNING, "%s refused to %s %u at %s %u: %s", device->name,
+        log_line(LEVEL_WARNING, "%s refused to %s %u at %s %u (0x%02X): %s", device->name,
                  transfer->writing ? "write" : "read", span.count, table_name(span.table),
-                 span.address, transfer->refusal);
+                 span.address, span.address, transfer->refusal);
 }
 
 static void count(struct station *station, const struct transfer *transfer, enum outcome outcome,
