@@ -151,7 +151,8 @@ const struct point *profile_point_at(const struct profile *profile, struct node 
     if (point || !name)
         return point;
     struct suggestion suggestion = {.typed = name};
-    for (size_t i = 0; i < profile->point_count && !report_is_full(node->report); i++)
+    for (size_t i = 0; profile->points && i < profile->point_count && !report_is_full(node->report);
+         i++)
         suggestion_consider(&suggestion, profile->points[i].name);
     node_error(node, key, "unknown point \"%.64s\"%s", name, suggestion_text(&suggestion));
     return NULL;

@@ -139,7 +139,7 @@ const struct device *config_device_at(const struct config *config, struct node *
     if (device || !name)
         return device && device->profile ? device : NULL;
     struct suggestion suggestion = {.typed = name};
-    for (size_t i = 0; i < config->device_count; i++)
+    for (size_t i = 0; config->devices && i < config->device_count; i++)
         suggestion_consider(&suggestion, config->devices[i].name);
     node_error(node, key, "unknown device \"%.64s\"%s", name, suggestion_text(&suggestion));
     return NULL;
