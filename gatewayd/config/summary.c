@@ -84,12 +84,15 @@ static void add_load(struct load *load, const struct bus_settings *bus, struct s
 
 static struct load expected_load(const struct bus_settings *bus)
 {
+    /* What such a device sends unasked takes a wire of its own. */
+    bool duplex = bus->driver->protocol == PROTOCOL_SERIAL7E;
     struct load load = {0};
     for (size_t d = 0; d < bus->device_count; d++) {
         const struct device *device = &bus->devices[d];
         const struct roles *roles = &device->profile->roles;
         for (size_t i = 0; i < device->block_count; i++)
-            add_load(&load, bus, device->blocks[i].span, false, device->blocks[i].period);
+            if (!(duplex && device->blocks[i].streamed))
+                add_load(&load, bus, device->blocks[i].span, false, device->blocks[i].period);
         for (size_t i = 0; i < roles->drive.count; i++)
             add_load(&load, bus, roles->drive.items[i].span, true, roles->refresh);
     }
@@ -197,6 +200,13 @@ static void print_drive(const struct config *config, FILE *out)
     const struct policy *policy = &config->policy;
     if (!config->drive) {
         fputs("no drive: drive commands are refused\n", out);
+        return;
+    }
+    if (policy->max_pwm > 0) {
+        fprintf(out, "PWM limit: %g %%; no speed can be enforced\n", policy->max_pwm);
+        fprintf(out,
+                "watchdog: it acts after %ld ms; how far the vehicle travels by then is unknown\n",
+                milliseconds(policy->watchdog));
         return;
     }
     fprintf(out, "speed limits: %.3g m/s, %.3g rad/s, %g rpm at a wheel\n", policy->limit.linear,
