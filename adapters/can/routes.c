@@ -42,7 +42,7 @@ static void add_sent_frames(struct routes *routes, const struct device *device)
 
 static void add_blocks(struct routes *routes, const struct device *device)
 {
-    for (size_t i = 0; i < device->block_count; i++)
+    for (size_t i = 0; device->profile && i < device->block_count; i++)
         if (device->blocks[i].streamed)
             add(routes, device, frame_index(device->blocks[i].span), i);
 }

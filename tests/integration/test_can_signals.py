@@ -138,3 +138,11 @@ def test_an_adapter_that_refuses_the_bitrate_is_reported(rig):
     wait_for(lambda: "the adapter refuses to open at 500000 bit/s" in gateway.log, "the reason")
     peer.refuses_bitrate = False
     rig.client.wait_points("sensor", level=7)
+
+
+def test_a_missing_interface_is_reported(rig):
+    bus = {"name": "can", "type": "socketcan", "interface": "nosuchcan0",
+           "devices": [{"name": "sensor", "profile": "sensor"}]}
+    rig.gateway(plain_config(bus), SENSOR)
+    message = rig.client.wait_event(link="bus", up=False)["message"]
+    assert "there is no such interface" in message or "this kernel has no SocketCAN" in message

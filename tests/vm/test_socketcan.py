@@ -172,7 +172,7 @@ def test_a_controller_that_is_really_bus_off_is_restarted(rig):
 def test_can_fd_and_more_ids_than_the_kernel_filters(rig):
     frames = {"wide": {"id": "0x18FF0002", "extended": True, "fd": True, "length": 64},
               "lamp": {"id": "0x110", "fd": True, "length": 12, "direction": "send"},
-              **{f"f{id}": {"id": id, "length": 1, "direction": "send"} for id in range(1024, 1600)}}
+              **{f"f{n}": {"id": n, "length": 1, "direction": "send"} for n in range(1024, 1600)}}
     points = {"last": {"frame": "wide", "start_bit": 496, "bits": 16},
               "lamp": {"frame": "lamp", "start_bit": 88, "bits": 8}}
     sh("ip link add vcan2 mtu 16 up type vcan")

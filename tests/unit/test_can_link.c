@@ -1,0 +1,365 @@
+/* What both CAN drivers share, in simulated time, on a transport whose queue the test controls. */
+#include <errno.h>
+#include <linux/can/error.h>
+
+#include "adapters/can/link.h"
+#include "tests/unit/models.h"
+#include "tests/unit/unit.h"
+
+#define MOTION 0x103
+#define WHEELS 0x212
+#define TIMEOUT_MS 200
+#define STALE_MS 500
+#define RECORDS_MAX 64
+
+enum {
+    STOP = 0,
+    SETPOINT = 20
+};
+
+static struct bench {
+    struct device device;
+    struct link_settings settings;
+    struct can_transport transport;
+    struct can_link *can;
+    nanos now;
+    int failure; /* the first, after which the link is closed */
+
+    bool full, stuck, purged;
+    size_t queued;
+    uint8_t handed[RECORDS_MAX];
+    size_t handed_count;
+    enum outcome outcomes[RECORDS_MAX];
+    size_t finished;
+    size_t heard;
+} bench;
+
+static int open_fake(struct can_link *can, bool purge, short revents, nanos now)
+{
+    (void)can, (void)revents, (void)now;
+    bench.purged = purge;
+    return 0;
+}
+
+static void close_fake(struct can_link *can)
+{
+    (void)can;
+    bench.queued = 0;
+}
+
+static int send_fake(struct can_link *can, const struct canfd_frame *frame, bool fd)
+{
+    (void)can, (void)fd;
+    if (bench.full)
+        return -ENOBUFS;
+    assert_int_equal(frame->can_id, MOTION);
+    bench.handed[bench.handed_count++ % RECORDS_MAX] = frame->data[3];
+    bench.queued++;
+    return 0;
+}
+
+static size_t count_waiting(struct can_link *can, size_t handed)
+{
+    (void)can, (void)handed;
+    return bench.queued = bench.stuck ? bench.queued : 0;
+}
+
+static int receive_nothing(struct can_link *can, short revents, nanos now)
+{
+    (void)can, (void)revents, (void)now;
+    return 0;
+}
+
+static void on_finish(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    (void)owner, (void)transfer;
+    bench.outcomes[bench.finished++ % RECORDS_MAX] = outcome;
+}
+
+static void on_hear(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                    nanos at)
+{
+    (void)owner, (void)bytes, (void)at;
+    assert_int_equal(device->profile->frames[frame_index(device->blocks[block].span)].id, WHEELS);
+    bench.heard++;
+}
+
+static void reopen(void)
+{
+    bench.failure = 0;
+    assert_int_equal(can_link_open(&bench.can->link, 0, bench.now), 0);
+}
+
+static void start(bool hides_queue)
+{
+    bench = (struct bench){
+        .device = model_shipped("tbot"),
+        .settings = {.name = "can", .device_count = 1, .timeout = TIMEOUT_MS * MILLISECOND},
+        .transport = {hides_queue, open_fake, close_fake, send_fake, count_waiting,
+                      receive_nothing},
+        .can = memory_new(1, sizeof(struct can_link)),
+        .now = SECOND,
+    };
+    bench.settings.devices = &bench.device;
+    struct block *wheels =
+        &bench.device.blocks[profile_point(bench.device.profile, "filtered_left_rpm")->block];
+    wheels->safety = true;
+    wheels->stale_after = STALE_MS * MILLISECOND;
+    can_link_init(bench.can, &bench.settings, &bench.transport);
+    bench.can->link.finish = on_finish;
+    bench.can->link.hear = on_hear;
+    reopen();
+}
+
+static int clear(void **state)
+{
+    (void)state;
+    can_link_destroy(&bench.can->link);
+    device_free(&bench.device);
+    return 0;
+}
+
+static void service(void)
+{
+    bench.failure = can_link_service(&bench.can->link, 0, bench.now);
+    if (bench.failure)
+        can_link_close(&bench.can->link);
+}
+
+/* As on a bus thread, the link is served only at the deadline that it has asked for. */
+static void pass(int milliseconds)
+{
+    nanos end = bench.now + milliseconds * MILLISECOND;
+    while (bench.can->link.deadline <= end) {
+        bench.now = later(bench.now, bench.can->link.deadline);
+        service();
+    }
+    bench.now = end;
+}
+
+static bool accepts(enum urgency urgency)
+{
+    return can_link_accepts(&bench.can->link, urgency, bench.now);
+}
+
+static void submit(uint8_t speed, enum urgency urgency)
+{
+    struct transfer transfer = {
+        .device = &bench.device,
+        .writing = true,
+        .span = profile_point(bench.device.profile, "linear_x")->extent,
+        .data = {[3] = speed},
+        .sent_at = bench.now,
+        .repeatable = speed == STOP,
+        .urgency = urgency,
+    };
+    size_t finished = bench.finished;
+    assert_true(accepts(urgency));
+    assert_int_equal(can_link_send(&bench.can->link, &transfer), 0);
+    assert_int_equal(bench.finished, finished);
+}
+
+static void arrive(canid_t id, uint8_t detail)
+{
+    struct canfd_frame frame = {.can_id = id, .len = 8, .data = {[1] = detail}};
+    can_link_note_frame(bench.can, &frame, bench.now);
+    service();
+}
+
+TEST(only_stops_are_queued_behind_a_frame_that_has_not_left)
+{
+    start(false);
+    bench.stuck = true;
+    submit(SETPOINT, URGENCY_NONE);
+    pass(TIMEOUT_MS - 5);
+    assert_int_equal(bench.finished, 0);
+    assert_false(accepts(URGENCY_NONE));
+    while (accepts(URGENCY_STOP))
+        submit(STOP, URGENCY_STOP);
+    submit(STOP, URGENCY_ESTOP);
+    assert_int_equal(bench.handed_count, CAN_PARCELS_MAX);
+
+    bench.stuck = false;
+    pass(SECOND / MILLISECOND);
+    assert_int_equal(bench.failure, 0);
+    assert_int_equal(bench.can->link.can.frames_sent, CAN_PARCELS_MAX);
+    assert_true(accepts(URGENCY_NONE));
+}
+
+TEST(a_brief_full_queue_is_counted_once_and_the_frame_goes)
+{
+    start(false);
+    bench.full = true;
+    submit(SETPOINT, URGENCY_NONE);
+    pass(50);
+    bench.full = false;
+    pass(5);
+    assert_int_equal(bench.can->link.can.queue_full, 1);
+    assert_int_equal(bench.handed_count, 1);
+    assert_int_equal(bench.finished, 1);
+    assert_int_equal(bench.outcomes[0], OUTCOME_DONE);
+}
+
+TEST(a_stop_replaces_a_setpoint_that_found_no_room)
+{
+    start(false);
+    bench.full = true;
+    submit(SETPOINT, URGENCY_NONE);
+    pass(5);
+    bench.full = false;
+    bench.now += 2 * MILLISECOND;
+    submit(STOP, URGENCY_STOP);
+    pass(5);
+    assert_int_equal(bench.handed_count, 1);
+    assert_int_equal(bench.handed[0], STOP);
+    assert_int_equal(bench.outcomes[0], OUTCOME_REFUSED);
+    assert_int_equal(bench.outcomes[1], OUTCOME_DONE);
+}
+
+TEST(a_setpoint_that_an_adapter_refuses_is_not_resent_after_a_stop)
+{
+    start(true);
+    bench.stuck = true;
+    submit(SETPOINT, URGENCY_NONE);
+    submit(STOP, URGENCY_ESTOP);
+    can_link_note_refusal(bench.can, true, bench.now);
+    bench.stuck = false;
+    pass(50);
+    assert_int_equal(bench.handed_count, 2);
+    assert_int_equal(bench.outcomes[0], OUTCOME_REFUSED);
+    assert_int_equal(bench.outcomes[1], OUTCOME_DONE);
+}
+
+TEST(a_held_setpoint_does_not_leave_after_the_gateway_was_frozen)
+{
+    start(false);
+    bench.full = true;
+    submit(SETPOINT, URGENCY_NONE);
+    bench.full = false;
+    bench.now += 3 * SECOND;
+    service();
+    assert_int_equal(bench.failure, -ENOBUFS);
+    assert_int_equal(bench.handed_count, 0);
+    assert_int_equal(bench.outcomes[0], OUTCOME_LINK_LOST);
+}
+
+TEST(a_stuck_setpoint_is_purged_but_a_stuck_stop_is_not)
+{
+    start(false);
+    bench.stuck = true;
+    submit(SETPOINT, URGENCY_NONE);
+    pass(TIMEOUT_MS - 1);
+    assert_int_equal(bench.failure, 0);
+    pass(3);
+    assert_int_equal(bench.failure, -ETIMEDOUT);
+    reopen();
+    assert_true(bench.purged);
+
+    submit(STOP, URGENCY_STOP);
+    arrive(WHEELS, 0);
+    pass(TIMEOUT_MS + 2);
+    assert_int_equal(bench.failure, -ETIMEDOUT);
+    reopen();
+    assert_false(bench.purged);
+
+    /* The devices come back only once something has left. */
+    assert_int_equal(bench.heard, 0);
+    bench.stuck = false;
+    submit(STOP, URGENCY_STOP);
+    pass(1);
+    arrive(WHEELS, 0);
+    assert_int_equal(bench.heard, 1);
+}
+
+TEST(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus)
+{
+    start(true);
+    submit(STOP, URGENCY_STOP);
+    pass(10 * STALE_MS);
+    submit(SETPOINT, URGENCY_NONE);
+    pass(STALE_MS - 1);
+    arrive(WHEELS, 0);
+    submit(SETPOINT, URGENCY_NONE);
+    pass(STALE_MS - 1);
+    assert_int_equal(bench.failure, 0);
+    pass(2);
+    assert_int_equal(bench.failure, -ETIMEDOUT);
+}
+
+/* Returns how many milliseconds the link bore them. */
+static int bear_errors(int every_ms, int most_ms, canid_t class, uint8_t detail)
+{
+    int borne = 0;
+    for (arrive(CAN_ERR_FLAG | class, detail); !bench.failure && borne < most_ms;
+         borne += every_ms) {
+        pass(every_ms);
+        arrive(CAN_ERR_FLAG | class, detail);
+    }
+    return borne;
+}
+
+TEST(error_frames_close_the_link_only_if_they_last)
+{
+    start(false);
+    assert_int_equal(bear_errors(300, 6000, CAN_ERR_PROT, 0), 6000);
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_LOSTARB, 0), 6000);
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_CRTL, CAN_ERR_CRTL_ACTIVE), 6000);
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 1000);
+
+    /* Errors that go on get no second of grace, however long the link was closed. */
+    pass(1000);
+    reopen();
+    arrive(WHEELS, 0);
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 0);
+    reopen();
+    pass(250);
+    assert_int_equal(bench.heard, 0);
+    arrive(WHEELS, 0);
+    assert_int_equal(bench.heard, 1);
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 1000);
+}
+
+TEST(bus_off_closes_the_link_even_if_the_controller_has_restarted_itself)
+{
+    start(false);
+    struct canfd_frame off = {.can_id = CAN_ERR_FLAG | CAN_ERR_BUSOFF, .len = CAN_ERR_DLC};
+    can_link_note_frame(bench.can, &off, bench.now);
+    arrive(CAN_ERR_FLAG | CAN_ERR_RESTARTED, 0);
+    assert_int_equal(bench.failure, -ENETUNREACH);
+    assert_int_equal(bench.can->link.can.bus_offs, 1);
+    reopen();
+    assert_true(bench.purged);
+}
+
+TEST(a_busy_bus_is_read_by_the_clock_until_it_falls_quiet)
+{
+    start(false);
+    arrive(WHEELS, 0);
+    pass(20);
+    arrive(WHEELS, 0);
+    assert_int_not_equal(bench.can->link.events, 0);
+    arrive(WHEELS, 0);
+    assert_int_equal(bench.can->link.events, 0);
+    pass(4);
+    assert_int_not_equal(bench.can->link.events, 0);
+    assert_int_equal(bench.heard, 3);
+}
+
+int main(void)
+{
+    struct CMUnitTest tests[] = {
+        cmocka_unit_test(only_stops_are_queued_behind_a_frame_that_has_not_left),
+        cmocka_unit_test(a_brief_full_queue_is_counted_once_and_the_frame_goes),
+        cmocka_unit_test(a_stop_replaces_a_setpoint_that_found_no_room),
+        cmocka_unit_test(a_setpoint_that_an_adapter_refuses_is_not_resent_after_a_stop),
+        cmocka_unit_test(a_held_setpoint_does_not_leave_after_the_gateway_was_frozen),
+        cmocka_unit_test(a_stuck_setpoint_is_purged_but_a_stuck_stop_is_not),
+        cmocka_unit_test(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus),
+        cmocka_unit_test(error_frames_close_the_link_only_if_they_last),
+        cmocka_unit_test(bus_off_closes_the_link_even_if_the_controller_has_restarted_itself),
+        cmocka_unit_test(a_busy_bus_is_read_by_the_clock_until_it_falls_quiet),
+    };
+    for (size_t i = 0; i < COUNT_OF(tests); i++)
+        tests[i].teardown_func = clear;
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
