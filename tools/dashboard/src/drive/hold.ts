@@ -1,0 +1,83 @@
+// Hold-to-drive. A drive begins only with a fresh press, and once it is interrupted nothing is sent
+// until every control has been let go: a neutral from a held control would undo the gateway's rule.
+import type { Reply } from "../api";
+import { refusal } from "../words";
+
+/** `forward` and `left` run from -1 to 1. A stick is `held` while it rests at its centre, too. */
+export interface Demand {
+  held: boolean;
+  forward: number;
+  left: number;
+}
+
+export const RELEASED: Demand = { held: false, forward: 0, left: 0 };
+
+export class Hold {
+  phase: "idle" | "arming" | "driving" | "locked" = "idle";
+  /** Why the last drive ended, if not by release. */
+  reason = "";
+  limited = false;
+  /** Replies that belong to an earlier drive are ignored. */
+  private drives = 0;
+  private demand = RELEASED;
+
+  constructor(private readonly send: (demand: Demand) => Promise<Reply>) {}
+
+  /** Call on each change of the controls, and well within the ttl. */
+  step(demand: Demand): void {
+    this.demand = demand;
+    const moves = demand.forward !== 0 || demand.left !== 0;
+    if (this.phase === "locked") {
+      if (!demand.held) this.phase = "idle";
+    } else if (this.phase === "idle") {
+      if (moves) this.arm();
+    } else if (!moves) {
+      this.end("idle", true);
+    } else if (this.phase === "driving") {
+      this.transmit(demand);
+    }
+  }
+
+  /** Ends the drive with a zero. */
+  interrupt(reason: string): void {
+    this.lock(reason, true);
+  }
+
+  /** Ends it without a word, for when something else stops the vehicle. */
+  abandon(reason: string): void {
+    this.lock(reason, false);
+  }
+
+  private lock(reason: string, sendZero: boolean): void {
+    if (this.phase === "arming" || this.phase === "driving") this.reason = reason;
+    this.end("locked", sendZero);
+  }
+
+  private arm(): void {
+    this.phase = "arming";
+    this.reason = "";
+    this.transmit(RELEASED);
+  }
+
+  private end(phase: "idle" | "locked", sendZero: boolean): void {
+    if (sendZero && this.phase === "driving") void this.send(RELEASED);
+    this.phase = phase;
+    this.limited = false;
+    this.drives++;
+  }
+
+  private transmit(demand: Demand): void {
+    const drive = this.drives;
+    void this.send(demand).then((reply) => drive === this.drives && this.takeReply(reply));
+  }
+
+  private takeReply(reply: Reply): void {
+    this.limited = reply.limited ?? false;
+    if (!reply.ok) {
+      this.abandon(refusal(reply));
+    } else if (this.phase === "arming") {
+      this.phase = "driving";
+      this.transmit(this.demand);
+    }
+  }
+}

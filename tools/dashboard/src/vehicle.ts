@@ -1,0 +1,110 @@
+// What is known of one vehicle, and how old it is. Times are in ms of performance.now().
+import type { Describe, Event, Metrics, Readings, State } from "./api";
+
+const STALE_MS = 700;
+const STALE_PERIODS = 2.5;
+const SLOW_PERIOD_MS = 1000; // Devices and metrics come at least this often.
+const CLOCK_DRIFT = 1.001;
+export const HISTORY_MS = 60_000;
+const EVENTS_KEPT = 100;
+const TRAIL_KEPT = 1500;
+const TRAIL_STEP_M = 0.03;
+const AT_REST = { linear: 0.005, angular: 0.02 };
+
+export interface Sample {
+  at: number;
+  values: (number | null)[];
+}
+
+/** Adds a sample and forgets old ones. An empty sample marks a silence, which plots leave open. */
+export function record(history: Sample[], sample: Sample, silence: number): void {
+  const last = history.at(-1);
+  if (last && sample.at <= last.at) return;
+  if (last && sample.at - last.at > silence) history.push({ at: last.at + 1, values: [] });
+  history.push(sample);
+  while (history[0] && history[0].at < sample.at - HISTORY_MS) history.shift();
+}
+
+export class Vehicle {
+  online: boolean | undefined;
+  describe: Describe | undefined;
+  state: State | undefined;
+  metrics: { at: number; body: Metrics } | undefined;
+  /** What was wrong with its last unreadable message. */
+  unreadable = "";
+  readonly readings = new Map<string, { at: number; body: Readings }>();
+  readonly events: Event[] = [];
+  readonly trail: { x: number; y: number }[] = [];
+  /** Linear speed, angular speed and battery. */
+  readonly history: Sample[] = [];
+  receivedAt = -Infinity;
+  private sentAt = -Infinity;
+
+  constructor(readonly id: string) {}
+
+  takeStatus(online: boolean): void {
+    this.online = online;
+    this.sentAt = -Infinity;
+  }
+
+  takeState(state: State, now: number): void {
+    // A congested link delivers old states at the usual rate. Only their ticks show the delay.
+    const last = this.state;
+    const continues = last && state.seq > last.seq && state.tick >= last.tick && this.sentAt > -Infinity;
+    this.sentAt = continues ? Math.min(now, this.sentAt + (state.tick - last.tick) * CLOCK_DRIFT) : now;
+    this.receivedAt = now;
+    this.state = state;
+    const values = [state.velocity.linear, state.velocity.angular, state.battery.percent];
+    record(this.history, { at: this.sentAt, values }, this.stateLife);
+    this.extendTrail(state.pose);
+  }
+
+  takeEvent(event: Event): void {
+    if (this.events.some(({ seq, ts }) => seq === event.seq && ts === event.ts)) return;
+    this.events.unshift(event);
+    this.events.splice(EVENTS_KEPT);
+  }
+
+  /** Until the next state, nothing counts as live. */
+  loseContact(): void {
+    this.sentAt = -Infinity;
+  }
+
+  get stateLife(): number {
+    return Math.max(STALE_MS, STALE_PERIODS * (this.describe?.limits.state_ms ?? 0));
+  }
+
+  /** How long device readings and metrics stay fresh. */
+  get readingsLife(): number {
+    return STALE_PERIODS * Math.max(SLOW_PERIOD_MS, this.describe?.limits.devices_ms ?? 0);
+  }
+
+  age(now: number): number {
+    return now - (this.sentAt > -Infinity ? this.sentAt : this.receivedAt);
+  }
+
+  isLive(now: number): boolean {
+    return this.online !== false && now - this.sentAt < this.stateLife;
+  }
+
+  /** The vehicle's clock now; undefined without a live state, which alone can vouch for it. */
+  tick(now: number): number | undefined {
+    return this.state && this.isLive(now) ? Math.round(this.state.tick + now - this.receivedAt) : undefined;
+  }
+
+  /** Undefined if its speed is unknown. */
+  isAtRest(): boolean | undefined {
+    if (this.describe?.vehicle.drive === null) return true;
+    if (!this.state) return undefined;
+    const { linear, angular } = this.state.velocity;
+    if (linear === null || angular === null) return undefined;
+    return this.state.status !== "MOVING" && Math.abs(linear) < AT_REST.linear && Math.abs(angular) < AT_REST.angular;
+  }
+
+  private extendTrail({ x, y }: State["pose"]): void {
+    const last = this.trail.at(-1);
+    if (x === null || y === null || (last && Math.hypot(x - last.x, y - last.y) < TRAIL_STEP_M)) return;
+    this.trail.push({ x, y });
+    if (this.trail.length > TRAIL_KEPT) this.trail.shift();
+  }
+}

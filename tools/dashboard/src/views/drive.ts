@@ -1,0 +1,133 @@
+// The drive pad. Controls count only while it has the focus, so arrow keys elsewhere just scroll.
+import type { Describe } from "../api";
+import { card, el, set, show, type View } from "../dom";
+import { Gamepads, Keys, Stick } from "../drive/controls";
+import { type Demand, Hold, RELEASED } from "../drive/hold";
+import { setpoint, TTL_MS } from "../drive/setpoint";
+import type { Fleet } from "../fleet";
+import type { Vehicle } from "../vehicle";
+import { fixed, type Tone } from "../words";
+
+const BEATS_PER_TTL = 4;
+const REPLY_TIMEOUT_MS = 1500;
+const HELP = "Drag the knob, hold W A S D or the arrows, or hold a gamepad's right bumper and use its left stick.";
+
+export class DriveView implements View {
+  readonly element: HTMLElement;
+  private readonly knob = el("div", { class: "knob" });
+  private readonly pad = el(
+    "div",
+    { class: "pad", tabindex: 0, role: "application", "aria-label": "Drive pad", "aria-describedby": "drive-help" },
+    ...["up", "right", "down", "left"].map((side) => el("i", { class: side })),
+    this.knob,
+  );
+  private readonly speed = el("input", { type: "range", min: 5, max: 100, step: 5, value: 25 });
+  private readonly speedText = el("span", { class: "number" });
+  private readonly note = el("p", { class: "note", role: "status" });
+  private readonly keys = new Keys();
+  private readonly stick = new Stick(this.knob, this.pad, () => this.step());
+  private readonly gamepads = new Gamepads();
+  private readonly hold = new Hold((demand) => this.send(demand));
+  private readonly listening = new AbortController();
+  private readonly beat: ReturnType<typeof setInterval>;
+
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly vehicle: Vehicle,
+    private readonly limits: Describe["limits"],
+    private readonly stop: () => void,
+  ) {
+    this.element = card(
+      "Drive", null, this.pad, this.note,
+      el("label", { class: "speed" }, "Top speed", this.speed, this.speedText),
+      el("p", { class: "hint", id: "drive-help" }, HELP, el("span", { class: "keys" }, " Space stops; Esc is the e-stop.")),
+    );
+    this.listen();
+    this.beat = setInterval(() => this.step(), Math.min(TTL_MS, limits.watchdog_ms) / BEATS_PER_TTL);
+  }
+
+  /** For a stop that the operator has sent. */
+  abandon(): void {
+    this.hold.abandon("Stopped.");
+  }
+
+  update(): void {
+    const top = setpoint(this.limits, { held: true, forward: 1, left: 0 }, this.share);
+    show(this.speedText, top.linear === undefined ? fixed(top.left_pwm, 0, "% PWM") : fixed(top.linear, 2, "m/s"));
+    show(this.note, ...this.words());
+  }
+
+  close(): void {
+    this.hold.interrupt("");
+    this.listening.abort();
+    clearInterval(this.beat);
+  }
+
+  private get share(): number {
+    return this.speed.valueAsNumber / 100;
+  }
+
+  private get focused(): boolean {
+    return document.activeElement === this.pad && document.hasFocus() && !document.hidden;
+  }
+
+  private listen(): void {
+    const options = { signal: this.listening.signal };
+    this.pad.addEventListener("keydown", (event) => this.press(event));
+    this.pad.addEventListener("blur", () => this.loseFocus());
+    window.addEventListener("blur", () => this.loseFocus(), options);
+    window.addEventListener("pagehide", () => this.loseFocus(), options);
+    document.addEventListener("visibilitychange", () => this.loseFocus(), options);
+    window.addEventListener("keyup", ({ code }) => {
+      this.keys.release(code);
+      if (Keys.steers(code)) this.step();
+    }, options);
+  }
+
+  private press(event: KeyboardEvent): void {
+    // A shortcut can swallow the release of a held key, as Command does on a Mac.
+    if (event.ctrlKey || event.metaKey || event.altKey) return this.loseFocus();
+    if (event.code === "Space") {
+      event.preventDefault();
+      if (!event.repeat) this.stop();
+    } else if (Keys.steers(event.code)) {
+      event.preventDefault();
+      if (!this.keys.press(event.code, event.repeat)) this.hold.interrupt("That key was already down.");
+      if (this.keys.opposed) this.hold.interrupt("Opposite keys were pressed.");
+      if (!event.repeat) this.step();
+    }
+  }
+
+  private loseFocus(): void {
+    this.hold.interrupt("Stopped: the pad lost the focus.");
+    this.keys.loseFocus();
+    this.gamepads.forget();
+  }
+
+  private step(): void {
+    const held = [this.stick, this.keys, this.gamepads].map((control) => control.demand()).filter((each) => each.held);
+    const demand = held[0] ?? RELEASED;
+    if (!this.focused) this.loseFocus();
+    // Otherwise letting one go would hand the vehicle to the other.
+    if (held.length > 1) this.hold.interrupt("Two controls were held at once.");
+    this.hold.step(demand);
+    set(this.pad, "data-phase", this.hold.phase);
+    const length = Math.max(1, Math.hypot(demand.forward, demand.left));
+    this.knob.style.transform = `translate(${(-demand.left / length) * 85}%, ${(-demand.forward / length) * 85}%)`;
+  }
+
+  private send(demand: Demand) {
+    // A setpoint that is lost is soon replaced; a zero is worth the broker's acknowledgement.
+    const sending = { qos: demand.held ? 0 : 1, timeoutMs: REPLY_TIMEOUT_MS } as const;
+    return this.fleet.command(this.vehicle, "drive", setpoint(this.limits, demand, this.share), sending);
+  }
+
+  private words(): [string, Tone] {
+    const { phase, reason, limited } = this.hold;
+    if (phase === "driving") return limited ? ["Driving, at a limited speed", "warn"] : ["Driving", "busy"];
+    if (phase === "arming") return ["Asking for the vehicle…", "busy"];
+    if (phase === "locked" && this.focused) return [`${reason} Let go, then press again.`.trim(), "warn"];
+    if (reason) return [reason, "warn"];
+    return this.focused ? ["Hold to drive", "good"] : ["Select the pad to drive", "plain"];
+  }
+}

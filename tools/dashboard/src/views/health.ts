@@ -1,0 +1,40 @@
+// The traffic on each bus, with its devices below it.
+import type { Describe, Metrics } from "../api";
+import { card, el, show, table, type View } from "../dom";
+import type { Vehicle } from "../vehicle";
+import { fixed } from "../words";
+
+type Traffic = Omit<Metrics["devices"][string], "online">;
+
+function row(name: string, kind: "bus" | "member", up: boolean, state: string, traffic: Traffic): HTMLElement {
+  const link = el("td");
+  show(link, state, up ? "good" : "bad");
+  const { request_hz, latency_ms, errors, timeouts, overruns } = traffic;
+  const figures = [fixed(request_hz, 0), `${fixed(latency_ms.mean, 1)} / ${fixed(latency_ms.max, 1)}`, errors, timeouts, overruns];
+  return el("tr", { class: kind }, el("th", { scope: "row" }, name), link, ...figures.map((figure) => el("td", { class: "number" }, String(figure))));
+}
+
+function rows({ buses, devices }: Metrics, describe: Describe): HTMLElement[] {
+  return Object.entries(buses).flatMap(([name, bus]) => [
+    row(name, "bus", bus.up, [bus.up ? "up" : "down", bus.can?.state].filter(Boolean).join(", "), bus),
+    ...Object.entries(devices)
+      .filter(([device]) => describe.devices[device]?.bus === name)
+      .map(([device, traffic]) => row(device, "member", traffic.online, traffic.online ? "online" : "offline", traffic)),
+  ]);
+}
+
+export function healthView(vehicle: Vehicle, describe: Describe): View {
+  const body = el("tbody", { class: "live" });
+  const headings = ["Bus", "Link", "Req/s", "ms, mean / max", "Errors", "Time-outs", "Overruns"];
+  const element = card("Bus health", null, el("div", { class: "scroll", tabindex: 0 }, table("health", headings, body)));
+  let shown: Vehicle["metrics"];
+  return {
+    element,
+    update(now) {
+      element.classList.toggle("stale", !shown || now - shown.at > vehicle.readingsLife);
+      if (!vehicle.metrics || vehicle.metrics === shown) return;
+      shown = vehicle.metrics;
+      body.replaceChildren(...rows(shown.body, describe));
+    },
+  };
+}
