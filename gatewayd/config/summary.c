@@ -76,23 +76,21 @@ static void print_device(const struct config *config, const struct device *devic
 static void add_load(struct load *load, const struct bus_settings *bus, struct span span,
                      bool writing, nanos period)
 {
-    if (period >= POLL_ONCE)
+    nanos occupancy = bus->driver->occupancy(&bus->link, span, writing);
+    if (period >= POLL_ONCE || occupancy == 0)
         return;
-    load->share += (double)bus->driver->occupancy(&bus->link, span, writing) / (double)period;
+    load->share += (double)occupancy / (double)period;
     load->transfers += (double)SECOND / (double)period;
 }
 
 static struct load expected_load(const struct bus_settings *bus)
 {
-    /* What such a device sends unasked takes a wire of its own. */
-    bool duplex = bus->driver->protocol == PROTOCOL_SERIAL7E;
     struct load load = {0};
     for (size_t d = 0; d < bus->device_count; d++) {
         const struct device *device = &bus->devices[d];
         const struct roles *roles = &device->profile->roles;
         for (size_t i = 0; i < device->block_count; i++)
-            if (!(duplex && device->blocks[i].streamed))
-                add_load(&load, bus, device->blocks[i].span, false, device->blocks[i].period);
+            add_load(&load, bus, device->blocks[i].span, false, device->blocks[i].period);
         for (size_t i = 0; i < roles->drive.count; i++)
             add_load(&load, bus, roles->drive.items[i].span, true, roles->refresh);
     }
@@ -101,16 +99,16 @@ static struct load expected_load(const struct bus_settings *bus)
 
 static void print_load(const struct bus_settings *bus, FILE *out)
 {
-    struct load load = bus->driver->occupancy ? expected_load(bus) : (struct load){0};
-    if (load.transfers == 0)
+    if (!bus->driver->occupancy)
         return;
-    if (load.share == 0) {
+    if (bus->link.tty.baud == 0 && bus->link.bitrate == 0) {
         fputs("  expected load unknown, since the rate of the line is not configured\n", out);
         return;
     }
+    struct load load = expected_load(bus);
     fprintf(out, "  expected load %.0f %% in %.1f transfers per second", 100 * load.share,
             load.transfers);
-    if (bus->driver->protocol == PROTOCOL_MODBUS && load.share < 1)
+    if (bus->driver->protocol == PROTOCOL_MODBUS && load.share > 0 && load.share < 1)
         fprintf(out, "; that fits if devices answer within %.1f ms",
                 1000 * (1 - load.share) / load.transfers);
     fputc('\n', out);

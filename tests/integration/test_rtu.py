@@ -8,7 +8,8 @@ import termios
 
 import pytest
 
-from harness import LIFT, build, device, now, plain_config, profile, tcp_bus, wait_for
+from harness import (ESTOP, LIFT, STOP, Vehicle, build, device, move, now, plain_config, profile,
+                     tcp_bus, wait_for)
 from harness.equipment import LIFT_ESTOP, LIFT_TABLES, Equipment, setting
 from harness.process import run
 from harness.rtu import converter_bus, framed, rtu_bus, start_cable, start_server
@@ -182,6 +183,35 @@ def test_dead_units_leave_the_line_open_and_rejoin(rig):
     assert (1,) not in server.written(revived)
     client.wait_points("lift", load=40)
     assert client.wait("metrics")["buses"]["line"]["connects"] == 1
+
+
+@pytest.mark.slow
+def test_a_stop_waits_for_one_transaction_and_trusts_no_late_acknowledgement(rig):
+    server = start_server(rig, holding={1000: [0] * 3}, input={2000: [0] * 6 + [100, 0]})
+    cable = start_cable(rig, server)
+    bus = rtu_bus(cable.path, device("base", "agv-base"), timeout_ms=400, guard_ms=1500)
+    gateway = rig.configure(plain_config(bus, vehicle={"drive": "base", "battery": "base"}))
+    assert gateway.run("--scan", "--units", "1").returncode == 0
+    assert server.requests()[0].values == STOP and server.written() == [STOP]
+    gateway.start(rig.client)
+    Vehicle(server, gateway, rig.client).wait_ready()
+
+    # The move is answered only once the stop is out, and that stop not at all.
+    held = []
+
+    def tamper(request, reply):
+        if request[1] == 16 and (held or request[7:9] != bytes(2)):
+            held.append(reply)
+        return [] if len(held) == 1 else [held[0]] if len(held) == 2 else [reply]
+
+    cable.tamper = tamper
+    rig.client.ok("drive", linear=0)
+    rig.client.ok("drive", left_rpm=100, right_rpm=100)
+    moved = server.wait_write(move(100, 100)).t
+    rig.client.ok("estop")
+    first, second = wait_for(lambda: len(seen := server.requests(moved)) > 1 and seen[:2], "stops")
+    assert (first.values, second.values) == (ESTOP, ESTOP)
+    assert 0.2 < first.t - moved < 1.5 and second.t - first.t > 0.2
 
 
 @pytest.mark.slow
