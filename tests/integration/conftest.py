@@ -15,6 +15,9 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Rig, build, start_lift  # noqa: E402
 
+os.environ.setdefault(
+    "TSAN_OPTIONS", f'suppressions="{build.ROOT}/tests/integration/harness/tsan.supp"')
+
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
