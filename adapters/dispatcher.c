@@ -60,7 +60,8 @@ static void tell(struct dispatcher *dispatcher, struct station *station, size_t 
                    : station->poller.polls || !station->poller.listens ? "it does not answer"
                                                                        : "it sends nothing",
     };
-    if (block == NO_BLOCK && !news.image_changed && progress_equals(&news.progress, &station->told))
+    if (block == NO_BLOCK && !ends_cycle && !news.image_changed &&
+        progress_equals(&news.progress, &station->told))
         return;
     station->told = news.progress;
     station->told_online = image->online;
@@ -101,6 +102,18 @@ static void update_job(struct dispatcher *dispatcher, nanos now)
     dispatcher->listener.job_ended(dispatcher->listener.context, job);
 }
 
+/* Frames may come a thousand times a second, so a stream's cycle is the device's period. */
+static bool ends_stream_cycle(struct station *station, nanos now)
+{
+    nanos period = station->poller.image.device->period;
+    if (!station->has_unpublished || now < station->cycle_at)
+        return false;
+    station->has_unpublished = false;
+    station->cycle_at = (now - station->cycle_at < period ? station->cycle_at : now) + period;
+    station->counters.polls++;
+    return true;
+}
+
 void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_drive,
                        const struct order *for_others, nanos now)
 {
@@ -110,7 +123,7 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
         if (poller_check_silence(&station->poller, now))
             actuator_lose(&station->actuator);
         actuator_update(&station->actuator, is_drive ? for_drive : for_others, now);
-        tell(dispatcher, station, NO_BLOCK, false);
+        tell(dispatcher, station, NO_BLOCK, ends_stream_cycle(station, now));
     }
     update_job(dispatcher, now);
 }
@@ -164,6 +177,8 @@ static nanos gather(const struct dispatcher *dispatcher, int least_urgency,
             nominate_polls(dispatcher, candidates, station);
         next = earlier(next,
                        earlier(actuator_deadline(&station->actuator), station->poller.silent_at));
+        if (station->has_unpublished)
+            next = earlier(next, station->cycle_at);
     }
     const struct job *job = dispatcher->job;
     if (job && least_urgency == URGENCY_NONE)
@@ -281,17 +296,6 @@ void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *tra
     tell(dispatcher, station, block, block == transfer->device->cycle_block);
 }
 
-/* Frames may come a thousand times a second, so a stream's cycle is the device's period. */
-static bool ends_stream_cycle(struct station *station, const struct device *device, nanos at)
-{
-    if (at < station->cycle_at || !device->blocks[device->cycle_block].streamed)
-        return false;
-    station->cycle_at =
-        (at - station->cycle_at < device->period ? station->cycle_at : at) + device->period;
-    station->counters.polls++;
-    return true;
-}
-
 bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device, size_t block,
                      const uint8_t *bytes, nanos at)
 {
@@ -302,9 +306,12 @@ bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device,
         actuator_regain(&station->actuator);
     if (device->blocks[block].safety)
         actuator_observe(&station->actuator, at);
-    bool ends_cycle = ends_stream_cycle(station, device, at);
+    station->has_unpublished |= device->blocks[device->cycle_block].streamed;
+    bool ends_cycle = ends_stream_cycle(station, at);
     tell(dispatcher, station, block, ends_cycle);
-    return ends_cycle;
+    bool has_counted = station->counters.polls != station->shared_polls;
+    station->shared_polls = station->counters.polls;
+    return has_counted;
 }
 
 void dispatcher_link_opened(struct dispatcher *dispatcher, nanos now)

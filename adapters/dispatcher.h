@@ -12,6 +12,9 @@ struct station {
     struct device_counters counters;
     struct log_limit log_limit;
     nanos cycle_at; /* of a device that streams: when what it sent is next worth publishing */
+    bool has_unpublished;
+    uint64_t shared_polls;
+
     /* What the listener was last told. */
     struct progress told;
     bool told_online;
@@ -50,7 +53,7 @@ bool dispatcher_choose(struct dispatcher *dispatcher, int least_urgency, nanos n
 void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *transfer,
                        enum outcome outcome, nanos now);
 
-/* True if it ended a cycle. */
+/* True if the device's counters have changed since the last call. */
 bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device, size_t block,
                      const uint8_t *bytes, nanos at);
 
