@@ -173,6 +173,17 @@ TEST(drives_own_battery_error_is_cleared_once_after_charging)
     assert_false(cockpit_has(CAUSE_BATTERY_CRITICAL));
 }
 
+TEST(battery_error_from_before_the_start_is_cleared_too)
+{
+    cockpit_start();
+    cockpit.reset_clears_reports = true;
+    supervisor_init(&cockpit.supervisor, &cockpit.policy, true);
+    cockpit_report(CAUSE_BATTERY_CRITICAL, true);
+    cockpit_pass(5000);
+    assert_int_equal(cockpit.resets, 1);
+    assert_false(cockpit_has(CAUSE_BATTERY_CRITICAL));
+}
+
 TEST(unread_devices_block_motion_at_start_without_an_estop)
 {
     cockpit_start();
@@ -230,6 +241,7 @@ TEST(rest_seen_before_the_stop_reached_the_drive_does_not_confirm_it)
     cockpit_drive_off(0);
     supervisor_stop(&cockpit.supervisor, cockpit.now);
     supervisor_observe(&cockpit.supervisor, &before, cockpit.now + SECOND);
+    assert_int_equal(cockpit_status(), STATUS_MOVING);
     supervisor_observe(&cockpit.supervisor, &before, cockpit.now + 2 * SECOND);
     assert_true(cockpit_latched(CAUSE_STOP_UNCONFIRMED));
 }
@@ -314,6 +326,7 @@ int main(void)
         cmocka_unit_test(battery_causes_begin_below_their_threshold_and_end_two_above),
         cmocka_unit_test(low_battery_drives_on_and_a_flat_one_stops_gently_until_charged),
         cmocka_unit_test(drives_own_battery_error_is_cleared_once_after_charging),
+        cmocka_unit_test(battery_error_from_before_the_start_is_cleared_too),
         cmocka_unit_test(unread_devices_block_motion_at_start_without_an_estop),
         cmocka_unit_test(device_lost_while_parked_ends_once_our_estop_is_released),
         cmocka_unit_test(failed_setpoint_is_a_device_fault),
