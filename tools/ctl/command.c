@@ -33,6 +33,9 @@ static const struct command commands[] = {
      command_check_write},
     {"action", "DEVICE ACTION [PARAM=VALUE...]", "run an action; a list is [JSON] or @FILE", 2,
      INT_MAX, OPTIONS_JSON, command_action, command_check_action},
+    {"incidents", "[NAME]", "list the recorded incidents, or show one", 0, 1,
+     OPTIONS_JSON | OPTIONS_INCIDENTS, command_incidents, command_check_incidents,
+     command_incidents_file},
     {"params", "save|diff|load DEVICE FILE", "keep a device's parameters in a file", 3, 3,
      OPTIONS_JSON, command_params, command_check_params},
     {"import-dbc", "FILE [MESSAGE|SENDER...]", "print a CAN profile made from a DBC file", 1,
@@ -90,7 +93,7 @@ void command_print_help(const struct command *command)
     else
         print_overview();
     puts("\nOptions:");
-    unsigned broker = command && command->run_alone ? 0 : OPTIONS_BROKER;
+    unsigned broker = command && !command->run ? 0 : OPTIONS_BROKER;
     options_print_help(broker | (command ? command->option_groups : OPTIONS_JSON));
     if (!command)
         puts("\nExample: gatewayctl drive --linear 0.3 --angular -0.2 --for 2\n"

@@ -13,7 +13,7 @@ struct command {
     void (*run)(struct vehicle *vehicle);
     /* Optional: says what is wrong with the usage, before anything connects. May set `input`. */
     bool (*check)(struct options *options);
-    /* Instead of `run`, for a command that needs no broker. Returns the exit status. */
+    /* With no broker: if there is no `run`, or --file is given. Returns the exit status. */
     int (*run_alone)(const struct options *options);
 };
 
@@ -36,6 +36,8 @@ void command_read(struct vehicle *vehicle);
 void command_write(struct vehicle *vehicle);
 void command_action(struct vehicle *vehicle);
 void command_params(struct vehicle *vehicle);
+void command_incidents(struct vehicle *vehicle);
+int command_incidents_file(const struct options *options);
 int command_import(const struct options *options);
 
 bool command_check_drive(struct options *options);
@@ -44,3 +46,4 @@ bool command_check_read(struct options *options);
 bool command_check_write(struct options *options);
 bool command_check_action(struct options *options);
 bool command_check_params(struct options *options);
+bool command_check_incidents(struct options *options);

@@ -123,6 +123,8 @@ static void add_value(struct table *table, const json_t *value, const json_t *po
 
 static void add_change(struct table *table, const struct change *change, bool loaded)
 {
+    static const char *const cautions[] = {
+        [STAGE_PLAIN] = "", [STAGE_MOTION] = "[motion]", [STAGE_PROTECTED] = "[protected]"};
     json_t *as_held = parameter_as_held(change->point, change->wanted);
     double wanted = json_number_value(change->wanted);
     bool rounded = json_is_number(change->wanted) && json_is_number(as_held) &&
@@ -136,8 +138,7 @@ static void add_change(struct table *table, const struct change *change, bool lo
     table_cell(table, "%s", member_text(change->point, "unit", ""));
     if (loaded)
         table_cell(table, "%s", result_names[change->result]);
-    if (change->stage != STAGE_PLAIN)
-        table_cell(table, "%s", change->stage == STAGE_MOTION ? "[motion]" : "[protected]");
+    table_cell(table, "%s", cautions[change->stage]);
     json_decref(as_held);
 }
 

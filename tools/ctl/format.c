@@ -79,6 +79,17 @@ struct words format_time(const json_t *message)
                     (int)(ms % 1000));
 }
 
+struct words format_date(const json_t *message)
+{
+    time_t seconds = (time_t)(json_integer_value(json_object_get(message, "ts")) / 1000);
+    struct tm local;
+    struct words words;
+    if (seconds <= 0 || !localtime_r(&seconds, &local) ||
+        !strftime(words.text, sizeof words.text, "%F %T", &local))
+        return words_of("-");
+    return words;
+}
+
 struct words format_causes(const json_t *state)
 {
     struct words names = {""};

@@ -19,6 +19,8 @@ struct words format_point(const char *name, const json_t *value, const json_t *b
                           const json_t *device);
 /* The message's `ts` as local time of day. */
 struct words format_time(const json_t *message);
+/* The same with the date, to the second. */
+struct words format_date(const json_t *message);
 /* The names in a state's `errors`; empty if there are none. */
 struct words format_causes(const json_t *state);
 /* The first of them that blocks motion, or NULL. */

@@ -72,7 +72,8 @@ int main(int argc, char **argv)
     }
     int status = EXIT_USAGE;
     if (command_check(command, &options))
-        status = command->run ? run(command, &options) : command->run_alone(&options);
+        status =
+            command->run && !options.file ? run(command, &options) : command->run_alone(&options);
     json_decref(options.input);
     return status;
 }

@@ -29,6 +29,12 @@ static bool parse_text(const char *text, void *field)
            mosquitto_validate_utf8(text, (int)length) == MOSQ_ERR_SUCCESS;
 }
 
+static bool parse_path(const char *text, void *field)
+{
+    *(const char **)field = text;
+    return *text != '\0';
+}
+
 static bool parse_topic(const char *text, void *field)
 {
     return parse_text(text, field) && !strpbrk(text, "+#") && text[strlen(text) - 1] != '/';
@@ -86,6 +92,7 @@ static bool parse_flag(const char *text, void *field)
 }
 
 static const struct kind TEXT = {parse_text, "1 to 255 bytes of printable UTF-8"};
+static const struct kind PATH = {parse_path, "the name of a file"};
 static const struct kind TOPIC = {parse_topic, "a topic with no '+', '#' or final '/'"};
 static const struct kind NAME = {parse_name, "up to 64 letters, digits, '_', '-' and '.'"};
 static const struct kind NUMBER = {parse_number, "a number"};
@@ -119,6 +126,9 @@ static const struct row {
     {"count", "N", &COUNT, FIELD(count), OPTIONS_COUNT, "end after this many messages"},
     {"ranges", NULL, &FLAG, FIELD(ranges), OPTIONS_DBC,
      "a value outside its signal's range is published as null"},
+    {"file", "PATH", &PATH, FIELD(file), OPTIONS_INCIDENTS,
+     "show this saved incident, with no broker"},
+    {"all", NULL, &FLAG, FIELD(all), OPTIONS_INCIDENTS, "show each entry, instead of folding runs"},
     {"host", "HOST", &TEXT, FIELD(broker.host), OPTIONS_BROKER, "the broker", "127.0.0.1",
      "GATEWAYCTL_HOST"},
     {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_BROKER, "its port", "1883",

@@ -15,6 +15,7 @@ enum option_group {
     OPTIONS_JSON = 1 << 4,
     OPTIONS_BROKER = 1 << 5,
     OPTIONS_DBC = 1 << 6,
+    OPTIONS_INCIDENTS = 1 << 7,
 };
 
 struct options {
@@ -22,8 +23,9 @@ struct options {
     const char *prefix;
     const char *vehicle; /* NULL: look on the broker */
     const char *source;  /* NULL: make one up */
+    const char *file;
     nanos timeout;
-    bool json, help, version, ranges;
+    bool json, help, version, ranges, all;
 
     double linear, angular, left_rpm, right_rpm, left_pwm, right_pwm; /* NAN if not given */
     long ttl_ms;

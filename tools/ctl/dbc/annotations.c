@@ -48,8 +48,8 @@ static bool is_unique(struct reader *reader, const struct dbc_signal *signal)
 /* For what changes how it is decoded. */
 static bool require_unique(struct reader *reader, struct dbc_signal *signal)
 {
-    if (!signal || signal->left_out || !signal->has_namesake)
-        return signal && !signal->has_namesake;
+    if (signal->left_out || !signal->has_namesake)
+        return !signal->has_namesake;
     for (struct dbc_signal *each = signal; each; each = each->next)
         if (strcmp(each->name, signal->name) == 0)
             dbc_drop_signal(reader->dbc, each, "line %d may mean it, or another of that name",
@@ -137,7 +137,7 @@ bool read_value_type(struct reader *reader)
     scan_mark(scanner, ':');
     if (!scan_unsigned(scanner, &code) || !scan_end(scanner))
         return false;
-    if (!require_unique(reader, signal) || code == 0)
+    if (!signal || !require_unique(reader, signal) || code == 0)
         return true;
     if (code <= 2)
         signal->type = code == 1 ? DBC_FLOAT32 : DBC_FLOAT64;
@@ -169,7 +169,7 @@ bool read_multiplex_values(struct reader *reader)
     const char *name = NULL;
     if (!read_signal_reference(reader, &signal) || !(name = scan_word(scanner)))
         return false;
-    bool applies = require_unique(reader, signal);
+    bool applies = signal && require_unique(reader, signal);
     if (applies)
         set_multiplexer(reader, signal, name);
     do {

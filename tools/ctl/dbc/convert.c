@@ -21,10 +21,10 @@ static void set_text(json_t *object, const char *key, const char *text)
 }
 
 /* CAN FD has only some lengths, and a sender pads its message to the next. */
-static json_int_t wire_length(uint64_t length)
+static json_int_t wire_length(json_int_t length)
 {
-    uint64_t step = length <= DBC_CLASSIC_BYTES_MAX ? 1 : length <= 24 ? 4 : 16;
-    return (json_int_t)((length + step - 1) / step * step);
+    json_int_t step = length <= DBC_CLASSIC_BYTES_MAX ? 1 : length <= 24 ? 4 : 16;
+    return (length + step - 1) / step * step;
 }
 
 /* 0 for none. */
@@ -46,7 +46,7 @@ static json_t *new_frame(struct dbc *dbc, const struct dbc_message *message)
         json_object_set_new(frame, "extended", json_true());
     if (message->length > DBC_CLASSIC_BYTES_MAX || dbc_format_has(dbc, message, "_FD"))
         json_object_set_new(frame, "fd", json_true());
-    json_object_set_new(frame, "length", json_integer(wire_length(message->length)));
+    json_object_set_new(frame, "length", json_integer(wire_length((json_int_t)message->length)));
     double period = period_ms(dbc, message);
     if (period > 0)
         json_object_set_new(frame, "period_ms", dbc_new_number(period));

@@ -10,7 +10,7 @@
 #define EXTENDED_ID_MAX 0x1FFFFFFFU
 /* Vector's tools keep the signals that belong to no message under this id. */
 #define NO_MESSAGE_ID 0xC0000000U
-#define FRAME_BITS_MAX (8 * FRAME_BYTES_MAX)
+#define FRAME_BITS_MAX ((uint64_t)8 * FRAME_BYTES_MAX)
 #define FACTOR_MAX 1e18
 
 bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part)

@@ -1,0 +1,7 @@
+/* An incident's entries as a table, in which a run of like entries is one row. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+void timeline_print(const json_t *incident, bool folded);
