@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 
-from harness import build
+from harness import build, plain_config, schemas
 from harness.process import CRASH_REPORT, DIE_WITH_PARENT, run
 from harness.waiting import TIMEOUT
 
@@ -40,6 +40,25 @@ def documents(text):
 def ctl_json(rig, *arguments, status=0):
     (document,) = documents(ctl(rig, "--json", *arguments, status=status).stdout)
     return document
+
+
+def import_dbc(rig, path, *arguments):
+    """Returns the profile and standard error."""
+    result = ctl(rig, "import-dbc", path, *arguments)
+    return schemas.parse_strictly(result.stdout.encode()), result.stderr
+
+
+def can_config(**bus):
+    """One device, whose name and profile are `imported`."""
+    return plain_config(
+        {"name": "can", "devices": [{"name": "imported", "profile": "imported"}], **bus})
+
+
+def check_with_daemon(rig, profile):
+    """On socketcan, which takes CAN FD too. No bus is opened."""
+    config = can_config(type="socketcan", interface="vcan9")
+    result = rig.configure(config, {"imported": profile}).run("--check")
+    assert result.returncode == 0, result.stderr
 
 
 @contextlib.contextmanager

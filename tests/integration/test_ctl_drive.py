@@ -152,3 +152,8 @@ def test_a_dead_gateway_ends_it(rig, vehicle):
     with driving(rig, vehicle) as child:
         vehicle.gateway.kill()
         assert "offline" in finish(child, 1)[1]
+
+
+def test_pwm_is_refused_where_the_drive_takes_speeds(rig, vehicle):
+    assert "takes speeds" in ctl(rig, "drive", "--left-pwm", 5, "--right-pwm", 5, status=1).stderr
+    assert not sent(vehicle.client, "drive")
