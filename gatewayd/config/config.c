@@ -11,6 +11,7 @@
 #include "schema/suggestion.h"
 
 #define TOPIC_TEXT_MAX 200
+#define STATE_GAP (100 * MILLISECOND)
 
 /* A broker disconnects a client that sends control characters. */
 static bool is_plain(const char *text)
@@ -18,6 +19,25 @@ static bool is_plain(const char *text)
     char escaped[TOPIC_TEXT_MAX + 1];
     text_escape(escaped, sizeof escaped, text);
     return text[0] && strcmp(escaped, text) == 0;
+}
+
+static void load_publish(struct config *config, struct node *mqtt)
+{
+    struct node node = node_object(mqtt, "publish");
+    nanos state = node_milliseconds(&node, "state_ms", 50, 30000, 50 * MILLISECOND);
+    nanos devices = node_milliseconds(&node, "devices_ms", 0, 3600000, 0);
+    config->publish = (struct publish_settings){
+        .state = {state, later(state, STATE_GAP)},
+        .devices = {devices, later(devices, SECOND)},
+        .metrics = node_milliseconds(&node, "metrics_ms", 1000, 3600000, SECOND),
+    };
+    /* A tick is as old as the last state before it even leaves; the other half is for the trip. */
+    if (state > STATE_GAP && 2 * state > config->max_age)
+        node_error(&node, "state_ms",
+                   "must be at most half of commands.max_age_ms, which is %d, or a \"tick\" "
+                   "copied from state would be stale on arrival",
+                   (int)(config->max_age / MILLISECOND));
+    node_finish(&node);
 }
 
 static void load_mqtt(struct config *config, struct node *root)
@@ -43,6 +63,7 @@ static void load_mqtt(struct config *config, struct node *root)
         node_error(&node, "client_id", "must be 1 to 200 bytes, without control characters");
     mqtt->client_id = client_id ? memory_format("%s", client_id)
                                 : memory_format("gatewayd-%s", config->vehicle_id);
+    load_publish(config, &node);
     node_finish(&node);
 }
 
@@ -78,8 +99,8 @@ static void load_sections(struct config *config, struct node *root, const char *
 {
     struct node vehicle = node_object(root, node_needs(root, "vehicle"));
     config->vehicle_id = node_name(&vehicle, node_needs(&vehicle, "id"), "");
-    load_mqtt(config, root);
     load_commands(config, root);
+    load_mqtt(config, root);
     config->state_dir = load_path(root, "state_dir");
     if (!config->state_dir)
         config->state_dir = default_state_dir(config->vehicle_id);

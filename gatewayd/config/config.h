@@ -21,6 +21,18 @@ struct mqtt_settings {
     int keepalive_s;
 };
 
+/* From one message of a kind to the next. A change of safety state does not wait for `least`. */
+struct interval {
+    nanos least;
+    nanos most;
+};
+
+struct publish_settings {
+    struct interval state;
+    struct interval devices;
+    nanos metrics;
+};
+
 /* What a rule watches. What it does is in the policy, at the same index. */
 struct rule {
     const char *name;
@@ -41,6 +53,7 @@ struct config {
     const char *vehicle_id;
     char *state_dir; /* NULL if there is no default either */
     struct mqtt_settings mqtt;
+    struct publish_settings publish;
     nanos max_age;
     bool require_stamp;
 

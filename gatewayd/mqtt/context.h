@@ -9,6 +9,7 @@ struct context {
     const struct config *config;
     struct vehicle *vehicle;
     struct latches *latches;
+    struct archive *archive;
     struct broker *broker;
     struct mqtt_counters counters;
     int64_t tick_origin; /* a tick is this plus the monotonic time in milliseconds */

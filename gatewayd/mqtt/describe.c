@@ -98,7 +98,7 @@ static json_t *speed_limit(const struct config *config, double limit)
 static json_t *describe_limits(const struct config *config)
 {
     const struct policy *policy = &config->policy;
-    return json_pack("{s:o s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o}", "priorities",
+    return json_pack("{s:o s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o s:o s:o}", "priorities",
                      config->priorities ? json_deep_copy(config->priorities) : json_object(),
                      "max_pwm", policy->max_pwm > 0 ? message_number(policy->max_pwm) : json_null(),
                      "max_linear", speed_limit(config, policy->limit.linear), "max_angular",
@@ -107,7 +107,9 @@ static json_t *describe_limits(const struct config *config)
                      milliseconds(policy->watchdog), "max_age_ms", milliseconds(config->max_age),
                      "require_stamp", config->require_stamp, "max_command_bytes", COMMAND_BYTES_MAX,
                      "battery_critical_percent", message_number(policy->battery_critical),
-                     "battery_low_percent", message_number(policy->battery_low));
+                     "battery_low_percent", message_number(policy->battery_low), "state_ms",
+                     milliseconds(config->publish.state.most), "devices_ms",
+                     milliseconds(config->publish.devices.most));
 }
 
 static json_t *describe_rules(const struct config *config)

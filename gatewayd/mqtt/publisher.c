@@ -5,12 +5,9 @@
 #include "gatewayd/mqtt/messages.h"
 #include "platform/memory.h"
 
-#define STATE_INTERVAL_LEAST (50 * MILLISECOND)
-#define STATE_INTERVAL_MOST (100 * MILLISECOND)
 /* Lets a sample that is only just due make the message, rather than follow a repeat of the last. */
 #define SAMPLE_GRACE (10 * MILLISECOND)
-#define DEVICE_INTERVAL_MOST SECOND
-#define METRICS_INTERVAL SECOND
+#define SAMPLE_HEAD_START (50 * MILLISECOND)
 
 void publisher_init(struct publisher *publisher, struct context *context, nanos now)
 {
@@ -19,7 +16,8 @@ void publisher_init(struct publisher *publisher, struct context *context, nanos 
         .context = context,
         .images = memory_new(config->device_count, sizeof(struct image)),
         .device_by = memory_new(config->device_count, sizeof(nanos)),
-        .metrics_at = now + METRICS_INTERVAL,
+        .device_allowed_at = memory_new(config->device_count, sizeof(nanos)),
+        .metrics_at = now + config->publish.metrics,
     };
     alarms_init(&publisher->snapshot.alarms, &config->policy);
     metrics_init(&publisher->metrics, config, now);
@@ -33,6 +31,7 @@ void publisher_free(struct publisher *publisher)
         image_free(&publisher->images[i]);
     metrics_free(&publisher->metrics);
     alarms_free(&publisher->snapshot.alarms);
+    free(publisher->device_allowed_at);
     free(publisher->device_by);
     free(publisher->images);
 }
@@ -68,14 +67,18 @@ static void publish_state(struct publisher *publisher)
 static nanos run_state(struct publisher *publisher, nanos now)
 {
     const struct snapshot *snapshot = &publisher->snapshot;
+    struct interval interval = publisher->context->config->publish.state;
     vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
     bool sampled = snapshot->drive_samples != publisher->published_samples;
     if (sampled && now >= publisher->sample_allowed_at) {
-        bool fast = publisher->context->config->drive->period <= STATE_INTERVAL_MOST;
-        publisher->sample_allowed_at = now + STATE_INTERVAL_LEAST;
-        publisher->state_by = now + STATE_INTERVAL_MOST + (fast ? SAMPLE_GRACE : 0);
+        bool fast = publisher->context->config->drive->period <= interval.most;
+        publisher->sample_allowed_at = now + interval.least;
+        publisher->state_by = now + interval.most + (fast ? SAMPLE_GRACE : 0);
     } else if (now >= publisher->state_by || snapshot->version != publisher->published_version) {
-        publisher->state_by = next_deadline(publisher->state_by, STATE_INTERVAL_MOST, now);
+        publisher->state_by = next_deadline(publisher->state_by, interval.most, now);
+        /* A sample may follow a repeat closely, but not a whole interval early. */
+        publisher->sample_allowed_at =
+            later(publisher->sample_allowed_at, now + interval.least - SAMPLE_HEAD_START);
     } else {
         return earlier(publisher->state_by, sampled ? publisher->sample_allowed_at : NEVER);
     }
@@ -92,6 +95,8 @@ static void publish_device(struct publisher *publisher, const struct device *dev
     publish(publisher, (struct outbound){.topic = topic}, message_device(image, clock_now()),
             device);
     publisher->device_by[device->index] = by;
+    publisher->device_allowed_at[device->index] =
+        clock_now() + publisher->context->config->publish.devices.least;
 }
 
 static void repeat_quiet_devices(struct publisher *publisher, nanos now)
@@ -102,8 +107,20 @@ static void repeat_quiet_devices(struct publisher *publisher, nanos now)
         nanos by = publisher->device_by[i];
         if (now >= by && broker_is_ready(context->broker))
             publish_device(publisher, &context->config->devices[i],
-                           next_deadline(by, DEVICE_INTERVAL_MOST, now));
+                           next_deadline(by, context->config->publish.devices.most, now));
         publisher->next_device_by = earlier(publisher->next_device_by, publisher->device_by[i]);
+    }
+}
+
+static void take_change(struct publisher *publisher, const struct device *device, nanos now)
+{
+    struct interval interval = publisher->context->config->publish.devices;
+    nanos allowed_at = publisher->device_allowed_at[device->index];
+    if (now >= allowed_at) {
+        publish_device(publisher, device, now + interval.most + SAMPLE_GRACE);
+    } else {
+        publisher->device_by[device->index] = allowed_at;
+        publisher->next_device_by = earlier(publisher->next_device_by, allowed_at);
     }
 }
 
@@ -112,7 +129,7 @@ static nanos run_devices(struct publisher *publisher, nanos now)
 {
     const struct device *device = vehicle_take_changed(publisher->context->vehicle);
     if (device)
-        publish_device(publisher, device, now + DEVICE_INTERVAL_MOST + SAMPLE_GRACE);
+        take_change(publisher, device, now);
     if (now >= publisher->next_device_by)
         repeat_quiet_devices(publisher, now);
     bool may_be_more = device && publisher->context->config->device_count > 1;
@@ -135,7 +152,8 @@ static nanos run_metrics(struct publisher *publisher, nanos now)
 {
     struct context *context = publisher->context;
     if (now >= publisher->metrics_at && broker_is_ready(context->broker)) {
-        publisher->metrics_at = next_deadline(publisher->metrics_at, METRICS_INTERVAL, now);
+        publisher->metrics_at =
+            next_deadline(publisher->metrics_at, context->config->publish.metrics, now);
         publish(publisher, (struct outbound){.topic = "metrics"},
                 metrics_measure(&publisher->metrics, context->vehicle, &context->counters, now),
                 NULL);

@@ -15,6 +15,7 @@ struct publisher {
 
     struct image *images;
     nanos *device_by;
+    nanos *device_allowed_at;
     nanos next_device_by;
 
     uint64_t sent_event;

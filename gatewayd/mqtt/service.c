@@ -107,6 +107,8 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
         .config = config,
         .vehicle = vehicle,
         .latches = latches,
+        .archive = archive_start(config, vehicle_recorder(vehicle),
+                                 vehicle_wakeup(vehicle, WATCHER_PUBLISHER)),
         .broker = broker_create(&config->mqtt, &listener),
         .tick_origin = random_tick_origin(),
     };
@@ -124,5 +126,6 @@ void service_stop(struct service *service)
     verbs_free(&service->verbs);
     publisher_free(&service->publisher);
     broker_destroy(service->context.broker);
+    archive_stop(service->context.archive);
     free(service);
 }

@@ -1,10 +1,10 @@
 #include "gatewayd/mqtt/verbs.h"
 
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
 #include "gatewayd/mqtt/requests.h"
+#include "gatewayd/mqtt/speeds.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
@@ -28,15 +28,12 @@ void verbs_init(struct verbs *verbs, struct context *context)
 {
     *verbs = (struct verbs){.context = context};
     replies_init(&verbs->replies, context);
-    verbs->archive = archive_start(context->config, vehicle_recorder(context->vehicle),
-                                   vehicle_wakeup(context->vehicle, WATCHER_PUBLISHER));
 }
 
 void verbs_free(struct verbs *verbs)
 {
     if (verbs->reset)
         command_destroy(verbs->reset);
-    archive_stop(verbs->archive);
     inquiries_free(&verbs->inquiries);
     replies_free(&verbs->replies);
 }
@@ -123,60 +120,6 @@ static void obey_stop(struct verbs *verbs, struct command *command, const struct
 
 /* ---- drive ---- */
 
-static bool read_speeds(const json_t *payload, struct drive_request *request, struct answer *answer)
-{
-    const char *const keys[] = {"linear",    "angular",  "left_rpm",
-                                "right_rpm", "left_pwm", "right_pwm"};
-    double *const speeds[] = {&request->velocity.linear, &request->velocity.angular,
-                              &request->wheels.left_rpm, &request->wheels.right_rpm,
-                              &request->wheels.left_rpm, &request->wheels.right_rpm};
-    int given[3] = {0};
-    for (size_t i = 0; i < COUNT_OF(keys); i++) {
-        const json_t *speed = json_object_get(payload, keys[i]);
-        if (speed && !json_is_number(speed))
-            return answer_refuse(answer, REFUSED_INVALID, "\"%s\" must be a number", keys[i]);
-        if (speed)
-            *speeds[i] = json_number_value(speed);
-        given[i / 2] += speed != NULL;
-    }
-    request->by_wheels = given[1] > 0;
-    request->by_pwm = given[2] > 0;
-    int total = given[0] + given[1] + given[2];
-    if (given[0] > 0 ? total == given[0] : total == 2 && given[1] != 1)
-        return true;
-    return answer_refuse(
-        answer, REFUSED_INVALID,
-        "give \"linear\" or \"angular\" or both; or else \"left_rpm\" and \"right_rpm\", "
-        "or \"left_pwm\" and \"right_pwm\"");
-}
-
-static bool read_ttl(const json_t *payload, nanos watchdog, struct drive_request *request,
-                     struct answer *answer)
-{
-    const json_t *ttl = json_object_get(payload, "ttl_ms");
-    double milliseconds = json_number_value(ttl);
-    if (!ttl)
-        return true;
-    if (!json_is_number(ttl) || milliseconds != floor(milliseconds))
-        return answer_refuse(answer, REFUSED_INVALID, "\"ttl_ms\" must be a whole number");
-    if (milliseconds < 1 || milliseconds * MILLISECOND > (double)watchdog)
-        return answer_refuse(answer, REFUSED_OUT_OF_RANGE,
-                             "\"ttl_ms\" must be from 1 to watchdog_ms, %d",
-                             (int)(watchdog / MILLISECOND));
-    request->ttl = (nanos)milliseconds * MILLISECOND;
-    return true;
-}
-
-static void note_speeds(struct entry *entry, const struct drive_request *request)
-{
-    entry->form = request->by_pwm ? FORM_PWM : request->by_wheels ? FORM_WHEELS : FORM_VELOCITY;
-    /* The form that was not given is zero. */
-    double speeds[] = {request->velocity.linear + request->wheels.left_rpm,
-                       request->velocity.angular + request->wheels.right_rpm};
-    for (size_t i = 0; i < COUNT_OF(speeds); i++)
-        entry->speeds[i] = (float)fmax(-FLT_MAX, fmin(FLT_MAX, speeds[i]));
-}
-
 static bool run_drive(struct verbs *verbs, const struct verb *verb, struct command *command,
                       struct answer *answer)
 {
@@ -184,16 +127,16 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
     struct drive_request request = {0};
     nanos stamped_at;
     (void)verb;
-    if (!read_speeds(command->payload, &request, answer))
+    if (!speeds_read(command->payload, &request, answer))
         return false;
-    note_speeds(&verbs->heard, &request);
+    speeds_note(&verbs->heard, &request);
     if (!command_check_stamp(command, context, &stamped_at, answer)) {
         if (wheels_are_zero(request.wheels) && request.velocity.linear == 0 &&
             request.velocity.angular == 0)
             vehicle_stale_neutral(context->vehicle, command->source);
         return false;
     }
-    if (read_ttl(command->payload, context->config->policy.watchdog, &request, answer))
+    if (speeds_read_ttl(command->payload, context->config->policy.watchdog, &request, answer))
         vehicle_drive(context->vehicle, command->source, request, answer);
     if (answer->refusal != ACCEPTED || command->id)
         return false;
@@ -298,7 +241,7 @@ static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct c
                           struct answer *answer)
 {
     (void)verb;
-    return inquiries_add(&verbs->inquiries, verbs->archive, command, answer);
+    return inquiries_add(&verbs->inquiries, verbs->context->archive, command, answer);
 }
 
 /* ---- Dispatch ---- */
@@ -355,6 +298,6 @@ nanos verbs_run(struct verbs *verbs, nanos now)
 {
     answer_ended_reset(verbs);
     answer_ended_jobs(verbs);
-    inquiries_answer(&verbs->inquiries, verbs->archive, &verbs->replies);
+    inquiries_answer(&verbs->inquiries, verbs->context->archive, &verbs->replies);
     return answer_saved_estops(verbs, now);
 }

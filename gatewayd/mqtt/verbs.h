@@ -9,7 +9,6 @@ struct verbs {
     struct command *reset;  /* in progress */
     struct command *estops; /* waiting for the latch file, oldest first */
     size_t estop_count;
-    struct archive *archive;
     struct inquiries inquiries;
     struct entry heard; /* the command in hand, for the recorder */
 };

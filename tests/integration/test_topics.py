@@ -45,6 +45,7 @@ def test_describe_gives_the_base_and_the_default_limits(rig):
         "max_linear": approx(5.236, abs=1e-3), "max_angular": approx(26.18, abs=1e-2),
         "max_wheel_rpm": 1000, "max_pwm": None, "priorities": {},
         "watchdog_ms": 5000, "max_age_ms": 1000, "require_stamp": True,
+        "state_ms": 100, "devices_ms": 1000,
         "max_command_bytes": 65536, "battery_critical_percent": 5, "battery_low_percent": 20}
     base = describe["devices"]["base"]
     assert (base["profile"], base["bus"], base["poll_ms"]) == ("agv-base", "eth", 100)
