@@ -1,0 +1,44 @@
+/* The input is commands, one a line: the verb, then the payload. */
+#include <string.h>
+
+#include "gatewayd/mqtt/verbs.h"
+#include "tests/fuzz/sandbox.h"
+#include "tests/fuzz/stage.h"
+
+static const char config[] =
+    "{\"vehicle\": {\"id\": \"agv\", \"drive\": \"base\", \"battery\": \"none\"},"
+    " \"safety\": {\"max_linear\": 1.5, \"priorities\": {\"operator\": 10}},"
+    " \"buses\": [{\"name\": \"line\", \"type\": \"modbus-rtu\", \"path\": \"none\","
+    "   \"baud\": 115200, \"devices\": ["
+    "     {\"name\": \"base\", \"profile\": \"agv-base\", \"unit\": 1},"
+    "     {\"name\": \"motor\", \"profile\": \"axdr\", \"unit\": 2},"
+    "     {\"name\": \"dish\", \"profile\": \"antenna\", \"unit\": 3}]},"
+    "  {\"name\": \"can\", \"type\": \"socketcan\", \"interface\": \"none\","
+    "   \"devices\": [{\"name\": \"tbot\", \"profile\": \"tbot\"}]}]}";
+
+static struct verbs verbs;
+
+static void receive(struct inbound *inbound)
+{
+    size_t published = stage.published;
+    verbs_receive(&verbs, inbound);
+    if (strcmp(inbound->verb, "estop") == 0) {
+        struct answer answer = {0};
+        vehicle_check_motion(stage.context.vehicle, &answer);
+        assert(answer.refusal == REFUSED_E_STOPPED);
+    }
+    stage_advance();
+    verbs_run(&verbs, clock_now());
+    size_t replies = stage.published - published;
+    assert(replies == 1 || (replies == 0 && strcmp(inbound->verb, "drive") == 0));
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    stage_open(config);
+    verbs_init(&verbs, &stage.context);
+    stage_play(data, size, receive);
+    verbs_free(&verbs);
+    stage_close();
+    return 0;
+}

@@ -1,0 +1,74 @@
+/* The input is a profile. One that is accepted is put on a vehicle, with each of its options. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "schema/document.h"
+#include "schema/options.h"
+#include "schema/profile.h"
+#include "tests/fuzz/sandbox.h"
+#include "tests/fuzz/workout.h"
+
+/* The input takes the place of a shipped profile, since only those are found. */
+#define NAME "axdr"
+#define CHOICES_TRIED 6
+
+static json_t *bus_for(const struct profile *profile, json_t *options)
+{
+    static const char *const types[] = {[PROTOCOL_MODBUS] = "modbus-rtu",
+                                        [PROTOCOL_CAN] = "socketcan",
+                                        [PROTOCOL_SERIAL7E] = "serial7e"};
+    json_t *device = json_pack("{s:s s:s s:O}", "name", "it", "profile", NAME, "options", options);
+    if (profile->protocol == PROTOCOL_MODBUS)
+        json_object_set_new(device, "unit", json_integer(1));
+    json_t *bus = json_pack("{s:s s:s s:[o]}", "name", "bus", "type", types[profile->protocol],
+                            "devices", device);
+    json_object_update_new(bus, profile->protocol == PROTOCOL_CAN
+                                    ? json_pack("{s:s}", "interface", "none")
+                                    : json_pack("{s:s s:i}", "path", "none", "baud", 115200));
+    return bus;
+}
+
+static void put_on_vehicle(const struct profile *profile, json_t *options)
+{
+    bool drives = profile_can_drive(profile);
+    json_t *config =
+        json_pack("{s:{s:s s:s* s:s} s:[o]}", "vehicle", "id", "agv", "drive", drives ? "it" : NULL,
+                  "battery", profile_battery_point(profile) ? "it" : "none", "buses",
+                  bus_for(profile, options));
+    if (drives && profile->roles.form == FORM_PWM)
+        json_object_set_new(config, "safety", json_pack("{s:i}", "max_pwm", 50));
+    char *text = json_dumps(config, JSON_COMPACT);
+    workout_config(text, strlen(text));
+    free(text);
+    json_decref(config);
+}
+
+/* Takes over `options`. */
+static bool try_options(json_t *document, json_t *options)
+{
+    struct report report = {.out = stdout};
+    struct profile *profile = profile_create(options_apply(document, options), NAME, &report);
+    assert(!profile == (report.count > 0));
+    if (profile)
+        put_on_vehicle(profile, options);
+    profile_destroy(profile);
+    json_decref(options);
+    return report.count == 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    json_t *document = document_parse((const char *)data, size, NAME, &(struct report){stdout});
+    sandbox_offer(NAME ".json", data, size);
+    if (document && try_options(document, json_object())) {
+        int tried = 0;
+        const char *name, *choice;
+        json_t *option, *patch;
+        json_object_foreach (json_object_get(document, "options"), name, option)
+            json_object_foreach (json_object_get(option, "choices"), choice, patch)
+                if (json_object_size(patch) > 0 && tried++ < CHOICES_TRIED)
+                    try_options(document, json_pack("{s:s}", name, choice));
+    }
+    json_decref(document);
+    return 0;
+}

@@ -1,0 +1,24 @@
+/*
+ * The real vehicle, ready to drive, between stand-ins for the buses, the broker, the disk and the
+ * clocks. They check what reaches them. "ts": 1000000 and "tick": 1000 are fresh stamps.
+ */
+#pragma once
+
+#include "gatewayd/mqtt/context.h"
+
+struct stage {
+    struct context context;
+    size_t published;
+};
+
+extern struct stage stage;
+
+/* The text of a configuration; it is loaded the first time only. */
+void stage_open(const char *text);
+void stage_close(void);
+
+/* The buses carry out their orders and jobs, and a millisecond passes. */
+void stage_advance(void);
+
+/* Cuts the input into lines of "WORD PAYLOAD". A '!' before the word sets the retain flag. */
+void stage_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound));
