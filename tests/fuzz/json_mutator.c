@@ -7,6 +7,7 @@
 
 #include "platform/memory.h"
 #include "schema/document.h"
+#include "tests/fuzz/sandbox.h"
 #include "tests/unit/dice.h"
 
 #define KEYS_MAX 2000
