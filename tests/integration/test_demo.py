@@ -1,18 +1,23 @@
 """gateway-demo, run as a newcomer would."""
 
+import json
 import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
 
 from harness import build, wait_for
+from harness.client import Client
 from harness.process import Process, run
 
 TOUR_TIMEOUT = 120
+RUN_GATEWAY = f"exec '{build.DIRECTORY}/bin/gatewayd' \"$@\""
 
 
 class Demo(Process):
@@ -46,11 +51,15 @@ def is_alive(pid):
         return False
 
 
-def demo_with_gateway(directory, script):
+def demo_with_gateway(directory, script, page=None):
     """A copy of the programs, in another place, whose gatewayd is a shell script."""
     programs = directory / "other prefix" / "bin"
     programs.mkdir(parents=True)
-    programs.with_name("share").symlink_to(build.DIRECTORY / "share")
+    data = programs.with_name("share") / "gatewayd"
+    (data / "dashboard").mkdir(parents=True)
+    (data / "python").symlink_to(build.DIRECTORY / "share" / "gatewayd" / "python")
+    if page:
+        (data / "dashboard" / "index.html").write_text(page)
     for name in ("gateway-demo", "gateway-sim", "gatewayctl"):
         shutil.copy(build.program(name), programs)
     (programs / "gatewayd").write_text(f"#!/bin/sh\n{script}\n")
@@ -102,6 +111,37 @@ def test_suggested_commands_work_beside_another_demo(rig):
     assert "IDLE" in result.stdout or "STOPPED" in result.stdout
 
 
+def test_serves_the_page_on_loopback_only(rig):
+    program = demo_with_gateway(rig.directory, RUN_GATEWAY, page="<!doctype html>the page")
+    demo = rig.adopt(Demo(rig.directory, program=program))
+    demo.wait_ready()
+    address, port = re.search(r"Dashboard: (http://127.0.0.1:(\d+)/)", demo.log).groups()
+    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    assert without_proxy.open(address).read() == b"<!doctype html>the page"
+    # A listener on every interface would answer on this address too.
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.2", int(port)))
+
+
+def test_fleet_runs_without_the_page_and_puts_the_operator_first(rig):
+    program = demo_with_gateway(rig.directory, RUN_GATEWAY)
+    demo = rig.adopt(Demo(rig.directory, "--vehicles", 3, "--base", "tbot", program=program))
+    demo.wait_ready()
+    assert "Dashboard: not built" in demo.log
+    broker, control = re.search(r"GATEWAYCTL_PORT=(\d+).* -c (\d+)", demo.log, re.DOTALL).groups()
+    client = rig.adopt(Client(int(broker), "agv/agv3"))
+    client.ok("drive", linear=0, source="operator:1")
+    assert client.error("drive", linear=0, source="program") == "busy"
+
+    def moving(device):
+        state = run(build.program("gateway-sim"), "state", "-c", control, f"device={device}")
+        return json.loads(state.stdout)["moving"]
+
+    with client.streaming(linear=0.2, source="operator:1"):
+        wait_for(lambda: moving("agv3-base"), "the third base to move")
+        assert not moving("base") and not moving("agv2-base")
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_cleans_up_on_a_signal(rig, how):
     if signal.getsignal(how) == signal.SIG_IGN and how == signal.SIGHUP:
@@ -137,9 +177,11 @@ def test_reports_a_child_that_cannot_start(rig):
     assert "gatewayd exited with status 2. Its log:\n  no such profile" in demo.log
 
 
-def test_wrong_usage_exits_2():
-    result = run(build.program("gateway-demo"), "--sim", "battery")
-    assert result.returncode == 2 and "is not KEY=VALUE" in result.stderr
+@pytest.mark.parametrize("options, message", [
+    ("--sim battery", "is not KEY=VALUE"), ("--vehicles 0", "from 1 to 200")])
+def test_wrong_usage_exits_2(options, message):
+    result = run(build.program("gateway-demo"), *options.split())
+    assert result.returncode == 2 and message in result.stderr
     result = run(build.program("gateway-demo"), "--base", "tbot", "--behaviour", "found")
     assert result.returncode == 2 and "is for agv-base" in result.stderr
 

@@ -15,6 +15,8 @@ export interface Settings extends Login {
 export interface Sending {
   qos?: 0 | 1;
   timeoutMs?: number;
+  /** Sent even without live data, with a stamp that is sure to be stale. */
+  evenStale?: boolean;
 }
 
 /** A refusal that is the page's own; its `error` is none of the gateway's. */
@@ -53,7 +55,8 @@ export class Fleet implements Listener {
     const id = `${this.source.slice(-6)}-${++this.commands}`;
     const stamped = STAMPED.includes(verb);
     const tick = stamped ? vehicle.tick(performance.now()) : undefined;
-    if (stamped && tick === undefined) {
+    const blind = stamped && tick === undefined;
+    if (blind && !sending.evenStale) {
       return Promise.resolve(failure("not_sent", "Not sent: there is no live data from this vehicle."));
     }
     return new Promise((resolve) => {
@@ -69,7 +72,7 @@ export class Fleet implements Listener {
       this.pending.set(id, { vehicle, settle });
       const sent = this.broker.publish(
         `${this.settings.prefix}/${vehicle.id}/cmd/${verb}`,
-        JSON.stringify({ ...fields, id, source: this.source, tick }),
+        JSON.stringify({ ...fields, id, source: this.source, ...(blind ? { ts: 0 } : { tick }) }),
         sending.qos ?? 1,
         (why) => settle(failure("not_sent", `The broker refused the command. ${why}`)),
       );

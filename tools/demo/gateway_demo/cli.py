@@ -14,7 +14,7 @@ from gateway_sim.plan import BEHAVIOURS
 from .children import Child, Children, Failure, Interrupted
 from .stack import HOST, Stack
 from .tour import Tour
-from .vehicle import BASES, DISH_MOVE, PREFIX, VEHICLE
+from .vehicle import BASES, DISH_MOVE, MAX_VEHICLES, PREFIX, VEHICLE, vehicle_ids
 
 
 def _setting(text: str) -> str:
@@ -34,8 +34,13 @@ def _parse(version: str) -> argparse.Namespace:
     parser.add_argument("--behaviour", choices=BEHAVIOURS,
                         help=f"of an agv-base (default {BEHAVIOURS[0]})")
     parser.add_argument("--sim", action="append", default=[], type=_setting, metavar="KEY=VALUE",
-                        help="a setting of the base, as for 'gateway-sim set'; may be repeated")
+                        help="a setting of each base, as for 'gateway-sim set'; may be repeated")
+    parser.add_argument("--vehicles", type=int, default=1, metavar="N",
+                        help=f"run a fleet, agv1 to agvN, of at most {MAX_VEHICLES}")
+    parser.add_argument("--no-dashboard", action="store_true", help="do not serve the dashboard")
     options = parser.parse_args()
+    if not 1 <= options.vehicles <= MAX_VEHICLES:
+        parser.error(f"--vehicles must be from 1 to {MAX_VEHICLES}")
     if options.behaviour:
         if options.base != "agv-base":
             parser.error(f"--behaviour is for agv-base, not {options.base}")
@@ -61,7 +66,8 @@ def _print_suggestions(stack: Stack, gateway: Child) -> None:
     }
     print(f"\nTry these in another terminal:\n\n"
           f'  export PATH={shlex.quote(str(stack.bin_dir))}:"$PATH"\n'
-          f"  export GATEWAYCTL_HOST={HOST} GATEWAYCTL_PORT={stack.broker_port}")
+          f"  export GATEWAYCTL_HOST={HOST} GATEWAYCTL_PORT={stack.broker_port} "
+          f"GATEWAYCTL_VEHICLE={VEHICLE}")
     for command, remark in suggestions.items():
         print(f"  {command:38}  # {remark}" if remark else f"  {command}")
     print(f"\nThe gateway logs to {gateway.log_path}\nCtrl-C ends the demo.")
@@ -76,8 +82,18 @@ def _print_wiring(stack: Stack) -> None:
 
 
 def _run(stack: Stack, options: argparse.Namespace) -> None:
-    gateway = stack.start(options.sim)
+    page = stack.bin_dir.parent / "share" / "gatewayd" / "dashboard" / "index.html"
+    wants_page = not (options.tour or options.no_dashboard)
+    vehicles = vehicle_ids(options.vehicles)
+    gateway = stack.start(vehicles, options.sim, page if wants_page and page.exists() else None)
+    if stack.web_port:
+        print(f"Dashboard: http://{HOST}:{stack.web_port}/")
+    elif wants_page:
+        print("Dashboard: not built; scripts/build-dashboard builds it, with Node.js")
     _print_wiring(stack)
+    if len(vehicles) > 1:
+        print(f"Fleet:     up to {vehicles[-1]}, with a base each; "
+              f"the simulator calls the last {vehicles[-1]}-base")
     if options.tour:
         Tour(stack).run()
         return

@@ -73,7 +73,10 @@ export class Hold {
 
   private takeReply(reply: Reply): void {
     this.limited = reply.limited ?? false;
-    if (!reply.ok) {
+    if (reply.error === "no_answer") {
+      // Setpoints may be held up on the way. The zero goes behind them.
+      this.interrupt("Stopped: the vehicle did not answer.");
+    } else if (!reply.ok) {
       this.abandon(refusal(reply));
     } else if (this.phase === "arming") {
       this.phase = "driving";

@@ -51,10 +51,10 @@ export class DriveView implements View {
     this.hold.abandon("Stopped.");
   }
 
-  update(): void {
+  update(now: number): void {
     const top = setpoint(this.limits, { held: true, forward: 1, left: 0 }, this.share);
     show(this.speedText, top.linear === undefined ? fixed(top.left_pwm, 0, "% PWM") : fixed(top.linear, 2, "m/s"));
-    show(this.note, ...this.words());
+    show(this.note, ...this.words(now));
   }
 
   close(): void {
@@ -108,6 +108,7 @@ export class DriveView implements View {
     const held = [this.stick, this.keys, this.gamepads].map((control) => control.demand()).filter((each) => each.held);
     const demand = held[0] ?? RELEASED;
     if (!this.focused) this.loseFocus();
+    if (demand.held && !this.vehicle.isLive(performance.now())) this.hold.interrupt("Stopped: no live data.");
     // Otherwise letting one go would hand the vehicle to the other.
     if (held.length > 1) this.hold.interrupt("Two controls were held at once.");
     this.hold.step(demand);
@@ -118,12 +119,14 @@ export class DriveView implements View {
 
   private send(demand: Demand) {
     // A setpoint that is lost is soon replaced; a zero is worth the broker's acknowledgement.
-    const sending = { qos: demand.held ? 0 : 1, timeoutMs: REPLY_TIMEOUT_MS } as const;
+    // A stale zero still stops the vehicle, and arms nothing.
+    const sending = { qos: demand.held ? 0 : 1, evenStale: !demand.held, timeoutMs: REPLY_TIMEOUT_MS } as const;
     return this.fleet.command(this.vehicle, "drive", setpoint(this.limits, demand, this.share), sending);
   }
 
-  private words(): [string, Tone] {
+  private words(now: number): [string, Tone] {
     const { phase, reason, limited } = this.hold;
+    if (!this.vehicle.isLive(now)) return ["No live data, so no driving", "warn"];
     if (phase === "driving") return limited ? ["Driving, at a limited speed", "warn"] : ["Driving", "busy"];
     if (phase === "arming") return ["Asking for the vehicle…", "busy"];
     if (phase === "locked" && this.focused) return [`${reason} Let go, then press again.`.trim(), "warn"];
