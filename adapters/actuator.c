@@ -7,6 +7,7 @@
 #define STOP_REPEAT (200 * MILLISECOND)
 #define PARK_INTERVAL SECOND
 #define RELEASE_RETRY SECOND
+#define REREAD_PATIENCE (2 * SECOND)
 #define SETUP_RETRY (500 * MILLISECOND)
 #define RAMP_TIME (500 * MILLISECOND)
 /* Between the steps of a ramp, up or down, unless the drive is written more often anyway. */
@@ -131,9 +132,14 @@ static void end_release(struct actuator *actuator, bool failed, nanos now)
 static bool was_reread(const struct actuator *actuator)
 {
     const struct image *image = &actuator->poller->image;
-    for (size_t i = 0; i < image->device->block_count; i++)
-        if (image->device->blocks[i].safety && image->samples[i].at < actuator->release_at)
+    for (size_t i = 0; i < image->device->block_count; i++) {
+        const struct block *block = &image->device->blocks[i];
+        /* A stream cannot be hurried, and needs no waiting for if nothing was written. */
+        bool awaited =
+            block->safety && (!block->streamed || actuator->profile->roles.reset.count > 0);
+        if (awaited && image->samples[i].at < actuator->release_at)
             return false;
+    }
     return true;
 }
 
@@ -173,6 +179,8 @@ static void update_release(struct actuator *actuator, nanos now)
     /* Until the device is read again, the e-stop that it last reported is still our own. */
     if (actuator->rereading && was_reread(actuator))
         end_release(actuator, false, now);
+    else if (actuator->rereading && now >= actuator->release_at + REREAD_PATIENCE)
+        end_release(actuator, true, now);
 }
 
 static bool has_setpoint(const struct actuator *actuator)
@@ -207,6 +215,8 @@ nanos actuator_deadline(const struct actuator *actuator)
         return is_ramping(actuator) ? actuator->ramp_ends : actuator->order.expires;
     if (actuator->task == TASK_RELEASE && actuator->cursor.step == actuator->writes->count)
         return actuator->cursor.resume_at;
+    if (actuator->rereading)
+        return actuator->release_at + REREAD_PATIENCE;
     return wants_release(actuator) ? actuator->release_at : NEVER;
 }
 
@@ -450,7 +460,7 @@ void actuator_observe(struct actuator *actuator, nanos now)
                     rest->sampled_at >= actuator->acknowledged_at;
     if (!stopping || is_at_rest(actuator))
         return;
-    rest->samples = rest->turning ? 0 : rest->samples + 1;
+    rest_count(rest);
     /* An acknowledgement does not prove that the device obeyed. */
     if (rest->turning)
         actuator->stop_at = earlier(actuator->stop_at, actuator->written_at + STOP_REPEAT);

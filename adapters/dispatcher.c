@@ -8,6 +8,7 @@
 #define PROBE_PAYBACK 14
 
 struct candidates {
+    const struct device *drive;
     nanos due[WORK_KINDS];
     struct station *station[WORK_KINDS];
 };
@@ -84,7 +85,7 @@ static enum job_result job_obstacle(const struct dispatcher *dispatcher, const s
         return JOB_WRONG_IDENTITY;
     if (job->reads && job->block_count == 0)
         return JOB_DONE;
-    return !job->wrote && job->blocks_read == 0 && now >= job->start_by ? JOB_TIMEOUT : JOB_PENDING;
+    return now >= job->start_by ? JOB_TIMEOUT : JOB_PENDING;
 }
 
 static void update_job(struct dispatcher *dispatcher, nanos now)
@@ -128,10 +129,19 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
     update_job(dispatcher, now);
 }
 
+/* Of stops that are due together, the one for the moving vehicle must not wait out a time-out. */
+static int rank(const struct candidates *candidates, const struct station *station)
+{
+    const struct image *image = &station->poller.image;
+    return 4 * (image->device == candidates->drive) + 2 * image->online +
+           profile_can_drive(image->device->profile);
+}
+
 static void nominate(struct candidates *candidates, enum work kind, struct station *station,
                      nanos due)
 {
-    bool wins_tie = due == candidates->due[kind] && profile_can_drive(station->actuator.profile);
+    bool wins_tie = due != NEVER && due == candidates->due[kind] &&
+                    rank(candidates, station) > rank(candidates, candidates->station[kind]);
     if (due < candidates->due[kind] || wins_tie) {
         candidates->due[kind] = due;
         candidates->station[kind] = station;
@@ -183,7 +193,7 @@ static nanos gather(const struct dispatcher *dispatcher, int least_urgency,
     const struct job *job = dispatcher->job;
     if (job && least_urgency == URGENCY_NONE)
         nominate_job(dispatcher, candidates);
-    if (job && !job->in_flight && !job->wrote && job->blocks_read == 0)
+    if (job && !job->in_flight)
         next = earlier(next, job->start_by);
     for (enum work kind = 0; kind < WORK_KINDS; kind++)
         next = earlier(next, candidates->due[kind]);
@@ -212,7 +222,7 @@ static void take(struct dispatcher *dispatcher, enum work kind, struct station *
 bool dispatcher_choose(struct dispatcher *dispatcher, int least_urgency, nanos now,
                        struct transfer *transfer, nanos *next)
 {
-    struct candidates candidates;
+    struct candidates candidates = {.drive = dispatcher->drive};
     *next = gather(dispatcher, least_urgency, &candidates);
     /* Work that a busy link cannot take is not passed over, and must not lose its place. */
     struct turn unused = dispatcher->turn;

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define STEP_PATIENCE (2 * SECOND)
+
 nanos job_due(const struct job *job)
 {
     return job->in_flight ? NEVER : job->cursor.resume_at;
@@ -106,6 +108,9 @@ void job_finish(struct job *job, const struct transfer *transfer, enum outcome o
     } else if (++job->blocks_read == job->block_count) {
         job->result = JOB_DONE;
     }
+    /* Motion that has yet to go out keeps its own deadline. */
+    if (job->wrote || !job->motion)
+        job->start_by = later(now, job->cursor.resume_at) + STEP_PATIENCE;
 }
 
 void job_free(struct job *job)

@@ -33,7 +33,7 @@ struct job {
     size_t room_needed;
     bool motion;
     uint32_t permit;
-    nanos start_by;
+    nanos start_by; /* its next transfer */
 
     enum job_result result;
     bool started;

@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* Samples must span this: one alone may show wheels that have not started to turn yet. */
-#define REST_TIME (100 * MILLISECOND)
+#define REST_TIME (80 * MILLISECOND)
 
 bool rest_sample(struct rest *rest, const struct image *image, nanos now)
 {
@@ -23,11 +23,18 @@ bool rest_sample(struct rest *rest, const struct image *image, nanos now)
     return true;
 }
 
+void rest_count(struct rest *rest)
+{
+    rest->samples = rest->turning ? 0 : rest->samples + 1;
+    if (rest->samples == 1)
+        rest->first_at = rest->sampled_at;
+    rest->last_at = rest->sampled_at;
+}
+
 bool rest_is_confirmed(const struct rest *rest, const struct device *device)
 {
     const struct roles *roles = &device->profile->roles;
-    const struct point *witness =
-        roles->at_rest.count > 0 ? roles->at_rest.items[0].point : roles->wheel[LEFT].point;
-    return !witness ||
-           ((nanos)rest->samples - 1) * device->blocks[witness->block].period >= REST_TIME;
+    if (roles->at_rest.count == 0 && !roles->wheel[LEFT].point)
+        return true;
+    return rest->samples > 0 && rest->last_at - rest->first_at >= REST_TIME;
 }

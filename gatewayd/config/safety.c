@@ -225,6 +225,19 @@ static void plan(struct config *config, nanos least_stale_after)
         watch_roles(config, &config->devices[i]);
 }
 
+/* Rest takes two samples to confirm, so a slow poll would turn every stop into a fault. */
+static void check_stop_timeout(const struct config *config, const struct node *safety)
+{
+    const struct binding *wheel = config->drive->profile->roles.wheel;
+    nanos period = later(device_point_period(config->drive, wheel[LEFT].point),
+                         device_point_period(config->drive, wheel[RIGHT].point));
+    if (3 * period > config->policy.stop_timeout)
+        node_error(safety, "stop_timeout_ms",
+                   "must be at least three times the %d ms at which the wheels of \"%s\" are read; "
+                   "lower its \"poll_ms\"",
+                   (int)(period / MILLISECOND), config->drive->name);
+}
+
 void safety_load(struct config *config, struct node *root, struct node *vehicle)
 {
     load_drive(config, vehicle);
@@ -239,6 +252,9 @@ void safety_load(struct config *config, struct node *root, struct node *vehicle)
     load_priorities(config, &node);
     load_rules(config, &node);
     node_finish(&node);
-    if (root->report->count == 0)
-        plan(config, least_stale_after);
+    if (root->report->count > 0)
+        return;
+    plan(config, least_stale_after);
+    if (config->drive)
+        check_stop_timeout(config, &node);
 }

@@ -109,8 +109,21 @@ const struct order *monitor_order_for(const struct monitor *monitor,
     return device == monitor->config->drive ? &supervisor->drive : &supervisor->others;
 }
 
-/* A device that is not required cannot hold up a reset by failing it. */
-static void read_reset(struct monitor *monitor, const struct supervisor *supervisor)
+static bool shows_estop(const struct image *image, nanos now)
+{
+    const struct roles *roles = &image->device->profile->roles;
+    for (size_t i = 0; i < roles->fault_count; i++)
+        if (roles->faults[i].cause == CAUSE_DEVICE_ESTOP &&
+            image_satisfies(image, roles->faults[i].when, now))
+            return true;
+    return false;
+}
+
+/*
+ * A device that is not required cannot hold up a reset by failing it, unless it shows an e-stop:
+ * while ours is not released, there is no telling whether that one is its own.
+ */
+static void read_reset(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
 {
     struct readings *readings = &monitor->readings;
     readings->reset_ended = supervisor->reset == RESET_RUNNING;
@@ -120,7 +133,9 @@ static void read_reset(struct monitor *monitor, const struct supervisor *supervi
         const struct progress *progress = &monitor->devices[i].progress;
         readings->reset_ended =
             progress->reset == monitor_order_for(monitor, supervisor, device)->reset;
-        readings->reset_failed |= progress->reset_failed && device->required;
+        readings->reset_failed |=
+            progress->reset_failed &&
+            (device->required || shows_estop(&monitor->devices[i].image, now));
     }
 }
 
@@ -154,5 +169,5 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
     for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
         monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
     read_vehicle(monitor, now);
-    read_reset(monitor, supervisor);
+    read_reset(monitor, supervisor, now);
 }

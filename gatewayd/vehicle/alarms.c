@@ -297,5 +297,5 @@ void alarms_explain_reset(const struct alarms *alarms, const struct monitor *mon
         answer_refuse(answer, refusal, "a device did not confirm in time; every latch stays");
     else if (refusal != ACCEPTED)
         answer_refuse(answer, refusal,
-                      "a required device did not take the reset; every latch stays");
+                      "a required or e-stopped device did not take the reset; every latch stays");
 }
