@@ -272,14 +272,14 @@ TEST(refused_reset_is_reported_and_the_estop_sent_again)
     assert_true(base->progress.reset_failed && base->progress.holds_estop);
 }
 
-TEST(unlatched_estop_is_released_only_at_rest)
+TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop)
 {
     drive_off();
     base->registers[LEFT_SPEED] = 50;
     wire_stop(true);
     wire_pass(100);
     wire.for_drive.immediate = wire.for_drive.latched = false;
-    wire.for_drive.release = true;
+    wire_stop(false);
     wire_pass(1000);
     assert_int_equal(wire_writes_of(BASE, ESTOP), wire_writes(BASE));
     base->registers[LEFT_SPEED] = 0;
@@ -320,7 +320,8 @@ int main(void)
         cmocka_unit_test_teardown(
             estop_or_lost_link_at_any_moment_of_a_reset_leaves_an_estop_in_the_drive, wire_clear),
         cmocka_unit_test_teardown(refused_reset_is_reported_and_the_estop_sent_again, wire_clear),
-        cmocka_unit_test_teardown(unlatched_estop_is_released_only_at_rest, wire_clear),
+        cmocka_unit_test_teardown(
+            unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop, wire_clear),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
