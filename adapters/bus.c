@@ -5,6 +5,7 @@
 
 #include "adapters/dispatcher.h"
 #include "platform/memory.h"
+#include "platform/realtime.h"
 #include "platform/thread.h"
 #include "platform/wakeup.h"
 
@@ -28,6 +29,7 @@ struct mailbox {
     size_t first_job;
     size_t job_count;
     bool halting;
+    bool called; /* since the thread last came by */
     struct bus_counters counters;
     struct device_counters *device_counters;
 };
@@ -185,6 +187,7 @@ static bool exchange_mail(struct bus *bus)
     mailbox->counters.connects = bus->connects;
     mailbox->counters.bad_frames = bus->link->bad_frames;
     mailbox->counters.can = bus->link->can;
+    mailbox->called = false;
     bool halting = mailbox->halting;
     pthread_mutex_unlock(&mailbox->lock);
     /* Back-off never delays a stop. */
@@ -232,6 +235,7 @@ static bool work(struct bus *bus, nanos now, nanos *next)
 static void *run(void *argument)
 {
     struct bus *bus = argument;
+    realtime_enter(PRIORITY_BUS);
     while (exchange_mail(bus)) {
         nanos next;
         if (work(bus, clock_now(), &next))
@@ -306,4 +310,14 @@ void bus_count(struct bus *bus, struct bus_counters *counters, struct device_cou
         bus->mailbox.device_counters[i].latency_max = 0;
     }
     pthread_mutex_unlock(&bus->mailbox.lock);
+}
+
+bool bus_call(struct bus *bus)
+{
+    pthread_mutex_lock(&bus->mailbox.lock);
+    bool answered = !bus->mailbox.called;
+    bus->mailbox.called = true;
+    pthread_mutex_unlock(&bus->mailbox.lock);
+    wakeup_signal(&bus->wakeup);
+    return answered;
 }

@@ -68,3 +68,6 @@ void bus_destroy(struct bus *bus);
 void bus_order(struct bus *bus, const struct order *for_drive, const struct order *for_others);
 int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if the queue is full */
 void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices);
+
+/* Makes the thread go round its loop. False if it has not done so since the last call. */
+bool bus_call(struct bus *bus);

@@ -1,197 +1,197 @@
 #include "gatewayd/daemon.h"
 
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <systemd/sd-event.h>
+#include <unistd.h>
 
+#include "gatewayd/config/saved.h"
+#include "gatewayd/loop.h"
 #include "gatewayd/mqtt/service.h"
-#include "gatewayd/vehicle/latches.h"
-#include "platform/memory.h"
+#include "gatewayd/reload.h"
+#include "platform/realtime.h"
 
-/* sd-event's default accuracy is 250 ms. */
-#define TIMER_ACCURACY_US 1
-
-/* The main thread: the supervisor's deadlines, and signals. */
-struct loop {
-    const struct config *config;
-    struct vehicle *vehicle;
-    sd_event *event;
-    sd_event_source *timer;
-    nanos give_up_at; /* NEVER until the devices are being stopped */
-    bool waits_for_unreachable;
+/* All that a reload replaces. */
+struct run {
+    struct config *config;
+    int directory; /* holds the lock */
+    struct loop *loop;
+    struct latches *latches;
+    struct service *service;
 };
 
-static bool is_awaited(const struct loop *loop, const struct device *device)
+struct daemon {
+    const struct origin *origin;
+    struct notifier notifier;
+    struct reloader *reloader;
+    struct run run;
+};
+
+/* ---- Starting ---- */
+
+static bool save_copy(const struct origin *origin, const struct config *config)
 {
-    enum stop_state state = vehicle_stop_state(loop->vehicle, device);
-    return state == STOP_PENDING || (state == STOP_UNREACHABLE && loop->waits_for_unreachable);
+    char *file = origin_file(origin);
+    int result = saved_stage(config, file);
+    free(file);
+    if (result == 0)
+        result = saved_commit(config);
+    if (result < 0)
+        log_line(LEVEL_ERROR, "cannot save a copy of the configuration in %s: %s",
+                 config->state_dir, strerror(-result));
+    return result == 0;
 }
 
-static bool all_stopped(const struct loop *loop)
+/* Editing state_dir or the vehicle's id is no way round a reset. False if that run goes on. */
+static bool restore_from_last_dir(const struct origin *origin, const struct run *run)
 {
-    for (size_t i = 0; i < loop->config->device_count; i++)
-        if (is_awaited(loop, &loop->config->devices[i]))
-            return false;
+    char *last_dir = origin_last_state_dir(origin);
+    bool moved = last_dir && !origin_is_same_dir(last_dir, run->config->state_dir);
+    int lock = moved ? latches_take_directory(last_dir) : -1;
+    if (lock >= 0) {
+        latches_restore_from(last_dir, run->loop->vehicle);
+        close(lock);
+    }
+    free(last_dir);
+    return !moved || lock >= 0;
+}
+
+static bool start(struct daemon *daemon)
+{
+    struct run *run = &daemon->run;
+    run->directory = latches_take_directory(run->config->state_dir);
+    if (run->directory < 0 || !restore_from_last_dir(daemon->origin, run))
+        return false;
+    run->latches = latches_open(run->config, run->loop->vehicle);
+    if (!run->latches)
+        return false;
+    if (!save_copy(daemon->origin, run->config)) {
+        latches_close(run->latches);
+        return false;
+    }
+    origin_note_state_dir(daemon->origin, run->config->state_dir);
+    log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", run->config->vehicle_id);
+    realtime_request();
+    vehicle_start(run->loop->vehicle);
+    run->service = service_start(run->config, run->loop->vehicle, run->latches);
     return true;
 }
 
-static bool is_over(const struct loop *loop)
-{
-    return loop->give_up_at != NEVER && (all_stopped(loop) || clock_now() >= loop->give_up_at);
-}
+/* ---- Reloading ---- */
 
-static int advance(struct loop *loop)
+/* A device that cannot be reached, or is not what its profile says, may be why the file changed. */
+static bool ignores_its_stop(const struct run *run)
 {
-    nanos deadline = earlier(vehicle_tick(loop->vehicle), loop->give_up_at);
-    if (is_over(loop))
-        return sd_event_exit(loop->event, 0);
-    sd_event_source_set_time(loop->timer,
-                             deadline == NEVER ? UINT64_MAX : (uint64_t)deadline / 1000 + 1);
-    sd_event_source_set_enabled(loop->timer, SD_EVENT_ONESHOT);
-    return 0;
-}
-
-static void begin_stopping(struct loop *loop)
-{
-    vehicle_shut_down(loop->vehicle);
-    loop->give_up_at = clock_now() + loop->config->policy.stop_timeout;
-}
-
-static int on_timer(sd_event_source *source, uint64_t time, void *context)
-{
-    (void)source;
-    (void)time;
-    return advance(context);
-}
-
-static int on_wakeup(sd_event_source *source, int fd, uint32_t events, void *context)
-{
-    struct loop *loop = context;
-    (void)source;
-    (void)fd;
-    (void)events;
-    wakeup_clear(vehicle_wakeup(loop->vehicle, WATCHER_TIMER));
-    return advance(loop);
-}
-
-static int on_signal(sd_event_source *source, const struct signalfd_siginfo *info, void *context)
-{
-    struct loop *loop = context;
-    (void)source;
-    if (loop->give_up_at == NEVER) {
-        log_line(LEVEL_INFO, "%s: stopping every device", strsignal((int)info->ssi_signo));
-        begin_stopping(loop);
+    for (size_t i = 0; i < run->config->device_count; i++) {
+        const struct device *device = &run->config->devices[i];
+        if (vehicle_can_stop(run->loop->vehicle, device) &&
+            vehicle_stop_state(run->loop->vehicle, device) != STOP_CONFIRMED)
+            return true;
     }
-    return advance(loop);
+    return false;
 }
 
-static int add_signals(struct loop *loop)
+/* Readies the successor of a run whose buses have halted. False if the disk will not have it. */
+static bool prepare(struct run *next, const struct run *last)
 {
-    /* A closed terminal or Ctrl-Z must not leave the vehicle driving either. */
-    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP};
-    int result = 0;
-    for (size_t i = 0; i < COUNT_OF(signals) && result >= 0; i++) {
-        sigset_t set;
-        sigemptyset(&set);
-        sigaddset(&set, signals[i]);
-        pthread_sigmask(SIG_BLOCK, &set, NULL);
-        result = sd_event_add_signal(loop->event, NULL, signals[i], on_signal, loop);
+    next->loop = loop_create(next->config);
+    vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
+    if (next->config == last->config || saved_commit(next->config) == 0)
+        next->latches = next->directory == last->directory
+                            ? latches_continue(next->config, next->loop->vehicle)
+                            : latches_open(next->config, next->loop->vehicle);
+    if (!next->latches)
+        loop_destroy(next->loop);
+    return next->latches != NULL;
+}
+
+/* Commands go unheard from one service to the next, so all that can be done elsewhere is. */
+static void hand_over(struct run *next, const struct run *last)
+{
+    vehicle_start(next->loop->vehicle);
+    service_stop(last->service);
+    vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
+    next->service = service_start(next->config, next->loop->vehicle, next->latches);
+}
+
+static void retire(const struct run *last, const struct run *next)
+{
+    if (last->directory == next->directory) {
+        latches_discard(last->latches);
+    } else {
+        latches_close(last->latches);
+        close(last->directory);
     }
-    return result;
+    loop_destroy(last->loop);
+    if (last->config != next->config)
+        config_destroy(last->config);
 }
 
-static bool loop_open(struct loop *loop, const struct config *config)
+/* A supervisor that has shut down stays so; even the old configuration needs a new run. */
+static void reload(struct daemon *daemon, bool rolling)
 {
-    *loop = (struct loop){.config = config, .vehicle = vehicle_create(config), .give_up_at = NEVER};
-    int result = sd_event_new(&loop->event);
-    if (result >= 0)
-        result = add_signals(loop);
-    if (result >= 0)
-        result = sd_event_add_time(loop->event, &loop->timer, CLOCK_MONOTONIC, 0, TIMER_ACCURACY_US,
-                                   on_timer, loop);
-    if (result >= 0)
-        result =
-            sd_event_add_io(loop->event, NULL, vehicle_wakeup(loop->vehicle, WATCHER_TIMER)->fd,
-                            EPOLLIN, on_wakeup, loop);
-    if (result < 0)
-        log_line(LEVEL_ERROR, "cannot set up the event loop: %s", strerror(-result));
-    return result >= 0;
-}
-
-static void loop_close(struct loop *loop)
-{
-    sd_event_source_unref(loop->timer);
-    sd_event_unref(loop->event);
-    vehicle_destroy(loop->vehicle);
-}
-
-/* Exiting at once would leave the last setpoint in the drive. */
-static void stop_without_events(struct loop *loop, int error)
-{
-    log_line(LEVEL_ERROR, "the event loop failed (%s): stopping every device", strerror(-error));
-    begin_stopping(loop);
-    while (!is_over(loop))
-        wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0,
-                    earlier(vehicle_tick(loop->vehicle), loop->give_up_at));
-}
-
-/* Returns with the buses halted; true if every stop that was waited for is confirmed. */
-static bool loop_run(struct loop *loop)
-{
-    int result = sd_event_loop(loop->event);
-    if (result < 0)
-        stop_without_events(loop, result);
-    vehicle_halt(loop->vehicle);
-    bool confirmed = true;
-    for (size_t i = 0; i < loop->config->device_count; i++) {
-        const struct device *device = &loop->config->devices[i];
-        bool awaited = is_awaited(loop, device);
-        confirmed &= !awaited;
-        if (vehicle_stop_state(loop->vehicle, device) != STOP_CONFIRMED)
-            log_line(awaited ? LEVEL_ERROR : LEVEL_WARNING, "%s has not confirmed its stop",
-                     device->name);
+    const struct run last = daemon->run;
+    const struct candidate *candidate = reloader_candidate(daemon->reloader);
+    struct run *next = &daemon->run;
+    *next = (struct run){candidate->config,
+                         candidate->directory < 0 ? last.directory : candidate->directory};
+    latches_suspend(last.latches);
+    const char *objection = NULL;
+    if (rolling || ignores_its_stop(&last))
+        objection = "a device has not confirmed its stop, and the new file might abandon it";
+    else if (!prepare(next, &last))
+        objection = "the state directory cannot be written";
+    if (objection) {
+        *next = (struct run){last.config, last.directory};
+        prepare(next, &last);
     }
-    return confirmed && result >= 0;
+    if (next->directory != last.directory)
+        origin_note_state_dir(daemon->origin, next->config->state_dir);
+    hand_over(next, &last);
+    retire(&last, next);
+    if (!objection)
+        log_line(LEVEL_INFO, "reloaded: serving vehicle %s; to drive, send a zero drive first",
+                 next->config->vehicle_id);
+    reloader_conclude(daemon->reloader, objection);
 }
 
-static bool serve(struct loop *loop, struct latches *latches)
-{
-    const struct config *config = loop->config;
-    log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", config->vehicle_id);
-    vehicle_start(loop->vehicle);
-    struct service *service = service_start(config, loop->vehicle, latches);
-    bool confirmed = loop_run(loop);
-    vehicle_give_up_stop(loop->vehicle);
-    service_stop(service);
-    return latches_close(latches) && confirmed;
-}
+/* ---- Running ---- */
 
-int daemon_run(const struct config *config)
+/* True if the last stop was confirmed. */
+static bool run_until_terminated(struct daemon *daemon)
 {
-    struct loop loop;
-    struct latches *latches = loop_open(&loop, config) ? latches_open(config, loop.vehicle) : NULL;
-    bool ok = latches && serve(&loop, latches);
-    loop_close(&loop);
-    return ok ? EXIT_SUCCESS : EXIT_FAILURE;
-}
-
-int daemon_safe_stop(const struct config *config)
-{
-    struct loop loop;
-    bool ok = loop_open(&loop, config);
-    if (ok) {
-        loop.waits_for_unreachable = true;
-        latches_restore(config, loop.vehicle);
-        begin_stopping(&loop);
-        vehicle_start(loop.vehicle);
-        ok = loop_run(&loop);
+    for (;;) {
+        struct loop *loop = daemon->run.loop;
+        loop->notifier = &daemon->notifier;
+        loop->interruption = reloader_offer(daemon->reloader);
+        bool confirmed = loop_run(loop);
+        bool rolling = vehicle_give_up_stop(loop->vehicle);
+        notifier_excuse(&daemon->notifier, loop->terminated ? "shutting down" : "reloading");
+        if (loop->terminated)
+            return confirmed;
+        reload(daemon, rolling);
     }
-    for (size_t i = 0; i < config->device_count; i++)
-        if (!profile_can_stop(config->devices[i].profile))
-            log_line(LEVEL_WARNING, "%s has no stop command", config->devices[i].name);
-    if (ok)
-        log_line(LEVEL_INFO, "every device that can be stopped has confirmed its stop");
-    loop_close(&loop);
+}
+
+static bool serve(struct daemon *daemon)
+{
+    daemon->reloader = reloader_start(daemon->origin, daemon->run.config);
+    bool confirmed = run_until_terminated(daemon);
+    service_stop(daemon->run.service);
+    bool recorded = latches_close(daemon->run.latches);
+    reloader_stop(daemon->reloader);
+    return confirmed && recorded;
+}
+
+int daemon_run(const struct origin *origin, struct config *config)
+{
+    loop_hold_signals();
+    struct daemon daemon = {.origin = origin, .run = {config, -1, loop_create(config)}};
+    notifier_open(&daemon.notifier);
+    bool ok = start(&daemon) && serve(&daemon);
+    notifier_close(&daemon.notifier);
+    loop_destroy(daemon.run.loop);
+    if (daemon.run.directory >= 0)
+        close(daemon.run.directory);
+    config_destroy(daemon.run.config);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }

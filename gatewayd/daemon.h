@@ -1,10 +1,7 @@
-/* Starts the threads, and ends them in order. Both functions return the exit status. */
+/* Starts the threads, replaces them for a reload, and ends them in order. */
 #pragma once
 
-#include "gatewayd/config/config.h"
+#include "gatewayd/origin.h"
 
-/* Until SIGINT or SIGTERM. */
-int daemon_run(const struct config *config);
-
-/* Stops every device and waits for that, with no broker. Changes no latch. */
-int daemon_safe_stop(const struct config *config);
+/* Takes over `config`, and runs until a signal ends it. Returns the exit status. */
+int daemon_run(const struct origin *origin, struct config *config);

@@ -6,34 +6,34 @@
 
 #include "gatewayd/config/summary.h"
 #include "gatewayd/daemon.h"
+#include "gatewayd/reload.h"
+#include "gatewayd/safe_stop.h"
 #include "gatewayd/scan/scan.h"
+#include "gatewayd/systemd/journal.h"
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-#define EXIT_USAGE 2
 #define GO_ON (-1)
 
 enum mode {
     MODE_RUN,
     MODE_CHECK,
     MODE_SAFE_STOP,
+    MODE_RELOAD,
     MODE_SCAN
 };
 
 struct options {
-    const char *config;
-    const char *profile_dir;
+    struct origin origin;
     enum mode mode;
-    const char **traced; /* with room for every argument */
-    size_t traced_count;
     const char *scanned;
     int first_unit, last_unit;
 };
 
 static const char help[] =
     "Usage: gatewayd -c FILE [--profile-dir DIR] [--trace BUS]...\n"
-    "                [--check | --safe-stop | --scan [BUS] [--units FIRST-LAST]]\n"
+    "                [--check | --safe-stop | --reload | --scan [BUS] [--units FIRST-LAST]]\n"
     "\n"
     "Polls a vehicle's field devices, publishes their state over MQTT, and supervises\n"
     "every command that can move it. Runs in the foreground until SIGINT or SIGTERM.\n"
@@ -42,6 +42,8 @@ static const char help[] =
     "      --profile-dir DIR  look for profiles here first\n"
     "      --check            validate everything, open no bus, print the poll plan\n"
     "      --safe-stop        stop every device, with no broker, and wait for that\n"
+    "      --reload           make the running daemon stop the vehicle and take the file\n"
+    "                         as it is now; a wrong one is refused and changes nothing\n"
     "      --scan [BUS]       list the units that answer on one Modbus bus, or on all;\n"
     "                         only reads, except that a configured drive is stopped\n"
     "      --units FIRST-LAST scan only these unit ids, or one (default: 1-247)\n"
@@ -62,7 +64,7 @@ static int misuse(const char *problem)
 static int set_mode(struct options *options, enum mode mode)
 {
     if (options->mode != MODE_RUN && options->mode != mode)
-        return misuse("--check, --safe-stop and --scan exclude each other");
+        return misuse("--check, --safe-stop, --reload and --scan exclude each other");
     options->mode = mode;
     return GO_ON;
 }
@@ -83,22 +85,24 @@ static int take_option(struct options *options, int option)
 {
     switch (option) {
     case 'c':
-        options->config = optarg;
+        options->origin.path = optarg;
         return GO_ON;
     case 'p':
-        options->profile_dir = optarg;
+        options->origin.profile_dir = optarg;
         return GO_ON;
     case 'k':
         return set_mode(options, MODE_CHECK);
     case 's':
         return set_mode(options, MODE_SAFE_STOP);
+    case 'r':
+        return set_mode(options, MODE_RELOAD);
     case 'n':
         options->scanned = optarg;
         return set_mode(options, MODE_SCAN);
     case 'u':
         return take_units(options, optarg);
     case 't':
-        options->traced[options->traced_count++] = optarg;
+        options->origin.traced[options->origin.traced_count++] = optarg;
         return GO_ON;
     case 'h':
         fputs(help, stdout);
@@ -115,11 +119,17 @@ static int take_option(struct options *options, int option)
 static int parse_options(struct options *options, int argc, char **argv)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'}, {"profile-dir", required_argument, NULL, 'p'},
-        {"check", no_argument, NULL, 'k'},        {"safe-stop", no_argument, NULL, 's'},
-        {"scan", optional_argument, NULL, 'n'},   {"units", required_argument, NULL, 'u'},
-        {"trace", required_argument, NULL, 't'},  {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},      {NULL},
+        {"config", required_argument, NULL, 'c'},
+        {"profile-dir", required_argument, NULL, 'p'},
+        {"check", no_argument, NULL, 'k'},
+        {"safe-stop", no_argument, NULL, 's'},
+        {"scan", optional_argument, NULL, 'n'},
+        {"units", required_argument, NULL, 'u'},
+        {"trace", required_argument, NULL, 't'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},
+        {"reload", no_argument, NULL, 'r'},
+        {NULL},
     };
     for (int option; (option = getopt_long(argc, argv, "c:h", known, NULL)) != -1;) {
         int status = take_option(options, option);
@@ -133,14 +143,14 @@ static int parse_options(struct options *options, int argc, char **argv)
     struct stat folder;
     if (optind < argc)
         return misuse("unexpected argument; give the configuration with -c FILE");
-    if (options->profile_dir &&
-        (stat(options->profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
+    if (options->origin.profile_dir &&
+        (stat(options->origin.profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
         return misuse("--profile-dir is not a folder");
-    return options->config ? GO_ON : misuse("a configuration is required: -c FILE");
+    return options->origin.path ? GO_ON : misuse("a configuration is required: -c FILE");
 }
 
 /* NULL after saying which buses there are. */
-static struct bus_settings *find_bus(const struct config *config, const char *name)
+static const struct bus_settings *find_bus(const struct config *config, const char *name)
 {
     for (size_t i = 0; i < config->bus_count; i++)
         if (strcmp(config->buses[i].name, name) == 0)
@@ -156,8 +166,8 @@ static struct bus_settings *find_bus(const struct config *config, const char *na
 
 static int scan(const struct options *options, const struct config *config)
 {
-    struct scan_request request = {options->config, options->profile_dir, NULL, options->first_unit,
-                                   options->last_unit};
+    struct scan_request request = {options->origin.path, options->origin.profile_dir, NULL,
+                                   options->first_unit, options->last_unit};
     if (options->scanned && !(request.bus = find_bus(config, options->scanned)))
         return EXIT_USAGE;
     bool any = false;
@@ -168,49 +178,66 @@ static int scan(const struct options *options, const struct config *config)
     return scan_run(config, &request);
 }
 
-static int run(const struct options *options, const struct config *config)
+static bool knows_traced_buses(const struct origin *origin, const struct config *config)
 {
-    for (size_t i = 0; i < options->traced_count; i++) {
-        struct bus_settings *bus = find_bus(config, options->traced[i]);
-        if (!bus)
-            return EXIT_USAGE;
-        bus->link.traced = true;
+    for (size_t i = 0; i < origin->traced_count; i++)
+        if (!find_bus(config, origin->traced[i]))
+            return false;
+    return true;
+}
+
+/* Takes over `config`. */
+static int run(const struct options *options, struct config *config)
+{
+    if (options->mode == MODE_RUN) {
+        log_start(journal_choose_sink());
+        int status = daemon_run(&options->origin, config);
+        log_stop();
+        return status;
     }
-    if (options->mode == MODE_CHECK) {
+    int status = EXIT_SUCCESS;
+    if (options->mode == MODE_CHECK)
         summary_print(config, stdout);
-        return EXIT_SUCCESS;
-    }
-    if (!config->state_dir) {
-        fprintf(stderr, "%s: state_dir: missing, and HOME is not set\n", options->config);
-        return EXIT_USAGE;
-    }
-    /* A peer that hangs up, or a log reader that exits, is an error like any other. */
-    signal(SIGPIPE, SIG_IGN);
-    if (options->mode == MODE_SCAN)
-        return scan(options, config);
-    log_start();
-    int status = options->mode == MODE_SAFE_STOP ? daemon_safe_stop(config) : daemon_run(config);
-    log_stop();
+    else
+        status = scan(options, config);
+    config_destroy(config);
     return status;
 }
 
 static int load_and_run(const struct options *options)
 {
     struct report report = {.out = stderr};
-    struct config *config = config_load(options->config, options->profile_dir, &report);
+    struct config *config = origin_load(&options->origin, options->mode != MODE_CHECK, &report);
     if (!config)
         return EXIT_USAGE;
-    int status = run(options, config);
+    if (knows_traced_buses(&options->origin, config))
+        return run(options, config);
     config_destroy(config);
+    return EXIT_USAGE;
+}
+
+static int act(const struct options *options)
+{
+    /* A peer that hangs up, or a log reader that exits, is an error like any other. */
+    if (options->mode != MODE_CHECK)
+        signal(SIGPIPE, SIG_IGN);
+    /* These two must work with a file that is broken. */
+    if (options->mode == MODE_RELOAD)
+        return reload_request(&options->origin);
+    if (options->mode != MODE_SAFE_STOP)
+        return load_and_run(options);
+    log_start(journal_choose_sink());
+    int status = safe_stop_run(&options->origin);
+    log_stop();
     return status;
 }
 
 int main(int argc, char **argv)
 {
-    struct options options = {.traced = memory_new((size_t)argc, sizeof(const char *))};
+    struct options options = {.origin.traced = memory_new((size_t)argc, sizeof(const char *))};
     int status = parse_options(&options, argc, argv);
     if (status == GO_ON)
-        status = load_and_run(&options);
-    free(options.traced);
+        status = act(&options);
+    free(options.origin.traced);
     return status;
 }

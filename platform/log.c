@@ -2,13 +2,13 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "platform/text.h"
 #include "platform/thread.h"
 
-#define LINE_SIZE 512
 #define RING_LINES 64
 #define LIMIT_BURST 10
 #define LIMIT_INTERVAL (5 * SECOND)
@@ -22,12 +22,14 @@ static struct {
     uint64_t written;
     uint64_t queued;
     uint64_t dropped;
-    char lines[RING_LINES][LINE_SIZE];
+    log_sink *sink;
+    struct log_entry entries[RING_LINES];
 } ring = {.changed = PTHREAD_COND_INITIALIZER};
 
-static void emit(const char *line)
+void log_to_stderr(const struct log_entry *entry)
 {
-    dprintf(STDERR_FILENO, "%s\n", line);
+    static const char *const prefixes[] = {"error: ", "warning: ", ""};
+    dprintf(STDERR_FILENO, "%s%s\n", prefixes[entry->level], entry->text);
 }
 
 static void *write_lines(void *unused)
@@ -39,9 +41,9 @@ static void *write_lines(void *unused)
             pthread_cond_wait(&ring.changed, &ring.lock);
             continue;
         }
-        const char *line = ring.lines[ring.written % RING_LINES];
+        const struct log_entry *entry = &ring.entries[ring.written % RING_LINES];
         pthread_mutex_unlock(&ring.lock);
-        emit(line);
+        ring.sink(entry);
         pthread_mutex_lock(&ring.lock);
         ring.written++;
     }
@@ -49,8 +51,9 @@ static void *write_lines(void *unused)
     return NULL;
 }
 
-void log_start(void)
+void log_start(log_sink *sink)
 {
+    ring.sink = sink;
     thread_mutex_init(&ring.lock);
     ring.running = true;
     ring.thread = thread_start("log", write_lines, NULL);
@@ -70,34 +73,63 @@ void log_stop(void)
         ring.running = false;
 }
 
-static void enqueue(const char *line)
+static void enqueue(const struct log_entry *entry)
 {
     pthread_mutex_lock(&ring.lock);
     if (ring.queued - ring.written == RING_LINES) {
         ring.dropped++;
     } else {
-        memcpy(ring.lines[ring.queued++ % RING_LINES], line, strlen(line) + 1);
+        ring.entries[ring.queued++ % RING_LINES] = *entry;
         pthread_cond_signal(&ring.changed);
     }
     pthread_mutex_unlock(&ring.lock);
 }
 
+/* A field that does not fit is left out whole. */
+static void add_field(struct log_entry *entry, const char *name, const char *value)
+{
+    char escaped[256];
+    text_escape(escaped, sizeof escaped, value);
+    size_t used = strlen(entry->fields);
+    size_t room = sizeof entry->fields - used;
+    if (!escaped[0] ||
+        (size_t)snprintf(entry->fields + used, room, "%s=%s\n", name, escaped) >= room)
+        entry->fields[used] = '\0';
+}
+
+static void __attribute__((format(printf, 3, 0)))
+submit(const struct log_field *fields, enum log_level level, const char *format, va_list arguments)
+{
+    struct log_entry entry = {.level = level};
+    char raw[sizeof entry.text];
+    text_vformat(raw, sizeof raw, format, arguments);
+    text_escape(entry.text, sizeof entry.text, raw);
+
+    char thread[16] = "";
+    prctl(PR_GET_NAME, thread);
+    add_field(&entry, "THREAD", thread);
+    for (size_t i = 0; fields && fields[i].name && i + 1 < LOG_FIELDS_MAX; i++)
+        add_field(&entry, fields[i].name, fields[i].value);
+    if (ring.running)
+        enqueue(&entry);
+    else
+        log_to_stderr(&entry);
+}
+
 void log_line(enum log_level level, const char *format, ...)
 {
-    static const char *const prefixes[] = {"error: ", "warning: ", ""};
-    char raw[LINE_SIZE];
-    size_t used = (size_t)snprintf(raw, sizeof raw, "%s", prefixes[level]);
     va_list arguments;
     va_start(arguments, format);
-    text_vformat(raw + used, sizeof raw - used, format, arguments);
+    submit(NULL, level, format, arguments);
     va_end(arguments);
+}
 
-    char line[LINE_SIZE];
-    text_escape(line, sizeof line, raw);
-    if (ring.running)
-        enqueue(line);
-    else
-        emit(line);
+void log_with(const struct log_field *fields, enum log_level level, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    submit(fields, level, format, arguments);
+    va_end(arguments);
 }
 
 uint64_t log_dropped(void)

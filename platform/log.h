@@ -12,12 +12,33 @@ enum log_level {
     LEVEL_INFO
 };
 
+#define LOG_FIELDS_MAX 8
+
+struct log_entry {
+    enum log_level level;
+    char text[512];
+    char fields[384]; /* at most LOG_FIELDS_MAX lines of NAME=value */
+};
+
+/* Writes an entry somewhere, and may block. */
+typedef void log_sink(const struct log_entry *entry);
+log_sink log_to_stderr;
+
 /* Until this is called, and after log_stop(), lines go straight to stderr. */
-void log_start(void);
+void log_start(log_sink *sink);
 void log_stop(void);
 
 /* Control characters are escaped. A line that does not fit in the ring is dropped and counted. */
 void log_line(enum log_level level, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* For programs that read the log. The list ends at a NULL name; an empty value is left out. */
+struct log_field {
+    const char *name;
+    const char *value;
+};
+void log_with(const struct log_field *fields, enum log_level level, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
 uint64_t log_dropped(void);
 
 /* Lets a burst of lines through, then one every few seconds. Starts zeroed. */

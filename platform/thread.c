@@ -7,14 +7,21 @@
 
 #include "platform/text.h"
 
+/* Enough for jansson at its greatest depth, and too small for a huge page. */
+#define STACK_SIZE ((size_t)1024 * 1024)
+
 pthread_t thread_start(const char *name, void *(*run)(void *), void *argument)
 {
     sigset_t all;
     sigset_t before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
     pthread_t thread;
-    int error = pthread_create(&thread, NULL, run, argument);
+    int error = pthread_create(&thread, &attributes, run, argument);
+    pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (error) {
         fprintf(stderr, "cannot start the %s thread: %s\n", name, strerror(error));

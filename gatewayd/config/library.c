@@ -103,7 +103,10 @@ struct profile *library_load(struct library *library, struct node *device, const
     if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report) ||
         json_is_null(json_object_get(library->documents, name)))
         return NULL;
-    char *path = locate(library, name);
+    /* A saved copy brings its profiles along, and has no folders. */
+    char *path = library->folder_count == 0 && json_object_get(library->documents, name)
+                     ? memory_format("the saved profile %s", name)
+                     : locate(library, name);
     if (!path) {
         report_unknown(library, device, name);
         return NULL;

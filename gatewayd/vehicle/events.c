@@ -28,15 +28,23 @@ const char *event_type_name(enum event_type type)
 static void log_event(const struct event *event)
 {
     const char *source = event->source[0] ? event->source : "an unnamed sender";
+    bool of_cause = event->type == EVENT_RAISED || event->type == EVENT_CLEARED;
+    const struct log_field fields[] = {
+        {"EVENT", event_type_name(event->type)},
+        {of_cause ? "CAUSE" : "SUBJECT", event->subject ? event->subject : ""},
+        {"SOURCE", event->source},
+        {NULL},
+    };
     if (event->type == EVENT_RAISED)
-        log_line(LEVEL_WARNING, "%s raised by %s: %s", event->subject, source, event->message);
+        log_with(fields, LEVEL_WARNING, "%s raised by %s: %s", event->subject, source,
+                 event->message);
     else if (event->type == EVENT_CLEARED)
-        log_line(LEVEL_INFO, "%s cleared", event->subject);
+        log_with(fields, LEVEL_INFO, "%s cleared", event->subject);
     else if (event->type == EVENT_LINK)
-        log_line(event->ok ? LEVEL_INFO : LEVEL_WARNING, "%s %s %s", event->subject, source,
+        log_with(fields, event->ok ? LEVEL_INFO : LEVEL_WARNING, "%s %s %s", event->subject, source,
                  event->message);
     else
-        log_line(LEVEL_INFO, "%s from %s: %s", event_type_name(event->type), source,
+        log_with(fields, LEVEL_INFO, "%s from %s: %s", event_type_name(event->type), source,
                  event->message);
 }
 

@@ -24,7 +24,6 @@ struct latches {
     const struct config *config;
     struct vehicle *vehicle;
     char *path;
-    int directory; /* holds the lock */
     struct snapshot snapshot;
     pthread_t thread;
     atomic_bool closing;
@@ -39,61 +38,85 @@ static const char *boot_id(char text[SD_ID128_STRING_MAX])
     return sd_id128_to_string(id, text);
 }
 
-static bool restore_one(const struct config *config, struct vehicle *vehicle, json_t *entry)
+static bool restore_one(struct vehicle *vehicle, json_t *entry)
 {
     const char *name = json_string_value(json_object_get(entry, "name"));
     const char *source = json_string_value(json_object_get(entry, "source"));
     const char *message = json_string_value(json_object_get(entry, "message"));
-    if (!name)
-        return false;
-    int cause = config_find_cause(config, name);
-    char orphan[MESSAGE_SIZE];
-    text_format(orphan, sizeof orphan, "%s was latched, and is no longer configured", name);
-    if (cause == NO_CAUSE)
-        vehicle_restore(vehicle, CAUSE_DEVICE_FAULT, source, orphan);
-    else
-        vehicle_restore(vehicle, cause, source, message ? message : "latched by the last run");
-    return true;
+    if (name)
+        vehicle_restore_named(vehicle, name, source, message ? message : "latched by the last run");
+    return name != NULL;
 }
 
-static bool restore_all(const struct config *config, struct vehicle *vehicle, json_t *root)
+/* The file, as far as it can be read. `list` is NULL if it cannot. */
+struct record {
+    int result;
+    json_t *root;
+    json_t *list;
+    bool running; /* since this boot */
+};
+
+static struct record read_record(const char *directory)
 {
+    char *path = memory_format("%s/" FILE_NAME, directory);
+    char *content;
+    size_t length;
+    struct record record = {.result = file_read(path, FILE_BYTES_MAX, &content, &length)};
+    if (record.result == 0)
+        record.root = json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL);
+    free(content);
+    free(path);
+
     json_int_t version = FORMAT_VERSION;
     const char *boot;
     int running;
     json_t *list;
-    if (json_unpack(root, "{s?I s:s s:b s:o}", "version", &version, "boot_id", &boot, "running",
-                    &running, "latches", &list) < 0 ||
-        version != FORMAT_VERSION || !json_is_array(list))
-        return false;
-    bool whole = true;
-    for (size_t i = 0; i < json_array_size(list); i++)
-        whole &= restore_one(config, vehicle, json_array_get(list, i));
     char this_boot[SD_ID128_STRING_MAX];
-    if (running && strcmp(boot, boot_id(this_boot)) == 0)
+    if (json_unpack(record.root, "{s?I s:s s:b s:o}", "version", &version, "boot_id", &boot,
+                    "running", &running, "latches", &list) == 0 &&
+        version == FORMAT_VERSION && json_is_array(list)) {
+        record.list = list;
+        record.running = running && strcmp(boot, boot_id(this_boot)) == 0;
+    }
+    return record;
+}
+
+bool latches_restore_from(const char *directory, struct vehicle *vehicle)
+{
+    struct record record = read_record(directory);
+    bool readable = record.result == -ENOENT || record.list;
+    for (size_t i = 0; i < json_array_size(record.list); i++)
+        readable &= restore_one(vehicle, json_array_get(record.list, i));
+    if (record.running)
         vehicle_restore(vehicle, CAUSE_UNCLEAN_RESTART, GATEWAY,
                         "the last run did not shut down in order");
-    return whole;
+    if (!readable) {
+        char message[MESSAGE_SIZE];
+        text_format(message, sizeof message, "the latch file is unreadable (%s): %s/" FILE_NAME,
+                    record.result < 0 ? strerror(-record.result) : "damaged, or of a newer format",
+                    directory);
+        vehicle_restore(vehicle, CAUSE_ESTOP, GATEWAY, message);
+    }
+    json_decref(record.root);
+    return readable;
 }
 
 bool latches_restore(const struct config *config, struct vehicle *vehicle)
 {
-    char *path = memory_format("%s/" FILE_NAME, config->state_dir);
-    char *content;
-    size_t length;
-    int result = file_read(path, FILE_BYTES_MAX, &content, &length);
-    json_t *root = result == 0 ? json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL) : NULL;
-    bool readable = result == -ENOENT || (root && restore_all(config, vehicle, root));
-    if (!readable) {
-        char message[MESSAGE_SIZE];
-        text_format(message, sizeof message, "the latch file is unreadable (%s): %s",
-                    result < 0 ? strerror(-result) : "damaged, or of a newer format", path);
-        vehicle_restore(vehicle, CAUSE_ESTOP, GATEWAY, message);
+    return latches_restore_from(config->state_dir, vehicle);
+}
+
+bool latches_show_rest(const char *directory)
+{
+    struct record record = read_record(directory);
+    bool at_rest = record.list && !record.running;
+    for (size_t i = 0; i < json_array_size(record.list); i++) {
+        const char *name =
+            json_string_value(json_object_get(json_array_get(record.list, i), "name"));
+        at_rest &= name && cause_find(name) != CAUSE_STOP_UNCONFIRMED;
     }
-    json_decref(root);
-    free(content);
-    free(path);
-    return readable;
+    json_decref(record.root);
+    return at_rest;
 }
 
 static char *serialize(const struct latches *latches, bool running)
@@ -176,25 +199,26 @@ static void keep_unreadable(const char *path)
     free(copy);
 }
 
-static void release(struct latches *latches)
+static struct latches *create(const struct config *config, struct vehicle *vehicle)
+{
+    struct latches *latches = memory_new(1, sizeof *latches);
+    latches->config = config;
+    latches->vehicle = vehicle;
+    latches->path = memory_format("%s/" FILE_NAME, config->state_dir);
+    alarms_init(&latches->snapshot.alarms, &config->policy);
+    return latches;
+}
+
+void latches_discard(struct latches *latches)
 {
     alarms_free(&latches->snapshot.alarms);
-    close(latches->directory);
     free(latches->path);
     free(latches);
 }
 
 struct latches *latches_open(const struct config *config, struct vehicle *vehicle)
 {
-    int directory = latches_take_directory(config->state_dir);
-    if (directory < 0)
-        return NULL;
-    struct latches *latches = memory_new(1, sizeof *latches);
-    latches->config = config;
-    latches->vehicle = vehicle;
-    latches->path = memory_format("%s/" FILE_NAME, config->state_dir);
-    latches->directory = directory;
-    alarms_init(&latches->snapshot.alarms, &config->policy);
+    struct latches *latches = create(config, vehicle);
     if (!latches_restore(config, vehicle))
         keep_unreadable(latches->path);
 
@@ -202,10 +226,18 @@ struct latches *latches_open(const struct config *config, struct vehicle *vehicl
     int result = save(latches, true);
     if (result < 0) {
         log_failure(latches, result);
-        release(latches);
+        latches_discard(latches);
         return NULL;
     }
     latches->thread = thread_start("latches", keep, latches);
+    return latches;
+}
+
+struct latches *latches_continue(const struct config *config, struct vehicle *vehicle)
+{
+    struct latches *latches = create(config, vehicle);
+    latches->thread = thread_start("latches", keep, latches);
+    wakeup_signal(vehicle_wakeup(vehicle, WATCHER_LATCHES));
     return latches;
 }
 
@@ -214,15 +246,21 @@ bool latches_are_saved(struct latches *latches, uint64_t version)
     return latches->saved_version >= version;
 }
 
-bool latches_close(struct latches *latches)
+void latches_suspend(struct latches *latches)
 {
-    latches->closing = true;
+    if (atomic_exchange(&latches->closing, true))
+        return;
     wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES));
     pthread_join(latches->thread, NULL);
+}
+
+bool latches_close(struct latches *latches)
+{
+    latches_suspend(latches);
     vehicle_snapshot(latches->vehicle, &latches->snapshot);
     int result = save(latches, false);
     if (result < 0)
         log_failure(latches, result);
-    release(latches);
+    latches_discard(latches);
     return result == 0;
 }

@@ -204,6 +204,15 @@ void vehicle_halt(struct vehicle *vehicle)
         bus_halt(vehicle->buses[i]);
 }
 
+const char *vehicle_call_buses(struct vehicle *vehicle)
+{
+    const char *silent = NULL;
+    for (size_t i = 0; i < vehicle->config->bus_count; i++)
+        if (!bus_call(vehicle->buses[i]))
+            silent = vehicle->config->buses[i].name;
+    return silent;
+}
+
 const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher watcher)
 {
     return &vehicle->wakeups[watcher];

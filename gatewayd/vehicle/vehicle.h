@@ -37,6 +37,22 @@ void vehicle_destroy(struct vehicle *vehicle);
 void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message);
 void vehicle_start(struct vehicle *vehicle);
 
+/* The same by name. One that the configuration no longer has is latched as DEVICE_FAULT. */
+void vehicle_restore_named(struct vehicle *vehicle, const char *name, const char *source,
+                           const char *message);
+
+/*
+ * For a reload: takes over the latches, the pause and the pose of a vehicle that has shut down.
+ * Call it again for what that one has heard since.
+ */
+void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor);
+
+/* When it last inherited, or 0. A command that was sent before then must not run. */
+nanos vehicle_reloaded_at(const struct vehicle *vehicle);
+
+/* Calls each bus thread. Returns the name of one that has not answered the last call, or NULL. */
+const char *vehicle_call_buses(struct vehicle *vehicle);
+
 /* Ends the bus threads. Jobs that were left can still be taken. */
 void vehicle_halt(struct vehicle *vehicle);
 
@@ -99,5 +115,6 @@ enum stop_state {
 };
 enum stop_state vehicle_stop_state(struct vehicle *vehicle, const struct device *device);
 
-/* Wheels that could not be seen at rest by the time of exit stay on record. */
-void vehicle_give_up_stop(struct vehicle *vehicle);
+/* Wheels that could not be seen at rest by the time of exit stay on record. True if there are any.
+ */
+bool vehicle_give_up_stop(struct vehicle *vehicle);

@@ -141,11 +141,13 @@ void vehicle_shut_down(struct vehicle *vehicle)
     vehicle_leave(vehicle);
 }
 
-void vehicle_give_up_stop(struct vehicle *vehicle)
+bool vehicle_give_up_stop(struct vehicle *vehicle)
 {
     nanos now = vehicle_enter(vehicle);
-    if (vehicle->supervisor.rolling)
+    bool rolling = vehicle->supervisor.rolling;
+    if (rolling)
         supervisor_latch(&vehicle->supervisor, CAUSE_STOP_UNCONFIRMED, now);
     vehicle_propagate(vehicle, NULL, NULL);
     vehicle_leave(vehicle);
+    return rolling;
 }

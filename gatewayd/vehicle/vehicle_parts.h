@@ -27,6 +27,7 @@ struct vehicle {
     struct wakeup wakeups[WATCHERS];
     struct events events;
     struct recorder recorder;
+    nanos reloaded_at;
 
     pthread_mutex_t lock;
     struct supervisor supervisor;

@@ -19,6 +19,8 @@ class Gateway(Process):
         own = {"mqtt": {"host": HOST, "port": broker_port}, "state_dir": "state",
                "profile_dir": "profiles"}
         _save(self.config_path, merged(own, config), "config")
+        if config.get("state_dir", "state"):
+            env = {"XDG_STATE_HOME": str(directory / "home"), **(env or {})}
         super().__init__(
             [build.program("gatewayd"), "-c", self.config_path], directory / "gatewayd.log", env)
 
@@ -30,7 +32,8 @@ class Gateway(Process):
 
     def run(self, *arguments):
         """Runs another gatewayd on the same configuration, to its end."""
-        return run(*self.command, *arguments)
+        home = {name: value for name, value in self.env.items() if name == "XDG_STATE_HOME"}
+        return run(*self.command, *arguments, env=home)
 
     def lines(self, after=0):
         """The log from line number `after` on."""

@@ -1,0 +1,36 @@
+/* The main thread while one configuration is in force: the supervisor's deadlines, and signals. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "gatewayd/systemd/notifier.h"
+
+struct loop {
+    const struct config *config;
+    struct vehicle *vehicle;
+
+    /* Optional; set them before running. */
+    struct notifier *notifier;
+    const struct wakeup *interruption; /* stops the devices and ends the run, like a signal */
+    bool waits_for_unreachable;
+
+    bool terminated; /* by a signal or a failure */
+
+    struct status_line status;
+    sd_event *event;
+    sd_event_source *timer;
+    nanos give_up_at; /* NEVER until the devices are being stopped */
+};
+
+/* From now on the signals that end the daemon wait for a loop to take them. */
+void loop_hold_signals(void);
+
+/* Creates the vehicle too, without starting it. */
+struct loop *loop_create(const struct config *config);
+void loop_destroy(struct loop *loop);
+
+/* Stops every device; the run ends once that is confirmed, or given up. */
+void loop_begin_stopping(struct loop *loop);
+
+/* Returns with the buses halted; true if every stop that was waited for is confirmed. */
+bool loop_run(struct loop *loop);

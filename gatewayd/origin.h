@@ -1,0 +1,32 @@
+/*
+ * Where the configuration comes from, and which state directory it last ran in. The file itself
+ * cannot tell that once it has been edited or broken, so the daemon leaves a link elsewhere.
+ */
+#pragma once
+
+#include "gatewayd/config/config.h"
+
+#define EXIT_USAGE 2
+
+struct origin {
+    const char *path;
+    const char *profile_dir; /* or NULL */
+    const char **traced;     /* names of buses */
+    size_t traced_count;
+};
+
+/* NULL after reporting the mistakes. */
+struct config *origin_load(const struct origin *origin, bool needs_state_dir,
+                           struct report *report);
+
+/* The path, the same from any working directory. The caller frees it. */
+char *origin_file(const struct origin *origin);
+
+/* Leaves the link, or logs why it cannot. */
+void origin_note_state_dir(const struct origin *origin, const char *directory);
+
+/* Follows it. NULL if there is none; otherwise the caller frees it. */
+char *origin_last_state_dir(const struct origin *origin);
+
+/* By whatever paths. */
+bool origin_is_same_dir(const char *a, const char *b);

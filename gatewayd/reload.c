@@ -1,0 +1,247 @@
+#include "gatewayd/reload.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "gatewayd/config/saved.h"
+#include "gatewayd/vehicle/latches.h"
+#include "platform/memory.h"
+#include "platform/thread.h"
+
+/* Connecting is the request. The answer is the exit status as a digit, then text for people. */
+#define SOCKET_NAME "reload.socket"
+#define BACKLOG 8
+
+struct reloader {
+    const struct origin *origin;
+    char *state_dir;
+    int listener;
+    pthread_t thread;
+    struct wakeup wakeup;
+    struct wakeup offer;
+    atomic_bool stopping;
+
+    /* While this is set, what follows it belongs to the main thread. */
+    atomic_bool offered;
+    struct candidate candidate;
+    const char *objection;
+};
+
+/* Goes through a descriptor, since an address holds only 107 bytes. Returns a negative errno. */
+static int open_socket(const char *state_dir, bool listens)
+{
+    int directory = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (directory < 0)
+        return -errno;
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/" SOCKET_NAME, directory);
+    if (listens)
+        unlinkat(directory, SOCKET_NAME, 0);
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | (listens ? SOCK_NONBLOCK : 0), 0);
+    const struct sockaddr *place = (const struct sockaddr *)&address;
+    bool ok = fd >= 0 && (listens ? bind(fd, place, sizeof address) == 0 && listen(fd, BACKLOG) == 0
+                                  : connect(fd, place, sizeof address) == 0);
+    int result = ok ? fd : -errno;
+    if (!ok && fd >= 0)
+        close(fd);
+    close(directory);
+    return result;
+}
+
+/* ---- The daemon's end ---- */
+
+static void listen_in(struct reloader *reloader, const char *state_dir)
+{
+    if (reloader->listener >= 0)
+        close(reloader->listener);
+    free(reloader->state_dir);
+    reloader->state_dir = memory_format("%s", state_dir);
+    reloader->listener = open_socket(state_dir, true);
+    if (reloader->listener < 0)
+        log_line(LEVEL_WARNING, "--reload will not work: cannot make a socket in %s: %s", state_dir,
+                 strerror(-reloader->listener));
+}
+
+static void drop_candidate(struct candidate *candidate)
+{
+    if (candidate->directory >= 0)
+        close(candidate->directory);
+    config_destroy(candidate->config);
+}
+
+static bool prepare_state_dir(struct reloader *reloader, struct report *report)
+{
+    struct candidate *candidate = &reloader->candidate;
+    const char *state_dir = candidate->config->state_dir;
+    if (!origin_is_same_dir(state_dir, reloader->state_dir)) {
+        candidate->directory = latches_take_directory(state_dir);
+        if (candidate->directory < 0) {
+            report_add(report, state_dir, "", "this state directory is in use, or cannot be made");
+            return false;
+        }
+    }
+    char *file = origin_file(reloader->origin);
+    int result = saved_stage(candidate->config, file);
+    free(file);
+    if (result < 0)
+        report_add(report, state_dir, "", "cannot save a copy of the configuration: %s",
+                   strerror(-result));
+    return result == 0;
+}
+
+static bool offer(struct reloader *reloader, struct report *report)
+{
+    log_line(LEVEL_INFO, "reloading: stopping every device");
+    reloader->offered = true;
+    wakeup_signal(&reloader->offer);
+    while (reloader->offered && !reloader->stopping)
+        wakeup_wait(&reloader->wakeup, -1, 0, NEVER);
+    const char *objection = reloader->offered ? "the daemon is shutting down" : reloader->objection;
+    if (objection)
+        report_add(report, reloader->origin->path, "", "not applied: %s", objection);
+    return !objection;
+}
+
+/* Returns the exit status for whoever asked. */
+static int reload(struct reloader *reloader, struct report *report)
+{
+    struct candidate *candidate = &reloader->candidate;
+    *candidate = (struct candidate){origin_load(reloader->origin, true, report), -1};
+    if (!candidate->config)
+        return EXIT_USAGE;
+    if (!prepare_state_dir(reloader, report) || !offer(reloader, report)) {
+        drop_candidate(candidate);
+        return EXIT_FAILURE;
+    }
+    if (candidate->directory >= 0)
+        listen_in(reloader, candidate->config->state_dir);
+    return EXIT_SUCCESS;
+}
+
+static void serve(struct reloader *reloader, int client)
+{
+    char *text = NULL;
+    size_t length = 0;
+    struct report report = {.out = open_memstream(&text, &length)};
+    if (!report.out)
+        return;
+    fputc('?', report.out);
+    int status = reload(reloader, &report);
+    fclose(report.out);
+    text[0] = (char)('0' + status);
+    if (status != EXIT_SUCCESS)
+        log_line(LEVEL_ERROR, "reload refused, the old configuration stays: %.*s",
+                 (int)strcspn(text + 1, "\n"), text + 1);
+    send(client, text, length, MSG_DONTWAIT | MSG_NOSIGNAL);
+    free(text);
+}
+
+static void *run(void *argument)
+{
+    struct reloader *reloader = argument;
+    while (!reloader->stopping) {
+        if (!wakeup_wait(&reloader->wakeup, reloader->listener, POLLIN, NEVER))
+            continue;
+        int client = accept4(reloader->listener, NULL, NULL, SOCK_CLOEXEC);
+        if (client < 0) {
+            wakeup_wait(&reloader->wakeup, -1, 0, clock_now() + SECOND);
+            continue;
+        }
+        serve(reloader, client);
+        close(client);
+    }
+    return NULL;
+}
+
+struct reloader *reloader_start(const struct origin *origin, const struct config *config)
+{
+    struct reloader *reloader = memory_new(1, sizeof *reloader);
+    reloader->origin = origin;
+    reloader->listener = -1;
+    wakeup_open(&reloader->wakeup);
+    wakeup_open(&reloader->offer);
+    listen_in(reloader, config->state_dir);
+    reloader->thread = thread_start("reload", run, reloader);
+    return reloader;
+}
+
+void reloader_stop(struct reloader *reloader)
+{
+    reloader->stopping = true;
+    wakeup_signal(&reloader->wakeup);
+    pthread_join(reloader->thread, NULL);
+    if (reloader->listener >= 0)
+        close(reloader->listener);
+    char *path = memory_format("%s/" SOCKET_NAME, reloader->state_dir);
+    unlink(path);
+    free(path);
+    wakeup_close(&reloader->offer);
+    wakeup_close(&reloader->wakeup);
+    free(reloader->state_dir);
+    free(reloader);
+}
+
+const struct wakeup *reloader_offer(const struct reloader *reloader)
+{
+    return &reloader->offer;
+}
+
+const struct candidate *reloader_candidate(struct reloader *reloader)
+{
+    return reloader->offered ? &reloader->candidate : NULL;
+}
+
+void reloader_conclude(struct reloader *reloader, const char *objection)
+{
+    reloader->objection = objection;
+    reloader->offered = false;
+    wakeup_signal(&reloader->wakeup);
+}
+
+/* ---- The other end ---- */
+
+static int relay_answer(int fd)
+{
+    char status;
+    if (read(fd, &status, 1) != 1) {
+        fputs("gatewayd: the daemon ended before it answered\n", stderr);
+        return EXIT_FAILURE;
+    }
+    char text[4096];
+    for (ssize_t length; (length = read(fd, text, sizeof text)) > 0;)
+        fwrite(text, 1, (size_t)length, stderr);
+    if (status != '0')
+        fputs("gatewayd: the old configuration stays in force\n", stderr);
+    return status - '0';
+}
+
+int reload_request(const struct origin *origin)
+{
+    char *state_dir = origin_last_state_dir(origin);
+    if (!state_dir) {
+        struct report report = {.out = stderr};
+        struct config *config = origin_load(origin, true, &report);
+        if (!config)
+            return EXIT_USAGE;
+        state_dir = memory_format("%s", config->state_dir);
+        config_destroy(config);
+    }
+    int fd = open_socket(state_dir, false);
+    if (fd == -ENOENT || fd == -ECONNREFUSED)
+        fprintf(stderr, "gatewayd: no daemon is running in %s\n", state_dir);
+    else if (fd < 0)
+        fprintf(stderr, "gatewayd: cannot reach the daemon in %s: %s\n", state_dir, strerror(-fd));
+    free(state_dir);
+    if (fd < 0)
+        return EXIT_FAILURE;
+    int status = relay_answer(fd);
+    close(fd);
+    return status;
+}

@@ -1,0 +1,99 @@
+#include "gatewayd/safe_stop.h"
+
+#include <stdlib.h>
+
+#include "gatewayd/config/saved.h"
+#include "gatewayd/loop.h"
+#include "gatewayd/vehicle/latches.h"
+#include "platform/memory.h"
+#include "platform/realtime.h"
+
+/* A gentle stop could release an e-stop in the device, so the latches of both directories count. */
+static bool stop_devices(const struct config *config, const char *last_dir)
+{
+    struct loop *loop = loop_create(config);
+    loop->waits_for_unreachable = true;
+    if (config->state_dir)
+        latches_restore(config, loop->vehicle);
+    if (last_dir)
+        latches_restore_from(last_dir, loop->vehicle);
+    loop_begin_stopping(loop);
+    vehicle_start(loop->vehicle);
+    bool confirmed = loop_run(loop);
+    loop_destroy(loop);
+    for (size_t i = 0; i < config->device_count; i++)
+        if (!profile_can_stop(config->devices[i].profile))
+            log_line(LEVEL_WARNING, "%s has no stop command", config->devices[i].name);
+    return confirmed;
+}
+
+static struct config *load_saved(const struct origin *origin, const char *directory)
+{
+    struct report report = {.out = stderr};
+    char *file = origin_file(origin);
+    struct config *config = directory ? saved_load(directory, file, &report) : NULL;
+    free(file);
+    return config;
+}
+
+static struct config *load_file(const struct origin *origin)
+{
+    struct report report = {.out = stderr};
+    return origin_load(origin, false, &report);
+}
+
+/* What the file names may never have run, and what last ran may no longer be in the file. */
+struct targets {
+    char *last_dir;
+    struct config *saved;
+    struct config *file;
+    bool file_read;
+};
+
+/* Reading the file waits where it can: the saved copy is what may be moving. */
+static void find_last_run(struct targets *targets, const struct origin *origin)
+{
+    targets->last_dir = origin_last_state_dir(origin);
+    if (!targets->last_dir) {
+        targets->file = load_file(origin);
+        targets->file_read = true;
+        if (targets->file && targets->file->state_dir)
+            targets->last_dir = memory_format("%s", targets->file->state_dir);
+    }
+    targets->saved = load_saved(origin, targets->last_dir);
+}
+
+static int stop_targets(struct targets *targets, const struct origin *origin)
+{
+    bool saved_first = targets->saved && !latches_show_rest(targets->last_dir);
+    bool confirmed = !saved_first || stop_devices(targets->saved, NULL);
+    if (!targets->file_read)
+        targets->file = load_file(origin);
+    if (!targets->file && !targets->saved)
+        return EXIT_USAGE;
+    if (!targets->file)
+        log_line(LEVEL_WARNING, "%s is wrong, so the copy saved in %s is used", origin->path,
+                 targets->last_dir);
+    const struct config *next = targets->file ? targets->file : targets->saved;
+    if (!saved_first || !saved_equals(targets->saved, next))
+        confirmed &= stop_devices(next, targets->last_dir);
+    if (confirmed)
+        log_line(LEVEL_INFO, "every device that can be stopped has confirmed its stop");
+    return confirmed ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int safe_stop_run(const struct origin *origin)
+{
+    loop_hold_signals();
+    realtime_request();
+    realtime_enter(PRIORITY_SUPERVISOR);
+    struct targets targets = {0};
+    find_last_run(&targets, origin);
+    int status = stop_targets(&targets, origin);
+    if (targets.file)
+        config_destroy(targets.file);
+    if (targets.saved)
+        config_destroy(targets.saved);
+    free(targets.last_dir);
+    return status;
+}

@@ -1,0 +1,7 @@
+/* The log as journal entries with fields. */
+#pragma once
+
+#include "platform/log.h"
+
+/* The journal if stderr leads there, and otherwise stderr. */
+log_sink *journal_choose_sink(void);

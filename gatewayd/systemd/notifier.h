@@ -1,0 +1,30 @@
+/*
+ * Tells systemd that the daemon is ready, how it is doing, and that it is alive. sd_notify() blocks
+ * when systemd is busy, so this sends the same datagrams without waiting, and tries again later.
+ */
+#pragma once
+
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include "gatewayd/systemd/status.h"
+
+struct notifier {
+    int fd; /* -1 if systemd is not listening */
+    struct sockaddr_un address;
+    socklen_t address_length;
+    nanos watchdog; /* 0 if there is none */
+    nanos due;
+    bool ready_sent;
+    int missed_calls;
+    char status_sent[STATUS_LINE_SIZE];
+};
+
+void notifier_open(struct notifier *notifier);
+void notifier_close(struct notifier *notifier);
+
+/* From the supervisor's thread, whose progress it thereby proves. Returns when to call it next. */
+nanos notifier_run(struct notifier *notifier, struct status_line *line, nanos now);
+
+/* With the buses halted: lengthens the watchdog until the next run, for a disk or a broker. */
+void notifier_excuse(struct notifier *notifier, const char *status);

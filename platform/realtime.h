@@ -1,0 +1,20 @@
+/* Real-time priority and locked memory, where the system grants them. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Below the kernel's interrupt threads, at 50, which carry the buses' bytes. */
+enum priority {
+    PRIORITY_BUS = 40,
+    PRIORITY_SUPERVISOR = 41,
+};
+
+/* Once, before any thread enters. Logs one line on what was granted. */
+void realtime_request(void);
+
+/* For the calling thread only; threads that it starts have normal priority. */
+void realtime_enter(enum priority priority);
+void realtime_leave(void);
+
+/* Whether, since the last call, a thread lost its priority because it would not sleep. */
+bool realtime_take_demotion(void);
