@@ -15,8 +15,8 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Rig, build, start_lift  # noqa: E402
 
-os.environ.setdefault(
-    "TSAN_OPTIONS", f'suppressions="{build.ROOT}/tests/integration/harness/tsan.supp"')
+# Matching a suppression costs each daemon a stall, so only test_locks.py checks the order of locks.
+os.environ.setdefault("TSAN_OPTIONS", "detect_deadlocks=0")
 
 
 def pytest_addoption(parser):
