@@ -11,6 +11,7 @@ from can_utils import Bystander, CanUtils, bitrate, filters, sh
 from harness import now, plain_config, wait_for
 from harness.can_bus import (CRUISE, ZERO, bus_metrics, can_profile, drive_off, recover,
                              tbot_config, wait_ready)
+from harness.simulation import sim_bus, sim_device, simulate
 
 FEEDBACK = ("200#00", "212#0000000000000000")
 TIMEOUT_MS = 1500
@@ -65,7 +66,8 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     assert bitrate("can0") == 500000
     assert filters("can0") == {0x100, 0x101, 0x102, 0x103, 0x200, 0x201, 0x211, 0x212, 0x213}
     assert robot.changes()[:2] == [ZERO, "100#00"]
-    robot.send("213#0000000100", "213#R8", "00000213#0000000200000002", "211#00000065FFFFFF9B")
+    # A remote frame with a length would upset the emulated controller.
+    robot.send("213#0000000100", "213#R", "00000213#0000000200000002", "211#00000065FFFFFF9B")
     client.wait_points("base", raw_left_rpm=101, raw_right_rpm=-101, target_left_rpm=None)
     bus = bus_metrics(client, lambda bus: bus["state"] == "error-active")
     assert (bus["bad_frames"], bus["tx_errors"], bus["rx_errors"]) == (1, 0, 0)
@@ -191,3 +193,15 @@ def test_can_fd_and_more_ids_than_the_kernel_filters(rig):
     sent, = wait_for(peer.frames, "the frame")
     # The digit between is the flags, which newer kernels add to.
     assert (sent[:5], sent[6:]) == ("110##", "00" * 11 + "07")
+
+
+def test_the_simulated_tbot_drives_and_stops(rig):
+    tbot = sim_device("tbot", "base", watchdog_ms=10000, silent=[0x211, 0x213])
+    base = simulate(rig, sim_bus("socketcan", tbot, interface="vcan0"))["base"]
+    _, client = start(rig, tbot_config(socketcan("vcan0")))
+    wait_ready(client)
+    client.ok("drive", linear=0)
+    client.ok("drive", linear=0.2)
+    client.state(lambda state: state["velocity"]["linear"] == pytest.approx(0.2, abs=0.01))
+    client.ok("estop")
+    base.wait_state(moving=False)
