@@ -25,27 +25,27 @@ SETTLE_S = 2
 
 
 @contextlib.contextmanager
-def polled_line(baud, poll_ms):
+def polled_line(baud, poll_ms, kind="modbus-rtu"):
     """Four motor controllers on a line with the default time-out. No client takes CPU time."""
     with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
-        line = simulate(rig, sim_bus("modbus-rtu", *(
+        line = simulate(rig, sim_bus(kind, *(
             sim_device("axdr", name, turnaround_ms=TURNAROUND_MS) for name in NAMES), baud=baud))
         bus = line.buses(**{name: {"poll_ms": poll_ms} for name in NAMES})[0]
-        gateway = rig.configure(plain_config(merged(bus, {"timeout_ms": None}),
+        gateway = rig.configure(plain_config(merged(bus, {"timeout_ms": None, "baud": baud}),
                                              mqtt={"port": rig.broker.port}))
         gateway.launch()
         time.sleep(SETTLE_S)
         yield line, gateway
 
 
-def measure_full_line(baud, seconds):
-    with polled_line(baud, poll_ms=1) as (line, gateway):
+def measure_full_line(kind, baud, seconds):
+    with polled_line(baud, 1, kind) as (line, gateway):
         first, cpu = line["a"].state(), gateway.cpu_seconds()
         time.sleep(seconds)
         last, cpu = line["a"].state(), gateway.cpu_seconds() - cpu
     elapsed, busy, lag = (last[key] - first[key] for key in ("t", "busy_s", "lag_s"))
     faults = last["short_gaps"] + last["collisions"]
-    print(f"full line, {baud:6} baud: {100 * busy / elapsed:.1f} % in use "
+    print(f"full {kind} line, {baud} baud: {100 * busy / elapsed:.1f} % in use "
           f"({100 * lag / elapsed:.1f} % lost by the simulator), {faults} short gaps or collisions,"
           f" CPU {100 * cpu / elapsed:.1f} %")
     return busy / elapsed >= TARGET and faults == 0
@@ -77,7 +77,8 @@ def main():
     parser.add_argument("--seconds", type=int, default=30, choices=range(3, 61), metavar="3-60",
                         help="for each figure (default: 30)")
     seconds = parser.parse_args().seconds
-    met = [measure_full_line(baud, seconds) for baud in (9600, 115200, 256000)]
+    met = [measure_full_line("modbus-rtu", baud, seconds) for baud in (9600, 115200, 256000)]
+    met += [measure_full_line("modbus-rtu-tcp", 115200, seconds)]
     met += [measure_dead_unit(poll_ms, seconds) for poll_ms in (100, 40)]
     return 0 if all(met) else 1
 
