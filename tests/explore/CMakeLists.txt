@@ -1,0 +1,10 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_executable(explore ${sources})
+target_link_libraries(explore PRIVATE gateway)
+set_target_properties(explore PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+add_test(NAME explore_singles COMMAND explore 1)
+if(NOT GATEWAY_SANITIZE)
+    add_test(NAME explore_senders COMMAND explore rival operator ttl pause broker)
+    add_test(NAME explore_pairs COMMAND explore 2)
+endif()
