@@ -5,7 +5,7 @@
 #include "platform/memory.h"
 
 /* After a probe has failed, the living get the line for this many times as long. */
-#define PROBE_PAYBACK 14
+#define PROBE_PAYBACK 19
 
 struct candidates {
     const struct device *drive;
