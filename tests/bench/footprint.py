@@ -67,12 +67,7 @@ def parse_arguments():
     arguments = parser.parse_args()
     if not 1 <= arguments.seconds <= 1200 or arguments.estops < 1:
         parser.error("--seconds must be from 1 to 1200, and --estops at least 1")
-    try:
-        build.program("gatewayd")
-    except FileNotFoundError as error:
-        parser.error(str(error))
-    if build.option("CMAKE_BUILD_TYPE") != "Release" or build.is_sanitized():
-        parser.error(f"{build.DIRECTORY} is not a Release build without sanitizers")
+    build.require_release(parser)
     return arguments
 
 

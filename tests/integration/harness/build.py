@@ -25,3 +25,13 @@ def option(name):
 
 def is_sanitized():
     return bool(option("GATEWAY_SANITIZE"))
+
+
+def require_release(parser):
+    """Ends a benchmark with a usage error unless this build is worth measuring."""
+    try:
+        program("gatewayd")
+    except FileNotFoundError as error:
+        parser.error(str(error))
+    if option("CMAKE_BUILD_TYPE") != "Release" or is_sanitized():
+        parser.error(f"{DIRECTORY} is not a Release build without sanitizers")
