@@ -1,3 +1,5 @@
+pkg_check_modules(OPENSSL REQUIRED IMPORTED_TARGET openssl)
+
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(platform STATIC ${sources})
-target_link_libraries(platform PUBLIC Threads::Threads)
+target_link_libraries(platform PUBLIC Threads::Threads PkgConfig::MOSQUITTO PRIVATE PkgConfig::OPENSSL)

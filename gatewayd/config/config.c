@@ -6,65 +6,15 @@
 #include "gatewayd/config/parts.h"
 #include "platform/file.h"
 #include "platform/memory.h"
-#include "platform/text.h"
 #include "schema/document.h"
 #include "schema/suggestion.h"
 
-#define TOPIC_TEXT_MAX 200
-#define STATE_GAP (100 * MILLISECOND)
-
-/* A broker disconnects a client that sends control characters. */
-static bool is_plain(const char *text)
+const char *config_keep(struct config *config, char *text)
 {
-    char escaped[TOPIC_TEXT_MAX + 1];
-    text_escape(escaped, sizeof escaped, text);
-    return text[0] && strcmp(escaped, text) == 0;
-}
-
-static void load_publish(struct config *config, struct node *mqtt)
-{
-    struct node node = node_object(mqtt, "publish");
-    nanos state = node_milliseconds(&node, "state_ms", 50, 30000, 50 * MILLISECOND);
-    nanos devices = node_milliseconds(&node, "devices_ms", 0, 3600000, 0);
-    config->publish = (struct publish_settings){
-        .state = {state, later(state, STATE_GAP)},
-        .devices = {devices, later(devices, SECOND)},
-        .metrics = node_milliseconds(&node, "metrics_ms", 1000, 3600000, SECOND),
-    };
-    /* A tick is as old as the last state before it even leaves; the other half is for the trip. */
-    if (state > STATE_GAP && 2 * state > config->max_age)
-        node_error(&node, "state_ms",
-                   "must be at most half of commands.max_age_ms, which is %d, or a \"tick\" "
-                   "copied from state would be stale on arrival",
-                   (int)(config->max_age / MILLISECOND));
-    node_finish(&node);
-}
-
-static void load_mqtt(struct config *config, struct node *root)
-{
-    static const char *const protocols[] = {"auto", "5", "3.1.1", NULL};
-    struct mqtt_settings *mqtt = &config->mqtt;
-    struct node node = node_object(root, "mqtt");
-    mqtt->host = node_host(&node, "host", "127.0.0.1");
-    mqtt->port = (int)node_integer(&node, "port", 1, 65535, 1883);
-    mqtt->protocol = node_choice(&node, "protocol", protocols, MQTT_AUTO);
-    mqtt->keepalive_s = (int)node_integer(&node, "keepalive_s", 5, 3600, 5);
-
-    const char *prefix = node_text(&node, "prefix", "agv");
-    if (!is_plain(prefix) || strpbrk(prefix, "+#") || prefix[0] == '$' ||
-        prefix[strlen(prefix) - 1] == '/')
-        node_error(
-            &node, "prefix",
-            "must be a topic of 1 to 200 bytes, without '+', '#', a leading '$' or a final '/'");
-    mqtt->root = memory_format("%s/%s/", prefix, config->vehicle_id);
-
-    const char *client_id = node_text(&node, "client_id", NULL);
-    if (client_id && !is_plain(client_id))
-        node_error(&node, "client_id", "must be 1 to 200 bytes, without control characters");
-    mqtt->client_id = client_id ? memory_format("%s", client_id)
-                                : memory_format("gatewayd-%s", config->vehicle_id);
-    load_publish(config, &node);
-    node_finish(&node);
+    json_t *copy = json_string_nocheck(text);
+    free(text);
+    json_array_append_new(config->texts, copy);
+    return json_string_value(copy);
 }
 
 static void load_commands(struct config *config, struct node *root)
@@ -100,7 +50,7 @@ static void load_sections(struct config *config, struct node *root, const char *
     struct node vehicle = node_object(root, node_needs(root, "vehicle"));
     config->vehicle_id = node_name(&vehicle, node_needs(&vehicle, "id"), "");
     load_commands(config, root);
-    load_mqtt(config, root);
+    mqtt_load(config, root);
     config->state_dir = load_path(root, "state_dir");
     if (!config->state_dir)
         config->state_dir = default_state_dir(config->vehicle_id);
@@ -120,6 +70,7 @@ struct config *config_load(const char *path, const char *profile_dir, struct rep
 {
     size_t mistakes = report->count;
     struct config *config = memory_new(1, sizeof *config);
+    config->texts = json_array();
     config->device_index = json_object();
     config->document = document_load(path, report);
     struct node root = node_root(config->document, path, CONFIG_VERSION, report);
@@ -139,8 +90,7 @@ void config_destroy(struct config *config)
     free(config->devices);
     free(config->buses);
     free(config->state_dir);
-    free(config->mqtt.client_id);
-    free(config->mqtt.root);
+    json_decref(config->texts);
     json_decref(config->device_index);
     json_decref(config->document);
     free(config);

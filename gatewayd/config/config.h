@@ -3,6 +3,7 @@
 
 #include "adapters/bus.h"
 #include "gatewayd/safety/policy.h"
+#include "platform/login.h"
 
 #define CONFIG_VERSION 1
 
@@ -15,8 +16,9 @@ enum mqtt_protocol {
 struct mqtt_settings {
     const char *host;
     int port;
-    char *root; /* of every topic, ending in '/' */
-    char *client_id;
+    struct login_settings login;
+    const char *root; /* of every topic, ending in '/' */
+    const char *client_id;
     enum mqtt_protocol protocol;
     int keepalive_s;
 };
@@ -50,6 +52,7 @@ struct requirement {
 
 struct config {
     json_t *document;
+    json_t *texts; /* owns the strings that were made rather than read */
     const char *vehicle_id;
     char *state_dir; /* NULL if there is no default either */
     struct mqtt_settings mqtt;

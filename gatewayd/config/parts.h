@@ -22,6 +22,15 @@ void library_free(struct library *library);
 struct profile *library_load(struct library *library, struct node *device, const char *name,
                              json_t **options);
 
+/* Takes over `text`, and returns it for as long as the configuration lasts. */
+const char *config_keep(struct config *config, char *text);
+
+/* After the commands section. */
+void mqtt_load(struct config *config, struct node *root);
+/* All but the root. `mqtt` comes with the default client id. */
+void mqtt_load_connection(struct config *config, struct node *node, struct mqtt_settings *mqtt);
+const char *mqtt_load_prefix(struct node *node, const char *fallback);
+
 /* A device whose profile could not be loaded has none. */
 void buses_load(struct config *config, struct node *root, struct library *library);
 

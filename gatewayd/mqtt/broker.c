@@ -6,23 +6,20 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/mqtt/backlog.h"
+#include "gatewayd/mqtt/herald.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
 #define CONNECT_TIMEOUT (5 * SECOND)
 #define RETRY_LEAST (100 * MILLISECOND)
 #define RETRY_MOST (2 * SECOND)
-#define UNACKNOWLEDGED_MAX 2048
-#define UNACKNOWLEDGED_BYTES_MAX ((size_t)512 * 1024)
 /* Keeps old telemetry from piling up in the kernel while the broker is stalled. */
 #define UNSENT_BYTES_MAX 16384
 #define READS_PER_PASS 64
-#define TOPIC_SIZE 512
-#define OFFLINE "{\"online\":false}"
 
 enum phase {
     PHASE_DOWN,
@@ -41,16 +38,12 @@ enum dialect_step {
     USE_311
 };
 
-struct pending {
-    int mid;
-    size_t size;
-    uint64_t tag;
-};
-
 struct broker {
     const struct mqtt_settings *settings;
     struct broker_listener listener;
+    struct herald herald;
     struct resolver *resolver;
+    struct login login;
     struct mosquitto *client; /* a new one for each connection: an old one keeps its queue */
     enum phase phase;
     enum dialect_step step;
@@ -58,13 +51,10 @@ struct broker {
     nanos deadline;
     nanos attempted_at;
     nanos retry_delay;
-    char problem[160]; /* set to end the connection */
+    char problem[MESSAGE_SIZE]; /* set to end the connection */
+    int subscribing;
     uint64_t received;
-
-    struct pending *pending;
-    size_t pending_count;
-    size_t pending_bytes;
-    uint64_t acknowledged_tag;
+    struct backlog backlog;
 };
 
 static bool speaks_5(const struct broker *broker)
@@ -84,11 +74,12 @@ static void note_error(struct broker *broker, int result, int error)
 {
     if (result == MOSQ_ERR_SUCCESS || broker->problem[0])
         return;
-    bool hung_up = result == MOSQ_ERR_CONN_LOST || result == MOSQ_ERR_PROTOCOL ||
-                   (result == MOSQ_ERR_ERRNO && (error == ECONNRESET || error == EPIPE));
-    if (hung_up && broker->phase == PHASE_CONNECTING && speaks_5(broker))
+    bool connecting = broker->phase == PHASE_CONNECTING;
+    if (connecting && login_failed(&broker->login, result, error) && speaks_5(broker))
         broker->next_step = broker->step == TRY_5 ? TEST_311 : USE_311;
-    note_problem(broker, broker->phase == PHASE_UP ? "connection lost" : "cannot connect",
+    if (connecting && login_problem(&broker->login))
+        note_problem(broker, "cannot connect", login_problem(&broker->login));
+    note_problem(broker, connecting ? "cannot connect" : "connection lost",
                  result == MOSQ_ERR_ERRNO       ? strerror(error)
                  : result == MOSQ_ERR_CONN_LOST ? "the broker closed the connection"
                  : result == MOSQ_ERR_KEEPALIVE ? "the broker stopped answering"
@@ -106,23 +97,34 @@ static void full_topic(const struct broker *broker, const char *suffix, char top
     snprintf(topic, TOPIC_SIZE, "%s%s", broker->settings->root, suffix);
 }
 
+static void subscribe(struct broker *broker)
+{
+    const struct broker_listener *listener = &broker->listener;
+    broker->subscribing = 0;
+    for (size_t i = 0; i < COUNT_OF(listener->verbs) && listener->verbs[i]; i++) {
+        char topic[TOPIC_SIZE];
+        snprintf(topic, sizeof topic, "%s%s%s", broker->settings->root, listener->inbox,
+                 listener->verbs[i]);
+        check(broker, mosquitto_subscribe_v5(broker->client, NULL, topic, 1,
+                                             MQTT_SUB_OPT_RETAIN_AS_PUBLISHED, NULL));
+        broker->subscribing++;
+    }
+}
+
 static void on_connect(struct mosquitto *client, void *context, int reason)
 {
     struct broker *broker = context;
+    (void)client;
     if (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION && speaks_5(broker))
         broker->next_step = USE_311;
     if (reason != 0) {
-        note_problem(broker, "the broker refused the connection",
-                     speaks_5(broker) ? mosquitto_reason_string(reason)
-                                      : mosquitto_connack_string(reason));
+        login_refused(&broker->login, reason);
+        note_problem(broker, "cannot log in", login_problem(&broker->login));
     } else if (broker->step == TEST_311 && broker->settings->protocol == MQTT_AUTO) {
         broker->next_step = RETRY_5;
         note_problem(broker, "cannot connect", "the broker hung up on MQTT 5");
     } else {
-        char topic[TOPIC_SIZE];
-        full_topic(broker, "cmd/+", topic);
-        check(broker, mosquitto_subscribe_v5(client, NULL, topic, 1,
-                                             MQTT_SUB_OPT_RETAIN_AS_PUBLISHED, NULL));
+        subscribe(broker);
     }
 }
 
@@ -134,44 +136,17 @@ static void on_subscribe(struct mosquitto *client, void *context, int mid, int c
     (void)mid;
     if (count != 1 || granted[0] >= MQTT_RC_UNSPECIFIED) {
         note_problem(broker, "cannot hear commands", "the broker refused the subscription");
-    } else if (broker->phase == PHASE_CONNECTING) {
+    } else if (broker->phase == PHASE_CONNECTING && --broker->subscribing == 0) {
         broker->phase = PHASE_UP;
-        broker->listener.connected(broker->listener.context, speaks_5(broker) ? "5" : "3.1.1");
+        herald_up(&broker->herald, speaks_5(broker) ? "5" : "3.1.1", &broker->settings->login.tls);
+        broker->listener.connected(broker->listener.context);
     }
 }
 
 static void on_publish(struct mosquitto *client, void *context, int mid)
 {
-    struct broker *broker = context;
     (void)client;
-    for (size_t i = 0; i < broker->pending_count; i++) {
-        struct pending *pending = &broker->pending[i];
-        if (pending->mid != mid)
-            continue;
-        broker->pending_bytes -= pending->size;
-        if (pending->tag > broker->acknowledged_tag)
-            broker->acknowledged_tag = pending->tag;
-        memmove(pending, pending + 1, (--broker->pending_count - i) * sizeof *pending);
-        return;
-    }
-}
-
-/* Any other response topic would let a sender publish, as the gateway, wherever it liked. */
-static struct return_address read_return_address(const struct broker *broker,
-                                                 const mosquitto_property *properties)
-{
-    struct return_address address = {0};
-    char prefix[TOPIC_SIZE];
-    full_topic(broker, "reply/", prefix);
-    mosquitto_property_read_string(properties, MQTT_PROP_RESPONSE_TOPIC, &address.topic, false);
-    if (address.topic && strncmp(address.topic, prefix, strlen(prefix)) == 0 &&
-        strlen(address.topic) < TOPIC_SIZE &&
-        mosquitto_pub_topic_check(address.topic) == MOSQ_ERR_SUCCESS)
-        mosquitto_property_read_binary(properties, MQTT_PROP_CORRELATION_DATA, &address.correlation,
-                                       &address.correlation_size, false);
-    else
-        return_address_free(&address);
-    return address;
+    backlog_acknowledge(&((struct broker *)context)->backlog, mid);
 }
 
 static void on_message(struct mosquitto *client, void *context,
@@ -181,7 +156,7 @@ static void on_message(struct mosquitto *client, void *context,
     struct broker *broker = context;
     (void)client;
     char prefix[TOPIC_SIZE];
-    full_topic(broker, "cmd/", prefix);
+    full_topic(broker, broker->listener.inbox, prefix);
     broker->received++;
     if (strncmp(message->topic, prefix, strlen(prefix)) != 0)
         return;
@@ -190,7 +165,7 @@ static void on_message(struct mosquitto *client, void *context,
         .payload = message->payload,
         .size = (size_t)message->payloadlen,
         .retained = message->retain,
-        .return_address = read_return_address(broker, properties),
+        .return_address = return_address_read(properties, broker->settings->root),
     };
     broker->listener.received(broker->listener.context, &inbound);
 }
@@ -202,11 +177,13 @@ static void create_client(struct broker *broker)
     if (!client)
         abort();
     char topic[TOPIC_SIZE];
-    full_topic(broker, "status", topic);
+    full_topic(broker, broker->listener.will_topic, topic);
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
                          speaks_5(broker) ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
-    mosquitto_will_set(client, topic, (int)strlen(OFFLINE), OFFLINE, 1, true);
+    char *will = broker->listener.will(broker->listener.context);
+    mosquitto_will_set(client, topic, (int)strlen(will), will, 1, true);
+    free(will);
     mosquitto_connect_callback_set(client, on_connect);
     mosquitto_subscribe_callback_set(client, on_subscribe);
     mosquitto_publish_callback_set(client, on_publish);
@@ -230,6 +207,11 @@ static void begin_attempt(struct broker *broker, nanos now)
         return;
     }
     create_client(broker);
+    if (!login_begin(&broker->login, &broker->settings->login, broker->settings->host,
+                     broker->client)) {
+        note_problem(broker, "cannot connect", login_problem(&broker->login));
+        return;
+    }
     check(broker, mosquitto_connect_async(broker->client, numeric, broker->settings->port,
                                           broker->settings->keepalive_s));
     int unsent = UNSENT_BYTES_MAX;
@@ -244,15 +226,19 @@ static void end_connection(struct broker *broker, nanos now)
     bool negotiating = broker->next_step != TRY_5 && broker->settings->protocol == MQTT_AUTO;
     if (broker->phase != PHASE_UP && !negotiating)
         resolver_advance(broker->resolver);
+    bool needs_person = broker->phase != PHASE_UP && login_problem(&broker->login);
     mosquitto_destroy(broker->client);
+    login_end(&broker->login);
     broker->client = NULL;
     broker->phase = PHASE_DOWN;
     broker->step = broker->next_step;
-    broker->pending_count = broker->pending_bytes = 0;
+    backlog_abandon(&broker->backlog);
     if (!negotiating) {
         broker->retry_delay =
             steady ? RETRY_LEAST : earlier(RETRY_MOST, later(RETRY_LEAST, 2 * broker->retry_delay));
-        broker->listener.lost(broker->listener.context, broker->problem);
+        if (broker->listener.lost)
+            broker->listener.lost(broker->listener.context);
+        herald_down(&broker->herald, broker->problem, needs_person);
     }
     broker->deadline = negotiating ? now : now + broker->retry_delay;
     broker->problem[0] = '\0';
@@ -260,11 +246,11 @@ static void end_connection(struct broker *broker, nanos now)
 
 static void exchange(struct broker *broker, short revents)
 {
-    bool readable = revents & (POLLIN | POLLHUP | POLLERR);
-    for (int i = 0; i < READS_PER_PASS && readable && !broker->problem[0]; i++) {
+    bool more = true;
+    for (int i = 0; i < READS_PER_PASS && more && !broker->problem[0]; i++) {
         uint64_t before = broker->received;
-        check(broker, mosquitto_loop_read(broker->client, 1));
-        readable = broker->received != before;
+        check(broker, login_read(&broker->login, broker->client, revents));
+        more = broker->received != before;
     }
     if (!broker->problem[0] && mosquitto_want_write(broker->client))
         check(broker, mosquitto_loop_write(broker->client, 1));
@@ -275,7 +261,7 @@ static void exchange(struct broker *broker, short revents)
         note_error(broker, MOSQ_ERR_KEEPALIVE, 0);
 }
 
-void broker_service(struct broker *broker, short revents, nanos now)
+static void advance(struct broker *broker, short revents, nanos now)
 {
     if (broker->phase != PHASE_DOWN)
         exchange(broker, revents);
@@ -289,32 +275,34 @@ void broker_service(struct broker *broker, short revents, nanos now)
         broker->deadline = now + SECOND;
 }
 
-struct broker_wait broker_wait(struct broker *broker)
+void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline)
 {
-    if (broker->phase == PHASE_DOWN || broker->problem[0])
-        return (struct broker_wait){-1, 0, broker->problem[0] ? 0 : broker->deadline};
-    short events = POLLIN | (mosquitto_want_write(broker->client) ? POLLOUT : 0);
-    return (struct broker_wait){mosquitto_socket(broker->client), events, broker->deadline};
+    struct mosquitto *client = broker->problem[0] ? NULL : broker->client;
+    bool has_work = broker->problem[0] || (client && login_has_input(client));
+    short revents = wakeup_wait(wakeup, client ? mosquitto_socket(client) : -1,
+                                (short)(client ? login_events(client) : 0),
+                                has_work ? 0 : earlier(deadline, broker->deadline));
+    advance(broker, revents, clock_now());
 }
 
 struct broker *broker_create(const struct mqtt_settings *settings,
-                             const struct broker_listener *listener)
+                             const struct broker_listener *listener, struct events *events)
 {
     mosquitto_lib_init();
     struct broker *broker = memory_new(1, sizeof *broker);
     broker->settings = settings;
     broker->listener = *listener;
     broker->resolver = resolver_create(settings->host, settings->port);
-    broker->pending = memory_new(UNACKNOWLEDGED_MAX, sizeof(struct pending));
+    herald_init(&broker->herald, events, listener->link, settings);
     return broker;
 }
 
 void broker_destroy(struct broker *broker)
 {
-    if (broker_is_up(broker) && broker->pending_count == 0)
+    if (broker_is_up(broker) && broker->backlog.count == 0)
         mosquitto_disconnect(broker->client);
     mosquitto_destroy(broker->client);
-    free(broker->pending);
+    login_end(&broker->login);
     resolver_destroy(broker->resolver);
     free(broker);
     mosquitto_lib_cleanup();
@@ -332,27 +320,18 @@ bool broker_is_ready(struct broker *broker)
 
 size_t broker_unacknowledged(const struct broker *broker)
 {
-    return broker->pending_count;
+    return broker->backlog.count;
 }
 
 uint64_t broker_acknowledged_tag(const struct broker *broker)
 {
-    return broker->acknowledged_tag;
-}
-
-/* The last places are kept for events and the status, so that replies to junk cannot take them. */
-static bool has_room(const struct broker *broker, const struct outbound *outbound)
-{
-    if (!outbound->return_address)
-        return broker->pending_count < UNACKNOWLEDGED_MAX;
-    return broker->pending_count < UNACKNOWLEDGED_MAX / 2 &&
-           broker->pending_bytes < UNACKNOWLEDGED_BYTES_MAX;
+    return broker->backlog.acknowledged_tag;
 }
 
 bool broker_publish(struct broker *broker, struct outbound outbound)
 {
     if (!broker_is_up(broker) || !outbound.text ||
-        (outbound.qos > 0 && !has_room(broker, &outbound)))
+        (outbound.qos > 0 && !backlog_has_room(&broker->backlog, outbound.return_address != NULL)))
         return false;
     char topic[TOPIC_SIZE];
     full_topic(broker, outbound.topic, topic);
@@ -372,17 +351,8 @@ bool broker_publish(struct broker *broker, struct outbound outbound)
     if (result != MOSQ_ERR_OVERSIZE_PACKET)
         check(broker, result);
     mosquitto_property_free_all(&properties);
-    if (result == MOSQ_ERR_SUCCESS && outbound.qos > 0) {
-        size += address->correlation_size;
-        broker->pending[broker->pending_count++] = (struct pending){mid, size, outbound.tag};
-        broker->pending_bytes += size;
-    }
+    if (result == MOSQ_ERR_SUCCESS && outbound.qos > 0)
+        backlog_add(&broker->backlog,
+                    (struct pending){mid, size + address->correlation_size, outbound.tag});
     return result == MOSQ_ERR_SUCCESS;
-}
-
-void return_address_free(struct return_address *address)
-{
-    free(address->topic);
-    free(address->correlation);
-    *address = (struct return_address){0};
 }

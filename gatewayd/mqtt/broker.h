@@ -2,13 +2,9 @@
 #pragma once
 
 #include "gatewayd/config/config.h"
-
-/* Where a reply goes. `topic` is NULL for the usual one. */
-struct return_address {
-    char *topic;
-    void *correlation;
-    uint16_t correlation_size;
-};
+#include "gatewayd/mqtt/return_address.h"
+#include "gatewayd/vehicle/events.h"
+#include "platform/wakeup.h"
 
 struct inbound {
     const char *verb;
@@ -18,28 +14,29 @@ struct inbound {
     struct return_address return_address; /* the listener's to free */
 };
 
+/* Topics are under the root of the settings. */
 struct broker_listener {
+    const char *link;     /* what events call this connection */
+    const char *inbox;    /* what precedes a verb in its topic */
+    const char *verbs[2]; /* to subscribe to; "+" for all */
+    const char *will_topic;
+    char *(*will)(void *context); /* the broker frees it */
+
     /* Each time commands can be heard again, and each time a connection or an attempt ends. */
-    void (*connected)(void *context, const char *protocol);
-    void (*lost)(void *context, const char *problem);
+    void (*connected)(void *context);
+    void (*lost)(void *context); /* or NULL */
     void (*received)(void *context, struct inbound *inbound);
     void *context;
 };
 
-struct broker_wait {
-    int fd;
-    short events;
-    nanos deadline;
-};
-
 struct broker *broker_create(const struct mqtt_settings *settings,
-                             const struct broker_listener *listener);
+                             const struct broker_listener *listener, struct events *events);
 
 /* Says goodbye if all was delivered; otherwise the last will speaks for us. */
 void broker_destroy(struct broker *broker);
 
-struct broker_wait broker_wait(struct broker *broker);
-void broker_service(struct broker *broker, short revents, nanos now);
+/* Waits for the broker, `wakeup` or `deadline`, and then does what the connection needs. */
+void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline);
 
 /* Connected, with nothing waiting for the socket. What is sent often is sent only then. */
 bool broker_is_ready(struct broker *broker);
@@ -62,5 +59,3 @@ struct outbound {
 
 /* False if it was dropped: there is no connection, or too much is unacknowledged. */
 bool broker_publish(struct broker *broker, struct outbound outbound);
-
-void return_address_free(struct return_address *address);

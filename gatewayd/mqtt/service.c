@@ -19,34 +19,25 @@ struct service {
     struct verbs verbs;
     pthread_t thread;
     atomic_bool stopping;
-    bool reported_down;
 };
 
-static void announce(struct service *service, bool up, const char *detail)
+static char *compose_will(void *context)
 {
-    const struct mqtt_settings *settings = &service->context.config->mqtt;
-    char name[SOURCE_SIZE];
-    connector_name(name, sizeof name, settings->host, settings->port);
-    struct event event = {.type = EVENT_LINK, .subject = "broker", .ok = up};
-    events_add(vehicle_events(service->context.vehicle), &event, name, "is %s%s",
-               up ? "up: MQTT " : "down: ", detail);
-    service->reported_down = !up;
+    (void)context;
+    return memory_format("{\"online\":false}");
 }
 
-static void on_connected(void *context, const char *protocol)
+static void on_connected(void *context)
 {
     struct service *service = context;
     service->context.counters.connects++;
-    announce(service, true, protocol);
     publisher_greet(&service->publisher, clock_now());
 }
 
-static void on_lost(void *context, const char *problem)
+static void on_lost(void *context)
 {
     struct service *service = context;
     vehicle_lose_broker(service->context.vehicle);
-    if (!service->reported_down)
-        announce(service, false, problem);
 }
 
 static void on_received(void *context, struct inbound *inbound)
@@ -57,11 +48,8 @@ static void on_received(void *context, struct inbound *inbound)
 
 static void wait_and_service(struct service *service, nanos deadline)
 {
-    struct broker *broker = service->context.broker;
-    struct broker_wait wait = broker_wait(broker);
-    short revents = wakeup_wait(vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER),
-                                wait.fd, wait.events, earlier(deadline, wait.deadline));
-    broker_service(broker, revents, clock_now());
+    broker_run(service->context.broker, vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER),
+               deadline);
 }
 
 static void say_goodbye(struct service *service)
@@ -102,14 +90,24 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
                               struct latches *latches)
 {
     struct service *service = memory_new(1, sizeof *service);
-    struct broker_listener listener = {on_connected, on_lost, on_received, service};
+    struct broker_listener listener = {
+        .link = "broker",
+        .inbox = "cmd/",
+        .verbs = {"+"},
+        .will_topic = "status",
+        .will = compose_will,
+        .connected = on_connected,
+        .lost = on_lost,
+        .received = on_received,
+        .context = service,
+    };
     service->context = (struct context){
         .config = config,
         .vehicle = vehicle,
         .latches = latches,
         .archive = archive_start(config, vehicle_recorder(vehicle),
                                  vehicle_wakeup(vehicle, WATCHER_PUBLISHER)),
-        .broker = broker_create(&config->mqtt, &listener),
+        .broker = broker_create(&config->mqtt, &listener, vehicle_events(vehicle)),
         .tick_origin = random_tick_origin(),
     };
     publisher_init(&service->publisher, &service->context, clock_now());

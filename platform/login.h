@@ -1,0 +1,49 @@
+/* Gets a libmosquitto client into a broker, with a password and TLS, and says why if it cannot. */
+#pragma once
+
+#include <mosquitto.h>
+
+#include "platform/tls.h"
+
+struct login_settings {
+    const char *username;      /* or NULL */
+    const char *password_file; /* a place in the sense of secret.h, or NULL */
+    struct tls_settings tls;
+};
+
+/* One attempt. Starts zeroed, and stays in place until login_end(). */
+struct login {
+    const struct login_settings *settings;
+    struct tls tls;
+    char problem[LOGIN_PROBLEM_SIZE];
+};
+
+int login_default_port(const struct login_settings *settings);
+
+/* Reads the secrets afresh. Call it before connecting; false if there is a problem already. */
+bool login_begin(struct login *login, const struct login_settings *settings, const char *host,
+                 struct mosquitto *client);
+
+/* After the client is destroyed. */
+void login_end(struct login *login);
+
+/* What to poll the client's socket for. */
+short login_events(struct mosquitto *client);
+
+/* True if TLS holds input that poll() knows nothing of, so that waiting would delay it. */
+bool login_has_input(struct mosquitto *client);
+
+/* mosquitto_loop_read(), if `revents` or TLS call for it. It also carries a handshake on. */
+int login_read(struct login *login, struct mosquitto *client, short revents);
+
+/*
+ * Takes a library call's failure before the broker has accepted us, and the errno behind it. True
+ * if the broker simply hung up, as one that lacks MQTT 5 may.
+ */
+bool login_failed(struct login *login, int result, int error);
+
+/* Takes the code of a CONNACK that refuses, in either version of MQTT. */
+void login_refused(struct login *login, int code);
+
+/* Why the attempt failed, if that is something for a person to put right. Else NULL. */
+const char *login_problem(const struct login *login);
