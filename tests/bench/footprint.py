@@ -54,6 +54,7 @@ def time_estop_behind_hung_read(vehicle):
     client.publish("estop", "")
     time.sleep(0.05)  # Asking the simulator for its log now would delay what is being timed.
     delay = base.wait_write(ESTOP, sent).t - sent
+    base.wait_polls()  # They resume once the hung read has timed out.
     vehicle.wait_at_rest()
     client.state(lambda state: [each["name"] for each in state["errors"]] == ["ESTOP"])
     vehicle.reset()
