@@ -1,0 +1,262 @@
+/* The vehicle with its real threads, on links that exist only in memory. */
+#include <errno.h>
+#include <poll.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/vehicle/latches.h"
+#include "platform/file.h"
+#include "tests/unit/setting.h"
+#include "tests/unit/unit.h"
+
+#define PATIENCE (10 * SECOND)
+#define IN_FLIGHT_MAX 8
+#define STATUS_BLOCK 2000
+
+#define wait_until(condition)                                                 \
+    for (nanos end_ = clock_now() + PATIENCE; !(condition); poll(NULL, 0, 2)) \
+        if (clock_now() > end_)                                               \
+    fail_msg("never came true: %s", #condition)
+
+enum command {
+    MOVE = 1,
+    STOP,
+    ESTOP
+};
+
+/* An AGV base behind its link. The atomics are shared with the test. */
+static struct fake {
+    struct link link;
+    struct transfer in_flight[IN_FLIGHT_MAX];
+    size_t count;
+    atomic_bool hangs_reads, has_hung, unplugged;
+    atomic_int command, status, rpm, attempts;
+    _Atomic nanos attempted_at, attempt_gap;
+} fakes[2];
+
+static struct fake *const base = &fakes[0];
+static struct fake *const spare = &fakes[1];
+static struct config *config;
+static struct vehicle *vehicle;
+
+static struct link *fake_create(const struct link_settings *settings)
+{
+    struct fake *fake = &fakes[settings->devices->index];
+    fake->link = (struct link){.fd = -1, .deadline = NEVER};
+    return &fake->link;
+}
+
+static void fake_destroy(struct link *link __attribute__((unused)))
+{
+}
+
+static int fake_open(struct link *link, short revents __attribute__((unused)), nanos now)
+{
+    struct fake *fake = (struct fake *)link;
+    fake->attempt_gap = now - atomic_exchange(&fake->attempted_at, now);
+    fake->attempts++;
+    return fake->unplugged ? link_fail(link, -ENODEV, "unplugged") : 0;
+}
+
+static void fake_close(struct link *link)
+{
+    struct fake *fake = (struct fake *)link;
+    while (fake->count > 0)
+        link->finish(link->owner, &fake->in_flight[--fake->count], OUTCOME_LINK_LOST);
+}
+
+static bool fake_accepts(const struct link *link, enum urgency urgency,
+                         nanos now __attribute__((unused)))
+{
+    return ((const struct fake *)link)->count < (urgency == URGENCY_NONE ? 1 : IN_FLIGHT_MAX);
+}
+
+static int fake_send(struct link *link, const struct transfer *transfer)
+{
+    struct fake *fake = (struct fake *)link;
+    struct transfer *own = memcpy(&fake->in_flight[fake->count++], transfer, sizeof *own);
+    if (own->writing) {
+        fake->command = own->data[5];
+    } else if (own->span.address == STATUS_BLOCK) {
+        own->data[1] = (uint8_t)fake->status;
+        own->data[3] = (uint8_t)fake->rpm;
+        own->data[13] = 100;
+    }
+    link->deadline = 0;
+    return 0;
+}
+
+static int fake_service(struct link *link, short revents __attribute__((unused)),
+                        nanos now __attribute__((unused)))
+{
+    struct fake *fake = (struct fake *)link;
+    link->deadline = NEVER;
+    if (fake->unplugged)
+        return link_fail(link, -ENODEV, "unplugged");
+    while (fake->count > 0 && (fake->in_flight[fake->count - 1].writing || !fake->hangs_reads))
+        link->finish(link->owner, &fake->in_flight[--fake->count], OUTCOME_DONE);
+    fake->has_hung = fake->count > 0;
+    return 0;
+}
+
+static const struct driver fake_driver = {.create = fake_create,
+                                          .destroy = fake_destroy,
+                                          .open = fake_open,
+                                          .close = fake_close,
+                                          .accepts = fake_accepts,
+                                          .send = fake_send,
+                                          .service = fake_service};
+
+static enum refusal drive(const char *source, double linear)
+{
+    struct answer answer = {0};
+    vehicle_drive(vehicle, source, (struct drive_request){.velocity = {.linear = linear}}, &answer);
+    return answer.refusal;
+}
+
+static bool is_latched(int cause)
+{
+    struct snapshot snapshot = {0};
+    alarms_init(&snapshot.alarms, &config->policy);
+    vehicle_snapshot(vehicle, &snapshot);
+    bool latched = snapshot.alarms.causes[cause].latched;
+    alarms_free(&snapshot.alarms);
+    return latched;
+}
+
+static void start_vehicle(void)
+{
+    memset(fakes, 0, sizeof fakes);
+    vehicle = vehicle_create(config);
+    vehicle_start(vehicle);
+    wait_until(drive("pilot", 0) == ACCEPTED && vehicle_is_online(vehicle, &config->devices[1]));
+}
+
+static void end_vehicle(void)
+{
+    vehicle_halt(vehicle);
+    vehicle_destroy(vehicle);
+}
+
+static void drive_off(void)
+{
+    base->rpm = 100;
+    assert_int_equal(drive("pilot", 0.5), ACCEPTED);
+    wait_until(base->command == MOVE);
+}
+
+static int set_up(void **state __attribute__((unused)))
+{
+    config = setting_load("'priorities': {'operator': 1}");
+    config->buses[0].driver = config->buses[1].driver = &fake_driver;
+    start_vehicle();
+    return 0;
+}
+
+static int tear_down(void **state __attribute__((unused)))
+{
+    end_vehicle();
+    setting_clear(config);
+    return 0;
+}
+
+TEST(estop_wakes_every_bus_and_overtakes_reads_that_hang)
+{
+    drive_off();
+    base->hangs_reads = spare->hangs_reads = true;
+    wait_until(base->has_hung && spare->has_hung);
+    vehicle_estop(vehicle, "guard");
+    wait_until(base->command == ESTOP && spare->command == ESTOP);
+
+    struct job job = {.device = &config->devices[1], .motion = true};
+    struct answer answer = {0};
+    vehicle_submit(vehicle, &job, &answer);
+    assert_int_equal(answer.refusal, REFUSED_E_STOPPED);
+}
+
+TEST(button_on_one_bus_stops_the_other_with_no_help_from_another_thread)
+{
+    drive_off();
+    spare->status = ESTOP;
+    wait_until(base->command == ESTOP);
+}
+
+TEST(setpoint_wakes_the_timer_and_a_priority_takes_over)
+{
+    const struct wakeup *timer = vehicle_wakeup(vehicle, WATCHER_TIMER);
+    nanos parked = vehicle_tick(vehicle);
+    wakeup_clear(timer);
+    drive_off();
+    wait_until(poll(&(struct pollfd){.fd = timer->fd, .events = POLLIN}, 1, 0) == 1);
+    assert_true(vehicle_tick(vehicle) < parked);
+
+    assert_int_equal(drive("rival", 0), REFUSED_BUSY);
+    assert_int_equal(drive("operator:1", 0), ACCEPTED);
+    wait_until(base->command == STOP);
+}
+
+TEST(lost_link_latches_and_its_back_off_gives_way_to_a_stop)
+{
+    drive_off();
+    base->unplugged = true;
+    wait_until(base->attempt_gap >= 800 * MILLISECOND && base->attempts > 6);
+    assert_true(is_latched(CAUSE_DEVICE_LOST));
+    wait_until((vehicle_stop(vehicle, ""), base->attempt_gap < 800 * MILLISECOND));
+    base->unplugged = false;
+    wait_until(base->command == ESTOP);
+}
+
+TEST(shutdown_waits_for_rest_and_latches_if_it_never_comes)
+{
+    drive_off();
+    vehicle_shut_down(vehicle);
+    wait_until(base->command == STOP);
+    for (nanos end = clock_now() + 300 * MILLISECOND; clock_now() < end; poll(NULL, 0, 2))
+        assert_int_equal(vehicle_stop_state(vehicle, config->drive), STOP_PENDING);
+    vehicle_give_up_stop(vehicle);
+    assert_true(is_latched(CAUSE_STOP_UNCONFIRMED));
+    base->rpm = 0;
+    wait_until(vehicle_stop_state(vehicle, config->drive) == STOP_CONFIRMED);
+}
+
+static bool restart_from(const char *path, const char *content)
+{
+    end_vehicle();
+    start_vehicle();
+    assert_int_equal(file_replace(path, content, strlen(content)), 0);
+    return latches_restore(config, vehicle);
+}
+
+TEST(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file)
+{
+    char *path = memory_format("%s/latches.json", config->state_dir);
+    char *as_a_crash_leaves_it;
+    struct latches *latches = latches_open(config, vehicle);
+    uint64_t version = vehicle_estop(vehicle, "guard");
+    wait_until(latches_are_saved(latches, version));
+    assert_int_equal(file_read(path, 4096, &as_a_crash_leaves_it, &(size_t){0}), 0);
+    latches_close(latches);
+
+    assert_true(restart_from(path, as_a_crash_leaves_it));
+    assert_true(is_latched(CAUSE_ESTOP) && is_latched(CAUSE_UNCLEAN_RESTART));
+    assert_false(restart_from(path, "{"));
+    assert_true(is_latched(CAUSE_ESTOP));
+    free(as_a_crash_leaves_it);
+    free(path);
+}
+
+#define CASE(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(estop_wakes_every_bus_and_overtakes_reads_that_hang),
+        CASE(button_on_one_bus_stops_the_other_with_no_help_from_another_thread),
+        CASE(setpoint_wakes_the_timer_and_a_priority_takes_over),
+        CASE(lost_link_latches_and_its_back_off_gives_way_to_a_stop),
+        CASE(shutdown_waits_for_rest_and_latches_if_it_never_comes),
+        CASE(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
