@@ -20,10 +20,10 @@ def driving(rig, vehicle, *arguments, port=None):
         yield child
 
 
-def wait_closing_zero(client):
+def wait_closing_zero(client, after=0):
     """Returns all that was sent, having checked that no neutral came in the middle."""
     drives = wait_for(
-        lambda: len(each := sent(client, "drive")) > 1 and is_zero(each[-1]) and each,
+        lambda: len(each := sent(client, "drive", after)) > 1 and is_zero(each[-1]) and each,
         "a closing zero")
     pattern = "".join("0" if is_zero(drive) else "m" for drive in drives)
     assert pattern[0] == "0" and "0" not in pattern.strip("0"), pattern
@@ -59,7 +59,8 @@ def test_says_when_it_is_limited(rig):
     assert ctl_json(rig, *arguments)["limited"]
 
 
-def test_a_refused_speed_moves_nothing(rig, vehicle):
+def test_a_refused_setpoint_moves_nothing(rig, vehicle):
+    assert "takes speeds" in ctl(rig, "drive", "--left-pwm", 5, "--right-pwm", 5, status=1).stderr
     assert ctl_json(rig, "drive", "--linear", 99, status=1)["error"] == "out_of_range"
     assert not vehicle.base.moves()
 
@@ -70,17 +71,18 @@ def test_does_not_disturb_another_driver(rig, vehicle):
     assert vehicle.client.state()["driver"] == "tester"
 
 
-@pytest.mark.parametrize("how, arguments, status", [
-    (signal.SIGINT, (), 0), (signal.SIGTERM, (), 0), (signal.SIGHUP, (), 1),
-    (signal.SIGQUIT, (), 1), (signal.SIGTSTP, (), 1), (signal.SIGTERM, ("--for", 600), 1),
-    (signal.SIGINT, ("--for", 600), -signal.SIGINT),
-])
-def test_a_signal_ends_with_a_zero(rig, vehicle, how, arguments, status):
-    with driving(rig, vehicle, *arguments) as child:
-        child.send_signal(how)
-        finish(child, status)
-    wait_closing_zero(vehicle.client)
-    assert_parked(vehicle)
+def test_a_signal_ends_with_a_zero(rig, vehicle):
+    for how, arguments, status in [
+        (signal.SIGINT, (), 0), (signal.SIGTERM, (), 0), (signal.SIGHUP, (), 1),
+        (signal.SIGQUIT, (), 1), (signal.SIGTSTP, (), 1), (signal.SIGTERM, ("--for", 600), 1),
+        (signal.SIGINT, ("--for", 600), -signal.SIGINT),
+    ]:
+        start = now()
+        with driving(rig, vehicle, *arguments) as child:
+            child.send_signal(how)
+            finish(child, status)
+        wait_closing_zero(vehicle.client, start)
+        assert_parked(vehicle)
 
 
 def test_a_closed_pipe_ends_with_a_zero(rig, vehicle):
@@ -152,8 +154,3 @@ def test_a_dead_gateway_ends_it(rig, vehicle):
     with driving(rig, vehicle) as child:
         vehicle.gateway.kill()
         assert "offline" in finish(child, 1)[1]
-
-
-def test_pwm_is_refused_where_the_drive_takes_speeds(rig, vehicle):
-    assert "takes speeds" in ctl(rig, "drive", "--left-pwm", 5, "--right-pwm", 5, status=1).stderr
-    assert not sent(vehicle.client, "drive")

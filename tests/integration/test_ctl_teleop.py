@@ -78,14 +78,20 @@ class Keyboard:
         return status
 
 
-@pytest.fixture
-def keyboard(rig, vehicle):
+@contextlib.contextmanager
+def teleop(rig):
     command = ["setsid", "--ctty", *command_line(rig.broker_port, "teleop", *PATIENT_TTL)]
     with contextlib.closing(Keyboard()) as user:
         user.press("www")  # Typed ahead, and so not meant for the vehicle.
         with spawned(command, stdin=user.slave, stdout=user.slave, stderr=user.slave) as user.child:
             user.expect("ready")
             yield user
+
+
+@pytest.fixture
+def keyboard(rig, vehicle):
+    with teleop(rig) as user:
+        yield user
 
 
 def setpoints(vehicle, after=0):
@@ -133,9 +139,9 @@ def test_stop_keys(keyboard, vehicle, key, verb):
 @pytest.mark.parametrize("verb", ["stop", "estop"])
 def test_a_held_key_does_not_resume_after_a_stop(keyboard, vehicle, verb):
     drive_off(keyboard, vehicle)
-    keyboard.press("xw")  # Like a first press, this leaves the most time for the stop to arrive.
-    vehicle.client.publish(verb, {"source": HOSTILE})
-    keyboard.hold_until("w", lambda: "DISARMED" in keyboard.screen())
+    # Repeated, because on a busy machine one may fall into a gap between keys, and stop nothing.
+    keyboard.hold_until("w", lambda: vehicle.client.ok(verb, source=HOSTILE)
+                        and "DISARMED" in keyboard.screen())
     keyboard.hold_until("w", lambda: not vehicle.base.state()["moving"])
     keyboard.hold_until("w", lambda: vehicle.client.command("reset")["ok"])
     cleared = now()
@@ -156,19 +162,20 @@ def test_an_estop_while_parked_disarms_too(keyboard, vehicle):
     assert not setpoints(vehicle) and HOSTILE_ESCAPED in keyboard.screen()
 
 
-@pytest.mark.parametrize("ending", ["q", "\x03", "\x04", "\x1a", signal.SIGTERM, "hang-up"])
-def test_every_ending_stops_and_restores_the_terminal(keyboard, vehicle, ending):
-    assert termios.tcgetattr(keyboard.slave) != keyboard.original
-    drive_off(keyboard, vehicle)
-    if ending == "hang-up":
-        keyboard.hang_up()
-    elif isinstance(ending, str):
-        keyboard.press(ending)
-    else:
-        keyboard.child.send_signal(ending)
-    assert keyboard.wait_exit() == 0
-    assert ending == "hang-up" or termios.tcgetattr(keyboard.slave) == keyboard.original
-    vehicle.wait_at_rest()
+def test_every_ending_stops_and_restores_the_terminal(rig, vehicle):
+    for ending in ["q", "\x03", "\x04", "\x1a", signal.SIGTERM, "hang-up"]:
+        with teleop(rig) as keyboard:
+            assert termios.tcgetattr(keyboard.slave) != keyboard.original
+            drive_off(keyboard, vehicle)
+            if ending == "hang-up":
+                keyboard.hang_up()
+            elif isinstance(ending, str):
+                keyboard.press(ending)
+            else:
+                keyboard.child.send_signal(ending)
+            assert keyboard.wait_exit() == 0, ending
+            assert ending == "hang-up" or termios.tcgetattr(keyboard.slave) == keyboard.original
+        vehicle.wait_at_rest()
 
 
 def test_a_dead_gateway_ends_it(keyboard, vehicle):

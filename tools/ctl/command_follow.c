@@ -122,7 +122,9 @@ static void announce(const struct follower *follower)
 static nanos silence_deadline(const struct follower *follower)
 {
     bool expected = follower->periodic && vehicle_is_online(follower->vehicle);
-    return expected ? options_deadline(follower->vehicle->options) : NEVER;
+    nanos gap = vehicle_longest_gap(
+        follower->vehicle, strcmp(follower->topic, "state") == 0 ? "state_ms" : "devices_ms");
+    return expected ? options_deadline(follower->vehicle->options) + gap : NEVER;
 }
 
 static void follow(struct follower *follower)

@@ -3,8 +3,8 @@
 #include "tools/ctl/member.h"
 #include "tools/ctl/table.h"
 
-/* Each device is published at least once a second. */
-#define DEVICE_PATIENCE (1500 * MILLISECOND)
+/* Beyond the longest gap between two messages of a device. */
+#define DEVICE_GRACE (500 * MILLISECOND)
 #define DEVICES "devices/"
 
 /* Maps the name of each device that was heard of to whether it is online. */
@@ -12,7 +12,8 @@ static json_t *gather_links(struct vehicle *vehicle)
 {
     json_t *links = json_object();
     size_t count = json_object_size(json_object_get(vehicle->describe, "devices"));
-    nanos deadline = clock_now() + earlier(DEVICE_PATIENCE, vehicle->options->timeout);
+    nanos patience = vehicle_longest_gap(vehicle, "devices_ms") + DEVICE_GRACE;
+    nanos deadline = clock_now() + earlier(patience, vehicle->options->timeout);
     struct message message;
     while (json_object_size(links) < count &&
            vehicle_wait(vehicle, deadline, &message) == ARRIVAL_MESSAGE) {

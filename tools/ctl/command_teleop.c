@@ -167,7 +167,8 @@ static const char *activity_of(const struct teleop *teleop)
 static void draw(struct teleop *teleop)
 {
     const struct pilot *pilot = &teleop->pilot;
-    bool fresh = clock_now() - pilot->vehicle->state_time < SECOND;
+    bool fresh = clock_now() - pilot->vehicle->state_time <
+                 later(SECOND, 2 * vehicle_longest_gap(pilot->vehicle, "state_ms"));
     const json_t *state = fresh ? pilot->vehicle->state : NULL;
     const json_t *velocity = json_object_get(state, "velocity");
     bool limited = pilot->setpoint && member_is_true(pilot->acceptance, "limited");

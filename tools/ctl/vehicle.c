@@ -138,6 +138,11 @@ double vehicle_limit(const struct vehicle *vehicle, const char *name, double fal
     return member_number(json_object_get(vehicle->describe, "limits"), name, fallback);
 }
 
+nanos vehicle_longest_gap(const struct vehicle *vehicle, const char *name)
+{
+    return (nanos)fmax(0, fmin(vehicle_limit(vehicle, name, 1000), INT32_MAX)) * MILLISECOND;
+}
+
 ticket vehicle_answered(const struct message *message)
 {
     return strcmp(message->topic, "reply") == 0 ? request_ticket(message->body) : 0;

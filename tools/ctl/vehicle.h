@@ -27,6 +27,8 @@ bool vehicle_fail_silent(const struct vehicle *vehicle, const char *what);
 json_t *vehicle_device(const struct vehicle *vehicle, const char *name);
 /* A number from the limits in `describe`. */
 double vehicle_limit(const struct vehicle *vehicle, const char *name, double fallback);
+/* How long the gateway may leave between two messages, by the limit `name`. */
+nanos vehicle_longest_gap(const struct vehicle *vehicle, const char *name);
 
 /* Topics come relative to the vehicle's own. */
 enum arrival vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message);
