@@ -38,6 +38,7 @@ const Device = v.object({
   profile: v.string(),
   description: text,
   bus: v.string(),
+  can_stop: v.boolean(),
   points: named(Point),
   actions: named(Action),
 });
@@ -90,17 +91,23 @@ const Entry = v.object({
   count: number,
   status: text,
   driver: text,
-  message: text,
   name: text,
   active: v.nullish(v.boolean()),
   latched: v.nullish(v.boolean()),
   linear: number,
   angular: number,
+  left_rpm: number,
+  right_rpm: number,
   left_pwm: number,
   right_pwm: number,
   battery_percent: number,
+  watched: v.optional(v.array(number)),
 });
-const Incident = v.object({ ...Summary.entries, entries: v.array(Entry) });
+const Incident = v.object({
+  ...Summary.entries,
+  watched: v.array(v.object({ rule: v.string(), device: v.string(), point: v.string() })),
+  entries: v.array(Entry),
+});
 
 export const Reply = v.object({
   id: text,

@@ -8,6 +8,7 @@ const KEEPALIVE_S = 5;
 // CONNACK codes of MQTT 3.1.1 and 5.
 const WRONG_VERSION = [1, 132];
 const WRONG_LOGIN = [4, 5, 134, 135];
+const TAKEN_OVER = 142;
 
 export interface Login {
   url: string;
@@ -90,6 +91,10 @@ export class Broker {
     client.on("message", (topic, payload, packet) => {
       if (client === this.client) this.listener.onMessage(topic, payload.toString(), packet.retain);
     });
+    client.on("disconnect", ({ reasonCode }) => {
+      // Connecting again would throw the other page out, and it would answer in kind.
+      if (client === this.client && reasonCode === TAKEN_OVER) this.drop("refused", "This account has logged in elsewhere.");
+    });
     client.on("error", (error) => client === this.client && this.fail(error));
     client.on("close", () => client === this.client && this.fail(new Error("the connection closed")));
   }
@@ -104,7 +109,7 @@ export class Broker {
   private fail(error: Error): void {
     const code = "code" in error ? Number(error.code) : 0;
     if (WRONG_LOGIN.includes(code)) {
-      this.drop("refused", "The broker refused this login.");
+      this.drop("refused", this.login.username ? "The broker refused this login." : "This broker needs a login.");
       return;
     }
     if (WRONG_VERSION.includes(code)) this.version = 4;

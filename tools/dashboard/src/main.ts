@@ -11,8 +11,8 @@ import type { Tone } from "./words";
 
 const PAINT_MS = 100;
 const LINKS: Record<Link, [string, Tone]> = {
-  idle: ["Not connected", "unknown"],
-  refused: ["Not connected", "unknown"],
+  idle: ["Not connected", "warn"],
+  refused: ["Not connected", "warn"],
   connecting: ["Connecting", "warn"],
   connected: ["Connected", "good"],
   lost: ["Connection lost", "bad"],
@@ -109,9 +109,7 @@ class App {
   }
 
   private paint(): void {
-    if (this.fleet?.broker.link === "refused") {
-      this.disconnect(this.settings.username ? this.fleet.broker.problem : "This broker needs a login.");
-    }
+    if (this.fleet?.broker.link === "refused") this.disconnect(this.fleet.broker.problem);
     const { fleet } = this;
     const now = performance.now();
     show(this.link, ...LINKS[fleet?.broker.link ?? "idle"]);

@@ -6,6 +6,7 @@ const OVERDUE_MS = 1500;
 
 export interface Outcome {
   kind: "confirmed" | "waiting" | "failed";
+  /** For one that has confirmed: what the confirmation does not cover, if anything. */
   text: string;
 }
 
@@ -36,10 +37,17 @@ export class Stopping {
     if (!reply.ok) return failed(reply.message ?? "refused");
     const heardSince = vehicle.isLive(now) && vehicle.receivedAt > this.repliedAt;
     this.confirmed ||= heardSince && vehicle.isAtRest() === true;
-    if (reply.cannot_stop?.length) {
-      return failed(`${this.confirmed ? "at rest, but " : ""}cannot stop ${reply.cannot_stop.join(", ")}`);
+    // A device that never had a stop command is a caveat. As a failure it would hide real ones.
+    const stopless = Object.entries(vehicle.describe?.devices ?? {}).flatMap(([name, { can_stop }]) => (can_stop ? [] : [name]));
+    const unreached = reply.cannot_stop?.filter((name) => !stopless.includes(name)) ?? [];
+    if (unreached.length) return failed(`cannot reach ${unreached.join(", ")}`);
+    if (this.confirmed) {
+      const caveats = [
+        vehicle.describe?.vehicle.drive === null && "no speed to check",
+        stopless.length > 0 && `no stop command for ${stopless.join(", ")}`,
+      ];
+      return { kind: "confirmed", text: caveats.filter(Boolean).join("; ") };
     }
-    if (this.confirmed) return { kind: "confirmed", text: "at rest" };
     if (!vehicle.isLive(now) || vehicle.isAtRest() === undefined) return failed("acknowledged, but its speed is unknown");
     return now - this.repliedAt > OVERDUE_MS + vehicle.stateLife
       ? failed("acknowledged, but still moving")

@@ -2,8 +2,9 @@
 import type { Describe, Event, Metrics, Readings, State } from "./api";
 
 const STALE_MS = 700;
-const STALE_PERIODS = 2.5;
-const SLOW_PERIOD_MS = 1000; // Devices and metrics come at least this often.
+const DEVICES_MS = 1000;
+/** When a message that is due each `period` is overdue. */
+const overdue = (period: number) => 1.5 * period + 150;
 const CLOCK_DRIFT = 1.001;
 export const HISTORY_MS = 60_000;
 const EVENTS_KEPT = 100;
@@ -71,12 +72,11 @@ export class Vehicle {
   }
 
   get stateLife(): number {
-    return Math.max(STALE_MS, STALE_PERIODS * (this.describe?.limits.state_ms ?? 0));
+    return Math.max(STALE_MS, overdue(this.describe?.limits.state_ms ?? 0));
   }
 
-  /** How long device readings and metrics stay fresh. */
   get readingsLife(): number {
-    return STALE_PERIODS * Math.max(SLOW_PERIOD_MS, this.describe?.limits.devices_ms ?? 0);
+    return overdue(this.describe?.limits.devices_ms ?? DEVICES_MS);
   }
 
   age(now: number): number {

@@ -116,7 +116,7 @@ export class Stack {
     if (login) {
       const passwords = this.save("passwords", "viewer:reweiv\n");
       execFileSync("mosquitto_passwd", ["-U", passwords]);
-      lines.push(`password_file ${passwords}`, `acl_file ${this.save("acl", ACL)}`);
+      lines.push(`password_file ${passwords}`, `acl_file ${this.save("acl", ACL)}`, "use_username_as_clientid true");
     }
     this.run("mosquitto", "-c", this.save("mosquitto.conf", `${lines.join("\n")}\n`));
     await until(() => / running/.test(this.log), () => `the broker to start:\n${this.log}`);
@@ -148,7 +148,10 @@ export class Stack {
     const config = {
       vehicle: { id, drive: "base", battery: "base" },
       mqtt: { host: HOST, port },
-      safety: { max_linear: 1, watchdog_ms: 60_000, stale_ms: 10_000, stop_timeout_ms: 60_000, priorities: { operator: 10 } },
+      safety: {
+        max_linear: 1, watchdog_ms: 60_000, stale_ms: 10_000, stop_timeout_ms: 60_000, priorities: { operator: 10 },
+        rules: buses.length > 1 ? [{ name: "HOT", device: "motor", point: "temperature", above: 80, action: "gentle" }] : [],
+      },
       state_dir: id,
       buses: buses.map((bus) => ({
         ...bus,

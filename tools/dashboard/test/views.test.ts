@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 
+import mqtt from "mqtt";
 import type { Browser, Page } from "playwright-core";
 
 import { DESK, launch, onPage, PHONE, pressButton, sees } from "./browser";
@@ -76,14 +77,16 @@ test("devices are read, set and run from their descriptions; an incident is plot
     await sees(move, /Acknowledged/);
     assert.equal((await stack.base("dish").ask("state")).azimuth.target, 70000);
 
+    await stack.base("motor").ask("set", { temperature: 90 });
+    await sees(page.getByLabel("Events"), /HOT raised/);
     await pressButton(page, "E-stop");
-    await sees(page.locator(".report"), /cannot stop motor/);
+    await sees(page.locator(".report"), /agv1: no stop command for motor/);
     await pressButton(move, "Run move_absolute");
     await sees(move, /Refused \(e_stopped\): \w+/);
-    await sees(page.getByLabel("Events"), /ESTOP raised/);
-    await pressButton(page.getByLabel("Incidents"), "ESTOP");
-    await sees(page.getByLabel("Timeline"), /ESTOP raised · latched[^]*action from operator:/);
-    assert.equal(await page.locator(".incident canvas").count(), 3);
+    await pressButton(page.getByLabel("Incidents"), "HOT");
+    await sees(page.getByLabel("Timeline"), /HOT raised[^]*action from operator:/);
+    await sees(page.locator(".incident figcaption"), /motor temperature[^]*Speed[^]*Setpoint/);
+    assert.equal(await page.locator(".incident canvas").count(), 4);
   }));
 });
 
@@ -94,7 +97,7 @@ test("names and messages stay text, and malformed messages do no harm", async ()
     await sees(row(page, "agv1"), /Idle|Stopped/);
     const point = { type: "uint16", unit: markup, description: markup, enum: { [markup]: 1 }, access: "read", writable: true, motion: false };
     const action = { description: markup, motion: false, allowed: true, params: { [markup]: point } };
-    const device = { profile: markup, bus: markup, points: { [markup]: point }, actions: { [markup]: action } };
+    const device = { profile: markup, bus: markup, can_stop: false, points: { [markup]: point }, actions: { [markup]: action } };
     const limits = { watchdog_ms: 1000, battery_low_percent: 1, battery_critical_percent: 1 };
     publish(`${markup}/describe`, { vehicle: { drive: null }, limits, devices: { [markup]: device } });
     publish("__proto__/status", { online: true });
@@ -138,7 +141,9 @@ test("a login is asked for, and the broker's refusals are shown", async () => {
     await sees(page.locator(".report"), /1 of 1 confirmed/);
     assert.match(String(stack.commands.at(-1)?.body["source"]), /^Åsa:/);
     assert.doesNotMatch(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, location.href])), /reweiv/);
-    await pressButton(page, "Log out");
+
+    const other = await mqtt.connectAsync(stack.relay.url.replace("http", "ws"), { username: "viewer", password: "reweiv", reconnectPeriod: 0 });
+    await sees(page.locator(".login"), /logged in elsewhere/).finally(() => other.end(true));
     assert.equal(await page.getByLabel("Password").inputValue(), "");
   }));
 });

@@ -45,7 +45,7 @@ const TALLIES: [string, words.Tone, (vehicle: Vehicle, live: boolean) => boolean
 export function fleetView(fleet: Fleet): View {
   const rows = new Map<Vehicle, View>();
   const body = el("tbody");
-  const filter = el("input", { type: "search", placeholder: "Filter by name, status or cause", "aria-label": "Filter" });
+  const filter = el("input", { type: "search", placeholder: "Filter", title: "By name, status, driver or cause", "aria-label": "Filter" });
   const empty = el("p", { class: "empty" });
   const tallies = TALLIES.map(([label, tone, counts]) => ({ label, tone, counts, value: el("dd", { class: "number" }) }));
   let listed: Vehicle[] = [];

@@ -26,12 +26,15 @@ function rows({ buses, devices }: Metrics, describe: Describe): HTMLElement[] {
 export function healthView(vehicle: Vehicle, describe: Describe): View {
   const body = el("tbody", { class: "live" });
   const headings = ["Bus", "Link", "Req/s", "ms, mean / max", "Errors", "Time-outs", "Overruns"];
-  const element = card("Bus health", null, el("div", { class: "scroll", tabindex: 0 }, table("health", headings, body)));
+  // The gateway does not say how often it publishes metrics, so their age is shown and not judged.
+  const age = el("span", { class: "hint" });
+  const element = card("Bus health", age, el("div", { class: "scroll", tabindex: 0 }, table("health", headings, body)));
   let shown: Vehicle["metrics"];
   return {
     element,
     update(now) {
-      element.classList.toggle("stale", !shown || now - shown.at > vehicle.readingsLife);
+      const seconds = Math.floor((now - (vehicle.metrics?.at ?? now)) / 1000);
+      show(age, vehicle.metrics ? (seconds > 1 ? `${seconds} s old` : "") : "No data yet");
       if (!vehicle.metrics || vehicle.metrics === shown) return;
       shown = vehicle.metrics;
       body.replaceChildren(...rows(shown.body, describe));

@@ -1,53 +1,65 @@
 // The records that the gateway saved when it stopped the vehicle: a list, and one of them plotted.
-import type uPlot from "uplot";
-
 import type { Entry, Event, Incident, Summary } from "../api";
 import { button, card, el, show, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import type { Vehicle } from "../vehicle";
 import { clock, fixed, refusal } from "../words";
-import { Plot } from "./plot";
+import { type Line, Plot } from "./plot";
 
 /** A record is saved about two seconds after its cause. */
 const SAVED_AFTER_MS = 3000;
 
-function speeds({ linear, angular, left_pwm, right_pwm }: Entry): string {
+function speeds({ linear, angular, left_rpm, right_rpm, left_pwm, right_pwm }: Entry): string {
   if (left_pwm !== null) return `PWM ${left_pwm} / ${right_pwm} %`;
-  return linear === null ? "" : `${fixed(linear, 2, "m/s")}, ${fixed(angular, 2, "rad/s")}`;
+  if (left_rpm !== null) return `${left_rpm} / ${right_rpm} rpm`;
+  return linear === null && angular === null ? "" : `${fixed(linear ?? 0, 2, "m/s")}, ${fixed(angular ?? 0, 2, "rad/s")}`;
 }
 
-function line(entry: Entry): HTMLElement {
-  const { type, verb, source, error, count, status, driver, message, name, active, latched } = entry;
-  let words = [status, speeds(entry), driver && `driver ${driver}`, message];
-  if (type === "cause") words = [name, active ? "raised" : "cleared", latched ? "latched" : ""];
-  if (type === "command") {
-    words = [verb, speeds(entry), source && `from ${source}`, (count ?? 1) > 1 ? `×${count}` : "", error && `refused: ${error}`];
+function phrases(entry: Entry): string[] {
+  const { type, verb, source, error, status, driver, name, active, latched } = entry;
+  if (type === "cause") return [name ?? type, active ? "raised" : "cleared", latched ? "latched" : ""];
+  if (type === "command") return [verb ?? type, speeds(entry), source ? `from ${source}` : "", error ? `refused: ${error}` : ""];
+  return [status ?? type, speeds(entry), driver ? `driver ${driver}` : ""];
+}
+
+/** Newest first. A run of like commands is one line, at the time of its last. */
+function timeline({ entries }: Incident): HTMLElement[] {
+  const runs: { entry: Entry; words: string[]; count: number }[] = [];
+  for (const entry of entries.filter(({ type }) => type !== "input").reverse()) {
+    const [run, words, count] = [runs.at(-1), phrases(entry), entry.count ?? 1];
+    if (run && String(run.words) === String(words)) run.count += count;
+    else runs.push({ entry, words, count });
   }
-  const [title, ...rest] = words.filter(Boolean);
-  const tone = (type === "cause" && active) || error ? "bad" : "plain";
-  return el(
+  return runs.map(({ entry, words: [title, ...rest], count }) => el(
     "li", {}, el("time", {}, fixed(entry.t_ms / 1000, 2, "s")),
-    el("div", {}, el("b", { "data-tone": tone }, title ?? type), " ", el("bdi", {}, rest.join(" · "))),
-  );
+    el(
+      "div", {}, el("b", { "data-tone": entry.active || entry.error ? "bad" : "plain" }, title), " ",
+      el("bdi", {}, [...rest, count > 1 && `×${count}`].filter(Boolean).join(" · ")),
+    ),
+  ));
 }
 
-function plots({ entries }: Incident): Plot[] {
+function plots({ cause, entries, watched }: Incident): Plot[] {
   const span: [number, number] = [Math.min(-1, (entries[0]?.t_ms ?? 0) / 1000), Math.max(1, (entries.at(-1)?.t_ms ?? 0) / 1000)];
-  const series = (type: string, key: "linear" | "angular" | "battery_percent"): uPlot.AlignedData => {
-    // Times have to be distinct, and a value holds until the next.
-    const values = new Map(entries.filter((entry) => entry.type === type).map((entry) => [entry.t_ms / 1000, entry[key]]));
-    values.set(span[1], [...values.values()].at(-1) ?? null);
-    return [[...values.keys()], [...values.values()]];
-  };
-  const speed = (key: "linear" | "angular", label: string, colour: "--first" | "--second") => {
-    const lines = [{ label, colour }, { label: "Setpoint", colour, stepped: true }];
-    const plot = new Plot(lines, { height: 110, least: [0, 0.1], markZero: true });
-    plot.draw(span, [series("input", key), series("decision", key)]);
-    return plot;
-  };
-  const battery = new Plot([{ label: "Battery, %", colour: "--third" }], { height: 90, least: [0, 100], markZero: true });
-  battery.draw(span, [series("input", "battery_percent")]);
-  return [speed("linear", "Speed, m/s", "--first"), speed("angular", "Turn, rad/s", "--second"), battery];
+
+  function plot(line: Line, pick: (entry: Entry) => number | null, types: string[], least?: [number, number]): Plot {
+    const made = new Plot([line, { ...line, label: "Setpoint", stepped: true }].slice(0, types.length), { height: 105, least, markZero: true });
+    made.draw(span, types.map((type) => {
+      // Times have to be distinct.
+      const values = new Map(entries.filter((entry) => entry.type === type).map((entry) => [entry.t_ms / 1000, pick(entry)]));
+      if (type === "decision") values.set(span[1], [...values.values()].at(-1) ?? null);
+      return [[...values.keys()], [...values.values()]];
+    }));
+    return made;
+  }
+
+  return [
+    ...watched.flatMap(({ rule, device, point }, index) =>
+      rule === cause ? [plot({ label: `${device} ${point}`, colour: "--third" }, (entry) => entry.watched?.[index] ?? null, ["input"])] : []),
+    plot({ label: "Speed, m/s", colour: "--first" }, ({ linear }) => linear, ["input", "decision"], [0, 0.1]),
+    plot({ label: "Turn, rad/s", colour: "--second" }, ({ angular }) => angular, ["input", "decision"], [0, 0.1]),
+    plot({ label: "Battery, %", colour: "--third" }, ({ battery_percent }) => battery_percent, ["input"], [0, 100]),
+  ];
 }
 
 export class IncidentsView implements View {
@@ -108,11 +120,10 @@ export class IncidentsView implements View {
     if (!incident) return show(this.note, refusal(reply));
     this.close();
     this.plots = plots(incident);
-    const steps = incident.entries.filter(({ type }) => type !== "input").reverse();
     this.detail.replaceChildren(
       el("h3", {}, `${incident.cause} at ${clock(incident.ts)}`),
       ...this.plots.map(({ element }) => element),
-      el("div", { class: "scroll", tabindex: 0 }, el("ol", { class: "log", "aria-label": "Timeline" }, ...steps.map(line))),
+      el("div", { class: "scroll", tabindex: 0 }, el("ol", { class: "log", "aria-label": "Timeline" }, ...timeline(incident))),
     );
   }
 }

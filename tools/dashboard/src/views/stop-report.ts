@@ -43,7 +43,7 @@ export function stopAndReport(fleet: Fleet, vehicles: Vehicle[], verb: "stop" | 
       const list = lists[kind];
       if (item.element.parentElement !== list) list.insertBefore(item.element, list.children[counts[kind]] ?? null);
       counts[kind]++;
-      show(item.text, kind === "confirmed" ? "" : `: ${text}`);
+      show(item.text, text && `: ${text}`);
     }
     const missing = counts.failed ? `, ${counts.failed} NOT confirmed` : "";
     show(summary, items.length ? `${title}: ${counts.confirmed} of ${items.length} confirmed${missing}` : "Nothing was sent: no vehicle is known.");
