@@ -75,7 +75,8 @@ class Fleet:
 
     def command(self, verb, **fields):
         payload = json.dumps({"source": "bench", "ts": unix_ms(), **fields})
-        paho.multiple([(f"agv/{name}/cmd/{verb}", payload, 1) for name in self.ids], HOST, self.port)
+        messages = [(f"agv/{name}/cmd/{verb}", payload, 1) for name in self.ids]
+        paho.multiple(messages, HOST, self.port)
 
     def drive_off(self):
         """The harness's long watchdog keeps them going on one setpoint."""

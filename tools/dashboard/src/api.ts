@@ -116,7 +116,6 @@ export const Reply = v.object({
   message: v.optional(v.string()),
   limited: v.optional(v.boolean()),
   cannot_stop: v.optional(v.array(v.string())),
-  values: v.optional(named(value)),
   incidents: v.optional(v.array(Summary)),
   incident: v.optional(Incident),
 });

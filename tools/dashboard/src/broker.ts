@@ -9,6 +9,10 @@ const KEEPALIVE_S = 5;
 const WRONG_VERSION = [1, 132];
 const WRONG_LOGIN = [4, 5, 134, 135];
 const TAKEN_OVER = 142;
+// Where an account may connect only once, two pages throw each other out in turn. mosquitto 2.0.11
+// does not say so, which leaves only the pattern: every attempt succeeds, and none lasts.
+const BRIEF_MS = 4000;
+const BRIEF_CONNECTIONS = 3;
 
 export interface Login {
   url: string;
@@ -33,6 +37,8 @@ export class Broker {
   problem = "";
   private client: MqttClient | undefined;
   private retry: ReturnType<typeof setTimeout> | undefined;
+  private connectedAt = 0;
+  private briefConnections = 0;
   private version: 4 | 5 = 5;
   private readonly topics = new Set<string>();
 
@@ -85,6 +91,7 @@ export class Broker {
     this.client = client;
     client.on("connect", () => {
       if (client !== this.client) return;
+      this.connectedAt = performance.now();
       this.request([...this.topics]);
       this.change("connected", "");
     });
@@ -92,7 +99,6 @@ export class Broker {
       if (client === this.client) this.listener.onMessage(topic, payload.toString(), packet.retain);
     });
     client.on("disconnect", ({ reasonCode }) => {
-      // Connecting again would throw the other page out, and it would answer in kind.
       if (client === this.client && reasonCode === TAKEN_OVER) this.drop("refused", "This account has logged in elsewhere.");
     });
     client.on("error", (error) => client === this.client && this.fail(error));
@@ -110,6 +116,12 @@ export class Broker {
     const code = "code" in error ? Number(error.code) : 0;
     if (WRONG_LOGIN.includes(code)) {
       this.drop("refused", this.login.username ? "The broker refused this login." : "This broker needs a login.");
+      return;
+    }
+    const brief = this.link === "connected" && performance.now() - this.connectedAt < BRIEF_MS;
+    this.briefConnections = brief ? this.briefConnections + 1 : 0;
+    if (this.login.username && this.briefConnections >= BRIEF_CONNECTIONS) {
+      this.drop("refused", "The broker keeps closing the connection. Is this account logged in elsewhere?");
       return;
     }
     if (WRONG_VERSION.includes(code)) this.version = 4;

@@ -74,7 +74,7 @@ export class Fleet implements Listener {
         `${this.settings.prefix}/${vehicle.id}/cmd/${verb}`,
         JSON.stringify({ ...fields, id, source: this.source, ...(blind ? { ts: 0 } : { tick }) }),
         sending.qos ?? 1,
-        (why) => settle(failure("not_sent", `The broker refused the command. ${why}`)),
+        (why) => settle(failure("not_sent", `The broker refused the command (${why.replace("Publish error: ", "")}).`)),
       );
       if (!sent) settle(failure("not_sent", "Not sent: there is no connection to the broker."));
     });

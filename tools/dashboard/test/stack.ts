@@ -93,7 +93,7 @@ export class Stack {
 
   private run(...command: string[]) {
     // Debian's own Python comes first, and its broker is in sbin.
-    const env = { ...process.env, PATH: `/usr/bin:${process.env["PATH"]}:/usr/sbin` };
+    const env = { ...process.env, PATH: `/usr/bin:${process.env["PATH"]}:/usr/sbin`, XDG_STATE_HOME: this.folder };
     const child = spawn("setpriv", ["--pdeathsig", "KILL", ...command], { env });
     child.stderr.on("data", (text) => (this.log += text));
     this.children.push(child);

@@ -142,7 +142,7 @@ test("a login is asked for, and the broker's refusals are shown", async () => {
     assert.match(String(stack.commands.at(-1)?.body["source"]), /^Åsa:/);
     assert.doesNotMatch(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, location.href])), /reweiv/);
 
-    const other = await mqtt.connectAsync(stack.relay.url.replace("http", "ws"), { username: "viewer", password: "reweiv", reconnectPeriod: 0 });
+    const other = await mqtt.connectAsync(stack.relay.url.replace("http", "ws"), { username: "viewer", password: "reweiv", reconnectPeriod: 100 });
     await sees(page.locator(".login"), /logged in elsewhere/).finally(() => other.end(true));
     assert.equal(await page.getByLabel("Password").inputValue(), "");
   }));

@@ -105,6 +105,9 @@ def _run(stack: Stack, options: argparse.Namespace) -> None:
 def _run_and_clean_up(options: argparse.Namespace) -> None:
     children = Children()
     with tempfile.TemporaryDirectory(prefix="gateway-demo-") as folder:
+        # The daemon leaves a note of each configuration there, which must go when the demo does.
+        os.environ["XDG_STATE_HOME"] = folder
+        os.environ.pop("STATE_DIRECTORY", None)
         try:
             bin_dir = Path(sys.argv[0]).resolve().parent
             _run(Stack(children, bin_dir, Path(folder), BASES[options.base]), options)
