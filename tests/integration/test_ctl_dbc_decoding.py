@@ -21,6 +21,7 @@ with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
     import canmatrix.formats
 
 ROUNDS = 40
+SMALLEST_FLOAT32 = 2.0**-149
 TESTDATA = os.environ.get("GATEWAY_TESTDATA")
 PUBLIC_FILES = sorted(Path(TESTDATA, "dbc").glob("*.dbc")) if TESTDATA else []
 # Ids that no file uses.
@@ -86,8 +87,9 @@ def agrees(published, expected, signal):
         return published is expected
     single = signal.is_float and signal.size == 32
     if signal.factor != 1 or signal.offset != 0:
-        return published == pytest.approx(expected, rel=2e-7 if single else 1e-13,
-                                          abs=1e-13 * abs(float(signal.offset)))
+        # A float32 is scaled from its shortest decimal, which may be half a step away.
+        slack = 1e-13 * abs(float(signal.offset)) + SMALLEST_FLOAT32 * abs(float(signal.factor))
+        return published == pytest.approx(expected, rel=2e-7 if single else 1e-13, abs=slack)
     if single:
         return struct.pack("f", published) == struct.pack("f", expected)
     return (published if signal.is_float else int(published)) == expected
