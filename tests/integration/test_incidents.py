@@ -57,7 +57,8 @@ def test_record_shows_what_led_to_a_stop_and_what_followed(rig):
 
 
 def test_oldest_records_make_room_and_a_shutdown_saves_the_last(rig):
-    _, gateway, client = rig.vehicle()
+    base, gateway, client = rig.vehicle()
+    base.set(watchdog_ms=60000)
     folder(gateway).mkdir()
     for number in range(1, 111):
         (folder(gateway) / f"{number:06}-OLD.json").write_text("damaged")
