@@ -64,6 +64,7 @@ static void load_sections(struct config *config, struct node *root, const char *
 
     safety_load(config, root, &vehicle);
     node_finish(&vehicle);
+    vda5050_load(config, root);
 }
 
 struct config *config_load(const char *path, const char *profile_dir, struct report *report)

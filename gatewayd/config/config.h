@@ -35,6 +35,27 @@ struct publish_settings {
     nanos metrics;
 };
 
+/* What only the integrator knows. In SI units, and 0 if not given. */
+struct factsheet_settings {
+    const char *series;
+    const char *agv_class;
+    double max_load;
+    double length, width, height;
+    double acceleration, deceleration;
+};
+
+struct vda5050_settings {
+    const char *manufacturer; /* NULL if VDA 5050 is off */
+    const char *version;
+    const char *operating_mode;
+    bool odometry;
+    nanos state_interval;
+    nanos visualization_interval; /* 0 for none */
+    nanos warning_span;
+    struct factsheet_settings factsheet;
+    struct mqtt_settings mqtt;
+};
+
 /* What a rule watches. What it does is in the policy, at the same index. */
 struct rule {
     const char *name;
@@ -57,6 +78,7 @@ struct config {
     char *state_dir; /* NULL if there is no default either */
     struct mqtt_settings mqtt;
     struct publish_settings publish;
+    struct vda5050_settings vda5050;
     nanos max_age;
     bool require_stamp;
 

@@ -37,6 +37,9 @@ void buses_load(struct config *config, struct node *root, struct library *librar
 /* After the buses: what the vehicle and safety sections say about the devices. */
 void safety_load(struct config *config, struct node *root, struct node *vehicle);
 
+/* After all the other sections. */
+void vda5050_load(struct config *config, struct node *root);
+
 /* The device that `key` names. NULL if it is absent or mistaken, or its profile is. */
 const struct device *config_device_at(const struct config *config, struct node *node,
                                       const char *key);

@@ -134,6 +134,10 @@ bool command_check_stamp(const struct command *command, const struct context *co
     if (!stamped && context->config->require_stamp)
         return answer_refuse(answer, REFUSED_STALE,
                              "add \"ts\" (Unix time in ms), or \"tick\" from a recent state");
+    /* Limits and meanings may have changed since, and the memory of repeats is gone. */
+    if (stamped && *stamped_at < vehicle_reloaded_at(context->vehicle))
+        return answer_refuse(answer, REFUSED_STALE,
+                             "it was sent before the configuration was reloaded; send it again");
     return true;
 }
 

@@ -26,7 +26,7 @@ static void explain_mismatch(const struct request *request, struct answer *answe
     }
 }
 
-static void explain_failure(const struct request *request, const struct context *context,
+static void explain_failure(const struct request *request, struct vehicle *vehicle,
                             struct answer *answer)
 {
     const struct job *job = &request->job;
@@ -53,7 +53,7 @@ static void explain_failure(const struct request *request, const struct context 
                       job->room_found, job->room_needed);
         break;
     case JOB_STOPPED:
-        vehicle_check_motion(context->vehicle, answer);
+        vehicle_check_motion(vehicle, answer);
         if (answer->refusal == ACCEPTED)
             answer_refuse(answer, REFUSED_FAULTED, "a stop came before the command was through");
         break;
@@ -65,7 +65,7 @@ static void explain_failure(const struct request *request, const struct context 
     }
 }
 
-static json_t *read_values(const struct request *request, const struct context *context)
+static json_t *read_values(const struct request *request, struct vehicle *vehicle)
 {
     const struct profile *profile = request->job.device->profile;
     const json_t *names = json_object_get(request->command->payload, "points");
@@ -73,7 +73,7 @@ static json_t *read_values(const struct request *request, const struct context *
     json_t *bad = json_object();
     struct image image;
     image_init(&image, request->job.device, 0);
-    vehicle_copy_image(context->vehicle, &image);
+    vehicle_copy_image(vehicle, &image);
     for (size_t i = 0; i < (names ? json_array_size(names) : profile->point_count); i++) {
         const struct point *point =
             names ? profile_point(profile, json_string_value(json_array_get(names, i)))
@@ -86,7 +86,7 @@ static json_t *read_values(const struct request *request, const struct context *
     return json_pack("{s:o s:o}", "values", values, "bad", bad);
 }
 
-static void add_event(const struct request *request, const struct context *context,
+static void add_event(const struct request *request, struct vehicle *vehicle,
                       const struct answer *answer)
 {
     const struct command *command = request->command;
@@ -96,23 +96,22 @@ static void add_event(const struct request *request, const struct context *conte
     struct event event = {.type = request->action ? EVENT_ACTION : EVENT_WRITE,
                           .subject = request->job.device->name,
                           .ok = answer->refusal == ACCEPTED};
-    events_add(vehicle_events(context->vehicle), &event, command->source, "%s%s%s %.120s%s%s",
-               event.subject, request->action ? " " : "",
-               request->action ? request->action->name : "", text ? text : "{}",
-               event.ok ? "" : " failed: ", answer->message);
+    events_add(vehicle_events(vehicle), &event, command->source, "%s%s%s %.120s%s%s", event.subject,
+               request->action ? " " : "", request->action ? request->action->name : "",
+               text ? text : "{}", event.ok ? "" : " failed: ", answer->message);
     free(text);
 }
 
-void request_conclude(const struct request *request, const struct context *context,
+void request_conclude(const struct request *request, struct vehicle *vehicle,
                       struct conclusion *outcome)
 {
     const struct job *job = &request->job;
     outcome->ran = job->wrote;
     outcome->device = job->device;
     if (job->result != JOB_DONE)
-        explain_failure(request, context, &outcome->answer);
+        explain_failure(request, vehicle, &outcome->answer);
     else if (job->reads)
-        outcome->extra = read_values(request, context);
+        outcome->extra = read_values(request, vehicle);
     if (job->writes.count > 0 && job->started)
-        add_event(request, context, &outcome->answer);
+        add_event(request, vehicle, &outcome->answer);
 }

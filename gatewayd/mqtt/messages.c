@@ -11,8 +11,7 @@ json_t *message_number(double number)
                                                           : json_real(number);
 }
 
-/* Millionths are far below what any drive measures, and keep the message short. */
-static json_t *measurement(double number)
+json_t *message_measurement(double number)
 {
     return message_number(round(number * 1e6) / 1e6);
 }
@@ -48,19 +47,21 @@ json_t *message_state(const struct config *config, const struct snapshot *snapsh
                   status_name(snapshot->status), "errors", errors(config, &snapshot->alarms),
                   "driver", snapshot->has_driver ? snapshot->driver : NULL);
     json_object_set_new(state, "velocity",
-                        json_pack("{s:o s:o}", "linear", measurement(velocity.linear), "angular",
-                                  measurement(velocity.angular)));
+                        json_pack("{s:o s:o}", "linear", message_measurement(velocity.linear),
+                                  "angular", message_measurement(velocity.angular)));
     json_object_set_new(state, "wheels",
-                        json_pack("{s:o s:o}", "left_rpm", measurement(snapshot->wheels.left_rpm),
-                                  "right_rpm", measurement(snapshot->wheels.right_rpm)));
+                        json_pack("{s:o s:o}", "left_rpm",
+                                  message_measurement(snapshot->wheels.left_rpm), "right_rpm",
+                                  message_measurement(snapshot->wheels.right_rpm)));
     /* Rounding would carry pi out of its range. */
     json_object_set_new(state, "pose",
-                        json_pack("{s:o s:o s:o}", "x", measurement(snapshot->x), "y",
-                                  measurement(snapshot->y), "theta",
+                        json_pack("{s:o s:o s:o}", "x", message_measurement(snapshot->x), "y",
+                                  message_measurement(snapshot->y), "theta",
                                   message_number(trunc(snapshot->theta * 1e9) / 1e9)));
     json_object_set_new(state, "battery",
-                        json_pack("{s:o s:o}", "percent", measurement(snapshot->battery_percent),
-                                  "voltage", measurement(snapshot->battery_voltage)));
+                        json_pack("{s:o s:o}", "percent",
+                                  message_measurement(snapshot->battery_percent), "voltage",
+                                  message_measurement(snapshot->battery_voltage)));
     return state;
 }
 

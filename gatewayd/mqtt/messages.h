@@ -15,6 +15,8 @@ void message_add_point(json_t *values, json_t *bad, const struct image *image,
 
 /* null if it is not finite. */
 json_t *message_number(double number);
+/* In millionths, which are far below what any drive measures and keep the message short. */
+json_t *message_measurement(double number);
 
 /* Takes over `message`; the caller frees the text. `device` is the one it has values of, or NULL.
  */

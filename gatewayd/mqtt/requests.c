@@ -5,6 +5,8 @@
 #include "gatewayd/mqtt/arguments.h"
 #include "platform/memory.h"
 
+#define JOB_PATIENCE (2 * SECOND)
+
 static const char *text_of(const struct command *command, const char *key)
 {
     return json_string_value(json_object_get(command->payload, key));
@@ -172,6 +174,14 @@ struct request *request_action(const struct config *config, struct command *comm
                                struct answer *answer)
 {
     return create(config, command, plan_action, answer);
+}
+
+void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
+                    struct answer *answer)
+{
+    /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
+    request->job.start_by = clock_now() + (request->job.motion ? config->max_age : JOB_PATIENCE);
+    vehicle_submit(vehicle, &request->job, answer);
 }
 
 void request_destroy(struct request *request)

@@ -7,6 +7,9 @@ struct request {
     struct job job; /* first, so that the job that comes back is the request */
     struct command *command;
     const struct action *action; /* or NULL */
+    /* Set by a thread other than the MQTT thread, which calls it when the job has ended. */
+    void (*hand_back)(void *owner, struct request *request);
+    void *owner;
 };
 
 /* Each returns NULL after refusing. The request does not own the command. */
@@ -17,8 +20,12 @@ struct request *request_write(const struct config *config, struct command *comma
 struct request *request_action(const struct config *config, struct command *command,
                                struct answer *answer);
 
+/* To the supervisor and then the bus. If that is accepted, the request is theirs until it ends. */
+void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
+                    struct answer *answer);
+
 /* Once its job has ended. Adds the event of a write or an action. */
-void request_conclude(const struct request *request, const struct context *context,
+void request_conclude(const struct request *request, struct vehicle *vehicle,
                       struct conclusion *outcome);
 
 void request_destroy(struct request *request);

@@ -1,4 +1,4 @@
-/* The MQTT thread. It owns libmosquitto and the JSON, and may stall without delaying a deadline. */
+/* The MQTT thread. It may stall without delaying a deadline. It also starts and ends VDA 5050. */
 #pragma once
 
 #include "gatewayd/vehicle/latches.h"

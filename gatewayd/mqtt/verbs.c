@@ -12,7 +12,6 @@
 #define QUICK_TO_PARSE 2048
 #define ESTOP_SAVE_PATIENCE (500 * MILLISECOND)
 #define ESTOPS_WAITING_MAX 64
-#define JOB_PATIENCE (2 * SECOND)
 
 struct verb {
     const char *name;
@@ -197,9 +196,7 @@ static bool submit(struct verbs *verbs, struct request *request, nanos now, stru
     if (!always_runs &&
         !replies_remember(&verbs->replies, request->command, job->reads, now, answer))
         return false;
-    /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
-    job->start_by = now + (job->motion ? context->config->max_age : JOB_PATIENCE);
-    vehicle_submit(context->vehicle, job, answer);
+    request_submit(request, context->config, context->vehicle, answer);
     return answer->refusal == ACCEPTED;
 }
 
@@ -226,8 +223,12 @@ static void answer_ended_jobs(struct verbs *verbs)
 {
     for (struct job *job; (job = vehicle_take_job(verbs->context->vehicle));) {
         struct request *request = (struct request *)job;
+        if (request->hand_back) {
+            request->hand_back(request->owner, request);
+            continue;
+        }
         struct conclusion outcome = {0};
-        request_conclude(request, verbs->context, &outcome);
+        request_conclude(request, verbs->context->vehicle, &outcome);
         conclude(verbs,
                  job->reads        ? "read"
                  : request->action ? "action"

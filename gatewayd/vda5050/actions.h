@@ -1,0 +1,38 @@
+/* Carries out instant actions, under the same rules as our own commands. */
+#pragma once
+
+#include "gatewayd/vda5050/ledger.h"
+#include "gatewayd/vda5050/notices.h"
+#include "gatewayd/vda5050/pause.h"
+
+/* Between a device's name and its action's. No name holds one. */
+#define DEVICE_ACTION_SEPARATOR "/"
+
+struct actions {
+    const struct config *config;
+    struct vehicle *vehicle;
+    const struct wakeup *wakeup;
+    struct pause *pause;
+    struct ledger ledger;
+    struct notices notices;
+    bool factsheet_wanted;
+    bool driving; /* at the last actions_advance() */
+    nanos started_at;
+    nanos paused_at; /* when the newest startPause was sent, as far as we can tell */
+    size_t running;  /* jobs that are yet to be concluded */
+
+    pthread_mutex_t lock; /* of `ended`, which the MQTT thread fills */
+    struct job *ended;
+};
+
+/* Restores a pause. `wakeup` is signalled when actions_advance() has work. */
+void actions_init(struct actions *actions, const struct config *config, struct vehicle *vehicle,
+                  const struct wakeup *wakeup);
+
+/* Once the MQTT thread has handed back every job. */
+void actions_free(struct actions *actions);
+
+void actions_receive(struct actions *actions, const struct instants *instants, bool retained);
+
+/* Ends the actions that have run their course. */
+void actions_advance(struct actions *actions, bool driving);

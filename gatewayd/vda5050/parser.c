@@ -1,0 +1,127 @@
+#include "gatewayd/vda5050/parser.h"
+
+#include <string.h>
+
+#include "platform/text.h"
+
+const char *const instant_names[INSTANT_OTHER] = {"startPause", "stopPause", "cancelOrder",
+                                                  "stateRequest", "factsheetRequest"};
+
+static void complain(char problem[VDA_PROBLEM_SIZE], const char *text)
+{
+    if (!problem[0])
+        text_copy(problem, VDA_PROBLEM_SIZE, text);
+}
+
+/* A duplicate key is a problem, but the message may still hold a stop. */
+static json_t *load(const char *payload, size_t size, char problem[VDA_PROBLEM_SIZE])
+{
+    if (size == 0 || size > VDA_MESSAGE_BYTES_MAX) {
+        complain(problem, "a message must be a JSON object of at most 64 KiB");
+        return NULL;
+    }
+    json_error_t error;
+    json_t *root = json_loadb(payload, size, JSON_REJECT_DUPLICATES, &error);
+    if (root)
+        return root;
+    text_format(problem, VDA_PROBLEM_SIZE, "not valid JSON: %s", error.text);
+    return json_error_code(&error) == json_error_duplicate_key ? json_loadb(payload, size, 0, NULL)
+                                                               : NULL;
+}
+
+static const char *label_in(const json_t *object, const char *key)
+{
+    const json_t *label = json_object_get(object, key);
+    size_t length = json_string_length(label);
+    return length > 0 && length < VDA_ID_SIZE ? json_string_value(label) : NULL;
+}
+
+static enum instant_kind kind_of(const char *type)
+{
+    for (enum instant_kind kind = 0; type && kind < INSTANT_OTHER; kind++)
+        if (strcmp(instant_names[kind], type) == 0)
+            return kind;
+    return INSTANT_OTHER;
+}
+
+static const char *read_parameters(const json_t *list, json_t *parameters)
+{
+    if (list && !json_is_null(list) && !json_is_array(list))
+        return "actionParameters must be a list";
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const char *key = label_in(json_array_get(list, i), "key");
+        json_t *value = json_object_get(json_array_get(list, i), "value");
+        if (!key || !value)
+            return "each of actionParameters needs a key and a value";
+        if (json_object_get(parameters, key))
+            return "a key is given twice in actionParameters";
+        json_object_set(parameters, key, value);
+    }
+    return NULL;
+}
+
+static void read_action(struct instants *instants, const json_t *json)
+{
+    /* The 2.0 schema says actionName where its text says actionType. */
+    const char *type =
+        label_in(json, json_object_get(json, "actionType") ? "actionType" : "actionName");
+    const char *blocking = label_in(json, "blockingType");
+    struct instant instant = {.id = label_in(json, "actionId"),
+                              .type = type ? type : "",
+                              .kind = kind_of(type),
+                              .forbids_driving = !blocking || strcmp(blocking, "NONE") != 0};
+    if (!instant.id || instants->count == VDA_ACTIONS_MAX) {
+        complain(instants->problem, instant.id ? "a message holds at most 16 actions"
+                                               : "each action needs an actionId of 1 to 255 bytes");
+        instants->unlisted_pause |= instant.kind == INSTANT_START_PAUSE;
+        instants->unlisted_cancel |= instant.kind == INSTANT_CANCEL_ORDER;
+        return;
+    }
+    instant.parameters = json_object();
+    instant.problem =
+        type ? read_parameters(json_object_get(json, "actionParameters"), instant.parameters)
+             : "an action needs an actionType of 1 to 255 bytes";
+    instants->items[instants->count++] = instant;
+}
+
+void instants_parse(struct instants *instants, const char *payload, size_t size)
+{
+    *instants = (struct instants){0};
+    const json_t *root = instants->root = load(payload, size, instants->problem);
+    const json_t *stamp = json_object_get(root, "timestamp");
+    instants->stamp = stamp && !json_is_string(stamp)
+                          ? TIMESTAMP_INVALID
+                          : timestamp_parse(json_string_value(stamp), &instants->unix_ms);
+    /* Some fleet managers still use the key of version 1.1. */
+    const json_t *list = json_object_get(root, "actions");
+    if (json_array_size(list) == 0 && json_object_get(root, "instantActions"))
+        list = json_object_get(root, "instantActions");
+    if (!json_is_array(list))
+        complain(instants->problem, "\"actions\" must be a list");
+    for (size_t i = 0; i < json_array_size(list); i++)
+        read_action(instants, json_array_get(list, i));
+}
+
+void instants_free(struct instants *instants)
+{
+    for (size_t i = 0; i < instants->count; i++)
+        json_decref(instants->items[i].parameters);
+    json_decref(instants->root);
+}
+
+void order_outline_parse(struct order_outline *order, const char *payload, size_t size)
+{
+    *order = (struct order_outline){0};
+    json_t *root = load(payload, size, order->problem);
+    const char *id = label_in(root, "orderId");
+    const json_t *update = json_object_get(root, "orderUpdateId");
+    if (id)
+        text_copy(order->id, sizeof order->id, id);
+    if (json_is_integer(update))
+        text_format(order->update_id, sizeof order->update_id, "%" JSON_INTEGER_FORMAT,
+                    json_integer_value(update));
+    if (!id || !json_is_integer(update) || !json_is_array(json_object_get(root, "nodes")) ||
+        !json_is_array(json_object_get(root, "edges")))
+        complain(order->problem, "an order needs orderId, orderUpdateId, nodes and edges");
+    json_decref(root);
+}

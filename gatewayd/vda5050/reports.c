@@ -1,0 +1,116 @@
+#include "gatewayd/vda5050/reports.h"
+
+#include <math.h>
+
+#include "gatewayd/mqtt/messages.h"
+
+bool report_is_driving(const struct snapshot *snapshot)
+{
+    /* A fault's status hides that the wheels have yet to come to rest. */
+    bool faulted = snapshot->status == STATUS_E_STOPPED || snapshot->status == STATUS_ERROR;
+    bool turning = fabs(snapshot->wheels.left_rpm) >= 1 || fabs(snapshot->wheels.right_rpm) >= 1;
+    return snapshot->status == STATUS_MOVING || (faulted && turning);
+}
+
+static json_t *error(const char *type, bool fatal, const char *description)
+{
+    return json_pack("{s:s s:s s:s}", "errorType", type, "errorLevel", fatal ? "FATAL" : "WARNING",
+                     "errorDescription", description);
+}
+
+static json_t *errors(const struct config *config, const struct snapshot *snapshot,
+                      const struct notices *notices)
+{
+    json_t *list = json_array();
+    for (int cause = 0; cause < snapshot->alarms.count; cause++) {
+        const struct alarm *alarm = &snapshot->alarms.causes[cause];
+        if (alarm->active && cause != CAUSE_PAUSED)
+            json_array_append_new(list,
+                                  error(config_cause_name(config, cause),
+                                        policy_blocks(&config->policy, cause), alarm->message));
+    }
+    if (!isfinite(snapshot->battery_percent))
+        json_array_append_new(list, error("BATTERY_UNKNOWN", false,
+                                          "the battery level is unknown; batteryCharge shows 0"));
+    for (enum notice notice = 0; notice < NOTICES; notice++)
+        if (notices->errors[notice])
+            json_array_append(list, notices->errors[notice]);
+    return list;
+}
+
+/* The format has no null, so what is unknown is left out. */
+static json_t *if_known(double number)
+{
+    return isfinite(number) ? message_measurement(number) : NULL;
+}
+
+static json_t *battery(const struct snapshot *snapshot)
+{
+    double percent = isfinite(snapshot->battery_percent) ? snapshot->battery_percent : 0;
+    return json_pack("{s:o s:o* s:b}", "batteryCharge", message_measurement(percent),
+                     "batteryVoltage", if_known(snapshot->battery_voltage), "charging", false);
+}
+
+static json_t *safety(const struct alarms *alarms)
+{
+    const char *estop = alarms->causes[CAUSE_DEVICE_ESTOP].active ? "MANUAL"
+                        : alarms->causes[CAUSE_ESTOP].active      ? "REMOTE"
+                                                                  : "NONE";
+    return json_pack("{s:s s:b}", "eStop", estop, "fieldViolation", false);
+}
+
+static json_t *velocity(const struct config *config, const struct snapshot *snapshot)
+{
+    struct velocity measured = geometry_velocity(&config->policy.geometry, snapshot->wheels);
+    if (!isfinite(measured.linear + measured.angular))
+        return NULL;
+    return json_pack("{s:o s:i s:o}", "vx", message_measurement(measured.linear), "vy", 0, "omega",
+                     message_measurement(measured.angular));
+}
+
+/* Odometry is no place on a map, and says so. */
+static json_t *position(const struct config *config, const struct snapshot *snapshot)
+{
+    if (!config->vda5050.odometry || !isfinite(snapshot->x + snapshot->y + snapshot->theta))
+        return NULL;
+    return json_pack("{s:o s:o s:o s:s s:b}", "x", message_measurement(snapshot->x), "y",
+                     message_measurement(snapshot->y), "theta",
+                     message_number(trunc(snapshot->theta * 1e6) / 1e6), "mapId", "odom",
+                     "positionInitialized", false);
+}
+
+json_t *report_visualization(const struct config *config, const struct snapshot *snapshot)
+{
+    return json_pack("{s:o* s:o*}", "agvPosition", position(config, snapshot), "velocity",
+                     velocity(config, snapshot));
+}
+
+json_t *report_state(const struct config *config, const struct snapshot *snapshot,
+                     const struct actions *actions)
+{
+    /* To repeat an order's id here would be to accept it. */
+    json_t *state =
+        json_pack("{s:s s:i s:s s:i s:[] s:[]}", "orderId", "", "orderUpdateId", 0, "lastNodeId",
+                  "", "lastNodeSequenceId", 0, "nodeStates", "edgeStates");
+    json_object_update_new(state, report_visualization(config, snapshot));
+    json_object_update_new(
+        state, json_pack("{s:b s:b s:s s:o s:o s:o s:o}", "driving", report_is_driving(snapshot),
+                         "paused", snapshot->alarms.causes[CAUSE_PAUSED].active, "operatingMode",
+                         config->vda5050.operating_mode, "actionStates",
+                         ledger_states(&actions->ledger), "batteryState", battery(snapshot),
+                         "errors", errors(config, snapshot, &actions->notices), "safetyState",
+                         safety(&snapshot->alarms)));
+    return state;
+}
+
+char *report_text(const struct config *config, uint32_t header_id, json_t *body)
+{
+    char timestamp[TIMESTAMP_SIZE];
+    timestamp_format(clock_unix_ms(), timestamp);
+    json_t *message =
+        json_pack("{s:I s:s s:s s:s s:s}", "headerId", (json_int_t)header_id, "timestamp",
+                  timestamp, "version", config->vda5050.version, "manufacturer",
+                  config->vda5050.manufacturer, "serialNumber", config->vehicle_id);
+    json_object_update_new(message, body);
+    return message_text(message, NULL);
+}

@@ -1,0 +1,204 @@
+#include "gatewayd/vda5050/vda5050.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/mqtt/broker.h"
+#include "gatewayd/vda5050/reports.h"
+#include "platform/memory.h"
+#include "platform/thread.h"
+
+/* Short, since a reload waits for it. */
+#define GOODBYE_PATIENCE (200 * MILLISECOND)
+
+enum topic {
+    TOPIC_CONNECTION,
+    TOPIC_STATE,
+    TOPIC_VISUALIZATION,
+    TOPIC_FACTSHEET,
+    TOPICS
+};
+
+static const struct outbound topics[TOPICS] = {
+    {.topic = "connection", .qos = 1, .retain = true},
+    {.topic = "state"},
+    {.topic = "visualization"},
+    {.topic = "factsheet", .retain = true},
+};
+
+struct vda5050 {
+    const struct config *config;
+    struct vehicle *vehicle;
+    struct broker *broker;
+    struct wakeup wakeup;
+    pthread_t thread;
+    atomic_bool ending;
+    struct actions actions;
+    struct snapshot snapshot;
+
+    uint32_t header_ids[TOPICS];
+    uint64_t published_changes;
+    bool published_driving;
+    nanos state_at;
+    nanos state_by;
+    nanos visualization_by;
+};
+
+static void publish(struct vda5050 *vda, enum topic topic, json_t *body)
+{
+    struct outbound outbound = topics[topic];
+    char *text = report_text(vda->config, vda->header_ids[topic]++, body);
+    outbound.text = text;
+    broker_publish(vda->broker, outbound);
+    free(text);
+}
+
+static json_t *connection(const char *state)
+{
+    return json_pack("{s:s}", "connectionState", state);
+}
+
+/* It follows the ONLINE that this connection will begin with. */
+static char *compose_will(void *context)
+{
+    const struct vda5050 *vda = context;
+    return report_text(vda->config, vda->header_ids[TOPIC_CONNECTION] + 1,
+                       connection("CONNECTIONBROKEN"));
+}
+
+static void on_connected(void *context)
+{
+    struct vda5050 *vda = context;
+    publish(vda, TOPIC_CONNECTION, connection("ONLINE"));
+    vda->actions.factsheet_wanted = true;
+    vda->state_by = 0;
+}
+
+static void on_received(void *context, struct inbound *inbound)
+{
+    struct vda5050 *vda = context;
+    return_address_free(&inbound->return_address);
+    if (strcmp(inbound->verb, "order") == 0) {
+        struct order_outline order;
+        order_outline_parse(&order, inbound->payload, inbound->size);
+        notices_reject_order(&vda->actions.notices, &order, clock_now());
+    } else {
+        struct instants instants;
+        instants_parse(&instants, inbound->payload, inbound->size);
+        actions_receive(&vda->actions, &instants, inbound->retained);
+        instants_free(&instants);
+    }
+}
+
+static uint64_t count_changes(const struct vda5050 *vda)
+{
+    return vda->snapshot.version + vda->actions.ledger.version + vda->actions.notices.version;
+}
+
+static void publish_state(struct vda5050 *vda, nanos now)
+{
+    /* First, since the state may say that the request for it is finished. */
+    if (vda->actions.factsheet_wanted)
+        publish(vda, TOPIC_FACTSHEET, report_factsheet(vda->config));
+    vda->actions.factsheet_wanted = false;
+    publish(vda, TOPIC_STATE, report_state(vda->config, &vda->snapshot, &vda->actions));
+    vda->published_changes = count_changes(vda);
+    vda->published_driving = vda->actions.driving;
+    vda->state_at = now;
+    vda->state_by = now + vda->config->vda5050.state_interval;
+}
+
+/* Returns when something is next due. */
+static nanos publish_due(struct vda5050 *vda, nanos now)
+{
+    nanos interval = vda->config->vda5050.visualization_interval;
+    if (count_changes(vda) != vda->published_changes ||
+        vda->actions.driving != vda->published_driving)
+        vda->state_by = earlier(vda->state_by, vda->state_at + VDA_STEP);
+    if (now >= vda->state_by)
+        publish_state(vda, now);
+    if (interval && now >= vda->visualization_by) {
+        publish(vda, TOPIC_VISUALIZATION, report_visualization(vda->config, &vda->snapshot));
+        vda->visualization_by = now + interval;
+    }
+    return earlier(vda->state_by, interval ? vda->visualization_by : NEVER);
+}
+
+static void look(struct vda5050 *vda)
+{
+    vehicle_snapshot(vda->vehicle, &vda->snapshot);
+    actions_advance(&vda->actions, report_is_driving(&vda->snapshot));
+}
+
+static void say_goodbye(struct vda5050 *vda)
+{
+    nanos deadline = clock_now() + GOODBYE_PATIENCE;
+    for (look(vda); vda->actions.running > 0 && clock_now() < deadline; look(vda))
+        wakeup_wait(&vda->wakeup, -1, 0, deadline);
+    publish_state(vda, clock_now());
+    publish(vda, TOPIC_CONNECTION, connection("OFFLINE"));
+    while (broker_is_up(vda->broker) && broker_unacknowledged(vda->broker) > 0 &&
+           clock_now() < deadline)
+        broker_run(vda->broker, &vda->wakeup, deadline);
+}
+
+static void *run(void *argument)
+{
+    struct vda5050 *vda = argument;
+    while (!vda->ending) {
+        look(vda);
+        nanos now = clock_now();
+        nanos due = broker_is_ready(vda->broker) ? publish_due(vda, now) : NEVER;
+        broker_run(vda->broker, &vda->wakeup, earlier(due, now + VDA_STEP));
+    }
+    say_goodbye(vda);
+    return NULL;
+}
+
+struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehicle)
+{
+    if (!config->vda5050.manufacturer) {
+        pause_ignore(config, vehicle);
+        return NULL;
+    }
+    struct vda5050 *vda = memory_new(1, sizeof *vda);
+    struct broker_listener listener = {
+        .link = "vda5050",
+        .inbox = "",
+        .verbs = {"instantActions", "order"},
+        .will_topic = topics[TOPIC_CONNECTION].topic,
+        .will = compose_will,
+        .connected = on_connected,
+        .received = on_received,
+        .context = vda,
+    };
+    vda->config = config;
+    vda->vehicle = vehicle;
+    vda->broker = broker_create(&config->vda5050.mqtt, &listener, vehicle_events(vehicle));
+    wakeup_open(&vda->wakeup);
+    alarms_init(&vda->snapshot.alarms, &config->policy);
+    actions_init(&vda->actions, config, vehicle, &vda->wakeup);
+    vda->thread = thread_start("vda5050", run, vda);
+    return vda;
+}
+
+void vda5050_end(struct vda5050 *vda)
+{
+    if (!vda)
+        return;
+    vda->ending = true;
+    wakeup_signal(&vda->wakeup);
+}
+
+void vda5050_destroy(struct vda5050 *vda)
+{
+    if (!vda)
+        return;
+    pthread_join(vda->thread, NULL);
+    actions_free(&vda->actions);
+    alarms_free(&vda->snapshot.alarms);
+    wakeup_close(&vda->wakeup);
+    broker_destroy(vda->broker);
+    free(vda);
+}
