@@ -1,7 +1,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(explore ${sources})
 target_link_libraries(explore PRIVATE gateway)
-set_target_properties(explore PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+set_target_properties(explore PROPERTIES RUNTIME_OUTPUT_DIRECTORY .)
 
 add_test(NAME explore_singles COMMAND explore 1)
 if(NOT GATEWAY_SANITIZE)
