@@ -104,16 +104,17 @@ void login_refused(struct login *login, int code)
     bool unknown = code == CONNACK_REFUSED_BAD_USERNAME_PASSWORD ||
                    code == CONNACK_REFUSED_NOT_AUTHORIZED ||
                    code == MQTT_RC_BAD_USERNAME_OR_PASSWORD || code == MQTT_RC_NOT_AUTHORIZED;
+    const char *said = code >= MQTT_RC_UNSPECIFIED ? mosquitto_reason_string(code)
+                                                   : mosquitto_connack_string(code);
     if (unknown && login->settings->password_file)
         text_format(login->problem, sizeof login->problem,
-                    "wrong password, or the broker has no user \"%.64s\"", username);
+                    "wrong password, or the broker has no user \"%.64s\" (%s)", username, said);
     else if (unknown)
         text_format(login->problem, sizeof login->problem,
-                    "the broker wants a user name and a password");
+                    "the broker wants a user name and a password (%s)", said);
     else
         text_format(login->problem, sizeof login->problem, "the broker refused the connection: %s",
-                    code >= MQTT_RC_UNSPECIFIED ? mosquitto_reason_string(code)
-                                                : mosquitto_connack_string(code));
+                    said);
 }
 
 const char *login_problem(const struct login *login)

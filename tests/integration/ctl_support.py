@@ -23,7 +23,8 @@ def command_line(port, *arguments):
 
 def environment(**values):
     """Keeps a developer's own settings from sending test commands to a real vehicle."""
-    names = ("HOST", "PORT", "PREFIX", "VEHICLE")
+    names = ("HOST", "PORT", "PREFIX", "VEHICLE", "USERNAME", "PASSWORD_FILE", "CA_FILE",
+             "CERT_FILE", "KEY_FILE")
     return {f"GATEWAYCTL_{name}": str(values.get(name, "")) for name in names}
 
 

@@ -8,9 +8,11 @@ import time
 import pytest
 from cryptography.hazmat.primitives.serialization import BestAvailableEncryption
 
+from ctl_support import command_line, environment
 from harness import ESTOP, now, vehicle_config, wait_for
 from harness.client import Client
 from harness.port import HOST
+from harness.process import run
 from harness.secured import Certificate, password_of, start_broker, write_accounts
 from harness.waiting import TIMEOUT
 
@@ -118,6 +120,29 @@ def test_gateway_names_the_cause_of_each_failure(rig, doors):
     assert doors.client.bodies("status") == []
 
 
+def ctl(mqtt, *arguments):
+    """Runs gatewayctl with the options that match a gateway's settings."""
+    options = ["--tls"] if mqtt["tls"] == {} else []
+    for key, value in (mqtt | mqtt["tls"]).items():
+        if key not in ("port", "tls"):
+            options += ["--no-verify"] if key == "verify" else ["--" + key.replace("_", "-"), value]
+    return run(*command_line(mqtt["port"], *options, *arguments), env=environment())
+
+
+def test_gatewayctl_has_the_same_options_and_names_the_same_causes(rig, doors):
+    rig.configure(vehicle_config(rig.port(), mqtt={"port": doors.ports["plain"]})).start(
+        doors.client)
+    for mqtt in doors.ways_in():
+        result = ctl(mqtt, "--vehicle", "agv1", "stop")
+        assert result.returncode == 0, result
+    for mqtt, cause in doors.failures():
+        result = ctl(mqtt, "status")
+        assert result.returncode == 1 and cause in result.stderr, result
+    for mistake in (["--password", "hunter2"], ["--pass=hunter2"], ["--key-file", "x"]):
+        result = ctl(doors.mqtt("password", username="agv1"), *mistake, "status")
+        assert result.returncode == 2 and "hunter2" not in result.stderr
+
+
 def test_credential_is_read_at_each_attempt_and_never_needed_to_stop(rig, doors):
     base, secret = rig.simulator(), rig.directory / "mqtt"
     config = vehicle_config(base.port, mqtt=doors.mqtt("password", password="credential:mqtt"))
@@ -172,13 +197,17 @@ def test_name_is_sent_and_an_estop_at_the_end_of_a_tls_record_is_heard_at_once(r
     context.load_cert_chain(certificate.path, certificate.key_path)
     context.sni_callback = lambda _socket, name, _context: names.append(name)
     port, base = rig.port(), rig.simulator()
-    listener = rig.adopt(socket.create_server((HOST, port)))
+    # A full queue keeps the gateway's TCP connection pending, as any real network does.
+    listener = rig.adopt(socket.create_server((HOST, port), backlog=0))
+    rig.adopt(socket.create_connection((HOST, port)))
     listener.settimeout(TIMEOUT)
     mqtt = {"port": port, "protocol": "3.1.1", "keepalive_s": 600, "publish": {
         "state_ms": 30000, "devices_ms": 60000, "metrics_ms": 60000},
         "tls": {"ca_file": str(authority.path), "server_name": "broker.test"}}
     gateway = rig.configure(vehicle_config(base.port, mqtt=mqtt, commands={"max_age_ms": 60000}))
     gateway.launch()
+    base.wait_polls(3)
+    listener.accept()[0].close()
     with context.wrap_socket(listener.accept()[0], server_side=True) as peer:
         peer.recv(4096)
         peer.sendall(packet(0x20, b"\0\0"))

@@ -21,6 +21,9 @@
 
 struct connection {
     struct mosquitto *client;
+    const struct broker *broker;
+    struct login login;
+    bool hung_up; /* before it accepted us */
     int connack;
     int error;        /* libmosquitto's first */
     int system_error; /* the errno behind it */
@@ -34,7 +37,10 @@ struct connection {
 static void on_connect(struct mosquitto *client, void *context, int reason)
 {
     (void)client;
-    ((struct connection *)context)->connack = reason;
+    struct connection *connection = context;
+    connection->connack = reason;
+    if (reason != 0)
+        login_refused(&connection->login, reason);
 }
 
 static void on_message(struct mosquitto *client, void *context,
@@ -84,6 +90,8 @@ static void check(struct connection *connection, int result)
         return;
     connection->error = result;
     connection->system_error = result == MOSQ_ERR_ERRNO ? errno : 0;
+    connection->hung_up = connection->connack == NO_CONNACK &&
+                          login_failed(&connection->login, result, connection->system_error);
 }
 
 static const char *explain_error(const struct connection *connection)
@@ -102,13 +110,13 @@ static enum arrival pump(struct connection *connection, nanos deadline)
 {
     struct mosquitto *client = connection->client;
     struct pollfd watched[] = {
-        {mosquitto_socket(client), mosquitto_want_write(client) ? POLLIN | POLLOUT : POLLIN},
+        {mosquitto_socket(client), login_events(client)},
         {connection->input, POLLIN},
     };
-    if (!interrupt_poll(watched, earlier(deadline, clock_now() + SECOND)))
+    nanos now = clock_now();
+    if (!interrupt_poll(watched, login_has_input(client) ? now : earlier(deadline, now + SECOND)))
         return ARRIVAL_INTERRUPT;
-    if (watched[0].revents & ~POLLOUT)
-        check(connection, mosquitto_loop_read(client, 1));
+    check(connection, login_read(&connection->login, client, watched[0].revents));
     if (!connection->error && mosquitto_want_write(client))
         check(connection, mosquitto_loop_write(client, 1));
     check(connection, mosquitto_loop_misc(client));
@@ -132,14 +140,19 @@ static struct mosquitto *new_client(struct connection *connection, int protocol)
     return client;
 }
 
-static bool attempt(struct connection *connection, const struct broker *address, int protocol,
+static bool attempt(struct connection *connection, const char *address, int protocol,
                     nanos deadline)
 {
+    const struct broker *broker = connection->broker;
     mosquitto_destroy(connection->client);
+    login_end(&connection->login);
+    connection->hung_up = false;
     connection->connack = NO_CONNACK;
     connection->error = connection->system_error = 0;
     connection->client = new_client(connection, protocol);
-    check(connection, mosquitto_connect_async(connection->client, address->host, (int)address->port,
+    if (!login_begin(&connection->login, &broker->login, broker->host, connection->client))
+        return false;
+    check(connection, mosquitto_connect_async(connection->client, address, (int)broker->port,
                                               KEEPALIVE_SECONDS));
     while (!connection->error && connection->connack == NO_CONNACK && clock_now() < deadline)
         pump(connection, deadline);
@@ -149,34 +162,28 @@ static bool attempt(struct connection *connection, const struct broker *address,
 /* An old broker either refuses the version or just hangs up. */
 static bool may_lack_mqtt5(const struct connection *connection)
 {
-    if (connection->connack != NO_CONNACK)
-        return connection->connack == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION;
-    return connection->error &&
-           (!connection->system_error || connection->system_error == ECONNRESET);
+    return connection->hung_up || connection->connack == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION;
 }
 
-static bool connect_to(struct connection *connection, const struct addrinfo *found, long port,
-                       nanos deadline)
+static bool connect_to(struct connection *connection, const struct addrinfo *found, nanos deadline)
 {
     char host[NI_MAXHOST] = "";
     getnameinfo(found->ai_addr, found->ai_addrlen, host, sizeof host, NULL, 0, NI_NUMERICHOST);
-    struct broker address = {host, port};
-    if (attempt(connection, &address, MQTT_PROTOCOL_V5, deadline))
+    if (attempt(connection, host, MQTT_PROTOCOL_V5, deadline))
         return true;
-    return may_lack_mqtt5(connection) &&
-           attempt(connection, &address, MQTT_PROTOCOL_V311, deadline);
+    return may_lack_mqtt5(connection) && attempt(connection, host, MQTT_PROTOCOL_V311, deadline);
 }
 
 /* libmosquitto would stay with the first address, so each gets its share of the time here. */
-static bool connect_to_any(struct connection *connection, const struct addrinfo *found, long port,
+static bool connect_to_any(struct connection *connection, const struct addrinfo *found,
                            nanos deadline)
 {
     int left = 0;
     for (const struct addrinfo *each = found; each; each = each->ai_next)
         left++;
-    for (; left > 0 && connection->connack == NO_CONNACK; found = found->ai_next, left--) {
+    for (; left > 0 && !login_problem(&connection->login); found = found->ai_next, left--) {
         nanos now = clock_now();
-        if (connect_to(connection, found, port, now + (deadline - now) / left))
+        if (connect_to(connection, found, now + (deadline - now) / left))
             return true;
     }
     return false;
@@ -207,15 +214,13 @@ static struct addrinfo *resolve(const char *host, nanos timeout)
 
 static void fail_to_connect(const struct connection *connection, const struct broker *broker)
 {
-    if (connection->connack == NO_CONNACK)
+    const char *problem = login_problem(&connection->login);
+    if (problem)
+        failure_set("no_broker", "cannot log in at %s:%ld: %s", broker->host, broker->port,
+                    problem);
+    else
         failure_set("no_broker", "no broker at %s:%ld: %s", broker->host, broker->port,
                     explain_error(connection));
-    else
-        failure_set("no_broker", "the broker at %s:%ld refused the connection: %s", broker->host,
-                    broker->port,
-                    connection->connack >= FIRST_ERROR_REASON
-                        ? mosquitto_reason_string(connection->connack)
-                        : mosquitto_connack_string(connection->connack));
 }
 
 struct connection *connection_open(const struct broker *broker, nanos timeout)
@@ -226,8 +231,9 @@ struct connection *connection_open(const struct broker *broker, nanos timeout)
         return NULL;
     mosquitto_lib_init();
     struct connection *connection = memory_new(1, sizeof *connection);
-    *connection = (struct connection){.connack = NO_CONNACK, .input = -1, .inbox = json_array()};
-    bool connected = connect_to_any(connection, found, broker->port, deadline);
+    *connection = (struct connection){
+        .broker = broker, .connack = NO_CONNACK, .input = -1, .inbox = json_array()};
+    bool connected = connect_to_any(connection, found, deadline);
     freeaddrinfo(found);
     if (connected)
         return connection;
@@ -243,6 +249,7 @@ void connection_close(struct connection *connection)
     if (connection->connack == 0)
         mosquitto_disconnect(connection->client);
     mosquitto_destroy(connection->client);
+    login_end(&connection->login);
     mosquitto_lib_cleanup();
     json_decref(connection->delivered);
     json_decref(connection->inbox);

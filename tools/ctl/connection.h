@@ -2,6 +2,7 @@
 #pragma once
 
 #include "platform/clock.h"
+#include "platform/login.h"
 
 #include <jansson.h>
 #include <stdbool.h>
@@ -9,6 +10,7 @@
 struct broker {
     const char *host;
     long port;
+    struct login_settings login;
 };
 
 enum qos {

@@ -103,6 +103,7 @@ static const struct kind TTL = {parse_ttl, "whole milliseconds from 50 to 60000"
 static const struct kind FLAG = {parse_flag, "no value"};
 
 #define FIELD(name) offsetof(struct options, name)
+#define TLS_FIELD(name) FIELD(broker.login.tls.name)
 
 static const struct row {
     const char *name;
@@ -131,8 +132,23 @@ static const struct row {
     {"all", NULL, &FLAG, FIELD(all), OPTIONS_INCIDENTS, "show each entry, instead of folding runs"},
     {"host", "HOST", &TEXT, FIELD(broker.host), OPTIONS_BROKER, "the broker", "127.0.0.1",
      "GATEWAYCTL_HOST"},
-    {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_BROKER, "its port", "1883",
-     "GATEWAYCTL_PORT"},
+    {"port", "PORT", &PORT, FIELD(broker.port), OPTIONS_BROKER,
+     "its port (default: 1883, or 8883 with TLS)", NULL, "GATEWAYCTL_PORT"},
+    {"username", "NAME", &TEXT, FIELD(broker.login.username), OPTIONS_BROKER, "for the broker",
+     NULL, "GATEWAYCTL_USERNAME"},
+    {"password-file", "PATH", &PATH, FIELD(broker.login.password_file), OPTIONS_BROKER,
+     "holds the password", NULL, "GATEWAYCTL_PASSWORD_FILE"},
+    {"tls", NULL, &FLAG, TLS_FIELD(enabled), OPTIONS_BROKER, "use TLS, which the next five imply"},
+    {"ca-file", "PATH", &PATH, TLS_FIELD(ca_file), OPTIONS_BROKER, "the authorities to trust", NULL,
+     "GATEWAYCTL_CA_FILE"},
+    {"cert-file", "PATH", &PATH, TLS_FIELD(cert_file), OPTIONS_BROKER, "a client certificate", NULL,
+     "GATEWAYCTL_CERT_FILE"},
+    {"key-file", "PATH", &PATH, TLS_FIELD(key_file), OPTIONS_BROKER, "its key", NULL,
+     "GATEWAYCTL_KEY_FILE"},
+    {"server-name", "NAME", &TEXT, TLS_FIELD(server_name), OPTIONS_BROKER,
+     "the name in the broker's certificate (default: the host)"},
+    {"no-verify", NULL, &FLAG, TLS_FIELD(unverified), OPTIONS_BROKER,
+     "accept any certificate, even an impostor's"},
     {"prefix", "PREFIX", &TOPIC, FIELD(prefix), OPTIONS_BROKER, "topic prefix", "agv",
      "GATEWAYCTL_PREFIX"},
     {"vehicle", "ID", &NAME, FIELD(vehicle), OPTIONS_BROKER, "needed if there are several", NULL,
@@ -180,6 +196,12 @@ static void add_word(struct options *options, char *word)
 
 static bool take(struct options *options, int found, const char *argument)
 {
+    /* getopt would take it for --password-file, and the error would then print the password. */
+    if (found >= FIRST_ROW && rows[found - FIRST_ROW].field == FIELD(broker.login.password_file) &&
+        strncmp(argument, "--password-", strlen("--password-")) != 0) {
+        output_note("a password does not belong on a command line; use --password-file");
+        return false;
+    }
     if (found >= FIRST_ROW) {
         const struct row *row = &rows[found - FIRST_ROW];
         options->given |= bit_of(row);
@@ -194,6 +216,23 @@ static bool take(struct options *options, int found, const char *argument)
     else
         output_note("unknown option '%s'; see gatewayctl --help", argument);
     return found == OPERAND || found == 'h';
+}
+
+static bool complete_login(struct broker *broker)
+{
+    struct tls_settings *tls = &broker->login.tls;
+    tls->enabled |= tls->ca_file || tls->cert_file || tls->server_name || tls->unverified;
+    if (!broker->port)
+        broker->port = login_default_port(&broker->login);
+    if (broker->login.password_file && !broker->login.username)
+        output_note("--password-file needs --username");
+    else if (!tls->cert_file != !tls->key_file)
+        output_note("a client certificate needs both --cert-file and --key-file");
+    else if (tls->unverified && tls->ca_file)
+        output_note("--no-verify would ignore --ca-file; give only one");
+    else
+        return true;
+    return false;
 }
 
 bool options_parse(struct options *options, int argc, char **argv)
@@ -223,7 +262,7 @@ bool options_parse(struct options *options, int argc, char **argv)
         options->help = true;
         options->command = options->operand_count ? options->operands[0] : NULL;
     }
-    return true;
+    return options->help || complete_login(&options->broker);
 }
 
 static bool belongs(const struct row *row, unsigned groups)
