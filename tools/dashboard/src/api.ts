@@ -32,7 +32,13 @@ const Quantity = v.object({
   default: v.optional(value, null),
 });
 const Parameter = v.object({ ...Quantity.entries, fields: v.optional(named(Quantity)) });
-const Point = v.object({ ...Quantity.entries, access: v.string(), writable: v.boolean(), motion: v.boolean() });
+const Point = v.object({
+  ...Quantity.entries,
+  access: v.string(),
+  poll_ms: number,
+  writable: v.boolean(),
+  motion: v.boolean(),
+});
 const Action = v.object({ description: text, motion: v.boolean(), allowed: v.boolean(), params: named(Parameter) });
 const Device = v.object({
   profile: v.string(),
@@ -116,6 +122,7 @@ export const Reply = v.object({
   message: v.optional(v.string()),
   limited: v.optional(v.boolean()),
   cannot_stop: v.optional(v.array(v.string())),
+  values: v.optional(named(value)),
   incidents: v.optional(v.array(Summary)),
   incident: v.optional(Incident),
 });

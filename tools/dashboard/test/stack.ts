@@ -27,7 +27,7 @@ interface Options {
   vehicles?: number;
   /** The page has to log in as `viewer`, who may only read and stop. */
   login?: boolean;
-  /** Gives agv1 a `motor` and a `dish`. */
+  /** Gives agv1 a `motor`, a `dish` and a `board`. */
   equipment?: boolean;
 }
 
@@ -66,7 +66,7 @@ export class Stack {
     const ids = Array.from({ length: vehicles }, (_, index) => `agv${index + 1}`);
     const [port, buses] = await Promise.all([this.startBroker(login), this.startSimulator(ids, equipment)]);
     for (const id of ids) {
-      const own = buses.filter(({ name }) => name === id || (id === "agv1" && name === "rs485"));
+      const own = buses.filter(({ name }) => name === id || (id === "agv1" && !name.startsWith("agv")));
       this.startGateway(id, port, own);
     }
     await until(() => this.ready.size === vehicles, () => `the vehicles to be ready:\n${this.log}`);
@@ -132,7 +132,10 @@ export class Stack {
 
   private async startSimulator(ids: string[], equipment: boolean): Promise<Bus[]> {
     const words = ids.map((id) => `--bus modbus-tcp name=${id} --device agv-base name=${id} watchdog_ms=0`);
-    if (equipment) words.push("--bus modbus-rtu-tcp name=rs485 --device axdr name=motor --device antenna name=dish");
+    if (equipment) {
+      words.push("--bus modbus-rtu-tcp name=rs485 --device axdr name=motor --device antenna name=dish");
+      words.push(`--bus serial7e name=uart path=${this.folder}/uart --device magni name=board`);
+    }
     const simulator = this.run(`${BUILD}/bin/gateway-sim`, "run", "-c", "0", ...words.join(" ").split(" "));
     let line = "";
     createInterface(simulator.stdout).once("line", (first) => (line = first));

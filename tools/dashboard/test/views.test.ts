@@ -68,6 +68,13 @@ test("devices are read, set and run from their descriptions; an incident is plot
     assert.equal(stack.commands.filter(({ topic }) => topic.endsWith("/write")).length, 1);
     await sees(page.getByLabel("Bus health"), /rs485\s+up[^]*dish\s+online/);
 
+    const board = page.getByLabel("board", { exact: true });
+    const unpolled = board.locator("tr", { hasText: "Identifies the robot" });
+    await board.locator("summary").click();
+    await sees(unpolled, /unread/);
+    await pressButton(board, "Read all now");
+    await sees(unpolled, /\d, at \d\d:/);
+
     await dish.locator("summary").click();
     const move = dish.getByRole("form", { name: "move_absolute" });
     await move.getByLabel("axis").selectOption({ label: "azimuth" });

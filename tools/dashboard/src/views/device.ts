@@ -1,9 +1,9 @@
 // One device: its points, the ones that can be set, and its actions, all as `describe` lists them.
-import type { Action, Device, Point, Readings } from "../api";
+import type { Action, Device, Point, Readings, Value } from "../api";
 import { button, el, form, show, table, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import { record, type Sample, type Vehicle } from "../vehicle";
-import { range, reading, UNKNOWN } from "../words";
+import { clock, range, reading, UNKNOWN } from "../words";
 import { field, fields, Result } from "./fields";
 import { Plot } from "./plot";
 
@@ -13,6 +13,8 @@ export class DeviceView implements View {
   readonly element: HTMLDetailsElement;
   private readonly link = el("span", { class: "pill" });
   private readonly cells = new Map<string, { point: Point; cell: HTMLElement }>();
+  /** A point that is not polled goes stale at once, so the last `read` is shown with its time. */
+  private lastRead: { time: string; values: Record<string, Value> } | undefined;
   private plotted: { name: string; plot: Plot; history: Sample[]; row: HTMLElement; toggle: HTMLElement } | undefined;
 
   constructor(
@@ -28,7 +30,7 @@ export class DeviceView implements View {
       "details", { class: "card device", "aria-label": name },
       el("summary", {}, el("h2", {}, name), el("span", { class: "hint" }, `${device.description ?? device.profile} · ${device.bus}`), this.link),
       table("points", ["Point", "Value", "Set"], el("tbody", {}, ...rows)),
-      el("div", { class: "tools" }, button("Read all now", () => void read.of(() => this.command("read"), "Read.")), read.element),
+      el("div", { class: "tools" }, button("Read all now", () => void this.read(read)), read.element),
       actions.length > 0 && el("h3", {}, "Actions"),
       ...actions,
     );
@@ -60,11 +62,18 @@ export class DeviceView implements View {
     return this.fleet.command(this.vehicle, verb, { device: this.name, ...more });
   }
 
+  private async read(result: Result): Promise<void> {
+    const values = (await result.of(() => this.command("read"), "Read."))?.values;
+    if (values) this.lastRead = { time: clock(Date.now()), values };
+  }
+
   private showValues({ points, bad }: Readings): void {
     for (const [name, { point, cell }] of this.cells) {
       const value = points[name] ?? null;
-      if (value === null) show(cell, bad[name]?.replaceAll("_", " ") ?? UNKNOWN, "unknown");
-      else show(cell, reading(value, point), "");
+      const earlier = point.poll_ms === null ? (this.lastRead?.values[name] ?? null) : null;
+      if (value !== null) show(cell, reading(value, point), "");
+      else if (earlier !== null) show(cell, `${reading(earlier, point)}, at ${this.lastRead?.time}`, "unknown");
+      else show(cell, bad[name]?.replaceAll("_", " ") ?? UNKNOWN, "unknown");
     }
   }
 
