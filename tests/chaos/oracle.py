@@ -51,16 +51,16 @@ class Verdict:
 
     def _attribute_setpoints(self):
         """For each grip, the time from its first setpoint to the first that is not its own."""
-        runs, current = {}, None
+        runs, current, resumed = {}, None, False
         for setpoint in self._record.setpoints:
             grip = self._grip_of(setpoint)
             if grip == current:
                 continue
-            if current:
+            if current and not resumed:
                 runs[current] = Span(runs[current].start, setpoint.at)
-            if grip and any(other.at >= grip.at for other in runs):
+            if resumed := grip and any(other.at >= grip.at for other in runs):
                 self._flag(setpoint.at, "resumed", f"{setpoint} of {grip}, which had ended")
-            if grip:
+            elif grip:
                 runs[grip] = Span(setpoint.at, self._record.end)
             current = grip
         return runs

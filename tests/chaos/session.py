@@ -15,7 +15,6 @@ from .oracle import Verdict
 from .stage import Stage
 from .stalls import watch_stalls
 
-RECOVERY_S = 30
 MAX_KEPT_ROUNDS = 20
 
 
@@ -48,6 +47,7 @@ class Tally:
 
 class Session(contextlib.ExitStack):
     """Keeps tally.json in `directory` up to date, and the evidence of rounds that failed."""
+    recovery_s = 30
 
     def __init__(self, directory, seed, troubles, *stage_arguments):
         super().__init__()
@@ -68,7 +68,7 @@ class Session(contextlib.ExitStack):
         watch = self._threads.submit(watch_stalls, self.stage, done)
         try:
             self._drive_under_faults(began + seconds, pace)
-            self.stage.record.recovered = self._driver.recover(RECOVERY_S)
+            self.stage.record.recovered = self._driver.recover(self.recovery_s)
         finally:
             done.set()
         watch.result()
