@@ -5,17 +5,6 @@
 #include "tests/fuzz/sandbox.h"
 #include "tests/fuzz/stage.h"
 
-static const char config[] =
-    "{\"vehicle\": {\"id\": \"agv\", \"drive\": \"base\", \"battery\": \"none\"},"
-    " \"safety\": {\"max_linear\": 1.5, \"priorities\": {\"operator\": 10}},"
-    " \"buses\": [{\"name\": \"line\", \"type\": \"modbus-rtu\", \"path\": \"none\","
-    "   \"baud\": 115200, \"devices\": ["
-    "     {\"name\": \"base\", \"profile\": \"agv-base\", \"unit\": 1},"
-    "     {\"name\": \"motor\", \"profile\": \"axdr\", \"unit\": 2},"
-    "     {\"name\": \"dish\", \"profile\": \"antenna\", \"unit\": 3}]},"
-    "  {\"name\": \"can\", \"type\": \"socketcan\", \"interface\": \"none\","
-    "   \"devices\": [{\"name\": \"tbot\", \"profile\": \"tbot\"}]}]}";
-
 static struct verbs verbs;
 
 static void receive(struct inbound *inbound)
@@ -35,7 +24,7 @@ static void receive(struct inbound *inbound)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    stage_open(config);
+    stage_open();
     verbs_init(&verbs, &stage.context);
     stage_play(data, size, receive);
     verbs_free(&verbs);

@@ -6,12 +6,25 @@
 #include <string.h>
 
 #include "gatewayd/incidents/archive.h"
+#include "gatewayd/vda5050/pause.h"
 #include "platform/memory.h"
 #include "schema/profile_parts.h"
 #include "tests/fuzz/sandbox.h"
 
 #define LINES_MAX 32
 #define WORD_MAX 80
+
+static const char config_text[] =
+    "{\"vehicle\": {\"id\": \"agv\", \"drive\": \"base\", \"battery\": \"none\"},"
+    " \"safety\": {\"max_linear\": 1.5, \"priorities\": {\"operator\": 10}},"
+    " \"vda5050\": {\"manufacturer\": \"m\"},"
+    " \"buses\": [{\"name\": \"line\", \"type\": \"modbus-rtu\", \"path\": \"none\","
+    "   \"baud\": 115200, \"devices\": ["
+    "     {\"name\": \"base\", \"profile\": \"agv-base\", \"unit\": 1},"
+    "     {\"name\": \"motor\", \"profile\": \"axdr\", \"unit\": 2},"
+    "     {\"name\": \"dish\", \"profile\": \"antenna\", \"unit\": 3}]},"
+    "  {\"name\": \"can\", \"type\": \"socketcan\", \"interface\": \"none\","
+    "   \"devices\": [{\"name\": \"tbot\", \"profile\": \"tbot\"}]}]}";
 
 struct stage stage;
 static struct config *config;
@@ -148,15 +161,6 @@ bool __wrap_latches_are_saved(void)
     return true;
 }
 
-struct archive *__wrap_archive_start(void)
-{
-    return NULL;
-}
-
-void __wrap_archive_stop(void)
-{
-}
-
 void __wrap_archive_ask(void)
 {
 }
@@ -167,11 +171,30 @@ bool __wrap_archive_take_answer(struct archive *archive __attribute__((unused)),
     return true;
 }
 
+struct pause *__wrap_pause_open(void)
+{
+    return NULL;
+}
+
+void __wrap_pause_close(void)
+{
+}
+
+void __wrap_pause_set(struct pause *pause __attribute__((unused)), bool paused)
+{
+    vehicle_pause(stage.context.vehicle, VDA_SOURCE, paused);
+}
+
+enum pause_file __wrap_pause_file_state(void)
+{
+    return PAUSE_SAVED;
+}
+
 /* ---- The play ---- */
 
-void stage_open(const char *text)
+void stage_open(void)
 {
-    sandbox_offer("config.json", text, strlen(text));
+    sandbox_offer("config.json", config_text, strlen(config_text));
     config = config ? config : config_load("config.json", NULL, &(struct report){stderr});
     assert(config);
     now = SECOND;

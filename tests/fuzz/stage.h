@@ -13,8 +13,7 @@ struct stage {
 
 extern struct stage stage;
 
-/* The text of a configuration; it is loaded the first time only. */
-void stage_open(const char *text);
+void stage_open(void);
 void stage_close(void);
 
 /* The buses carry out their orders and jobs, and a millisecond passes. */

@@ -1,0 +1,72 @@
+/* The input is a fleet manager's messages, one a line: "order" or another word, then the payload.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/mqtt/verbs.h"
+#include "gatewayd/vda5050/reports.h"
+#include "tests/fuzz/sandbox.h"
+#include "tests/fuzz/stage.h"
+
+static struct verbs verbs;
+static struct actions actions;
+
+static void receive_actions(const struct inbound *inbound)
+{
+    struct instants instants;
+    instants_parse(&instants, inbound->payload, inbound->size);
+    actions_receive(&actions, &instants, inbound->retained);
+    bool pauses = instants.unlisted_pause;
+    for (size_t i = 0; i < instants.count; i++)
+        if (instants.items[i].kind == INSTANT_START_PAUSE ||
+            (instants.items[i].kind == INSTANT_STOP_PAUSE && !instants.problem[0]))
+            pauses = instants.items[i].kind == INSTANT_START_PAUSE;
+    struct answer answer = {0};
+    vehicle_check_motion(stage.context.vehicle, &answer);
+    assert(!pauses || answer.refusal == REFUSED_PAUSED);
+    instants_free(&instants);
+}
+
+static void receive(struct inbound *inbound)
+{
+    if (strcmp(inbound->verb, "order") == 0) {
+        struct order_outline order;
+        order_outline_parse(&order, inbound->payload, inbound->size);
+        notices_reject_order(&actions.notices, &order, clock_now());
+    } else {
+        receive_actions(inbound);
+    }
+    stage_advance();
+    verbs_run(&verbs, clock_now());
+    actions_advance(&actions, false);
+    assert(actions.running == 0);
+}
+
+static void check_state(const struct config *config)
+{
+    struct snapshot snapshot = {0};
+    alarms_init(&snapshot.alarms, &config->policy);
+    vehicle_snapshot(stage.context.vehicle, &snapshot);
+    char *text = report_text(config, 1, report_state(config, &snapshot, &actions));
+    json_t *state = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
+    assert(json_is_array(json_object_get(state, "actionStates")));
+    assert(json_is_array(json_object_get(state, "errors")));
+    json_decref(state);
+    free(text);
+    alarms_free(&snapshot.alarms);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    stage_open();
+    const struct context *context = &stage.context;
+    verbs_init(&verbs, &stage.context);
+    actions_init(&actions, context->config, context->vehicle,
+                 vehicle_wakeup(context->vehicle, WATCHER_PUBLISHER));
+    stage_play(data, size, receive);
+    check_state(context->config);
+    actions_free(&actions);
+    verbs_free(&verbs);
+    stage_close();
+    return 0;
+}
