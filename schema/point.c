@@ -36,8 +36,9 @@ static double widen(float single)
     char digits[24];
     for (int precision = FLT_DIG; precision < FLT_DECIMAL_DIG; precision++) {
         snprintf(digits, sizeof digits, "%.*g", precision, (double)single);
-        if (fabs(strtod(digits, NULL)) < FLOAT_LIMIT && (float)strtod(digits, NULL) == single)
-            return strtod(digits, NULL);
+        double decimal = strtod(digits, NULL);
+        if (fabs(decimal) < FLOAT_LIMIT && (float)decimal == single)
+            return decimal;
     }
     snprintf(digits, sizeof digits, "%.*g", FLT_DECIMAL_DIG, (double)single);
     return strtod(digits, NULL);

@@ -11,58 +11,19 @@ json_t *message_number(double number)
                                                           : json_real(number);
 }
 
+double message_round(double number)
+{
+    return round(number * 1e6) / 1e6;
+}
+
 json_t *message_measurement(double number)
 {
-    return message_number(round(number * 1e6) / 1e6);
+    return message_number(message_round(number));
 }
 
 static json_t *sender(const char *source)
 {
     return source[0] ? json_string(source) : json_null();
-}
-
-static json_t *errors(const struct config *config, const struct alarms *alarms)
-{
-    json_t *list = json_array();
-    for (int cause = 0; cause < alarms->count; cause++) {
-        const struct alarm *alarm = &alarms->causes[cause];
-        if (alarm->active)
-            json_array_append_new(list,
-                                  json_pack("{s:s s:i s:o s:b s:b s:s}", "name",
-                                            config_cause_name(config, cause), "code",
-                                            cause_code(cause), "source", sender(alarm->source),
-                                            "blocks_motion", policy_blocks(&config->policy, cause),
-                                            "latched", alarm->latched, "message", alarm->message));
-    }
-    return list;
-}
-
-json_t *message_state(const struct config *config, const struct snapshot *snapshot, uint64_t seq,
-                      int64_t tick)
-{
-    struct velocity velocity = geometry_velocity(&config->policy.geometry, snapshot->wheels);
-    json_t *state =
-        json_pack("{s:I s:I s:I s:s s:o s:s?}", "seq", (json_int_t)seq, "ts",
-                  (json_int_t)clock_unix_ms(), "tick", (json_int_t)tick, "status",
-                  status_name(snapshot->status), "errors", errors(config, &snapshot->alarms),
-                  "driver", snapshot->has_driver ? snapshot->driver : NULL);
-    json_object_set_new(state, "velocity",
-                        json_pack("{s:o s:o}", "linear", message_measurement(velocity.linear),
-                                  "angular", message_measurement(velocity.angular)));
-    json_object_set_new(state, "wheels",
-                        json_pack("{s:o s:o}", "left_rpm",
-                                  message_measurement(snapshot->wheels.left_rpm), "right_rpm",
-                                  message_measurement(snapshot->wheels.right_rpm)));
-    /* Rounding would carry pi out of its range. */
-    json_object_set_new(state, "pose",
-                        json_pack("{s:o s:o s:o}", "x", message_measurement(snapshot->x), "y",
-                                  message_measurement(snapshot->y), "theta",
-                                  message_number(trunc(snapshot->theta * 1e9) / 1e9)));
-    json_object_set_new(state, "battery",
-                        json_pack("{s:o s:o}", "percent",
-                                  message_measurement(snapshot->battery_percent), "voltage",
-                                  message_measurement(snapshot->battery_voltage)));
-    return state;
 }
 
 void message_add_point(json_t *values, json_t *bad, const struct image *image,
@@ -116,20 +77,19 @@ json_t *message_event(const struct event *event)
     return message;
 }
 
-static bool has_doubles(const struct device *device)
+/* 15 digits print 0.1 as 0.1, but only 17 keep every float64 exact. */
+int message_digits(const struct device *device)
 {
     for (size_t i = 0; device && i < device->profile->point_count; i++)
         if (device->profile->points[i].kind == POINT_FLOAT &&
             device->profile->points[i].field.bits == 64)
-            return true;
-    return false;
+            return DBL_DECIMAL_DIG;
+    return DBL_DIG;
 }
 
-/* 15 digits print 0.1 as 0.1, but only 17 keep every float64 exact. */
 char *message_text(json_t *message, const struct device *device)
 {
-    size_t digits = has_doubles(device) ? DBL_DECIMAL_DIG : DBL_DIG;
-    char *text = json_dumps(message, JSON_COMPACT | JSON_REAL_PRECISION(digits));
+    char *text = json_dumps(message, JSON_COMPACT | JSON_REAL_PRECISION(message_digits(device)));
     json_decref(message);
     return text;
 }

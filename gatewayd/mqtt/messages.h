@@ -3,8 +3,6 @@
 
 #include "gatewayd/vehicle/vehicle.h"
 
-json_t *message_state(const struct config *config, const struct snapshot *snapshot, uint64_t seq,
-                      int64_t tick);
 json_t *message_device(const struct image *image, nanos now);
 json_t *message_event(const struct event *event);
 json_t *message_describe(const struct config *config);
@@ -16,7 +14,11 @@ void message_add_point(json_t *values, json_t *bad, const struct image *image,
 /* null if it is not finite. */
 json_t *message_number(double number);
 /* In millionths, which are far below what any drive measures and keep the message short. */
+double message_round(double number);
 json_t *message_measurement(double number);
+
+/* The significant digits of a message that has values of `device`, which may be NULL. */
+int message_digits(const struct device *device);
 
 /* Takes over `message`; the caller frees the text. `device` is the one it has values of, or NULL.
  */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "gatewayd/mqtt/messages.h"
+#include "gatewayd/mqtt/telemetry.h"
 #include "platform/memory.h"
 
 /* Lets a sample that is only just due make the message, rather than follow a repeat of the last. */
@@ -29,6 +30,7 @@ void publisher_free(struct publisher *publisher)
 {
     for (size_t i = 0; i < publisher->context->config->device_count; i++)
         image_free(&publisher->images[i]);
+    writer_free(&publisher->writer);
     metrics_free(&publisher->metrics);
     alarms_free(&publisher->snapshot.alarms);
     free(publisher->device_allowed_at);
@@ -36,10 +38,9 @@ void publisher_free(struct publisher *publisher)
     free(publisher->images);
 }
 
-static bool publish(const struct publisher *publisher, struct outbound outbound, json_t *message,
-                    const struct device *device)
+static bool publish(const struct publisher *publisher, struct outbound outbound, json_t *message)
 {
-    char *text = message_text(message, device);
+    char *text = message_text(message, NULL);
     outbound.text = text;
     bool sent = broker_publish(publisher->context->broker, outbound);
     free(text);
@@ -58,10 +59,10 @@ static void publish_state(struct publisher *publisher)
     const struct snapshot *snapshot = &publisher->snapshot;
     publisher->published_version = snapshot->version;
     publisher->published_samples = snapshot->drive_samples;
-    publish(publisher, (struct outbound){.topic = "state"},
-            message_state(context->config, snapshot, ++publisher->state_seq,
-                          context->tick_origin + snapshot->at / MILLISECOND),
-            NULL);
+    const char *text =
+        telemetry_state(&publisher->writer, context->config, snapshot, ++publisher->state_seq,
+                        context->tick_origin + snapshot->at / MILLISECOND);
+    broker_publish(context->broker, (struct outbound){.topic = "state", .text = text});
 }
 
 static nanos run_state(struct publisher *publisher, nanos now)
@@ -92,8 +93,8 @@ static void publish_device(struct publisher *publisher, const struct device *dev
     char topic[96];
     snprintf(topic, sizeof topic, "devices/%s", device->name);
     vehicle_copy_image(publisher->context->vehicle, image);
-    publish(publisher, (struct outbound){.topic = topic}, message_device(image, clock_now()),
-            device);
+    const char *text = telemetry_device(&publisher->writer, image, clock_now());
+    broker_publish(publisher->context->broker, (struct outbound){.topic = topic, .text = text});
     publisher->device_by[device->index] = by;
     publisher->device_allowed_at[device->index] =
         clock_now() + publisher->context->config->publish.devices.least;
@@ -142,7 +143,7 @@ static void run_events(struct publisher *publisher)
     struct event event;
     while (events_after(vehicle_events(context->vehicle), publisher->sent_event, &event) &&
            publish(publisher, (struct outbound){.topic = "events", .qos = 1, .tag = event.seq},
-                   message_event(&event), NULL)) {
+                   message_event(&event))) {
         context->counters.dropped_events += event.seq - publisher->sent_event - 1;
         publisher->sent_event = event.seq;
     }
@@ -155,8 +156,7 @@ static nanos run_metrics(struct publisher *publisher, nanos now)
         publisher->metrics_at =
             next_deadline(publisher->metrics_at, context->config->publish.metrics, now);
         publish(publisher, (struct outbound){.topic = "metrics"},
-                metrics_measure(&publisher->metrics, context->vehicle, &context->counters, now),
-                NULL);
+                metrics_measure(&publisher->metrics, context->vehicle, &context->counters, now));
     }
     return publisher->metrics_at;
 }
@@ -178,7 +178,7 @@ nanos publisher_run(struct publisher *publisher, nanos now)
 static void publish_status(const struct publisher *publisher, bool online)
 {
     publish(publisher, (struct outbound){.topic = "status", .qos = 1, .retain = true},
-            json_pack("{s:b}", "online", online), NULL);
+            json_pack("{s:b}", "online", online));
 }
 
 void publisher_greet(struct publisher *publisher, nanos now)
@@ -188,7 +188,7 @@ void publisher_greet(struct publisher *publisher, nanos now)
     publisher->sent_event = broker_acknowledged_tag(context->broker);
     run_state(publisher, now);
     if (!publish(publisher, (struct outbound){.topic = "describe", .qos = 1, .retain = true},
-                 message_describe(context->config), NULL) &&
+                 message_describe(context->config)) &&
         broker_is_up(context->broker))
         log_line(LEVEL_ERROR, "describe is larger than the broker's packet size limit");
     publish_status(publisher, true);

@@ -2,9 +2,11 @@
 #pragma once
 
 #include "gatewayd/mqtt/context.h"
+#include "gatewayd/mqtt/writer.h"
 
 struct publisher {
     struct context *context;
+    struct writer writer;
 
     struct snapshot snapshot;
     uint64_t state_seq;

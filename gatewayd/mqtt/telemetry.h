@@ -1,0 +1,9 @@
+/* The two messages that go out with every poll. Each returns its text, as writer_finish() does. */
+#pragma once
+
+#include "gatewayd/mqtt/writer.h"
+#include "gatewayd/vehicle/vehicle.h"
+
+const char *telemetry_state(struct writer *writer, const struct config *config,
+                            const struct snapshot *snapshot, uint64_t seq, int64_t tick);
+const char *telemetry_device(struct writer *writer, const struct image *image, nanos now);
