@@ -1,13 +1,17 @@
 /* Stops, releases and jobs where two mishaps meet. */
+#include <string.h>
+
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/wire.h"
 
-#define HOIST_STOP 1
 #define HOIST_ESTOP 2
+#define BASE_STOP 2
 #define BASE_ESTOP 3
 #define JOG 10
+#define STATUS 2000
 #define LEFT_SPEED 2001
+#define OUT_OF_RANGE 30000
 
 static struct fake *const first = &wire.fakes[0];
 
@@ -63,16 +67,20 @@ static enum job_result result_of(struct job *job)
 
 TEST(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent)
 {
-    wire_add(model_shipped("agv-base"));
-    wire_add(model_shipped("agv-base"));
-    settle();
-    wire_drive(100, 5000);
-    wire_pass(120);
-    wire_forget();
-    wire.fakes[1].mute = true;
-    wire_stop(true);
-    wire_pass(0);
-    assert_int_equal(wire_write(0, 0)->last, BASE_ESTOP);
+    for (size_t drive = 0; drive < 2; drive++) {
+        wire_clear(NULL);
+        wire_add(model_shipped("agv-base"));
+        wire_add(model_shipped("agv-base"));
+        settle();
+        wire.dispatcher.drive = &wire.devices[drive];
+        wire_drive(100, 5000);
+        wire_pass(120);
+        wire_forget();
+        wire.fakes[1 - drive].mute = true;
+        wire_stop(true);
+        wire_pass(0);
+        assert_int_equal(wire_write(drive, 0)->last, BASE_ESTOP);
+    }
 }
 
 TEST(burst_of_reads_does_not_confirm_rest)
@@ -129,6 +137,155 @@ TEST(job_behind_a_stop_that_is_refused_ends_and_never_goes_on)
     assert_int_equal(wire_writes_of(0, 101), 0);
 }
 
+/* What the dispatcher would send next, on a link that takes anything. */
+static struct transfer next_write(void)
+{
+    struct transfer transfer;
+    dispatcher_update(&wire.dispatcher, &wire.for_drive, &wire.for_others, wire.now);
+    assert_true(
+        dispatcher_choose(&wire.dispatcher, URGENCY_NONE, wire.now, &transfer, &(nanos){0}));
+    assert_true(transfer.writing);
+    return transfer;
+}
+
+TEST(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop)
+{
+    start_base();
+    wire_drive(100, 5000);
+    assert_false(next_write().repeatable);
+    struct job job;
+    submit_jog(&job, true);
+    job.reads_back = true;
+    assert_false(next_write().repeatable);
+    wire_stop(false);
+    assert_true(next_write().repeatable);
+    job_free(&job);
+}
+
+TEST(drive_is_not_ready_until_it_has_acknowledged_a_stop)
+{
+    first->writes_to_refuse = 1000;
+    start_base();
+    assert_true(first->online && !first->progress.ready);
+}
+
+TEST(first_reply_on_a_link_is_not_believed_where_the_profile_says_so)
+{
+    wire_add(model_shipped("agv-base"));
+    wire_open();
+    while (!first->online)
+        wire_pass(1);
+    assert_true(wire_reads(0, STATUS) >= 2);
+}
+
+TEST(rest_needs_both_wheels_to_be_known_and_still)
+{
+    start_base();
+    const uint16_t speeds[][2] = {{50, 0}, {0, 50}, {OUT_OF_RANGE, 0}, {0, 0}};
+    wire_drive(100, 5000);
+    wire_pass(100);
+    wire_stop(false);
+    for (size_t i = 0; i < COUNT_OF(speeds); i++) {
+        memcpy(&first->registers[LEFT_SPEED], speeds[i], sizeof speeds[i]);
+        wire_pass(500);
+        assert_int_equal(first->progress.at_rest, i == COUNT_OF(speeds) - 1);
+    }
+}
+
+TEST(ramp_ends_in_a_stop_wherever_its_steps_fall)
+{
+    struct device base = model_shipped("agv-base");
+    base.profile->roles.ramps_stops = true;
+    wire_add(base);
+    settle();
+    wire_drive(100, 5000);
+    wire_pass(137);
+    wire_stop(false);
+    wire_pass(520);
+    for (size_t i = 0; i < wire_writes(0); i++)
+        assert_in_range(wire_write(0, i)->first, 0, 100);
+    assert_int_equal(wire_write(0, wire_writes(0) - 1)->last, BASE_STOP);
+}
+
+TEST(stream_that_falls_silent_is_offline)
+{
+    wire_add(model_shipped("tbot"));
+    struct poller poller;
+    poller_init(&poller, wire.devices, SECOND);
+    poller_hear(&poller, 0, (uint8_t[SPAN_BYTES_MAX]){0}, SECOND);
+    assert_false(poller_check_silence(&poller, SECOND + 100 * MILLISECOND));
+    assert_true(poller.image.online);
+    assert_true(poller_check_silence(&poller, 10 * SECOND));
+    assert_false(poller.image.online);
+    poller_free(&poller);
+}
+
+TEST(device_that_may_have_restarted_gets_its_estop_again_and_holds_up_no_reset_while_away)
+{
+    start_hoist();
+    wire_stop(true);
+    wire_pass(500);
+    first->mute = true;
+    wire_pass(3000);
+    wire_forget();
+    first->mute = false;
+    wire_pass(1000);
+    assert_int_equal(wire_writes_of(0, HOIST_ESTOP), 1);
+
+    first->mute = true;
+    wire_pass(3000);
+    wire_reset();
+    wire_pass(0);
+    assert_true(first->progress.reset == wire.for_others.reset && first->progress.reset_failed);
+}
+
+TEST(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_again)
+{
+    start_hoist();
+    wire_stop(false);
+    wire_pass(1000);
+    wire_stop(false);
+    struct transfer stop = next_write();
+    assert_int_equal(stop.urgency, URGENCY_STOP);
+    dispatcher_finish(&wire.dispatcher, &stop, OUTCOME_DONE, wire.now);
+
+    struct job job;
+    submit_jog(&job, true);
+    wire_pass(20);
+    assert_int_equal(first->registers[JOG], 100);
+    wire_stop(false);
+    assert_int_equal(next_write().urgency, URGENCY_STOP);
+    assert_int_equal(result_of(&job), JOB_STOPPED);
+}
+
+TEST(release_that_is_withdrawn_or_meets_a_stop_ends_in_the_estop)
+{
+    start_base();
+    for (int by_stop = 0; by_stop < 2; by_stop++) {
+        wire_stop(true);
+        wire_pass(500);
+        wire_reset();
+        wire_pass(20);
+        wire_forget();
+        wire.for_drive.release = by_stop;
+        wire.for_drive.epoch += by_stop;
+        wire_pass(10);
+        assert_int_equal(wire_write(0, 0)->last, BASE_ESTOP);
+    }
+}
+
+TEST(no_motion_job_is_written_into_an_estop)
+{
+    start_hoist();
+    wire_stop(true);
+    wire_pass(500);
+    struct job job;
+    submit_jog(&job, true);
+    wire_pass(2000);
+    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    assert_int_equal(first->registers[JOG], 0);
+}
+
 #define CASE(test) cmocka_unit_test_teardown(test, wire_clear)
 
 int main(void)
@@ -138,6 +295,16 @@ int main(void)
         CASE(burst_of_reads_does_not_confirm_rest),
         CASE(reset_of_a_device_that_refuses_to_be_read_fails_in_time),
         CASE(job_behind_a_stop_that_is_refused_ends_and_never_goes_on),
+        CASE(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop),
+        CASE(drive_is_not_ready_until_it_has_acknowledged_a_stop),
+        CASE(first_reply_on_a_link_is_not_believed_where_the_profile_says_so),
+        CASE(rest_needs_both_wheels_to_be_known_and_still),
+        CASE(ramp_ends_in_a_stop_wherever_its_steps_fall),
+        CASE(stream_that_falls_silent_is_offline),
+        CASE(device_that_may_have_restarted_gets_its_estop_again_and_holds_up_no_reset_while_away),
+        CASE(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_again),
+        CASE(release_that_is_withdrawn_or_meets_a_stop_ends_in_the_estop),
+        CASE(no_motion_job_is_written_into_an_estop),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
