@@ -71,6 +71,7 @@ static bool start(struct daemon *daemon)
     origin_note_state_dir(daemon->origin, run->config->state_dir);
     log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", run->config->vehicle_id);
     realtime_request();
+    realtime_log_grants();
     vehicle_start(run->loop->vehicle);
     run->service = service_start(run->config, run->loop->vehicle, run->latches);
     return true;
@@ -148,6 +149,7 @@ static void reload(struct daemon *daemon, bool rolling)
         origin_note_state_dir(daemon->origin, next->config->state_dir);
     hand_over(next, &last);
     retire(&last, next);
+    realtime_trim_memory();
     if (!objection)
         log_line(LEVEL_INFO, "reloaded: serving vehicle %s; to drive, send a zero drive first",
                  next->config->vehicle_id);

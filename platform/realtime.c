@@ -1,6 +1,7 @@
 #include "platform/realtime.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -11,12 +12,14 @@
 
 /* A real-time thread that never sleeps would starve the broker, and with it the e-stop. */
 #define AWAKE_MAX_US 200000
+#define OWN_MAPPING_FROM (128 * 1024)
 
 /* The linker's marks around the program's code. */
 extern const char program_start[] __asm__("__executable_start");
 extern const char code_end[] __asm__("etext");
 
 static bool granted;
+static bool locked;
 static atomic_bool demoted;
 
 static bool schedule(int policy, int priority)
@@ -77,8 +80,21 @@ static bool lock_memory(void)
 
 void realtime_request(void)
 {
+    /* Left to itself the threshold rises, and a reload's rings then become resident at once. */
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_FROM);
     granted = request_priority();
-    bool locked = lock_memory();
+    locked = lock_memory();
+}
+
+void realtime_trim_memory(void)
+{
+    munlockall();
+    malloc_trim(0);
+    locked = locked && lock_memory();
+}
+
+void realtime_log_grants(void)
+{
     if (granted && locked)
         log_line(LEVEL_INFO, "running with real-time priority and locked memory");
     else

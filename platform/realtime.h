@@ -9,8 +9,12 @@ enum priority {
     PRIORITY_SUPERVISOR = 41,
 };
 
-/* Once, before any thread enters. Logs one line on what was granted. */
+/* Once, before any thread enters. */
 void realtime_request(void);
+void realtime_log_grants(void);
+
+/* Returns freed memory to the system, which a lock would prevent. */
+void realtime_trim_memory(void);
 
 /* For the calling thread only; threads that it starts have normal priority. */
 void realtime_enter(enum priority priority);

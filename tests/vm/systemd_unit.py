@@ -1,0 +1,66 @@
+"""The installed service, as an administrator sees it."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from can_utils import sh
+
+from harness import now, wait_for
+
+NAME = "gatewayd.service"
+CONFIG = Path("/etc/gatewayd/gatewayd.json")
+PROFILES = Path("/etc/gatewayd/profiles")
+STATE = Path("/var/lib/gatewayd")
+
+
+def dpkg(*arguments):
+    """Triggers would index every manual page of the machine."""
+    subprocess.run(["dpkg", "--no-triggers", "--force-unsafe-io", *arguments], check=True)
+
+
+def install():
+    """Or upgrades: dpkg takes the same steps for a version that is installed already."""
+    dpkg("--install", os.environ["GATEWAY_PACKAGE"])
+
+
+def systemctl(verb):
+    """Returns whether it succeeded."""
+    return subprocess.run(["systemctl", verb, NAME]).returncode == 0
+
+
+def show(*names):
+    lines = sh(f"systemctl show --property={','.join(names)} {NAME}").splitlines()
+    return dict(line.split("=", 1) for line in lines)
+
+
+def main_pid():
+    return int(show("MainPID")["MainPID"])
+
+
+def journal(*matches):
+    lines = sh(f"journalctl --output=json {' '.join(matches)}").splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def results():
+    """Why the unit has failed, each time."""
+    return [entry["UNIT_RESULT"] for entry in journal(f"UNIT={NAME}") if "UNIT_RESULT" in entry]
+
+
+def wait_online(client, after):
+    """Returns once a daemon that started after that time has read the base."""
+    online = client.wait_message("status", lambda status: status["online"], after)
+    client.wait("state", lambda state: state["wheels"]["left_rpm"] is not None, online.t)
+
+
+def start(client):
+    started = now()
+    assert systemctl("start")
+    wait_online(client, started)
+
+
+def wait_status(text):
+    __tracebackhide__ = True
+    wait_for(lambda: text in show("StatusText")["StatusText"], f"a status with {text}")
