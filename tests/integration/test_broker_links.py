@@ -23,10 +23,11 @@ def test_gateway_works_without_a_broker_and_joins_it_later(rig):
     base = rig.simulator()
     gateway = rig.configure(vehicle_config(base.port))
     gateway.launch()
+    gateway.wait_until(lambda: f"{rig.broker_port} is down" in gateway.log, "word of the broker")
     base.wait_polls(5)
     said = gateway.lines()
     base.wait_polls(15)
-    assert gateway.lines() == said and str(rig.broker_port) in gateway.log
+    assert gateway.lines() == said
     vehicle = Vehicle(base, gateway, rig.client)
     vehicle.wait_ready()
     vehicle.drive_off()

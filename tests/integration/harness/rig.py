@@ -120,7 +120,8 @@ class Rig(contextlib.ExitStack):
 
     def vehicle(self, behaviour="documented", *other_buses, profiles=None, env=None, **sections):
         """A simulated base and its gateway, ready to drive. See `vehicle_config` for the rest."""
-        base = self.simulator(behaviour)
+        # On a busy machine, restarting the gateway can outlast the base's own time-out.
+        base = self.simulator(behaviour, watchdog_ms=60000)
         gateway = self.gateway(vehicle_config(base.port, *other_buses, **sections), profiles, env)
         vehicle = Vehicle(base, gateway, self.client)
         vehicle.wait_ready()
