@@ -80,6 +80,9 @@ struct profile *profile_create(json_t *document, const char *file, struct report
     options_check(&root);
     load_protocol(profile, &root);
     geometry_load(&profile->geometry, &root);
+    /* Without its frames, every signal would be a mistake too. */
+    if (profile->protocol == PROTOCOL_CAN && profile->frame_count == 0 && report->count > mistakes)
+        root.json = NULL;
     points_load(profile, &root);
     profile->identity = conditions_load(profile, &root, "identity");
     /* Roles first: they mark the points of a drive, which actions inherit. */

@@ -8,6 +8,7 @@
 
 /* A sender whose ttl has only just run out is late, not gone. */
 #define TTL_GRACE SECOND
+#define BATTERY_RESET_RETRY (5 * SECOND)
 
 static void expire_setpoint(struct supervisor *s, nanos now)
 {
@@ -38,19 +39,22 @@ static void watch_stop(struct supervisor *s, nanos now)
 
 /*
  * A drive may keep its own battery error after charging, and a reset command will not clear it. So
- * it is cleared once the level has risen, and once at start-up, when it may have risen unseen.
+ * it is cleared when the level has recovered, and again now and then: the write may be lost, or the
+ * dip may have fallen between two samples. Those samples are also what times it.
  */
-static void clear_charged_battery(struct supervisor *s)
+static void clear_charged_battery(struct supervisor *s, nanos now)
 {
-    double percent = s->readings.battery_percent;
-    if (isnan(percent))
+    if (isnan(s->readings.battery_percent))
         return;
-    s->battery_lowest =
-        s->causes[CAUSE_BATTERY_CRITICAL].active ? fmin(s->battery_lowest, percent) : INFINITY;
-    bool charged = !s->critical_gauge.below && percent > s->battery_lowest &&
-                   percent >= s->battery_lowest + s->policy->battery_hysteresis;
-    if (charged && s->drive.release && s->reset == RESET_NONE && is_at_rest(s)) {
-        s->battery_lowest = percent;
+    if (!s->causes[CAUSE_BATTERY_CRITICAL].active) {
+        s->battery_reset_at = NEVER;
+    } else if (s->critical_gauge.below) {
+        s->battery_reset_at = 0;
+    } else if (s->battery_reset_at == NEVER) {
+        s->battery_reset_at = now + BATTERY_RESET_RETRY;
+    } else if (now >= s->battery_reset_at && s->drive.release && s->reset == RESET_NONE &&
+               is_at_rest(s)) {
+        s->battery_reset_at = now + BATTERY_RESET_RETRY;
         s->drive.reset++;
     }
 }
@@ -92,7 +96,7 @@ static void settle(struct supervisor *s, nanos now)
     stops_revise(s, &s->drive, true);
     stops_revise(s, &s->others, false);
     causes_end_absent(s);
-    clear_charged_battery(s);
+    clear_charged_battery(s, now);
     if (is_driving(s))
         restrain(s, &s->drive.setpoint);
     assert(is_driving(s) != wheels_are_zero(s->drive.setpoint));
@@ -107,7 +111,6 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     s->drive.acceleration = policy->acceleration;
     s->rest_by = NEVER;
     s->readings.battery_percent = NAN;
-    s->battery_lowest = -INFINITY;
     for (int rule = 0; rule < RULES_MAX; rule++)
         s->rule_holds_since[rule] = NEVER;
     /* Not raised, so no e-stop is sent: it would hide one that the drive has of its own. */

@@ -84,7 +84,7 @@ struct supervisor {
     nanos rule_holds_since[RULES_MAX];
     nanos newest_latch;
     struct gauge critical_gauge, low_gauge;
-    double battery_lowest; /* since BATTERY_CRITICAL was raised */
+    nanos battery_reset_at; /* when to clear the battery error in the drive */
     bool paused;
 
     int driver;

@@ -27,6 +27,8 @@ static void shift_clocks(struct supervisor *s, nanos now, bool driving)
     shift(&s->reset_by, now, SECOND);
     shift(&s->held_until, now, SECOND);
     shift(&s->rest_by, now, SECOND);
+    s->battery_reset_at = s->battery_reset_at > now ? s->battery_reset_at : 0;
+    shift(&s->battery_reset_at, now, SECOND);
     for (int sender = 0; sender < SENDERS; sender++)
         shift(&s->armed_until[sender], now, SECOND);
     for (int rule = 0; rule < RULES; rule++)

@@ -173,6 +173,19 @@ TEST(drives_own_battery_error_is_cleared_once_after_charging)
     assert_false(cockpit_has(CAUSE_BATTERY_CRITICAL));
 }
 
+TEST(battery_error_after_an_unseen_dip_is_cleared_even_if_the_first_write_is_lost)
+{
+    cockpit_start();
+    cockpit_report(CAUSE_BATTERY_CRITICAL, true);
+    for (int i = 0; i < 120; i++) {
+        assert_int_equal(cockpit.resets, (unsigned)(i > 50) + (i > 100));
+        cockpit.reset_clears_reports = i > 60;
+        cockpit_observe();
+        cockpit_pass(100);
+    }
+    assert_false(cockpit_has(CAUSE_BATTERY_CRITICAL));
+}
+
 TEST(battery_error_from_before_the_start_is_cleared_too)
 {
     cockpit_start();
@@ -326,6 +339,8 @@ int main(void)
         cmocka_unit_test(battery_causes_begin_below_their_threshold_and_end_two_above),
         cmocka_unit_test(low_battery_drives_on_and_a_flat_one_stops_gently_until_charged),
         cmocka_unit_test(drives_own_battery_error_is_cleared_once_after_charging),
+        cmocka_unit_test(
+            battery_error_after_an_unseen_dip_is_cleared_even_if_the_first_write_is_lost),
         cmocka_unit_test(battery_error_from_before_the_start_is_cleared_too),
         cmocka_unit_test(unread_devices_block_motion_at_start_without_an_estop),
         cmocka_unit_test(device_lost_while_parked_ends_once_our_estop_is_released),
