@@ -37,18 +37,6 @@ void message_add_point(json_t *values, json_t *bad, const struct image *image,
         json_object_set_new_nocheck(bad, point->name, json_string(quality_name(quality)));
 }
 
-json_t *message_device(const struct image *image, nanos now)
-{
-    const struct profile *profile = image->device->profile;
-    json_t *points = json_object();
-    json_t *bad = json_object();
-    for (size_t i = 0; i < profile->point_count; i++)
-        if (profile->points[i].readable)
-            message_add_point(points, bad, image, &profile->points[i], now);
-    return json_pack("{s:I s:b s:o s:o}", "ts", (json_int_t)clock_unix_ms(), "online",
-                     image->online, "points", points, "bad", bad);
-}
-
 static json_t *event_details(const struct event *event)
 {
     switch (event->type) {

@@ -3,7 +3,6 @@
 
 #include "gatewayd/vehicle/vehicle.h"
 
-json_t *message_device(const struct image *image, nanos now);
 json_t *message_event(const struct event *event);
 json_t *message_describe(const struct config *config);
 

@@ -6,6 +6,7 @@
 #include "adapters/setpoint.h"
 #include "gatewayd/config/summary.h"
 #include "gatewayd/mqtt/messages.h"
+#include "gatewayd/mqtt/telemetry.h"
 #include "gatewayd/safety/monitor.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/unit/dice.h"
@@ -30,7 +31,9 @@ static void read_device(struct image *image, uint64_t dice)
             read.data[j] = (uint8_t)dice_roll(&dice);
         image_store(image, i, read.data, SECOND);
     }
-    check_message(message_device(image, SECOND), device);
+    struct writer writer = {0};
+    check_message(json_loads(telemetry_device(&writer, image, SECOND), 0, NULL), device);
+    writer_free(&writer);
 }
 
 static void build_writes(const struct device *device, const struct sequence *writes)
