@@ -1,0 +1,183 @@
+"""Measures gatewayd from outside, in turns with the floor: the same work done with libmodbus and
+libmosquitto and no logic. Keep the machine otherwise idle. Exits 1 if a target is missed."""
+
+import argparse
+import math
+import os
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import mean, median
+from typing import NamedTuple
+
+from harness import build
+
+from . import turns
+from .gateways import PERIOD_MS, Daemon, Floor, Load
+from .stage import Stage
+from .turns import Contender, Samples
+
+
+class Effort(NamedTuple):
+    """All but `rounds` are for one turn."""
+    rounds: int = 5
+    poll_s: float = 4
+    commands: int = 50
+    stream_s: float = 1
+    estops: int = 100
+    scaling_s: float = 3
+
+
+SMOKE = Effort(rounds=1, poll_s=0.6, commands=5, stream_s=0.3, estops=3, scaling_s=0.5)
+
+
+class Row(NamedTuple):
+    name: str
+    daemon: str
+    floor: str
+    result: str
+    target: str = ""
+    met: bool = True
+
+
+def p99(samples: list[float]) -> float:
+    """By nearest rank."""
+    return sorted(samples)[math.ceil(0.99 * len(samples)) - 1] if samples else math.nan
+
+
+def ratio_row(name: str, unit: str, daemon: float, floor: float, most: float) -> Row:
+    return Row(name, f"{daemon:.3g} {unit}", f"{floor:.3g} {unit}", f"{daemon / floor:.2f} x",
+               f"at most {most} x", daemon / floor <= most)
+
+
+class Bench:
+    def __init__(self, directory: Path, effort: Effort, realtime: bool) -> None:
+        self.directory, self.effort, self.realtime = directory, effort, realtime
+        self._commands: tuple[Samples, Samples] | None = None
+
+    def stage(self, hanging: bool = False) -> Stage:
+        return Stage(Path(tempfile.mkdtemp(dir=self.directory)), self.realtime, hanging)
+
+    def alternate(self, turn: Callable[[Stage, Contender], Samples]) -> tuple[Samples, Samples]:
+        """The pooled samples of the daemon, and those of the floor."""
+        pools: dict[Contender, Samples] = {Daemon: defaultdict(list), Floor: defaultdict(list)}
+        for _ in range(self.effort.rounds):
+            for contender, pool in pools.items():
+                for name, samples in turn(self.stage(), contender).items():
+                    pool[name] += samples
+        return pools[Daemon], pools[Floor]
+
+    def commands(self) -> tuple[Samples, Samples]:
+        self._commands = self._commands or self.alternate(
+            lambda stage, contender: turns.command(stage, contender, self.effort.commands))
+        return self._commands
+
+    def command(self) -> Iterator[Row]:
+        daemon, floor = (median(each["command"]) for each in self.commands())
+        yield ratio_row("command to the wire, median", "ms", daemon, floor, 1.1)
+
+    def polling(self) -> Iterator[Row]:
+        both = self.alternate(lambda stage, each: turns.poll(stage, each, self.effort.poll_s))
+        daemon, floor = (median(each["telemetry"]) for each in both)
+        yield ratio_row("reply to subscriber, median", "ms", daemon, floor, 1.5)
+        daemon, floor = (mean(each["period"]) for each in both)
+        yield Row("mean poll period", f"{daemon:.3f} ms", f"{floor:.3f} ms",
+                  f"{daemon - PERIOD_MS:+.3f} ms", "within 0.01 ms",
+                  abs(daemon - PERIOD_MS) <= 0.01)
+        daemon, floor = (median(each["cpu"]) / 1e3 for each in both)
+        yield ratio_row("CPU per poll", "ms", daemon, floor, 2)
+        daemon, floor = (median(each["wakeups"]) for each in both)
+        yield Row("wake-ups per poll", f"{daemon:.1f}", f"{floor:.1f}", f"{daemon / floor:.2f} x")
+        daemon, floor = (max(each["memory"]) for each in both)
+        yield Row("resident memory", f"{daemon:.2f} MiB", f"{floor:.2f} MiB",
+                  f"{daemon / floor:.2f} x", "at most 7 MiB", daemon <= 7)
+
+    def throughput(self) -> Iterator[Row]:
+        both = self.alternate(lambda stage, each: turns.stream(stage, each, self.effort.stream_s))
+        daemon, floor = (median(each["values"]) / 1e6 for each in both)
+        yield Row("values a second, flat out", f"{daemon:.3g} M", f"{floor:.3g} M",
+                  f"{daemon / floor:.2f} x", "at least 0.8 x", daemon / floor >= 0.8)
+
+    def _estop(self, case: str, name: str) -> Iterator[Row]:
+        floor = p99(self.commands()[1]["command"])
+        samples = turns.estop(self.stage(hanging=case == "hung"), case, self.effort.estops)
+        daemon = p99(samples["estop"])
+        name = name.format(*samples["junk"])
+        yield Row(f"e-stop {name}, p99 of {len(samples['estop'])}", f"{daemon:.3g} ms",
+                  f"{floor:.3g} ms", f"{daemon - floor:+.2f} ms", "at most +2 ms",
+                  daemon - floor <= 2)
+
+    def estop_hung(self) -> Iterator[Row]:
+        return self._estop("hung", "behind a hung read")
+
+    def estop_telemetry(self) -> Iterator[Row]:
+        return self._estop("telemetry", "under full telemetry")
+
+    def estop_junk(self) -> Iterator[Row]:
+        return self._estop("junk", "under {:.0f} junk/s")
+
+    def _scaling(self, name: str, *loads: Load) -> Iterator[Row]:
+        """Here the floor is the daemon itself, with a tenth of the work."""
+        small, large = (turns.stream(self.stage(), Daemon, self.effort.scaling_s, load)
+                        for load in loads)
+        # Work that was not done must not pass for work that was cheap.
+        done = large["values"][0] / small["values"][0]
+        yield Row(f"{name}: values a second", f"{large['values'][0]:.0f}",
+                  f"{small['values'][0]:.0f}", f"{done:.2f} x", "at least 9.5 x", done >= 9.5)
+        for key, what, unit in (("load", "CPU", "ms/s"), ("startup", "CPU to start", "ms"),
+                                ("memory", "memory", "MiB")):
+            yield ratio_row(f"{name}: {what}", unit, large[key][0], small[key][0], 10)
+
+    def devices(self) -> Iterator[Row]:
+        return self._scaling("100 devices against 10", Load(False, 10, 8), Load(False, 100, 8))
+
+    def points(self) -> Iterator[Row]:
+        return self._scaling("10,000 points against 1,000", Load(False, 1, 1000),
+                             Load(False, 1, 10000))
+
+
+PARTS = {part.__name__.replace("_", "-"): part for part in (
+    Bench.command, Bench.polling, Bench.throughput, Bench.estop_hung, Bench.estop_telemetry,
+    Bench.estop_junk, Bench.devices, Bench.points)}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART",
+                        help=f"any of {', '.join(PARTS)} (default: all, in under 5 minutes)")
+    parser.add_argument("--realtime", action="store_true",
+                        help="give both real-time priority, which needs root (default: neither)")
+    parser.add_argument("--smoke", action="store_true",
+                        help="only show that it runs: too few samples, any build, no verdict")
+    arguments = parser.parse_args()
+    for name in set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {name!r}; the parts are {', '.join(PARTS)}")
+    if arguments.realtime and os.geteuid() != 0:
+        parser.error("--realtime needs root")
+    if not arguments.smoke:
+        build.require_release(parser)
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}; real-time priority for",
+          "both" if arguments.realtime else "neither")
+    layout = "{:<46}{:>11}{:>11}{:>11}  {:<16}{}"
+    print(layout.format("", "gatewayd", "floor", "result", "target", "").rstrip())
+    met = True
+    with tempfile.TemporaryDirectory() as directory:
+        bench = Bench(Path(directory), SMOKE if arguments.smoke else Effort(), arguments.realtime)
+        for name in arguments.parts or PARTS:
+            for row in PARTS[name](bench):
+                judged = row.target and not arguments.smoke
+                verdict = ("met" if row.met else "MISSED") if judged else ""
+                print(layout.format(*row[:-1], verdict).rstrip(), flush=True)
+                met &= row.met
+    return 0 if met or arguments.smoke else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,108 @@
+"""The two contenders behind one interface: the daemon, and the floor."""
+
+import json
+from typing import Any, NamedTuple
+
+from harness import device, profile, tcp_bus, unix_ms, wait_for
+from harness.gateway import Gateway
+from harness.process import Process
+
+from .stage import BULK_ADDRESS, STATUS_ADDRESS, Stage, program
+
+PERIOD_MS = 100
+ROOT = "agv/agv1/"
+
+
+class Load(NamedTuple):
+    """What is polled: the base, and `devices` others with `points` registers each."""
+    base: bool = True
+    devices: int = 0
+    points: int = 0
+    poll_ms: int = PERIOD_MS
+
+
+# The shortest period is 1 ms, in which one such device leaves the bus idle; four never do.
+FLAT_OUT = Load(base=False, devices=4, points=1000, poll_ms=1)
+
+
+class Floor:
+    telemetry = "floor/state"
+
+    def __init__(self, stage: Stage, load: Load) -> None:
+        self.stage = stage
+        work = [PERIOD_MS, STATUS_ADDRESS, 8] if load.base else [0, BULK_ADDRESS, load.points]
+        self.process: Process = stage.start("floor", [
+            *stage.priority(["chrt", "--fifo", "41"]), program("floor"), stage.base_port,
+            stage.broker_port, *work])
+        self.process.wait_until(
+            lambda: stage.client("mosquitto_sub", "-C", "1", "-t", self.telemetry), "telemetry")
+
+    def arm(self) -> None:
+        pass
+
+    def drive(self, rpm: int, delay: float = 0) -> int:
+        return self.stage.send("floor/drive", str(rpm), delay)
+
+    @staticmethod
+    def serial(message: str) -> int:
+        return int(json.loads(message)[3])
+
+    @staticmethod
+    def bulk_values(tail: str) -> int:
+        return 125
+
+
+class Daemon:
+    """With the shipped profile of the base, and every setting at its default."""
+    telemetry = ROOT + "devices/+"
+
+    def __init__(self, stage: Stage, load: Load) -> None:
+        self.stage, self._load = stage, load
+        devices = [device(f"d{i}", "bulk", unit=2 + i) for i in range(load.devices)]
+        vehicle = {"id": "agv1"}
+        if load.base:
+            devices.insert(0, device("base", "agv-base"))
+            vehicle.update(drive="base", battery="base")
+        points = {f"r{i}": {"table": "input", "address": BULK_ADDRESS + i}
+                  for i in range(load.points)}
+        self.process: Process = Gateway(
+            stage.directory / "daemon",
+            {"vehicle": vehicle, "buses": [tcp_bus(stage.base_port, *devices, timeout_ms=None)]},
+            {"bulk": profile(points, poll_ms=load.poll_ms)} if points else {}, stage.broker_port)
+        self.process.command[:0] = stage.priority([])
+        stage.callback(self.process.close)
+        self.process.launch()
+        last = f"{ROOT}devices/{devices[-1]['name']}"
+        self.process.wait_until(
+            lambda: stage.client("mosquitto_sub", "-C", "1", "-t", last).endswith('"bad":{}}'),
+            "telemetry")
+        assert ("without real-time" in self.process.log) != stage.realtime, self.process.log
+
+    @staticmethod
+    def _payload(**keys: Any) -> str:
+        return json.dumps({"source": "bench", "ts": unix_ms(), **keys})
+
+    def insist(self, verb: str, **keys: Any) -> None:
+        """Repeats a command until it is accepted."""
+        def accepted() -> bool:
+            return '"ok":true' in self.stage.client(
+                "mosquitto_rr", "-t", f"{ROOT}cmd/{verb}", "-e", f"{ROOT}reply/bench",
+                "-m", self._payload(**keys))
+        wait_for(accepted, f"an accepted {verb}")
+
+    def arm(self) -> None:
+        self.insist("drive", id="neutral", linear=0)
+
+    def drive(self, rpm: int, delay: float = 0) -> int:
+        payload = self._payload(left_rpm=rpm, right_rpm=rpm)
+        return self.stage.send(ROOT + "cmd/drive", payload, delay)
+
+    def estop(self, delay: float) -> int:
+        return self.stage.send(ROOT + "cmd/estop", self._payload(), delay)
+
+    @staticmethod
+    def serial(message: str) -> int:
+        return int(json.loads(message)["points"]["position_x"] or 0)
+
+    def bulk_values(self, tail: str) -> int:
+        return self._load.points if tail.endswith('"bad":{}}') else 0
