@@ -1,4 +1,5 @@
 #include <getopt.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,6 +16,7 @@
 #include "platform/text.h"
 
 #define GO_ON (-1)
+#define OWN_MAPPING_FROM (128 * 1024)
 
 enum mode {
     MODE_RUN,
@@ -234,6 +236,8 @@ static int act(const struct options *options)
 
 int main(int argc, char **argv)
 {
+    /* Left alone, glibc raises this after a large block is freed, and later ones stay resident. */
+    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_FROM);
     struct options options = {.origin.traced = memory_new((size_t)argc, sizeof(const char *))};
     int status = parse_options(&options, argc, argv);
     if (status == GO_ON)

@@ -12,7 +12,6 @@
 
 /* A real-time thread that never sleeps would starve the broker, and with it the e-stop. */
 #define AWAKE_MAX_US 200000
-#define OWN_MAPPING_FROM (128 * 1024)
 
 /* The linker's marks around the program's code. */
 extern const char program_start[] __asm__("__executable_start");
@@ -80,8 +79,6 @@ static bool lock_memory(void)
 
 void realtime_request(void)
 {
-    /* Left to itself the threshold rises, and a reload's rings then become resident at once. */
-    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_FROM);
     granted = request_priority();
     locked = lock_memory();
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -13,11 +14,26 @@ NAME = "gatewayd.service"
 CONFIG = Path("/etc/gatewayd/gatewayd.json")
 PROFILES = Path("/etc/gatewayd/profiles")
 STATE = Path("/var/lib/gatewayd")
+DATABASE = Path("/run/dpkg")
+
+
+def _make_database():
+    """Reading the machine's own takes a minute here. base-files keeps a purge off /lib."""
+    (DATABASE / "updates").mkdir(parents=True)
+    (DATABASE / "info").mkdir()
+    (DATABASE / "status").write_text(sh("dpkg-query --status base-files"))
+    for name in ("format", "base-files.list"):
+        shutil.copy(Path("/var/lib/dpkg/info", name), DATABASE / "info")
 
 
 def dpkg(*arguments):
-    """Triggers would index every manual page of the machine."""
-    subprocess.run(["dpkg", "--no-triggers", "--force-unsafe-io", *arguments], check=True)
+    """That database lacks the dependencies, which the machine has."""
+    if not DATABASE.exists():
+        _make_database()
+    result = subprocess.run(
+        ["dpkg", f"--admindir={DATABASE}", "--force-depends", "--force-unsafe-io", *arguments],
+        capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def install():

@@ -155,7 +155,7 @@ def purge_while_driving(vehicle):
 
 def test_life_of_the_service(rig):
     rig.callback(lambda: print(sh(f"journalctl --output=short-monotonic --unit={unit.NAME}")))
-    rig.callback(unit.systemctl, "stop")
+    rig.callback(lambda: unit.STATE.exists() and unit.systemctl("stop"))
     vehicle = Vehicle(rig.simulator("found", watchdog_ms=600000), None, rig.client)
     unit.install()
     assert unit.show("ActiveState") == {"ActiveState": "inactive"}
