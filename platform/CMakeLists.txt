@@ -1,4 +1,4 @@
-pkg_check_modules(OPENSSL REQUIRED IMPORTED_TARGET openssl)
+pkg_check_modules(OPENSSL REQUIRED IMPORTED_TARGET openssl>=3)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(platform STATIC ${sources})

@@ -114,6 +114,22 @@ static const char *library_reason(void)
     return reason ? reason : "no reason given";
 }
 
+/* The handshake has returned unfinished, with `error` in errno. */
+static void explain_halt(struct tls *tls, int error)
+{
+    unsigned long failure = ERR_peek_error();
+    /* Whether a close arrives as an end of file or as a reset is a matter of timing. */
+    bool hung_up = failure ? ERR_GET_REASON(failure) == SSL_R_UNEXPECTED_EOF_WHILE_READING
+                           : error == ECONNRESET || error == EPIPE;
+    if (hung_up)
+        tls_explain_hang_up(tls);
+    if (hung_up || failure)
+        fail(tls, "the TLS handshake failed (%s); is this a TLS port?",
+             hung_up ? "the broker hung up" : library_reason());
+    else if (error != EAGAIN && !tls->system_error)
+        tls->system_error = error;
+}
+
 static void on_progress(const SSL *ssl, int where, int value)
 {
     int error = errno;
@@ -125,10 +141,7 @@ static void on_progress(const SSL *ssl, int where, int value)
         tls_explain_hang_up(tls);
         fail(tls, "the broker refused TLS: %s", SSL_alert_desc_string_long(value));
     } else if (where == SSL_CB_CONNECT_EXIT && value <= 0) {
-        if (ERR_peek_error())
-            fail(tls, "the TLS handshake failed (%s); is this a TLS port?", library_reason());
-        else if (error != EAGAIN && !tls->system_error)
-            tls->system_error = error;
+        explain_halt(tls, error);
     }
     errno = error;
 }
