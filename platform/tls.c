@@ -117,6 +117,8 @@ static const char *library_reason(void)
 /* The handshake has returned unfinished, with `error` in errno. */
 static void explain_halt(struct tls *tls, int error)
 {
+    if (tls->system_error)
+        return;
     unsigned long failure = ERR_peek_error();
     /* Whether a close arrives as an end of file or as a reset is a matter of timing. */
     bool hung_up = failure ? ERR_GET_REASON(failure) == SSL_R_UNEXPECTED_EOF_WHILE_READING
@@ -126,7 +128,7 @@ static void explain_halt(struct tls *tls, int error)
     if (hung_up || failure)
         fail(tls, "the TLS handshake failed (%s); is this a TLS port?",
              hung_up ? "the broker hung up" : library_reason());
-    else if (error != EAGAIN && !tls->system_error)
+    else if (error != EAGAIN)
         tls->system_error = error;
 }
 

@@ -58,7 +58,8 @@ class Doors:
             self.mqtt("password", password=self.right),
             self.mqtt("mutual", self.trust | self.issue("client").as_client),
             self.mqtt("named", self.trust | {"server_name": "broker.test"}),
-            self.mqtt("stranger", {"verify": False}),
+            self.mqtt("stranger", {}),
+            self.mqtt("expired", {"verify": False}),
         ]
 
     def failures(self):
@@ -93,8 +94,10 @@ class Doors:
 
 
 @pytest.fixture
-def doors(rig):
-    return Doors(rig)
+def doors(rig, monkeypatch):
+    doors = Doors(rig)
+    monkeypatch.setenv("SSL_CERT_FILE", str(doors.stranger.path))  # The system's authorities.
+    return doors
 
 
 def test_gateway_gets_in_by_password_or_certificate(rig, doors):
@@ -178,7 +181,8 @@ def test_tls_to_a_dead_port_does_not_spin(rig, listens):
     port = rig.port()
     if listens:
         rig.adopt(socket.create_server((HOST, port)))
-    gateway = rig.configure(vehicle_config(rig.port(), mqtt={"port": port, "tls": {}}))
+    mqtt = {"port": port, "tls": {"verify": False}}
+    gateway = rig.configure(vehicle_config(rig.port(), mqtt=mqtt))
     gateway.launch()
     time.sleep(2)
     assert gateway.cpu_seconds() < 0.5
