@@ -1,10 +1,12 @@
 #include "gatewayd/mqtt/publisher.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "platform/memory.h"
+#include "platform/text.h"
 
 /* Lets a sample that is only just due make the message, rather than follow a repeat of the last. */
 #define SAMPLE_GRACE (10 * MILLISECOND)
@@ -69,7 +71,6 @@ static nanos run_state(struct publisher *publisher, nanos now)
 {
     const struct snapshot *snapshot = &publisher->snapshot;
     struct interval interval = publisher->context->config->publish.state;
-    vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
     bool sampled = snapshot->drive_samples != publisher->published_samples;
     if (sampled && now >= publisher->sample_allowed_at) {
         bool fast = publisher->context->config->drive->period <= interval.most;
@@ -90,8 +91,8 @@ static nanos run_state(struct publisher *publisher, nanos now)
 static void publish_device(struct publisher *publisher, const struct device *device, nanos by)
 {
     struct image *image = &publisher->images[device->index];
-    char topic[96];
-    snprintf(topic, sizeof topic, "devices/%s", device->name);
+    char topic[96] = "devices/";
+    text_copy(topic + strlen(topic), sizeof topic - strlen(topic), device->name);
     vehicle_copy_image(publisher->context->vehicle, image);
     const char *text = telemetry_device(&publisher->writer, image, clock_now());
     broker_publish(publisher->context->broker, (struct outbound){.topic = topic, .text = text});
@@ -167,10 +168,13 @@ nanos publisher_run(struct publisher *publisher, nanos now)
     /* A stalled broker gets nothing, and then the latest: the socket wakes us when it drains. */
     if (!broker_is_ready(broker))
         return NEVER;
-    nanos next = run_state(publisher, now);
+    vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
+    /* A sample goes ahead of the state derived from it, unless that is late or has news. */
+    if (now >= publisher->state_by || publisher->snapshot.version != publisher->published_version)
+        run_state(publisher, now);
     run_events(publisher);
-    if (broker_is_ready(broker))
-        next = earlier(next, run_devices(publisher, now));
+    nanos next = broker_is_ready(broker) ? run_devices(publisher, now) : NEVER;
+    next = earlier(next, run_state(publisher, now));
     next = earlier(next, run_metrics(publisher, now));
     return broker_is_ready(broker) ? next : NEVER;
 }
@@ -186,6 +190,7 @@ void publisher_greet(struct publisher *publisher, nanos now)
     const struct context *context = publisher->context;
     publisher->state_by = now;
     publisher->sent_event = broker_acknowledged_tag(context->broker);
+    vehicle_snapshot(context->vehicle, &publisher->snapshot);
     run_state(publisher, now);
     if (!publish(publisher, (struct outbound){.topic = "describe", .qos = 1, .retain = true},
                  message_describe(context->config)) &&
