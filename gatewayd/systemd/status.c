@@ -40,7 +40,7 @@ static int gravest_cause(const struct status_line *line)
     return warning;
 }
 
-void status_line_word(struct status_line *line, char text[STATUS_LINE_SIZE])
+void status_line_word(struct status_line *line, char out[STATUS_LINE_SIZE])
 {
     const struct config *config = line->config;
     vehicle_snapshot(line->vehicle, &line->snapshot);
@@ -54,9 +54,9 @@ void status_line_word(struct status_line *line, char text[STATUS_LINE_SIZE])
     if (cause != NO_CAUSE)
         text_format(reason, sizeof reason, " (%s: %.160s)", config_cause_name(config, cause),
                     line->snapshot.alarms.causes[cause].message);
-    char raw[STATUS_LINE_SIZE];
-    text_format(raw, sizeof raw, "%s is %s%s; %zu of %zu devices online; broker %s",
+    char unescaped[STATUS_LINE_SIZE];
+    text_format(unescaped, sizeof unescaped, "%s is %s%s; %zu of %zu devices online; broker %s",
                 config->vehicle_id, status_name(line->snapshot.status), reason, online,
                 config->device_count, line->broker);
-    text_escape(text, STATUS_LINE_SIZE, raw);
+    text_escape(out, STATUS_LINE_SIZE, unescaped);
 }
