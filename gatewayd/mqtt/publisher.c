@@ -32,6 +32,7 @@ void publisher_free(struct publisher *publisher)
 {
     for (size_t i = 0; i < publisher->context->config->device_count; i++)
         image_free(&publisher->images[i]);
+    free(publisher->describe);
     writer_free(&publisher->writer);
     metrics_free(&publisher->metrics);
     alarms_free(&publisher->snapshot.alarms);
@@ -192,9 +193,11 @@ void publisher_greet(struct publisher *publisher, nanos now)
     publisher->sent_event = broker_acknowledged_tag(context->broker);
     vehicle_snapshot(context->vehicle, &publisher->snapshot);
     run_state(publisher, now);
-    if (!publish(publisher, (struct outbound){.topic = "describe", .qos = 1, .retain = true},
-                 message_describe(context->config)) &&
-        broker_is_up(context->broker))
+    if (!publisher->describe)
+        publisher->describe = message_text(message_describe(context->config), NULL);
+    struct outbound describe = {
+        .topic = "describe", .text = publisher->describe, .qos = 1, .retain = true};
+    if (!broker_publish(context->broker, describe) && broker_is_up(context->broker))
         log_line(LEVEL_ERROR, "describe is larger than the broker's packet size limit");
     publish_status(publisher, true);
 }

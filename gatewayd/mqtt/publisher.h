@@ -7,6 +7,7 @@
 struct publisher {
     struct context *context;
     struct writer writer;
+    char *describe; /* kept, since commands wait while that of a large vehicle is composed */
 
     struct snapshot snapshot;
     uint64_t state_seq;
