@@ -94,7 +94,9 @@ static void check(struct broker *broker, int result)
 
 static void full_topic(const struct broker *broker, const char *suffix, char topic[TOPIC_SIZE])
 {
-    snprintf(topic, TOPIC_SIZE, "%s%s", broker->settings->root, suffix);
+    text_copy(topic, TOPIC_SIZE, broker->settings->root);
+    size_t length = strlen(topic);
+    text_copy(topic + length, TOPIC_SIZE - length, suffix);
 }
 
 static void subscribe(struct broker *broker)

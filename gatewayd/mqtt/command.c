@@ -74,14 +74,17 @@ bool command_parse(struct command *command, const char *payload, size_t size, st
     return true;
 }
 
-static bool is_among(const char *const *keys, struct suggestion *suggestion)
+static bool is_among(const char *const *keys, const char *key)
 {
-    for (; *keys; keys++) {
-        if (strcmp(*keys, suggestion->typed) == 0)
-            return true;
+    while (*keys && strcmp(*keys, key) != 0)
+        keys++;
+    return *keys != NULL;
+}
+
+static void consider(const char *const *keys, struct suggestion *suggestion)
+{
+    for (; *keys; keys++)
         suggestion_consider(suggestion, *keys);
-    }
-    return false;
 }
 
 bool command_check_keys(const struct command *command, const char *const *keys,
@@ -91,10 +94,13 @@ bool command_check_keys(const struct command *command, const char *const *keys,
     const char *key;
     json_t *value;
     json_object_foreach (command->payload, key, value) {
-        struct suggestion suggestion = {.typed = key};
-        if (!is_among(keys, &suggestion) && !is_among(common, &suggestion))
+        if (!is_among(keys, key) && !is_among(common, key)) {
+            struct suggestion suggestion = {.typed = key};
+            consider(keys, &suggestion);
+            consider(common, &suggestion);
             return answer_refuse(answer, REFUSED_INVALID, "%s has no key \"%.64s\"%s",
                                  command->verb, key, suggestion_text(&suggestion));
+        }
         if ((strcmp(key, "ts") == 0 || strcmp(key, "tick") == 0) && !json_is_number(value))
             return answer_refuse(answer, REFUSED_INVALID, "\"%s\" must be a number of milliseconds",
                                  key);

@@ -8,6 +8,8 @@
 struct return_address return_address_read(const mosquitto_property *properties, const char *root)
 {
     struct return_address address = {0};
+    if (!properties)
+        return address;
     char prefix[TOPIC_SIZE];
     snprintf(prefix, sizeof prefix, "%sreply/", root);
     mosquitto_property_read_string(properties, MQTT_PROP_RESPONSE_TOPIC, &address.topic, false);
