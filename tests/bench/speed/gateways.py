@@ -34,8 +34,7 @@ class Floor:
         self.process: Process = stage.start("floor", [
             *stage.priority(["chrt", "--fifo", "41"]), program("floor"), stage.base_port,
             stage.broker_port, *work])
-        self.process.wait_until(
-            lambda: stage.client("mosquitto_sub", "-C", "1", "-t", self.telemetry), "telemetry")
+        self.process.wait_until(lambda: stage.next_message(self.telemetry), "telemetry")
 
     def arm(self) -> None:
         pass
@@ -73,25 +72,20 @@ class Daemon:
         stage.callback(self.process.close)
         self.process.launch()
         last = f"{ROOT}devices/{devices[-1]['name']}"
-        self.process.wait_until(
-            lambda: stage.client("mosquitto_sub", "-C", "1", "-t", last).endswith('"bad":{}}'),
-            "telemetry")
+        self.process.wait_until(lambda: stage.next_message(last).endswith('"bad":{}}'), "telemetry")
         assert ("without real-time" in self.process.log) != stage.realtime, self.process.log
 
     @staticmethod
     def _payload(**keys: Any) -> str:
         return json.dumps({"source": "bench", "ts": unix_ms(), **keys})
 
-    def insist(self, verb: str, **keys: Any) -> None:
-        """Repeats a command until it is accepted."""
-        def accepted() -> bool:
-            return '"ok":true' in self.stage.client(
-                "mosquitto_rr", "-t", f"{ROOT}cmd/{verb}", "-e", f"{ROOT}reply/bench",
-                "-m", self._payload(**keys))
-        wait_for(accepted, f"an accepted {verb}")
-
     def arm(self) -> None:
-        self.insist("drive", id="neutral", linear=0)
+        """Resets, and sends the neutral. It goes by the state, since a flood crowds out replies."""
+        def is_clear() -> bool:
+            self.stage.send(ROOT + "cmd/reset", self._payload())
+            return '"errors":[]' in self.stage.next_message(ROOT + "state")
+        wait_for(is_clear, "a reset")
+        self.drive(0)
 
     def drive(self, rpm: int, delay: float = 0) -> int:
         payload = self._payload(left_rpm=rpm, right_rpm=rpm)

@@ -108,9 +108,10 @@ class Stage(ExitStack):
         print(round(delay * 1e6), topic, payload, file=self._sender.stdin)
         return int(self._sender.stdout.readline())
 
-    def client(self, tool: str, *arguments: str) -> str:
-        """Runs one of mosquitto's clients for one message, and returns that or, after 5 s, ''."""
-        command = [tool, "-h", HOST, "-p", str(self.broker_port), "-W", "5", *arguments]
+    def next_message(self, topic: str) -> str:
+        """Empty if none comes in a second."""
+        command = ["mosquitto_sub", "-h", HOST, "-p", str(self.broker_port), "-t", topic,
+                   "-C", "1", "-W", "1"]
         return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
     def _rows(self, name: str, tag: str) -> list[str]:

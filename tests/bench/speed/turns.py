@@ -82,7 +82,7 @@ def estop(stage: Stage, case: str, count: int) -> Samples:
             daemon.drive(100)
             # The read that hangs is the next, which is at most a period away.
             sent.append(daemon.estop(random.uniform(0.005, 0.025) + 0.1 * (case == "hung")))
-            daemon.insist("reset")
+        daemon.arm()
     writes = stage.writes()
     events = [(each.at, each.command) for each in writes] + [(at, HANG) for at in stage.hangs()]
     setting = HANG if case == "hung" else MOVE
