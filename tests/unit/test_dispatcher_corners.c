@@ -137,13 +137,12 @@ TEST(job_behind_a_stop_that_is_refused_ends_and_never_goes_on)
     assert_int_equal(wire_writes_of(0, 101), 0);
 }
 
-/* What the dispatcher would send next, on a link that takes anything. */
-static struct transfer next_write(void)
+/* What the dispatcher would send next, on a link that takes nothing less urgent. */
+static struct transfer next_write(enum urgency least)
 {
     struct transfer transfer;
     dispatcher_update(&wire.dispatcher, &wire.for_drive, &wire.for_others, wire.now);
-    assert_true(
-        dispatcher_choose(&wire.dispatcher, URGENCY_NONE, wire.now, &transfer, &(nanos){0}));
+    assert_true(dispatcher_choose(&wire.dispatcher, least, wire.now, &transfer, &(nanos){0}));
     assert_true(transfer.writing);
     return transfer;
 }
@@ -152,13 +151,13 @@ TEST(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop)
 {
     start_base();
     wire_drive(100, 5000);
-    assert_false(next_write().repeatable);
+    assert_false(next_write(URGENCY_NONE).repeatable);
     struct job job;
     submit_jog(&job, true);
     job.reads_back = true;
-    assert_false(next_write().repeatable);
+    assert_false(next_write(URGENCY_NONE).repeatable);
     wire_stop(false);
-    assert_true(next_write().repeatable);
+    assert_true(next_write(URGENCY_NONE).repeatable);
     job_free(&job);
 }
 
@@ -245,7 +244,7 @@ TEST(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_aga
     wire_stop(false);
     wire_pass(1000);
     wire_stop(false);
-    struct transfer stop = next_write();
+    struct transfer stop = next_write(URGENCY_STOP);
     assert_int_equal(stop.urgency, URGENCY_STOP);
     dispatcher_finish(&wire.dispatcher, &stop, OUTCOME_DONE, wire.now);
 
@@ -254,7 +253,7 @@ TEST(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_aga
     wire_pass(20);
     assert_int_equal(first->registers[JOG], 100);
     wire_stop(false);
-    assert_int_equal(next_write().urgency, URGENCY_STOP);
+    assert_int_equal(next_write(URGENCY_STOP).urgency, URGENCY_STOP);
     assert_int_equal(result_of(&job), JOB_STOPPED);
 }
 
