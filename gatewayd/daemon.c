@@ -8,6 +8,7 @@
 #include "gatewayd/loop.h"
 #include "gatewayd/mqtt/service.h"
 #include "gatewayd/reload.h"
+#include "gatewayd/vda5050/pause.h"
 #include "platform/realtime.h"
 
 /* All that a reload replaces. */
@@ -49,6 +50,7 @@ static bool restore_from_last_dir(const struct origin *origin, const struct run 
     int lock = moved ? latches_take_directory(last_dir) : -1;
     if (lock >= 0) {
         latches_restore_from(last_dir, run->loop->vehicle);
+        pause_restore_from(last_dir, run->loop->vehicle);
         close(lock);
     }
     free(last_dir);

@@ -145,7 +145,8 @@ static int parse_options(struct options *options, int argc, char **argv)
     struct stat folder;
     if (optind < argc)
         return misuse("unexpected argument; give the configuration with -c FILE");
-    if (options->origin.profile_dir &&
+    /* --safe-stop has its saved copy for that. */
+    if (options->origin.profile_dir && options->mode != MODE_SAFE_STOP &&
         (stat(options->origin.profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
         return misuse("--profile-dir is not a folder");
     return options->origin.path ? GO_ON : misuse("a configuration is required: -c FILE");

@@ -91,8 +91,9 @@ static void extend_run(struct health *health, const char *error, nanos now)
         health->lasting = false;
     }
     health->quiet_at = now + ERRORS_PAUSE;
-    health->lasting |= now - health->errors_since >= ERRORS_LAST;
-    health->failing |= health->lasting;
+    /* Only once for each run: closing the link again and again would starve the stream of stops. */
+    if (!health->lasting && now - health->errors_since >= ERRORS_LAST)
+        health->lasting = health->failing = true;
     health->last_error = error;
 }
 

@@ -13,7 +13,7 @@ static void complain(char problem[VDA_PROBLEM_SIZE], const char *text)
         text_copy(problem, VDA_PROBLEM_SIZE, text);
 }
 
-/* A duplicate key is a problem, but the message may still hold a stop. */
+/* A duplicate key, a NUL or a huge integer is a problem, but the message may still hold a stop. */
 static json_t *load(const char *payload, size_t size, char problem[VDA_PROBLEM_SIZE])
 {
     if (size == 0 || size > VDA_MESSAGE_BYTES_MAX) {
@@ -25,8 +25,7 @@ static json_t *load(const char *payload, size_t size, char problem[VDA_PROBLEM_S
     if (root)
         return root;
     text_format(problem, VDA_PROBLEM_SIZE, "not valid JSON: %s", error.text);
-    return json_error_code(&error) == json_error_duplicate_key ? json_loadb(payload, size, 0, NULL)
-                                                               : NULL;
+    return json_loadb(payload, size, JSON_ALLOW_NUL | JSON_DECODE_INT_AS_REAL, NULL);
 }
 
 static const char *label_in(const json_t *object, const char *key)

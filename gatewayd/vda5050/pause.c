@@ -25,9 +25,9 @@ struct pause {
     _Atomic uint64_t saved;
 };
 
-static char *path_in(const struct config *config)
+static char *path_in(const char *directory)
 {
-    return memory_format("%s/pause.json", config->state_dir);
+    return memory_format("%s/pause.json", directory);
 }
 
 static bool file_says_paused(const char *path)
@@ -36,12 +36,12 @@ static bool file_says_paused(const char *path)
     size_t length;
     int result = file_read(path, FILE_BYTES_MAX, &content, &length);
     json_t *root = result == 0 ? json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL) : NULL;
-    json_int_t version = 0;
+    json_int_t version = FORMAT_VERSION;
     int paused = 0;
-    json_unpack(root, "{s:b s:I}", "paused", &paused, "version", &version);
+    bool parsed = json_unpack(root, "{s:b s?I}", "paused", &paused, "version", &version) == 0;
     json_decref(root);
     free(content);
-    if (result == -ENOENT || version == FORMAT_VERSION)
+    if (result == -ENOENT || (parsed && version == FORMAT_VERSION))
         return paused;
     log_line(LEVEL_WARNING, "%s is unreadable (%s), which counts as a pause", path,
              result < 0 ? strerror(-result) : "damaged, or of a newer format");
@@ -87,11 +87,19 @@ static void *keep(void *argument)
     return NULL;
 }
 
+void pause_restore_from(const char *directory, struct vehicle *vehicle)
+{
+    char *path = path_in(directory);
+    if (file_says_paused(path))
+        vehicle_pause(vehicle, VDA_SOURCE, true);
+    free(path);
+}
+
 struct pause *pause_open(const struct config *config, struct vehicle *vehicle)
 {
     struct pause *pause = memory_new(1, sizeof *pause);
     pause->vehicle = vehicle;
-    pause->path = path_in(config);
+    pause->path = path_in(config->state_dir);
     wakeup_open(&pause->wakeup);
     pause->wanted = pause->tried = pause->saved = file_says_paused(pause->path);
     if (pause->saved || vehicle_is_paused(config, vehicle))
@@ -112,7 +120,7 @@ void pause_close(struct pause *pause)
 
 void pause_ignore(const struct config *config, struct vehicle *vehicle)
 {
-    char *path = path_in(config);
+    char *path = path_in(config->state_dir);
     bool carried_over = vehicle_is_paused(config, vehicle);
     if (carried_over || file_says_paused(path))
         log_line(LEVEL_WARNING, "the pause in %s is ignored, since VDA 5050 is off", path);

@@ -11,6 +11,9 @@ enum pause_file {
     PAUSE_UNSAVED /* it is tried again each second */
 };
 
+/* For a state directory that is no longer used; pause_open() then saves the pause anew. */
+void pause_restore_from(const char *directory, struct vehicle *vehicle);
+
 /* Pauses the vehicle if the last run left it so, or if the file cannot be read. */
 struct pause *pause_open(const struct config *config, struct vehicle *vehicle);
 void pause_close(struct pause *pause);

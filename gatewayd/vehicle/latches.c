@@ -43,8 +43,13 @@ static bool restore_one(struct vehicle *vehicle, json_t *entry)
     const char *name = json_string_value(json_object_get(entry, "name"));
     const char *source = json_string_value(json_object_get(entry, "source"));
     const char *message = json_string_value(json_object_get(entry, "message"));
+    const char *action = json_string_value(json_object_get(entry, "action"));
+    enum reaction reaction = action ? REACT_IMMEDIATE : REACT_WARN;
+    while (reaction > REACT_WARN && strcmp(reaction_names[reaction], action) != 0)
+        reaction--;
     if (name)
-        vehicle_restore_named(vehicle, name, source, message ? message : "latched by the last run");
+        vehicle_restore_named(vehicle, name, reaction, source,
+                              message ? message : "latched by the last run");
     return name != NULL;
 }
 
@@ -126,10 +131,13 @@ static char *serialize(const struct latches *latches, bool running)
     for (int cause = 0; cause < alarms->count; cause++) {
         const struct alarm *alarm = &alarms->causes[cause];
         if (alarm->latched)
-            json_array_append_new(list, json_pack("{s:s s:s? s:s}", "name",
-                                                  config_cause_name(latches->config, cause),
-                                                  "source", alarm->source[0] ? alarm->source : NULL,
-                                                  "message", alarm->message));
+            json_array_append_new(
+                list,
+                json_pack("{s:s s:s s:s? s:s}", "name", config_cause_name(latches->config, cause),
+                          "action",
+                          reaction_names[policy_response(&latches->config->policy, cause).reaction],
+                          "source", alarm->source[0] ? alarm->source : NULL, "message",
+                          alarm->message));
     }
     char boot[SD_ID128_STRING_MAX];
     json_t *root = json_pack("{s:i s:s s:b s:o}", "version", FORMAT_VERSION, "boot_id",

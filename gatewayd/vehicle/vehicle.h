@@ -38,8 +38,8 @@ void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, con
 void vehicle_start(struct vehicle *vehicle);
 
 /* The same by name. One that the configuration no longer has is latched as DEVICE_FAULT. */
-void vehicle_restore_named(struct vehicle *vehicle, const char *name, const char *source,
-                           const char *message);
+void vehicle_restore_named(struct vehicle *vehicle, const char *name, enum reaction reaction,
+                           const char *source, const char *message);
 
 /*
  * For a reload: takes over the latches, the pause and the pose of a vehicle that has shut down.

@@ -12,26 +12,26 @@ static void restore_orphan(struct vehicle *vehicle, const char *name, const char
     vehicle_restore(vehicle, CAUSE_DEVICE_FAULT, source, message);
 }
 
-void vehicle_restore_named(struct vehicle *vehicle, const char *name, const char *source,
-                           const char *message)
+/* Editing a rule is no way round a reset. */
+void vehicle_restore_named(struct vehicle *vehicle, const char *name, enum reaction reaction,
+                           const char *source, const char *message)
 {
     int cause = config_find_cause(vehicle->config, name);
-    if (cause == NO_CAUSE)
+    if (cause == NO_CAUSE) {
         restore_orphan(vehicle, name, source, "is no longer configured");
-    else
-        vehicle_restore(vehicle, cause, source, message);
+        return;
+    }
+    vehicle_restore(vehicle, cause, source, message);
+    if (policy_response(&vehicle->config->policy, cause).reaction < reaction)
+        restore_orphan(vehicle, name, source, "now has a milder action");
 }
 
-/* Editing a rule is no way round a reset. */
 static void inherit_latch(struct vehicle *vehicle, const struct config *before, int cause,
                           const struct alarm *alarm)
 {
-    const char *name = config_cause_name(before, cause);
-    int heir = config_find_cause(vehicle->config, name);
-    vehicle_restore_named(vehicle, name, alarm->source, alarm->message);
-    if (heir != NO_CAUSE && policy_response(&vehicle->config->policy, heir).reaction <
-                                policy_response(&before->policy, cause).reaction)
-        restore_orphan(vehicle, name, alarm->source, "now has a milder action");
+    vehicle_restore_named(vehicle, config_cause_name(before, cause),
+                          policy_response(&before->policy, cause).reaction, alarm->source,
+                          alarm->message);
 }
 
 static bool has_same_drive(const struct config *a, const struct config *b)

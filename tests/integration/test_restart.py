@@ -125,6 +125,22 @@ def test_latch_of_a_rule_that_was_removed_still_blocks(rig):
     assert rig.client.error("drive", linear=0) in ("faulted", "e_stopped")
 
 
+def test_rule_made_milder_between_runs_keeps_its_estop(rig):
+    rule = {"name": "FULL", "device": "base", "point": "battery_level", "above": 50,
+            "action": "immediate"}
+    base, client = rig.simulator("found"), rig.client
+    gateway = rig.gateway(vehicle_config(base.port, safety={"rules": [rule]}))
+    client.wait_cause("FULL", latched=True)
+    gateway.stop()
+    gateway.config_path.write_text(gateway.config_path.read_text().replace("immediate", "warn"))
+    edited = now()
+    assert gateway.run("--safe-stop").returncode == 0
+    gateway.start(client)
+    client.wait_cause("DEVICE_FAULT", latched=True)
+    base.wait_polls()
+    assert set(base.written(edited)) == {ESTOP}
+
+
 def test_latch_file_is_replaced_rather_than_rewritten(vehicle):
     with vehicle.gateway.latch_path.open() as earlier:
         vehicle.client.ok("estop")

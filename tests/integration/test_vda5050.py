@@ -89,6 +89,7 @@ def test_pause_outlives_a_crash_and_a_reload_but_not_vda_5050(rig, manager):
     killed, sent_before = now(), timestamp()
     gateway.kill()
     manager.wait("connection", after=killed, connectionState="CONNECTIONBROKEN")
+    gateway.config_path.write_text(gateway.config_path.read_text().replace('"state"', '"moved"'))
     gateway.start(client)
     assert manager.wait("state", after=manager.wait_message(
         "connection", lambda body: body["connectionState"] == "ONLINE", killed).t)["paused"]

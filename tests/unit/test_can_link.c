@@ -306,12 +306,12 @@ TEST(error_frames_close_the_link_only_if_they_last)
     assert_int_equal(bear_errors(100, 6000, CAN_ERR_CRTL, CAN_ERR_CRTL_ACTIVE), 6000);
     assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 1000);
 
-    /* Errors that go on get no second of grace, however long the link was closed. */
+    /* While errors go on, the new link stays open for the stops, and no device counts as heard. */
     pass(1000);
     reopen();
     arrive(WHEELS, 0);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 0);
-    reopen();
+    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 6000);
+    arrive(WHEELS, 0);
     pass(250);
     assert_int_equal(bench.heard, 0);
     arrive(WHEELS, 0);
