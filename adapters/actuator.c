@@ -53,9 +53,11 @@ static bool is_ramping(const struct actuator *actuator)
     return actuator->ramp_ends != NEVER;
 }
 
+/* Set-up would undo a cut-off, so it waits until the reset writes have released that. */
 static bool needs_setup(const struct actuator *actuator)
 {
-    return actuator->profile->roles.setup.writes.count > 0 && !actuator->cut_off &&
+    return actuator->profile->roles.setup.writes.count > 0 &&
+           (!actuator->cut_off || actuator->rereading) &&
            (!actuator->set_up || actuator->unsettled);
 }
 
@@ -177,7 +179,7 @@ static void update_release(struct actuator *actuator, nanos now)
         poller_hasten_safety(actuator->poller);
     }
     /* Until the device is read again, the e-stop that it last reported is still our own. */
-    if (actuator->rereading && was_reread(actuator))
+    if (actuator->rereading && was_reread(actuator) && !needs_setup(actuator))
         end_release(actuator, false, now);
     else if (actuator->rereading && now >= actuator->release_at + REREAD_PATIENCE)
         end_release(actuator, true, now);
@@ -265,11 +267,11 @@ static enum task next_task(const struct actuator *actuator, nanos *due)
         *due = setpoint_due(actuator);
         return TASK_DRIVE;
     }
-    if (actuator->rereading) {
+    enum task task = TASK_PARK;
+    if (actuator->rereading)
         *due = actuator->profile->roles.streamed ? actuator->beat : NEVER;
-        return TASK_PARK;
-    }
-    enum task task = next_standstill(actuator, due);
+    else
+        task = next_standstill(actuator, due);
     if (!needs_setup(actuator) || !is_online(actuator) || actuator->owed ||
         actuator->setup_at >= *due)
         return task;
@@ -478,11 +480,12 @@ void actuator_stir(struct actuator *actuator)
 
 struct progress actuator_progress(const struct actuator *actuator)
 {
+    /* The set-up that follows a cut-off is part of the reset; as a loss, it would abort that. */
+    bool awaits_setup = needs_setup(actuator) && !actuator->cut_off;
     return (struct progress){
         .ready = is_online(actuator) && actuator->poller->image.identified &&
-                 (actuator->greeted || !profile_can_drive(actuator->profile)) &&
-                 !needs_setup(actuator),
-        .needs_setup = actuator->unsettled && needs_setup(actuator),
+                 (actuator->greeted || !profile_can_drive(actuator->profile)) && !awaits_setup,
+        .needs_setup = actuator->unsettled && awaits_setup,
         .epoch = actuator->order.epoch,
         .stop_due = actuator->owed || actuator->stop_at != NEVER || is_ramping(actuator) ||
                     (actuator->task == TASK_STOP && !actuator->profile->roles.streamed),

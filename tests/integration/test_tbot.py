@@ -5,6 +5,7 @@ import json
 import pytest
 
 from harness import merged, now, typical_period, wait_for
+from harness.bases import reset_once_back
 from harness.can_bus import AT_REST, CRUISE, ZERO, drive_off, recover, tbot_config, wait_ready
 from harness.simulation import start_vehicle
 from harness.slcan_peer import start_peer
@@ -74,6 +75,21 @@ def test_wheels_that_keep_turning_have_their_power_cut(rig):
     wait_ready(client)
     client.wait_points("base", supervised_mode=0)
     drive_off(client, peer)
+
+
+@pytest.mark.slow
+def test_cut_off_can_be_reset_on_a_new_link(rig):
+    vehicle = base, _, client = start_vehicle(rig, "tbot", safety={"stop_timeout_ms": 1000})
+    vehicle.drive_off()
+    base.set(ignore_stops="gentle")
+    client.ok("estop")
+    client.wait_cause("STOP_UNCONFIRMED")
+    base.wait_state(moving=False)
+    base.set(ignore_stops="none", unplugged=True)
+    client.wait_cause("DEVICE_LOST")
+    base.set(unplugged=False)
+    reset_once_back(vehicle)
+    vehicle.drive_off()
 
 
 @pytest.mark.slow
