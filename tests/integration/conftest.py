@@ -19,10 +19,6 @@ from harness import Rig, build, start_lift  # noqa: E402
 os.environ.setdefault("TSAN_OPTIONS", "detect_deadlocks=0")
 
 
-def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
-
-
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
         pytest.skip("slow: run with --slow")
