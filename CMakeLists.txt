@@ -42,6 +42,7 @@ file(MAKE_DIRECTORY ${GATEWAY_DATA_DIR})
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/profiles ${GATEWAY_DATA_DIR}/profiles SYMBOLIC)
 
 add_subdirectory(platform)
+add_subdirectory(login)
 add_subdirectory(schema)
 add_subdirectory(adapters)
 add_subdirectory(gatewayd)

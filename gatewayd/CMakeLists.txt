@@ -2,7 +2,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "/main\\.c$")
 add_library(gateway STATIC ${sources})
-target_link_libraries(gateway PUBLIC adapters PRIVATE PkgConfig::MOSQUITTO PkgConfig::SYSTEMD)
+target_link_libraries(gateway PUBLIC adapters login PRIVATE PkgConfig::MOSQUITTO PkgConfig::SYSTEMD)
 
 add_executable(gatewayd main.c)
 target_link_libraries(gatewayd PRIVATE gateway)

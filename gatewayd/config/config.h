@@ -3,7 +3,7 @@
 
 #include "adapters/bus.h"
 #include "gatewayd/safety/policy.h"
-#include "platform/login.h"
+#include "login/login.h"
 
 #define CONFIG_VERSION 1
 

@@ -33,7 +33,7 @@ endfunction()
 file(GLOB_RECURSE ctl_sources CONFIGURE_DEPENDS ${root}/tools/ctl/*.c)
 list(FILTER ctl_sources INCLUDE REGEX "/(dbc/.*|command_import|dump|format|options|output|table)\\.c$")
 add_library(importer STATIC ${ctl_sources})
-target_link_libraries(importer PUBLIC schema mosquitto)
+target_link_libraries(importer PUBLIC schema login)
 
 add_fuzzer(config PARTS json_mutator.c workout.c LINK gateway)
 add_fuzzer(profile PARTS json_mutator.c workout.c LINK gateway)

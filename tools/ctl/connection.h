@@ -1,8 +1,8 @@
 /* One MQTT connection that carries JSON. It never reconnects: what was lost stays lost. */
 #pragma once
 
+#include "login/login.h"
 #include "platform/clock.h"
-#include "platform/login.h"
 
 #include <jansson.h>
 #include <stdbool.h>

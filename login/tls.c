@@ -1,4 +1,4 @@
-#include "platform/tls.h"
+#include "login/tls.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "platform/secret.h"
+#include "login/secret.h"
 
 /* The files are places in the sense of secret.h, or NULL. */
 struct tls_settings {

@@ -1,4 +1,4 @@
-#include "platform/secret.h"
+#include "login/secret.h"
 
 #include <errno.h>
 #include <stdlib.h>

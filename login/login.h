@@ -3,7 +3,7 @@
 
 #include <mosquitto.h>
 
-#include "platform/tls.h"
+#include "login/tls.h"
 
 struct login_settings {
     const char *username;      /* or NULL */

@@ -1,4 +1,4 @@
-#include "platform/login.h"
+#include "login/login.h"
 
 #include <errno.h>
 #include <mqtt_protocol.h>
