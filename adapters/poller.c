@@ -11,6 +11,7 @@
 
 struct schedule {
     nanos due;
+    nanos lead; /* by which its second poll comes early */
     bool hastened;
 };
 
@@ -69,13 +70,23 @@ void poller_free(struct poller *poller)
     free(poller->schedules);
 }
 
+/* Slow blocks that all fell due together would cost the fast ones a poll each time. */
+static nanos lead_of(const struct device *device, size_t block)
+{
+    nanos fastest = device->blocks[0].period;
+    nanos period = device->blocks[block].period;
+    if (block <= device->cycle_block || period >= POLL_ONCE)
+        return 0;
+    return (nanos)(block - device->cycle_block - 1) * fastest % period;
+}
+
 static void set_online(struct poller *poller, nanos since)
 {
     const struct device *device = poller->image.device;
     poller->image.online = true;
     for (size_t i = 0; i < device->block_count; i++) {
         nanos due = is_polled(&device->blocks[i]) ? since : NEVER;
-        poller->schedules[i] = (struct schedule){.due = due};
+        poller->schedules[i] = (struct schedule){.due = due, .lead = lead_of(device, i)};
         poller->image.samples[i] = (struct sample){QUALITY_UNREAD, since};
     }
     find_next(poller);
@@ -114,7 +125,8 @@ static unsigned reschedule(struct poller *poller, size_t block, nanos now)
         schedule->due = now + ONCE_RETRY;
     } else if (schedule->due <= now) {
         skipped = (now - schedule->due) / period;
-        schedule->due += (skipped + 1) * period;
+        schedule->due += (skipped + 1) * period - schedule->lead;
+        schedule->lead = 0;
     }
     find_next(poller);
     return (unsigned)skipped;

@@ -99,6 +99,21 @@ TEST(overloaded_line_is_shared_evenly_and_owes_no_burst)
     assert_in_range(wire_reads(0, 0), 9, 11);
 }
 
+TEST(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate)
+{
+    for (int i = 0; i < 4; i++)
+        wire_add(model_shipped("axdr"));
+    wire.latency_ms = 11;
+    wire_open();
+    wire_pass(1000);
+    wire_forget();
+    wire_pass(20000);
+    for (size_t i = 0; i < 4; i++) {
+        assert_in_range(wire_reads(i, 0x100), 199, 201);
+        assert_in_range(wire_reads(i, 0x60), 10, 11);
+    }
+}
+
 TEST(estop_reaches_the_drive_first_and_all_others_before_any_poll)
 {
     wire_add(model_shipped("agv-base"));
@@ -227,6 +242,8 @@ int main(void)
         cmocka_unit_test_teardown(
             dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins, wire_clear),
         cmocka_unit_test_teardown(one_lost_reply_does_not_take_a_device_offline, wire_clear),
+        cmocka_unit_test_teardown(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate,
+                                  wire_clear),
         cmocka_unit_test_teardown(overloaded_line_is_shared_evenly_and_owes_no_burst, wire_clear),
         cmocka_unit_test_teardown(estop_reaches_the_drive_first_and_all_others_before_any_poll,
                                   wire_clear),
