@@ -113,6 +113,7 @@ def test_when_killed_the_setpoint_runs_out(rig, vehicle):
 
 def test_does_not_resume_after_being_frozen(rig, vehicle):
     with driving(rig, vehicle, "--ttl-ms", 1000) as child:
+        vehicle.client.state(lambda state: state["driver"])
         child.send_signal(signal.SIGSTOP)
         vehicle.client.state(driver=None)
         thawed = now()

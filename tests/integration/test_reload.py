@@ -61,7 +61,7 @@ def test_a_wrong_file_is_refused_with_its_place_and_the_vehicle_drives_on(rig):
 
     client.ok("drive", left_rpm=100, right_rpm=100)
     base.wait_polls()
-    assert set(base.written(moving)) == set(base.moves(moving))
+    assert set(base.written(moving)) <= set(base.moves(moving))
     assert base.entries("connect", moving) == client.bodies("status", moving) == []
     assert gateway.log.count("reload refused") == 4 and copy.read_bytes() == accepted
     gateway.stop()

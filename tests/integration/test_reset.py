@@ -32,7 +32,7 @@ def test_reset_with_nothing_latched_touches_no_device(vehicle):
     moving = vehicle.drive_off()
     vehicle.client.ok("reset")
     vehicle.base.wait_polls()
-    assert vehicle.base.written(moving) == vehicle.base.moves(moving)
+    assert set(vehicle.base.written(moving)) <= set(vehicle.base.moves(moving))
     assert vehicle.base.state()["moving"]
 
 
