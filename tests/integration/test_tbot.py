@@ -112,7 +112,9 @@ def test_silent_wheel_speeds_and_a_change_of_mode_stop_it(rig):
 def test_frames_of_the_rpm_mode(rig):
     peer, client = start(rig, mode="rpm")
     zero = "102#0000000000000000"
-    assert peer.changes() == [zero, "100#02", "101#0000", zero]
+    # The stream keeps its beat, so a zero may fall between the two frames of the set-up.
+    assert peer.changes() in ([zero, "100#02", "101#0000", zero],
+                              [zero, "100#02", zero, "101#0000", zero])
     expect(peer, client, "102#FFFFFF9C0000012C", "drive", left_rpm=-100, right_rpm=300)
     cruising = expect(peer, client, "102#0000006400000064", "drive", left_rpm=100, right_rpm=100)
     stopped = expect(peer, client, zero, "stop")
