@@ -1,7 +1,7 @@
 /* What a kind of bus provides. Scheduling, stops and retries are above it, and the same for all. */
 #pragma once
 
-#include "adapters/can/status.h"
+#include "adapters/can_status.h"
 #include "platform/connector.h"
 #include "platform/tty.h"
 #include "schema/device.h"
@@ -112,9 +112,6 @@ struct driver {
     int (*send)(struct link *link, const struct transfer *transfer);
     int (*service)(struct link *link, short revents, nanos now);
 };
-
-/* Reads the "type" of a bus. NULL after reporting a mistake. */
-const struct driver *driver_choose(struct node *bus);
 
 /* Sets `problem`, and returns `error`. */
 int link_fail(struct link *link, int error, const char *format, ...)

@@ -9,6 +9,7 @@
 #include "gatewayd/mqtt/service.h"
 #include "gatewayd/reload.h"
 #include "gatewayd/vda5050/pause.h"
+#include "gatewayd/vda5050/vda5050.h"
 #include "platform/realtime.h"
 
 /* All that a reload replaces. */
@@ -18,6 +19,7 @@ struct run {
     struct loop *loop;
     struct latches *latches;
     struct service *service;
+    struct vda5050 *vda5050; /* or NULL */
 };
 
 struct daemon {
@@ -26,6 +28,20 @@ struct daemon {
     struct reloader *reloader;
     struct run run;
 };
+
+/* VDA 5050 restores a pause, which must stand before a drive can be heard. */
+static void start_listening(struct run *run)
+{
+    run->vda5050 = vda5050_start(run->config, run->loop->vehicle);
+    run->service = service_start(run->config, run->loop->vehicle, run->latches);
+}
+
+static void stop_listening(const struct run *run)
+{
+    vda5050_end(run->vda5050);
+    service_stop(run->service);
+    vda5050_destroy(run->vda5050);
+}
 
 /* ---- Starting ---- */
 
@@ -75,7 +91,7 @@ static bool start(struct daemon *daemon)
     realtime_request();
     realtime_log_grants();
     vehicle_start(run->loop->vehicle);
-    run->service = service_start(run->config, run->loop->vehicle, run->latches);
+    start_listening(run);
     return true;
 }
 
@@ -111,9 +127,9 @@ static bool prepare(struct run *next, const struct run *last)
 static void hand_over(struct run *next, const struct run *last)
 {
     vehicle_start(next->loop->vehicle);
-    service_stop(last->service);
+    stop_listening(last);
     vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
-    next->service = service_start(next->config, next->loop->vehicle, next->latches);
+    start_listening(next);
 }
 
 static void retire(const struct run *last, const struct run *next)
@@ -180,7 +196,7 @@ static bool serve(struct daemon *daemon)
 {
     daemon->reloader = reloader_start(daemon->origin, daemon->run.config);
     bool confirmed = run_until_terminated(daemon);
-    service_stop(daemon->run.service);
+    stop_listening(&daemon->run);
     bool recorded = latches_close(daemon->run.latches);
     reloader_stop(daemon->reloader);
     return confirmed && recorded;

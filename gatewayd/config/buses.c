@@ -2,12 +2,31 @@
 #include <string.h>
 #include <strings.h>
 
+#include "adapters/can/slcan.h"
+#include "adapters/can/socketcan.h"
+#include "adapters/modbus/rtu.h"
+#include "adapters/modbus/tcp.h"
+#include "adapters/serial7e/port.h"
 #include "gatewayd/config/parts.h"
 #include "platform/memory.h"
 
 #define BUSES_MAX 64
 #define DEVICES_MAX 1024
 #define ALLOWED_MAX 1024
+
+static const struct driver *const drivers[] = {&modbus_tcp_driver,     &modbus_rtu_driver,
+                                               &modbus_rtu_tcp_driver, &socketcan_driver,
+                                               &slcan_driver,          &serial7e_driver};
+
+/* NULL after reporting a mistake. */
+static const struct driver *choose_driver(struct node *bus)
+{
+    const char *types[COUNT_OF(drivers) + 1] = {NULL};
+    for (size_t i = 0; i < COUNT_OF(drivers); i++)
+        types[i] = drivers[i]->type;
+    int choice = node_choice(bus, node_needs(bus, "type"), types, -1);
+    return choice < 0 ? NULL : drivers[choice];
+}
 
 static void load_allowed(struct device *device, struct node *node)
 {
@@ -86,7 +105,7 @@ static void load_bus(struct config *config, struct node *node, struct library *l
 {
     struct bus_settings *bus = &config->buses[config->bus_count++];
     bus->name = node_name(node, node_needs(node, "name"), "");
-    bus->driver = driver_choose(node);
+    bus->driver = choose_driver(node);
     size_t mistakes = node->report->count;
     if (bus->driver)
         bus->driver->configure(&bus->link, node);

@@ -1,10 +1,10 @@
-/* Finds profiles by name. */
+#include "gatewayd/config/library.h"
+
 #include <dirent.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "gatewayd/config/parts.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -37,7 +37,7 @@ void library_free(struct library *library)
     json_decref(library->documents);
 }
 
-static char *locate(const struct library *library, const char *name)
+char *library_locate(const struct library *library, const char *name)
 {
     for (size_t i = 0; i < library->folder_count; i++) {
         char *path = memory_format("%s/%s" EXTENSION, library->folders[i], name);
@@ -48,33 +48,47 @@ static char *locate(const struct library *library, const char *name)
     return NULL;
 }
 
-static void list_folder(const char *folder, json_t *names)
+static int is_profile(const struct dirent *entry)
 {
-    DIR *directory = opendir(folder);
-    if (!directory)
-        return;
-    for (struct dirent *entry = readdir(directory); entry; entry = readdir(directory)) {
-        const char *dot = strrchr(entry->d_name, '.');
-        if (dot && strcmp(dot, EXTENSION) == 0)
-            json_array_append_new(names,
-                                  json_stringn(entry->d_name, (size_t)(dot - entry->d_name)));
+    const char *dot = strrchr(entry->d_name, '.');
+    return dot && strcmp(dot, EXTENSION) == 0;
+}
+
+static void add_names(json_t *names, const char *folder)
+{
+    struct dirent **entries = NULL;
+    int count = scandir(folder, &entries, is_profile, alphasort);
+    for (int i = 0; i < count; i++) {
+        *strrchr(entries[i]->d_name, '.') = '\0';
+        if (text_is_name(entries[i]->d_name))
+            json_object_set_new(names, entries[i]->d_name, json_true());
+        free(entries[i]);
     }
-    closedir(directory);
+    free(entries);
+}
+
+json_t *library_names(const struct library *library)
+{
+    json_t *names = json_object();
+    for (size_t i = 0; i < library->folder_count; i++)
+        add_names(names, library->folders[i]);
+    return names;
 }
 
 static void report_unknown(const struct library *library, struct node *device, const char *name)
 {
-    json_t *names = json_array();
     char folders[384] = "";
     for (size_t i = 0; i < library->folder_count; i++) {
         size_t used = strlen(folders);
         text_format(folders + used, sizeof folders - used, "%s%s", i ? ", " : "",
                     library->folders[i]);
-        list_folder(library->folders[i], names);
     }
     struct suggestion suggestion = {.typed = name};
-    for (size_t i = 0; i < json_array_size(names); i++)
-        suggestion_consider(&suggestion, json_string_value(json_array_get(names, i)));
+    json_t *names = library_names(library);
+    const char *known;
+    json_t *unused;
+    json_object_foreach (names, known, unused)
+        suggestion_consider(&suggestion, known);
     node_error(device, "profile", "unknown profile \"%s\"%s (there is no %s" EXTENSION " in %s)",
                name, suggestion_text(&suggestion), name, folders);
     json_decref(names);
@@ -106,7 +120,7 @@ struct profile *library_load(struct library *library, struct node *device, const
     /* A saved copy brings its profiles along, and has no folders. */
     char *path = library->folder_count == 0 && json_object_get(library->documents, name)
                      ? memory_format("the saved profile %s", name)
-                     : locate(library, name);
+                     : library_locate(library, name);
     if (!path) {
         report_unknown(library, device, name);
         return NULL;

@@ -2,25 +2,7 @@
 #pragma once
 
 #include "gatewayd/config/config.h"
-
-#define PROFILE_FOLDERS_MAX 4
-
-/* Where profiles are looked for, in order, and those read so far. */
-struct library {
-    char *folders[PROFILE_FOLDERS_MAX];
-    size_t folder_count;
-    json_t *documents; /* by name; null for one that is mistaken, so that it is reported once */
-    size_t points;
-};
-
-/* Either folder may be NULL. The shipped profiles come last. */
-void library_init(struct library *library, const char *first_folder, const char *second_folder);
-void library_free(struct library *library);
-
-/* The profile that the "profile" key of `device` names, with its `*options`. NULL after reporting
- * why. */
-struct profile *library_load(struct library *library, struct node *device, const char *name,
-                             json_t **options);
+#include "gatewayd/config/library.h"
 
 /* Takes over `text`, and returns it for as long as the configuration lasts. */
 const char *config_keep(struct config *config, char *text);

@@ -6,6 +6,7 @@
 
 #include "gatewayd/incidents/incident.h"
 #include "gatewayd/incidents/shelf.h"
+#include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 

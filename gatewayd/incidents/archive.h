@@ -1,6 +1,7 @@
 /* Saves incidents and reads them back, on a thread of its own: a disk can stall for seconds. */
 #pragma once
 
+#include "gatewayd/config/config.h"
 #include "gatewayd/incidents/recorder.h"
 
 /* `answered` is signalled when archive_take_answer() has something. */

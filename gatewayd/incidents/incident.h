@@ -1,6 +1,7 @@
 /* An incident as text. The format is in docs/incidents.md. */
 #pragma once
 
+#include "gatewayd/config/config.h"
 #include "gatewayd/incidents/recorder.h"
 
 #define INCIDENT_VERSION 1

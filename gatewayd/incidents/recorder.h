@@ -6,8 +6,9 @@
 
 #include <pthread.h>
 
-#include "gatewayd/vehicle/alarms.h"
 #include "platform/wakeup.h"
+#include "schema/alarm.h"
+#include "schema/profile.h"
 
 /* Each ring has its own room, so that a flood of commands cannot push out the decisions. */
 #define RING_ENTRIES 512

@@ -6,7 +6,6 @@
 
 #include "gatewayd/mqtt/publisher.h"
 #include "gatewayd/mqtt/verbs.h"
-#include "gatewayd/vda5050/vda5050.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 
@@ -18,7 +17,6 @@ struct service {
     struct context context;
     struct publisher publisher;
     struct verbs verbs;
-    struct vda5050 *vda5050; /* or NULL */
     pthread_t thread;
     atomic_bool stopping;
 };
@@ -114,18 +112,15 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
     };
     publisher_init(&service->publisher, &service->context, clock_now());
     verbs_init(&service->verbs, &service->context);
-    service->vda5050 = vda5050_start(config, vehicle);
     service->thread = thread_start("mqtt", run, service);
     return service;
 }
 
 void service_stop(struct service *service)
 {
-    vda5050_end(service->vda5050);
     service->stopping = true;
     wakeup_signal(vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER));
     pthread_join(service->thread, NULL);
-    vda5050_destroy(service->vda5050);
     verbs_free(&service->verbs);
     publisher_free(&service->publisher);
     broker_destroy(service->context.broker);

@@ -1,4 +1,4 @@
-/* The MQTT thread. It may stall without delaying a deadline. It also starts and ends VDA 5050. */
+/* The MQTT thread. It may stall without delaying a deadline. */
 #pragma once
 
 #include "gatewayd/vehicle/latches.h"

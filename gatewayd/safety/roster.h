@@ -2,8 +2,7 @@
 #pragma once
 
 #include "gatewayd/safety/supervisor.h"
-
-#define SOURCE_SIZE 256
+#include "schema/alarm.h"
 
 /* Starts zeroed. */
 struct roster {

@@ -1,19 +1,16 @@
 #include "gatewayd/scan/catalogue.h"
 
-#include <dirent.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/config/parts.h"
+#include "gatewayd/config/library.h"
 #include "platform/file.h"
 #include "platform/log.h"
 #include "platform/memory.h"
-#include "platform/text.h"
 #include "schema/document.h"
 #include "schema/options.h"
 
 #define VARIANTS_MAX 256
-#define EXTENSION ".json"
 
 /* Counts through the choices like digits. NULL past the last combination. */
 static json_t *combination(const json_t *document, size_t number)
@@ -77,41 +74,6 @@ static void load_variants(struct model *model, const char *path)
     json_decref(document);
 }
 
-static void add_model(struct catalogue *catalogue, const char *folder, const char *file)
-{
-    struct model model = {memory_format("%.*s", (int)(strlen(file) - strlen(EXTENSION)), file)};
-    bool usable = text_is_name(model.name);
-    /* An earlier folder hides the later ones. */
-    for (size_t i = 0; i < catalogue->count; i++)
-        usable &= strcmp(catalogue->models[i].name, model.name) != 0;
-    if (!usable) {
-        free(model.name);
-        return;
-    }
-    char *path = memory_format("%s/%s", folder, file);
-    load_variants(&model, path);
-    free(path);
-    catalogue->models = memory_resize(catalogue->models, catalogue->count + 1, sizeof model);
-    catalogue->models[catalogue->count++] = model;
-}
-
-static int is_profile(const struct dirent *entry)
-{
-    const char *dot = strrchr(entry->d_name, '.');
-    return dot && strcmp(dot, EXTENSION) == 0;
-}
-
-static void add_folder(struct catalogue *catalogue, const char *folder)
-{
-    struct dirent **entries = NULL;
-    int count = scandir(folder, &entries, is_profile, alphasort);
-    for (int i = 0; i < count; i++) {
-        add_model(catalogue, folder, entries[i]->d_name);
-        free(entries[i]);
-    }
-    free(entries);
-}
-
 void catalogue_load(struct catalogue *catalogue, const struct config *config, const char *path,
                     const char *profile_dir)
 {
@@ -120,8 +82,19 @@ void catalogue_load(struct catalogue *catalogue, const struct config *config, co
     char *own_folder = own ? file_beside(path, own) : NULL;
     struct library library;
     library_init(&library, profile_dir, own_folder);
-    for (size_t i = 0; i < library.folder_count; i++)
-        add_folder(catalogue, library.folders[i]);
+    json_t *names = library_names(&library);
+    catalogue->models = memory_new(json_object_size(names), sizeof(struct model));
+    const char *name;
+    json_t *unused;
+    json_object_foreach (names, name, unused) {
+        struct model *model = &catalogue->models[catalogue->count++];
+        model->name = memory_format("%s", name);
+        char *file = library_locate(&library, name);
+        if (file)
+            load_variants(model, file);
+        free(file);
+    }
+    json_decref(names);
     library_free(&library);
     free(own_folder);
 }

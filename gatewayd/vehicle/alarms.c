@@ -6,8 +6,6 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 
-#define GATEWAY "gateway"
-
 void alarms_init(struct alarms *alarms, const struct policy *policy)
 {
     int count = policy_cause_count(policy);
@@ -122,7 +120,7 @@ static void word_rule(struct alarm *alarm, const struct monitor *monitor, int in
 
 static void word_battery(struct alarm *alarm, const struct config *config, double threshold)
 {
-    word(alarm, config->battery ? config->battery->name : GATEWAY,
+    word(alarm, config->battery ? config->battery->name : OWN_SOURCE,
          "the battery fell below %g %%; charge it to %g %%", threshold,
          threshold + config->policy.battery_hysteresis);
 }
@@ -131,7 +129,7 @@ static void word_own_cause(struct alarm *alarm, const struct config *config, int
                            struct occasion occasion)
 {
     const struct policy *policy = &config->policy;
-    const char *drive = config->drive ? config->drive->name : GATEWAY;
+    const char *drive = config->drive ? config->drive->name : OWN_SOURCE;
     switch (cause) {
     case CAUSE_ESTOP:
         word(alarm, occasion.sender, "emergency stop");
@@ -157,10 +155,10 @@ static void word_own_cause(struct alarm *alarm, const struct config *config, int
         word(alarm, occasion.sender, "paused by the fleet manager");
         break;
     case CAUSE_BROKER_LOST:
-        word(alarm, GATEWAY, "the connection to the broker was lost while driving");
+        word(alarm, OWN_SOURCE, "the connection to the broker was lost while driving");
         break;
     default:
-        word(alarm, GATEWAY, "a required device has not been read yet");
+        word(alarm, OWN_SOURCE, "a required device has not been read yet");
     }
 }
 

@@ -1,15 +1,8 @@
 /* Puts the supervisor's causes and verdicts into words: who, what, and what to do about it. */
 #pragma once
 
-#include "gatewayd/safety/monitor.h"
 #include "gatewayd/vehicle/events.h"
-
-struct alarm {
-    bool active;
-    bool latched;
-    char source[SOURCE_SIZE]; /* empty if a sender gave none */
-    char message[MESSAGE_SIZE];
-};
+#include "gatewayd/vehicle/monitor.h"
 
 struct alarms {
     struct alarm *causes; /* one for each */

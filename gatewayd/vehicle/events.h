@@ -3,11 +3,10 @@
 
 #include <pthread.h>
 
-#include "gatewayd/safety/roster.h"
 #include "platform/log.h"
+#include "schema/alarm.h"
 
 #define EVENTS_MAX 256
-#define MESSAGE_SIZE 256
 
 enum event_type {
     EVENT_RAISED,

@@ -18,7 +18,6 @@
 #define FILE_NAME "latches.json"
 #define FILE_BYTES_MAX ((size_t)1024 * 1024)
 #define RETRY SECOND
-#define GATEWAY "gateway"
 
 struct latches {
     const struct config *config;
@@ -93,14 +92,14 @@ bool latches_restore_from(const char *directory, struct vehicle *vehicle)
     for (size_t i = 0; i < json_array_size(record.list); i++)
         readable &= restore_one(vehicle, json_array_get(record.list, i));
     if (record.running)
-        vehicle_restore(vehicle, CAUSE_UNCLEAN_RESTART, GATEWAY,
+        vehicle_restore(vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE,
                         "the last run did not shut down in order");
     if (!readable) {
         char message[MESSAGE_SIZE];
         text_format(message, sizeof message, "the latch file is unreadable (%s): %s/" FILE_NAME,
                     record.result < 0 ? strerror(-record.result) : "damaged, or of a newer format",
                     directory);
-        vehicle_restore(vehicle, CAUSE_ESTOP, GATEWAY, message);
+        vehicle_restore(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
     }
     json_decref(record.root);
     return readable;

@@ -137,7 +137,7 @@ void vehicle_lose_broker(struct vehicle *vehicle)
 void vehicle_shut_down(struct vehicle *vehicle)
 {
     supervisor_shut_down(&vehicle->supervisor, vehicle_enter(vehicle));
-    record_stop(vehicle, "gateway", "the shutdown interrupted the driving");
+    record_stop(vehicle, OWN_SOURCE, "the shutdown interrupted the driving");
     vehicle_leave(vehicle);
 }
 

@@ -1,6 +1,7 @@
 /* What the files of the vehicle share among themselves. */
 #pragma once
 
+#include "gatewayd/safety/roster.h"
 #include "gatewayd/vehicle/odometer.h"
 #include "gatewayd/vehicle/vehicle.h"
 

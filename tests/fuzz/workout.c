@@ -7,7 +7,7 @@
 #include "gatewayd/config/summary.h"
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
-#include "gatewayd/safety/monitor.h"
+#include "gatewayd/vehicle/monitor.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/unit/dice.h"
 

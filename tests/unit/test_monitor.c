@@ -1,7 +1,7 @@
 /* What the devices' values mean for safety. */
 #include <stdlib.h>
 
-#include "gatewayd/safety/monitor.h"
+#include "gatewayd/vehicle/monitor.h"
 #include "tests/unit/setting.h"
 #include "tests/unit/unit.h"
 

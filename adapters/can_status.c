@@ -1,4 +1,4 @@
-#include "adapters/can/status.h"
+#include "adapters/can_status.h"
 
 const char *controller_state_name(enum controller_state state)
 {

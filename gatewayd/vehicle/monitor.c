@@ -1,4 +1,4 @@
-#include "gatewayd/safety/monitor.h"
+#include "gatewayd/vehicle/monitor.h"
 
 #include <math.h>
 #include <stdlib.h>
