@@ -5,11 +5,13 @@
 #include <unistd.h>
 
 #include "gatewayd/config/saved.h"
+#include "gatewayd/config/state_dir.h"
 #include "gatewayd/loop.h"
 #include "gatewayd/mqtt/service.h"
 #include "gatewayd/reload.h"
 #include "gatewayd/vda5050/pause.h"
 #include "gatewayd/vda5050/vda5050.h"
+#include "gatewayd/vehicle/latch_file.h"
 #include "platform/realtime.h"
 
 /* All that a reload replaces. */
@@ -62,10 +64,10 @@ static bool save_copy(const struct origin *origin, const struct config *config)
 static bool restore_from_last_dir(const struct origin *origin, const struct run *run)
 {
     char *last_dir = origin_last_state_dir(origin);
-    bool moved = last_dir && !origin_is_same_dir(last_dir, run->config->state_dir);
-    int lock = moved ? latches_take_directory(last_dir) : -1;
+    bool moved = last_dir && !state_dir_is_same(last_dir, run->config->state_dir);
+    int lock = moved ? state_dir_take(last_dir) : -1;
     if (lock >= 0) {
-        latches_restore_from(last_dir, run->loop->vehicle);
+        latch_file_restore(last_dir, run->loop->vehicle);
         pause_restore_from(last_dir, run->loop->vehicle);
         close(lock);
     }
@@ -76,7 +78,7 @@ static bool restore_from_last_dir(const struct origin *origin, const struct run 
 static bool start(struct daemon *daemon)
 {
     struct run *run = &daemon->run;
-    run->directory = latches_take_directory(run->config->state_dir);
+    run->directory = state_dir_take(run->config->state_dir);
     if (run->directory < 0 || !restore_from_last_dir(daemon->origin, run))
         return false;
     run->latches = latches_open(run->config, run->loop->vehicle);

@@ -4,13 +4,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <pwd.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/config/state_dir.h"
+#include "gatewayd/vehicle/latch_file.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 
@@ -43,27 +42,6 @@ char *origin_file(const struct origin *origin)
     free(folder);
     free(given);
     return file;
-}
-
-static const char *variable(const char *name)
-{
-    const char *value = getenv(name);
-    return value && value[0] ? value : NULL;
-}
-
-static char *own_links(void)
-{
-    const char *systemd = variable("STATE_DIRECTORY");
-    const char *xdg = variable("XDG_STATE_HOME");
-    const char *home = variable("HOME");
-    if (systemd)
-        return memory_format("%.*s/" LINKS, (int)strcspn(systemd, ":"), systemd);
-    if (xdg)
-        return memory_format("%s/gatewayd/" LINKS, xdg);
-    const struct passwd *user = home ? NULL : getpwuid(geteuid());
-    if (!home)
-        home = user ? user->pw_dir : "/nonexistent";
-    return memory_format("%s/.local/state/gatewayd/" LINKS, home);
 }
 
 /* Named by the FNV-1a hash of the path, which may be too long for a name. */
@@ -103,7 +81,7 @@ static int replace_link(const char *link, const char *directory)
 
 void origin_note_state_dir(const struct origin *origin, const char *directory)
 {
-    char *folder = own_links();
+    char *folder = state_dir_beside_defaults(LINKS);
     char *link = link_in(folder, origin);
     remove_dead_links(folder);
     int result = file_make_directory(folder);
@@ -129,20 +107,12 @@ static char *follow(const char *folder, const struct origin *origin)
 /* An administrator's shell lacks the service's environment, and must find its latches even so. */
 char *origin_last_state_dir(const struct origin *origin)
 {
-    char *folder = own_links();
+    char *folder = state_dir_beside_defaults(LINKS);
     char *own = follow(folder, origin);
     char *of_service = follow(LINKS_OF_SERVICE, origin);
     free(folder);
     bool own_counts =
-        own && (!of_service || (!latches_show_rest(own) && latches_show_rest(of_service)));
+        own && (!of_service || (!latch_file_shows_rest(own) && latch_file_shows_rest(of_service)));
     free(own_counts ? of_service : own);
     return own_counts ? own : of_service;
-}
-
-bool origin_is_same_dir(const char *a, const char *b)
-{
-    struct stat first;
-    struct stat second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
 }

@@ -27,6 +27,3 @@ void origin_note_state_dir(const struct origin *origin, const char *directory);
 
 /* Follows it. NULL if there is none; otherwise the caller frees it. */
 char *origin_last_state_dir(const struct origin *origin);
-
-/* By whatever paths. */
-bool origin_is_same_dir(const char *a, const char *b);

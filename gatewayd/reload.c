@@ -11,7 +11,8 @@
 #include <unistd.h>
 
 #include "gatewayd/config/saved.h"
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/config/state_dir.h"
+#include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 
@@ -80,8 +81,8 @@ static bool prepare_state_dir(struct reloader *reloader, struct report *report)
 {
     struct candidate *candidate = &reloader->candidate;
     const char *state_dir = candidate->config->state_dir;
-    if (!origin_is_same_dir(state_dir, reloader->state_dir)) {
-        candidate->directory = latches_take_directory(state_dir);
+    if (!state_dir_is_same(state_dir, reloader->state_dir)) {
+        candidate->directory = state_dir_take(state_dir);
         if (candidate->directory < 0) {
             report_add(report, state_dir, "", "this state directory is in use, or cannot be made");
             return false;

@@ -4,7 +4,7 @@
 
 #include "gatewayd/config/saved.h"
 #include "gatewayd/loop.h"
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/vehicle/latch_file.h"
 #include "platform/memory.h"
 #include "platform/realtime.h"
 
@@ -14,9 +14,9 @@ static bool stop_devices(const struct config *config, const char *last_dir)
     struct loop *loop = loop_create(config);
     loop->waits_for_unreachable = true;
     if (config->state_dir)
-        latches_restore(config, loop->vehicle);
+        latch_file_restore(config->state_dir, loop->vehicle);
     if (last_dir)
-        latches_restore_from(last_dir, loop->vehicle);
+        latch_file_restore(last_dir, loop->vehicle);
     loop_begin_stopping(loop);
     vehicle_start(loop->vehicle);
     bool confirmed = loop_run(loop);
@@ -65,7 +65,7 @@ static void find_last_run(struct targets *targets, const struct origin *origin)
 
 static int stop_targets(struct targets *targets, const struct origin *origin)
 {
-    bool saved_first = targets->saved && !latches_show_rest(targets->last_dir);
+    bool saved_first = targets->saved && !latch_file_shows_rest(targets->last_dir);
     bool confirmed = !saved_first || stop_devices(targets->saved, NULL);
     if (!targets->file_read)
         targets->file = load_file(origin);

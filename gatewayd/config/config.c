@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "gatewayd/config/parts.h"
+#include "gatewayd/config/state_dir.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "schema/document.h"
@@ -33,18 +34,6 @@ static char *load_path(struct node *root, const char *key)
     return path ? file_beside(root->file, path) : NULL;
 }
 
-static char *default_state_dir(const char *vehicle_id)
-{
-    const char *systemd = getenv("STATE_DIRECTORY");
-    const char *xdg = getenv("XDG_STATE_HOME");
-    const char *home = getenv("HOME");
-    if (systemd && systemd[0])
-        return memory_format("%.*s", (int)strcspn(systemd, ":"), systemd);
-    if (xdg && xdg[0])
-        return memory_format("%s/gatewayd/%s", xdg, vehicle_id);
-    return home && home[0] ? memory_format("%s/.local/state/gatewayd/%s", home, vehicle_id) : NULL;
-}
-
 static void load_sections(struct config *config, struct node *root, const char *profile_dir)
 {
     struct node vehicle = node_object(root, node_needs(root, "vehicle"));
@@ -53,7 +42,7 @@ static void load_sections(struct config *config, struct node *root, const char *
     mqtt_load(config, root);
     config->state_dir = load_path(root, "state_dir");
     if (!config->state_dir)
-        config->state_dir = default_state_dir(config->vehicle_id);
+        config->state_dir = state_dir_default(config->vehicle_id);
 
     struct library library;
     char *own_profiles = load_path(root, "profile_dir");

@@ -5,9 +5,10 @@
 #include <unistd.h>
 
 #include "adapters/modbus/tcp.h"
+#include "gatewayd/config/state_dir.h"
 #include "gatewayd/scan/caller.h"
 #include "gatewayd/scan/catalogue.h"
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/vehicle/latch_file.h"
 
 #define UNIT_IDS 256
 /* What the specification gives to a device that is on TCP itself. */
@@ -30,15 +31,11 @@ struct scan {
 static bool holds_immediate_stop(const struct config *config)
 {
     struct vehicle *vehicle = vehicle_create(config);
-    latches_restore(config, vehicle);
-    struct snapshot snapshot = {0};
-    alarms_init(&snapshot.alarms, &config->policy);
-    vehicle_snapshot(vehicle, &snapshot);
+    latch_file_restore(config->state_dir, vehicle);
     bool immediate = false;
-    for (int cause = 0; cause < snapshot.alarms.count; cause++)
-        immediate |= snapshot.alarms.causes[cause].latched &&
+    for (int cause = 0; cause < policy_cause_count(&config->policy); cause++)
+        immediate |= vehicle_cause(vehicle, cause).latched &&
                      policy_response(&config->policy, cause).reaction == REACT_IMMEDIATE;
-    alarms_free(&snapshot.alarms);
     vehicle_destroy(vehicle);
     return immediate;
 }
@@ -177,7 +174,7 @@ bool scan_covers(const struct scan_request *request, const struct bus_settings *
 
 int scan_run(const struct config *config, const struct scan_request *request)
 {
-    int directory = latches_take_directory(config->state_dir);
+    int directory = state_dir_take(config->state_dir);
     if (directory < 0)
         return EXIT_FAILURE;
     setvbuf(stdout, NULL, _IOLBF, 0);

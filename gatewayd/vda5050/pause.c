@@ -49,14 +49,9 @@ static bool file_says_paused(const char *path)
 }
 
 /* As it is after a reload. */
-static bool vehicle_is_paused(const struct config *config, struct vehicle *vehicle)
+static bool vehicle_is_paused(struct vehicle *vehicle)
 {
-    struct snapshot snapshot = {0};
-    alarms_init(&snapshot.alarms, &config->policy);
-    vehicle_snapshot(vehicle, &snapshot);
-    bool paused = snapshot.alarms.causes[CAUSE_PAUSED].active;
-    alarms_free(&snapshot.alarms);
-    return paused;
+    return vehicle_cause(vehicle, CAUSE_PAUSED).active;
 }
 
 static void save(struct pause *pause)
@@ -102,7 +97,7 @@ struct pause *pause_open(const struct config *config, struct vehicle *vehicle)
     pause->path = path_in(config->state_dir);
     wakeup_open(&pause->wakeup);
     pause->wanted = pause->tried = pause->saved = file_says_paused(pause->path);
-    if (pause->saved || vehicle_is_paused(config, vehicle))
+    if (pause->saved || vehicle_is_paused(vehicle))
         pause_set(pause, true);
     pause->thread = thread_start("pause", keep, pause);
     return pause;
@@ -121,7 +116,7 @@ void pause_close(struct pause *pause)
 void pause_ignore(const struct config *config, struct vehicle *vehicle)
 {
     char *path = path_in(config->state_dir);
-    bool carried_over = vehicle_is_paused(config, vehicle);
+    bool carried_over = vehicle_is_paused(vehicle);
     if (carried_over || file_says_paused(path))
         log_line(LEVEL_WARNING, "the pause in %s is ignored, since VDA 5050 is off", path);
     if (carried_over)

@@ -95,6 +95,7 @@ void vehicle_shut_down(struct vehicle *vehicle);
 
 /* Initialize `alarms` once; it is copied only when it has changed. */
 void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot);
+struct cause_state vehicle_cause(struct vehicle *vehicle, int cause);
 void vehicle_copy_image(struct vehicle *vehicle, struct image *image);
 bool vehicle_is_online(struct vehicle *vehicle, const struct device *device);
 

@@ -1,4 +1,5 @@
 /* Hands each command to the supervisor, and puts its verdict into words. */
+#include "gatewayd/vehicle/advice.h"
 #include "gatewayd/vehicle/vehicle_parts.h"
 
 static uint64_t latch(struct vehicle *vehicle, int cause, const char *source, const char *message)
@@ -35,7 +36,7 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_req
         record_stop(vehicle, source, "a higher priority took the vehicle over");
     else
         vehicle_propagate(vehicle, source, NULL);
-    alarms_explain(&vehicle->alarms, vehicle->config, verdict, answer);
+    advice_on_motion(&vehicle->alarms, vehicle->config, verdict, answer);
     vehicle_leave(vehicle);
 }
 
@@ -66,7 +67,7 @@ bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *ans
     bool was_idle = vehicle->supervisor.reset == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamped_at, now);
     vehicle_propagate(vehicle, NULL, NULL);
-    alarms_explain_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
+    advice_on_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
     vehicle_leave(vehicle);
     return !began;
@@ -77,16 +78,16 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
     vehicle_enter(vehicle);
     bool ended = vehicle->supervisor.reset == RESET_NONE;
     if (ended)
-        alarms_explain_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
-                             answer);
+        advice_on_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
+                        answer);
     vehicle_leave(vehicle);
     return ended;
 }
 
 static void check_motion(struct vehicle *vehicle, struct answer *answer)
 {
-    alarms_explain(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
-                   answer);
+    advice_on_motion(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
+                     answer);
 }
 
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)

@@ -54,6 +54,14 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
     vehicle_leave(vehicle);
 }
 
+struct cause_state vehicle_cause(struct vehicle *vehicle, int cause)
+{
+    vehicle_enter(vehicle);
+    struct cause_state state = vehicle->supervisor.causes[cause];
+    vehicle_leave(vehicle);
+    return state;
+}
+
 void vehicle_copy_image(struct vehicle *vehicle, struct image *image)
 {
     pthread_mutex_lock(&vehicle->lock);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/vehicle/latch_file.h"
 #include "gatewayd/vehicle/latches.h"
 #include "platform/file.h"
 #include "tests/unit/setting.h"
@@ -117,12 +118,7 @@ static enum refusal drive(const char *source, double linear)
 
 static bool is_latched(int cause)
 {
-    struct snapshot snapshot = {0};
-    alarms_init(&snapshot.alarms, &config->policy);
-    vehicle_snapshot(vehicle, &snapshot);
-    bool latched = snapshot.alarms.causes[cause].latched;
-    alarms_free(&snapshot.alarms);
-    return latched;
+    return vehicle_cause(vehicle, cause).latched;
 }
 
 static void start_vehicle(void)
@@ -225,7 +221,7 @@ static bool restart_from(const char *path, const char *content)
     end_vehicle();
     start_vehicle();
     assert_int_equal(file_replace(path, content, strlen(content)), 0);
-    return latches_restore(config, vehicle);
+    return latch_file_restore(config->state_dir, vehicle);
 }
 
 TEST(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file)

@@ -1,0 +1,27 @@
+/* The command line. */
+#pragma once
+
+#include "gatewayd/origin.h"
+
+#define GO_ON (-1)
+
+enum mode {
+    MODE_RUN,
+    MODE_CHECK,
+    MODE_SAFE_STOP,
+    MODE_RELOAD,
+    MODE_SCAN
+};
+
+struct options {
+    struct origin origin;
+    enum mode mode;
+    const char *scanned;
+    int first_unit, last_unit;
+};
+
+/* `origin.traced` must have room for `argc` names. Returns GO_ON, or the exit status. */
+int usage_parse(struct options *options, int argc, char **argv);
+
+/* Prints the problem, which may be NULL, and returns the exit status. */
+int usage_refuse(const char *problem);

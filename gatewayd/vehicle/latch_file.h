@@ -1,0 +1,21 @@
+/* Latches that outlive the process, in the state directory. The format is in docs/safety.md. */
+#pragma once
+
+#include "gatewayd/vehicle/vehicle.h"
+
+#define LATCH_FILE "latches.json"
+
+/*
+ * Latches in the vehicle what the last run left. A file that cannot be read counts as an e-stop.
+ * Returns false in that case.
+ */
+bool latch_file_restore(const char *directory, struct vehicle *vehicle);
+
+/* Whether the last run in that state directory has ended, and left nothing moving. */
+bool latch_file_shows_rest(const char *directory);
+
+/* 0 or a negative errno. */
+int latch_file_save(const struct config *config, const struct alarms *alarms, bool running);
+
+/* Keeps a copy for people, before the file is replaced. */
+void latch_file_keep_unreadable(const char *directory);
