@@ -1,6 +1,7 @@
 /* The "describe" message. */
 #include "gatewayd/mqtt/command.h"
 #include "gatewayd/mqtt/messages.h"
+#include "gatewayd/mqtt/writer.h"
 
 #define API_VERSION 1
 
@@ -62,24 +63,6 @@ static json_t *describe_action(const struct device *device, const struct action 
                      device_permits(device, action->name, action->hazards), "params", parameters);
 }
 
-static json_t *describe_device(const struct config *config, const struct device *device)
-{
-    const struct profile *profile = device->profile;
-    json_t *points = json_object();
-    json_t *actions = json_object();
-    for (size_t i = 0; i < profile->point_count; i++)
-        json_object_set_new(points, profile->points[i].name,
-                            describe_point(device, &profile->points[i]));
-    for (size_t i = 0; i < profile->action_count; i++)
-        json_object_set_new(actions, profile->actions[i].name,
-                            describe_action(device, &profile->actions[i]));
-    return json_pack("{s:s s:o s:s? s:s s:o s:b s:b s:o s:o}", "profile", device->profile_name,
-                     "options", json_deep_copy(device->options), "description",
-                     profile->description, "bus", config->buses[device->bus].name, "poll_ms",
-                     milliseconds(device->period), "required", device->required, "can_stop",
-                     profile_can_stop(profile), "points", points, "actions", actions);
-}
-
 static json_t *describe_geometry(const struct config *config)
 {
     const struct geometry *geometry = &config->policy.geometry;
@@ -126,17 +109,44 @@ static json_t *describe_rules(const struct config *config)
     return list;
 }
 
-json_t *message_describe(const struct config *config)
+/* A tree of all points would be ten times as large as their text, and stay resident. */
+static void write_device(struct writer *writer, const struct config *config,
+                         const struct device *device)
 {
-    json_t *devices = json_object();
-    for (size_t i = 0; i < config->device_count; i++)
-        json_object_set_new(devices, config->devices[i].name,
-                            describe_device(config, &config->devices[i]));
+    const struct profile *profile = device->profile;
+    writer_key(writer, device->name);
+    writer_open(writer, json_pack("{s:s s:o s:s? s:s s:o s:b s:b}", "profile", device->profile_name,
+                                  "options", json_deep_copy(device->options), "description",
+                                  profile->description, "bus", config->buses[device->bus].name,
+                                  "poll_ms", milliseconds(device->period), "required",
+                                  device->required, "can_stop", profile_can_stop(profile)));
+    writer_raw(writer, ",\"points\":{");
+    for (size_t i = 0; i < profile->point_count; i++) {
+        writer_key(writer, profile->points[i].name);
+        writer_json(writer, describe_point(device, &profile->points[i]));
+    }
+    writer_raw(writer, "},\"actions\":{");
+    for (size_t i = 0; i < profile->action_count; i++) {
+        writer_key(writer, profile->actions[i].name);
+        writer_json(writer, describe_action(device, &profile->actions[i]));
+    }
+    writer_raw(writer, "}}");
+}
+
+char *message_describe(const struct config *config)
+{
+    struct writer writer = {0};
     json_t *vehicle = json_pack("{s:s s:s? s:s?}", "id", config->vehicle_id, "drive",
                                 config->drive ? config->drive->name : NULL, "battery",
                                 config->battery ? config->battery->name : NULL);
-    return json_pack("{s:i s:s s:o s:o s:o s:o s:o}", "api_version", API_VERSION, "gateway_version",
-                     GATEWAY_VERSION, "vehicle", vehicle, "geometry", describe_geometry(config),
-                     "limits", describe_limits(config), "rules", describe_rules(config), "devices",
-                     devices);
+    writer_open(&writer, json_pack("{s:i s:s s:o s:o s:o s:o}", "api_version", API_VERSION,
+                                   "gateway_version", GATEWAY_VERSION, "vehicle", vehicle,
+                                   "geometry", describe_geometry(config), "limits",
+                                   describe_limits(config), "rules", describe_rules(config)));
+    writer_raw(&writer, ",\"devices\":{");
+    for (size_t i = 0; i < config->device_count; i++)
+        write_device(&writer, config, &config->devices[i]);
+    writer_raw(&writer, "}}");
+    writer_finish(&writer);
+    return writer.text;
 }

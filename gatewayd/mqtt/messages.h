@@ -4,7 +4,9 @@
 #include "gatewayd/vehicle/vehicle.h"
 
 json_t *message_event(const struct event *event);
-json_t *message_describe(const struct config *config);
+
+/* The caller frees the text. */
+char *message_describe(const struct config *config);
 
 /* Sets the point in `values`, and in `bad` too if it is null. */
 void message_add_point(json_t *values, json_t *bad, const struct image *image,

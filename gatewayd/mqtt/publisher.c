@@ -194,7 +194,7 @@ void publisher_greet(struct publisher *publisher, nanos now)
     vehicle_snapshot(context->vehicle, &publisher->snapshot);
     run_state(publisher, now);
     if (!publisher->describe)
-        publisher->describe = message_text(message_describe(context->config), NULL);
+        publisher->describe = message_describe(context->config);
     struct outbound describe = {
         .topic = "describe", .text = publisher->describe, .qos = 1, .retain = true};
     if (!broker_publish(context->broker, describe) && broker_is_up(context->broker))

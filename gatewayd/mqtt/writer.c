@@ -58,8 +58,19 @@ void writer_key(struct writer *writer, const char *name)
 static void leave_to_jansson(struct writer *writer, json_t *json, int digits)
 {
     json_dump_callback(json ? json : json_null(), append, writer,
-                       JSON_ENCODE_ANY | JSON_REAL_PRECISION(digits));
+                       JSON_COMPACT | JSON_ENCODE_ANY | JSON_REAL_PRECISION(digits));
     json_decref(json);
+}
+
+void writer_json(struct writer *writer, json_t *json)
+{
+    leave_to_jansson(writer, json, DBL_DIG);
+}
+
+void writer_open(struct writer *writer, json_t *object)
+{
+    writer_json(writer, object);
+    writer->length--;
 }
 
 void writer_bool(struct writer *writer, bool truth)

@@ -30,6 +30,10 @@ void writer_integer(struct writer *writer, int64_t integer);
 /* null for NULL. */
 void writer_string(struct writer *writer, const char *text);
 
+/* Both take over the value. The second leaves an object open, for more members and a "}". */
+void writer_json(struct writer *writer, json_t *json);
+void writer_open(struct writer *writer, json_t *object);
+
 /* As message_number(). */
 void writer_number(struct writer *writer, double number);
 

@@ -72,7 +72,9 @@ static void write_device(const struct device *device)
 static void use(const struct config *config, uint64_t seed)
 {
     summary_print(config, stdout);
-    check_message(message_describe(config), NULL);
+    char *describe = message_describe(config);
+    check_message(json_loads(describe, JSON_REJECT_DUPLICATES, NULL), NULL);
+    free(describe);
     struct monitor monitor;
     monitor_init(&monitor, config, 0);
     for (size_t i = 0; i < config->device_count; i++) {
