@@ -2,13 +2,18 @@
 
 #include <string.h>
 
-#define REPLY_BYTES_MAX ((size_t)512 * 1024)
+#define KIB ((size_t)1024)
 
-bool backlog_has_room(const struct backlog *backlog, bool for_reply)
+bool backlog_has_room(const struct backlog *backlog, enum rank rank)
 {
-    if (!for_reply)
-        return backlog->count < BACKLOG_MAX;
-    return backlog->count < BACKLOG_MAX / 2 && backlog->bytes < REPLY_BYTES_MAX;
+    static const struct {
+        size_t count, bytes;
+    } room[] = {
+        [RANK_OWN] = {BACKLOG_MAX, SIZE_MAX},
+        [RANK_REPLY] = {BACKLOG_MAX * 3 / 4, 768 * KIB},
+        [RANK_IDLE_REPLY] = {BACKLOG_MAX / 2, 512 * KIB},
+    };
+    return backlog->count < room[rank].count && backlog->bytes < room[rank].bytes;
 }
 
 void backlog_add(struct backlog *backlog, struct pending pending)

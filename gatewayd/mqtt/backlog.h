@@ -7,6 +7,13 @@
 
 #define BACKLOG_MAX 2048
 
+/* Each has places that the next cannot take, so that the answers to junk crowd out nothing else. */
+enum rank {
+    RANK_OWN, /* events, the status and describe */
+    RANK_REPLY,
+    RANK_IDLE_REPLY, /* to a command that had no effect: a refusal, or a repeat */
+};
+
 struct pending {
     int mid;
     size_t size;
@@ -21,8 +28,7 @@ struct backlog {
     struct pending items[BACKLOG_MAX];
 };
 
-/* The last places are kept for events and the status, so that replies to junk cannot take them. */
-bool backlog_has_room(const struct backlog *backlog, bool for_reply);
+bool backlog_has_room(const struct backlog *backlog, enum rank rank);
 void backlog_add(struct backlog *backlog, struct pending pending);
 void backlog_acknowledge(struct backlog *backlog, int mid);
 

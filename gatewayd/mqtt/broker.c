@@ -9,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/backlog.h"
 #include "gatewayd/mqtt/herald.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -333,7 +332,7 @@ uint64_t broker_acknowledged_tag(const struct broker *broker)
 bool broker_publish(struct broker *broker, struct outbound outbound)
 {
     if (!broker_is_up(broker) || !outbound.text ||
-        (outbound.qos > 0 && !backlog_has_room(&broker->backlog, outbound.return_address != NULL)))
+        (outbound.qos > 0 && !backlog_has_room(&broker->backlog, outbound.rank)))
         return false;
     char topic[TOPIC_SIZE];
     full_topic(broker, outbound.topic, topic);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gatewayd/config/config.h"
+#include "gatewayd/mqtt/backlog.h"
 #include "gatewayd/mqtt/return_address.h"
 #include "gatewayd/vehicle/events.h"
 #include "platform/wakeup.h"
@@ -53,6 +54,7 @@ struct outbound {
     const char *text;
     int qos;
     bool retain;
+    enum rank rank;
     uint64_t tag;
     const struct return_address *return_address;
 };

@@ -51,10 +51,14 @@ static void forget_expired(struct replies *replies, nanos now)
     }
 }
 
-static void deliver(struct replies *replies, struct command *command, const char *text)
+static void deliver(struct replies *replies, struct command *command, const char *text,
+                    enum rank rank)
 {
-    struct outbound outbound = {
-        .topic = "reply", .text = text, .qos = 1, .return_address = &command->return_address};
+    struct outbound outbound = {.topic = "reply",
+                                .text = text,
+                                .qos = 1,
+                                .rank = rank,
+                                .return_address = &command->return_address};
     replies->context->counters.dropped_replies +=
         !broker_publish(replies->context->broker, outbound);
     command_destroy(command);
@@ -72,7 +76,7 @@ bool replies_recall(struct replies *replies, struct command *command, nanos now)
     command->repeat_key = key;
     const char *text = json_string_value(json_array_get(entry, REPLY));
     if (text || replies->repeat_count == REPEATS_MAX) {
-        deliver(replies, command, text);
+        deliver(replies, command, text, RANK_IDLE_REPLY);
     } else {
         command->next = replies->repeats;
         replies->repeats = command;
@@ -106,7 +110,7 @@ static void answer_repeats(struct replies *replies, const char *key, const char 
         }
         *link = repeat->next;
         replies->repeat_count--;
-        deliver(replies, repeat, text);
+        deliver(replies, repeat, text, RANK_IDLE_REPLY);
     }
 }
 
@@ -144,8 +148,9 @@ void replies_send(struct replies *replies, struct command *command, struct concl
     if (outcome->extra)
         json_object_update_new(reply, outcome->extra);
     char *text = message_text(reply, outcome->device);
+    bool had_effect = ok || outcome->ran;
     if (command->repeat_key)
-        record(replies, command->repeat_key, text, ok || outcome->ran);
-    deliver(replies, command, text);
+        record(replies, command->repeat_key, text, had_effect);
+    deliver(replies, command, text, had_effect ? RANK_REPLY : RANK_IDLE_REPLY);
     free(text);
 }

@@ -185,3 +185,16 @@ def test_estop_gets_through_a_flood_of_bad_commands(vehicle):
     client.publish("estop", "")
     vehicle.base.wait_write(ESTOP, moving)
     assert len(vehicle.gateway.lines()) < 50
+
+
+def test_refusals_of_junk_cannot_crowd_out_the_reply_to_a_stop(vehicle):
+    _, gateway, client = vehicle
+    # The broker's acknowledgements of the refusals queue up behind the rest of the junk.
+    gateway.freeze()
+    for _ in range(1500):
+        client.publish("drive", "{")
+    reply = client.begin("stop")
+    client.wait_message("cmd/stop", after=0)
+    gateway.thaw()
+    assert reply()["ok"]
+    client.wait("metrics", lambda body: body["mqtt"]["dropped_replies"] > 0)
