@@ -6,12 +6,13 @@ import socket
 
 import pytest
 
-from ctl_support import (HOSTILE, HOSTILE_ESCAPED, background, ctl, ctl_json, documents,
-                         environment, finish, sent)
+from ctl_support import (HOSTILE, HOSTILE_ESCAPED, background, command_line, ctl, ctl_json,
+                         documents, environment, finish, sent, spawned)
 from harness import (ESTOP, STOP, build, device, plain_config, profile, tcp_bus, vehicle_config,
                      wait_for)
 from harness.port import HOST
 from harness.process import run
+from harness.waiting import TIMEOUT
 
 MQTT_5 = b"MQTT\x05"
 UNACCEPTABLE_VERSION = bytes([0x20, 2, 0, 1])
@@ -277,6 +278,13 @@ def test_events_outlast_the_gateway_but_not_the_reader_or_the_broker(rig, vehicl
         assert "offline" in kept.stderr.readline()
         rig.broker.stop()
         assert "lost the broker" in finish(kept, 1)[1]
+
+
+def test_following_onto_a_full_disk_is_a_failure(rig, vehicle):
+    with open("/dev/full", "w") as full:
+        with spawned(command_line(rig.broker_port, "watch", "--json"), stdout=full) as child:
+            assert child.wait(TIMEOUT) == 1
+            assert "No space left" in child.stderr.read()
 
 
 def test_a_senders_name_stays_text(rig, vehicle):

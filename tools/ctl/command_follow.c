@@ -7,7 +7,7 @@
 #include "tools/ctl/interrupt.h"
 #include "tools/ctl/member.h"
 
-#include <stdio.h>
+#include <errno.h>
 #include <stdlib.h>
 
 #define STATE_COLUMNS "%-9s %6s %6s %8s %8s %6s %4s%s%s"
@@ -127,6 +127,15 @@ static nanos silence_deadline(const struct follower *follower)
     return expected ? options_deadline(follower->vehicle->options) + gap : NEVER;
 }
 
+/* A reader that has had enough, or a signal, is a normal end. A full disk is not. */
+static void fail_if_unwritable(const struct options *options)
+{
+    int error = output_error();
+    if (error && error != EPIPE && error != EINTR)
+        failure_set("interrupted", "%s ended: its output could not be written: %s",
+                    options->command, strerror(error));
+}
+
 static void follow(struct follower *follower)
 {
     const struct options *options = follower->vehicle->options;
@@ -152,6 +161,7 @@ static void follow(struct follower *follower)
             announce(follower);
         silence = silence_deadline(follower);
     }
+    fail_if_unwritable(options);
     json_decref(follower->previous);
 }
 

@@ -4,9 +4,12 @@
 #include "platform/text.h"
 #include "tools/ctl/dump.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+static int first_error;
 
 char *output_vformat(const char *format, va_list arguments)
 {
@@ -22,8 +25,9 @@ char *output_vformat(const char *format, va_list arguments)
 
 static void print_and_free(FILE *stream, const char *lead, char *text)
 {
-    fprintf(stream, "%s%s\n", lead, text);
-    fflush(stream);
+    bool failed = fprintf(stream, "%s%s\n", lead, text) < 0 || fflush(stream) != 0;
+    if (failed && stream == stdout && !first_error)
+        first_error = errno;
     free(text);
 }
 
@@ -51,4 +55,9 @@ void output_json(const json_t *document)
 bool output_failed(void)
 {
     return fflush(stdout) != 0 || ferror(stdout);
+}
+
+int output_error(void)
+{
+    return first_error;
 }

@@ -13,6 +13,8 @@ void output_line(const char *format, ...) PRINTF_LIKE(1);
 void output_note(const char *format, ...) PRINTF_LIKE(1);
 void output_json(const json_t *document);
 bool output_failed(void);
+/* The errno of the first line or document that standard output refused, or 0. */
+int output_error(void);
 
 /* Text that is safe to print, for the caller to free. */
 char *output_vformat(const char *format, va_list arguments) __attribute__((format(printf, 1, 0)));
