@@ -98,6 +98,12 @@ def test_tour_fails_if_the_base_does_not_stop(rig):
     assert "STOP_UNCONFIRMED" in demo.log
 
 
+def test_a_users_login_for_a_real_fleet_is_not_used(rig, monkeypatch):
+    monkeypatch.setenv("GATEWAYCTL_CA_FILE", str(rig.directory / "fleet-ca.pem"))
+    demo = rig.adopt(Demo(rig.directory))
+    demo.wait_ready()
+
+
 def test_suggested_commands_work_beside_another_demo(rig):
     demo, other = (rig.adopt(Demo(rig.directory / base, "--base", base))
                    for base in ("tbot", "agv-base"))

@@ -108,6 +108,9 @@ def _run_and_clean_up(options: argparse.Namespace) -> None:
         # The daemon leaves a note of each configuration there, which must go when the demo does.
         os.environ["XDG_STATE_HOME"] = folder
         os.environ.pop("STATE_DIRECTORY", None)
+        # A login for a real fleet must not be tried on the demo's broker.
+        for name in [name for name in os.environ if name.startswith("GATEWAYCTL_")]:
+            del os.environ[name]
         try:
             bin_dir = Path(sys.argv[0]).resolve().parent
             _run(Stack(children, bin_dir, Path(folder), BASES[options.base]), options)
