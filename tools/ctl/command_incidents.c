@@ -61,7 +61,7 @@ void command_incidents(struct vehicle *vehicle)
 {
     const struct options *options = vehicle->options;
     const char *name = options->operand_count > 0 ? options->operands[0] : NULL;
-    if (!vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL}))
+    if (!vehicle_open_for_calls(vehicle))
         return;
     const json_t *reply = vehicle_call(vehicle, "incidents", json_pack("{ss*}", "name", name));
     const json_t *incident = json_object_get(reply, "incident");

@@ -236,7 +236,7 @@ static void conclude(struct plan *plan, bool loading)
 void command_params(struct vehicle *vehicle)
 {
     const struct options *options = vehicle->options;
-    if (!vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL}))
+    if (!vehicle_open_for_calls(vehicle))
         return;
     if (mode_is(options, "save")) {
         save(vehicle);

@@ -39,15 +39,11 @@ bool command_check_action(struct options *options)
     return check_encoding(options) && (options->input = assignments_parse(options, 2, true));
 }
 
-static bool open_for_calls(struct vehicle *vehicle)
-{
-    return vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL});
-}
-
 /* The description of the device that the first operand names. */
 static json_t *open_device(struct vehicle *vehicle)
 {
-    return open_for_calls(vehicle) ? vehicle_device(vehicle, vehicle->options->operands[0]) : NULL;
+    return vehicle_open_for_calls(vehicle) ? vehicle_device(vehicle, vehicle->options->operands[0])
+                                           : NULL;
 }
 
 /* The gateway would refuse an unknown name too, but without a hint. */
@@ -83,7 +79,7 @@ static json_t *call(struct vehicle *vehicle, json_t *arguments)
 
 void command_reset(struct vehicle *vehicle)
 {
-    if (!open_for_calls(vehicle) || !call(vehicle, json_object()))
+    if (!vehicle_open_for_calls(vehicle) || !call(vehicle, json_object()))
         return;
     output_line("%s: reset; nothing is latched", vehicle->id.text);
     size_t index = 0;

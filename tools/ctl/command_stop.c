@@ -101,12 +101,12 @@ void command_stop(struct vehicle *vehicle)
     const struct options *options = vehicle->options;
     struct stopping stopping = {vehicle->connection, options, json_object(), json_object()};
     const char *target = options->vehicle ? options->vehicle : "+";
-    roster_subscribe(stopping.connection, options, target, "reply", AT_MOST_ONCE);
+    roster_subscribe(stopping.connection, options, target, "reply");
     if (options->vehicle) {
         send_to(&stopping, target);
         json_object_set_new(stopping.waiting, target, json_null());
     }
-    roster_subscribe(stopping.connection, options, target, "status", AT_MOST_ONCE);
+    roster_subscribe(stopping.connection, options, target, "status");
     await_confirmations(&stopping);
 
     const char *id = NULL;

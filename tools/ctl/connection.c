@@ -256,9 +256,9 @@ void connection_close(struct connection *connection)
     free(connection);
 }
 
-void connection_subscribe(struct connection *connection, const char *filter, enum qos qos)
+void connection_subscribe(struct connection *connection, const char *filter)
 {
-    check(connection, mosquitto_subscribe(connection->client, NULL, filter, (int)qos));
+    check(connection, mosquitto_subscribe(connection->client, NULL, filter, AT_MOST_ONCE));
 }
 
 void connection_unsubscribe(struct connection *connection, const char *filter)

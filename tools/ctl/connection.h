@@ -41,7 +41,7 @@ struct connection *connection_open(const struct broker *broker, nanos timeout);
 void connection_close(struct connection *connection);
 
 /* A connection that fails in one of these shows as lost in the next wait. */
-void connection_subscribe(struct connection *connection, const char *filter, enum qos qos);
+void connection_subscribe(struct connection *connection, const char *filter);
 void connection_unsubscribe(struct connection *connection, const char *filter);
 void connection_publish(struct connection *connection, const char *topic, const json_t *body,
                         enum qos qos);

@@ -17,10 +17,10 @@ static char *new_topic(const struct options *options, const char *vehicle, const
 }
 
 void roster_subscribe(struct connection *connection, const struct options *options,
-                      const char *vehicle, const char *topic, enum qos qos)
+                      const char *vehicle, const char *topic)
 {
     char *filter = new_topic(options, vehicle, topic);
-    connection_subscribe(connection, filter, qos);
+    connection_subscribe(connection, filter);
     free(filter);
 }
 
@@ -56,7 +56,7 @@ static json_t *gather(struct connection *connection, const struct options *optio
 {
     json_t *roster = json_object();
     char *filter = new_topic(options, "+", "status");
-    connection_subscribe(connection, filter, AT_MOST_ONCE);
+    connection_subscribe(connection, filter);
     if (collect(connection, options, roster, clock_now() + patience, true) == ARRIVAL_MESSAGE) {
         collect(connection, options, roster, clock_now() + SETTLE_TIME, false);
         /* The acknowledgement queues behind every retained message, however slow the link. */

@@ -80,7 +80,7 @@ static bool await(struct vehicle *vehicle, json_t *const *newest)
 
 static void follow(struct vehicle *vehicle, const char *topic)
 {
-    roster_subscribe(vehicle->connection, vehicle->options, vehicle->id.text, topic, AT_MOST_ONCE);
+    roster_subscribe(vehicle->connection, vehicle->options, vehicle->id.text, topic);
 }
 
 static bool find(struct vehicle *vehicle, const char *const *topics)
@@ -112,6 +112,11 @@ bool vehicle_open_live(struct vehicle *vehicle, const char *const *topics)
 {
     return find(vehicle, topics) && vehicle_require_online(vehicle) && await_describe(vehicle) &&
            (await(vehicle, &vehicle->state) || vehicle_fail_silent(vehicle, "state"));
+}
+
+bool vehicle_open_for_calls(struct vehicle *vehicle)
+{
+    return vehicle_open_live(vehicle, (const char *[]){"reply", "state", NULL});
 }
 
 void vehicle_close(struct vehicle *vehicle)

@@ -16,6 +16,8 @@ struct vehicle {
 bool vehicle_open(struct vehicle *vehicle, const char *const *topics);
 /* The same, and then requires that the gateway is online and waits for a `state`. */
 bool vehicle_open_live(struct vehicle *vehicle, const char *const *topics);
+/* The same, with the topics that vehicle_call needs. */
+bool vehicle_open_for_calls(struct vehicle *vehicle);
 void vehicle_close(struct vehicle *vehicle);
 
 bool vehicle_is_online(const struct vehicle *vehicle);
