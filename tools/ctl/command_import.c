@@ -123,7 +123,7 @@ static int print_profile(const struct dbc *dbc, const json_t *profile)
 int command_import(const struct options *options)
 {
     struct dbc dbc = {.path = options->operands[0]};
-    char *text = dbc_load_text(dbc.path);
+    char *text = dbc_load_text(options_input_path(dbc.path), dbc.path);
     json_t *profile = text ? import(&dbc, text, options) : NULL;
     dbc_print_notes(&dbc);
     int status = profile ? print_profile(&dbc, profile) : EXIT_USAGE;

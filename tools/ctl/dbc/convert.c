@@ -3,7 +3,6 @@
 #include "schema/profile.h"
 #include "tools/ctl/dbc/encoding.h"
 #include "tools/ctl/dbc/meaning.h"
-#include "tools/ctl/dbc/sift.h"
 
 #include <inttypes.h>
 #include <math.h>

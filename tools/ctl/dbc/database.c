@@ -4,6 +4,7 @@
 #include "platform/text.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -41,6 +42,12 @@ const char *dbc_keep(struct dbc *dbc, json_t *string)
         dbc->strings = json_array();
     json_array_append_new(dbc->strings, string);
     return json_string_value(string);
+}
+
+json_t *dbc_new_number(double number)
+{
+    bool whole = number == floor(number) && fabs(number) < 0x1p53;
+    return whole ? json_integer((json_int_t)number) : json_real(number);
 }
 
 /* Some editors write a 29-bit id without the flag, and not always in every statement. */
@@ -126,6 +133,12 @@ void dbc_add_range(struct dbc_signal *signal, struct dbc_range range)
     signal->ranges[signal->range_count++] = range;
 }
 
+bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part)
+{
+    const char *format = message->format ? message->format : dbc->default_format;
+    return format && strstr(format, part);
+}
+
 static struct dbc_signal *kept_from(struct dbc_signal *signal)
 {
     while (signal && signal->left_out)
@@ -191,28 +204,33 @@ void dbc_print_notes(struct dbc *dbc)
         output_note("%s: line %d: %s", dbc->path, dbc->notes[i].line, dbc->notes[i].text);
 }
 
-bool dbc_drop_message(struct dbc *dbc, struct dbc_message *message, const char *format, ...)
+__attribute__((format(printf, 5, 0))) static void note_drop(struct dbc *dbc, int line,
+                                                            const char *kind, const char *name,
+                                                            const char *format, va_list arguments)
 {
     char why[NOTE_SIZE];
+    text_vformat(why, sizeof why, format, arguments);
+    dbc_note(dbc, line, "%s %.128s is left out: %s", kind, name, why);
+}
+
+bool dbc_drop_message(struct dbc *dbc, struct dbc_message *message, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    text_vformat(why, sizeof why, format, arguments);
-    va_end(arguments);
     if (!message->left_out)
-        dbc_note(dbc, message->line, "message %.128s is left out: %s", message->name, why);
+        note_drop(dbc, message->line, "message", message->name, format, arguments);
+    va_end(arguments);
     message->left_out = true;
     return false;
 }
 
 bool dbc_drop_signal(struct dbc *dbc, struct dbc_signal *signal, const char *format, ...)
 {
-    char why[NOTE_SIZE];
     va_list arguments;
     va_start(arguments, format);
-    text_vformat(why, sizeof why, format, arguments);
-    va_end(arguments);
     if (!signal->left_out)
-        dbc_note(dbc, signal->line, "signal %.128s is left out: %s", signal->name, why);
+        note_drop(dbc, signal->line, "signal", signal->name, format, arguments);
+    va_end(arguments);
     signal->left_out = true;
     return false;
 }

@@ -1,7 +1,6 @@
 /* What a DBC file says about messages and signals, and what had to be left out of it. */
 #pragma once
 
-#include "schema/frame.h"
 #include "tools/ctl/output.h"
 
 #include <stdint.h>
@@ -88,6 +87,9 @@ void dbc_free(struct dbc *dbc);
 /* Takes over a JSON string, and returns its text. */
 const char *dbc_keep(struct dbc *dbc, json_t *string);
 
+/* An integer if it is whole, as a person would write it. */
+json_t *dbc_new_number(double number);
+
 /* Both copy their argument. A second message with the same id leaves both out. */
 struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *message);
 void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct dbc_signal *signal);
@@ -97,6 +99,9 @@ void dbc_add_range(struct dbc_signal *signal, struct dbc_range range);
 struct dbc_message *dbc_find_message(const struct dbc *dbc, uint64_t id);
 struct dbc_signal *dbc_find_signal(const struct dbc *dbc, const struct dbc_message *message,
                                    const char *name);
+
+/* The message's own VFrameFormat or else the default, tested for a part of its name. */
+bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part);
 
 /* The signals that are not left out, of one message and of all. */
 struct dbc_signal *dbc_first_of(const struct dbc_message *message);

@@ -3,11 +3,11 @@
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "tools/ctl/options.h"
 #include "tools/ctl/output.h"
 
 #include <errno.h>
 #include <iconv.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -50,15 +50,15 @@ static void unify_line_ends(char *text)
     *text = '\0';
 }
 
-char *dbc_load_text(const char *path)
+char *dbc_load_text(const char *path, const char *name)
 {
     char *text = NULL;
     size_t length = 0;
-    int result = file_read(options_input_path(path), (size_t)FILE_MIB_MAX << 20, &text, &length);
+    int result = file_read(path, (size_t)FILE_MIB_MAX << 20, &text, &length);
     if (result == -EFBIG)
-        output_note("%s: larger than the limit of %d MiB", path, FILE_MIB_MAX);
+        output_note("%s: larger than the limit of %d MiB", name, FILE_MIB_MAX);
     else if (result < 0)
-        output_note("%s: cannot read: %s", path, strerror(-result));
+        output_note("%s: cannot read: %s", name, strerror(-result));
     if (result < 0)
         return NULL;
     if (strncmp(text, "\xFF\xFE", 2) == 0 || strncmp(text, "\xFE\xFF", 2) == 0) {
@@ -67,7 +67,7 @@ char *dbc_load_text(const char *path)
         free(wide);
     }
     if (strlen(text) < length) {
-        output_note("%s: not a DBC file, which is text: this has zero bytes", path);
+        output_note("%s: not a DBC file, which is text: this has zero bytes", name);
         free(text);
         return NULL;
     }

@@ -4,8 +4,8 @@
 #include <jansson.h>
 
 /* The file without a byte-order mark and with LF line ends, for the caller to free; NULL after
- * saying why not. */
-char *dbc_load_text(const char *path);
+ * saying why not, under `name`. */
+char *dbc_load_text(const char *path, const char *name);
 
 /* A name or string on one line, without control characters: as UTF-8 if it is valid, else as
  * cp1252. */

@@ -14,12 +14,6 @@ struct limits {
     double min, max;
 };
 
-json_t *dbc_new_number(double number)
-{
-    bool whole = number == floor(number) && fabs(number) < 0x1p53;
-    return whole ? json_integer((json_int_t)number) : json_real(number);
-}
-
 static double scaled(const struct dbc_signal *signal, double raw)
 {
     return point_scale(&(struct point){.scale = signal->scale, .offset = signal->offset}, raw);

@@ -5,6 +5,3 @@
 
 /* Adds "enum" or "no_value" to `point`; and "min" and "max" if `ranges`. */
 void dbc_add_meaning(struct dbc *dbc, const struct dbc_signal *signal, bool ranges, json_t *point);
-
-/* An integer if it is whole, as a person would write it. */
-json_t *dbc_new_number(double number);

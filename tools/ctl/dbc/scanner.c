@@ -5,7 +5,6 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -129,8 +128,7 @@ json_t *scan_number(struct scanner *scanner)
     json_int_t integer = strtoll(start, &end, 10);
     if (errno == 0 && end == scanner->at)
         return json_integer(integer);
-    return real == floor(real) && fabs(real) < 0x1p53 ? json_integer((json_int_t)real)
-                                                      : json_real(real);
+    return dbc_new_number(real);
 }
 
 const char *scan_word(struct scanner *scanner)

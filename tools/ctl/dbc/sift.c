@@ -1,6 +1,7 @@
 #include "tools/ctl/dbc/sift.h"
 
 #include "platform/memory.h"
+#include "schema/frame.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -12,12 +13,6 @@
 #define NO_MESSAGE_ID 0xC0000000U
 #define FRAME_BITS_MAX ((uint64_t)8 * FRAME_BYTES_MAX)
 #define FACTOR_MAX 1e18
-
-bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part)
-{
-    const char *format = message->format ? message->format : dbc->default_format;
-    return format && strstr(format, part);
-}
 
 static bool check_message(struct dbc *dbc, struct dbc_message *message)
 {

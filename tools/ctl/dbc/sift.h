@@ -5,6 +5,3 @@
 
 /* Afterwards each signal that is left has its multiplexer, and each message its page count. */
 void dbc_sift(struct dbc *dbc);
-
-/* The message's own VFrameFormat or else the default, tested for a part of its name. */
-bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part);
