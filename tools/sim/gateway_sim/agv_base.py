@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Any
 
 from . import modbus
-from .chassis import Chassis
+from .chassis import AT_REST, Chassis, Wheels
 from .checks import BOOLEAN, Check, integer, number
 from .device import Device
 from .settings import Setting, attribute
@@ -16,7 +16,6 @@ HOLDING_START, COMMAND_ADDRESS, INPUT_START = 1000, 1002, 2000
 INPUT_NAMES = ("status", "actual_left_speed", "actual_right_speed", "position_x", "position_y",
                "heading", "battery_level", "error_code")
 ACCELERATION_RPM_PER_S = 1200
-AT_REST = (0.0, 0.0)
 BATTERY_CRITICAL, COMM_TIMEOUT = 2, 4
 
 
@@ -88,7 +87,7 @@ class AgvBase(Device):
         written = dict(enumerate(request.values, request.address or 0))
         return written.get(COMMAND_ADDRESS) in (Command.STOP, Command.EMERGENCY_STOP)
 
-    def setpoint(self, request: modbus.Request) -> tuple[float, float] | None:
+    def setpoint(self, request: modbus.Request) -> Wheels | None:
         """The rpm that a request asks for, if it writes MOVE or a stop."""
         written = dict(enumerate(request.values, request.address or 0))
         if written.get(COMMAND_ADDRESS) != Command.MOVE:
@@ -102,7 +101,7 @@ class AgvBase(Device):
         holding[modbus.span(address - HOLDING_START, len(values), len(holding))] = values
         return holding
 
-    def commanded_rpm(self) -> tuple[float, float]:
+    def commanded_rpm(self) -> Wheels:
         return modbus.signed(self.holding[0]), modbus.signed(self.holding[1])
 
     def reported_inputs(self) -> list[int]:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from . import modbus
-from .agv_base import (ACCELERATION_RPM_PER_S, AT_REST, BATTERY_CRITICAL, COMM_TIMEOUT,
-                       COMMAND_ADDRESS, AgvBase, Command, Status)
+from .agv_base import (ACCELERATION_RPM_PER_S, BATTERY_CRITICAL, COMM_TIMEOUT, COMMAND_ADDRESS,
+                       AgvBase, Command, Status)
+from .chassis import AT_REST
 
 MAX_RPM = 1000
 STOP_S = 0.5

@@ -1,6 +1,7 @@
 """The AGV base as its maker's own simulator was found to behave."""
 
-from .agv_base import ACCELERATION_RPM_PER_S, AT_REST, COMM_TIMEOUT, AgvBase, Command, Status
+from .agv_base import ACCELERATION_RPM_PER_S, COMM_TIMEOUT, AgvBase, Command, Status
+from .chassis import AT_REST
 
 DECELERATION_RPM_PER_S = 1000
 

@@ -5,10 +5,11 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+from .chassis import AT_REST, Wheels
 from .checks import Check, integer, number
 from .modbus import signed
 from .settings import Setting, attribute, id_set
-from .wheeled import AT_REST, WheeledBase, Wheels
+from .wheeled import WheeledBase
 
 DEADMAN, FIRMWARE, BATTERY, BOTH_SPEEDS, ODOMETRY = 0x0D, 0x22, 0x23, 0x2A, 0x30
 DEADMAN_TICKS_PER_MS = 24_000

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .board import BATTERY, BOTH_SPEEDS, ODOMETRY, RPM_PER_RAD_S, Board, halves, pair
-from .wheeled import AT_REST, Wheels
+from .chassis import AT_REST, Wheels
 
 EVENTS, DIRECTION, MAX_FORWARD, MAX_REVERSE, SELF_TEST = 0x02, 0x0C, 0x35, 0x36, 0x3B
 PWMS, TIC_INTERVALS, LEFT_CURRENT, RIGHT_CURRENT = 0x07, 0x08, 0x0E, 0x0F

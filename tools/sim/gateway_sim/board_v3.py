@@ -1,7 +1,7 @@
 """The 0x7E motor board as its protocol document describes it."""
 
 from .board import BATTERY, BOTH_SPEEDS, RPM_PER_RAD_S, Board, halves, pair
-from .wheeled import Wheels
+from .chassis import Wheels
 
 BRAKE = 0x01
 PWM, SPEED_SET, TICS, CURRENT, SPEED_READ = (

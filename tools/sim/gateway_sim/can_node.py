@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
+from .chassis import Wheels
 from .device import Device
 from .settings import Setting, id_set
-from .wheeled import Wheels
 
 MAX_STANDARD_ID, MAX_EXTENDED_ID = 0x7FF, 0x1FFFFFFF
 

@@ -6,6 +6,9 @@ from typing import Any
 from .checks import BOOLEAN, number, one_of
 from .settings import Setting, attribute
 
+Wheels = tuple[float, float]  # left and right, forward positive
+AT_REST = (0.0, 0.0)
+
 
 def approach(value: float, wanted: float, most: float) -> float:
     return wanted if abs(wanted - value) <= most else value + math.copysign(most, wanted - value)
@@ -15,7 +18,7 @@ class Chassis:
     def __init__(self, wheel_base: float, wheel_radius: float, drain_per_m: float) -> None:
         self.wheel_base = wheel_base
         self.wheel_radius = wheel_radius
-        self.motor_rpm = (0.0, 0.0)
+        self.motor_rpm = AT_REST
         self.wheel_rad = (0.0, 0.0)
         self.push_rpm = 0.0
         self.blocked = False
@@ -26,9 +29,9 @@ class Chassis:
         self.drain_per_s = 0.0
 
     @property
-    def wheel_rpm(self) -> tuple[float, float]:
+    def wheel_rpm(self) -> Wheels:
         if self.blocked:
-            return 0.0, 0.0
+            return AT_REST
         return self.motor_rpm[0] + self.push_rpm, self.motor_rpm[1] + self.push_rpm
 
     @property
@@ -40,14 +43,14 @@ class Chassis:
         # Rounded up, so that a chosen level survives the first millimetre.
         return math.ceil(self.battery)
 
-    def slew(self, target: tuple[float, float], most_rpm: float) -> None:
+    def slew(self, target: Wheels, most_rpm: float) -> None:
         """Changes each motor's speed towards its target, by at most most_rpm."""
         if not any(target) and self.ignore_stops != "none":
             return
         self.motor_rpm = (approach(self.motor_rpm[0], target[0], most_rpm),
                           approach(self.motor_rpm[1], target[1], most_rpm))
 
-    def follow(self, target: tuple[float, float], most_rpm: float) -> None:
+    def follow(self, target: Wheels, most_rpm: float) -> None:
         """Like slew, where a stop arrives as ever smaller targets, all of which may be ignored."""
         if self.ignore_stops != "none":
             target = (max(target[0], self.motor_rpm[0], key=abs),
@@ -56,7 +59,7 @@ class Chassis:
 
     def cut_power(self) -> None:
         if self.ignore_stops != "all":
-            self.motor_rpm = (0.0, 0.0)
+            self.motor_rpm = AT_REST
 
     def roll(self, seconds: float) -> None:
         left, right = (rpm / 60 * math.tau * self.wheel_radius * seconds for rpm in self.wheel_rpm)

@@ -5,10 +5,10 @@ import struct
 from typing import Any
 
 from .can_node import CanFrame, CanNode
-from .chassis import approach
+from .chassis import AT_REST, Wheels, approach
 from .checks import BOOLEAN
 from .settings import Setting, attribute
-from .wheeled import AT_REST, WheeledBase, Wheels
+from .wheeled import WheeledBase
 
 MODE, PWM, RPM, MOTION = 0x100, 0x101, 0x102, 0x103
 STATE, RC, ENCODER_RAW, ENCODER_FILTERED, TARGET = 0x200, 0x201, 0x211, 0x212, 0x213

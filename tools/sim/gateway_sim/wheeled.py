@@ -2,13 +2,10 @@
 
 from typing import Any
 
-from .chassis import Chassis
+from .chassis import AT_REST, Chassis, Wheels
 from .checks import BOOLEAN, number
 from .device import Device
 from .settings import Setting, attribute
-
-Wheels = tuple[float, float]  # left and right, forward positive
-AT_REST = (0.0, 0.0)
 
 
 class WheeledBase(Device):
