@@ -13,7 +13,7 @@ from .vehicle import DISH_MOVE, HOT_CELSIUS, PREFIX, VEHICLE, WATCHDOG_MS
 SPEED = 0.5
 GAIN = 0.25
 DRIVE = ("drive", "--linear", str(SPEED))
-# The longest that gatewayctl allows, so that a busy machine does not end a drive.
+# Nearly the longest that gatewayctl allows, so that a busy machine does not end a drive.
 LONG_TTL = ("--ttl-ms", str(WATCHDOG_MS * 3 // 4))
 
 
