@@ -1,7 +1,6 @@
 /*
- * The input is a script for an RTU line: requests, the bytes that come back, and pauses. Each piece
- * is also judged as a whole reply, as on TCP. Whatever is taken for an answer must have come
- * intact.
+ * The input is a script for an RTU line: requests, the bytes that come back, and pauses. Whatever
+ * is taken for an answer must have come intact.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 #include "adapters/modbus/line.h"
 #include "adapters/modbus/message.h"
 #include "platform/memory.h"
+#include "tests/fuzz/modbus_script.h"
 #include "tests/fuzz/sandbox.h"
 
 #define HEARD_MAX 65536
@@ -23,17 +23,11 @@ enum step {
     STEPS
 };
 
-static const uint8_t *next, *end;
 static struct line line;
 static nanos now;
 static bool asked;
 static uint8_t heard[HEARD_MAX]; /* since the request */
 static size_t heard_count;
-
-static uint8_t take(void)
-{
-    return next < end ? *next++ : 0;
-}
 
 /* Our own, so that the check does not rest on the code under test. */
 static size_t add_crc(uint8_t *bytes, size_t count)
@@ -54,18 +48,9 @@ static void check_outcome(void *owner, const struct transfer *transfer, enum out
     (void)owner;
     assert(asked);
     asked = false;
-    assert(outcome != OUTCOME_REFUSED || transfer->refusal);
-    if (outcome != OUTCOME_DONE || (!transfer->writing && table_holds_bits(transfer->span.table)))
-        return;
     uint8_t reply[RTU_FRAME_MAX];
-    size_t length = 6;
-    memcpy(reply, line.request, length);
-    if (!transfer->writing) {
-        reply[2] = (uint8_t)(2 * transfer->span.count);
-        memcpy(reply + 3, transfer->data, reply[2]);
-        length = 3 + (size_t)reply[2];
-    }
-    assert(memmem(heard, heard_count, reply, add_crc(reply, length)));
+    size_t length = script_reply_implied(transfer, outcome, reply);
+    assert(length == 0 || memmem(heard, heard_count, reply, add_crc(reply, length)));
 }
 
 static void pass(nanos time)
@@ -81,15 +66,7 @@ static void pass(nanos time)
 
 static void ask(void)
 {
-    uint8_t flags = take();
-    struct transfer transfer = {
-        .device = &line.settings->devices[flags >> 2 & 1],
-        .writing = (flags & 8) && table_is_writable(flags & 3),
-        .urgency = flags & 16 ? URGENCY_STOP : URGENCY_NONE,
-        .repeatable = flags & 16,
-        .span = {flags & 3, take()},
-    };
-    transfer.span.count = 1 + take() % (transfer.writing ? 123 : 125);
+    struct transfer transfer = script_transfer(line.settings);
     while (!line_accepts(&line, transfer.urgency, now)) {
         assert(line.link->deadline != NEVER);
         pass(line.link->deadline - now);
@@ -119,9 +96,7 @@ static void hear(const uint8_t *bytes, size_t count)
 static void hear_script(bool with_crc)
 {
     uint8_t bytes[UINT8_MAX + CRC_SIZE];
-    size_t count = take();
-    for (size_t i = 0; i < count; i++)
-        bytes[i] = take();
+    size_t count = script_bytes(bytes);
     hear(bytes, with_crc ? add_crc(bytes, count) : count);
 }
 
@@ -134,7 +109,7 @@ static void run(enum step step)
     } else if (step == STEP_ECHO) {
         hear(line.request, line.request_length);
     } else if (step == STEP_WAIT) {
-        pass(take() * MILLISECOND);
+        pass(script_byte() * MILLISECOND);
     } else {
         line_close(&line, now, now + SECOND);
         line_open(&line, now);
@@ -143,9 +118,8 @@ static void run(enum step step)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    next = data;
-    end = data + size;
-    uint8_t flags = take();
+    script_open(data, size);
+    uint8_t flags = script_byte();
     struct profile profile = {.dialect = {.swapped_reads = flags & 4}};
     struct device devices[] = {{.name = "one", .profile = &profile, .unit = 1},
                                {.name = "two", .profile = &profile, .unit = 2}};
@@ -161,8 +135,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     now = SECOND;
     line_init(&line, &settings, &link);
     line_open(&line, now);
-    while (next < end)
-        run(take() % STEPS);
+    while (script_goes_on())
+        run(script_byte() % STEPS);
     line_close(&line, now, now);
     assert(!asked);
     line_free(&line);
