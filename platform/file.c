@@ -48,11 +48,15 @@ int file_read(const char *path, size_t limit, char **content, size_t *length)
     return result;
 }
 
-static int write_synced(const char *path, const char *content, size_t length)
+static int write_draft(const char *draft, const char *path, const char *content, size_t length)
 {
-    FILE *file = fopen(path, "we");
+    FILE *file = fopen(draft, "we");
     if (!file)
         return -errno;
+    /* This may fail: some file systems have no permissions. */
+    struct stat old;
+    if (stat(path, &old) == 0)
+        fchmod(fileno(file), old.st_mode & ACCESSPERMS);
     int result = 0;
     if (fwrite(content, 1, length, file) != length || fflush(file) != 0 || fsync(fileno(file)) < 0)
         result = -errno;
@@ -74,8 +78,9 @@ static int sync_folder_of(const char *path)
 
 int file_replace(const char *path, const char *content, size_t length)
 {
-    char *draft = memory_format("%s.new", path);
-    int result = write_synced(draft, content, length);
+    /* A name that nobody's own file has, and a fixed one, so that crashes leave no pile. */
+    char *draft = memory_format("%s.gatewayd-draft", path);
+    int result = write_draft(draft, path, content, length);
     if (result == 0)
         result = rename(draft, path) < 0 ? -errno : sync_folder_of(path);
     if (result < 0)

@@ -141,15 +141,10 @@ def test_saving_spares_a_neighbour_and_keeps_the_permissions(rig):
     path, neighbour = file_of(rig, gain=2), rig.directory / "written.json.new"
     path.chmod(0o600)
     neighbour.write_text("a day of tuning")
-    failure = ctl_json(rig, "params", "save", "unit", path, status=1)
-    assert failure["error"] == "unwritable" and str(neighbour) in failure["message"]
-    assert neighbour.read_text() == "a day of tuning"
-    assert json.loads(path.read_text())["parameters"] == {"gain": 2}
-
-    neighbour.unlink()
     ctl(rig, "params", "save", "unit", path)
     assert json.loads(path.read_text())["parameters"] == SAVED
     assert path.stat().st_mode & 0o777 == 0o600
+    assert neighbour.read_text() == "a day of tuning"
 
 
 def test_a_load_that_fails_half_way_says_how_far_it_got(rig):

@@ -127,7 +127,7 @@ def test_pause_file_that_cannot_be_read_or_written_errs_towards_the_pause(rig, m
     assert manager.run("stopPause") == "FINISHED"
     wait_for(lambda: '"version": 1' in saved.read_text(), "the end of the pause to be saved")
 
-    obstacle = saved.with_name("pause.json.new")
+    obstacle = saved.with_name("pause.json.gatewayd-draft")
     obstacle.mkdir()
     assert manager.run("startPause") == "not saved" and "PAUSED" in rig.client.causes()
     obstacle.rmdir()

@@ -1,7 +1,6 @@
 #include "tools/ctl/params/file.h"
 
 #include "platform/file.h"
-#include "platform/memory.h"
 #include "schema/document.h"
 #include "schema/node.h"
 #include "schema/profile.h"
@@ -56,42 +55,17 @@ static json_t *new_time_stamp(void)
     return json_string(text);
 }
 
-/* file_replace() writes over FILE.new, which in a user's folder may be somebody's work. */
-static bool check_draft(const char *path, const char *target)
-{
-    char *draft = memory_format("%s.new", target);
-    struct stat status;
-    bool taken = lstat(draft, &status) == 0;
-    if (taken)
-        failure_set("unwritable", "cannot save to %s: %s is in the way", path, draft);
-    free(draft);
-    return !taken;
-}
-
-static bool replace_target(const char *path, const char *target, const char *text)
-{
-    struct stat old;
-    bool existed = stat(target, &old) == 0;
-    if (existed && !S_ISREG(old.st_mode))
-        return failure_set("unwritable", "cannot save to %s, which is not a plain file", path);
-    if (!check_draft(path, target))
-        return false;
-    int result = file_replace(target, text, strlen(text));
-    if (result < 0)
-        return failure_set("unwritable", "cannot save to %s: %s", path, strerror(-result));
-    /* It may fail: some file systems have no permissions. */
-    if (existed)
-        chmod(target, old.st_mode & ACCESSPERMS);
-    return true;
-}
-
-/* A rename would put the new file in the place of a link, instead of writing to it. */
+/* A rename would put the new file in the place of a link or a device, instead of writing to it. */
 static bool replace(const char *path, const char *text)
 {
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return failure_set("unwritable", "cannot save to %s, which is not a plain file", path);
     char *target = realpath(path, NULL);
-    bool replaced = replace_target(path, target ? target : path, text);
+    int result = file_replace(target ? target : path, text, strlen(text));
     free(target);
-    return replaced;
+    return result == 0 ||
+           failure_set("unwritable", "cannot save to %s: %s", path, strerror(-result));
 }
 
 bool params_file_save(const char *path, const struct vehicle *vehicle, const char *device,
