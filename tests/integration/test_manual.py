@@ -1,14 +1,16 @@
-"""The manual's links, the tests and commands that it names, and its worked example."""
+"""The manual's links, and the tests, scripts and options that it names."""
 
-import json
+import functools
 import re
 
 import pytest
 
 from harness import build
-from harness.equipment import start_equipment
+from harness.manual import PAGES
+from harness.process import run
 
-PAGES = sorted([*build.ROOT.glob("*.md"), *build.ROOT.glob("docs/*.md")])
+PROGRAM = r"gateway(?:d|ctl|-sim|-demo)|(?:scripts|packaging|tests)/[\w/.-]+"
+COMMAND = re.compile(rf"(?:^|`|\$ |bin/|in-vm )({PROGRAM})(?<!in-vm)((?: +[^ `#|\n]+)*)", re.M)
 
 
 def anchors(page):
@@ -33,13 +35,16 @@ def test_every_test_that_answers_a_hazard_exists():
     assert named and named <= set(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
 
 
-def test_worked_profile_reads_moves_and_stops_the_lift(rig):
-    manual = (build.ROOT / "docs" / "profiles.md").read_text()
-    profile = json.loads(re.search(r"```json\n(.*?)```", manual, re.DOTALL)[1])
-    tables = {"input": {0: [0x4C31, 1234, 0, 0x4220, 0]}, "holding": {0: 50, 10: [0, 0]}}
-    lift = start_equipment(rig, profile, tables, "lift")
-    lift.client.wait_points("lift", height=123.4, oil_temperature=40, moving=False, speed=50)
-    assert lift.act("go", height=120) is None
-    lift.client.ok("estop")
-    lift.server.wait_write((2, 0))
-    assert lift.commanded()[0] == (10, (1, 1200))
+@functools.cache
+def help_of(program, command):
+    path = build.ROOT / program if "/" in program else build.program(program)
+    return run(path, "--help").stdout + (run(path, command, "--help").stdout if command else "")
+
+
+def test_every_option_that_the_manual_gives_is_in_the_help():
+    commands = COMMAND.findall("\n".join(page.read_text() for page in PAGES))
+    assert len(commands) > 100
+    for program, rest in commands:
+        command = {"gatewayctl": rest.strip().partition(" ")[0], "gateway-sim": "run"}.get(program)
+        for option in re.findall(r"(?<!\S)--[a-z][a-z-]*", rest):
+            assert re.search(rf"{option}\b", help_of(program, command)), f"{program}{rest}"

@@ -1,8 +1,7 @@
-"""The schemas, and the files and documentation examples that they describe."""
+"""The schemas, and the files that they describe."""
 
 import itertools
 import json
-import re
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -76,14 +75,3 @@ def test_profile_schema_refuses_a_mistake(changes):
 ], ids=json.dumps)
 def test_drive_schema_refuses_a_mistake(payload):
     assert not schemas.shipped("cmd-drive").is_valid(payload)
-
-
-@pytest.mark.parametrize("heading, schema", [
-    ("state", "state"), ("devices/", "device"), ("describe", "describe"), ("metrics", "metrics"),
-    ("Replies", "reply"),
-])
-def test_message_in_the_manual_fits_its_schema(heading, schema):
-    manual = (build.ROOT / "docs" / "mqtt.md").read_text()
-    example = json.loads(re.search(rf"^#+ {heading}.*?```json\n(.*?)```", manual, re.M | re.S)[1])
-    assert schemas.complaints(schemas.shipped(schema), example) == []
-    assert schemas.complaints(schemas.closed(schema), example) == []

@@ -11,8 +11,11 @@ STRING = r'("(?:\\.|[^"\\])*")'
 
 
 def load(path):
-    """Parses JSON with comments and trailing commas."""
-    text = path.read_text()
+    return parse(path.read_text())
+
+
+def parse(text):
+    """JSON with comments and trailing commas."""
     for extra in (r"//[^\n]*|/\*.*?\*/", r",(?=\s*[]}])"):
         text = re.sub(f"{STRING}|{extra}", r"\1", text, flags=re.DOTALL)
     return json.loads(text)
