@@ -2,11 +2,10 @@
 
 import contextlib
 import math
-import threading
 
-from harness import build, now, plain_config, shipped, wait_for
+from harness import build, now, plain_config, wait_for
 from harness.process import CRASH_REPORT
-from harness.simulation import BASES, BATTERY_PROFILE, sim_bus, sim_device, simulate
+from harness.simulation import BASES, simulate_base
 
 from .radio import Radio
 from .record import Record, Setpoint, Span
@@ -22,20 +21,16 @@ class Stage:
 
     def __init__(self, rig, kind, other_buses=(), profiles=None):
         self.model, self.bus = kind.model, BASES[kind.model]
-        devices = [sim_device(kind.model, "base", watchdog_ms=0, **kind.settings)]
-        self.battery, profiles = "base", dict(profiles or {})
-        if kind.model == "tbot":
-            devices.append(sim_device("can-battery", "battery"))
-            self.battery, profiles["can-battery"] = "battery", shipped.load(BATTERY_PROFILE)
-        self.simulation = simulate(rig, sim_bus(self.bus, *devices, name="drive"), *other_buses)
+        base, own_profiles = simulate_base(rig, kind.model, {"watchdog_ms": 0, **kind.settings},
+                                           *other_buses, name="drive")
+        self.simulation, self.battery = base.simulation, base.battery.name
         self.broker = rig.broker
         self.radio = rig.adopt(Radio(self.broker.port))
         # A sanitizer's runtime must be the first library.
         self.has_clock = not build.is_sanitized()
-        self.gateway = rig.configure(self._config(), profiles,
+        self.gateway = rig.configure(self._config(), own_profiles | (profiles or {}),
                                      {"LD_PRELOAD": str(CLOCK_FAULTS)} if self.has_clock else {})
         self.processes = self.gateway, self.broker, self.simulation
-        self._lock = threading.Lock()
         self._seq = 0
         self.begin_round()
         self.gateway.launch()
@@ -53,10 +48,7 @@ class Stage:
                     "stale_ms": None, "stop_timeout_ms": None})
 
     def control(self, command, device="base", **arguments):
-        with self._lock:
-            reply = self.simulation.ask(command=command, device=device, **arguments)
-        assert reply["ok"], reply
-        return reply
+        return self.simulation[device].control(command, **arguments)
 
     def wait_heard(self, since):
         wait_for(lambda: self.radio.is_heard(since), "the gateway to come online")

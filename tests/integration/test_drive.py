@@ -6,7 +6,7 @@ import time
 from pytest import approx
 
 from harness import PARK, STOP, move, now, typical_period, vehicle_config, wait_for
-from harness.simulator import STATUS_BLOCK
+from harness.sim_control import STATUS_BLOCK
 
 
 def drive_to_wire(vehicle, expected, **speeds):

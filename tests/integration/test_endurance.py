@@ -11,7 +11,7 @@ from pytest import approx
 from harness import (STOP, build, device, now, plain_config, profile, tcp_bus, typical_period,
                      unix_ms, wait_for)
 from harness.port import HOST
-from harness.simulator import STATUS_BLOCK
+from harness.sim_control import STATUS_BLOCK
 
 GROWTH_KIB = 256
 measures_memory = pytest.mark.unsanitized("they hold on to freed memory")

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
-from . import shipped
-from .config import merged, plain_config
-from .simulation import BASES, BATTERY_PROFILE, AnyVehicle, sim_bus, sim_device, simulate
+from .config import PATIENT_TIMEOUT_MS
+from .simulation import start_vehicle
 from .waiting import wait_for
 
 
@@ -23,21 +22,9 @@ class Kind(NamedTuple):
         return (left + right) / 2, (right - left) / self.wheel_base
 
     def start(self, rig, **sections):
-        """Returns it ready to drive. A base without a battery gets one on a bus of its own."""
-        buses = [sim_bus(BASES[self.model],
-                         sim_device(self.model, "base", watchdog_ms=10000, **self.settings))]
-        battery, profiles = "base", {}
-        if self.model == "tbot":
-            buses.append(sim_bus("slcan", sim_device("can-battery", "battery"), name="power"))
-            battery, profiles = "battery", {"can-battery": shipped.load(BATTERY_PROFILE)}
-        simulation = simulate(rig, *buses)
-        base = simulation["base"]
-        base.battery = simulation[battery]
-        config = plain_config(*({**bus, "timeout_ms": 10000} for bus in simulation.buses()),
-                              vehicle={"drive": "base", "battery": battery})
-        vehicle = AnyVehicle(base, rig.gateway(merged(config, sections), profiles), rig.client)
-        vehicle.wait_ready()
-        return vehicle
+        """Returns it ready to drive. Unplugging the base leaves a separate battery in reach."""
+        return start_vehicle(rig, self.model, bus={"timeout_ms": PATIENT_TIMEOUT_MS},
+                             settings=self.settings, battery_apart=True, **sections)
 
 
 def reset_once_back(vehicle):

@@ -14,12 +14,12 @@ from .modbus_server import ModbusServer
 from .port import Port
 from .process import Process
 from .relay import Relay
-from .simulator import Simulator
+from .sim_control import LoneAgvBase, SimulatedDevice
 from .waiting import now
 
 
 class Vehicle(NamedTuple):
-    base: Simulator
+    base: SimulatedDevice
     gateway: Gateway
     client: Client
 
@@ -98,7 +98,7 @@ class Rig(contextlib.ExitStack):
 
     def simulator(self, behaviour="documented", port=None, **settings):
         log_path = self.directory / f"simulator{next(self._numbers)}.log"
-        simulator = self.adopt(Simulator(log_path, port or self.port(), behaviour, settings))
+        simulator = self.adopt(LoneAgvBase(log_path, port or self.port(), behaviour, settings))
         simulator.start()
         return simulator
 

@@ -7,43 +7,26 @@
     vehicle = base, gateway, client = start_vehicle(rig, "tbot")  # or any other of BASES
 """
 
-import json
-import socket
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
 
 from . import build, shipped
 from .config import PATIENT_TIMEOUT_MS, merged, plain_config
-from .peer import Device, Request
-from .port import HOST
-from .process import Process
 from .rig import Vehicle
-from .waiting import TIMEOUT, now, wait_for
+from .sim_control import SimulatedDevice, Simulator, assignments
+from .waiting import now
 
 BASES = {"agv-base": "modbus-tcp", "tbot": "slcan", "magni": "serial7e", "serial7e-v3": "serial7e"}
 BATTERY_PROFILE = build.ROOT / "tools" / "demo" / "gateway_demo" / "profiles" / "can-battery.json"
 
 
-class Setpoint(NamedTuple):
-    t: float  # When it arrived.
-    left_rpm: float
-    right_rpm: float
-    fault: str | None  # How the device was told to mistreat it.
-
-
-def _words(option, kind, keys):
-    return [option, kind, *(f"{key}={value if isinstance(value, str) else json.dumps(value)}"
-                            for key, value in keys.items())]
-
-
 def sim_device(model, name=None, **keys):
-    return _words("--device", model, {"name": name or model, **keys})
+    return ["--device", model, *assignments({"name": name or model, **keys})]
 
 
 def sim_bus(kind, *devices, **keys):
     """The bus is named after its type unless `name` is given."""
-    return _words("--bus", kind, keys) + [word for device in devices for word in device]
+    return ["--bus", kind, *assignments(keys), *(word for device in devices for word in device)]
 
 
 def simulate(rig, *buses):
@@ -53,23 +36,39 @@ def simulate(rig, *buses):
     return simulation
 
 
-def start_vehicle(rig, model, device=None, bus=None, settings=None, **sections):
-    """A base named `base` and its gateway, ready to drive.
+def simulate_base(rig, model, settings, *other_buses, battery_apart=False, **bus_keys):
+    """Returns a base named `base` on the first bus, and the profiles that a gateway needs for it.
 
-    `device`, `bus` and `sections` change the gateway's configuration, `settings` the simulated
-    base. A tbot gets a CAN battery, and `base.battery` is whichever device has the level.
+    `base.battery` is whichever device has the level. A tbot has none, so it gets a CAN battery:
+    beside it on the bus, or with `battery_apart` on another.
     """
-    # Like the gateway's, the base's own time-out is long unless a test sets it.
-    devices = [sim_device(model, "base", **{"watchdog_ms": 10000, **(settings or {})})]
-    battery, profiles = "base", {}
+    devices, battery, profiles = [sim_device(model, "base", **settings)], "base", {}
     if model == "tbot":
-        devices.append(sim_device("can-battery", "battery"))
         battery, profiles = "battery", {"can-battery": shipped.load(BATTERY_PROFILE)}
-    simulation = simulate(rig, sim_bus(BASES[model], *devices))
+        pack = sim_device("can-battery", battery)
+        if battery_apart:
+            other_buses += (sim_bus("slcan", pack, name="power"),)
+        else:
+            devices.append(pack)
+    simulation = simulate(rig, sim_bus(BASES[model], *devices, **bus_keys), *other_buses)
     base = simulation["base"]
     base.battery = simulation[battery]
-    config = plain_config(merged(simulation.buses(base=device or {})[0], bus or {}),
-                          vehicle={"drive": "base", "battery": battery})
+    return base, profiles
+
+
+def start_vehicle(rig, model, device=None, bus=None, settings=None, battery_apart=False,
+                  **sections):
+    """A base from `simulate_base` and its gateway, ready to drive.
+
+    `device`, `bus` and `sections` change the gateway's configuration, `settings` the simulated
+    base.
+    """
+    # Like the gateway's, the base's own time-out is long unless a test sets it.
+    base, profiles = simulate_base(rig, model, {"watchdog_ms": 10000, **(settings or {})},
+                                   battery_apart=battery_apart)
+    base_bus, *other_buses = base.simulation.buses(base=device or {})
+    config = plain_config(merged(base_bus, bus or {}), *other_buses,
+                          vehicle={"drive": "base", "battery": base.battery.name})
     vehicle = AnyVehicle(base, rig.gateway(merged(config, sections), profiles), rig.client)
     vehicle.wait_ready()
     return vehicle
@@ -84,31 +83,21 @@ class AnyVehicle(Vehicle):
         return now()
 
 
-class Simulation(Process):
+class Simulation(Simulator):
+    """Gives its devices by name."""
+
     def __init__(self, log_path, buses):
-        self.control_port = self._control = None
-        self._buses = []
+        super().__init__(log_path, [word for bus in buses for word in bus])
         self._devices = {}
-        words = [word for bus in buses for word in bus]
-        super().__init__([build.program("gateway-sim"), "run", "-c", 0, *words], log_path,
-                         {"TMPDIR": str(log_path.parent)})
 
     def __getitem__(self, name):
         return self._devices[name]
 
     def start(self):
-        self.launch()
-        self.wait_until(lambda: "\n" in self.log, "the simulator to listen")
-        ready = json.loads(self.log.splitlines()[0])
-        self.control_port, self._buses = ready["control_port"], ready["buses"]
-        with socket.create_connection((HOST, self.control_port), TIMEOUT) as connection:
-            self._control = connection.makefile("rw")
-        self._devices = {device["name"]: SimulatedDevice(self, bus, device)
-                         for bus in self._buses for device in bus["devices"]}
-
-    def ask(self, **request):
-        print(json.dumps(request), file=self._control, flush=True)
-        return json.loads(self._control.readline())
+        super().start()
+        self._devices = {
+            device["name"]: SimulatedDevice(self, device["name"], bus.get("path"), bus.get("port"))
+            for bus in self._buses for device in bus["devices"]}
 
     def buses(self, **device_keys):
         """For a gateway's configuration. Keywords add keys to the devices of those names."""
@@ -116,88 +105,3 @@ class Simulation(Process):
                  "devices": [merged(each, device_keys.get(each["name"], {}))
                              for each in bus["devices"]]}
                 for bus in self._buses]
-
-
-class SimulatedDevice(Device):
-    """`set`, `fault`, `clear` and `reboot` return the time of the change."""
-
-    def __init__(self, simulation, bus, device):
-        self.simulation = simulation
-        self.name, self.model = device["name"], device["profile"]
-        self.path, self.port = bus.get("path"), bus.get("port")
-        self.battery = self
-        self._entries = []
-        self._seq = 0
-
-    def control(self, command, **arguments):
-        reply = self.simulation.ask(command=command, device=self.name, **arguments)
-        assert reply["ok"], reply
-        return reply
-
-    def state(self):
-        return self.control("state")
-
-    def set(self, **settings):
-        """Also takes the settings of the device's bus, such as `unplugged`."""
-        return self.control("set", **settings)["t"]
-
-    def fault(self, kind, **arguments):
-        return self.control("fault", kind=kind, **arguments)["t"]
-
-    def clear(self):
-        return self.control("clear")["t"]
-
-    def reboot(self):
-        return self.control("reboot")["t"]
-
-    def bus_entries(self, event, after=0):
-        """The log of the whole bus, with what was meant for no device."""
-        reply = self.control("log", after=self._seq)
-        assert not reply["lost"], "the simulator's log overflowed"
-        self._entries += reply["entries"]
-        self._seq = reply["seq"]
-        return [entry for entry in self._entries
-                if entry["event"] == event and entry.get("received", entry["t"]) > after]
-
-    def entries(self, event, after=0):
-        return [entry for entry in self.bus_entries(event, after)
-                if entry.get("device", self.name) == self.name]
-
-    def requests(self, after=0):
-        """Modbus only. Written values are signed."""
-        return [Request(entry["received"], entry["connection"], entry["unit"], entry["function"],
-                        entry["address"], entry["count"], tuple(entry["values"]) or None,
-                        entry["fault"])
-                for entry in self.entries("request", after)]
-
-    def frames(self, after=0, **wanted):
-        """CAN and 0x7E only: the log entries of frames from the host that have these keys."""
-        return [entry for entry in self.entries("frame", after) if wanted.items() <= entry.items()]
-
-    def setpoints(self, after=0):
-        """The wheel speeds that a base was told to take, stops included."""
-        entries = self.entries("request", after) + self.frames(after)
-        return [Setpoint(entry["received"], *entry["setpoint"], entry["fault"])
-                for entry in entries if entry.get("setpoint")]
-
-    def moves(self, after=0):
-        return [each for each in self.setpoints(after) if each.left_rpm or each.right_rpm]
-
-    def wait_stop(self, after):
-        """Returns the first zero setpoint."""
-        __tracebackhide__ = True
-        return wait_for(lambda: next((each for each in self.setpoints(after)
-                                      if not (each.left_rpm or each.right_rpm)), None), "a stop")
-
-    def wait_polls(self, count=6):
-        """Lets the gateway run on, for checking that something did not happen."""
-        __tracebackhide__ = True
-        start = now()
-        wait_for(lambda: len(self.requests(start) + self.frames(start)) >= count,
-                 f"{count} requests")
-
-    def wait_state(self, condition=lambda _: True, **wanted):
-        __tracebackhide__ = True
-        return wait_for(
-            lambda: wanted.items() <= (state := self.state()).items() and condition(state)
-            and state, f"{self.name} to have {wanted}")
