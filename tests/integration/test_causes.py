@@ -23,7 +23,7 @@ def test_estop_button_is_latched_until_released_and_reset(rig, behaviour):
     base.set(estop_button=False)
     base.wait_polls()
     assert client.state()["status"] == base.state()["status"] == "E_STOPPED"
-    assert set(base.written(stopped)) <= {ESTOP}
+    vehicle.check_estop_held(stopped)
     vehicle.reset()
     vehicle.drive_off()
 
@@ -198,4 +198,4 @@ def test_device_that_is_not_required_may_vanish(rig):
     lift.wait_online(False)
     vehicle.base.wait_polls()
     assert vehicle.client.causes() == {}
-    assert not {STOP, ESTOP} & set(vehicle.base.written(moving))
+    vehicle.check_drives_on(moving)

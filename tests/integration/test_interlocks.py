@@ -61,14 +61,13 @@ def test_neutral_is_needed_a_second_after_the_ttl_ran_out(vehicle):
 
 
 def test_second_source_is_busy_and_cannot_take_over_by_waiting(vehicle):
-    base, _, client = vehicle
+    client = vehicle.client
     client.ok("drive", linear=0, source="second")
     moving = vehicle.drive_off(source="first")
     assert client.error("drive", linear=-0.2, source="second") == "busy"
     assert client.error("drive", linear=0, source="second") == "busy"
     assert client.error("drive", linear=-0.2, source=None) == "busy"
-    base.wait_polls()
-    assert set(base.written(moving)) <= {move(100, 100)}
+    vehicle.check_drives_on(moving)
     assert client.state()["driver"] == "first"
 
     client.ok("drive", linear=0, source="first")

@@ -60,8 +60,7 @@ def test_a_wrong_file_is_refused_with_its_place_and_the_vehicle_drives_on(rig):
     refused(2, "agv-base.json: poll_ms")
 
     client.ok("drive", left_rpm=100, right_rpm=100)
-    base.wait_polls()
-    assert set(base.written(moving)) <= set(base.moves(moving))
+    vehicle.check_drives_on(moving)
     assert base.entries("connect", moving) == client.bodies("status", moving) == []
     assert gateway.log.count("reload refused") == 4 and copy.read_bytes() == accepted
     gateway.stop()

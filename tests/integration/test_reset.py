@@ -31,8 +31,7 @@ def test_reset_reaches_every_device(rig):
 def test_reset_with_nothing_latched_touches_no_device(vehicle):
     moving = vehicle.drive_off()
     vehicle.client.ok("reset")
-    vehicle.base.wait_polls()
-    assert set(vehicle.base.written(moving)) <= set(vehicle.base.moves(moving))
+    vehicle.check_drives_on(moving)
     assert vehicle.base.state()["moving"]
 
 
@@ -108,7 +107,7 @@ def test_estop_aborts_a_reset_in_progress(rig, behaviour):
     assert reset().get("error") == "e_stopped"
     stopped = base.wait_write(ESTOP, begun).t
     base.wait_polls()
-    assert set(base.written(stopped)) <= {ESTOP}
+    vehicle.check_estop_held(stopped)
     assert base.state()["status"] == client.state()["status"] == "E_STOPPED"
 
 

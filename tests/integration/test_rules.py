@@ -32,7 +32,7 @@ def test_warning_begins_past_the_threshold_and_ends_at_clear_at(rig):
         assert report_load(lift, kilograms).keys() == expected, kilograms
     lift.client.wait_event(type="raised", name="HEAVY", code=1001, blocks_motion=False)
     assert report_load(lift, 200)["HEAVY"]["message"] == "unload"
-    assert set(vehicle.base.written(moving)) <= {move(100, 100)}
+    vehicle.check_drives_on(moving)
     assert [(rule["name"], rule["code"]) for rule in lift.client.describe()["rules"]] == [
         ("LIGHT", 1000), ("HEAVY", 1001)]
 

@@ -109,11 +109,13 @@ def test_it_drives_without_privileges_and_says_what_it_cannot_do(rig, robot):
     wait_ready(client)
 
     # It cannot purge, so the one setpoint that the kernel holds leaves, with a stop behind it.
-    drive_off(client, robot)
+    driving = drive_off(client, robot)
     released = stall_until_lost(client)
     stopped = robot.wait_frame(ZERO, released)
     # The shaper lets a frame slip now and then, so that setpoint may have left already.
     assert CRUISE not in robot.frames(released)[1:]
+    changes = robot.changes(driving)
+    assert changes[:2] == [CRUISE, ZERO] and CRUISE not in changes[2:]
     assert "cannot purge the queue without CAP_NET_ADMIN" in gateway.log
     recover(client, robot, stopped)
 

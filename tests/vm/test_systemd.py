@@ -44,7 +44,7 @@ def refuse_a_wrong_reload(vehicle, moving):
     edit(unit.CONFIG, safety={"max_liner": 1})
     assert not unit.systemctl("reload")
     vehicle.client.ok("drive", left_rpm=100, right_rpm=100)
-    assert set(vehicle.base.written(moving)) <= set(vehicle.base.moves(moving))
+    vehicle.check_drives_on(moving)
     assert "max_liner" in unit.journal("THREAD=reload", "PRIORITY=3")[0]["MESSAGE"]
     return good
 

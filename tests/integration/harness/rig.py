@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .broker import Broker
 from .client import Client
 from .config import vehicle_config
-from .peer import move
+from .peer import ESTOP, move
 from .gateway import Gateway
 from .modbus_server import ModbusServer
 from .port import Port
@@ -42,6 +42,16 @@ class Vehicle(NamedTuple):
         """Lets the gateway run on, then checks that the base got no setpoint since `after`."""
         self.base.wait_polls()
         assert self.base.moves(after) == []
+
+    def check_drives_on(self, after, rpm=100):
+        """Waits for the setpoint's next refresh. The base got nothing else since `after`."""
+        self.base.wait_write(move(rpm, rpm), now())
+        assert set(self.base.written(after)) == {move(rpm, rpm)}
+
+    def check_estop_held(self, after):
+        """Waits for the e-stop's next repeat. The base got nothing else since `after`."""
+        self.base.wait_write(ESTOP, now())
+        assert set(self.base.written(after)) == {ESTOP}
 
     def wait_at_rest(self):
         """Waits until the wheels are still and the gateway knows."""
