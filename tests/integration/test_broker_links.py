@@ -1,10 +1,9 @@
 """Brokers that are absent, go away, hang or speak only MQTT 3.1.1."""
 
-import time
-
 import pytest
 
 from harness import ESTOP, STOP, Vehicle, now, vehicle_config, wait_for
+from harness.client import causes
 
 UNACCEPTABLE_PROTOCOL_VERSION = bytes([0x20, 2, 0, 1])
 
@@ -131,7 +130,7 @@ def test_half_open_broker_connection_is_replaced(rig, radio):
     vehicle = base, _, client = rig.vehicle(mqtt={"port": radio.port})
     moving = vehicle.drive_off()
     radio.half_open()
-    time.sleep(5)
-    client.wait_cause("BROKER_LOST")
+    wait_for(lambda: any("BROKER_LOST" in causes(each) for each in client.bodies("state", moving)),
+             "the keep-alive to run out and a new connection", timeout=25)
     assert STOP in base.written(moving)
     vehicle.reset()

@@ -89,7 +89,8 @@ def test_absent_base_is_retried_calmly_and_said_once(vehicle, absence):
         base.fault("hang_up")
     base.control("hang_up")
     client.wait_event(type="link", link="device", up=False)
-    time.sleep(0.5)
+    for line in ("device base is down", "base is offline", "bus eth is down"):
+        gateway.wait_until(lambda: line in gateway.log, line)
     said, cpu = gateway.lines(), gateway.cpu_seconds()
     time.sleep(2)
     assert gateway.lines() == said
@@ -110,7 +111,8 @@ def test_flapping_base_leaks_no_descriptor(vehicle):
         base.wait_polls(2)
     vehicle.wait_ready()
     wait_for(lambda: gateway.descriptors() <= before, "the descriptors to be closed")
-    assert set(first_requests(base)) <= {STOP, ESTOP}
+    firsts = first_requests(base)
+    assert len(firsts) >= 6 and set(firsts) <= {STOP, ESTOP}
 
 
 def test_names_are_resolved(rig):

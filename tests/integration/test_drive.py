@@ -96,7 +96,8 @@ def test_ttl_ends_in_a_gentle_stop_without_a_fault(rig, behaviour):
     vehicle.client.ok("drive", linear=0)
     sent = now()
     drive_to_wire(vehicle, (95, 95), linear=0.5, ttl_ms=700)
-    assert vehicle.base.wait_write(STOP, sent + 0.1).t - sent >= 0.7
+    moving = vehicle.base.wait_write(move(95, 95), sent).t
+    assert vehicle.base.wait_write(STOP, moving).t - sent >= 0.7
     vehicle.client.state(status="STOPPED", errors=[], driver=None)
     assert not vehicle.base.state()["moving"]
 

@@ -1,6 +1,7 @@
 """Logins and TLS, against mosquitto."""
 
 import json
+import select
 import socket
 import ssl
 import time
@@ -179,11 +180,12 @@ def test_password_in_the_configuration_is_refused_without_repeating_it(rig):
 @pytest.mark.parametrize("listens", [False, True], ids=["refused", "silent"])
 def test_tls_to_a_dead_port_does_not_spin(rig, listens):
     port = rig.port()
-    if listens:
-        rig.adopt(socket.create_server((HOST, port)))
+    listener = rig.adopt(socket.create_server((HOST, port))) if listens else None
     mqtt = {"port": port, "tls": {"verify": False}}
     gateway = rig.configure(vehicle_config(rig.port(), mqtt=mqtt))
     gateway.launch()
+    gateway.wait_until(lambda: select.select([listener], [], [], 0)[0] if listens
+                       else "Connection refused" in gateway.log, "a first attempt")
     time.sleep(2)
     assert gateway.cpu_seconds() < 0.5
 

@@ -113,9 +113,8 @@ def test_estop_aborts_a_reset_in_progress(rig, behaviour):
 
 def test_reset_waits_for_a_gentle_stop_to_finish(rig):
     vehicle = base, _, client = rig.vehicle("found", safety={"watchdog_ms": 1000})
-    vehicle.drive_off(900)
+    moving = vehicle.drive_off(900)
     client.wait_cause("COMM_TIMEOUT")
     client.ok("reset")
-    at_rest = [change["t"] for change in base.entries("change") if not change["moving"]
-               and change["t"] > base.wait_write((900, 900, 1)).t + 0.1][0]
+    at_rest = next(change["t"] for change in base.entries("change", moving) if not change["moving"])
     assert base.wait_write(RESET).t > at_rest

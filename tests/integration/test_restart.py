@@ -167,10 +167,11 @@ def test_safe_stop_needs_no_broker_to_stop_what_a_crash_left_moving(rig, behavio
     vehicle.drive_off()
     gateway.kill()
     rig.broker.stop()
+    base.wait_state(clients=0, queued=0)
     crashed = now()
     assert gateway.run("--safe-stop").returncode == 0
     assert not base.state()["moving"]
-    assert base.requests(crashed + 0.001)[0].values == STOP
+    assert base.requests(crashed)[0].values == STOP
 
     rig.broker.start()
     client.wait_connected()

@@ -157,10 +157,13 @@ def test_writes_are_guarded_paced_and_read_back(rig, model):
         assert client.error("write", device="base", values={point: 0}) == "forbidden"
     assert settings_written(base, started) == []
 
+    sent = now()
     client.ok("write", device="base", values={"pid_p": 5000, "pid_d": -110, "hardware_version": 52})
     registers = base.state()["registers"]
     assert [registers[key] for key in ("0x1B", "0x1D", "0x21")] == [5000, -110, 52]
     assert now() - started > 3 * 0.02
+    _, second, third = (frame["received"] - sent for frame in settings_written(base, sent))
+    assert second >= 0.02 and third >= 2 * 0.02
 
     base.set(override={"0x1B": 300})
     assert client.error("write", device="base", values={"pid_p": 500}) == "mismatch"
@@ -186,7 +189,7 @@ def test_error_frames_are_counted_and_traced(rig):
                  "board < 7E 3C 22 00 00 00 2B 76  response 0x22 firmware_version=43",
                  "board > 7E 3B 2A 00 00 00 00 9A  write 0x2A left_speed_set=0 right_speed_set=0",
                  "  error 0x"]:
-        assert line in gateway.log
+        gateway.wait_until(lambda: line in gateway.log, line)
 
 
 @pytest.mark.slow

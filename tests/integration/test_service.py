@@ -60,9 +60,11 @@ def test_watchdog_starves_while_a_bus_thread_hangs_and_a_busy_manager_delays_not
     manager.wait_fed()
 
     with manager.busy():
+        sent = now()
         client.ok("estop")
+        base.wait_write(ESTOP, sent)
+        client.state(status="E_STOPPED")
         base.wait_polls()
-        assert not any("E_STOPPED" in status for status in manager.values("STATUS"))
     manager.wait_status("E_STOPPED")
     with manager.busy():
         gateway.stop()

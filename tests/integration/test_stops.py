@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness import (ESTOP, LIFT, STOP, merged, now, start_vehicle_with_lift, stays, vehicle_config,
-                     wait_for)
+from harness import (ESTOP, LIFT, STOP, merged, move, now, start_vehicle_with_lift, stays,
+                     vehicle_config, wait_for)
 from harness.equipment import LIFT_ESTOP, LIFT_STOP
 
 
@@ -112,7 +112,8 @@ def test_watchdog_stops_gently_although_polls_keep_the_base_content(rig, behavio
     sent = now()
     client.ok("drive", linear=0.5)
     client.wait_cause("COMM_TIMEOUT", code=4, blocks_motion=True, latched=True)
-    assert 1 <= base.wait_write(STOP, sent + 0.1).t - sent < 4
+    moving = base.wait_write(move(95, 95), sent).t
+    assert 1 <= base.wait_write(STOP, moving).t - sent < 4
     vehicle.wait_at_rest()
     assert ESTOP not in base.written(sent)
     assert client.state()["status"] == "ERROR"

@@ -219,7 +219,7 @@ def test_state_shows_each_kind_of_stop_and_hides_no_unknown(rig, manager):
     manager.wait("connection", after=0, connectionState="OFFLINE")
     for topic in ("connection", "state", "visualization", "factsheet"):
         numbers = [body["headerId"] for body in manager.bodies(topic)]
-        assert numbers == list(range(len(numbers))), topic
+        assert numbers and numbers == list(range(len(numbers))), topic
     late = rig.adopt(FleetManager(rig.broker.port))
     wait_for(lambda: len(late.messages()) == 2, "what is retained")
     assert {(each.topic, each.qos) for each in late.messages()} == {

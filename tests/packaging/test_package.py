@@ -26,7 +26,7 @@ def test_package_is_clean_complete_and_runs_the_tour(tmp_path):
     notices = page[page.rindex("<!-- Third-party"):].splitlines()[1:-1]
     copyright_file = (tree / "usr/share/doc/gatewayd/copyright").read_text()
     assert re.search(r"^ == mqtt [\d.]+ \(MIT\)", copyright_file, re.MULTILINE)
-    assert all(line.strip() in copyright_file for line in notices)
+    assert notices and all(line.strip() in copyright_file for line in notices)
     assert_stands_alone(tree / "usr")
 
 
