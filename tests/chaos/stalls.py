@@ -49,4 +49,5 @@ def watch_stalls(stage, done):
                       *(wait - before.get(thread, 0) for thread, wait in after.items()))
         if longest > SHORTEST_S:
             stage.record.stalls.append(Span(looked - longest, looked))
-        before = after
+        # A thread that one look missed must not have its whole life's waits counted at the next.
+        before |= after
