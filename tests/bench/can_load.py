@@ -18,15 +18,14 @@ import statistics
 import struct
 import subprocess
 import sys
-import tempfile
 import time
 import tty
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness import Rig, build, now, schemas  # noqa: E402
-from harness.can_bus import bus_metrics, can_profile, tbot_config, wait_ready  # noqa: E402
+from harness import build, now, schemas, temporary_rig  # noqa: E402
+from harness.can_bus import bus_metrics, can_profile, tbot_config  # noqa: E402
 
 PERIOD_MS = 20
 MAX_PERIOD_ERROR_MS = 0.1
@@ -126,7 +125,7 @@ def measure(rig, bus, arguments):
     bus_metrics(client, lambda counters: counters["connects"] == 1)
     results = []
     with nodes_playing(bus, arguments.rate, results):
-        wait_ready(client)
+        client.wait_ready()
         client.ok("drive", linear=0)
         with client.streaming(linear=0.2):
             client.state(status="MOVING")
@@ -167,12 +166,7 @@ def parse_arguments():
     # The setpoints would drive a robot on a real bus.
     if arguments.vcan and not is_vcan(arguments.vcan):
         parser.error(f"{arguments.vcan} is not a vcan interface")
-    try:
-        build.program("gatewayd")
-    except FileNotFoundError as error:
-        parser.error(str(error))
-    if build.option("CMAKE_BUILD_TYPE") != "Release" or build.is_sanitized():
-        parser.error(f"{build.DIRECTORY} is not a Release build without sanitizers")
+    build.require_release(parser)
     return arguments
 
 
@@ -181,7 +175,7 @@ def main():
     # Checking each message against its schema would take more CPU time than what is measured.
     schemas.message_complaints = lambda topic, payload: []
     bus = Vcan(arguments.vcan) if arguments.vcan else Slcan()
-    with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
+    with temporary_rig() as rig:
         return 0 if measure(rig, bus, arguments) else 1
 
 

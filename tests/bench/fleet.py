@@ -12,7 +12,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -20,7 +19,7 @@ import paho.mqtt.publish as paho
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness import ESTOP, STOP, Rig, build, now, plain_config, unix_ms  # noqa: E402
+from harness import ESTOP, STOP, build, now, plain_config, temporary_rig, unix_ms  # noqa: E402
 from harness.broker import Broker  # noqa: E402
 from harness.port import HOST  # noqa: E402
 from harness.simulation import sim_bus, sim_device, simulate  # noqa: E402
@@ -136,7 +135,7 @@ def measure_stops(fleet, button, rounds):
 
 @contextlib.contextmanager
 def running_fleet(count, publish):
-    with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
+    with temporary_rig() as rig:
         yield Fleet(rig, count, publish)
 
 

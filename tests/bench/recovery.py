@@ -8,13 +8,12 @@ systemd's own time to start a program is not included. Exits 1 if a target is mi
 import argparse
 import statistics
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness import STOP, Rig, now  # noqa: E402
+from harness import STOP, now, temporary_rig  # noqa: E402
 
 MAX_KILL_TO_STOP_MS = 500
 MAX_RESIDENT_MIB = 7
@@ -56,7 +55,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=20, help="of each (default: 20)")
     repeats = range(parser.parse_args().repeats)
-    with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
+    with temporary_rig() as rig:
         vehicle = rig.vehicle("found")
         worst = report("kill to stop", [time_kill(vehicle) for _ in repeats])
         time.sleep(2)

@@ -8,13 +8,12 @@ Exits 1 if a full line, or one with a dead unit, falls below 90 %.
 import argparse
 import contextlib
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness import Rig, merged, now, plain_config, wait_for  # noqa: E402
+from harness import merged, now, plain_config, temporary_rig, wait_for  # noqa: E402
 from harness.simulation import sim_bus, sim_device, simulate  # noqa: E402
 
 TARGET = 0.9
@@ -27,7 +26,7 @@ SETTLE_S = 2
 @contextlib.contextmanager
 def polled_line(baud, poll_ms, kind="modbus-rtu"):
     """Four motor controllers on a line with the default time-out. No client takes CPU time."""
-    with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
+    with temporary_rig() as rig:
         line = simulate(rig, sim_bus(kind, *(
             sim_device("axdr", name, turnaround_ms=TURNAROUND_MS) for name in NAMES), baud=baud))
         bus = line.buses(**{name: {"poll_ms": poll_ms} for name in NAMES})[0]

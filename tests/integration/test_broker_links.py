@@ -22,7 +22,7 @@ def test_gateway_works_without_a_broker_and_joins_it_later(rig):
     base = rig.simulator()
     gateway = rig.configure(vehicle_config(base.port))
     gateway.launch()
-    gateway.wait_until(lambda: f"{rig.broker_port} is down" in gateway.log, "word of the broker")
+    gateway.wait_log(f"{rig.broker_port} is down")
     base.wait_polls(5)
     said = gateway.lines()
     base.wait_polls(15)

@@ -5,8 +5,7 @@ import time
 import pytest
 
 from harness import now, stays, wait_for
-from harness.can_bus import (AT_REST, CRUISE, ZERO, bus_metrics, drive_off, recover, tbot_config,
-                             wait_ready)
+from harness.can_bus import AT_REST, CRUISE, ZERO, bus_metrics, drive_off, recover, tbot_config
 from harness.slcan_peer import start_peer
 
 FOR_EVER = 10 ** 9
@@ -16,7 +15,7 @@ STALL_SECONDS = 3
 def start(rig, answers, timeout_ms=1000, **sections):
     peer = start_peer(rig, *AT_REST, answers=answers)
     gateway = rig.gateway(tbot_config(peer.bus(timeout_ms=timeout_ms), **sections))
-    wait_ready(rig.client)
+    rig.client.wait_ready()
     drive_off(rig.client, peer)
     return peer, gateway, rig.client
 
@@ -32,7 +31,7 @@ def test_a_full_queue_is_counted_and_stops_motion_only_if_it_lasts(rig, answers)
 
     peer.refusals = FOR_EVER
     client.wait_cause("DEVICE_LOST")
-    wait_for(lambda: "the send queue has been full for 1000 ms" in gateway.log, "the reason")
+    gateway.wait_log("the send queue has been full for 1000 ms")
     ended, peer.refusals = now(), 0
     recover(client, peer, ended)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import now, plain_config, wait_for
+from harness import now, plain_config
 from harness.can_bus import bus_metrics, can_profile, tbot_config
 from harness.slcan_peer import start_peer
 
@@ -65,8 +65,7 @@ def test_signals_of_every_kind(rig):
     assert client.error("write", device="sensor", values={"level": 1}) == "forbidden"
     client.ok("write", device="sensor", values={"brightness": 29.1, "colour": "GREEN"})
     peer.wait_frame("18FF0001#301280", after=0)
-    gateway.wait_until(lambda: "can > 30 12 80  0x18FF0001 sensor lamp: brightness=29.1"
-                       in gateway.log, "the trace of the write")
+    gateway.wait_log("can > 30 12 80  0x18FF0001 sensor lamp: brightness=29.1")
     assert "can < 03 FE FF  0x7FF sensor pages: second=-2" in gateway.log
 
 
@@ -135,7 +134,7 @@ def test_an_adapter_that_refuses_the_bitrate_is_reported(rig):
     peer = start_peer(rig, "300#0700", answers=True)
     peer.refuses_bitrate = True
     gateway = rig.gateway(sensor_config(peer), SENSOR)
-    wait_for(lambda: "the adapter refuses to open at 500000 bit/s" in gateway.log, "the reason")
+    gateway.wait_log("the adapter refuses to open at 500000 bit/s")
     peer.refuses_bitrate = False
     rig.client.wait_points("sensor", level=7)
 

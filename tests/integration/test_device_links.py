@@ -90,7 +90,7 @@ def test_absent_base_is_retried_calmly_and_said_once(vehicle, absence):
     base.control("hang_up")
     client.wait_event(type="link", link="device", up=False)
     for line in ("device base is down", "base is offline", "bus eth is down"):
-        gateway.wait_until(lambda: line in gateway.log, line)
+        gateway.wait_log(line)
     said, cpu = gateway.lines(), gateway.cpu_seconds()
     time.sleep(2)
     assert gateway.lines() == said

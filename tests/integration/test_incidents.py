@@ -2,8 +2,7 @@
 
 import json
 
-from harness import schemas
-from harness.waiting import wait_for
+from harness import schemas, wait_for
 
 FAR = {"name": "TOO_FAR", "device": "base", "point": "position_x", "above": 30000, "action": "warn"}
 
@@ -57,8 +56,7 @@ def test_record_shows_what_led_to_a_stop_and_what_followed(rig):
 
 
 def test_oldest_records_make_room_and_a_shutdown_saves_the_last(rig):
-    base, gateway, client = rig.vehicle()
-    base.set(watchdog_ms=60000)
+    _, gateway, client = rig.vehicle()
     folder(gateway).mkdir()
     for number in range(1, 111):
         (folder(gateway) / f"{number:06}-OLD.json").write_text("damaged")
@@ -85,7 +83,7 @@ def test_folder_that_cannot_be_written_changes_nothing_else(rig):
     folder(gateway).write_text("in the way")
     vehicle.drive_off()
     client.ok("estop")
-    wait_for(lambda: "cannot save incidents" in gateway.log, "the warning")
+    gateway.wait_log("cannot save incidents")
     assert client.ok("incidents")["incidents"] == []
     vehicle.reset()
     vehicle.drive_off()

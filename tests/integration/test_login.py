@@ -10,7 +10,7 @@ import pytest
 from cryptography.hazmat.primitives.serialization import BestAvailableEncryption
 
 from ctl_support import command_line, environment
-from harness import ESTOP, now, vehicle_config, wait_for
+from harness import ESTOP, now, vehicle_config
 from harness.client import Client
 from harness.port import HOST
 from harness.process import run
@@ -118,7 +118,7 @@ def test_gateway_names_the_cause_of_each_failure(rig, doors):
         gateway = rig.configure(vehicle_config(rig.port(), mqtt=mqtt))
         gateway.launch()
         told = f"broker {HOST}:{mqtt['port']} is "
-        gateway.wait_until(lambda: told in gateway.log, cause)
+        gateway.wait_log(told)
         gateway.stop()
         assert cause in gateway.log.partition(told)[2] and "hunter2" not in gateway.log, gateway.log
     assert doors.client.bodies("status") == []
@@ -153,9 +153,9 @@ def test_credential_is_read_at_each_attempt_and_never_needed_to_stop(rig, doors)
     gateway = rig.configure(config, env={"CREDENTIALS_DIRECTORY": str(rig.directory)})
     assert gateway.run("--check").returncode == gateway.run("--safe-stop").returncode == 0
     gateway.launch()
-    gateway.wait_until(lambda: "cannot read the password file" in gateway.log, "the first cause")
+    gateway.wait_log("cannot read the password file")
     doors.wrong.rename(secret)
-    gateway.wait_until(lambda: "wrong password" in gateway.log, "the second cause")
+    gateway.wait_log("wrong password")
     doors.right.rename(secret)
     doors.client.wait_event(link="broker", up=True)
     assert gateway.log.count("wrong password") == 1
@@ -218,7 +218,7 @@ def test_name_is_sent_and_an_estop_at_the_end_of_a_tls_record_is_heard_at_once(r
         peer.recv(4096)
         peer.sendall(packet(0x20, b"\0\0"))
         peer.sendall(packet(0x90, peer.recv(4096)[2:4] + b"\1"))
-        wait_for(lambda: "is up: MQTT 3.1.1" in gateway.log, "the gateway to connect")
+        gateway.wait_log("is up: MQTT 3.1.1")
         sent, topic = now(), b"agv/agv1/cmd/estop"
         pongs = packet(0xD0, b"") * 1000
         peer.sendall(pongs + packet(0x30, bytes([0, len(topic)]) + topic))

@@ -10,10 +10,10 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from harness import STOP, Vehicle, build, now, unix_ms, wait_for
+from harness import STOP, Vehicle, build, now, shipped, unix_ms, wait_for
 from harness.client import Client
 from harness.port import HOST, accepts_connections
-from harness.secured import ROLES, Onboard, Radio, password_of, start_broker
+from harness.secured import ROLES, Onboard, password_of, start_broker
 from harness.waiting import TIMEOUT
 
 VDA = "uagv/v2/acme/agv1"
@@ -84,8 +84,7 @@ class Visitor:
 
 def deploy(rig, onboard, client):
     base = rig.simulator()
-    text = (build.ROOT / "examples" / "vehicle.json").read_text()
-    config = json.loads(re.sub(r"^\s*//.*", "", text, flags=re.M))
+    config = shipped.load(build.ROOT / "examples" / "vehicle.json")
     config["mqtt"].update(host=HOST, port=onboard.local)
     config["buses"][0].update(host=HOST, port=base.port, timeout_ms=10000)
     config["safety"].update(stale_ms=10000, stop_timeout_ms=10000)  # For a busy test machine.
@@ -140,7 +139,7 @@ def test_roles_get_their_replies_from_a_gateway(rig):
 @pytest.mark.parametrize("outage", ["cut", "stall"])
 def test_bridge_outage_stops_the_vehicle_replays_nothing_and_loses_no_event(rig, outage):
     fleet_tls, fleet_plain = rig.port(), rig.port()
-    radio = rig.adopt(Radio(rig.port(), fleet_tls))
+    radio = rig.relay(fleet_tls)
     onboard = Onboard(rig, "local", "outside", "bridge", fleet_port=radio.port)
     start_broker(rig, "fleet", fleet_plain, (
         f"allow_anonymous true\nset_tcp_nodelay true\nlistener {fleet_tls} {HOST}\n"
@@ -156,7 +155,7 @@ def test_bridge_outage_stops_the_vehicle_replays_nothing_and_loses_no_event(rig,
     with operator.streaming(linear=0.5):
         base.wait_state(moving=True)
         lost = now()
-        radio.cut() if outage == "cut" else radio.stall()
+        radio.cut() if outage == "cut" else radio.half_open()
         stopped = base.wait_write(STOP, lost).t
         assert stopped - lost < 2
         aboard.wait_cause("COMM_TIMEOUT")

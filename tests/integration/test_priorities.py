@@ -1,6 +1,6 @@
 """An operator takes the vehicle from a program."""
 
-from harness.peer import STOP
+from harness import STOP
 
 
 def test_higher_priority_takes_over_through_neutral(rig):

@@ -8,8 +8,9 @@ import subprocess
 
 import pytest
 
-from harness import ESTOP, STOP, build, now, shipped, unix_ms, vehicle_config, wait_for
+from harness import ESTOP, STOP, now, unix_ms, vehicle_config, wait_for
 from harness.service import edit
+from harness.shipped import shipped_profile
 
 FAR = {"device": "base", "point": "position_x", "above": 1000}
 
@@ -40,7 +41,7 @@ def saved_latches(directory):
 
 
 def test_a_wrong_file_is_refused_with_its_place_and_the_vehicle_drives_on(rig):
-    profile = shipped.load(build.ROOT / "profiles" / "agv-base.json")
+    profile = shipped_profile("agv-base")
     vehicle = base, gateway, client = rig.vehicle(profiles={"agv-base": profile})
     good, copy = gateway.config_path.read_text(), gateway.latch_path.with_name("accepted.json")
     accepted, moving = copy.read_bytes(), vehicle.drive_off()

@@ -284,7 +284,7 @@ def test_trace_gives_each_frame_of_the_named_buses_with_its_meaning(rig):
                  "eth > 00 00 00 00 00 06 01 03 00 00 00 01  socket: read holding 0-0",
                  "eth < 00 00 00 00 00 05 01 03 02 00 05  socket: a=5",
                  "eth < 00 00 00 00 00 03 01 83 02  socket: refused: Illegal data address"]:
-        gateway.wait_until(lambda: line in gateway.log, line)
+        gateway.wait_log(line)
     assert "aux >" not in gateway.log
 
 

@@ -189,7 +189,7 @@ def test_error_frames_are_counted_and_traced(rig):
                  "board < 7E 3C 22 00 00 00 2B 76  response 0x22 firmware_version=43",
                  "board > 7E 3B 2A 00 00 00 00 9A  write 0x2A left_speed_set=0 right_speed_set=0",
                  "  error 0x"]:
-        gateway.wait_until(lambda: line in gateway.log, line)
+        gateway.wait_log(line)
 
 
 @pytest.mark.slow

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from harness import ESTOP, STOP, build, now, shipped, stays, vehicle_config, wait_for
+from harness import ESTOP, STOP, build, now, stays, vehicle_config, wait_for
 from harness.process import run
 from harness.service import Manager, edit, hang, priorities, release, threads
+from harness.shipped import shipped_profile
 
 UNIT = build.ROOT / "systemd" / "gatewayd.service"
 # With a limit of 0 a managed daemon would forbid tracing as well as core dumps.
@@ -46,7 +47,7 @@ def test_watchdog_starves_while_a_bus_thread_hangs_and_a_busy_manager_delays_not
     bus = threads(gateway.pid)["eth"]
     hang(bus)
     try:
-        gateway.wait_until(lambda: "bus eth is stuck" in gateway.log, "the stuck bus's name")
+        gateway.wait_log("bus eth is stuck")
         client.state()
         starved = now()
         stays(lambda: not manager.values("WATCHDOG", starved), "an unfed watchdog", 0.5)
@@ -102,7 +103,7 @@ def test_a_closed_terminal_stops_the_vehicle(vehicle):
 
 def test_safe_stop_works_from_the_saved_copy_whatever_became_of_the_files(rig):
     vehicle = base, gateway, client = rig.vehicle(
-        "found", profiles={"agv-base": shipped.load(build.ROOT / "profiles" / "agv-base.json")},
+        "found", profiles={"agv-base": shipped_profile("agv-base")},
         mqtt={"client_id": "not-for-the-copy"})
     vehicle.drive_off()
     gateway.config_path.write_text("{ broken")

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from harness import merged, now, typical_period, wait_for
+from harness import merged, now, typical_period
 from harness.bases import reset_once_back
-from harness.can_bus import AT_REST, CRUISE, ZERO, drive_off, recover, tbot_config, wait_ready
+from harness.can_bus import AT_REST, CRUISE, ZERO, drive_off, recover, tbot_config
 from harness.simulation import start_vehicle
 from harness.slcan_peer import start_peer
 
@@ -19,7 +19,7 @@ COMMANDS = ("mode_command", "left_pwm", "right_pwm", "left_rpm", "right_rpm", "l
 def start(rig, *more_streams, **sections):
     peer = start_peer(rig, *AT_REST, *more_streams)
     rig.gateway(tbot_config(peer.bus(), **sections))
-    wait_ready(rig.client)
+    rig.client.wait_ready()
     rig.client.ok("drive", linear=0)
     peer.wait_frame(peer.frames()[0], count=2)
     return peer, rig.client
@@ -71,8 +71,7 @@ def test_wheels_that_keep_turning_have_their_power_cut(rig):
     assert client.error("reset") is not None
 
     peer.stream(STILL)
-    wait_for(lambda: client.command("reset")["ok"], "a reset to be accepted")
-    wait_ready(client)
+    client.reset_when_allowed()
     client.wait_points("base", supervised_mode=0)
     drive_off(client, peer)
 

@@ -79,9 +79,7 @@ class CanUtils(Listener):
         for frame in frames:
             sh(f"cansend {self.interface} {frame}")
 
-    def stream(self, *frames, period_ms=PERIOD_MS):
-        """Returns the last generator."""
+    def stream(self, *frames):
         for identifier, data in (frame.split("#") for frame in frames):
-            self.launch("cangen", self.interface, "-i", "-g", str(period_ms), "-I", identifier,
+            self.launch("cangen", self.interface, "-i", "-g", str(PERIOD_MS), "-I", identifier,
                         "-L", str(len(data) // 2), "-D", data)
-        return self._children[-1]

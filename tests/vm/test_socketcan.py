@@ -9,8 +9,7 @@ import pytest
 from can_utils import Bystander, CanUtils, bitrate, filters, sh
 
 from harness import now, plain_config, wait_for
-from harness.can_bus import (CRUISE, ZERO, bus_metrics, can_profile, drive_off, recover,
-                             tbot_config, wait_ready)
+from harness.can_bus import CRUISE, ZERO, bus_metrics, can_profile, drive_off, recover, tbot_config
 from harness.simulation import sim_bus, sim_device, simulate
 
 FEEDBACK = ("200#00", "212#0000000000000000")
@@ -28,11 +27,6 @@ def start(rig, config, profiles=None, prefix=()):
     gateway.command[:0] = prefix
     gateway.start(rig.client)
     return gateway, rig.client
-
-
-def wait_log(gateway, text):
-    __tracebackhide__ = True
-    gateway.wait_until(lambda: text in gateway.log, text)
 
 
 @pytest.fixture
@@ -62,7 +56,7 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     sh("ip link set can0 down")
     sh("ip link set can0 up type can bitrate 125000")
     gateway, client = start(rig, tbot_config(socketcan("can0", bitrate=500000)))
-    wait_ready(client)
+    client.wait_ready()
     assert bitrate("can0") == 500000
     assert filters("can0") == {0x100, 0x101, 0x102, 0x103, 0x200, 0x201, 0x211, 0x212, 0x213}
     assert robot.changes()[:2] == [ZERO, "100#00"]
@@ -80,7 +74,7 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     assert robot.changes(driving) == [CRUISE] and client.causes() == {}
 
     sh("tc qdisc replace dev can0 root pfifo limit 0")
-    wait_log(gateway, f"the send queue has been full for {TIMEOUT_MS} ms")
+    gateway.wait_log(f"the send queue has been full for {TIMEOUT_MS} ms")
     emptied = now()
     sh("tc qdisc replace dev can0 root pfifo limit 10")
     recover(client, robot, emptied)
@@ -100,13 +94,13 @@ def test_it_drives_without_privileges_and_says_what_it_cannot_do(rig, robot):
     sh("ip link set can0 type can bitrate 125000")
     gateway, client = start(rig, tbot_config(socketcan("can0", bitrate=500000)),
                             prefix=WITHOUT_PRIVILEGES)
-    wait_log(gateway, "the interface is down; bringing it up needs CAP_NET_ADMIN")
+    gateway.wait_log("the interface is down; bringing it up needs CAP_NET_ADMIN")
     sh("ip link set can0 up")
-    wait_log(gateway, "the interface runs at 125000 bit/s, not 500000")
+    gateway.wait_log("the interface runs at 125000 bit/s, not 500000")
     assert robot.frames() == []
     sh("ip link set can0 down")
     sh("ip link set can0 up type can bitrate 500000")
-    wait_ready(client)
+    client.wait_ready()
 
     # It cannot purge, so the one setpoint that the kernel holds leaves, with a stop behind it.
     driving = drive_off(client, robot)
@@ -125,7 +119,7 @@ def test_error_frames_bus_off_and_a_vanished_interface(rig):
     robot = rig.adopt(CanUtils(rig.directory, "vcan1"))
     robot.stream(*FEEDBACK)
     gateway, client = start(rig, tbot_config(socketcan("vcan1")))
-    wait_ready(client)
+    client.wait_ready()
     driving = drive_off(client, robot)
     robot.send("20000204#0020000000008205")
     bus = bus_metrics(client, lambda bus: bus["state"] == "error-passive")
@@ -183,7 +177,7 @@ def test_can_fd_and_more_ids_than_the_kernel_filters(rig):
     sh("ip link add vcan2 mtu 16 up type vcan")
     bus = socketcan("vcan2", devices=[{"name": "fd", "profile": "fd"}])
     gateway, client = start(rig, plain_config(bus), {"fd": can_profile(frames, points)})
-    wait_log(gateway, "a profile has CAN FD frames, but the interface is not set up for them")
+    gateway.wait_log("a profile has CAN FD frames, but the interface is not set up for them")
     sh("ip link set vcan2 down")
     sh("ip link set vcan2 mtu 72 up")
     peer = rig.adopt(CanUtils(rig.directory, "vcan2"))
@@ -202,7 +196,7 @@ def test_the_simulated_tbot_drives_and_stops(rig):
     tbot = sim_device("tbot", "base", watchdog_ms=10000, silent=[0x211, 0x213])
     base = simulate(rig, sim_bus("socketcan", tbot, interface="vcan0"))["base"]
     _, client = start(rig, tbot_config(socketcan("vcan0")))
-    wait_ready(client)
+    client.wait_ready()
     client.ok("drive", linear=0)
     client.ok("drive", linear=0.2)
     client.state(lambda state: state["velocity"]["linear"] == pytest.approx(0.2, abs=0.01))

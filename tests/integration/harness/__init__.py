@@ -3,12 +3,12 @@
 from .config import device, merged, plain_config, profile, tcp_bus, vehicle_config
 from .peer import ESTOP, PARK, RESET, STOP, move
 from .equipment import LIFT, Equipment, start_equipment, start_lift, start_vehicle_with_lift
-from .rig import Rig, Vehicle
+from .rig import Rig, Vehicle, temporary_rig
 from .waiting import now, stays, typical_period, unix_ms, wait_for
 
 __all__ = [
     "ESTOP", "LIFT", "PARK", "RESET", "STOP", "Equipment", "Rig", "Vehicle", "device", "merged",
     "move", "now", "plain_config", "profile", "start_equipment", "start_lift",
-    "start_vehicle_with_lift", "stays", "tcp_bus", "typical_period", "unix_ms", "vehicle_config",
-    "wait_for",
+    "start_vehicle_with_lift", "stays", "tcp_bus", "temporary_rig", "typical_period", "unix_ms",
+    "vehicle_config", "wait_for",
 ]

@@ -7,7 +7,6 @@ import pytest
 
 from .config import PATIENT_TIMEOUT_MS
 from .simulation import start_vehicle
-from .waiting import wait_for
 
 
 class Kind(NamedTuple):
@@ -30,8 +29,7 @@ class Kind(NamedTuple):
 def reset_once_back(vehicle):
     """A latched DEVICE_LOST does not show when its device is back; only a reset tells."""
     vehicle.wait_at_rest()
-    wait_for(lambda: vehicle.client.command("reset")["ok"], "a reset to be accepted")
-    vehicle.wait_ready()
+    vehicle.client.reset_when_allowed()
 
 
 KINDS = {

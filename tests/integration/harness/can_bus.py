@@ -51,12 +51,6 @@ def can_profile(frames, points, **keys):
     return {"protocol": "can", "poll_ms": 50, "frames": frames, "points": points, **keys}
 
 
-def wait_ready(client):
-    __tracebackhide__ = True
-    client.state(lambda state: state["status"] in ("IDLE", "STOPPED")
-                 and state["wheels"]["left_rpm"] is not None)
-
-
 def drive_off(client, peer):
     """Returns the time once the setpoint has been on the bus a few times."""
     start = now()
@@ -71,8 +65,7 @@ def recover(client, peer, since):
     peer.wait_frame(ZERO, since, count=5)
     client.wait_cause("DEVICE_LOST", latched=True)
     assert client.error("drive", linear=0.2) == "faulted"
-    wait_for(lambda: client.command("reset")["ok"], "a reset to be accepted")
-    wait_ready(client)
+    client.reset_when_allowed()
     assert CRUISE not in peer.frames(since)
     return drive_off(client, peer)
 

@@ -126,6 +126,12 @@ class Client:
         __tracebackhide__ = True
         return self.wait("state", condition, **wanted)
 
+    def wait_ready(self):
+        """Waits until the base has been read and nothing blocks motion."""
+        __tracebackhide__ = True
+        self.state(lambda state: state["status"] in ("IDLE", "STOPPED")
+                   and state["wheels"]["left_rpm"] is not None)
+
     def wait_cause(self, name, **wanted):
         """Returns the entry of `errors`."""
         __tracebackhide__ = True
@@ -196,6 +202,12 @@ class Client:
     def error(self, verb, **fields):
         """Returns the error's name, or None if the command was accepted."""
         return self.command(verb, **fields).get("error")
+
+    def reset_when_allowed(self):
+        """Repeats a reset until it is accepted, and waits until the vehicle is ready."""
+        __tracebackhide__ = True
+        wait_for(lambda: self.command("reset")["ok"], "a reset to be accepted")
+        self.wait_ready()
 
     def wait_refusals(self, error, count=3):
         """Waits for refusals of a stream, and returns the time of the first."""

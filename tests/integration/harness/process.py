@@ -56,6 +56,10 @@ class Process:
         """Like `wait_for`, but fails at once if the process ends."""
         return wait_for(lambda: self.check_running() or condition(), what)
 
+    def wait_log(self, text):
+        __tracebackhide__ = True
+        self.wait_until(lambda: text in self.log, f'"{text}" in the log')
+
     def wait_exit(self):
         """Returns the exit status of a process that is expected to end."""
         child, self._child = self._child, None

@@ -31,7 +31,10 @@ class Relay:
             link.ended = True
 
     def mend(self):
+        """After `half_open`, TCP delivers everything late, as after a radio shadow."""
         self._blocked = False
+        for link in self._links:
+            link.mute = False
 
     def half_open(self):
         """The present connections stay open but carry nothing; new ones work."""

@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import itertools
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 from .broker import Broker
@@ -24,10 +26,7 @@ class Vehicle(NamedTuple):
     client: Client
 
     def wait_ready(self):
-        """Waits until the base has been read and nothing blocks motion."""
-        self.client.state(
-            lambda state: state["status"] in ("IDLE", "STOPPED")
-            and state["wheels"]["left_rpm"] is not None)
+        self.client.wait_ready()
 
     def drive_off(self, rpm=100, **fields):
         """Sends a neutral and a setpoint. Returns the time once the wheels turn."""
@@ -149,3 +148,10 @@ class Rig(contextlib.ExitStack):
                          if message.topic.startswith(("cmd/", "reply", "events"))]
                 sections.append(("last commands, replies and events", "\n".join(lines[-25:])))
         return sections
+
+
+@contextlib.contextmanager
+def temporary_rig():
+    """For programs that run outside pytest."""
+    with tempfile.TemporaryDirectory() as directory, Rig(Path(directory)) as rig:
+        yield rig

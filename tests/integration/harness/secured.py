@@ -14,7 +14,6 @@ from .broker import Broker
 from .build import ROOT
 from .port import HOST
 from .process import run
-from .relay import Relay
 
 SHIPPED = ROOT / "packaging" / "mosquitto"
 ROLES = ("viewer", "stopper", "driver", "maintainer")
@@ -105,18 +104,3 @@ class Onboard:
         settings = (f"persistence true\npersistence_location {self.etc}/\n"
                     f"include_dir {self.etc}/conf.d\n")
         return start_broker(self._rig, "onboard", self.local, settings)
-
-
-class Radio(Relay):
-    """A relay that can also stall: as in a radio shadow, TCP then delivers everything late."""
-
-    def __init__(self, port, target):
-        super().__init__(port, target, lambda first_bytes: None)
-
-    def stall(self):
-        self.half_open()
-
-    def mend(self):
-        super().mend()
-        for link in self._links:
-            link.mute = False
