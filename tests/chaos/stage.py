@@ -7,7 +7,7 @@ from harness import build, now, plain_config, wait_for
 from harness.process import CRASH_REPORT
 from harness.simulation import BASES, simulate_base
 
-from .radio import Radio
+from .mqtt_client import Radio
 from .record import Record, Setpoint, Span
 
 WATCHDOG_S = 0.8

@@ -14,7 +14,7 @@ from harness import ESTOP, now, vehicle_config
 from harness.client import Client
 from harness.port import HOST
 from harness.process import run
-from harness.secured import Certificate, password_of, start_broker, write_accounts
+from harness.secure_brokers import Certificate, password_of, start_broker, write_accounts
 from harness.waiting import TIMEOUT
 
 

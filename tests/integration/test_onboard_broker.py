@@ -13,7 +13,7 @@ from paho.mqtt.properties import Properties
 from harness import STOP, Vehicle, build, now, shipped, unix_ms, wait_for
 from harness.client import Client
 from harness.port import HOST, accepts_connections
-from harness.secured import ROLES, Onboard, password_of, start_broker
+from harness.secure_brokers import ROLES, Onboard, password_of, start_broker
 from harness.waiting import TIMEOUT
 
 VDA = "uagv/v2/acme/agv1"

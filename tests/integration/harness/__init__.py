@@ -1,7 +1,7 @@
 """The parts that the integration tests and benchmarks are assembled from. Start at `Rig`."""
 
 from .config import device, merged, plain_config, profile, tcp_bus, vehicle_config
-from .peer import ESTOP, PARK, RESET, STOP, move
+from .device_requests import ESTOP, PARK, RESET, STOP, move
 from .equipment import LIFT, Equipment, start_equipment, start_lift, start_vehicle_with_lift
 from .rig import Rig, Vehicle, temporary_rig
 from .waiting import now, stays, typical_period, unix_ms, wait_for

@@ -8,7 +8,7 @@ import threading
 from pymodbus.datastore import ModbusServerContext, ModbusSlaveContext, ModbusSparseDataBlock
 from pymodbus.server.async_io import ModbusConnectedRequestHandler, ModbusTcpServer
 
-from .peer import Device, Request
+from .device_requests import Device, Request
 from .port import HOST
 from .waiting import TIMEOUT, now
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .broker import Broker
 from .client import Client
 from .config import vehicle_config
-from .peer import ESTOP, move
+from .device_requests import ESTOP, move
 from .gateway import Gateway
 from .modbus_server import ModbusServer
 from .port import Port

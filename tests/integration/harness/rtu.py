@@ -45,7 +45,7 @@ def start_server(rig, units=(1,), **tables):
     return server
 
 
-class Cable:
+class PtyCable:
     """Joins a pty, which the link `path` leads to, with a server.
 
     `tamper(request, reply)` returns what to deliver instead of a reply: bytes, and pauses in
@@ -105,4 +105,4 @@ def _deliver(host, pieces):
 
 
 def start_cable(rig, server):
-    return rig.adopt(Cable(rig.directory / f"tty{server.port}", server))
+    return rig.adopt(PtyCable(rig.directory / f"tty{server.port}", server))

@@ -6,7 +6,7 @@ import threading
 from typing import NamedTuple
 
 from . import build
-from .peer import MOVE_COMMAND, Device, Request
+from .device_requests import MOVE_COMMAND, Device, Request
 from .port import HOST
 from .process import Process
 from .waiting import TIMEOUT, now, wait_for
