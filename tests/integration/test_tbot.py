@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from harness import merged, now, typical_period
+from harness import merged, now, typical_period, wait_for
 from harness.bases import reset_once_back
 from harness.can_bus import AT_REST, CRUISE, ZERO, drive_off, recover, tbot_config
 from harness.simulation import start_vehicle
@@ -21,6 +21,8 @@ def start(rig, *more_streams, **sections):
     rig.gateway(tbot_config(peer.bus(), **sections))
     rig.client.wait_ready()
     rig.client.ok("drive", linear=0)
+    # The peer may be behind the gateway, which is ready once it has sent the mode.
+    wait_for(lambda: any(frame.startswith("100#") for frame in peer.frames()), "the mode")
     peer.wait_frame(peer.frames()[0], count=2)
     return peer, rig.client
 
