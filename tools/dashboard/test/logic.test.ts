@@ -66,6 +66,23 @@ test("a stop between the neutral and its reply holds", async () => {
   assert.deepEqual(sent, [0]);
 });
 
+test("a control that is locked out before it drives is told why, not why the last drive ended", () => {
+  for (const before of [RELEASED, { ...RELEASED, held: true }]) {
+    const { hold, sent } = holding();
+    hold.step(FORWARD);
+    hold.abandon("stop");
+    hold.step(RELEASED, "stale");
+    hold.interrupt("no focus");
+    hold.step(RELEASED);
+    assert.deepEqual([hold.phase, hold.reason], ["idle", "stop"]);
+    hold.step(before);
+    hold.step(FORWARD, "stale");
+    hold.step(FORWARD, "two controls");
+    hold.step(FORWARD);
+    assert.deepEqual([hold.phase, hold.reason, sent], ["locked", "stale", [0]]);
+  }
+});
+
 test("a key that was down when the focus left is not fresh, even if the browser says so", () => {
   const keys = new Keys();
   assert.equal(keys.press("KeyA", true), false);

@@ -14,7 +14,7 @@ export const RELEASED: Demand = { held: false, forward: 0, left: 0 };
 
 export class Hold {
   phase: "idle" | "arming" | "driving" | "locked" = "idle";
-  /** Why the last drive ended, if not by release. */
+  /** Why the last drive ended, if not by release, or why a held control was locked out. */
   reason = "";
   limited = false;
   /** Replies that belong to an earlier drive are ignored. */
@@ -23,9 +23,10 @@ export class Hold {
 
   constructor(private readonly send: (demand: Demand) => Promise<Reply>) {}
 
-  /** Call on each change of the controls, and well within the ttl. */
-  step(demand: Demand): void {
+  /** Call on each change of the controls, and well within the ttl. An `obstacle` locks out whatever is held. */
+  step(demand: Demand, obstacle = ""): void {
     this.demand = demand;
+    if (obstacle && demand.held) this.interrupt(obstacle);
     const moves = demand.forward !== 0 || demand.left !== 0;
     if (this.phase === "locked") {
       if (!demand.held) this.phase = "idle";
@@ -49,7 +50,7 @@ export class Hold {
   }
 
   private lock(reason: string, sendZero: boolean): void {
-    if (this.phase === "arming" || this.phase === "driving") this.reason = reason;
+    if (this.phase !== "locked" && this.demand.held) this.reason = reason;
     this.end("locked", sendZero);
   }
 

@@ -108,13 +108,16 @@ export class DriveView implements View {
     const held = [this.stick, this.keys, this.gamepads].map((control) => control.demand()).filter((each) => each.held);
     const demand = held[0] ?? RELEASED;
     if (!this.focused) this.loseFocus();
-    if (demand.held && !this.vehicle.isLive(performance.now())) this.hold.interrupt("Stopped: no live data.");
-    // Otherwise letting one go would hand the vehicle to the other.
-    if (held.length > 1) this.hold.interrupt("Two controls were held at once.");
-    this.hold.step(demand);
+    this.hold.step(demand, this.obstacle(held.length));
     set(this.pad, "data-phase", this.hold.phase);
     const length = Math.max(1, Math.hypot(demand.forward, demand.left));
     this.knob.style.transform = `translate(${(-demand.left / length) * 85}%, ${(-demand.forward / length) * 85}%)`;
+  }
+
+  private obstacle(controlsHeld: number): string {
+    if (!this.vehicle.isLive(performance.now())) return "Stopped: no live data.";
+    // Otherwise letting one go would hand the vehicle to the other.
+    return controlsHeld > 1 ? "Two controls were held at once." : "";
   }
 
   private send(demand: Demand) {
