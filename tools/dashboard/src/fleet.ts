@@ -1,16 +1,12 @@
 // One login: sorts what arrives into vehicles, and matches commands with their replies.
 import * as api from "./api";
-import { Broker, type Link, type Listener, type Login, randomHex } from "./broker";
+import { Broker, type Link, type Listener, randomHex } from "./broker";
+import type { Settings } from "./settings";
 import { Vehicle } from "./vehicle";
 
 const REPLY_TIMEOUT_MS = 15_000;
 const STAMPED = ["drive", "reset", "write", "action"];
 const byId = new Intl.Collator("en", { numeric: true });
-
-export interface Settings extends Login {
-  operator: string;
-  prefix: string;
-}
 
 export interface Sending {
   qos?: 0 | 1;

@@ -1,10 +1,11 @@
 // The frame of the page: the bar that is always there, and which view is below it.
 import type { Link } from "./broker";
 import { button, el, show, stopButton, type View } from "./dom";
-import { Fleet, type Settings } from "./fleet";
+import { Fleet } from "./fleet";
+import { rememberedSettings, type Settings } from "./settings";
 import type { Vehicle } from "./vehicle";
 import { fleetView } from "./views/fleet";
-import { loginView, rememberedSettings } from "./views/login";
+import { loginView } from "./views/login";
 import { stopAndReport } from "./views/stop-report";
 import { VehicleView } from "./views/vehicle";
 import type { Tone } from "./words";

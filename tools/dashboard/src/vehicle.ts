@@ -1,30 +1,16 @@
 // What is known of one vehicle, and how old it is. Times are in ms of performance.now().
 import type { Describe, Event, Metrics, Readings, State } from "./api";
+import { record, type Sample } from "./history";
 
 const STALE_MS = 700;
 const DEVICES_MS = 1000;
 /** When a message that is due each `period` is overdue. */
 const overdue = (period: number) => 1.5 * period + 150;
 const CLOCK_DRIFT = 1.001;
-export const HISTORY_MS = 60_000;
 const EVENTS_KEPT = 100;
 const TRAIL_KEPT = 1500;
 const TRAIL_STEP_M = 0.03;
 const AT_REST = { linear: 0.005, angular: 0.02 };
-
-export interface Sample {
-  at: number;
-  values: (number | null)[];
-}
-
-/** Adds a sample and forgets old ones. An empty sample marks a silence, which plots leave open. */
-export function record(history: Sample[], sample: Sample, silence: number): void {
-  const last = history.at(-1);
-  if (last && sample.at <= last.at) return;
-  if (last && sample.at - last.at > silence) history.push({ at: last.at + 1, values: [] });
-  history.push(sample);
-  while (history[0] && history[0].at < sample.at - HISTORY_MS) history.shift();
-}
 
 export class Vehicle {
   online: boolean | undefined;

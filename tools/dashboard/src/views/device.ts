@@ -2,10 +2,12 @@
 import type { Action, Device, Point, Readings, Value } from "../api";
 import { button, el, form, show, table, type View } from "../dom";
 import type { Fleet } from "../fleet";
-import { record, type Sample, type Vehicle } from "../vehicle";
+import { record, type Sample } from "../history";
+import type { Vehicle } from "../vehicle";
 import { clock, range, reading, UNKNOWN } from "../words";
-import { field, fields, Result } from "./fields";
+import { field, fields } from "./fields";
 import { Plot } from "./plot";
+import { Result } from "./result";
 
 const moves = (motion: boolean) => motion && el("span", { class: "pill", "data-tone": "warn" }, "moves");
 

@@ -1,7 +1,7 @@
 // Inputs for points and action parameters, made from their descriptions.
-import type { Parameter, Quantity, Reply } from "../api";
-import { button, el, show } from "../dom";
-import { range, refusal } from "../words";
+import type { Parameter, Quantity } from "../api";
+import { button, el } from "../dom";
+import { range } from "../words";
 
 export interface Field {
   element: HTMLElement;
@@ -64,24 +64,4 @@ function list(name: string, { min, max }: Parameter, columns: Record<string, Qua
     element: el("div", { class: "list" }, body, button("Add row", add), " ", button("Remove row", remove)),
     value: () => rows.map((row) => row.value()),
   };
-}
-
-/** Shows how a command ended. A second press while one is on its way does nothing. */
-export class Result {
-  readonly element = el("p", { class: "result", role: "status" });
-  private waiting = false;
-
-  async of(command: () => Promise<Reply>, success: string): Promise<Reply | undefined> {
-    if (this.waiting) return undefined;
-    this.waiting = true;
-    show(this.element, "Sending…", "plain");
-    const reply = await command();
-    this.waiting = false;
-    show(this.element, reply.ok ? success : refusal(reply), reply.ok ? "good" : "bad");
-    return reply;
-  }
-
-  clear(): void {
-    show(this.element, "");
-  }
 }

@@ -1,73 +1,20 @@
-// The records that the gateway saved when it stopped the vehicle: a list, and one of them plotted.
-import type { Entry, Event, Incident, Summary } from "../api";
+// The records that the gateway saved when it stopped the vehicle: a list, and the one selected.
+import type { Event, Summary } from "../api";
 import { button, card, el, show, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import type { Vehicle } from "../vehicle";
-import { clock, fixed, refusal } from "../words";
-import { type Line, Plot } from "./plot";
+import { clock, refusal } from "../words";
+import { incidentView } from "./incident";
 
 /** A record is saved about two seconds after its cause. */
 const SAVED_AFTER_MS = 3000;
-
-function speeds({ linear, angular, left_rpm, right_rpm, left_pwm, right_pwm }: Entry): string {
-  if (left_pwm !== null) return `PWM ${left_pwm} / ${right_pwm} %`;
-  if (left_rpm !== null) return `${left_rpm} / ${right_rpm} rpm`;
-  return linear === null && angular === null ? "" : `${fixed(linear ?? 0, 2, "m/s")}, ${fixed(angular ?? 0, 2, "rad/s")}`;
-}
-
-function phrases(entry: Entry): string[] {
-  const { type, verb, source, error, status, driver, name, active, latched } = entry;
-  if (type === "cause") return [name ?? type, active ? "raised" : "cleared", latched ? "latched" : ""];
-  if (type === "command") return [verb ?? type, speeds(entry), source ? `from ${source}` : "", error ? `refused: ${error}` : ""];
-  return [status ?? type, speeds(entry), driver ? `driver ${driver}` : ""];
-}
-
-/** Newest first. A run of like commands is one line, at the time of its last. */
-function timeline({ entries }: Incident): HTMLElement[] {
-  const runs: { entry: Entry; words: string[]; count: number }[] = [];
-  for (const entry of entries.filter(({ type }) => type !== "input").reverse()) {
-    const [run, words, count] = [runs.at(-1), phrases(entry), entry.count ?? 1];
-    if (run && String(run.words) === String(words)) run.count += count;
-    else runs.push({ entry, words, count });
-  }
-  return runs.map(({ entry, words: [title, ...rest], count }) => el(
-    "li", {}, el("time", {}, fixed(entry.t_ms / 1000, 2, "s")),
-    el(
-      "div", {}, el("b", { "data-tone": entry.active || entry.error ? "bad" : "plain" }, title), " ",
-      el("bdi", {}, [...rest, count > 1 && `×${count}`].filter(Boolean).join(" · ")),
-    ),
-  ));
-}
-
-function plots({ cause, entries, watched }: Incident): Plot[] {
-  const span: [number, number] = [Math.min(-1, (entries[0]?.t_ms ?? 0) / 1000), Math.max(1, (entries.at(-1)?.t_ms ?? 0) / 1000)];
-
-  function plot(line: Line, pick: (entry: Entry) => number | null, types: string[], least?: [number, number]): Plot {
-    const made = new Plot([line, { ...line, label: "Setpoint", stepped: true }].slice(0, types.length), { height: 105, least, markZero: true });
-    made.draw(span, types.map((type) => {
-      // Times have to be distinct.
-      const values = new Map(entries.filter((entry) => entry.type === type).map((entry) => [entry.t_ms / 1000, pick(entry)]));
-      if (type === "decision") values.set(span[1], [...values.values()].at(-1) ?? null);
-      return [[...values.keys()], [...values.values()]];
-    }));
-    return made;
-  }
-
-  return [
-    ...watched.flatMap(({ rule, device, point }, index) =>
-      rule === cause ? [plot({ label: `${device} ${point}`, colour: "--third" }, (entry) => entry.watched?.[index] ?? null, ["input"])] : []),
-    plot({ label: "Speed, m/s", colour: "--first" }, ({ linear }) => linear, ["input", "decision"], [0, 0.1]),
-    plot({ label: "Turn, rad/s", colour: "--second" }, ({ angular }) => angular, ["input", "decision"], [0, 0.1]),
-    plot({ label: "Battery, %", colour: "--third" }, ({ battery_percent }) => battery_percent, ["input"], [0, 100]),
-  ];
-}
 
 export class IncidentsView implements View {
   readonly element: HTMLElement;
   private readonly list = el("ol", { class: "log" });
   private readonly note = el("p", { class: "hint", role: "status" });
-  private readonly detail = el("div", { class: "incident" });
-  private plots: Plot[] = [];
+  private readonly detail = el("div");
+  private opened: View | undefined;
   private listed = "";
   private wanted = "";
   private listAt = 0;
@@ -93,7 +40,8 @@ export class IncidentsView implements View {
   }
 
   close(): void {
-    for (const plot of this.plots.splice(0)) plot.close();
+    this.opened?.close?.();
+    this.opened = undefined;
     this.wanted = "";
   }
 
@@ -119,11 +67,7 @@ export class IncidentsView implements View {
     if (name !== this.wanted) return;
     if (!incident) return show(this.note, refusal(reply));
     this.close();
-    this.plots = plots(incident);
-    this.detail.replaceChildren(
-      el("h3", {}, `${incident.cause} at ${clock(incident.ts)}`),
-      ...this.plots.map(({ element }) => element),
-      el("div", { class: "scroll", tabindex: 0 }, el("ol", { class: "log", "aria-label": "Timeline" }, ...timeline(incident))),
-    );
+    this.opened = incidentView(incident);
+    this.detail.replaceChildren(this.opened.element);
   }
 }

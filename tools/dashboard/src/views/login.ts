@@ -1,29 +1,6 @@
-// Where to connect and as whom. All but the password is remembered in the browser.
-import * as v from "valibot";
-
-import { parse } from "../api";
+// The form that asks for the settings.
 import { el, form, show, type View } from "../dom";
-import type { Settings } from "../fleet";
-
-const STORAGE_KEY = "gatewayd-dashboard";
-const Remembered = v.object({ url: v.string(), username: v.string(), operator: v.string(), prefix: v.string() });
-
-export function rememberedSettings(): Settings {
-  try {
-    return { ...parse(Remembered, localStorage.getItem(STORAGE_KEY) ?? ""), password: "" };
-  } catch {
-    const url = location.host ? `${location.protocol === "https:" ? "wss" : "ws"}://${location.host}/` : "";
-    return { url, username: "", password: "", operator: "operator", prefix: "agv" };
-  }
-}
-
-function remember({ url, username, operator, prefix }: Settings): void {
-  try {
-    localStorage.setItem(STORAGE_KEY, JSON.stringify({ url, username, operator, prefix }));
-  } catch {
-    // Without storage the form starts afresh next time.
-  }
-}
+import { remember, type Settings } from "../settings";
 
 export function loginView(settings: Settings, problem: string, connect: (settings: Settings) => void): View {
   const text = { autocapitalize: "none", spellcheck: "false" };

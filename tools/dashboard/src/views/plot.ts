@@ -2,7 +2,7 @@
 import uPlot from "uplot";
 
 import { el } from "../dom";
-import { HISTORY_MS, type Sample } from "../vehicle";
+import { HISTORY_MS, type Sample } from "../history";
 
 export interface Line {
   label: string;

@@ -7,10 +7,10 @@ import * as words from "../words";
 import { DeviceView } from "./device";
 import { DriveView } from "./drive";
 import { eventsView } from "./events";
-import { Result } from "./fields";
 import { healthView } from "./health";
 import { IncidentsView } from "./incidents";
 import { Plot } from "./plot";
+import { Result } from "./result";
 import { trailView } from "./trail";
 
 function cause({ name, message, source, latched, blocks_motion }: State["errors"][number]): HTMLElement {
