@@ -69,3 +69,16 @@ export function table(name: string, headings: string[], body: HTMLElement): HTML
   const head = el("tr", {}, ...headings.map((heading) => el("th", { scope: "col" }, heading)));
   return el("table", { class: name }, el("thead", {}, head), body);
 }
+
+export function figures(tiles: { label: string; value: HTMLElement }[]): HTMLElement {
+  return el("dl", { class: "figures" }, ...tiles.map(({ label, value }) => el("div", { class: "card" }, el("dt", {}, label), value)));
+}
+
+/** Takes the focus, so that the keyboard can scroll it. */
+export function scroller(content: HTMLElement): HTMLElement {
+  return el("div", { class: "scroll", tabindex: 0 }, content);
+}
+
+export function logEntry(time: string, ...children: Child[]): HTMLElement {
+  return el("li", {}, el("time", {}, time), el("div", {}, ...children));
+}

@@ -70,7 +70,7 @@ class App {
   }
 
   private disconnect(problem: string): void {
-    this.present(undefined, loginView(this.settings, problem, (settings) => this.connect(settings)));
+    this.present(undefined, () => loginView(this.settings, problem, (settings) => this.connect(settings)));
     this.showReport(undefined);
     this.fleet?.broker.close();
     this.fleet = undefined;
@@ -89,8 +89,10 @@ class App {
     this.reportSlot.replaceChildren(report?.element ?? "");
   }
 
-  private present(subject: Fleet | Vehicle | undefined, view: View): void {
+  private present(subject: Fleet | Vehicle | undefined, makeView: () => View): void {
+    // A view that is closing unsubscribes, and must do so before the next subscribes.
     this.view?.close?.();
+    const view = makeView();
     this.subject = subject;
     this.view = view;
     this.vehicleBar.replaceChildren(view instanceof VehicleView ? view.bar : "");
@@ -103,10 +105,8 @@ class App {
   private route(fleet: Fleet): void {
     const vehicle = fleet.vehicles.get(routedId());
     if (this.subject === (vehicle ?? fleet)) return;
-    // A view that is closing unsubscribes, and must do so before the next subscribes.
-    this.view?.close?.();
-    this.view = undefined;
-    this.present(vehicle ?? fleet, vehicle ? new VehicleView(fleet, vehicle, (verb) => this.stop(verb, vehicle)) : fleetView(fleet));
+    if (vehicle) this.present(vehicle, () => new VehicleView(fleet, vehicle, (verb) => this.stop(verb, vehicle)));
+    else this.present(fleet, () => fleetView(fleet));
   }
 
   private paint(): void {

@@ -31,7 +31,7 @@ export class Vehicle {
 
   takeStatus(online: boolean): void {
     this.online = online;
-    this.sentAt = -Infinity;
+    this.loseContact();
   }
 
   takeState(state: State, now: number): void {

@@ -1,5 +1,5 @@
 // Every vehicle, one to a row.
-import { el, set, show, table, type View } from "../dom";
+import { el, figures, set, show, table, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import type { Vehicle } from "../vehicle";
 import * as words from "../words";
@@ -82,7 +82,7 @@ export function fleetView(fleet: Fleet): View {
 
   const element = el(
     "div", { class: "stack" },
-    el("dl", { class: "figures" }, ...tallies.map(({ label, value }) => el("div", { class: "card" }, el("dt", {}, label), value))),
+    figures(tallies),
     el(
       "section", { class: "card" }, el("header", {}, el("h1", { tabindex: -1 }, "Vehicles"), filter),
       table("fleet", ["Vehicle", "Status", "Battery", "Speed", "Driver", "Reason"], body), empty,

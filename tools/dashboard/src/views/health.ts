@@ -1,6 +1,6 @@
 // The traffic on each bus, with its devices below it.
 import type { Describe, Metrics } from "../api";
-import { card, el, show, table, type View } from "../dom";
+import { card, el, scroller, show, table, type View } from "../dom";
 import type { Vehicle } from "../vehicle";
 import { fixed } from "../words";
 
@@ -28,7 +28,7 @@ export function healthView(vehicle: Vehicle, describe: Describe): View {
   const headings = ["Bus", "Link", "Req/s", "ms, mean / max", "Errors", "Time-outs", "Overruns"];
   // The gateway does not say how often it publishes metrics, so their age is shown and not judged.
   const age = el("span", { class: "hint" });
-  const element = card("Bus health", age, el("div", { class: "scroll", tabindex: 0 }, table("health", headings, body)));
+  const element = card("Bus health", age, scroller(table("health", headings, body)));
   let shown: Vehicle["metrics"];
   return {
     element,

@@ -1,6 +1,6 @@
 // One incident's record, as plots and a timeline.
 import type { Entry, Incident } from "../api";
-import { el, type View } from "../dom";
+import { el, logEntry, scroller, type View } from "../dom";
 import { clock, fixed } from "../words";
 import { type Line, Plot } from "./plot";
 
@@ -25,12 +25,9 @@ function timeline({ entries }: Incident): HTMLElement[] {
     if (run && String(run.words) === String(words)) run.count += count;
     else runs.push({ entry, words, count });
   }
-  return runs.map(({ entry, words: [title, ...rest], count }) => el(
-    "li", {}, el("time", {}, fixed(entry.t_ms / 1000, 2, "s")),
-    el(
-      "div", {}, el("b", { "data-tone": entry.active || entry.error ? "bad" : "plain" }, title), " ",
-      el("bdi", {}, [...rest, count > 1 && `×${count}`].filter(Boolean).join(" · ")),
-    ),
+  return runs.map(({ entry, words: [title, ...rest], count }) => logEntry(
+    fixed(entry.t_ms / 1000, 2, "s"), el("b", { "data-tone": entry.active || entry.error ? "bad" : "plain" }, title), " ",
+    el("bdi", {}, [...rest, count > 1 && `×${count}`].filter(Boolean).join(" · ")),
   ));
 }
 
@@ -62,7 +59,7 @@ export function incidentView(incident: Incident): View {
   const element = el(
     "div", { class: "incident" }, el("h3", {}, `${incident.cause} at ${clock(incident.ts)}`),
     ...drawn.map((plot) => plot.element),
-    el("div", { class: "scroll", tabindex: 0 }, el("ol", { class: "log", "aria-label": "Timeline" }, ...timeline(incident))),
+    scroller(el("ol", { class: "log", "aria-label": "Timeline" }, ...timeline(incident))),
   );
   return { element, update() {}, close: () => drawn.forEach((plot) => plot.close()) };
 }

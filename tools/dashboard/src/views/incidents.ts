@@ -1,6 +1,6 @@
 // The records that the gateway saved when it stopped the vehicle: a list, and the one selected.
 import type { Event, Summary } from "../api";
-import { button, card, el, show, type View } from "../dom";
+import { button, card, el, logEntry, show, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import type { Vehicle } from "../vehicle";
 import { clock, refusal } from "../words";
@@ -57,7 +57,7 @@ export class IncidentsView implements View {
 
   private item({ name, ts, cause, message }: Summary): HTMLElement {
     const open = button(cause, () => void this.open(name), { class: "link" });
-    return el("li", {}, el("time", {}, clock(ts)), el("div", {}, open, " ", el("bdi", {}, message)));
+    return logEntry(clock(ts), open, " ", el("bdi", {}, message));
   }
 
   private async open(name: string): Promise<void> {

@@ -1,6 +1,6 @@
 // The page of one vehicle.
 import type { Describe, State } from "../api";
-import { button, card, el, show, stopButton, type View } from "../dom";
+import { button, card, el, figures, show, stopButton, type View } from "../dom";
 import type { Fleet } from "../fleet";
 import type { Vehicle } from "../vehicle";
 import * as words from "../words";
@@ -19,7 +19,7 @@ function cause({ name, message, source, latched, blocks_motion }: State["errors"
 }
 
 function figuresView(fleet: Fleet, vehicle: Vehicle): View {
-  const figures: [string, () => string][] = [
+  const texts: [string, () => string][] = [
     ["Speed", () => words.fixed(vehicle.state?.velocity.linear, 2, "m/s")],
     ["Turn", () => words.fixed(vehicle.state?.velocity.angular, 2, "rad/s")],
     ["Battery", () => {
@@ -28,9 +28,9 @@ function figuresView(fleet: Fleet, vehicle: Vehicle): View {
     }],
     ["Driver", () => words.driver(vehicle.state, fleet.source)],
   ];
-  const tiles = figures.map(([label, text]) => ({ label, text, value: el("dd", { class: "number live" }) }));
+  const tiles = texts.map(([label, text]) => ({ label, text, value: el("dd", { class: "number live" }) }));
   return {
-    element: el("dl", { class: "figures" }, ...tiles.map(({ label, value }) => el("div", { class: "card" }, el("dt", {}, label), value))),
+    element: figures(tiles),
     update: () => tiles.forEach(({ value, text }) => show(value, text())),
   };
 }
@@ -111,15 +111,15 @@ export class VehicleView implements View {
     this.closeParts();
     this.described = describe;
     this.drive = describe.vehicle.drive === null ? undefined : new DriveView(fleet, vehicle, describe.limits, () => this.stop("stop"));
-    const figures = this.drive ? [figuresView(fleet, vehicle)] : [];
+    const summary = this.drive ? [figuresView(fleet, vehicle)] : [];
     const motion = this.drive ? [this.drive, trailView(vehicle), plotsView(vehicle)] : [];
     const devices = Object.entries(describe.devices).map(([name, device]) => new DeviceView(fleet, vehicle, name, device));
     if (devices[0]) devices[0].element.open = true;
     const records = [eventsView(vehicle), new IncidentsView(fleet, vehicle), healthView(vehicle, describe)];
-    this.parts = [...figures, ...motion, ...devices, ...records];
+    this.parts = [...summary, ...motion, ...devices, ...records];
     const group = (name: string, views: View[]) => el("div", { class: name }, ...views.map(({ element }) => element));
     this.body.replaceChildren(
-      ...figures.map(({ element }) => element),
+      ...summary.map(({ element }) => element),
       group("motion", motion),
       el("div", { class: "columns" }, group("stack", devices), group("stack", records)),
     );
