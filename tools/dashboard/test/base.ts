@@ -38,6 +38,10 @@ export class Base {
     }, `${this.device}'s wheels to turn ${left}, ${right}`);
   }
 
+  async waitEstop(): Promise<void> {
+    await until(async () => (await this.ask("state")).status === "E_STOPPED", `the e-stop of ${this.device}`);
+  }
+
   /** Lets the gateway poll for a while, and checks that no setpoint came after `since`. */
   async checkNoMove(since = now()): Promise<void> {
     const start = now();

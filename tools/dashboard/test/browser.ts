@@ -15,23 +15,31 @@ export function launch(): Promise<Browser> {
 }
 
 /** Fails if the page throws, breaks its security policy, or fetches anything. */
-export async function onPage(browser: Browser, url: string, size: BrowserContextOptions, use: (page: Page) => Promise<void>) {
-  const page = await browser.newPage(size);
+export async function onPage<T>(
+  browser: Browser,
+  url: string,
+  screen: BrowserContextOptions,
+  use: (page: Page) => Promise<T>,
+  prepare?: (page: Page) => Promise<void>,
+): Promise<T> {
+  const page = await browser.newPage(screen);
   const faults: string[] = [];
   page.setDefaultTimeout(TIMEOUT_MS);
   page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
   page.on("console", (line) => line.text().includes("Content Security Policy") && faults.push(line.text()));
   page.on("request", (request) => request.isNavigationRequest() || request.url().startsWith("blob:") || faults.push(request.url()));
   try {
+    await prepare?.(page);
     await page.goto(url);
-    await use(page);
+    const result = await use(page);
+    assert.deepEqual(faults, []);
+    return result;
   } catch (error) {
     console.error(faults, (await page.innerText("body")).slice(0, 1500));
     throw error;
   } finally {
     await page.close();
   }
-  assert.deepEqual(faults, []);
 }
 
 export async function sees(where: Locator, text: RegExp): Promise<void> {

@@ -1,26 +1,50 @@
 // Hold-to-drive, judged by what the simulated base was told.
 import assert from "node:assert/strict";
-import { after, before, test } from "node:test";
 
-import type { Browser, Page } from "playwright-core";
+import type { Page } from "playwright-core";
 
-import { DESK, launch, onPage, PHONE, pressButton, sees } from "./browser";
-import { Stack } from "./stack";
+import { PHONE, pressButton, sees } from "./browser";
+import { type Play, scenario, type Setting } from "./scenario";
+import type { Stack } from "./stack";
+import { excuse, gatherEvidence } from "./stalls";
 import { now, until } from "./waiting";
-
-let browser: Browser;
-before(async () => (browser = await launch()));
-after(() => browser.close());
 
 const note = (page: Page) => page.locator(".note");
 const status = (page: Page) => page.locator(".bar.vehicle .pill");
-const drives = (stack: Stack) => stack.commands.filter(({ topic, body }) => topic.endsWith("/drive") && body["source"] !== "program");
 
-function scenario(name: string, size: object, play: (page: Page, stack: Stack) => Promise<void>): void {
-  test(name, () => Stack.around({}, (stack) => onPage(browser, `${stack.relay.url}#/agv1`, size, async (page) => {
+function driving(name: string, setting: Setting, play: Play): void {
+  scenario(name, { vehicle: "agv1", ...setting }, async (page, stack) => {
     await sees(status(page), /Idle|Stopped/);
     await play(page, stack);
-  })));
+  });
+}
+
+/** Sends a query behind all that the page has sent, and waits for its reply. The focus stays where it is. */
+async function flush(page: Page, stack: Stack): Promise<void> {
+  const earlier = stack.sent("incidents").length;
+  await page.getByRole("button", { name: "Refresh" }).dispatchEvent("click");
+  await until(() => stack.sent("incidents").slice(earlier).some(({ id }) => stack.replies.has(id)), "the page's commands to arrive");
+}
+
+async function waitZeroSent(stack: Stack): Promise<void> {
+  await until(() => {
+    const last = stack.sent("drive").at(-1);
+    return last?.["linear"] === 0 && last["angular"] === 0;
+  }, "a zero behind the setpoints");
+}
+
+/** No gamepad can be plugged into headless Chromium, so this stands in. It returns once the page has read it. */
+async function gamepad(page: Page, bumper: "held" | "released", tilt: number): Promise<void> {
+  const pad = { index: 0, mapping: "standard", axes: [0, tilt], buttons: Array.from({ length: 6 }, () => ({ pressed: bumper === "held" })) };
+  await page.evaluate((report) => {
+    delete document.body.dataset["gamepadRead"];
+    const value = () => {
+      document.body.dataset["gamepadRead"] = "";
+      return [report];
+    };
+    Object.defineProperty(navigator, "getGamepads", { value, configurable: true });
+  }, pad);
+  await page.locator("body[data-gamepad-read]").waitFor();
 }
 
 async function driveOff(page: Page, stack: Stack): Promise<void> {
@@ -33,18 +57,20 @@ async function driveOff(page: Page, stack: Stack): Promise<void> {
 
 /** W is still down, and repeats. Nothing may move, and the page may not send even a neutral. */
 async function checkHeldKeyIsDead(page: Page, stack: Stack): Promise<void> {
-  await stack.base().waitWheels(0, 0);
   await sees(status(page), /Idle|Stopped/);
-  const [since, sent] = [now(), drives(stack).length];
+  await flush(page, stack);
+  await stack.base().waitWheels(0, 0);
+  const [since, sent] = [now(), stack.sent("drive").length];
   await page.locator(".pad").focus();
   await page.keyboard.down("w");
-  await stack.base().checkNoMove(since);
-  assert.equal(drives(stack).length, sent);
   await sees(note(page), /Let go/);
+  await stack.base().checkNoMove(since);
+  await flush(page, stack);
+  assert.equal(stack.sent("drive").length, sent);
   await page.keyboard.up("w");
 }
 
-scenario("whatever ends a drive, a key that is still held does not resume it", DESK, async (page, stack) => {
+driving("whatever ends a drive, a key that is still held does not resume it", {}, async (page, stack) => {
   const setHidden = (value: boolean) => page.evaluate((hidden) => {
     // Headless Chromium never hides a tab.
     Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
@@ -58,24 +84,25 @@ scenario("whatever ends a drive, a key that is still held does not resume it", D
       await setHidden(false);
     },
     async stop() {
-      stack.send("agv1", "stop");
+      await stack.send("agv1", "stop");
       await sees(note(page), /Refused \(needs_neutral\): \w+/);
     },
     async estopAndReset() {
-      stack.send("agv1", "estop");
+      await stack.send("agv1", "estop");
       await sees(note(page), /Refused \(e_stopped\)/);
       await sees(page.locator(".figures"), /Speed\s+0.00/);
-      stack.send("agv1", "reset");
+      await stack.send("agv1", "reset");
     },
     async radioShadow() {
       stack.relay.stall();
       await stack.base().waitWheels(0, 0);
-      await sees(status(page), /Stale [2-9] s/);
+      // The age is rounded, and setpoints were sent for its first 0.7 s. At 2 s the last may still be fresh.
+      await sees(status(page), /Stale ([3-9]|\d\d) s/);
       const since = now();
       stack.relay.mend();
       await stack.base().checkNoMove(since);
       // After a shorter shadow the setpoints that waited would be fresh enough, so a zero follows them.
-      assert.equal(drives(stack).at(-1)?.body["linear"], 0);
+      await waitZeroSent(stack);
     },
   };
   for (const [name, interrupt] of Object.entries(interruptions)) {
@@ -85,7 +112,7 @@ scenario("whatever ends a drive, a key that is still held does not resume it", D
   }
 });
 
-scenario("nothing is replayed after a lost connection", DESK, async (page, stack) => {
+driving("nothing is replayed after a lost connection", {}, async (page, stack) => {
   await driveOff(page, stack);
   stack.relay.stall();
   await pressButton(page, "Reset");
@@ -98,18 +125,17 @@ scenario("nothing is replayed after a lost connection", DESK, async (page, stack
   const sent = stack.commands.length;
   stack.relay.mend();
   await checkHeldKeyIsDead(page, stack);
-  assert.deepEqual(stack.commands.slice(sent).filter(({ topic }) => !topic.endsWith("/incidents")), []);
+  assert.deepEqual(stack.commands.slice(sent).filter(({ verb }) => verb !== "incidents"), []);
   await driveOff(page, stack);
 });
 
-scenario("by keyboard alone: take over from a program, steer, e-stop and reset", DESK, async (page, stack) => {
+driving("by keyboard alone: take over from a program, steer, e-stop and reset", {}, async (page, stack) => {
   async function tabTo(name: string, key = "Tab") {
     const focused = () => page.evaluate(() => document.activeElement?.ariaLabel ?? document.activeElement?.textContent);
     await until(async () => (await focused()) === name || page.keyboard.press(key), `the focus to reach ${name}`);
   }
   const base = stack.base();
-  stack.send("agv1", "drive", { linear: 0 });
-  stack.send("agv1", "drive", { linear: -0.2 });
+  await stack.drive("agv1", -0.2);
   await tabTo("Fleet", "Shift+Tab");
   await page.keyboard.press("Enter");
   await sees(page.locator(".fleet"), /Moving.*program/s);
@@ -118,70 +144,111 @@ scenario("by keyboard alone: take over from a program, steer, e-stop and reset",
   await sees(note(page), /Select the pad/);
   await page.keyboard.press("ArrowUp");
   await tabTo("Drive pad");
-  assert.deepEqual(drives(stack), []);
+  await flush(page, stack);
+  assert.deepEqual(stack.sent("drive"), []);
   await sees(note(page), /Hold to drive/);
   await page.keyboard.down("ArrowLeft");
   await base.waitWheels(-1, 1);
   await sees(page.locator(".figures"), /Driver\s+You/);
   await page.keyboard.up("ArrowLeft");
   await base.waitWheels(0, 0);
-  assert.equal(drives(stack).at(-1)?.body["angular"], 0);
-  for (const { body } of drives(stack)) {
+  await waitZeroSent(stack);
+  for (const body of stack.sent("drive")) {
     assert.match(`${body["source"]} ${body["ttl_ms"]} ${body["tick"]} ${body["ts"]}`, /^operator:[0-9a-f]{6} 400 \d+ undefined$/);
   }
   await page.keyboard.down("ArrowDown");
   await base.waitWheels(-1, -1);
   await page.keyboard.press("Escape");
   await sees(page.locator(".report"), /1 of 1 confirmed/);
-  assert.equal((await base.ask("state")).status, "E_STOPPED");
+  await base.waitEstop();
   await tabTo("Reset", "Shift+Tab");
   await page.keyboard.press("Enter");
   await until(async () => (await base.ask("state")).status !== "E_STOPPED", "the reset");
 });
 
-scenario("on a phone: a finger or a gamepad drives, and a second finger stops", PHONE, async (page, stack) => {
+driving("on a phone: a finger drives, and a second finger stops", { screen: PHONE }, async (page, stack) => {
   const base = stack.base();
   const session = await page.context().newCDPSession(page);
-  const touch = (type: "touchStart" | "touchMove" | "touchEnd", ...touchPoints: { x: number; y: number }[]) =>
+  const touch = (type: "touchStart" | "touchMove" | "touchEnd" | "touchCancel", ...touchPoints: { x: number; y: number }[]) =>
     session.send("Input.dispatchTouchEvent", { type, touchPoints: touchPoints.map((point, id) => ({ ...point, id })) });
   const centre = (selector: string) => page.locator(selector).evaluate((element) => {
     const { x, y, width, height } = element.getBoundingClientRect();
     return { x: x + width / 2, y: y + height / 2 };
   });
-  const knob = await centre(".knob");
-  const ahead = { ...knob, y: knob.y - 60 };
-  async function push() {
+  // The warning of stale data moves the knob, perhaps from under a finger that is on its way.
+  async function grip() {
+    const knob = await centre(".knob");
     await touch("touchStart", knob);
+    if (await page.locator(".knob[data-gripped]").count()) return knob;
+    await touch("touchCancel");
+    return undefined;
+  }
+  async function push() {
+    await page.locator(".knob").evaluate((knob) => {
+      knob.removeAttribute("data-gripped");
+      knob.addEventListener("pointerdown", () => knob.setAttribute("data-gripped", ""), { once: true });
+    });
+    const { x, y } = await until(grip, "a finger on the knob");
+    const ahead = { x, y: y - 60 };
     await touch("touchMove", ahead);
     await base.waitWheels(1, 1);
+    return ahead;
   }
   await push();
   await touch("touchEnd");
   await base.waitWheels(0, 0);
-  await push();
-  await touch("touchStart", ahead, await centre(".bar.vehicle .stop"));
+  await touch("touchStart", await push(), await centre(".bar.vehicle .stop"));
+  await sees(page.locator(".report"), /1 of 1 confirmed/);
   await base.waitWheels(0, 0);
   await base.checkNoMove();
   await touch("touchEnd");
-
-  // No gamepad can be plugged into headless Chromium, so this stands in for the browser's report.
-  const gamepad = (bumper: boolean, y: number) => page.evaluate(([pressed, tilt]) => {
-    const pad = { index: 0, mapping: "standard", axes: [0, tilt], buttons: Array.from({ length: 6 }, () => ({ pressed })) };
-    Object.defineProperty(navigator, "getGamepads", { value: () => [pad], configurable: true });
-  }, [bumper, y]);
-  await page.locator(".pad").focus();
-  await gamepad(true, 1);
-  await base.checkNoMove();
-  await gamepad(true, 0);
-  await base.checkNoMove();
-  await gamepad(true, 1);
-  await base.waitWheels(-1, -1);
-  await gamepad(false, 1);
-  await base.waitWheels(0, 0);
 
   await page.evaluate(() => window.scrollTo(0, 1e6));
   assert(await page.evaluate(() => scrollY > 500 && document.documentElement.scrollWidth === 360));
   const estop = await centre(".bar.vehicle .estop");
   await page.touchscreen.tap(estop.x, estop.y);
-  await until(async () => (await base.ask("state")).status === "E_STOPPED", "the e-stop");
+  await base.waitEstop();
+});
+
+driving("a gamepad drives only from a centred stick, and stale data locks it out even at rest", {}, async (page, stack) => {
+  const base = stack.base();
+  await page.locator(".pad").focus();
+  await gamepad(page, "released", 1);
+  await gamepad(page, "held", 1);
+  await base.checkNoMove(0);
+  await gamepad(page, "held", 0);
+  await base.checkNoMove(0);
+  await gamepad(page, "held", 1);
+  await base.waitWheels(-1, -1);
+  await gamepad(page, "released", 1);
+  await base.waitWheels(0, 0);
+
+  await gamepad(page, "held", 0);
+  await gamepad(page, "held", 1);
+  await base.waitWheels(-1, -1);
+  await page.keyboard.press("Space");
+  await sees(page.locator(".report"), /1 of 1 confirmed/);
+  await gamepad(page, "released", 0);
+  await gamepad(page, "held", 0);
+  stack.relay.stall();
+  await page.locator('.pad[data-phase="locked"]').waitFor();
+  stack.relay.mend();
+  await sees(status(page), /Idle|Stopped/);
+  await gamepad(page, "held", 1);
+  await base.checkNoMove();
+  await sees(note(page), /^Stopped: no live data. Let go/);
+});
+
+driving("a browser that freezes ends the drive, and the tests know that stall from a wrong stop", {}, async (page, stack) => {
+  await driveOff(page, stack);
+  await page.evaluate(() => {
+    for (const end = performance.now() + 2000; performance.now() < end; );
+  });
+  await sees(note(page), /Let go/);
+  assert(excuse(await gatherEvidence(page), []));
+  await checkHeldKeyIsDead(page, stack);
+  await driveOff(page, stack);
+  await page.keyboard.down("s");
+  await sees(note(page), /Opposite keys/);
+  assert.equal(excuse(await gatherEvidence(page), []), undefined);
 });

@@ -8,6 +8,7 @@ import { type Demand, Hold, RELEASED } from "../src/drive/hold";
 import { setpoint } from "../src/drive/setpoint";
 import { Stopping } from "../src/stopping";
 import { Vehicle } from "../src/vehicle";
+import { excuse, type Span } from "./stalls";
 
 const OK: Reply = { id: null, ok: true };
 const REFUSED: Reply = { id: null, ok: false, error: "needs_neutral", message: "send a zero" };
@@ -129,4 +130,18 @@ test("a stop is confirmed only by a reply and a later state at rest", () => {
   assert.equal(outcome(3200), "confirmed: ");
   stopping.takeReply({ ...OK, cannot_stop: ["lift"] }, 3300);
   assert.equal(outcome(3300), "failed: cannot reach lift");
+});
+
+test("a stop is excused only if it blames timing, and came with a stall that the test did not stage", () => {
+  const stall = { from: 5000, to: 6000 };
+  const excused = (text: string, at: number, stalls: Span[], staged: Span[] = []) =>
+    excuse({ stalls, notices: [{ text, at }] }, staged) !== undefined;
+  const stale = "Stopped: no live data.";
+  assert(excused(stale, 5700, [stall], [{ from: 1000, to: 2000 }]));
+  assert(excused("Refused (needs_neutral): send a zero", 6100, [stall]));
+  assert(!excused(stale, 5700, []));
+  assert(!excused(stale, 4900, [stall]));
+  assert(!excused(stale, 9000, [stall]));
+  assert(!excused(stale, 5700, [stall], [{ from: 5050, to: 5990 }]));
+  assert(!excused("Stopped: the pad lost the focus.", 5700, [stall]));
 });

@@ -2,10 +2,13 @@
 import { once } from "node:events";
 import { type AddressInfo, createConnection, createServer, type Server, type Socket } from "node:net";
 
+import type { Span } from "./stalls";
+
 export class Relay {
+  readonly outages: Span[] = [];
   private readonly server: Server;
   private readonly sockets = new Set<Socket>();
-  private blocked = false;
+  private link: "open" | "stalled" | "cut" = "open";
 
   private constructor(target: number) {
     this.server = createServer((near) => {
@@ -16,7 +19,8 @@ export class Relay {
         from.on("error", () => to.destroy());
         from.on("close", () => this.sockets.delete(from) && to.end());
       }
-      if (this.blocked) this.cut();
+      if (this.link === "stalled") this.stall();
+      if (this.link === "cut") this.cut();
     });
   }
 
@@ -32,22 +36,29 @@ export class Relay {
 
   /** Connections stay open, and what is sent waits, as in a radio shadow. */
   stall(): void {
+    this.disturb("stalled");
     for (const socket of this.sockets) socket.pause();
   }
 
   /** Drops the connections with what they hold, and new ones too. */
   cut(): void {
-    this.blocked = true;
+    this.disturb("cut");
     for (const socket of this.sockets) socket.destroy();
   }
 
   mend(): void {
-    this.blocked = false;
+    this.link = "open";
+    for (const outage of this.outages) outage.to = Math.min(outage.to, Date.now());
     for (const socket of this.sockets) socket.resume();
   }
 
   close(): void {
     this.cut();
     this.server.close();
+  }
+
+  private disturb(link: "stalled" | "cut"): void {
+    if (this.link === "open") this.outages.push({ from: Date.now(), to: Infinity });
+    this.link = link;
   }
 }

@@ -10,6 +10,7 @@ import { createInterface } from "node:readline";
 
 import mqtt, { type MqttClient } from "mqtt";
 
+import type { Reply } from "../src/api";
 import { Base } from "./base";
 import { Relay } from "./relay";
 import { until } from "./waiting";
@@ -23,7 +24,7 @@ interface Bus {
   devices: { name: string }[];
 }
 
-interface Options {
+export interface StackOptions {
   vehicles?: number;
   /** The page has to log in as `viewer`, who may only read and stop. */
   login?: boolean;
@@ -44,41 +45,72 @@ export class Stack {
   relay!: Relay;
   client!: MqttClient;
   readonly gateways = new Map<string, ChildProcess>();
-  /** Every command that has reached the broker. */
-  readonly commands: { topic: string; body: Record<string, unknown> }[] = [];
+  /** Every command of the page's that has reached the broker. It is heard here a little later. */
+  readonly commands: { verb: string; body: Record<string, unknown> }[] = [];
+  readonly replies = new Map<unknown, Reply>();
   private readonly folder = mkdtempSync(join(tmpdir(), "dashboard-test-"));
   private readonly children: ChildProcess[] = [];
   private readonly ready = new Set<string>();
+  private readonly ownIds = new Set<unknown>();
   private controlPort = 0;
   private log = "";
 
-  static async around(options: Options, use: (stack: Stack) => Promise<void>): Promise<void> {
+  static async around<T>(options: StackOptions, use: (stack: Stack) => Promise<T>): Promise<T> {
     const stack = new Stack();
     try {
       await stack.start(options);
-      await use(stack);
+      return await use(stack);
     } finally {
       await stack.close();
     }
   }
 
-  private async start({ vehicles = 1, login = false, equipment = false }: Options): Promise<void> {
+  private async start({ vehicles = 1, login = false, equipment = false }: StackOptions): Promise<void> {
     const ids = Array.from({ length: vehicles }, (_, index) => `agv${index + 1}`);
     const [port, buses] = await Promise.all([this.startBroker(login), this.startSimulator(ids, equipment)]);
     for (const id of ids) {
       const own = buses.filter(({ name }) => name === id || (id === "agv1" && !name.startsWith("agv")));
       this.startGateway(id, port, own);
     }
-    await until(() => this.ready.size === vehicles, () => `the vehicles to be ready:\n${this.log}`);
+    await until(() => ids.every((id) => this.ready.has(`${id} listens`) && this.ready.has(`${id} rests`)), () => `the vehicles to be ready:\n${this.log}`);
   }
 
   base(device = "agv1"): Base {
     return new Base(this.controlPort, device);
   }
 
-  /** A command from someone other than the page. */
-  send(id: string, verb: string, fields: object = {}): void {
-    this.client.publish(`agv/${id}/cmd/${verb}`, JSON.stringify({ source: "program", ts: Date.now(), ...fields }));
+  /** The bodies of the page's commands with this verb. */
+  sent(verb: string): Record<string, unknown>[] {
+    return this.commands.filter((command) => command.verb === verb).map(({ body }) => body);
+  }
+
+  /** A command from someone other than the page. It is sent again if a stall made it stale. */
+  async send(vehicle: string, verb: string, fields: object = {}): Promise<void> {
+    const reply = await until(async () => {
+      const id = `program-${this.ownIds.size}`;
+      this.ownIds.add(id);
+      this.client.publish(`agv/${vehicle}/cmd/${verb}`, JSON.stringify({ id, source: "program", ts: Date.now(), ...fields }));
+      const answer = await until(() => this.replies.get(id), `the reply to ${verb}`);
+      return answer.error === "stale" ? undefined : answer;
+    }, `${verb} to arrive in time`);
+    assert(reply.ok, reply.message);
+  }
+
+  /** As a program does: a neutral, then a setpoint that does not run out. */
+  async drive(vehicle: string, linear: number): Promise<void> {
+    await this.send(vehicle, "drive", { linear: 0 });
+    await this.send(vehicle, "drive", { linear });
+  }
+
+  private hear(topic: string, payload: string): void {
+    const [, vehicle, kind, verb = ""] = topic.split("/");
+    // Tests publish malformed messages too, so only what the gateways write is parsed.
+    if (kind === "status" && /"online":\s*true/.test(payload)) this.ready.add(`${vehicle} listens`);
+    if (kind === "state" && /"IDLE"|"STOPPED"/.test(payload)) this.ready.add(`${vehicle} rests`);
+    if (kind !== "cmd" && !(kind === "reply" && payload.includes('"id"'))) return;
+    const body = JSON.parse(payload);
+    if (kind === "reply") this.replies.set(body.id, body);
+    else if (!this.ownIds.has(body.id)) this.commands.push({ verb, body });
   }
 
   private async close(): Promise<void> {
@@ -121,11 +153,8 @@ export class Stack {
     this.run("mosquitto", "-c", this.save("mosquitto.conf", `${lines.join("\n")}\n`));
     await until(() => / running/.test(this.log), () => `the broker to start:\n${this.log}`);
     this.client = await mqtt.connectAsync({ host: HOST, port });
-    this.client.on("message", (topic, payload) => {
-      if (topic.includes("/cmd/")) this.commands.push({ topic, body: JSON.parse(String(payload)) });
-      else if (/"IDLE"|"STOPPED"/.test(String(payload))) this.ready.add(topic);
-    });
-    await this.client.subscribeAsync(["agv/+/cmd/+", "agv/+/state"]);
+    this.client.on("message", (topic, payload) => this.hear(topic, String(payload)));
+    await this.client.subscribeAsync(["agv/+/cmd/+", "agv/+/reply", "agv/+/state", "agv/+/status"]);
     this.relay = await Relay.open(webPort);
     return port;
   }
@@ -145,12 +174,12 @@ export class Stack {
     return buses;
   }
 
-  // The watchdog is long, so that only the page or its ttl can have ended a drive.
+  // Time-outs are long, so that only the page or its ttl can have ended a drive, and a paused gateway stays online.
   private startGateway(id: string, port: number, buses: Bus[]): void {
     const named = (name: string) => (name === id ? "base" : name);
     const config = {
       vehicle: { id, drive: "base", battery: "base" },
-      mqtt: { host: HOST, port },
+      mqtt: { host: HOST, port, keepalive_s: 120 },
       safety: {
         max_linear: 1, watchdog_ms: 60_000, stale_ms: 10_000, stop_timeout_ms: 60_000, priorities: { operator: 10 },
         rules: buses.length > 1 ? [{ name: "HOT", device: "motor", point: "temperature", above: 80, action: "gentle" }] : [],

@@ -1,156 +1,148 @@
 // The fleet view, the vehicle view and the login.
 import assert from "node:assert/strict";
-import { after, before, test } from "node:test";
 
 import mqtt from "mqtt";
-import type { Browser, Page } from "playwright-core";
+import type { Page } from "playwright-core";
 
-import { DESK, launch, onPage, PHONE, pressButton, sees } from "./browser";
-import { Stack } from "./stack";
+import { PHONE, pressButton, sees } from "./browser";
+import { scenario } from "./scenario";
 import { until } from "./waiting";
-
-let browser: Browser;
-before(async () => (browser = await launch()));
-after(() => browser.close());
 
 const row = (page: Page, id: string) => page.locator(".fleet tr", { hasText: id });
 
-test("stop-all names who confirmed, and who is offline, silent or still moving", async () => {
-  await Stack.around({ vehicles: 4 }, (stack) => onPage(browser, stack.relay.url, DESK, async (page) => {
-    for (const id of ["agv1", "agv2"]) {
-      stack.send(id, "drive", { linear: 0 });
-      stack.send(id, "drive", { linear: 0.3 });
-      await sees(row(page, id), /Moving\s+100 %\s+0.30 m\/s\s+program/);
-    }
-    await stack.base("agv2").ask("set", { ignore_stops: "all" });
-    await sees(row(page, "agv3"), /Idle|Stopped/);
-    stack.gateways.get("agv3")?.kill("SIGSTOP");
-    stack.gateways.get("agv4")?.kill("SIGKILL");
-    await sees(row(page, "agv3"), /Stale/);
-    assert.equal(await row(page, "agv3").locator(".live").first().evaluate((cell) => getComputedStyle(cell).textDecorationLine), "line-through");
-    await sees(row(page, "agv4"), /Offline/);
+scenario("stop-all names who confirmed, and who is offline, silent or still moving", { vehicles: 4 }, async (page, stack) => {
+  for (const id of ["agv1", "agv2"]) {
+    await stack.drive(id, 0.3);
+    await sees(row(page, id), /Moving\s+100 %\s+0.30 m\/s\s+program/);
+  }
+  await stack.base("agv2").ask("set", { ignore_stops: "all" });
+  await sees(row(page, "agv3"), /Idle|Stopped/);
+  stack.gateways.get("agv3")?.kill("SIGSTOP");
+  stack.gateways.get("agv4")?.kill("SIGKILL");
+  await sees(row(page, "agv3"), /Stale/);
+  assert.equal(await row(page, "agv3").locator(".live").first().evaluate((cell) => getComputedStyle(cell).textDecorationLine), "line-through");
+  await sees(row(page, "agv4"), /Offline/);
 
-    await page.getByLabel("Filter").fill("agv4");
-    await sees(page.locator(".fleet tbody tr:visible"), /^agv4(?![^]*agv)/);
-    await pressButton(page, "Stop all");
-    await sees(page.locator(".report"), /Stop at .*: 1 of 4 confirmed, 3 NOT confirmed/);
-    await sees(page.getByLabel("Not confirmed"), /agv2: acknowledged, but still moving\s+agv3: no answer\s+agv4: offline/);
-    const { moving, status } = await stack.base("agv1").ask("state");
-    assert(!moving && status !== "E_STOPPED");
+  await page.getByLabel("Filter").fill("agv4");
+  await sees(page.locator(".fleet tbody tr:visible"), /^agv4(?![^]*agv)/);
+  await pressButton(page, "Stop all");
+  await sees(page.locator(".report"), /Stop at .*: 1 of 4 confirmed, 3 NOT confirmed/);
+  await sees(page.getByLabel("Not confirmed"), /agv2: acknowledged, but still moving\s+agv3: no answer\s+agv4: offline/);
+  const { moving, status } = await stack.base("agv1").ask("state");
+  assert(!moving && status !== "E_STOPPED");
 
-    await stack.base("agv2").ask("set", { ignore_stops: "none" });
-    await pressButton(page, "E-stop all");
-    stack.gateways.get("agv3")?.kill("SIGCONT");
-    await sees(page.locator(".report"), /E-stop at .*: 3 of 4 confirmed, 1 NOT confirmed/);
-    for (const id of ["agv1", "agv2", "agv3"]) {
-      await until(async () => (await stack.base(id).ask("state")).status === "E_STOPPED", `the e-stop of ${id}`);
-    }
-    await page.getByLabel("Filter").fill("");
-    await sees(row(page, "agv1"), /E-stopped[^]*ESTOP \w+/);
-  }));
+  await stack.base("agv2").ask("set", { ignore_stops: "none" });
+  await pressButton(page, "E-stop all");
+  stack.gateways.get("agv3")?.kill("SIGCONT");
+  await sees(page.locator(".report"), /E-stop at .*: 3 of 4 confirmed, 1 NOT confirmed/);
+  for (const id of ["agv1", "agv2", "agv3"]) await stack.base(id).waitEstop();
+  await page.getByLabel("Filter").fill("");
+  await sees(row(page, "agv1"), /E-stopped[^]*ESTOP \w+/);
 });
 
-test("devices are read, set and run from their descriptions; an incident is plotted", async () => {
-  await Stack.around({ equipment: true }, (stack) => onPage(browser, `${stack.relay.url}#/agv1`, DESK, async (page) => {
-    const [motor, dish] = [page.getByLabel("motor", { exact: true }), page.getByLabel("dish", { exact: true })];
-    await motor.locator("summary").click();
-    await stack.base("motor").ask("set", { temperature: 41.5 });
-    await sees(motor, /temperature[^]{0,80}41.5 °C/);
-    await pressButton(motor, "temperature");
-    await motor.locator("canvas").waitFor();
-    const gain = motor.getByLabel("New kp_current");
-    await gain.fill("-1");
-    await gain.press("Enter");
-    await gain.fill("0.25");
-    await gain.press("Enter");
-    await sees(motor, /Written/);
-    assert.equal((await stack.base("motor").ask("state")).kp_current, 0.25);
-    assert.equal(stack.commands.filter(({ topic }) => topic.endsWith("/write")).length, 1);
-    await sees(page.getByLabel("Bus health"), /rs485\s+up[^]*dish\s+online/);
+scenario("devices are read, set and run from their descriptions; an incident is plotted", { equipment: true, vehicle: "agv1" }, async (page, stack) => {
+  const [motor, dish] = [page.getByLabel("motor", { exact: true }), page.getByLabel("dish", { exact: true })];
+  await motor.locator("summary").click();
+  await stack.base("motor").ask("set", { temperature: 41.5 });
+  await sees(motor, /temperature[^]{0,80}41.5 °C/);
+  await pressButton(motor, "temperature");
+  await motor.locator("canvas").waitFor();
+  const gain = motor.getByLabel("New kp_current");
+  await gain.fill("-1");
+  await gain.press("Enter");
+  await gain.fill("0.25");
+  await gain.press("Enter");
+  await sees(motor, /Written/);
+  assert.equal((await stack.base("motor").ask("state")).kp_current, 0.25);
+  await until(() => stack.sent("write").some((body) => JSON.stringify(body["values"]).includes("0.25")), "the write");
+  assert.equal(stack.sent("write").length, 1);
+  await sees(page.getByLabel("Bus health"), /rs485\s+up[^]*dish\s+online/);
 
-    const board = page.getByLabel("board", { exact: true });
-    const unpolled = board.locator("tr", { hasText: "Identifies the robot" });
-    await board.locator("summary").click();
-    await sees(unpolled, /unread/);
-    await pressButton(board, "Read all now");
-    await sees(unpolled, /\d, at \d\d:/);
+  const board = page.getByLabel("board", { exact: true });
+  const unpolled = board.locator("tr", { hasText: "Identifies the robot" });
+  await board.locator("summary").click();
+  await sees(unpolled, /unread/);
+  await pressButton(board, "Read all now");
+  await sees(unpolled, /\d, at \d\d:/);
 
-    await dish.locator("summary").click();
-    const move = dish.getByRole("form", { name: "move_absolute" });
-    await move.getByLabel("axis").selectOption({ label: "azimuth" });
-    await move.getByLabel("steps", { exact: true }).fill("70000");
-    await move.getByLabel("step_time").fill("1000");
-    await pressButton(move, "Run move_absolute");
-    await sees(move, /Acknowledged/);
-    assert.equal((await stack.base("dish").ask("state")).azimuth.target, 70000);
+  await dish.locator("summary").click();
+  const move = dish.getByRole("form", { name: "move_absolute" });
+  await move.getByLabel("axis").selectOption({ label: "azimuth" });
+  await move.getByLabel("steps", { exact: true }).fill("70000");
+  await move.getByLabel("step_time").fill("1000");
+  await pressButton(move, "Run move_absolute");
+  await sees(move, /Acknowledged/);
+  assert.equal((await stack.base("dish").ask("state")).azimuth.target, 70000);
 
-    await stack.base("motor").ask("set", { temperature: 90 });
-    await sees(page.getByLabel("Events"), /HOT raised/);
-    await pressButton(page, "E-stop");
-    await sees(page.locator(".report"), /agv1: no stop command for motor/);
-    await pressButton(move, "Run move_absolute");
-    await sees(move, /Refused \(e_stopped\): \w+/);
-    await pressButton(page.getByLabel("Incidents"), "HOT");
-    await sees(page.getByLabel("Timeline"), /HOT raised[^]*action from operator:/);
-    await sees(page.locator(".incident figcaption"), /motor temperature[^]*Speed[^]*Setpoint/);
-    assert.equal(await page.locator(".incident canvas").count(), 4);
-  }));
+  await sees(page.getByLabel("Incidents"), /None recorded/);
+  const listings = await until(() => stack.sent("incidents").length, "the first listing");
+  await stack.base("motor").ask("set", { temperature: 90 });
+  await sees(page.getByLabel("Events"), /HOT raised/);
+  await pressButton(page, "E-stop");
+  await sees(page.locator(".report"), /agv1: no stop command for motor/);
+  await pressButton(move, "Run move_absolute");
+  await sees(move, /Refused \(e_stopped\): \w+/);
+  // The page asks by itself, but a slow disk may save the record after that.
+  await until(() => stack.sent("incidents").length > listings, "the page to list the incidents again");
+  const incidents = page.getByLabel("Incidents");
+  await until(async () => (await incidents.innerText()).includes("HOT") || pressButton(incidents, "Refresh"), "the record");
+  await pressButton(incidents, "HOT");
+  await sees(page.getByLabel("Timeline"), /HOT raised[^]*action from operator:/);
+  await sees(page.locator(".incident figcaption"), /motor temperature[^]*Speed[^]*Setpoint/);
+  assert.equal(await page.locator(".incident canvas").count(), 4);
 });
 
-test("names and messages stay text, and malformed messages do no harm", async () => {
+scenario("names and messages stay text, and malformed messages do no harm", { screen: PHONE }, async (page, stack) => {
   const markup = '<img src=x onerror="document.title=1">';
-  await Stack.around({}, (stack) => onPage(browser, stack.relay.url, PHONE, async (page) => {
-    const publish = (topic: string, body: unknown) => stack.client.publish(`agv/${topic}`, JSON.stringify(body));
-    await sees(row(page, "agv1"), /Idle|Stopped/);
-    const point = { type: "uint16", unit: markup, description: markup, enum: { [markup]: 1 }, access: "read", writable: true, motion: false };
-    const action = { description: markup, motion: false, allowed: true, params: { [markup]: point } };
-    const device = { profile: markup, bus: markup, can_stop: false, points: { [markup]: point }, actions: { [markup]: action } };
-    const limits = { watchdog_ms: 1000, battery_low_percent: 1, battery_critical_percent: 1 };
-    publish(`${markup}/describe`, { vehicle: { drive: null }, limits, devices: { [markup]: device } });
-    publish("__proto__/status", { online: true });
-    for (const kind of ["state", "describe", "status", "events", "reply"]) {
-      for (const body of [null, 7, [], { errors: 1 }]) publish(`agv1/${kind}`, body);
-    }
-    stack.client.publish("agv/agv1/state", "{");
-    stack.send("agv1", "estop", { source: markup + "w".repeat(200) });
-    await sees(page.locator(".fleet"), /__proto__[^]*E-stopped/);
+  const publish = (topic: string, body: unknown) => stack.client.publish(`agv/${topic}`, JSON.stringify(body));
+  await sees(row(page, "agv1"), /Idle|Stopped/);
+  const point = { type: "uint16", unit: markup, description: markup, enum: { [markup]: 1 }, access: "read", writable: true, motion: false };
+  const action = { description: markup, motion: false, allowed: true, params: { [markup]: point } };
+  const device = { profile: markup, bus: markup, can_stop: false, points: { [markup]: point }, actions: { [markup]: action } };
+  const limits = { watchdog_ms: 1000, battery_low_percent: 1, battery_critical_percent: 1 };
+  publish(`${markup}/describe`, { vehicle: { drive: null }, limits, devices: { [markup]: device } });
+  publish("__proto__/status", { online: true });
+  for (const kind of ["state", "describe", "status", "events", "reply"]) {
+    for (const body of [null, 7, [], { errors: 1 }]) publish(`agv1/${kind}`, body);
+  }
+  stack.client.publish("agv/agv1/state", "{");
+  await stack.send("agv1", "estop", { source: markup + "w".repeat(200) });
+  await sees(page.locator(".fleet"), /__proto__[^]*E-stopped/);
 
-    for (const id of [markup, "agv1"]) {
-      await page.getByRole("link", { name: id }).click();
-      await sees(page.locator(id === markup ? ".action" : ".causes"), /<img src=x onerror/);
-      assert.equal(await page.locator("img").count(), 0);
-      assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
-      if (id === markup) await page.goBack();
-    }
-    await sees(page.locator("main .banner"), /Ignored an unreadable state message/);
-  }));
+  for (const id of [markup, "agv1"]) {
+    await page.getByRole("link", { name: id }).click();
+    await sees(page.locator(id === markup ? ".action" : ".causes"), /<img src=x onerror/);
+    assert.equal(await page.locator("img").count(), 0);
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
+    if (id === markup) await page.goBack();
+  }
+  await sees(page.locator("main .banner"), /Ignored an unreadable state message/);
 });
 
-test("a login is asked for, and the broker's refusals are shown", async () => {
-  await Stack.around({ login: true }, (stack) => onPage(browser, `${stack.relay.url}#/agv1`, DESK, async (page) => {
-    async function logIn(password: string) {
-      await page.getByLabel("User name").fill("viewer");
-      await page.getByLabel("Drive as").fill("Åsa");
-      await page.getByLabel("Password").fill(password);
-      await page.keyboard.press("Enter");
-    }
-    await sees(page.locator(".login"), /needs a login/);
-    await logIn("wrong");
-    await sees(page.locator(".login"), /refused this login/);
-    await logIn("reweiv");
-    await sees(page.locator(".bar.vehicle"), /Idle|Stopped/);
-    await page.locator(".pad").focus();
-    await sees(page.locator(".note"), /Hold to drive/);
-    await page.keyboard.down("w");
-    await sees(page.locator(".note"), /broker refused.*Not authorized/);
-    await stack.base().checkNoMove(0);
-    await page.keyboard.press("Space");
-    await sees(page.locator(".report"), /1 of 1 confirmed/);
-    assert.match(String(stack.commands.at(-1)?.body["source"]), /^Åsa:/);
-    assert.doesNotMatch(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, location.href])), /reweiv/);
+scenario("a login is asked for, and the broker's refusals are shown", { login: true, vehicle: "agv1" }, async (page, stack) => {
+  async function logIn(password: string) {
+    await page.getByLabel("User name").fill("viewer");
+    await page.getByLabel("Drive as").fill("Åsa");
+    await page.getByLabel("Password").fill(password);
+    await page.keyboard.press("Enter");
+  }
+  await sees(page.locator(".login"), /needs a login/);
+  await logIn("wrong");
+  await sees(page.locator(".login"), /refused this login/);
+  await logIn("reweiv");
+  await sees(page.locator(".bar.vehicle"), /Idle|Stopped/);
+  await page.locator(".pad").focus();
+  await sees(page.locator(".note"), /Hold to drive/);
+  await page.keyboard.down("w");
+  await sees(page.locator(".note"), /broker refused.*Not authorized/);
+  await stack.base().checkNoMove(0);
+  await page.keyboard.press("Space");
+  await sees(page.locator(".report"), /1 of 1 confirmed/);
+  const stop = await until(() => stack.sent("stop")[0], "the stop");
+  assert.match(String(stop["source"]), /^Åsa:/);
+  assert.doesNotMatch(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, location.href])), /reweiv/);
 
-    const other = await mqtt.connectAsync(stack.relay.url.replace("http", "ws"), { username: "viewer", password: "reweiv", reconnectPeriod: 100 });
-    await sees(page.locator(".login"), /logged in elsewhere/).finally(() => other.end(true));
-    assert.equal(await page.getByLabel("Password").inputValue(), "");
-  }));
+  const other = await mqtt.connectAsync(stack.relay.url.replace("http", "ws"), { username: "viewer", password: "reweiv", reconnectPeriod: 100 });
+  await sees(page.locator(".login"), /logged in elsewhere/).finally(() => other.end(true));
+  assert.equal(await page.getByLabel("Password").inputValue(), "");
 });
