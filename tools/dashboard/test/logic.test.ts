@@ -138,7 +138,8 @@ test("a stop is excused only if it blames timing, and came with a stall that the
     excuse({ stalls, notices: [{ text, at }] }, staged) !== undefined;
   const stale = "Stopped: no live data.";
   assert(excused(stale, 5700, [stall], [{ from: 1000, to: 2000 }]));
-  assert(excused("Refused (needs_neutral): send a zero", 6100, [stall]));
+  assert(excused("Refused (needs_neutral): send a zero", 6100, [{ from: 4500, to: 6000 }]));
+  assert(!excused("Refused (needs_neutral): send a zero", 6100, [stall]));
   assert(!excused(stale, 5700, []));
   assert(!excused(stale, 4900, [stall]));
   assert(!excused(stale, 9000, [stall]));

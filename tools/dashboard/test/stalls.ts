@@ -2,11 +2,15 @@
 // Stalls are measured at the page's socket, by each state's `ts`, with none of the page's own code.
 import type { Page } from "playwright-core";
 
-/** The page's tightest rules need states this old, or half of a round trip this long. */
-const STALL_MS = 500;
+/** Each notice that blames timing, and the shortest stall that can cause it, in ms. A round trip may be held up both ways. */
+const SYMPTOMS: [RegExp, number][] = [
+  [/no live data/, 650],
+  [/did not answer/, 700],
+  [/Refused \(stale\)/, 500],
+  [/Refused \(needs_neutral\)/, 1200],
+];
 /** A refusal is still on its way when the stall ends. */
 const AFTERMATH_MS = 1500;
-const BLAMES_TIMING = /no live data|did not answer|Refused \((stale|needs_neutral)\)/;
 
 /** In Unix milliseconds. */
 export interface Span {
@@ -53,7 +57,7 @@ function witness(stallMs: number): void {
 }
 
 export async function watchForStalls(page: Page): Promise<void> {
-  await page.addInitScript(witness, STALL_MS);
+  await page.addInitScript(witness, Math.min(...SYMPTOMS.map(([, least]) => least)));
 }
 
 export async function gatherEvidence(page: Page): Promise<Evidence> {
@@ -62,11 +66,12 @@ export async function gatherEvidence(page: Page): Promise<Evidence> {
   return page.evaluate(() => stallEvidence());
 }
 
-/** A notice that blames timing, and came with a real stall. Outages that the test `staged` excuse nothing. */
+/** A notice that blames timing, and came with a stall long enough. Outages that the test `staged` excuse nothing. */
 export function excuse({ stalls, notices }: Evidence, staged: Span[]): string | undefined {
   const real = stalls.filter((stall) => !staged.some(({ from, to }) => from <= stall.to && stall.from <= to));
-  for (const { text, at } of notices.filter((notice) => BLAMES_TIMING.test(notice.text))) {
-    const stall = real.find(({ from, to }) => from <= at && at <= to + AFTERMATH_MS);
+  for (const { text, at } of notices) {
+    const least = SYMPTOMS.find(([symptom]) => symptom.test(text))?.[1] ?? Infinity;
+    const stall = real.find(({ from, to }) => to - from >= least && from <= at && at <= to + AFTERMATH_MS);
     if (stall) return `"${text}" after a stall of ${stall.to - stall.from} ms`;
   }
   return undefined;
