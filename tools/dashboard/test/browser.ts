@@ -35,7 +35,7 @@ export async function onPage<T>(
     assert.deepEqual(faults, []);
     return result;
   } catch (error) {
-    console.error(faults, (await page.innerText("body")).slice(0, 1500));
+    console.error(faults, await page.locator(".result:visible").allInnerTexts(), (await page.innerText("body")).slice(0, 1500));
     throw error;
   } finally {
     await page.close();
@@ -47,4 +47,17 @@ export async function sees(where: Locator, text: RegExp): Promise<void> {
   await until(async () => text.test((seen = (await where.allInnerTexts()).join("\n"))), () => `${text}, but saw: ${seen}`);
 }
 
-export const pressButton = (where: Page | Locator, name: string) => where.getByRole("button", { name, exact: true }).click();
+/** Live values can move the target between the press and the release, which then make no click. */
+export async function click(target: Locator): Promise<void> {
+  const heard = await target.evaluateHandle((element) => {
+    const flag = { click: false };
+    element.addEventListener("click", () => (flag.click = true), { once: true });
+    return flag;
+  });
+  await until(async () => {
+    await target.click();
+    return heard.evaluate((flag) => flag.click);
+  }, `a click on ${target}`);
+}
+
+export const pressButton = (where: Page | Locator, name: string) => click(where.getByRole("button", { name, exact: true }));

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import mqtt from "mqtt";
 import type { Page } from "playwright-core";
 
-import { PHONE, pressButton, sees } from "./browser";
+import { click, PHONE, pressButton, sees } from "./browser";
 import { scenario } from "./scenario";
 import { until } from "./waiting";
 
@@ -42,7 +42,7 @@ scenario("stop-all names who confirmed, and who is offline, silent or still movi
 
 scenario("devices are read, set and run from their descriptions; an incident is plotted", { equipment: true, vehicle: "agv1" }, async (page, stack) => {
   const [motor, dish] = [page.getByLabel("motor", { exact: true }), page.getByLabel("dish", { exact: true })];
-  await motor.locator("summary").click();
+  await click(motor.locator("summary"));
   await stack.base("motor").ask("set", { temperature: 41.5 });
   await sees(motor, /temperature[^]{0,80}41.5 °C/);
   await pressButton(motor, "temperature");
@@ -60,12 +60,19 @@ scenario("devices are read, set and run from their descriptions; an incident is 
 
   const board = page.getByLabel("board", { exact: true });
   const unpolled = board.locator("tr", { hasText: "Identifies the robot" });
-  await board.locator("summary").click();
+  await click(board.locator("summary"));
   await sees(unpolled, /unread/);
-  await pressButton(board, "Read all now");
+  // The gateway gives up a serial port that stalls for 50 ms, and the read with it.
+  const read = board.locator(".tools .result");
+  await until(async () => {
+    await pressButton(board, "Read all now");
+    await sees(read, /^(?!Sending)./);
+    return !/Refused \((offline|timeout)\)/.test(await read.innerText());
+  }, "the board to answer");
+  await sees(read, /^Read\./);
   await sees(unpolled, /\d, at \d\d:/);
 
-  await dish.locator("summary").click();
+  await click(dish.locator("summary"));
   const move = dish.getByRole("form", { name: "move_absolute" });
   await move.getByLabel("axis").selectOption({ label: "azimuth" });
   await move.getByLabel("steps", { exact: true }).fill("70000");
@@ -110,7 +117,7 @@ scenario("names and messages stay text, and malformed messages do no harm", { sc
   await sees(page.locator(".fleet"), /__proto__[^]*E-stopped/);
 
   for (const id of [markup, "agv1"]) {
-    await page.getByRole("link", { name: id }).click();
+    await click(page.getByRole("link", { name: id }));
     await sees(page.locator(id === markup ? ".action" : ".causes"), /<img src=x onerror/);
     assert.equal(await page.locator("img").count(), 0);
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
