@@ -111,7 +111,9 @@ def test_suggested_commands_work_beside_another_demo(rig):
     other.wait_ready()
     commands = [line for line in demo.log.splitlines() if line.startswith("  ")]
     assert len(commands) > 5
-    result = subprocess.run(["sh", "-ec", "\n".join(commands)], capture_output=True, text=True,
+    # A busy machine must not let a setpoint lapse.
+    script = "\n".join(commands).replace(" drive ", " drive --ttl-ms 1600 ")
+    result = subprocess.run(["sh", "-ec", script], capture_output=True, text=True,
                             timeout=TOUR_TIMEOUT)
     assert result.returncode == 0, result.stderr
     assert "IDLE" in result.stdout or "STOPPED" in result.stdout

@@ -12,7 +12,7 @@ from harness import (build, device, manual, merged, now, plain_config, schemas, 
 from harness.config import PATIENT
 from harness.equipment import start_equipment
 from harness.process import run
-from harness.secured import Onboard, password_of
+from harness.secure_brokers import Onboard, password_of
 from harness.simulation import sim_bus, sim_device, simulate
 
 # Only the addresses differ from a reader's, and a setpoint outlasts a busy machine.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from .config import PATIENT_TIMEOUT_MS
-from .simulation import start_vehicle
+from .simulation import BASES, start_vehicle
 
 
 class Kind(NamedTuple):
@@ -22,7 +22,9 @@ class Kind(NamedTuple):
 
     def start(self, rig, **sections):
         """Returns it ready to drive. Unplugging the base leaves a separate battery in reach."""
-        return start_vehicle(rig, self.model, bus={"timeout_ms": PATIENT_TIMEOUT_MS},
+        # A stalled 0x7E simulator overruns, and a reset cannot wait long for a read that was lost.
+        timeout_ms = 1000 if BASES[self.model] == "serial7e" else PATIENT_TIMEOUT_MS
+        return start_vehicle(rig, self.model, bus={"timeout_ms": timeout_ms},
                              settings=self.settings, battery_apart=True, **sections)
 
 
