@@ -79,12 +79,22 @@ static int advance(struct loop *loop)
     return 0;
 }
 
+/* Giving up before that has passed would leave a new link without its stop. */
+static nanos longest_connect_pause(const struct config *config)
+{
+    nanos longest = 0;
+    for (size_t i = 0; i < config->bus_count; i++)
+        longest = later(longest, config->buses[i].link.connect_pause);
+    return longest;
+}
+
 void loop_begin_stopping(struct loop *loop)
 {
     if (loop->give_up_at != NEVER)
         return;
     vehicle_shut_down(loop->vehicle);
-    loop->give_up_at = clock_now() + loop->config->policy.stop_timeout;
+    loop->give_up_at =
+        clock_now() + longest_connect_pause(loop->config) + loop->config->policy.stop_timeout;
 }
 
 static int on_timer(sd_event_source *source, uint64_t time, void *context)

@@ -111,7 +111,7 @@ static void load_bus(struct config *config, struct node *node, struct library *l
         bus->driver->configure(&bus->link, node);
     if (bus->driver && bus->driver->protocol == PROTOCOL_MODBUS) {
         bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
-        bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 60000, 0);
+        bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 10000, 0);
     }
     check_distinct(config, bus, node, bus->driver && node->report->count == mistakes);
 

@@ -179,6 +179,15 @@ def test_safe_stop_needs_no_broker_to_stop_what_a_crash_left_moving(rig, behavio
     assert "UNCLEAN_RESTART" in client.causes()
 
 
+@pytest.mark.slow
+def test_safe_stop_outwaits_the_pause_after_connecting(rig):
+    base = rig.simulator("found")
+    gateway = rig.configure(vehicle_config(base.port, bus={"connect_pause_ms": 3500},
+                                           safety={"stop_timeout_ms": 3000}))
+    assert gateway.run("--safe-stop").returncode == 0
+    assert base.requests()[0].values == STOP
+
+
 def test_safe_stop_keeps_a_latched_estop(rig):
     base, gateway, client = rig.vehicle("found")
     client.ok("estop")
