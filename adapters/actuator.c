@@ -176,6 +176,7 @@ struct progress actuator_progress(const struct actuator *actuator)
                     (actuator->task == TASK_STOP && !actuator->profile->roles.streamed),
         .at_rest = is_at_rest(actuator),
         .holds_estop = actuator->immediate,
+        .defies_estop = defies_estop(actuator),
         .reset = actuator->reset,
         .reset_failed = actuator->reset_failed,
         .failed_setpoints = actuator->failed_setpoints,

@@ -23,6 +23,11 @@ static inline bool is_at_rest(const struct actuator *actuator)
     return !actuator->owed && rest_is_confirmed(&actuator->rest, actuator->poller->image.device);
 }
 
+static inline bool defies_estop(const struct actuator *actuator)
+{
+    return actuator->immediate && actuator->rest.turning && !is_at_rest(actuator);
+}
+
 static inline bool is_ramping(const struct actuator *actuator)
 {
     return actuator->ramp_ends != NEVER;

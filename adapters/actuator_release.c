@@ -54,7 +54,7 @@ void release_update(struct actuator *actuator, nanos now)
     } else if (reset_asked && !takes_orders(actuator)) {
         release_end(actuator, true, now);
     } else if ((reset_asked && !actuator->owed && wheels_are_zero(actuator->setpoint) &&
-                !is_releasing(actuator)) ||
+                !is_releasing(actuator) && !defies_estop(actuator)) ||
                (wants_release(actuator) && now >= actuator->release_at)) {
         actuator_begin(actuator, TASK_RELEASE, &actuator->profile->roles.reset);
     }

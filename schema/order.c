@@ -12,6 +12,7 @@ bool progress_equals(const struct progress *a, const struct progress *b)
 {
     return a->ready == b->ready && a->needs_setup == b->needs_setup && a->epoch == b->epoch &&
            a->stop_due == b->stop_due && a->at_rest == b->at_rest &&
-           a->holds_estop == b->holds_estop && a->reset == b->reset &&
-           a->reset_failed == b->reset_failed && a->failed_setpoints == b->failed_setpoints;
+           a->holds_estop == b->holds_estop && a->defies_estop == b->defies_estop &&
+           a->reset == b->reset && a->reset_failed == b->reset_failed &&
+           a->failed_setpoints == b->failed_setpoints;
 }

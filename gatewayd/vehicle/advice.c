@@ -51,6 +51,14 @@ void advice_on_motion(const struct alarms *alarms, const struct config *config,
                                  : "motion is blocked until that ends");
 }
 
+static const struct device *find_defiant(const struct monitor *monitor)
+{
+    for (size_t i = 0; i < monitor->config->device_count; i++)
+        if (monitor->devices[i].progress.defies_estop)
+            return &monitor->config->devices[i];
+    return NULL;
+}
+
 void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
                      struct verdict verdict, struct answer *answer)
 {
@@ -68,6 +76,10 @@ void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
             "the reset is stamped before the newest latch; look at the state and send it again");
     else if (refusal == REFUSED_BUSY)
         answer_refuse(answer, refusal, "a reset or the shutdown is in progress; wait for it");
+    else if (refusal == REFUSED_TIMEOUT && find_defiant(monitor))
+        answer_refuse(answer, refusal,
+                      "%s has not come to rest since its e-stop; every latch stays",
+                      find_defiant(monitor)->name);
     else if (refusal == REFUSED_TIMEOUT)
         answer_refuse(answer, refusal, "a device did not confirm in time; every latch stays");
     else if (refusal != ACCEPTED)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness import ESTOP, PARK, RESET, now, start_vehicle_with_lift, unix_ms
-from harness.equipment import LIFT_RESET
+from harness import ESTOP, PARK, RESET, merged, now, start_vehicle_with_lift, unix_ms
+from harness.equipment import LIFT, LIFT_ESTOP, LIFT_RESET
 
 
 def test_reset_clears_the_base_and_moves_nothing(rig, behaviour):
@@ -118,3 +118,21 @@ def test_reset_waits_for_a_gentle_stop_to_finish(rig):
     client.ok("reset")
     at_rest = next(change["t"] for change in base.entries("change", moving) if not change["moving"])
     assert base.wait_write(RESET).t > at_rest
+
+
+@pytest.mark.slow
+def test_reset_is_refused_while_another_device_moves_against_its_estop(rig):
+    model = merged(LIFT, {"roles": {"at_rest": [{"point": "door", "equals": "CLOSED"}]}})
+    vehicle, lift = start_vehicle_with_lift(rig, model)
+    client = vehicle.client
+    lift.server.set("input", 1, 1)
+    client.wait_points("lift", door=1)
+    client.ok("estop")
+    reply = client.command("reset")
+    assert reply["error"] == "timeout" and "lift has not come to rest" in reply["message"]
+    lift.server.wait_write(LIFT_ESTOP, now())
+    assert set(lift.server.written()) == {LIFT_ESTOP} and "ESTOP" in client.causes()
+
+    lift.server.set("input", 1, 0)
+    client.ok("reset")
+    assert LIFT_RESET in lift.server.written()

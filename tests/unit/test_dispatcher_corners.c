@@ -103,6 +103,24 @@ TEST(burst_of_reads_does_not_confirm_rest)
     assert_true(first->progress.at_rest);
 }
 
+TEST(reset_waits_for_a_device_that_moves_against_its_estop)
+{
+    start_base();
+    wire_drive(100, 5000);
+    first->registers[LEFT_SPEED] = 100;
+    wire_pass(200);
+    wire_stop(true);
+    wire_pass(500);
+    wire_forget();
+    wire_reset();
+    wire_pass(1000);
+    assert_true(first->progress.defies_estop && first->progress.reset != wire.for_drive.reset);
+    assert_true(wire_writes(0) > 0 && wire_writes(0) == wire_writes_of(0, BASE_ESTOP));
+    first->registers[LEFT_SPEED] = 0;
+    wire_pass(500);
+    assert_true(first->progress.reset == wire.for_drive.reset && !first->progress.holds_estop);
+}
+
 TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time)
 {
     start_hoist();
@@ -292,6 +310,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent),
         CASE(burst_of_reads_does_not_confirm_rest),
+        CASE(reset_waits_for_a_device_that_moves_against_its_estop),
         CASE(reset_of_a_device_that_refuses_to_be_read_fails_in_time),
         CASE(job_behind_a_stop_that_is_refused_ends_and_never_goes_on),
         CASE(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop),
