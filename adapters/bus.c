@@ -312,6 +312,11 @@ void bus_count(struct bus *bus, struct bus_counters *counters, struct device_cou
     pthread_mutex_unlock(&bus->mailbox.lock);
 }
 
+void bus_rouse(struct bus *bus)
+{
+    wakeup_signal(&bus->wakeup);
+}
+
 bool bus_call(struct bus *bus)
 {
     pthread_mutex_lock(&bus->mailbox.lock);

@@ -69,5 +69,8 @@ void bus_order(struct bus *bus, const struct order *for_drive, const struct orde
 int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if the queue is full */
 void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices);
 
+/* An order may be about to come. Waking takes longer than deciding, so it can begin now. */
+void bus_rouse(struct bus *bus);
+
 /* Makes the thread go round its loop. False if it has not done so since the last call. */
 bool bus_call(struct bus *bus);

@@ -6,6 +6,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,6 +19,7 @@
 #define RETRY_MOST (2 * SECOND)
 /* Keeps old telemetry from piling up in the kernel while the broker is stalled. */
 #define UNSENT_BYTES_MAX 16384
+#define SILENCE (2 * MILLISECOND)
 #define READS_PER_PASS 64
 
 enum phase {
@@ -53,6 +55,7 @@ struct broker {
     char problem[MESSAGE_SIZE]; /* set to end the connection */
     int subscribing;
     uint64_t received;
+    nanos heard_at;
     struct backlog backlog;
 };
 
@@ -276,6 +279,13 @@ static void advance(struct broker *broker, short revents, nanos now)
         broker->deadline = now + SECOND;
 }
 
+static void note_input(struct broker *broker, nanos now)
+{
+    if (broker->listener.stirred && now - broker->heard_at >= SILENCE)
+        broker->listener.stirred(broker->listener.context);
+    broker->heard_at = now;
+}
+
 void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline)
 {
     struct mosquitto *client = broker->problem[0] ? NULL : broker->client;
@@ -283,7 +293,10 @@ void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadli
     short revents = wakeup_wait(wakeup, client ? mosquitto_socket(client) : -1,
                                 (short)(client ? login_events(client) : 0),
                                 has_work ? 0 : earlier(deadline, broker->deadline));
-    advance(broker, revents, clock_now());
+    nanos now = clock_now();
+    if (revents & POLLIN)
+        note_input(broker, now);
+    advance(broker, revents, now);
 }
 
 struct broker *broker_create(const struct mqtt_settings *settings,

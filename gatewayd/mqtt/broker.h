@@ -25,7 +25,8 @@ struct broker_listener {
 
     /* Each time commands can be heard again, and each time a connection or an attempt ends. */
     void (*connected)(void *context);
-    void (*lost)(void *context); /* or NULL */
+    void (*lost)(void *context);    /* or NULL */
+    void (*stirred)(void *context); /* before reading what ends a silence; or NULL */
     void (*received)(void *context, struct inbound *inbound);
     void *context;
 };

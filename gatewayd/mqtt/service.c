@@ -40,6 +40,12 @@ static void on_lost(void *context)
     vehicle_lose_broker(service->context.vehicle);
 }
 
+static void on_stirred(void *context)
+{
+    struct service *service = context;
+    vehicle_expect_command(service->context.vehicle);
+}
+
 static void on_received(void *context, struct inbound *inbound)
 {
     struct service *service = context;
@@ -98,6 +104,7 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
         .will = compose_will,
         .connected = on_connected,
         .lost = on_lost,
+        .stirred = on_stirred,
         .received = on_received,
         .context = service,
     };

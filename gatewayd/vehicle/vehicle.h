@@ -65,6 +65,9 @@ nanos vehicle_tick(struct vehicle *vehicle);
 
 /* ---- Commands. A `source` is "" if the sender gave none. ---- */
 
+/* Something has come that may be one. It changes nothing, but lets the drive get it sooner. */
+void vehicle_expect_command(struct vehicle *vehicle);
+
 void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
                    struct answer *answer);
 void vehicle_stale_neutral(struct vehicle *vehicle, const char *source);

@@ -24,6 +24,12 @@ static void record_stop(struct vehicle *vehicle, const char *source, const char 
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, source, "%s", message);
 }
 
+void vehicle_expect_command(struct vehicle *vehicle)
+{
+    if (vehicle->config->drive)
+        bus_rouse(vehicle->buses[vehicle->config->drive->bus]);
+}
+
 void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
                    struct answer *answer)
 {
