@@ -63,6 +63,9 @@ static void ask_stop(struct actuator *actuator, bool immediate, nanos now)
                      now >= actuator->written_at + STOP_RETRY;
     bool is_news = actuator->stirred || unwatched || is_releasing(actuator) ||
                    immediate > actuator->immediate || cutoff > actuator->cut_off;
+    /* It may have set off since it was last read. */
+    if (immediate > actuator->immediate && !profile_can_drive(actuator->profile))
+        actuator->rest.turning |= roles->at_rest.count > 0;
     actuator->immediate |= immediate;
     actuator->cut_off |= cutoff;
     if (roles->ramps_stops && !actuator->immediate && !wheels_are_zero(actuator->setpoint)) {

@@ -23,9 +23,11 @@ static inline bool is_at_rest(const struct actuator *actuator)
     return !actuator->owed && rest_is_confirmed(&actuator->rest, actuator->poller->image.device);
 }
 
+/* Only wheels can be pushed: anything else that moves after a confirmed stop does so by itself. */
 static inline bool defies_estop(const struct actuator *actuator)
 {
-    return actuator->immediate && actuator->rest.turning && !is_at_rest(actuator);
+    bool pushed = profile_can_drive(actuator->profile) && is_at_rest(actuator);
+    return actuator->immediate && is_online(actuator) && actuator->rest.turning && !pushed;
 }
 
 static inline bool is_ramping(const struct actuator *actuator)

@@ -35,7 +35,8 @@ static bool was_reread(const struct actuator *actuator)
 static bool wants_release(const struct actuator *actuator)
 {
     return actuator->order.release && is_online(actuator) && actuator->task == TASK_NONE &&
-           !actuator->rereading && is_at_rest(actuator) && actuator->immediate;
+           !actuator->rereading && !defies_estop(actuator) && is_at_rest(actuator) &&
+           actuator->immediate;
 }
 
 static bool takes_orders(const struct actuator *actuator)

@@ -34,7 +34,7 @@ struct progress {
     bool stop_due;    /* a stop has yet to be written or acknowledged */
     bool at_rest;     /* the stop was acknowledged, and the wheels have been seen at rest since */
     bool holds_estop;
-    bool defies_estop; /* it has not stopped moving since, which holds up its reset */
+    bool defies_estop; /* it is not seen to be still under it, which holds up a reset */
     uint32_t reset;    /* the last one ended */
     bool reset_failed;
     uint32_t failed_setpoints;

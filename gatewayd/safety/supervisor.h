@@ -35,7 +35,8 @@ struct readings {
     double battery_percent; /* NaN if unknown */
     bool turning;
     struct progress drive;
-    bool reset_ended; /* in every device, for the orders in force */
+    bool others_may_move; /* one of them defies its immediate stop, or has yet to see its order */
+    bool reset_ended;     /* in every device, for the orders in force */
     bool reset_failed;
 };
 

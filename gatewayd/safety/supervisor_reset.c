@@ -51,7 +51,7 @@ void reset_advance(struct supervisor *s, nanos now)
         stops_repeat(s);
     } else if (now >= s->reset_by) {
         reset_fail(s, refused(REFUSED_TIMEOUT));
-    } else if (s->reset == RESET_WAITING && is_at_rest(s)) {
+    } else if (s->reset == RESET_WAITING && is_at_rest(s) && !s->readings.others_may_move) {
         s->reset = RESET_RUNNING;
         s->reset_by = now + RESET_TIMEOUT;
         s->drive.reset++;

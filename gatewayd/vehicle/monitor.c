@@ -139,6 +139,17 @@ static void read_reset(struct monitor *monitor, const struct supervisor *supervi
     }
 }
 
+static bool others_may_move(const struct monitor *monitor, const struct supervisor *supervisor)
+{
+    for (size_t i = 0; i < monitor->config->device_count; i++) {
+        const struct progress *progress = &monitor->devices[i].progress;
+        if (&monitor->config->devices[i] != monitor->config->drive &&
+            (progress->defies_estop || progress->epoch != supervisor->others.epoch))
+            return true;
+    }
+    return false;
+}
+
 static void read_vehicle(struct monitor *monitor, nanos now)
 {
     const struct config *config = monitor->config;
@@ -169,5 +180,6 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
     for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
         monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
     read_vehicle(monitor, now);
+    monitor->readings.others_may_move = others_may_move(monitor, supervisor);
     read_reset(monitor, supervisor, now);
 }

@@ -132,6 +132,7 @@ def test_reset_is_refused_while_another_device_moves_against_its_estop(rig):
     assert reply["error"] == "timeout" and "lift has not come to rest" in reply["message"]
     lift.server.wait_write(LIFT_ESTOP, now())
     assert set(lift.server.written()) == {LIFT_ESTOP} and "ESTOP" in client.causes()
+    assert RESET not in vehicle.base.written()
 
     lift.server.set("input", 1, 0)
     client.ok("reset")

@@ -6,6 +6,7 @@
 #include "tests/unit/wire.h"
 
 #define HOIST_ESTOP 2
+#define MAST_SPEED 0
 #define BASE_STOP 2
 #define BASE_ESTOP 3
 #define JOG 10
@@ -32,6 +33,20 @@ static void start_hoist(void)
                    "  'load': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
                    " 'roles': {'stop': [{'table': 'holding', 'address': 20, 'words': [1]}],"
                    "  'estop': [{'table': 'holding', 'address': 20, 'words': [2]}]}}")));
+    wire.devices[0].blocks[0].safety = true;
+    settle();
+}
+
+/* Not a drive either, but register 0 shows whether it moves. */
+static void start_mast(void)
+{
+    wire_add(model_device(
+        "mast", model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'},"
+                           " 'poll_ms': 100, 'points': {"
+                           "  'speed': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
+                           " 'roles': {'stop': [{'table': 'holding', 'address': 20, 'words': [1]}],"
+                           "  'estop': [{'table': 'holding', 'address': 20, 'words': [2]}],"
+                           "  'at_rest': [{'point': 'speed', 'equals': 0}]}}")));
     wire.devices[0].blocks[0].safety = true;
     settle();
 }
@@ -119,6 +134,47 @@ TEST(reset_waits_for_a_device_that_moves_against_its_estop)
     first->registers[LEFT_SPEED] = 0;
     wire_pass(500);
     assert_true(first->progress.reset == wire.for_drive.reset && !first->progress.holds_estop);
+}
+
+static void assert_reset_waits_for_the_mast(void)
+{
+    wire_reset();
+    wire_pass(1000);
+    assert_true(first->progress.defies_estop && first->progress.holds_estop);
+    first->registers[MAST_SPEED] = 0;
+    wire_pass(500);
+    assert_true(first->progress.reset == wire.for_others.reset && !first->progress.holds_estop);
+}
+
+TEST(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop)
+{
+    start_mast();
+    wire_stop(true);
+    wire_pass(500);
+    assert_true(first->progress.at_rest && !first->progress.defies_estop);
+    first->registers[MAST_SPEED] = 1;
+    wire_pass(200);
+    assert_reset_waits_for_the_mast();
+}
+
+TEST(reset_does_not_trust_rest_that_was_read_before_the_estop)
+{
+    start_mast();
+    first->registers[MAST_SPEED] = 1;
+    wire_stop(true);
+    wire_pass(10);
+    assert_true(first->progress.defies_estop);
+    assert_reset_waits_for_the_mast();
+}
+
+TEST(device_that_is_offline_does_not_hold_up_a_reset)
+{
+    start_mast();
+    first->mute = true;
+    wire_pass(10000);
+    wire_stop(true);
+    wire_pass(500);
+    assert_true(first->progress.holds_estop && !first->progress.defies_estop);
 }
 
 TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time)
@@ -311,6 +367,9 @@ int main(void)
         CASE(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent),
         CASE(burst_of_reads_does_not_confirm_rest),
         CASE(reset_waits_for_a_device_that_moves_against_its_estop),
+        CASE(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop),
+        CASE(reset_does_not_trust_rest_that_was_read_before_the_estop),
+        CASE(device_that_is_offline_does_not_hold_up_a_reset),
         CASE(reset_of_a_device_that_refuses_to_be_read_fails_in_time),
         CASE(job_behind_a_stop_that_is_refused_ends_and_never_goes_on),
         CASE(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop),

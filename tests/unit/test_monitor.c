@@ -159,6 +159,18 @@ TEST(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_
     assert_true(readings->reset_failed);
 }
 
+TEST(another_device_may_move_until_it_has_seen_its_stop_and_while_it_defies_it)
+{
+    progress[SPARE].epoch = supervisor.others.epoch++;
+    report(SPARE, false);
+    assert_true(readings->others_may_move);
+    progress[SPARE].epoch++;
+    report(SPARE, false);
+    assert_false(readings->others_may_move);
+    progress[SPARE].defies_estop = true;
+    assert_true(report(SPARE, false) && readings->others_may_move);
+}
+
 TEST(drive_that_is_read_too_slowly_to_confirm_a_stop_is_refused)
 {
     char *path = memory_format("%s/config.json", config->state_dir);
@@ -183,6 +195,7 @@ int main(void)
         CASE(rule_is_true_lingers_is_false_or_is_unknown),
         CASE(either_wheel_turning_either_way_is_turning),
         CASE(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_an_estop),
+        CASE(another_device_may_move_until_it_has_seen_its_stop_and_while_it_defies_it),
         CASE(drive_that_is_read_too_slowly_to_confirm_a_stop_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -105,6 +105,20 @@ TEST(turning_wheels_refuse_it_before_anything_is_released)
     assert_int_equal(cockpit.resets, 0);
 }
 
+TEST(another_device_that_moves_refuses_it_before_anything_is_released)
+{
+    start_estopped();
+    cockpit.readings.others_may_move = true;
+    cockpit_observe();
+    uint32_t epoch = supervisor->drive.epoch;
+    assert_int_equal(cockpit_reset().refusal, REFUSED_TIMEOUT);
+    assert_estop_stands(epoch);
+    assert_int_equal(cockpit.resets, 0);
+    cockpit.readings.others_may_move = false;
+    cockpit_observe();
+    assert_int_equal(cockpit_reset().refusal, ACCEPTED);
+}
+
 TEST(device_that_refuses_or_ignores_it_keeps_every_latch)
 {
     for (int hangs = 0; hangs < 2; hangs++) {
@@ -174,6 +188,7 @@ int main(void)
         cmocka_unit_test(cause_that_survives_the_devices_reset_keeps_every_latch),
         cmocka_unit_test(silent_device_refuses_it_before_anything_is_released),
         cmocka_unit_test(turning_wheels_refuse_it_before_anything_is_released),
+        cmocka_unit_test(another_device_that_moves_refuses_it_before_anything_is_released),
         cmocka_unit_test(device_that_refuses_or_ignores_it_keeps_every_latch),
         cmocka_unit_test(any_stop_aborts_it_up_to_the_last_moment),
         cmocka_unit_test(flat_battery_neither_blocks_it_nor_ends_by_it),
