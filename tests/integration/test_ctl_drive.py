@@ -16,7 +16,7 @@ WHEELS = ("--left-rpm", 100, "--right-rpm", 100)
 def driving(rig, vehicle, *arguments, port=None):
     with background(rig, "drive", *WHEELS, *PATIENT_TTL, *arguments, port=port) as child:
         assert "driving" in child.stdout.readline(), child.stderr.read()
-        vehicle.base.wait_state(moving=True)
+        vehicle.base.wait_under_way()
         yield child
 
 
@@ -127,7 +127,7 @@ def test_does_not_resume_after_being_frozen(rig, vehicle):
     ("stop", {"stopped", "needs_neutral"}), ("estop", {"stopped", "e_stopped"})])
 def test_a_stop_ends_it_for_good(rig, vehicle, verb, reasons):
     with background(rig, "drive", *WHEELS, *PATIENT_TTL, "--json") as child:
-        vehicle.base.wait_state(moving=True)
+        vehicle.base.wait_under_way()
         vehicle.client.ok(verb)
         accepted, failure = documents(finish(child, 1)[0])
     assert accepted["ok"] and failure["error"] in reasons

@@ -115,7 +115,7 @@ def test_keys_choose_direction_and_speed(keyboard, vehicle):
 def test_a_tap_bridges_the_first_repeat_and_then_stops(keyboard, vehicle):
     pressed = now()
     keyboard.press("w")
-    vehicle.base.wait_state(moving=True)
+    vehicle.base.wait_under_way()
     vehicle.wait_at_rest()
     last = vehicle.client.messages("cmd/drive")[-1]
     assert is_zero(sent(vehicle.client, "drive")[-1]) and last.t - pressed >= FIRST_REPEAT_WAIT

@@ -22,7 +22,7 @@ def joystick_held(vehicle):
     """Gives the time at which the wheels were turning."""
     vehicle.client.ok("drive", linear=0)
     with vehicle.client.streaming(period=0.1, linear=0.2):
-        yield vehicle.base.wait_state(moving=True)["t"]
+        yield vehicle.base.wait_under_way()["t"]
 
 
 def check_stays_still(vehicle, refusal):

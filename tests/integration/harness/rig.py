@@ -34,7 +34,7 @@ class Vehicle(NamedTuple):
         self.client.ok("drive", linear=0, **fields)
         self.client.ok("drive", left_rpm=rpm, right_rpm=rpm, **fields)
         self.base.wait_write(move(rpm, rpm), start)
-        self.base.wait_state(moving=True)
+        self.base.wait_under_way()
         return now()
 
     def check_no_move(self, after):

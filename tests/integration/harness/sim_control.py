@@ -131,6 +131,12 @@ class SimulatedDevice(Device):
             lambda: wanted.items() <= (state := self.state()).items() and condition(state)
             and state, f"{self.name} to have {wanted}")
 
+    def wait_under_way(self):
+        """A stop from a slower crawl spends so long under half an rpm that a base reports rest."""
+        __tracebackhide__ = True
+        return self.wait_state(lambda state: max(abs(state["left_rpm"]),
+                                                 abs(state["right_rpm"])) >= 10)
+
     def wait_fault(self, after):
         """Returns the first request that a fault struck, which may have been waiting before."""
         __tracebackhide__ = True
