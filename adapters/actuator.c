@@ -75,9 +75,10 @@ static void ask_stop(struct actuator *actuator, bool immediate, nanos now)
         }
     } else if (is_news) {
         actuator_owe_stop(actuator);
-    } else if (actuator->task != TASK_STOP) {
+    } else {
         /* The device has this stop already. A flood of stops must not crowd out its polls. */
-        actuator->stop_at = earlier(actuator->stop_at, actuator->written_at + STOP_RETRY);
+        if (actuator->task != TASK_STOP)
+            actuator->stop_at = earlier(actuator->stop_at, actuator->written_at + STOP_RETRY);
         if (actuator->rest.turning)
             actuator->rest.samples = 0;
     }

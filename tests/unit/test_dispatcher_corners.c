@@ -118,6 +118,20 @@ TEST(burst_of_reads_does_not_confirm_rest)
     assert_true(first->progress.at_rest);
 }
 
+TEST(stop_of_a_pushed_drive_is_unconfirmed_whenever_it_comes)
+{
+    for (int ms = 0; ms < 1000; ms++) {
+        wire_clear(NULL);
+        start_base();
+        first->registers[LEFT_SPEED] = 20;
+        wire_pass(200 + ms);
+        assert_true(first->progress.at_rest);
+        wire_stop(false);
+        wire_pass(500);
+        assert_false(first->progress.at_rest);
+    }
+}
+
 TEST(reset_waits_for_a_device_that_moves_against_its_estop)
 {
     start_base();
@@ -366,6 +380,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent),
         CASE(burst_of_reads_does_not_confirm_rest),
+        CASE(stop_of_a_pushed_drive_is_unconfirmed_whenever_it_comes),
         CASE(reset_waits_for_a_device_that_moves_against_its_estop),
         CASE(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop),
         CASE(reset_does_not_trust_rest_that_was_read_before_the_estop),
