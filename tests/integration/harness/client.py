@@ -140,8 +140,9 @@ class Client:
             what=f"with {name} {wanted}").body)[name]
 
     def causes(self):
-        """The `errors` of the next state, by name."""
-        return causes(self.state())
+        """The `errors`, by name, of a state that was made after this call, not just received."""
+        asked = unix_ms()
+        return causes(self.state(lambda state: state["ts"] > asked))
 
     def wait_points(self, device, **wanted):
         """Returns the first message of the device whose points have the `wanted` values."""
