@@ -23,11 +23,13 @@ void line_init(struct line *line, const struct link_settings *settings, struct l
         .echoes = settings->echoes,
     };
     framer_init(&line->framer);
+    duplicates_init(&line->duplicates, settings, link);
 }
 
 void line_free(struct line *line)
 {
     framer_free(&line->framer);
+    duplicates_free(&line->duplicates);
     free(line->slaves);
 }
 
@@ -43,9 +45,14 @@ static nanos free_at(const struct line *line)
                    line->waited_from + line->longest_reply + timing_gap(line->settings));
 }
 
+static nanos wait_ends_at(const struct line *line)
+{
+    return line->held.holding ? line->held.until : line->give_up_at;
+}
+
 static void schedule(struct line *line, nanos now)
 {
-    nanos next = line->awaiting            ? line->give_up_at
+    nanos next = line->awaiting            ? wait_ends_at(line)
                  : now < free_at(line)     ? free_at(line)
                  : now < line->guard_until ? line->guard_until
                                            : NEVER;
@@ -73,12 +80,20 @@ static void warn(struct line *line, const char *message, nanos now)
         log_line(LEVEL_WARNING, "bus %s: %s", line->settings->name, message);
 }
 
+/* A late reply may equal an earlier one without being a copy. */
+static bool is_overdue(const struct line *line, uint8_t unit, nanos now)
+{
+    return unit <= RTU_UNIT_MAX && now < line->slaves[unit].overdue.last_until;
+}
+
 static void discard(struct line *line, size_t count, const char *why, nanos now)
 {
     if (count == 0)
         return;
     if (line->settings->traced)
         trace_frame(line->settings, false, line->received, count, why);
+    if (count > CRC_SIZE && !is_overdue(line, line->received[0], now))
+        duplicates_note_stray(&line->duplicates, line->received, count - CRC_SIZE);
     line->link->bad_frames++;
     line->stray_at = now;
     consume(line, count);
@@ -125,6 +140,18 @@ static void abandon(struct line *line, nanos until)
     overdue_add(&slave->overdue, &line->transfer, until);
 }
 
+static void finish_answered(struct line *line, enum outcome outcome, nanos now)
+{
+    struct slave *slave = addressed(line);
+    /* Two were sent and one is answered, so the other reply may follow. */
+    if (overdue_repeats_stop(&slave->overdue, &line->transfer, now)) {
+        line->guard_until = guard_end(line, now);
+        overdue_add(&slave->overdue, &line->transfer, line->guard_until);
+    }
+    slave->answering = true;
+    finish(line, outcome, now);
+}
+
 static void take_reply(struct line *line, size_t length, nanos now)
 {
     struct slave *slave = addressed(line);
@@ -140,15 +167,12 @@ static void take_reply(struct line *line, size_t length, nanos now)
     }
     if (line->settings->traced)
         meaning_trace_reply(line->settings, &answered, outcome, line->received, length);
-    consume(line, length);
-    /* Two were sent and one is answered, so the other reply may follow. */
-    if (overdue_repeats_stop(&slave->overdue, &answered, now)) {
-        line->guard_until = guard_end(line, now);
-        overdue_add(&slave->overdue, &answered, line->guard_until);
-    }
-    slave->answering = true;
     line->transfer = answered;
-    finish(line, outcome, now);
+    bool believed = duplicates_admit(&line->duplicates, &answered, outcome, line->received,
+                                     length - CRC_SIZE, &line->held, now);
+    consume(line, length);
+    if (believed)
+        finish_answered(line, outcome, now);
 }
 
 static void take_echo(struct line *line, size_t length)
@@ -219,6 +243,7 @@ void line_begin(struct line *line, const struct transfer *transfer, nanos now)
     line->request_length =
         framer_wrap(&line->framer, message, message_build(transfer, message), line->request);
     line->transfer = *transfer;
+    line->held = (struct held_reply){0};
     line->awaiting = true;
     line->awaiting_echo = line->echoes;
     line->give_up_at = now + timing_patience(line->settings, transfer->span, transfer->writing);
@@ -229,7 +254,7 @@ void line_begin(struct line *line, const struct transfer *transfer, nanos now)
 
 bool line_is_late(const struct line *line, nanos now)
 {
-    return line->awaiting && now >= line->give_up_at;
+    return line->awaiting && now >= wait_ends_at(line);
 }
 
 static void time_out(struct line *line, nanos now)
@@ -247,7 +272,10 @@ static void time_out(struct line *line, nanos now)
 
 void line_advance(struct line *line, nanos now)
 {
-    if (line_is_late(line, now))
+    if (line_is_late(line, now) && line->held.holding)
+        finish_answered(
+            line, duplicates_release(&line->duplicates, &line->transfer, &line->held, now), now);
+    else if (line_is_late(line, now))
         time_out(line, now);
     else if (!line->awaiting && now >= line->silent_at)
         discard_stray(line, line->received_count, now);

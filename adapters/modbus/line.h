@@ -1,6 +1,7 @@
 /* The master's side of a Modbus RTU line: bytes and time go in, outcomes come out. No port. */
 #pragma once
 
+#include "adapters/modbus/duplicates.h"
 #include "adapters/modbus/framer.h"
 #include "adapters/modbus/overdue.h"
 #include "platform/log.h"
@@ -17,6 +18,7 @@ struct line {
     struct link *link; /* gets the outcomes, the deadline and the count of bad frames */
     struct framer framer;
     struct slave *slaves; /* by unit */
+    struct duplicates duplicates;
     nanos longest_reply;
     bool echoes;
     struct log_limit log_limit;
@@ -27,6 +29,7 @@ struct line {
     uint8_t request[RTU_FRAME_MAX];
     size_t request_length;
     nanos give_up_at;
+    struct held_reply held; /* its data is in `transfer` */
 
     uint8_t received[2 * RTU_FRAME_MAX];
     size_t received_count;
@@ -52,7 +55,7 @@ bool line_accepts(const struct line *line, enum urgency urgency, nanos now);
 void line_begin(struct line *line, const struct transfer *transfer, nanos now);
 void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos now);
 
-/* Whether line_advance() would give up on the transfer in flight. */
+/* Whether line_advance() would end the wait for the transfer in flight. */
 bool line_is_late(const struct line *line, nanos now);
 void line_advance(struct line *line, nanos now);
 

@@ -1,7 +1,7 @@
 /*
- * Modbus TCP. libmodbus frames each request and reply, but the waiting is the bus thread's, so a
- * stop can be sent while a reply is due. Raw requests all have transaction id 0, which leaves no
- * way to recognize a late reply: anything unexpected therefore ends the connection.
+ * Modbus TCP. The waiting is the bus thread's, so a stop can be sent while a reply is due.
+ * libmodbus takes in each reply, but cannot number a raw request, so those are framed here. A copy
+ * of an earlier reply is dropped; anything else that is unexpected ends the connection.
  */
 #include "adapters/modbus/tcp.h"
 
@@ -14,10 +14,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "adapters/modbus/duplicates.h"
 #include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
 #include "adapters/trace.h"
 #include "platform/connector.h"
+#include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
@@ -27,16 +29,37 @@
 #define IN_FLIGHT_FOR_STOP 4
 #define IN_FLIGHT_MAX 8
 #define UNIT_ANY 255
+/* Ids go round from 1 to this. A reply with id 0 is from a device that echoes none. */
+#define ID_MAX 0xFFFF
+/* Its bytes differ and neither is 0, so a device that swaps or drops one shows that at once. */
+#define FIRST_ID 0x0102
+/* After so many wrong ids and never a right one, requests carry id 0, which survives that. */
+#define WRONG_IDS_MAX 2
+/* At a time, so that a flood of copies holds up neither a stop nor a time-out. */
+#define FRAMES_MAX 16
+
+struct request {
+    struct transfer transfer;
+    unsigned id;
+    struct held_reply held;
+};
 
 struct tcp_link {
     struct link link;
     const struct link_settings *settings;
     modbus_t *modbus;
     struct connector connector;
-    struct transfer in_flight[IN_FLIGHT_MAX];
+    struct duplicates duplicates;
+    struct request in_flight[IN_FLIGHT_MAX]; /* oldest first */
     size_t count;
     int low_water;
     bool timed_out;
+
+    uint64_t ids_used; /* on all connections, since a converter may pass a reply to the next */
+    bool echoes_ids;   /* on this connection */
+    bool has_echoed;   /* on any */
+    unsigned wrong_ids;
+    struct log_limit log_limit;
 };
 
 static void configure(struct link_settings *settings, struct node *bus)
@@ -74,6 +97,7 @@ static struct link *create(const struct link_settings *settings)
     modbus_set_response_timeout(tcp->modbus, 0, 1);
     modbus_set_byte_timeout(tcp->modbus, 0, 1);
     connector_init(&tcp->connector, settings->host, settings->port, settings->timeout);
+    duplicates_init(&tcp->duplicates, settings, &tcp->link);
     return &tcp->link;
 }
 
@@ -81,6 +105,7 @@ static void destroy(struct link *link)
 {
     struct tcp_link *tcp = (struct tcp_link *)link;
     connector_free(&tcp->connector);
+    duplicates_free(&tcp->duplicates);
     modbus_free(tcp->modbus);
     free(tcp);
 }
@@ -95,16 +120,30 @@ static int open_link(struct link *link, short revents, nanos now)
         return link_fail(link, -EMFILE, "too many open files for libmodbus");
     modbus_set_socket(tcp->modbus, link->fd);
     tcp->low_water = 1;
+    tcp->echoes_ids = false;
     return 0;
+}
+
+static nanos times_out_at(const struct tcp_link *tcp)
+{
+    return tcp->count ? tcp->in_flight[0].transfer.sent_at + tcp->settings->timeout : NEVER;
+}
+
+static void set_deadline(struct tcp_link *tcp)
+{
+    tcp->link.deadline = times_out_at(tcp);
+    for (size_t i = 0; i < tcp->count; i++)
+        if (tcp->in_flight[i].held.holding)
+            tcp->link.deadline = earlier(tcp->link.deadline, tcp->in_flight[i].held.until);
 }
 
 static void finish(struct tcp_link *tcp, size_t place, enum outcome outcome)
 {
-    struct transfer transfer = tcp->in_flight[place];
+    struct transfer transfer = tcp->in_flight[place].transfer;
     tcp->count--;
     memmove(&tcp->in_flight[place], &tcp->in_flight[place + 1],
-            (tcp->count - place) * sizeof transfer);
-    tcp->link.deadline = tcp->count ? tcp->in_flight[0].sent_at + tcp->settings->timeout : NEVER;
+            (tcp->count - place) * sizeof(struct request));
+    set_deadline(tcp);
     tcp->link.finish(tcp->link.owner, &transfer, outcome);
 }
 
@@ -129,27 +168,57 @@ static bool accepts(const struct link *link, enum urgency urgency, nanos now)
     return tcp->count < room[tcp->settings->stop_overtakes ? urgency : URGENCY_NONE];
 }
 
+static unsigned take_id(struct tcp_link *tcp)
+{
+    if (tcp->wrong_ids >= WRONG_IDS_MAX)
+        return 0;
+    return (unsigned)((FIRST_ID - 1 + tcp->ids_used++) % ID_MAX) + 1;
+}
+
+static bool was_used(const struct tcp_link *tcp, unsigned id)
+{
+    return (id + ID_MAX - FIRST_ID) % ID_MAX < tcp->ids_used;
+}
+
 static int send_request(struct link *link, const struct transfer *transfer)
 {
     struct tcp_link *tcp = (struct tcp_link *)link;
-    tcp->in_flight[tcp->count++] = *transfer;
-    link->deadline = tcp->in_flight[0].sent_at + tcp->settings->timeout;
-    uint8_t frame[PREFIX_SIZE + MESSAGE_SIZE_MAX] = {0};
-    int length = (int)message_build(transfer, frame + PREFIX_SIZE);
-    int sent = modbus_send_raw_request(tcp->modbus, frame + PREFIX_SIZE, length);
+    unsigned id = take_id(tcp);
+    tcp->in_flight[tcp->count++] = (struct request){.transfer = *transfer, .id = id};
+    set_deadline(tcp);
+    uint8_t frame[PREFIX_SIZE + MESSAGE_SIZE_MAX] = {(uint8_t)(id >> 8), (uint8_t)id};
+    size_t length = message_build(transfer, frame + PREFIX_SIZE);
     frame[PREFIX_SIZE - 1] = (uint8_t)length;
+    ssize_t sent = send(link->fd, frame, PREFIX_SIZE + length, MSG_NOSIGNAL);
     if (tcp->settings->traced && sent > 0)
         meaning_trace_request(tcp->settings, transfer, frame, (size_t)sent);
-    if (sent == PREFIX_SIZE + length)
+    if (sent == (ssize_t)(PREFIX_SIZE + length))
         return 0;
     return link_fail(link, -EIO, "cannot send: %s", strerror(sent < 0 ? errno : ENOBUFS));
 }
 
-static int reject(struct tcp_link *tcp, const uint8_t *bytes, ssize_t count, const char *what)
+struct reply {
+    uint8_t bytes[MODBUS_TCP_MAX_ADU_LENGTH + 1];
+    size_t length;
+    bool is_followed; /* by more bytes */
+};
+
+static void drop(struct tcp_link *tcp, const struct reply *reply, const char *what)
 {
     if (tcp->settings->traced)
-        trace_frame(tcp->settings, false, bytes, (size_t)count, what);
+        trace_frame(tcp->settings, false, reply->bytes, reply->length, what);
     tcp->link.bad_frames++;
+}
+
+static int drop_copy(struct tcp_link *tcp, const struct reply *reply)
+{
+    drop(tcp, reply, "dropped: it answers an earlier request");
+    return 0;
+}
+
+static int reject(struct tcp_link *tcp, const struct reply *reply, const char *what)
+{
+    drop(tcp, reply, what);
     return link_fail(&tcp->link, -EPROTO, "received %s", what);
 }
 
@@ -161,62 +230,147 @@ static void wake_at(struct tcp_link *tcp, int bytes)
     tcp->low_water = bytes;
 }
 
-/* The length of the whole frame that is waiting, 0 if there is none yet, or a negative errno. */
-static int peek_frame(struct tcp_link *tcp, short revents, uint8_t *frame)
+/* 1 with the next frame, 0 if no whole one is waiting, or a negative errno. */
+static int receive_frame(struct tcp_link *tcp, short revents, struct reply *reply)
 {
-    ssize_t available = recv(tcp->link.fd, frame, MODBUS_TCP_MAX_ADU_LENGTH, MSG_PEEK);
+    const uint8_t *frame = reply->bytes;
+    ssize_t available = recv(tcp->link.fd, reply->bytes, sizeof reply->bytes, MSG_PEEK);
     if (available < 0 && errno == EAGAIN)
         return 0;
     if (available < 0)
         return link_fail(&tcp->link, -errno, "%s", strerror(errno));
-    if (available > 0 && tcp->count == 0)
-        return reject(tcp, frame, available, "bytes that nobody asked for");
+    reply->length = (size_t)available;
     int length = PREFIX_SIZE;
     if (available >= PREFIX_SIZE) {
         length += frame[4] << 8 | frame[5];
-        if (frame[0] || frame[1] || frame[2] || frame[3] || length < PREFIX_SIZE + 3 ||
-            length > MODBUS_TCP_MAX_ADU_LENGTH)
-            return reject(tcp, frame, available,
-                          "a reply with a wrong transaction id, protocol or length");
+        if (frame[2] || frame[3] || length < PREFIX_SIZE + 3 || length > MODBUS_TCP_MAX_ADU_LENGTH)
+            return reject(tcp, reply, "a reply with a wrong protocol or length");
     }
     if (available < length && (available == 0 || (revents & (POLLRDHUP | POLLHUP | POLLERR))))
         return link_fail(&tcp->link, -ECONNRESET, "the device closed the connection");
     wake_at(tcp, available < length ? length : 1);
-    return available < length ? 0 : length;
+    if (available < length)
+        return 0;
+    reply->length = (size_t)length;
+    reply->is_followed = available > length;
+    if (modbus_receive_confirmation(tcp->modbus, reply->bytes) != length)
+        return reject(tcp, reply, "a reply whose length does not fit its content");
+    return 1;
 }
 
-/* The oldest request that it fits: a device may answer a stop and never the read before it. */
-static int receive_reply(struct tcp_link *tcp, uint8_t *frame, int length)
+/* If it does, the request has its data. */
+static bool fits(const struct tcp_link *tcp, struct request *request, const struct reply *reply,
+                 enum outcome *outcome)
 {
-    if (modbus_receive_confirmation(tcp->modbus, frame) != length)
-        return reject(tcp, frame, length, "a reply whose length does not fit its content");
+    if (!message_match(&request->transfer, reply->bytes + PREFIX_SIZE, reply->length - PREFIX_SIZE,
+                       outcome))
+        return false;
+    if (tcp->settings->traced)
+        meaning_trace_reply(tcp->settings, &request->transfer, *outcome, reply->bytes,
+                            reply->length);
+    return true;
+}
+
+static int reject_id(struct tcp_link *tcp, const struct reply *reply, nanos now)
+{
+    /* If id 0 is no cure, the fault was another. */
+    if (tcp->has_echoed || tcp->wrong_ids >= WRONG_IDS_MAX)
+        tcp->wrong_ids = 0;
+    else if (++tcp->wrong_ids == WRONG_IDS_MAX && log_limit_allows(&tcp->log_limit, now))
+        log_line(LEVEL_WARNING, "bus %s: transaction ids come back changed, so only id 0 is sent",
+                 tcp->settings->name);
+    return reject(tcp, reply, "a reply with a wrong transaction id");
+}
+
+static int take_numbered(struct tcp_link *tcp, const struct reply *reply, unsigned id, nanos now)
+{
     for (size_t i = 0; i < tcp->count; i++) {
+        if (tcp->in_flight[i].id != id)
+            continue;
         enum outcome outcome;
-        if (message_match(&tcp->in_flight[i], frame + PREFIX_SIZE, (size_t)length - PREFIX_SIZE,
-                          &outcome)) {
-            if (tcp->settings->traced)
-                meaning_trace_reply(tcp->settings, &tcp->in_flight[i], outcome, frame,
-                                    (size_t)length);
-            finish(tcp, i, outcome);
-            return 0;
-        }
+        if (!fits(tcp, &tcp->in_flight[i], reply, &outcome))
+            return reject(tcp, reply, "a reply that does not fit its request");
+        tcp->echoes_ids = tcp->has_echoed = true;
+        finish(tcp, i, outcome);
+        return 0;
     }
-    return reject(tcp, frame, length, "a reply that fits no request");
+    return was_used(tcp, id) ? drop_copy(tcp, reply) : reject_id(tcp, reply, now);
+}
+
+/* To the oldest request that it fits: a device may answer a stop and never the read before it. */
+static bool offer(struct tcp_link *tcp, const struct reply *reply, bool to_holders, nanos now)
+{
+    for (size_t i = 0; i < tcp->count; i++) {
+        struct request *request = &tcp->in_flight[i];
+        enum outcome outcome;
+        if (request->held.holding != to_holders || !fits(tcp, request, reply, &outcome))
+            continue;
+        if (duplicates_admit(&tcp->duplicates, &request->transfer, outcome,
+                             reply->bytes + PREFIX_SIZE, reply->length - PREFIX_SIZE,
+                             &request->held, now))
+            finish(tcp, i, outcome);
+        return true;
+    }
+    return false;
+}
+
+static int take_unnumbered(struct tcp_link *tcp, const struct reply *reply, nanos now)
+{
+    if (tcp->echoes_ids)
+        return reject_id(tcp, reply, now);
+    /* A request that has no reply yet comes first, or it might be left to time out. */
+    if (offer(tcp, reply, false, now) || offer(tcp, reply, true, now))
+        return 0;
+    if (duplicates_note_stray(&tcp->duplicates, reply->bytes + PREFIX_SIZE,
+                              reply->length - PREFIX_SIZE))
+        return drop_copy(tcp, reply);
+    return reject(tcp, reply, "a reply that fits no request");
+}
+
+/* Goes on behind a reply, so that a copy that came with it is gone before the next request. */
+static int receive(struct tcp_link *tcp, short revents, nanos now)
+{
+    struct reply reply = {.is_followed = true};
+    for (int i = 0; i < FRAMES_MAX && reply.is_followed; i++) {
+        int result = receive_frame(tcp, revents, &reply);
+        if (result <= 0)
+            return result;
+        unsigned id = (unsigned)reply.bytes[0] << 8 | reply.bytes[1];
+        result = id ? take_numbered(tcp, &reply, id, now) : take_unnumbered(tcp, &reply, now);
+        if (result < 0)
+            return result;
+    }
+    return 0;
+}
+
+static void release_held(struct tcp_link *tcp, nanos now)
+{
+    for (size_t i = 0; i < tcp->count;) {
+        struct request *request = &tcp->in_flight[i];
+        if (request->held.holding && now >= request->held.until)
+            finish(tcp, i,
+                   duplicates_release(&tcp->duplicates, &request->transfer, &request->held, now));
+        else
+            i++;
+    }
 }
 
 static int service(struct link *link, short revents, nanos now)
 {
     struct tcp_link *tcp = (struct tcp_link *)link;
-    uint8_t frame[MODBUS_TCP_MAX_ADU_LENGTH];
-    int length = revents ? peek_frame(tcp, revents, frame) : 0;
-    if (length != 0)
-        return length < 0 ? length : receive_reply(tcp, frame, length);
-    if (now < link->deadline)
+    /* If this thread was held up, a reply may have come in time since the wait ended. */
+    int result = revents || now >= link->deadline ? receive(tcp, revents, now) : 0;
+    if (result < 0)
+        return result;
+    release_held(tcp, now);
+    set_deadline(tcp);
+    if (now < times_out_at(tcp))
         return 0;
+    const struct transfer *oldest = &tcp->in_flight[0].transfer;
     tcp->timed_out = true;
     if (tcp->settings->traced)
-        meaning_trace_reply(tcp->settings, &tcp->in_flight[0], OUTCOME_TIMEOUT, NULL, 0);
-    return link_fail(link, -ETIMEDOUT, "%s gave no reply in %d ms", tcp->in_flight[0].device->name,
+        meaning_trace_reply(tcp->settings, oldest, OUTCOME_TIMEOUT, NULL, 0);
+    return link_fail(link, -ETIMEDOUT, "%s gave no reply in %d ms", oldest->device->name,
                      (int)(tcp->settings->timeout / MILLISECOND));
 }
 

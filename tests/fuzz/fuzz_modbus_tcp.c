@@ -1,6 +1,7 @@
 /*
  * The input is a script for the Modbus TCP driver, libmodbus included, on one end of a socket pair.
- * Whatever is taken for an answer must have come intact, on the connection of its request.
+ * Whatever is taken for an answer must have come intact, on the connection of its request, and
+ * with that request's transaction id or with 0.
  */
 #include <poll.h>
 #include <string.h>
@@ -19,9 +20,10 @@
 enum step {
     STEP_ASK,   /* flags, address, count */
     STEP_BYTES, /* length, bytes */
-    STEP_FRAME, /* the same, behind the right prefix */
+    STEP_FRAME, /* the same, behind a prefix with id 0 */
     STEP_HANG_UP,
-    STEP_WAIT, /* milliseconds */
+    STEP_WAIT,     /* milliseconds */
+    STEP_NUMBERED, /* how many requests back, then a frame, which gets that request's id */
     STEPS
 };
 
@@ -32,6 +34,8 @@ static nanos now;
 static size_t unanswered;
 static uint8_t heard[HEARD_MAX]; /* on this connection */
 static size_t heard_count;
+static uint8_t ids[STEPS_MAX][2]; /* as the device got them */
+static size_t asked;
 
 void __wrap_connector_init(void)
 {
@@ -70,7 +74,10 @@ static void check_outcome(void *owner, const struct transfer *transfer, enum out
     unanswered--;
     uint8_t frame[PREFIX_SIZE + MESSAGE_SIZE_MAX];
     size_t length = script_reply_implied(transfer, outcome, frame + PREFIX_SIZE);
-    assert(length == 0 || memmem(heard, heard_count, frame, add_prefix(frame, length)));
+    if (length == 0 || memmem(heard, heard_count, frame, add_prefix(frame, length)))
+        return;
+    memcpy(frame, ids[transfer->step], sizeof *ids);
+    assert(memmem(heard, heard_count, frame, PREFIX_SIZE + length));
 }
 
 static void hang_up(void)
@@ -100,19 +107,27 @@ static void ask(const struct link_settings *settings)
 {
     struct transfer transfer = script_transfer(settings);
     transfer.sent_at = now;
+    transfer.step = asked;
     if (!driver->accepts(master, transfer.urgency, now))
         return;
     unanswered++;
     assert(driver->send(master, &transfer) == 0);
     uint8_t request[PREFIX_SIZE + MESSAGE_SIZE_MAX];
     assert(read(device_end, request, sizeof request) > PREFIX_SIZE);
+    for (size_t i = 0; i < asked; i++)
+        assert(memcmp(ids[i], request, sizeof *ids) != 0 || !(request[0] || request[1]));
+    memcpy(ids[asked++], request, sizeof *ids);
 }
 
-static void answer(bool with_prefix)
+static void answer(enum step step)
 {
+    bool with_prefix = step != STEP_BYTES;
+    size_t back = step == STEP_NUMBERED ? script_byte() : asked;
     uint8_t frame[PREFIX_SIZE + UINT8_MAX];
     size_t count = script_bytes(with_prefix ? frame + PREFIX_SIZE : frame);
     count = with_prefix ? add_prefix(frame, count) : count;
+    if (back < asked)
+        memcpy(frame, ids[asked - 1 - back], sizeof *ids);
     ssize_t sent = heard_count + count <= HEARD_MAX ? write(device_end, frame, count) : 0;
     if (sent > 0) {
         memcpy(heard + heard_count, frame, (size_t)sent);
@@ -124,8 +139,8 @@ static void run(enum step step, const struct link_settings *settings)
 {
     if (step == STEP_ASK)
         ask(settings);
-    else if (step == STEP_BYTES || step == STEP_FRAME)
-        answer(step == STEP_FRAME);
+    else if (step == STEP_BYTES || step == STEP_FRAME || step == STEP_NUMBERED)
+        answer(step);
     else if (step == STEP_HANG_UP)
         shutdown(device_end, SHUT_WR);
     else
@@ -147,6 +162,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                      .stop_overtakes = !(flags & 1),
                                      .traced = flags & 2};
     now = SECOND;
+    asked = 0;
     master = driver->create(&settings);
     master->finish = check_outcome;
     assert(driver->open(master, 0, now) == 0);

@@ -281,9 +281,9 @@ def test_trace_gives_each_frame_of_the_named_buses_with_its_meaning(rig):
                  "line < 01 03 02 00 DE 38 1C  serial: b=222",
                  "line > 01 06 00 00 00 01 48 0A  serial: write holding 0-0 a=1",
                  "line < 01 06 00 00 00 01 48 0A  serial: acknowledged",
-                 "eth > 00 00 00 00 00 06 01 03 00 00 00 01  socket: read holding 0-0",
-                 "eth < 00 00 00 00 00 05 01 03 02 00 05  socket: a=5",
-                 "eth < 00 00 00 00 00 03 01 83 02  socket: refused: Illegal data address"]:
+                 "eth > 01 02 00 00 00 06 01 03 00 00 00 01  socket: read holding 0-0",
+                 "eth < 01 02 00 00 00 05 01 03 02 00 05  socket: a=5",
+                 "eth < 01 03 00 00 00 03 01 83 02  socket: refused: Illegal data address"]:
         gateway.wait_log(line)
     assert "aux >" not in gateway.log
 

@@ -138,6 +138,7 @@ static void assert_sent(const struct bench *b, const char *text)
 }
 
 #define ONE "01 03 02 00 01 79 84"
+#define TWO "01 03 02 00 02 39 85"
 #define MOVE "11 01 86 A0 00 01 01 F4 00 00"
 #define STOP "10 00 00 00 00 00 00 00 00 00"
 #define ACKNOWLEDGED "01 10 00 10 00 05 01 CF"
@@ -249,7 +250,7 @@ static void a_late_reply_finds_the_line_clear_and_is_dropped(void **state)
     assert_int_equal(ask(b, 1, 11, 1), GUARD - TIMEOUT / 2);
     assert_int_equal(b->outcome, PENDING);
     assert_int_equal(b->link.bad_frames, 1);
-    assert_int_equal(hear(b, ONE), OUTCOME_DONE);
+    assert_int_equal(hear(b, TWO), OUTCOME_DONE);
 }
 
 static void a_dead_unit_costs_no_guard_time_and_is_still_not_believed(void **state)
@@ -267,7 +268,7 @@ static void a_dead_unit_costs_no_guard_time_and_is_still_not_believed(void **sta
     ask(b, 2, 10, 1);
     time_out(b);
     assert_int_equal(ask(b, 1, 10, 1), 0);
-    assert_int_equal(hear(b, ONE), OUTCOME_DONE);
+    assert_int_equal(hear(b, TWO), OUTCOME_DONE);
 }
 
 static void every_overdue_request_is_remembered(void **state)
@@ -366,6 +367,57 @@ static void an_undeclared_echo_is_expected_for_as_long_as_it_comes(void **state)
     make_contact(b);
 }
 
+static void a_copy_gives_way_to_the_true_reply(void **state)
+{
+    struct bench *b = *state;
+    make_contact(b);
+    ask(b, 1, 11, 1);
+    assert_int_equal(hear(b, ONE), PENDING);
+    pass(b, 20 * MILLISECOND);
+    assert_int_equal(hear(b, TWO), OUTCOME_DONE);
+    assert_memory_equal(b->finished.data, "\0\2", 2);
+    assert_int_equal(b->link.bad_frames, 1);
+
+    /* This unit is now known to repeat itself, so the true reply gets all of its time. */
+    ask(b, 1, 0x60, 1);
+    hear(b, TWO);
+    pass(b, TIMEOUT - MILLISECOND);
+    assert_int_equal(hear(b, ONE), OUTCOME_DONE);
+    assert_memory_equal(b->finished.data, "\0\1", 2);
+}
+
+static void a_block_that_equals_another_is_believed_after_one_wait(void **state)
+{
+    struct bench *b = *state;
+    ask(b, 1, 0x60, 1);
+    pass(b, 10 * MILLISECOND);
+    hear(b, ONE);
+    ask(b, 1, 11, 1);
+    nanos asked = b->now;
+    pass(b, 10 * MILLISECOND);
+    assert_int_equal(hear(b, ONE), PENDING);
+    wake(b);
+    assert_int_equal(b->outcome, OUTCOME_DONE);
+    assert_memory_equal(b->finished.data, "\0\1", 2);
+    assert_int_equal(b->now - asked, 50 * MILLISECOND);
+    make_contact(b);
+    ask(b, 1, 11, 1);
+    assert_int_equal(hear(b, ONE), OUTCOME_DONE);
+    assert_int_equal(b->link.bad_frames, 0);
+}
+
+static void a_unit_that_repeats_itself_gets_its_stop_twice(void **state)
+{
+    struct bench *b = *state;
+    tell(b, 0x10, MOVE, URGENCY_NONE);
+    hear(b, ACKNOWLEDGED " " ACKNOWLEDGED);
+    tell(b, 0x10, STOP, URGENCY_ESTOP);
+    assert_int_equal(hear(b, ACKNOWLEDGED), PENDING);
+    time_out(b);
+    assert_int_equal(tell(b, 0x10, STOP, URGENCY_ESTOP), 0);
+    assert_int_equal(hear(b, ACKNOWLEDGED), OUTCOME_DONE);
+}
+
 #define ON_A_LINE(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -384,6 +436,9 @@ int main(void)
         ON_A_LINE(the_late_acknowledgement_of_a_move_does_not_confirm_a_stop),
         ON_A_LINE(a_reply_that_outlives_its_link_confirms_nothing),
         ON_A_LINE(babble_holds_a_stop_no_longer_than_is_stated),
+        ON_A_LINE(a_copy_gives_way_to_the_true_reply),
+        ON_A_LINE(a_block_that_equals_another_is_believed_after_one_wait),
+        ON_A_LINE(a_unit_that_repeats_itself_gets_its_stop_twice),
         ON_A_LINE(only_what_follows_the_echo_is_a_reply),
         ON_A_LINE(an_undeclared_echo_is_expected_for_as_long_as_it_comes),
     };

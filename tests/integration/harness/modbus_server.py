@@ -29,6 +29,7 @@ class ModbusServer(Device):
         self.port = port
         self.ignores = lambda request: False  # Such a request is only recorded.
         self.after_request = lambda request: None
+        self.tamper = lambda reply: [(0, reply)]  # What to send instead, each after its seconds.
         self._blocks = {unit: {table: _block(tables.get(table, {})) for table in TABLES}
                         for unit in units}
         self._requests = []
@@ -92,6 +93,13 @@ class ModbusServer(Device):
                 super().connection_made(transport)
                 self.number = next(owner._connections)
                 owner._transports.append(transport)
+
+            def _send_(self, data):
+                for delay, piece in owner.tamper(data):
+                    if delay:
+                        owner._loop.call_later(delay, super()._send_, piece)
+                    else:
+                        super()._send_(piece)
 
             def execute(self, pdu, *address):
                 request = _request(pdu, self.number)

@@ -1,0 +1,338 @@
+/* The Modbus TCP driver in simulated time, with the test as the device on a loopback socket. */
+#include <arpa/inet.h>
+#include <errno.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "adapters/modbus/tcp.h"
+#include "tests/unit/unit.h"
+
+#define TIMEOUT SECOND
+#define WAIT_MS 10000
+#define RECORDS_MAX 16
+
+struct frame_bytes {
+    uint8_t data[32];
+    size_t length;
+};
+
+static const struct driver *const driver = &modbus_tcp_driver;
+static struct profile profile;
+static const struct device devices[] = {{.name = "one", .profile = &profile, .unit = 1},
+                                        {.name = "two", .profile = &profile, .unit = 2}};
+
+static struct bench {
+    struct link_settings settings;
+    struct link *link;
+    int listener, device;
+    nanos now;
+    int failure;
+    struct {
+        enum outcome outcome;
+        struct transfer transfer;
+    } finished[RECORDS_MAX];
+    size_t count;
+} bench;
+
+static void note(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    (void)owner;
+    bench.finished[bench.count % RECORDS_MAX].outcome = outcome;
+    bench.finished[bench.count++ % RECORDS_MAX].transfer = *transfer;
+}
+
+static short wait_for_link(void)
+{
+    struct pollfd watched = {bench.link->fd, bench.link->events, 0};
+    assert_int_equal(poll(&watched, 1, WAIT_MS), 1);
+    return watched.revents;
+}
+
+static void connect_link(void)
+{
+    int result = driver->open(bench.link, 0, bench.now);
+    while (result == -EINPROGRESS)
+        result = driver->open(bench.link, wait_for_link(), bench.now);
+    assert_int_equal(result, 0);
+    bench.device = accept(bench.listener, NULL, NULL);
+    setsockopt(bench.device, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    bench.failure = 0;
+}
+
+static void reconnect(void)
+{
+    driver->close(bench.link);
+    close(bench.device);
+    connect_link();
+}
+
+static int set_up(void **state)
+{
+    (void)state;
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof address;
+    bench = (struct bench){.listener = socket(AF_INET, SOCK_STREAM, 0), .now = SECOND};
+    assert_int_equal(bind(bench.listener, (struct sockaddr *)&address, size), 0);
+    assert_int_equal(listen(bench.listener, 1), 0);
+    getsockname(bench.listener, (struct sockaddr *)&address, &size);
+    bench.settings = (struct link_settings){.name = "eth",
+                                            .devices = devices,
+                                            .device_count = COUNT_OF(devices),
+                                            .timeout = TIMEOUT,
+                                            .stop_overtakes = true,
+                                            .host = "127.0.0.1",
+                                            .port = ntohs(address.sin_port)};
+    bench.link = driver->create(&bench.settings);
+    bench.link->finish = note;
+    connect_link();
+    return 0;
+}
+
+static int tear_down(void **state)
+{
+    (void)state;
+    driver->close(bench.link);
+    driver->destroy(bench.link);
+    close(bench.device);
+    close(bench.listener);
+    return 0;
+}
+
+/* Returns the request as the device gets it. */
+static struct frame_bytes submit(struct transfer transfer)
+{
+    transfer.sent_at = bench.now;
+    assert_true(driver->accepts(bench.link, transfer.urgency, bench.now));
+    assert_int_equal(driver->send(bench.link, &transfer), 0);
+    struct frame_bytes request;
+    request.length = (size_t)read(bench.device, request.data, sizeof request.data);
+    assert_in_range(request.length, 12, sizeof request.data);
+    return request;
+}
+
+/* These two return the reply that the device is to give. */
+static struct frame_bytes ask(int unit, uint32_t address, uint8_t value)
+{
+    struct frame_bytes reply =
+        submit((struct transfer){&devices[unit - 1], .span = {TABLE_HOLDING, address, 1}});
+    memcpy(reply.data + 8, (uint8_t[]){2, 0, value}, 3);
+    reply.data[5] = 5;
+    reply.length = 11;
+    return reply;
+}
+
+static struct frame_bytes tell(uint8_t speed, enum urgency urgency)
+{
+    struct frame_bytes reply =
+        submit((struct transfer){devices, .writing = true, .span = {TABLE_HOLDING, 100, 2},
+                                 .data = {0, speed}, .urgency = urgency});
+    reply.data[5] = 6;
+    reply.length = 12;
+    return reply;
+}
+
+static struct frame_bytes with_id(struct frame_bytes reply, uint8_t high, uint8_t low)
+{
+    reply.data[0] = high;
+    reply.data[1] = low;
+    return reply;
+}
+
+static struct frame_bytes unnumbered(struct frame_bytes reply)
+{
+    return with_id(reply, 0, 0);
+}
+
+static struct frame_bytes glued(struct frame_bytes first, struct frame_bytes second)
+{
+    memcpy(first.data + first.length, second.data, second.length);
+    first.length += second.length;
+    return first;
+}
+
+static void deliver(struct frame_bytes bytes)
+{
+    assert_int_equal(write(bench.device, bytes.data, bytes.length), bytes.length);
+    bench.failure = driver->service(bench.link, wait_for_link(), bench.now);
+}
+
+static void wake(void)
+{
+    assert_true(bench.link->deadline != NEVER);
+    bench.now = bench.link->deadline;
+    bench.failure = driver->service(bench.link, 0, bench.now);
+}
+
+/* The link is still open, and this is the newest of `count` outcomes. */
+static void expect(size_t count, enum outcome outcome, uint8_t value)
+{
+    assert_int_equal(bench.failure, 0);
+    assert_int_equal(bench.count, count);
+    assert_int_equal(bench.finished[(count - 1) % RECORDS_MAX].outcome, outcome);
+    assert_int_equal(bench.finished[(count - 1) % RECORDS_MAX].transfer.data[1], value);
+}
+
+TEST(a_copy_is_dropped_and_counted_whenever_it_comes)
+{
+    struct frame_bytes first = ask(1, 0, 11);
+    deliver(glued(first, first));
+    deliver(first);
+    struct frame_bytes second = ask(1, 10, 22);
+    deliver(first);
+    expect(1, OUTCOME_DONE, 11);
+    deliver(glued(first, second));
+    expect(2, OUTCOME_DONE, 22);
+
+    /* In two parts, around the request to another unit. */
+    struct frame_bytes head = second;
+    struct frame_bytes tail = {.length = second.length - 8};
+    head.length = 8;
+    memcpy(tail.data, second.data + 8, tail.length);
+    deliver(head);
+    deliver(glued(tail, ask(2, 0, 33)));
+    expect(3, OUTCOME_DONE, 33);
+
+    reconnect();
+    deliver(glued(first, ask(1, 10, 44)));
+    expect(4, OUTCOME_DONE, 44);
+    assert_int_equal(bench.link->bad_frames, 6);
+}
+
+TEST(no_acknowledgement_but_its_own_confirms_a_stop)
+{
+    struct frame_bytes move = tell(50, URGENCY_NONE);
+    deliver(move);
+    struct frame_bytes read = ask(1, 0, 11);
+    struct frame_bytes stop = tell(0, URGENCY_ESTOP);
+    deliver(move);
+    expect(1, OUTCOME_DONE, 50);
+    deliver(stop);
+    expect(2, OUTCOME_DONE, 0);
+    deliver(glued(stop, read));
+    expect(3, OUTCOME_DONE, 11);
+
+    /* A move that is lost does not take the acknowledgement of the stop behind it. */
+    tell(60, URGENCY_NONE);
+    deliver(tell(0, URGENCY_STOP));
+    expect(4, OUTCOME_DONE, 0);
+}
+
+TEST(copies_do_not_put_off_the_time_out)
+{
+    struct frame_bytes first = ask(1, 0, 11);
+    deliver(first);
+    ask(1, 10, 22);
+    bench.now += TIMEOUT;
+    deliver(first);
+    assert_int_equal(bench.failure, -ETIMEDOUT);
+}
+
+TEST(ids_go_round_without_zero)
+{
+    struct frame_bytes previous = ask(1, 0, 0);
+    deliver(previous);
+    for (size_t count = 2; count < 0x10010; count++) {
+        struct frame_bytes reply = ask(1, 0, (uint8_t)count);
+        assert_true(reply.data[0] || reply.data[1]);
+        deliver(glued(previous, reply));
+        expect(count, OUTCOME_DONE, (uint8_t)count);
+        previous = reply;
+    }
+}
+
+TEST(an_id_that_was_never_sent_ends_the_connection)
+{
+    for (uint8_t high = 0; high < 4; high++) {
+        deliver(ask(1, 0, 11));
+        deliver(with_id(ask(1, 0, 22), (uint8_t)(0x40 * high), 0));
+        assert_int_equal(bench.failure, -EPROTO);
+        reconnect();
+    }
+    assert_int_not_equal(ask(1, 0, 11).data[0], 0);
+}
+
+TEST(a_device_that_swaps_the_bytes_of_an_id_gets_zero)
+{
+    for (int attempt = 0; attempt < 3; attempt++) {
+        reconnect();
+        struct frame_bytes reply = ask(1, 0, 11);
+        deliver(with_id(reply, reply.data[1], reply.data[0]));
+    }
+    expect(3, OUTCOME_DONE, 11);
+}
+
+TEST(without_ids_a_copy_gives_way_to_the_true_reply)
+{
+    struct frame_bytes first = unnumbered(ask(1, 0, 11));
+    deliver(first);
+    struct frame_bytes second = unnumbered(ask(1, 10, 22));
+    deliver(first);
+    expect(1, OUTCOME_DONE, 11);
+    deliver(glued(second, second));
+    expect(2, OUTCOME_DONE, 22);
+    deliver(glued(first, unnumbered(ask(2, 0, 33))));
+    expect(3, OUTCOME_DONE, 33);
+    assert_int_equal(bench.link->bad_frames, 3);
+
+    /* One that is no copy still ends the connection. */
+    first.data[10] = 99;
+    deliver(first);
+    assert_int_equal(bench.failure, -EPROTO);
+}
+
+TEST(without_ids_equal_blocks_cost_one_short_wait)
+{
+    deliver(unnumbered(ask(1, 0, 7)));
+    nanos asked = bench.now;
+    deliver(unnumbered(ask(1, 10, 7)));
+    wake();
+    expect(2, OUTCOME_DONE, 7);
+    assert_int_equal(bench.now - asked, 30 * MILLISECOND);
+    for (size_t count = 3; count < 9; count++) {
+        deliver(unnumbered(ask(1, count % 2 ? 0 : 10, 7)));
+        expect(count, OUTCOME_DONE, 7);
+    }
+    assert_int_equal(bench.link->bad_frames, 0);
+}
+
+TEST(without_ids_a_device_that_repeats_itself_gets_its_stop_twice)
+{
+    struct frame_bytes acknowledgement = unnumbered(tell(50, URGENCY_NONE));
+    deliver(acknowledgement);
+    deliver(unnumbered(tell(0, URGENCY_STOP)));
+    expect(2, OUTCOME_DONE, 0);
+
+    tell(50, URGENCY_NONE);
+    deliver(glued(acknowledgement, acknowledgement));
+    tell(0, URGENCY_STOP);
+    deliver(acknowledgement);
+    wake();
+    expect(4, OUTCOME_TIMEOUT, 0);
+    deliver(unnumbered(tell(0, URGENCY_STOP)));
+    expect(5, OUTCOME_DONE, 0);
+
+    /* Of two acknowledgements, one is the stop's. */
+    deliver(unnumbered(tell(50, URGENCY_NONE)));
+    deliver(glued(acknowledgement, unnumbered(tell(0, URGENCY_STOP))));
+    expect(7, OUTCOME_DONE, 0);
+}
+
+int main(void)
+{
+#define CONNECTED(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+    const struct CMUnitTest tests[] = {
+        CONNECTED(a_copy_is_dropped_and_counted_whenever_it_comes),
+        CONNECTED(no_acknowledgement_but_its_own_confirms_a_stop),
+        CONNECTED(copies_do_not_put_off_the_time_out),
+        CONNECTED(ids_go_round_without_zero),
+        CONNECTED(an_id_that_was_never_sent_ends_the_connection),
+        CONNECTED(a_device_that_swaps_the_bytes_of_an_id_gets_zero),
+        CONNECTED(without_ids_a_copy_gives_way_to_the_true_reply),
+        CONNECTED(without_ids_equal_blocks_cost_one_short_wait),
+        CONNECTED(without_ids_a_device_that_repeats_itself_gets_its_stop_twice),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
