@@ -9,6 +9,8 @@
 #include "platform/text.h"
 
 #define INSPECT_INTERVAL SECOND
+/* What USB and a busy computer may add to the gap between two frames. */
+#define JITTER (40 * MILLISECOND)
 
 void can_link_configure(struct link_settings *settings, struct node *bus)
 {
@@ -21,14 +23,20 @@ nanos can_link_stop_delay(const struct link_settings *settings)
     return 0;
 }
 
-/* By then the supervisor has given up on a device anyway. */
-static nanos find_silence_limit(const struct routes *routes)
+/* Only the frames that the supervisor depends on are sure to come. */
+static void find_limits(struct can_link *can)
 {
-    nanos limit = NEVER;
-    for (const struct route *route = routes->items; route < routes->items + routes->count; route++)
-        if (!route->frame->sent && route->device->blocks[route->block].safety)
-            limit = earlier(limit, route->device->blocks[route->block].stale_after);
-    return limit;
+    const struct routes *routes = &can->routes;
+    for (size_t i = 0; i < routes->count; i++) {
+        const struct route *route = &routes->items[i];
+        if (route->frame->sent || !route->device->blocks[route->block].safety)
+            continue;
+        const struct block *block = &route->device->blocks[route->block];
+        /* By then the supervisor has given up on the device anyway. */
+        can->silence_limit = earlier(can->silence_limit, block->stale_after);
+        if (block->period < POLL_ONCE)
+            can->quiet_limit = earlier(can->quiet_limit, block->period * 3 / 2 + JITTER);
+    }
 }
 
 void can_link_init(struct can_link *can, const struct link_settings *settings,
@@ -38,7 +46,9 @@ void can_link_init(struct can_link *can, const struct link_settings *settings,
         .link = {.fd = -1, .deadline = NEVER}, .settings = settings, .transport = transport};
     routes_init(&can->routes, settings);
     health_init(&can->health, settings->name, &can->link.can);
-    can->silence_limit = transport->hides_queue ? find_silence_limit(&can->routes) : NEVER;
+    can->silence_limit = can->quiet_limit = NEVER;
+    if (transport->hides_queue)
+        find_limits(can);
 }
 
 void can_link_destroy(struct link *link)

@@ -32,6 +32,7 @@ struct can_transport {
 struct parcel {
     struct transfer transfer;
     bool met_full_queue;
+    bool withheld; /* it has had to wait for a frame to be heard */
 };
 
 /* The first member of each transport's own state. */
@@ -56,11 +57,14 @@ struct can_link {
     bool stalled;           /* the link was closed over a frame, and none has left since */
     bool has_sent;          /* since it was opened */
     nanos unanswered_since; /* a frame that may cause motion left, and nothing was heard since */
-    nanos silence_limit;
+    nanos silence_limit;    /* NEVER unless the queue is hidden and a device must be heard */
+    nanos quiet_limit;      /* after this long without a frame, the next is overdue */
+    size_t handed_unheard;  /* frames since the last one was heard */
 
     /* Receiving. */
     nanos heard_at;
-    nanos read_at; /* NEVER unless the bus is so busy that it is read by the clock */
+    nanos data_heard_at; /* the same, without error and remote frames */
+    nanos read_at;       /* NEVER unless the bus is so busy that it is read by the clock */
     nanos inspect_at;
 };
 

@@ -54,6 +54,8 @@ void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, 
     if (frame->can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG))
         return;
     can->unanswered_since = NEVER;
+    can->data_heard_at = now;
+    can->handed_unheard = 0;
     can->link.can.frames_received++;
     size_t count;
     const struct route *routes = routes_find(&can->routes, frame->can_id, &count);

@@ -2,6 +2,9 @@
  * A frame that is queued cannot be taken back, and leaves whenever the bus lets it. So a write
  * finishes only when its frame has left, and nothing but a stop is queued behind one that has not.
  * A frame that does not leave in time closes the link, which stops the drive and purges the queue.
+ *
+ * A serial adapter hides its queue, may keep it through a purge, and drops the newest frame when it
+ * is full. The only sign that frames leave is that others are heard, so a silent bus gets few.
  */
 #include <errno.h>
 #include <string.h>
@@ -10,6 +13,10 @@
 
 /* Neither a full queue nor one that has drained can be waited for with poll(). */
 #define RETRY_INTERVAL (2 * MILLISECOND)
+/* A CANable holds 30 frames. The rest of that is kept for stops. */
+#define UNHEARD_MAX 20
+/* From the end of the silence limit until the stops that it causes have been handed over. */
+#define STOP_MARGIN (100 * MILLISECOND)
 
 static struct route route_of(const struct transfer *transfer)
 {
@@ -37,10 +44,24 @@ static void note_full_queue(struct can_link *can, struct parcel *parcel, nanos n
 
 static bool is_overtaken(const struct can_link *can, size_t place)
 {
+    const struct parcel *parcel = &can->parcels[place];
+    /* No device's stop waits for a frame to be heard. */
     for (size_t i = place + 1; i < can->count; i++)
-        if (can->parcels[i].transfer.device == can->parcels[place].transfer.device)
+        if (parcel->withheld || can->parcels[i].transfer.device == parcel->transfer.device)
             return true;
     return false;
+}
+
+static bool must_withhold(const struct can_link *can, const struct transfer *transfer, nanos now)
+{
+    if (transfer->urgency != URGENCY_NONE || can->silence_limit == NEVER)
+        return false;
+    nanos silence = now - can->data_heard_at;
+    bool is_crowded = can->handed_unheard >= UNHEARD_MAX;
+    if (!transfer->repeatable)
+        return is_crowded || silence >= can->quiet_limit;
+    /* The repeats of a stop go on afterwards: the device may hear us though we do not hear it. */
+    return is_crowded && silence < can->silence_limit + STOP_MARGIN;
 }
 
 /* Stops short at a frame that a stop has overtaken, since only service() may finish that. */
@@ -48,6 +69,10 @@ static int hand_over(struct can_link *can, nanos now)
 {
     while (can->handed < can->count && now >= can->retry_at && !is_overtaken(can, can->handed)) {
         struct parcel *parcel = &can->parcels[can->handed];
+        if (must_withhold(can, &parcel->transfer, now)) {
+            parcel->withheld = true;
+            return 0;
+        }
         struct route route = route_of(&parcel->transfer);
         struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
         memcpy(frame.data, parcel->transfer.data, frame.len);
@@ -57,6 +82,7 @@ static int hand_over(struct can_link *can, nanos now)
         if (result < 0)
             return result == -ENOBUFS ? 0 : result;
         can->handed++;
+        can->handed_unheard++;
         if (!can->last_refused)
             can->refused_since = NEVER;
         can->last_refused = false;
@@ -98,7 +124,7 @@ void can_link_settle(struct can_link *can, nanos now)
 static void drop_overtaken(struct can_link *can)
 {
     while (can->handed < can->count && is_overtaken(can, can->handed))
-        finish(can, can->handed, OUTCOME_REFUSED, "a stop overtook it in a full queue");
+        finish(can, can->handed, OUTCOME_REFUSED, "a stop overtook it before it could leave");
 }
 
 bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now)
@@ -118,7 +144,15 @@ int can_link_send(struct link *link, const struct transfer *transfer)
 
 static nanos stalls_at(const struct can_link *can)
 {
-    return can->count ? can->parcels[0].transfer.sent_at + can->settings->timeout : NEVER;
+    if (can->count == 0)
+        return NEVER;
+    const struct parcel *oldest = &can->parcels[0];
+    nanos patience = can->settings->timeout;
+    if (oldest->withheld && oldest->transfer.repeatable)
+        patience += can->silence_limit + STOP_MARGIN;
+    else if (oldest->withheld)
+        patience = later(patience, can->silence_limit);
+    return oldest->transfer.sent_at + patience;
 }
 
 static nanos silent_at(const struct can_link *can)
@@ -131,7 +165,8 @@ static nanos silent_at(const struct can_link *can)
 static int judge_sending(struct can_link *can, nanos now)
 {
     int timeout = (int)(can->settings->timeout / MILLISECOND);
-    if (now >= silent_at(can))
+    bool withheld_too_long = now >= stalls_at(can) && can->parcels[0].withheld;
+    if (now >= silent_at(can) || withheld_too_long)
         return link_fail(&can->link, -ETIMEDOUT, "the bus is silent; frames may not be leaving");
     if (now < stalls_at(can) && !can->refusing)
         return 0;

@@ -19,11 +19,21 @@
 #define SET_UP_LINES 4
 #define SET_UP_TIME (50 * MILLISECOND)
 #define READ_SIZE 2048
+/*
+ * A line that was cut short must be ended, but a CANable checks neither its length nor its digits,
+ * and takes an empty one for the last again. So filler goes first. It is no command and no digit,
+ * and enough of it makes a CANable's line buffer start over. Early firmware overruns that buffer
+ * instead, so more than it holds is sent only when we know that a line was cut.
+ */
+#define FILLER '?'
+#define FILLER_USUAL 30      /* the buffer of the first model */
+#define FILLER_AFTER_CUT 155 /* of the second */
 
 struct slcan_link {
     struct can_link can;
     struct slcan_reader reader;
     bool answers_frames;
+    bool line_cut; /* the adapter may have only a part of our last line */
     size_t unanswered;
     size_t set_up_answers;
     unsigned set_up_refusals; /* a bit for each answer, the newest lowest */
@@ -59,7 +69,7 @@ static void check(const struct link_settings *settings, struct node *bus)
 static int lose_port(struct slcan_link *slcan, int error)
 {
     /* What is plugged in next may be another make. */
-    slcan->answers_frames = false;
+    slcan->answers_frames = slcan->line_cut = false;
     return link_fail(&slcan->can.link, error, "the adapter is gone: %s", strerror(-error));
 }
 
@@ -70,6 +80,7 @@ static int write_text(struct slcan_link *slcan, const char *text, size_t length)
         return lose_port(slcan, -errno);
     if (written == (ssize_t)length)
         return 0;
+    slcan->line_cut |= written > 0;
     return link_fail(&slcan->can.link, written > 0 ? -EIO : -ENOBUFS,
                      "the adapter takes no more bytes");
 }
@@ -116,19 +127,22 @@ static int read_lines(struct slcan_link *slcan, bool setting_up, short revents, 
     return count == READ_SIZE;
 }
 
-/* The empty line ends whatever was cut short, and closing the channel empties its queue. */
+/* Closing the channel empties the queue of some adapters, but not that of a CANable. */
 static int begin_set_up(struct slcan_link *slcan, nanos now)
 {
     const struct link_settings *settings = slcan->can.settings;
     int result = serial_open(&slcan->can.link, &settings->tty);
     if (result < 0) {
-        slcan->answers_frames = false;
+        slcan->answers_frames = slcan->line_cut = false;
         return result;
     }
     slcan->reader = (struct slcan_reader){0};
     slcan->unanswered = slcan->set_up_answers = slcan->set_up_refusals = 0;
-    char lines[16];
-    text_format(lines, sizeof lines, "\rC\rS%d\rO\r", bitrate_code(settings->bitrate));
+    char lines[FILLER_AFTER_CUT + 16];
+    size_t filler = slcan->line_cut ? FILLER_AFTER_CUT : FILLER_USUAL;
+    memset(lines, FILLER, filler);
+    text_format(lines + filler, sizeof lines - filler, "\rC\rS%d\rO\r",
+                bitrate_code(settings->bitrate));
     slcan->can.link.deadline = now + SET_UP_TIME + tty_wire_time(&settings->tty, strlen(lines));
     result = write_text(slcan, lines, strlen(lines));
     return result < 0 ? result : -EINPROGRESS;
@@ -143,10 +157,12 @@ static int open_port(struct can_link *can, bool purge, short revents, nanos now)
     int result = read_lines(slcan, true, revents, now);
     if (result < 0)
         return result;
-    if (slcan->set_up_answers < SET_UP_LINES && now < can->link.deadline)
+    /* Only S and O must succeed. The filler may get any number of answers, and C may fail. */
+    bool refused = slcan->set_up_refusals & 3;
+    if ((slcan->set_up_answers < SET_UP_LINES || refused) && now < can->link.deadline)
         return -EINPROGRESS;
-    /* Only S and O must succeed: the empty line may go unanswered, and C fails if it is closed. */
-    if (slcan->set_up_answers >= SET_UP_LINES - 1 && (slcan->set_up_refusals & 3))
+    slcan->line_cut = false;
+    if (slcan->set_up_answers >= SET_UP_LINES - 1 && refused)
         return link_fail(&can->link, -EPROTO, "the adapter refuses to open at %d bit/s",
                          can->settings->bitrate);
     return 0;
@@ -155,6 +171,7 @@ static int open_port(struct can_link *can, bool purge, short revents, nanos now)
 /* The channel stays open: closing it could abort a last stop that the adapter still holds. */
 static void close_port(struct can_link *can)
 {
+    ((struct slcan_link *)can)->line_cut |= tty_backlog(can->link.fd) > 0;
     tty_close(can->link.fd);
 }
 

@@ -122,10 +122,12 @@ enum slcan_meaning slcan_read(struct slcan_reader *reader, const char **next, co
 {
     while (*next < end) {
         char byte = *(*next)++;
+        bool ends_line = byte == '\r' || (byte == '\n' && reader->lf_ends_line);
+        reader->lf_ends_line = byte != '\r';
         /* BEL is a whole answer, with no CR. */
         if (byte == '\a')
             return SLCAN_REFUSED;
-        if (byte == '\r') {
+        if (ends_line) {
             size_t length = reader->length;
             reader->length = 0;
             return parse(reader->line, length, frame);

@@ -22,9 +22,10 @@ enum slcan_meaning {
 struct slcan_reader {
     char line[SLCAN_LINE_MAX];
     size_t length;
+    bool lf_ends_line; /* it does not right after a CR */
 };
 
-/* Takes bytes from `*next` up to `end`, or up to the end of the first line. */
+/* Takes bytes from `*next` up to `end`, or up to the first end of a line: CR, LF or CR LF. */
 enum slcan_meaning slcan_read(struct slcan_reader *reader, const char **next, const char *end,
                               struct canfd_frame *frame);
 

@@ -57,7 +57,7 @@ def test_signals_of_every_kind(rig):
         "sensor", flag=True, gear=5, torque=-50, coolant=90, distance=2 ** 35, angle=-125,
         little=1.5, big=-123.4375, precise=-0.25, first=0x1234, second=None)["points"]
     assert points["pressure"] == pytest.approx(124.45)
-    assert peer.commands == ["", "C", "S6", "O"]
+    assert peer.commands == ["?" * 30, "C", "S6", "O"]
     peer.stream("7FF#03FEFF", "1FFFFFFF#0000C07FC2F6E000")
     client.wait_points("sensor", page=3, first=0x1234, second=-2, little=None, big=-123.4375)
 

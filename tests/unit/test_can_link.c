@@ -219,6 +219,7 @@ TEST(a_stop_replaces_a_setpoint_that_found_no_room)
 TEST(a_setpoint_that_an_adapter_refuses_is_not_resent_after_a_stop)
 {
     start(true);
+    arrive(WHEELS, 0);
     bench.stuck = true;
     submit(SETPOINT, URGENCY_NONE);
     submit(STOP, URGENCY_ESTOP);
@@ -276,6 +277,7 @@ TEST(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus)
     start(true);
     submit(STOP, URGENCY_STOP);
     pass(10 * STALE_MS);
+    arrive(WHEELS, 0);
     submit(SETPOINT, URGENCY_NONE);
     pass(STALE_MS - 1);
     arrive(WHEELS, 0);
@@ -284,6 +286,75 @@ TEST(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus)
     assert_int_equal(bench.failure, 0);
     pass(2);
     assert_int_equal(bench.failure, -ETIMEDOUT);
+}
+
+/* Offers a frame every 20 ms, as a drive does. Returns how many reached the adapter. */
+static size_t stream(uint8_t speed, int milliseconds)
+{
+    size_t before = bench.handed_count;
+    for (int passed = 0; passed < milliseconds; passed += 20) {
+        if (accepts(URGENCY_NONE))
+            submit(speed, URGENCY_NONE);
+        pass(20);
+    }
+    assert_int_equal(bench.failure, 0);
+    return bench.handed_count - before;
+}
+
+TEST(setpoints_wait_while_nothing_is_heard_but_a_stop_does_not)
+{
+    start(true);
+    arrive(WHEELS, 0);
+    assert_int_equal(stream(SETPOINT, 400), 4);
+    arrive(WHEELS, 0);
+    assert_int_equal(stream(SETPOINT, 400), 3);
+    arrive(CAN_ERR_FLAG | CAN_ERR_ACK, 0);
+
+    struct device other = bench.device;
+    struct transfer stop = {&other,
+                            .writing = true,
+                            .repeatable = true,
+                            .urgency = URGENCY_STOP,
+                            .span = profile_point(other.profile, "linear_x")->extent,
+                            .sent_at = bench.now};
+    assert_int_equal(can_link_send(&bench.can->link, &stop), 0);
+    pass(0);
+    assert_int_equal(bench.handed_count, 9);
+    assert_int_equal(bench.handed[8], STOP);
+    assert_int_equal(bench.outcomes[8], OUTCOME_REFUSED);
+}
+
+TEST(a_setpoint_that_waits_for_a_silent_bus_is_given_up)
+{
+    start(true);
+    submit(SETPOINT, URGENCY_NONE);
+    bench.now += STALE_MS * MILLISECOND;
+    arrive(WHEELS, 0);
+    assert_int_equal(bench.failure, -ETIMEDOUT);
+    assert_int_equal(bench.handed_count, 0);
+}
+
+TEST(setpoints_leave_room_for_a_stop_however_slowly_a_device_reports)
+{
+    start(true);
+    arrive(WHEELS, 0);
+    while (accepts(URGENCY_NONE) && bench.handed_count < RECORDS_MAX) {
+        submit(SETPOINT, URGENCY_NONE);
+        pass(1);
+    }
+    assert_int_equal(bench.handed_count, 20);
+    submit(STOP, URGENCY_STOP);
+    pass(0);
+    assert_int_equal(bench.handed_count, 21);
+    assert_int_equal(bench.handed[20], STOP);
+}
+
+TEST(the_zeros_of_a_parked_drive_leave_room_until_the_stops_are_out)
+{
+    start(true);
+    arrive(WHEELS, 0);
+    assert_int_equal(stream(STOP, STALE_MS + 80), 20);
+    assert_int_equal(stream(STOP, 200), 9);
 }
 
 /* Returns how many milliseconds the link bore them. */
@@ -355,6 +426,10 @@ int main(void)
         cmocka_unit_test(a_held_setpoint_does_not_leave_after_the_gateway_was_frozen),
         cmocka_unit_test(a_stuck_setpoint_is_purged_but_a_stuck_stop_is_not),
         cmocka_unit_test(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus),
+        cmocka_unit_test(setpoints_wait_while_nothing_is_heard_but_a_stop_does_not),
+        cmocka_unit_test(a_setpoint_that_waits_for_a_silent_bus_is_given_up),
+        cmocka_unit_test(setpoints_leave_room_for_a_stop_however_slowly_a_device_reports),
+        cmocka_unit_test(the_zeros_of_a_parked_drive_leave_room_until_the_stops_are_out),
         cmocka_unit_test(error_frames_close_the_link_only_if_they_last),
         cmocka_unit_test(bus_off_closes_the_link_even_if_the_controller_has_restarted_itself),
         cmocka_unit_test(a_busy_bus_is_read_by_the_clock_until_it_falls_quiet),

@@ -38,6 +38,20 @@ TEST(frames_answers_and_states_are_told_apart)
     assert_int_equal(read_line("t1232DE"), SLCAN_INCOMPLETE);
 }
 
+TEST(a_line_ends_with_cr_or_lf_or_both)
+{
+    static const char *const texts[] = {"t1230\r\rz\r\a\r", "t1230\n\nz\n\a\n",
+                                        "t1230\r\n\r\nz\r\n\a\r\n"};
+    static const enum slcan_meaning meanings[] = {SLCAN_FRAME,   SLCAN_OK, SLCAN_SENT,
+                                                  SLCAN_REFUSED, SLCAN_OK, SLCAN_INCOMPLETE};
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        struct slcan_reader reader = {0};
+        const char *next = texts[i];
+        for (size_t j = 0; j < COUNT_OF(meanings); j++)
+            assert_int_equal(slcan_read(&reader, &next, strchr(next, '\0'), &frame), meanings[j]);
+    }
+}
+
 TEST(damaged_lines_are_no_frames)
 {
     static const char *const lines[] = {
@@ -82,6 +96,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(frames_answers_and_states_are_told_apart),
+        cmocka_unit_test(a_line_ends_with_cr_or_lf_or_both),
         cmocka_unit_test(damaged_lines_are_no_frames),
         cmocka_unit_test(any_frame_survives_noise_before_it_and_a_split_anywhere),
     };

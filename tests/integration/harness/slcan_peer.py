@@ -58,6 +58,7 @@ class SlcanPeer(Listener):
     def __init__(self, directory, answers):
         self.path = directory / "adapter"
         self.answers = answers
+        self.line_end = b"\r"
         self.commands = []
         self.refusals = 0  # How many of the next frames the adapter has no room for.
         self.refuses_bitrate = False
@@ -111,7 +112,7 @@ class SlcanPeer(Listener):
         """Bytes from the adapter itself."""
         with self._lock:
             if self._port:
-                self._port.write(text)
+                self._port.write(text.replace(b"\r", self.line_end))
 
     def plug(self):
         with self._lock:

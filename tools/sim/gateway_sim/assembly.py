@@ -79,6 +79,7 @@ def _can(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
     from .can_battery import CanBattery
     from .can_bus import CanBus
     from .can_node import CanNode
+    from .canable import FIRMWARES, Canable
     from .pty_port import PtyPort
     from .slcan import BITRATES, SlcanAdapter
     from .socketcan import CanSocket
@@ -91,8 +92,12 @@ def _can(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
     if plan.type == "socketcan":
         return CanBus(stations, CanSocket(*_take(plan.values, interface=None, bitrate=500_000)))
     check = Check("one of " + ", ".join(map(str, BITRATES)), BITRATES.__contains__)
-    bitrate, = _take(plan.values, {"bitrate": check}, bitrate=500_000)
-    return CanBus(stations, SlcanAdapter(PtyPort(_take_path(plan, folder), None), bitrate))
+    checks = {"bitrate": check, "adapter": one_of(("lawicel", *FIRMWARES))}
+    bitrate, adapter = _take(plan.values, checks, bitrate=500_000, adapter="lawicel")
+    port = PtyPort(_take_path(plan, folder), None)
+    if adapter in FIRMWARES:
+        return CanBus(stations, Canable(port, bitrate, FIRMWARES[adapter]))
+    return CanBus(stations, SlcanAdapter(port, bitrate))
 
 
 def _serial7e(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:

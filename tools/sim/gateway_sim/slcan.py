@@ -33,6 +33,7 @@ def _format(frame: CanFrame) -> str:
 class SlcanAdapter:
     def __init__(self, port: Port, bitrate: int) -> None:
         self.acknowledge = True
+        self._cable_cut = False
         self._port, self._bus_bitrate = port, bitrate
         self._power_up()
 
@@ -48,7 +49,8 @@ class SlcanAdapter:
         return {**self._port.endpoint(), "bitrate": self._bus_bitrate}
 
     def settings(self) -> dict[str, Setting]:
-        return {**self._port.settings(), "acknowledge": attribute(self, "acknowledge", BOOLEAN)}
+        return {**self._port.settings(), "acknowledge": attribute(self, "acknowledge", BOOLEAN),
+                "cable_cut": Setting(BOOLEAN, self._cut_cable)}
 
     def state(self) -> dict[str, Any]:
         return self._port.state()
@@ -58,8 +60,15 @@ class SlcanAdapter:
 
     @property
     def _on_bus(self) -> bool:
-        return (self._open and self._bitrate == self._bus_bitrate
+        return (self._open and self._bitrate == self._bus_bitrate and not self._cable_cut
                 and self._plugging == self._port.connection)
+
+    def _cut_cable(self, cut: bool) -> None:
+        self._cable_cut = cut
+        self._drain()
+
+    def _drain(self) -> None:
+        """Sends the frames that wait for the bus. This adapter keeps none."""
 
     def _power_up(self) -> None:
         self._plugging = self._port.connection
@@ -70,6 +79,9 @@ class SlcanAdapter:
     def _on_data(self, data: bytes) -> None:
         if self._plugging != self._port.connection:
             self._power_up()
+        self._take_bytes(data)
+
+    def _take_bytes(self, data: bytes) -> None:
         *lines, rest = (self._unfinished + data).split(b"\r")
         self._unfinished = rest[:MAX_LINE]
         answers = b"".join([self._run(line) for line in lines])
