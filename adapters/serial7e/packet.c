@@ -29,6 +29,27 @@ void packet_encode(const struct packet *packet, uint8_t bytes[PACKET_SIZE])
     bytes[AT_CHECKSUM] = checksum(bytes);
 }
 
+static bool completes_a_part(const uint8_t *frame, uint8_t filler)
+{
+    uint8_t bytes[PACKET_SIZE];
+    memcpy(bytes, frame, PACKET_SIZE);
+    for (size_t cut = AT_CHECKSUM; cut > AT_START; cut--) {
+        bytes[cut] = filler;
+        if (checksum(bytes) == filler)
+            return true;
+    }
+    return false;
+}
+
+uint8_t packet_filler(const uint8_t frame[PACKET_SIZE])
+{
+    /* The seven cuts rule out 15 values at most, so this ends far below the start byte. */
+    uint8_t filler = 0;
+    while (completes_a_part(frame, filler))
+        filler++;
+    return filler;
+}
+
 static bool can_start_frame(const uint8_t *bytes, size_t count)
 {
     return bytes[AT_START] == START &&

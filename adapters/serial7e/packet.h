@@ -24,6 +24,9 @@ struct packet {
 
 void packet_encode(const struct packet *packet, uint8_t bytes[PACKET_SIZE]);
 
+/* A byte that, repeated behind any first part of `frame`, makes a frame with a wrong checksum. */
+uint8_t packet_filler(const uint8_t frame[PACKET_SIZE]);
+
 /* Starts zeroed. */
 struct packet_finder {
     uint8_t held[2 * PACKET_SIZE];

@@ -28,6 +28,8 @@ struct port {
     bool busy;
     nanos check_at;
     nanos stalled_at;
+    uint8_t last_frame[PACKET_SIZE];
+    bool frame_cut;    /* the board may have only a part of that */
     bool resumed_last; /* frames that waited and new ones take turns */
 };
 
@@ -69,14 +71,46 @@ static void destroy(struct link *link)
     free(link);
 }
 
+static int write_bytes(struct port *port, const uint8_t bytes[PACKET_SIZE], nanos now)
+{
+    ssize_t written = write(port->link.fd, bytes, PACKET_SIZE);
+    if (written < 0 && errno != EAGAIN)
+        return link_fail(&port->link, -errno, "cannot send: %s", strerror(errno));
+    if (written != PACKET_SIZE) {
+        port->frame_cut |= written > 0;
+        return link_fail(&port->link, -ENOBUFS, "the port has stalled: it takes no more bytes");
+    }
+    port->frame_cut = false;
+    port->busy = true;
+    port->check_at = now + frame_time(port->settings);
+    port->stalled_at = port->check_at + STALL_LIMIT;
+    return 0;
+}
+
+/* The board would take our next frame, a stop, for the rest of the cut one, and may obey that. */
+static int end_cut_frame(struct port *port, nanos now)
+{
+    uint8_t filler[PACKET_SIZE];
+    memset(filler, packet_filler(port->last_frame), sizeof filler);
+    int result = write_bytes(port, filler, now);
+    if (result < 0)
+        return result;
+    if (port->settings->traced)
+        trace_frame(port->settings, true, filler, sizeof filler, "ends a frame that was cut short");
+    port->link.deadline = port->check_at;
+    return 0;
+}
+
 static int open_port(struct link *link, short revents, nanos now)
 {
     struct port *port = (struct port *)link;
     (void)revents;
-    (void)now;
     port->finder = (struct packet_finder){0};
     port->busy = false;
-    return serial_open(link, &port->settings->tty);
+    int result = serial_open(link, &port->settings->tty);
+    if (result < 0 || !port->frame_cut)
+        return result;
+    return end_cut_frame(port, now);
 }
 
 static void report_ended(struct port *port)
@@ -90,6 +124,8 @@ static void report_ended(struct port *port)
 static void close_port(struct link *link)
 {
     struct port *port = (struct port *)link;
+    /* It may be discarded in the middle, or its adapter unplugged. */
+    port->frame_cut |= port->busy;
     tty_close(link->fd);
     link->fd = -1;
     link->deadline = NEVER;
@@ -119,19 +155,11 @@ static void trace(const struct port *port, bool sent, const struct packet *packe
 
 static int transmit(struct port *port, const struct packet *packet, nanos now)
 {
-    uint8_t bytes[PACKET_SIZE];
-    packet_encode(packet, bytes);
-    ssize_t written = write(port->link.fd, bytes, sizeof bytes);
-    if (written < 0 && errno != EAGAIN)
-        return link_fail(&port->link, -errno, "cannot send: %s", strerror(errno));
-    if (written != PACKET_SIZE)
-        return link_fail(&port->link, -ENOBUFS, "the port has stalled: it takes no more bytes");
-    if (port->settings->traced)
+    packet_encode(packet, port->last_frame);
+    int result = write_bytes(port, port->last_frame, now);
+    if (result == 0 && port->settings->traced)
         trace(port, true, packet);
-    port->busy = true;
-    port->check_at = now + frame_time(port->settings);
-    port->stalled_at = port->check_at + STALL_LIMIT;
-    return 0;
+    return result;
 }
 
 static void set_deadline(struct port *port)

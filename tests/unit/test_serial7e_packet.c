@@ -142,6 +142,24 @@ TEST(frame_is_found_after_any_junk)
     }
 }
 
+TEST(filler_makes_no_frame_of_any_part_of_one)
+{
+    for (unsigned speeds = 0; speeds <= UINT16_MAX; speeds++) {
+        uint8_t frame[PACKET_SIZE];
+        struct packet packet = {
+            PACKET_WRITE, 0x2A, {0, (uint8_t)(speeds >> 8), 0, (uint8_t)speeds}};
+        packet_encode(&packet, frame);
+        uint8_t filler = packet_filler(frame);
+        for (size_t cut = 1; cut < PACKET_SIZE; cut++) {
+            unsigned sum = 0;
+            for (size_t i = 1; i < PACKET_SIZE; i++)
+                sum += i < cut ? frame[i] : filler;
+            assert_int_not_equal(sum % 256, 0xFF);
+        }
+        assert_int_not_equal(filler, 0x7E);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -151,6 +169,7 @@ int main(void)
         cmocka_unit_test(frame_after_one_cut_at_any_byte_is_found),
         cmocka_unit_test(noise_between_frames_loses_none),
         cmocka_unit_test(frame_is_found_after_any_junk),
+        cmocka_unit_test(filler_makes_no_frame_of_any_part_of_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,7 +3,9 @@
  * bytes that the far end has not taken yet.
  */
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -326,6 +328,25 @@ TEST(stalled_port_gets_no_second_frame_and_is_given_up)
     expect(&bench.finished, 0, OUTCOME_LINK_LOST, SPEED, 40);
 }
 
+TEST(a_frame_that_may_have_been_cut_is_ended_before_the_stop)
+{
+    /* Zeros in place of its checksum would complete it. */
+    put(SPEED, 0x9A, false);
+    driver->close(bench.link);
+    close(bench.board);
+    bench.board = posix_openpt(O_RDWR | O_NOCTTY);
+    assert_int_equal(unlockpt(bench.board), 0);
+    settings.tty.path = ptsname(bench.board);
+    bench.stalled = true;
+    assert_int_equal(driver->open(bench.link, 0, bench.now), 0);
+    stop();
+    uint8_t bytes[PACKET_SIZE];
+    assert_int_equal(read(bench.board, bytes, sizeof bytes), PACKET_SIZE);
+    assert_memory_equal(bytes, "\1\1\1\1\1\1\1\1", PACKET_SIZE);
+    assert_int_equal(read(bench.board, bytes, sizeof bytes), PACKET_SIZE);
+    assert_memory_equal(bytes, "\x7E\x3B\x2A\0\0\0\0\x9A", PACKET_SIZE);
+}
+
 int main(void)
 {
 #define ON_BENCH(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
@@ -337,6 +358,7 @@ int main(void)
         ON_BENCH(settings_are_paced_around_the_setpoints),
         ON_BENCH(no_write_follows_a_stop),
         ON_BENCH(error_frames_resend_only_what_is_safe),
+        ON_BENCH(a_frame_that_may_have_been_cut_is_ended_before_the_stop),
         ON_BENCH(stalled_port_gets_no_second_frame_and_is_given_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
