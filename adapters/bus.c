@@ -291,14 +291,19 @@ int bus_submit(struct bus *bus, struct job *job)
 {
     struct mailbox *mailbox = &bus->mailbox;
     pthread_mutex_lock(&mailbox->lock);
-    bool full = mailbox->halting || mailbox->job_count == BUS_JOBS_MAX;
-    if (full)
+    int result = 0;
+    if (mailbox->halting) {
+        result = -ESHUTDOWN;
+    } else if (mailbox->job_count == BUS_JOBS_MAX) {
+        result = -EBUSY;
         mailbox->counters.drops++;
-    else
+    } else {
         mailbox->jobs[(mailbox->first_job + mailbox->job_count++) % BUS_JOBS_MAX] = job;
+    }
     pthread_mutex_unlock(&mailbox->lock);
-    wakeup_signal(&bus->wakeup);
-    return full ? -EBUSY : 0;
+    if (result == 0)
+        wakeup_signal(&bus->wakeup);
+    return result;
 }
 
 void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices)

@@ -66,7 +66,7 @@ void bus_destroy(struct bus *bus);
 
 /* These three may be called from any thread. */
 void bus_order(struct bus *bus, const struct order *for_drive, const struct order *for_others);
-int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if the queue is full */
+int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if it is full, -ESHUTDOWN if halted */
 void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices);
 
 /* An order may be about to come. Waking takes longer than deciding, so it can begin now. */

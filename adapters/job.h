@@ -32,6 +32,7 @@ struct job {
     const struct point *room; /* if set, it is read first and must show `room_needed` */
     size_t room_needed;
     bool motion;
+    bool forbids_driving;
     uint32_t permit;
     nanos start_by; /* its next transfer */
 

@@ -47,7 +47,8 @@ static void stop_listening(const struct run *run)
 
 /* ---- Starting ---- */
 
-static bool save_copy(const struct origin *origin, const struct config *config)
+/* A full disk must not keep the daemon from starting, since nothing else would hear an e-stop. */
+static void save_copy(const struct origin *origin, const struct config *config)
 {
     char *file = origin_file(origin);
     int result = saved_stage(config, file);
@@ -57,7 +58,6 @@ static bool save_copy(const struct origin *origin, const struct config *config)
     if (result < 0)
         log_line(LEVEL_ERROR, "cannot save a copy of the configuration in %s: %s",
                  config->state_dir, strerror(-result));
-    return result == 0;
 }
 
 /* Editing state_dir or the vehicle's id is no way round a reset. False if that run goes on. */
@@ -84,10 +84,10 @@ static bool start(struct daemon *daemon)
     run->latches = latches_open(run->config, run->loop->vehicle);
     if (!run->latches)
         return false;
-    if (!save_copy(daemon->origin, run->config)) {
-        latches_close(run->latches);
-        return false;
-    }
+    /* Before the buses start, so that no device is enabled under it. */
+    if (run->config->vda5050.manufacturer)
+        pause_restore_from(run->config->state_dir, run->loop->vehicle);
+    save_copy(daemon->origin, run->config);
     origin_note_state_dir(daemon->origin, run->config->state_dir);
     log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", run->config->vehicle_id);
     realtime_request();

@@ -21,6 +21,8 @@ struct order {
 
     uint32_t permit; /* a job that can cause motion runs only under the permit it was given */
 
+    uint32_t broker_losses; /* each step stops a device that only a sender would stop */
+
     uint32_t serial;        /* steps with each accepted setpoint */
     struct wheels setpoint; /* in percent for a drive that takes PWM */
     nanos expires;

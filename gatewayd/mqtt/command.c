@@ -108,23 +108,29 @@ bool command_check_keys(const struct command *command, const char *const *keys,
     return true;
 }
 
-bool command_check_stamp(const struct command *command, const struct context *context,
-                         nanos *stamped_at, struct answer *answer)
+bool command_check_stamp(struct command *command, const struct context *context,
+                         struct answer *answer)
 {
     /* The wall clock is read first, so that a stamp can only seem newer, by a moment. */
     int64_t unix_ms = clock_unix_ms();
     nanos now = clock_now();
+    /*
+     * A ts stands for the end of its millisecond, since a sender may answer a stop within it. A
+     * tick stands for the start, since the states that follow a stop have a later one.
+     */
     const struct {
         const char *key;
         int64_t now;
+        nanos now_means;
         const char *advice;
-    } clocks[] = {
-        {"ts", unix_ms, "if the clocks differ, send \"tick\" from a recent state instead"},
-        {"tick", context->tick_origin + now / MILLISECOND, "copy it from a recent state"},
+    } clocks[STAMP_CLOCKS] = {
+        [STAMP_TS] = {"ts", unix_ms, now + MILLISECOND,
+                      "if the clocks differ, send \"tick\" from a recent state instead"},
+        [STAMP_TICK] = {"tick", context->tick_origin + now / MILLISECOND, now - now % MILLISECOND,
+                        "copy it from a recent state"},
     };
     bool stamped = false;
-    *stamped_at = now + MILLISECOND;
-    for (size_t i = 0; i < COUNT_OF(clocks); i++) {
+    for (enum stamp_clock i = 0; i < STAMP_CLOCKS; i++) {
         const json_t *stamp = json_object_get(command->payload, clocks[i].key);
         if (!stamp)
             continue;
@@ -135,15 +141,33 @@ bool command_check_stamp(const struct command *command, const struct context *co
                                  "\"%s\" is %.6g ms %s, and at most %d are allowed; %s",
                                  clocks[i].key, fabs(age_ms), age_ms > 0 ? "old" : "in the future",
                                  (int)(context->config->max_age / MILLISECOND), clocks[i].advice);
-        *stamped_at = earlier(*stamped_at, now - (nanos)((age_ms - 1) * MILLISECOND));
+        command->stamp.clocks[i] = (struct stamp_reading){
+            true, json_number_value(stamp), clocks[i].now_means - (nanos)(age_ms * MILLISECOND)};
     }
     if (!stamped && context->config->require_stamp)
         return answer_refuse(answer, REFUSED_STALE,
                              "add \"ts\" (Unix time in ms), or \"tick\" from a recent state");
     /* Limits and meanings may have changed since, and the memory of repeats is gone. */
-    if (stamped && *stamped_at < vehicle_reloaded_at(context->vehicle))
+    if (stamp_time(&command->stamp, now) < vehicle_reloaded_at(context->vehicle))
         return answer_refuse(answer, REFUSED_STALE,
                              "it was sent before the configuration was reloaded; send it again");
+    return true;
+}
+
+bool command_read_ttl(const struct command *command, nanos watchdog, nanos *ttl,
+                      struct answer *answer)
+{
+    const json_t *json = json_object_get(command->payload, "ttl_ms");
+    double milliseconds = json_number_value(json);
+    if (!json)
+        return true;
+    if (!json_is_number(json) || milliseconds != floor(milliseconds))
+        return answer_refuse(answer, REFUSED_INVALID, "\"ttl_ms\" must be a whole number");
+    if (milliseconds < 1 || milliseconds * MILLISECOND > (double)watchdog)
+        return answer_refuse(answer, REFUSED_OUT_OF_RANGE,
+                             "\"ttl_ms\" must be from 1 to watchdog_ms, %d",
+                             (int)(watchdog / MILLISECOND));
+    *ttl = (nanos)milliseconds * MILLISECOND;
     return true;
 }
 

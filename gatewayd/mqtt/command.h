@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gatewayd/mqtt/context.h"
+#include "schema/stamp.h"
 
 #define COMMAND_BYTES_MAX 65536
 #define COMMAND_DEPTH_MAX 16
@@ -11,11 +12,12 @@ struct command {
     json_t *payload; /* an object, or NULL */
     const char *id;  /* or NULL */
     const char *source;
+    struct stamp stamp; /* once it has been checked */
     struct return_address return_address;
     char *repeat_key; /* set while it is remembered */
 
     /* For one that waits for its answer. */
-    uint64_t latch_version;
+    struct stop_receipt stop;
     nanos answer_by;
     struct command *next;
 };
@@ -32,9 +34,13 @@ bool command_parse(struct command *command, const char *payload, size_t size,
 bool command_check_keys(const struct command *command, const char *const *keys,
                         struct answer *answer);
 
-/* `*stamped_at` is the latest monotonic time that the stamp can mean; now if there is none. */
-bool command_check_stamp(const struct command *command, const struct context *context,
-                         nanos *stamped_at, struct answer *answer);
+/* Sets `stamp`, and refuses one that is missing or too far off. */
+bool command_check_stamp(struct command *command, const struct context *context,
+                         struct answer *answer);
+
+/* Reads "ttl_ms". Leaves `*ttl` alone if there is none. */
+bool command_read_ttl(const struct command *command, nanos watchdog, nanos *ttl,
+                      struct answer *answer);
 
 /* What makes it the same command as another: all but the stamp. The caller frees it. */
 char *command_identity(const struct command *command);

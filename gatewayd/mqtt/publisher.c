@@ -64,7 +64,7 @@ static void publish_state(struct publisher *publisher)
     publisher->published_samples = snapshot->drive_samples;
     const char *text =
         telemetry_state(&publisher->writer, context->config, snapshot, ++publisher->state_seq,
-                        context->tick_origin + snapshot->at / MILLISECOND);
+                        context->tick_origin + snapshot->tick_at / MILLISECOND);
     broker_publish(context->broker, (struct outbound){.topic = "state", .text = text});
 }
 

@@ -181,7 +181,7 @@ void request_submit(struct request *request, const struct config *config, struct
 {
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
     request->job.start_by = clock_now() + (request->job.motion ? config->max_age : JOB_PATIENCE);
-    vehicle_submit(vehicle, &request->job, answer);
+    vehicle_submit(vehicle, &request->job, &request->command->stamp, answer);
 }
 
 void request_destroy(struct request *request)

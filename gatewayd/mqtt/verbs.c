@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/mqtt/drive.h"
 #include "gatewayd/mqtt/requests.h"
-#include "gatewayd/mqtt/speeds.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
@@ -70,17 +70,23 @@ static void answer_estop(struct verbs *verbs, struct command *command)
         if (!vehicle_can_stop(verbs->context->vehicle, device))
             json_array_append_new(names, json_string(device->name));
     }
-    replies_send(&verbs->replies, command,
-                 &(struct conclusion){.extra = json_pack("{s:o}", "cannot_stop", names)});
+    bool saved = latches_are_saved(verbs->context->latches, command->stop.latch_version);
+    json_t *extra = json_pack("{s:I s:o s:b}", "stop", (json_int_t)command->stop.number,
+                              "cannot_stop", names, "saved", saved);
+    if (!saved)
+        json_object_set_new(extra, "message",
+                            json_string("the e-stop is latched, but the latch is not saved to "
+                                        "disk, and might not outlive a power cut"));
+    replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
 }
 
-/* The devices are stopped already; "ok" also promises that the latch would survive a power cut. */
+/* The devices are stopped already; "saved" says whether the latch would survive a power cut. */
 static nanos answer_saved_estops(struct verbs *verbs, nanos now)
 {
     while (verbs->estops) {
         struct command *command = verbs->estops;
         if (now < command->answer_by && verbs->estop_count <= ESTOPS_WAITING_MAX &&
-            !latches_are_saved(verbs->context->latches, command->latch_version))
+            !latches_are_saved(verbs->context->latches, command->stop.latch_version))
             return command->answer_by;
         verbs->estops = command->next;
         verbs->estop_count--;
@@ -96,15 +102,16 @@ static void obey_stop(struct verbs *verbs, struct command *command, const struct
     if (inbound->size <= QUICK_TO_PARSE)
         command_parse(command, inbound->payload, inbound->size, &ignored);
     if (emergency)
-        command->latch_version = vehicle_estop(verbs->context->vehicle, command->source);
+        command->stop = vehicle_estop(verbs->context->vehicle, command->source);
     else
-        vehicle_stop(verbs->context->vehicle, command->source);
+        command->stop = vehicle_stop(verbs->context->vehicle, command->source);
     if (inbound->size > QUICK_TO_PARSE)
         command_parse(command, inbound->payload, inbound->size, &ignored);
     verbs->heard.name = emergency ? "estop" : "stop";
     record(verbs, &verbs->heard, command, ACCEPTED);
     if (!emergency) {
-        replies_send(&verbs->replies, command, &(struct conclusion){0});
+        json_t *extra = json_pack("{s:I}", "stop", (json_int_t)command->stop.number);
+        replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
         return;
     }
     nanos now = clock_now();
@@ -122,21 +129,8 @@ static void obey_stop(struct verbs *verbs, struct command *command, const struct
 static bool run_drive(struct verbs *verbs, const struct verb *verb, struct command *command,
                       struct answer *answer)
 {
-    const struct context *context = verbs->context;
-    struct drive_request request = {0};
-    nanos stamped_at;
     (void)verb;
-    if (!speeds_read(command->payload, &request, answer))
-        return false;
-    speeds_note(&verbs->heard, &request);
-    if (!command_check_stamp(command, context, &stamped_at, answer)) {
-        if (wheels_are_zero(request.wheels) && request.velocity.linear == 0 &&
-            request.velocity.angular == 0)
-            vehicle_stale_neutral(context->vehicle, command->source);
-        return false;
-    }
-    if (speeds_read_ttl(command->payload, context->config->policy.watchdog, &request, answer))
-        vehicle_drive(context->vehicle, command->source, request, answer);
+    drive_run(verbs->context, command, &verbs->heard, answer);
     if (answer->refusal != ACCEPTED || command->id)
         return false;
     record(verbs, &verbs->heard, command, ACCEPTED);
@@ -167,18 +161,17 @@ static void answer_ended_reset(struct verbs *verbs)
 static bool run_reset(struct verbs *verbs, const struct verb *verb, struct command *command,
                       struct answer *answer)
 {
-    nanos stamped_at;
     (void)verb;
     answer_ended_reset(verbs);
     if (replies_recall(&verbs->replies, command, clock_now()))
         return true;
-    if (!command_check_stamp(command, verbs->context, &stamped_at, answer))
+    if (!command_check_stamp(command, verbs->context, answer))
         return false;
     if (verbs->reset)
         return answer_refuse(answer, REFUSED_BUSY, "a reset is in progress; wait for it");
     if (!replies_remember(&verbs->replies, command, false, clock_now(), answer))
         return false;
-    if (vehicle_reset(verbs->context->vehicle, stamped_at, answer)) {
+    if (vehicle_reset(verbs->context->vehicle, &command->stamp, answer)) {
         add_reset_event(verbs, command, answer);
         return false;
     }
@@ -204,11 +197,9 @@ static bool run_request(struct verbs *verbs, const struct verb *verb, struct com
                         struct answer *answer)
 {
     nanos now = clock_now();
-    nanos stamped_at;
     if (replies_recall(&verbs->replies, command, now))
         return true;
-    if (verb->plan != request_read &&
-        !command_check_stamp(command, verbs->context, &stamped_at, answer))
+    if (verb->plan != request_read && !command_check_stamp(command, verbs->context, answer))
         return false;
     struct request *request = verb->plan(verbs->context->config, command, answer);
     if (!request)
@@ -254,8 +245,8 @@ static const struct verb checked_verbs[] = {
      NULL},
     {"reset", {NULL}, run_reset, NULL},
     {"read", {"device", "points"}, run_request, request_read},
-    {"write", {"device", "values"}, run_request, request_write},
-    {"action", {"device", "action", "params"}, run_request, request_action},
+    {"write", {"device", "values", "ttl_ms"}, run_request, request_write},
+    {"action", {"device", "action", "params", "ttl_ms"}, run_request, request_action},
     {"incidents", {"name"}, run_incidents, NULL},
 };
 
@@ -290,6 +281,8 @@ void verbs_receive(struct verbs *verbs, struct inbound *inbound)
     if (emergency || strcmp(command->verb, "stop") == 0) {
         obey_stop(verbs, command, inbound, emergency);
     } else if (!check_and_run(verbs, command, inbound, &outcome.answer)) {
+        if (outcome.answer.refusal != ACCEPTED && strcmp(command->verb, "drive") == 0)
+            drive_refused(verbs->context, inbound->payload, inbound->size);
         record(verbs, &verbs->heard, command, outcome.answer.refusal);
         replies_send(&verbs->replies, command, &outcome);
     }

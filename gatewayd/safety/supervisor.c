@@ -86,6 +86,9 @@ static bool restrain(const struct supervisor *s, struct wheels *wheels)
 /* Every event ends here. */
 static void settle(struct supervisor *s, nanos now)
 {
+    /* Up to its end: a joystick that was moved during an e-stop must not act after the reset. */
+    if (causes_blocker(s, false) != NO_CAUSE)
+        s->outdated_at = now;
     if (pwm_blocker(s) != NO_CAUSE) {
         stops_disarm_all(s);
         if (is_driving(s))
@@ -119,6 +122,8 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
 
 void supervisor_latch(struct supervisor *s, int cause, nanos now)
 {
+    if (cause == CAUSE_ESTOP)
+        stops_begin(s);
     causes_raise(s, cause, true, now);
     settle(s, now);
 }
@@ -152,6 +157,33 @@ struct verdict supervisor_permit(const struct supervisor *s)
     if (cause != NO_CAUSE)
         return blocked_by(cause);
     return s->shutting_down || s->readings.drive.holds_estop ? refused(REFUSED_FAULTED) : accepted;
+}
+
+struct verdict supervisor_check_job(const struct supervisor *s, const struct job_request *request,
+                                    nanos now)
+{
+    if (request->forbids_driving && (is_driving(s) || s->rolling))
+        return refused(REFUSED_BUSY);
+    if (!request->motion)
+        return accepted;
+    struct verdict verdict = supervisor_permit(s);
+    if (verdict.refusal == ACCEPTED && now - request->age < s->outdated_at)
+        return refused(REFUSED_STALE);
+    return verdict;
+}
+
+void supervisor_begin_job(struct supervisor *s, const struct job_request *request)
+{
+    if (request->motion)
+        s->stop_in_force = false;
+    if (request->forbids_driving)
+        s->blocking_jobs++;
+}
+
+void supervisor_end_job(struct supervisor *s, const struct job_request *request)
+{
+    if (request->forbids_driving)
+        s->blocking_jobs--;
 }
 
 /* A zero is a neutral in any form. */
@@ -193,6 +225,8 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
     struct wheels wheels = request->by_wheels || request->by_pwm
                                ? request->wheels
                                : geometry_wheels(&s->policy->geometry, request->velocity);
+    if (request->overtaken || now - request->age < s->outdated_at)
+        return refused(REFUSED_STALE);
     bool contested = is_driving(s) && s->driver != request->source;
     bool outranks = request->priority > s->priority;
     bool outranked = request->priority < s->priority && now < s->held_until;
@@ -207,6 +241,10 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
             stops_end_driving(s);
         claim(s, request, now);
         return accepted;
+    }
+    if (s->blocking_jobs > 0) {
+        s->armed_until[request->source] = 0;
+        return refused(REFUSED_BUSY);
     }
     if (pwm_blocker(s) != NO_CAUSE)
         return (struct verdict){REFUSED_FORBIDDEN, pwm_blocker(s), false};
@@ -223,6 +261,7 @@ static struct verdict steer(struct supervisor *s, const struct drive_request *re
     s->drive.serial++;
     s->rolling = true;
     s->stopped = false;
+    s->stop_in_force = false;
     return verdict;
 }
 
@@ -244,6 +283,8 @@ void supervisor_stop(struct supervisor *s, nanos now)
 {
     if (is_driving(s) || is_between_setpoints(s, now))
         stops_disarm_all(s);
+    s->outdated_at = now;
+    stops_begin(s);
     stops_revoke_permits(s);
     stops_order(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
     s->stopped = true;
@@ -252,7 +293,7 @@ void supervisor_stop(struct supervisor *s, nanos now)
     settle(s, now);
 }
 
-void supervisor_stale_neutral(struct supervisor *s, int source, nanos now)
+void supervisor_refused_zero(struct supervisor *s, int source, nanos now)
 {
     if (s->armed_until[source] != NEVER)
         s->armed_until[source] = 0;
@@ -281,7 +322,13 @@ void supervisor_pause(struct supervisor *s, bool paused, nanos now)
 void supervisor_lose_broker(struct supervisor *s, nanos now)
 {
     if (is_driving(s))
-        supervisor_latch(s, CAUSE_BROKER_LOST, now);
+        causes_raise(s, CAUSE_BROKER_LOST, true, now);
+    /* Nobody knows what the senders did meanwhile, and no stop could have been heard. */
+    stops_disarm_all(s);
+    s->outdated_at = now;
+    s->drive.broker_losses++;
+    s->others.broker_losses++;
+    settle(s, now);
 }
 
 void supervisor_forget(struct supervisor *s, int source)

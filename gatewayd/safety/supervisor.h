@@ -47,7 +47,16 @@ struct drive_request {
     bool by_pwm; /* `wheels` is in percent */
     struct wheels wheels;
     struct velocity velocity;
-    nanos ttl; /* 0 for none */
+    nanos ttl;      /* 0 for none */
+    nanos age;      /* by its stamp */
+    bool overtaken; /* by a newer drive of its source */
+};
+
+/* A read, write or action. */
+struct job_request {
+    bool motion;
+    bool forbids_driving; /* until it ends */
+    nanos age;
 };
 
 struct verdict {
@@ -88,6 +97,11 @@ struct supervisor {
     nanos battery_reset_at; /* when to clear the battery error in the drive */
     bool paused;
 
+    uint32_t stop_number; /* of the latest stop of all devices */
+    bool stop_in_force;   /* no motion has been accepted since */
+    nanos outdated_at;    /* what was sent before this moves nothing */
+    unsigned blocking_jobs;
+
     int driver;
     int priority;     /* of the last accepted drive */
     nanos held_until; /* against lower priorities, even at a standstill */
@@ -120,13 +134,19 @@ nanos supervisor_deadline(const struct supervisor *supervisor);
 struct verdict supervisor_drive(struct supervisor *supervisor, const struct drive_request *request,
                                 nanos now);
 
-/* Whether a point or action that can cause motion may be written, under the orders' `permit`. */
+/* Whether anything may move at all. */
 struct verdict supervisor_permit(const struct supervisor *supervisor);
+/* Whether the job may run, under the orders' `permit`. If it then does, say when it begins and
+ * ends. */
+struct verdict supervisor_check_job(const struct supervisor *supervisor,
+                                    const struct job_request *request, nanos now);
+void supervisor_begin_job(struct supervisor *supervisor, const struct job_request *request);
+void supervisor_end_job(struct supervisor *supervisor, const struct job_request *request);
 
 void supervisor_stop(struct supervisor *supervisor, nanos now);
 
-/* A zero drive that was too old to be accepted. */
-void supervisor_stale_neutral(struct supervisor *supervisor, int source, nanos now);
+/* A zero drive that was refused, for whatever reason. */
+void supervisor_refused_zero(struct supervisor *supervisor, int source, nanos now);
 
 /* If it is accepted and `reset` is not RESET_NONE afterwards, the outcome is yet to come. */
 struct verdict supervisor_reset(struct supervisor *supervisor, nanos stamped_at, nanos now);

@@ -31,6 +31,7 @@ static inline bool is_at_rest(const struct supervisor *s)
            (!is_driving(s) && drive->at_rest && (int32_t)(drive->epoch - s->drive_ended) >= 0);
 }
 
+void stops_begin(struct supervisor *s);
 void stops_end_driving(struct supervisor *s);
 void stops_disarm_all(struct supervisor *s);
 void stops_revoke_permits(struct supervisor *s);

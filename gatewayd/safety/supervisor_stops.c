@@ -3,6 +3,12 @@
 
 #include "gatewayd/safety/supervisor_parts.h"
 
+void stops_begin(struct supervisor *s)
+{
+    s->stop_number++;
+    s->stop_in_force = true;
+}
+
 void stops_end_driving(struct supervisor *s)
 {
     s->drive.epoch++;
@@ -31,6 +37,9 @@ void stops_order(struct supervisor *s, struct response response)
     stops_end_driving(s);
     s->drive.immediate |= immediate;
     if (response.all_devices) {
+        /* Whoever waits for a stop by its number must still find it when a cause follows. */
+        if (!s->stop_in_force)
+            stops_begin(s);
         s->others.epoch++;
         s->others.immediate |= immediate;
     }

@@ -18,9 +18,11 @@ static void explain_refusal(const struct config *config, enum refusal refusal,
         answer_refuse(answer, refusal, "stay within %.4g m/s, %.4g rad/s and %g rpm at a wheel",
                       policy->limit.linear, policy->limit.angular, policy->max_wheel_rpm);
     else if (refusal == REFUSED_BUSY)
+        answer_refuse(answer, refusal, "the vehicle is driving, and blockingType is not NONE");
+    else if (refusal == REFUSED_STALE)
         answer_refuse(answer, refusal,
-                      "another source is driving, or holds the vehicle by its priority; wait until "
-                      "it stops, then send a zero drive");
+                      "it was stamped before the latest stop, or while motion was blocked; look at "
+                      "the state, and send it again with a new stamp");
     else if (refusal == REFUSED_NEEDS_NEUTRAL)
         answer_refuse(answer, refusal, "send a zero drive first");
     else
@@ -49,6 +51,25 @@ void advice_on_motion(const struct alarms *alarms, const struct config *config,
                   alarm->message,
                   alarm->latched ? "send reset once it is safe"
                                  : "motion is blocked until that ends");
+}
+
+void advice_on_drive(const struct alarms *alarms, const struct config *config,
+                     const struct supervisor *supervisor, const struct drive_request *request,
+                     struct verdict verdict, struct answer *answer)
+{
+    if (verdict.refusal == REFUSED_STALE && request->overtaken)
+        answer_refuse(answer, REFUSED_STALE,
+                      "a drive of this source with a newer stamp has already arrived");
+    else if (verdict.refusal == REFUSED_BUSY && supervisor->blocking_jobs > 0)
+        answer_refuse(answer, REFUSED_BUSY,
+                      "an action of the fleet manager forbids driving; wait until it ends, then "
+                      "send a zero drive");
+    else if (verdict.refusal == REFUSED_BUSY)
+        answer_refuse(answer, REFUSED_BUSY,
+                      "another source is driving, or holds the vehicle by its priority; wait until "
+                      "it stops, then send a zero drive");
+    else
+        advice_on_motion(alarms, config, verdict, answer);
 }
 
 static const struct device *find_defiant(const struct monitor *monitor)

@@ -140,6 +140,8 @@ static void on_job_ended(void *context, struct job *job)
 {
     struct vehicle *vehicle = context;
     pthread_mutex_lock(&vehicle->lock);
+    supervisor_end_job(&vehicle->supervisor,
+                       &(struct job_request){.forbids_driving = job->forbids_driving});
     job->next = NULL;
     *vehicle->ended_jobs_tail = job;
     vehicle->ended_jobs_tail = &job->next;

@@ -7,6 +7,7 @@
 #include "gatewayd/incidents/recorder.h"
 #include "gatewayd/vehicle/alarms.h"
 #include "platform/wakeup.h"
+#include "schema/stamp.h"
 
 /* The threads that the vehicle wakes when it has something for them. */
 enum watcher {
@@ -16,9 +17,16 @@ enum watcher {
     WATCHERS
 };
 
+/* What became of a stop or an e-stop. */
+struct stop_receipt {
+    uint32_t number;        /* as in state.stop */
+    uint64_t latch_version; /* that holds it */
+};
+
 struct snapshot {
     nanos at;
-    uint64_t version;       /* steps when the status, the driver or an alarm changes */
+    nanos tick_at;    /* the same, but in a later millisecond than any stop: a stamp that passes */
+    uint64_t version; /* steps when the status, the driver or an alarm changes */
     uint64_t drive_samples; /* steps with each poll cycle of the drive */
     enum status status;
     bool has_driver;
@@ -68,21 +76,21 @@ nanos vehicle_tick(struct vehicle *vehicle);
 /* Something has come that may be one. It changes nothing, but lets the drive get it sooner. */
 void vehicle_expect_command(struct vehicle *vehicle);
 
-void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
-                   struct answer *answer);
-void vehicle_stale_neutral(struct vehicle *vehicle, const char *source);
-void vehicle_stop(struct vehicle *vehicle, const char *source);
+void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
+                   struct drive_request request, struct answer *answer);
+void vehicle_refused_zero(struct vehicle *vehicle, const char *source);
+struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source);
 
-/* Returns the latch version that holds it. */
-uint64_t vehicle_estop(struct vehicle *vehicle, const char *source);
+struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source);
 
 /* False if the answer is yet to come, from vehicle_reset_ended(). */
-bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *answer);
+bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct answer *answer);
 bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer);
 
 /* A job that was accepted comes back from vehicle_take_job(), which returns NULL if none has ended.
  */
-void vehicle_submit(struct vehicle *vehicle, struct job *job, struct answer *answer);
+void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,
+                    struct answer *answer);
 struct job *vehicle_take_job(struct vehicle *vehicle);
 
 /* Says why motion is blocked, if it is. */

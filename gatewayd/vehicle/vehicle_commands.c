@@ -1,14 +1,23 @@
 /* Hands each command to the supervisor, and puts its verdict into words. */
+#include <errno.h>
+
 #include "gatewayd/vehicle/advice.h"
 #include "gatewayd/vehicle/vehicle_parts.h"
 
-static uint64_t latch(struct vehicle *vehicle, int cause, const char *source, const char *message)
+static struct stop_receipt receipt(const struct vehicle *vehicle)
 {
-    supervisor_latch(&vehicle->supervisor, cause, vehicle_enter(vehicle));
+    return (struct stop_receipt){vehicle->supervisor.stop_number, vehicle->alarms.latch_version};
+}
+
+static struct stop_receipt latch(struct vehicle *vehicle, int cause, const char *source,
+                                 const char *message)
+{
+    nanos now = vehicle_enter(vehicle);
+    supervisor_latch(&vehicle->supervisor, cause, now);
     vehicle_propagate(vehicle, source, message);
-    uint64_t version = vehicle->alarms.latch_version;
+    struct stop_receipt stop = receipt(vehicle);
     vehicle_leave(vehicle);
-    return version;
+    return stop;
 }
 
 void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message)
@@ -30,48 +39,55 @@ void vehicle_expect_command(struct vehicle *vehicle)
         bus_rouse(vehicle->buses[vehicle->config->drive->bus]);
 }
 
-void vehicle_drive(struct vehicle *vehicle, const char *source, struct drive_request request,
-                   struct answer *answer)
+void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
+                   struct drive_request request, struct answer *answer)
 {
     nanos now = vehicle_enter(vehicle);
     request.source = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
     request.priority = config_priority(vehicle->config, source);
+    roster_date(&vehicle->roster, stamp, &request, now);
     bool contested = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
     struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
     if (contested && verdict.refusal == ACCEPTED)
         record_stop(vehicle, source, "a higher priority took the vehicle over");
     else
         vehicle_propagate(vehicle, source, NULL);
-    advice_on_motion(&vehicle->alarms, vehicle->config, verdict, answer);
+    advice_on_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
+                    answer);
     vehicle_leave(vehicle);
 }
 
-void vehicle_stale_neutral(struct vehicle *vehicle, const char *source)
+void vehicle_refused_zero(struct vehicle *vehicle, const char *source)
 {
     nanos now = vehicle_enter(vehicle);
-    int number = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
-    supervisor_stale_neutral(&vehicle->supervisor, number, now);
-    record_stop(vehicle, source, "a stale zero drive ended the driving");
+    int number = roster_find(&vehicle->roster, source);
+    if (number != NO_SOURCE) {
+        supervisor_refused_zero(&vehicle->supervisor, number, now);
+        record_stop(vehicle, source, "a zero drive that was refused ended the driving");
+    }
     vehicle_leave(vehicle);
 }
 
-void vehicle_stop(struct vehicle *vehicle, const char *source)
+struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source)
 {
-    supervisor_stop(&vehicle->supervisor, vehicle_enter(vehicle));
+    nanos now = vehicle_enter(vehicle);
+    supervisor_stop(&vehicle->supervisor, now);
     record_stop(vehicle, source, "a stop interrupted the driving");
+    struct stop_receipt stop = receipt(vehicle);
     vehicle_leave(vehicle);
+    return stop;
 }
 
-uint64_t vehicle_estop(struct vehicle *vehicle, const char *source)
+struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source)
 {
     return latch(vehicle, CAUSE_ESTOP, source, NULL);
 }
 
-bool vehicle_reset(struct vehicle *vehicle, nanos stamped_at, struct answer *answer)
+bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct answer *answer)
 {
     nanos now = vehicle_enter(vehicle);
     bool was_idle = vehicle->supervisor.reset == RESET_NONE;
-    struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamped_at, now);
+    struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
     vehicle_propagate(vehicle, NULL, NULL);
     advice_on_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
@@ -90,28 +106,46 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
     return ended;
 }
 
-static void check_motion(struct vehicle *vehicle, struct answer *answer)
-{
-    advice_on_motion(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
-                     answer);
-}
-
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
 {
     vehicle_enter(vehicle);
-    check_motion(vehicle, answer);
+    advice_on_motion(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
+                     answer);
     vehicle_leave(vehicle);
 }
 
-void vehicle_submit(struct vehicle *vehicle, struct job *job, struct answer *answer)
+static void submit(struct vehicle *vehicle, struct job *job, struct job_request *request,
+                   struct answer *answer)
 {
-    vehicle_enter(vehicle);
-    if (job->motion)
-        check_motion(vehicle, answer);
     job->permit = monitor_order_for(&vehicle->monitor, &vehicle->supervisor, job->device)->permit;
-    if (answer->refusal == ACCEPTED && bus_submit(vehicle->buses[job->device->bus], job) < 0)
+    const struct monitored *known = &vehicle->monitor.devices[job->device->index];
+    /* One that is bound to fail must not take an unconfirmed stop out of sight. */
+    if (!known->image.online)
+        request->motion = false;
+
+    int result = bus_submit(vehicle->buses[job->device->bus], job);
+    if (result == -EBUSY) {
         answer_refuse(answer, REFUSED_BUSY, "%d commands are waiting for this bus; send fewer",
                       BUS_JOBS_MAX);
+    } else if (result < 0) {
+        answer_refuse(answer, REFUSED_BUSY,
+                      "the gateway is reloading or shutting down; nothing was sent to the device");
+    } else {
+        supervisor_begin_job(&vehicle->supervisor, request);
+        vehicle_propagate(vehicle, NULL, NULL);
+    }
+}
+
+void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,
+                    struct answer *answer)
+{
+    nanos now = vehicle_enter(vehicle);
+    struct job_request request = {job->motion, job->forbids_driving, now - stamp_time(stamp, now)};
+    struct verdict verdict = supervisor_check_job(&vehicle->supervisor, &request, now);
+    if (verdict.refusal == ACCEPTED)
+        submit(vehicle, job, &request, answer);
+    else
+        advice_on_motion(&vehicle->alarms, vehicle->config, verdict, answer);
     vehicle_leave(vehicle);
 }
 

@@ -43,6 +43,8 @@ static void measure(const struct vehicle *vehicle, struct snapshot *snapshot)
 void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
 {
     snapshot->at = vehicle_enter(vehicle);
+    nanos outdated_at = later(vehicle->supervisor.outdated_at, vehicle->supervisor.newest_latch);
+    snapshot->tick_at = later(snapshot->at, later(outdated_at, vehicle->reloaded_at) + MILLISECOND);
     snapshot->version = vehicle->version;
     snapshot->drive_samples = vehicle->drive_samples;
     snapshot->status = vehicle->status;

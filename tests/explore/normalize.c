@@ -22,6 +22,7 @@ static void shift_clocks(struct supervisor *s, nanos now, bool driving)
     s->drive.expires = driving ? s->drive.expires : 0;
     s->reset_by = s->reset == RESET_NONE ? 0 : s->reset_by;
     s->held_until = s->held_until > now ? s->held_until : 0;
+    s->outdated_at = 0;
     s->newest_latch = 0; /* the judge tries a stale reset after each latch */
     shift(&s->drive.expires, now, SECOND);
     shift(&s->reset_by, now, SECOND);
@@ -56,6 +57,7 @@ static void renumber_counters(struct world *world)
     s->readings.drive.epoch = world->drive.epoch;
     s->readings.drive.reset = world->drive.reset;
     s->readings.drive.failed_setpoints = world->drive.failed_setpoints = NEWEST;
+    s->stop_number = s->drive.broker_losses = s->others.broker_losses = NEWEST;
     s->drive.permit = s->drive.serial = NEWEST;
     s->others.epoch = s->others.permit = s->others.reset = NEWEST;
 }

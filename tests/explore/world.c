@@ -191,7 +191,7 @@ enum refusal world_apply(struct world *world, const struct letter *letter)
         world_wait(world, SECOND);
         break;
     case ACT_STALE_NEUTRAL:
-        supervisor_stale_neutral(supervisor, letter->subject, world->now);
+        supervisor_refused_zero(supervisor, letter->subject, world->now);
         break;
     case ACT_STOP:
         supervisor_stop(supervisor, world->now);

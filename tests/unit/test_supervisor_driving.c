@@ -71,7 +71,7 @@ TEST(only_a_sources_own_zero_is_its_neutral)
     cockpit_start();
     cockpit_pass(60000);
     assert_int_equal(cockpit_drive(BEN, 0), ACCEPTED);
-    supervisor_stale_neutral(&cockpit.supervisor, ANNA, cockpit.now);
+    supervisor_refused_zero(&cockpit.supervisor, ANNA, cockpit.now);
     assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
     cockpit_drive_off(ANNA);
 }
@@ -84,7 +84,7 @@ TEST(second_source_is_busy_and_does_not_take_over_by_itself)
     struct order before = *drive;
     assert_int_equal(cockpit_drive(BEN, 0), REFUSED_BUSY);
     assert_int_equal(cockpit_drive(BEN, -1), REFUSED_BUSY);
-    supervisor_stale_neutral(&cockpit.supervisor, BEN, cockpit.now);
+    supervisor_refused_zero(&cockpit.supervisor, BEN, cockpit.now);
     assert_true(order_equals(drive, &before));
     cockpit_drive(ANNA, 0);
     assert_int_equal(cockpit_drive(BEN, -1), REFUSED_NEEDS_NEUTRAL);
@@ -111,7 +111,7 @@ TEST(stale_zero_from_the_driver_stops_but_is_no_neutral)
 {
     cockpit_start();
     cockpit_drive_off(ANNA);
-    supervisor_stale_neutral(&cockpit.supervisor, ANNA, cockpit.now);
+    supervisor_refused_zero(&cockpit.supervisor, ANNA, cockpit.now);
     assert_false(cockpit_is_driving());
     assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
 }

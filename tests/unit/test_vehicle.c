@@ -112,7 +112,8 @@ static const struct driver fake_driver = {.create = fake_create,
 static enum refusal drive(const char *source, double linear)
 {
     struct answer answer = {0};
-    vehicle_drive(vehicle, source, (struct drive_request){.velocity = {.linear = linear}}, &answer);
+    vehicle_drive(vehicle, source, &(struct stamp){0},
+                  (struct drive_request){.velocity = {.linear = linear}}, &answer);
     return answer.refusal;
 }
 
@@ -167,7 +168,7 @@ TEST(estop_wakes_every_bus_and_overtakes_reads_that_hang)
 
     struct job job = {.device = &config->devices[1], .motion = true};
     struct answer answer = {0};
-    vehicle_submit(vehicle, &job, &answer);
+    vehicle_submit(vehicle, &job, &(struct stamp){0}, &answer);
     assert_int_equal(answer.refusal, REFUSED_E_STOPPED);
 }
 
@@ -229,7 +230,7 @@ TEST(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file)
     char *path = memory_format("%s/latches.json", config->state_dir);
     char *as_a_crash_leaves_it;
     struct latches *latches = latches_open(config, vehicle);
-    uint64_t version = vehicle_estop(vehicle, "guard");
+    uint64_t version = vehicle_estop(vehicle, "guard").latch_version;
     wait_until(latches_are_saved(latches, version));
     assert_int_equal(file_read(path, 4096, &as_a_crash_leaves_it, &(size_t){0}), 0);
     latches_close(latches);

@@ -1,0 +1,35 @@
+/*
+ * The top-level members of what is meant to be a JSON object, however large, deep, cut short or
+ * broken elsewhere. It takes one pass, and its memory does not grow with the text.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Set the first two, and leave the rest zero. */
+struct members {
+    const char *text;
+    size_t size;
+    size_t place;
+    long depth;
+};
+
+/* Points into the text. */
+struct member {
+    const char *key;
+    size_t key_size;
+    const char *value; /* and all that follows it */
+    size_t value_size;
+};
+
+/* False at the end of the text. */
+bool members_next(struct members *members, struct member *member);
+
+bool member_has_key(const struct member *member, const char *key);
+
+/* False if the value is no finite number. */
+bool member_number(const struct member *member, double *number);
+
+/* Empty if the value is no string that fits, or the member is zeroed. */
+void member_string(const struct member *member, char *out, size_t size);
