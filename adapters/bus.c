@@ -11,6 +11,7 @@
 
 #define REOPEN_LEAST (50 * MILLISECOND)
 #define REOPEN_MOST SECOND
+#define REOPEN_FOR_STOP (200 * MILLISECOND)
 /* A link that lasted this long is opened again at once. */
 #define STEADY_AFTER (500 * MILLISECOND)
 
@@ -132,7 +133,9 @@ static void close_link(struct bus *bus, nanos now)
     nanos longer = bus->answered ? 0 : 2 * bus->reopen_delay;
     bus->reopen_delay = steady ? 0 : earlier(REOPEN_MOST, later(REOPEN_LEAST, longer));
     bus->answered = false;
-    dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN);
+    dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN, now);
+    if (dispatcher_has_urgent_stop(&bus->dispatcher))
+        bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_FOR_STOP);
     bus->driver->close(bus->link);
     bus->state = LINK_CLOSED;
     bus->attempted_at = now;
@@ -244,6 +247,12 @@ static void *run(void *argument)
         tend_link(bus, revents, clock_now());
     }
     return NULL;
+}
+
+void bus_inherit(struct bus *bus, const struct device *device, const struct progress *progress)
+{
+    size_t place = (size_t)(device - bus->dispatcher.settings->devices);
+    control_inherit(&bus->dispatcher.stations[place].control, progress);
 }
 
 void bus_start(struct bus *bus)

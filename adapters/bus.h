@@ -58,6 +58,8 @@ struct bus_counters {
 /* `drive` is the vehicle's, on whichever bus, or NULL. Give a first order before starting. */
 struct bus *bus_create(const struct bus_settings *settings, const struct device *drive,
                        const struct bus_listener *listener);
+/* Only before the start: what an earlier run has left in one of its devices. */
+void bus_inherit(struct bus *bus, const struct device *device, const struct progress *progress);
 void bus_start(struct bus *bus);
 
 /* Ends the thread and hands back the jobs that are left. Orders may still be given. */

@@ -25,14 +25,14 @@ void dispatcher_init(struct dispatcher *dispatcher, const struct bus_settings *s
     for (size_t i = 0; i < settings->device_count; i++) {
         struct station *station = &dispatcher->stations[i];
         poller_init(&station->poller, &settings->devices[i], now);
-        actuator_init(&station->actuator, &station->poller);
+        control_init(&station->control, &station->poller.image);
     }
 }
 
 void dispatcher_free(struct dispatcher *dispatcher)
 {
     for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
-        actuator_free(&dispatcher->stations[i].actuator);
+        control_free(&dispatcher->stations[i].control);
         poller_free(&dispatcher->stations[i].poller);
     }
     free(dispatcher->stations);
@@ -56,7 +56,7 @@ static void tell(struct dispatcher *dispatcher, struct station *station, size_t 
         .image_changed = station->told_anything ? image->online != station->told_online ||
                                                       image->identified != station->told_identified
                                                 : known,
-        .progress = actuator_progress(&station->actuator),
+        .progress = control_progress(&station->control),
         .problem = dispatcher->problem                                 ? dispatcher->problem
                    : station->poller.polls || !station->poller.listens ? "it does not answer"
                                                                        : "it sends nothing",
@@ -75,8 +75,12 @@ static enum job_result job_obstacle(const struct dispatcher *dispatcher, const s
                                     nanos now)
 {
     const struct station *station = station_of(dispatcher, job->device);
-    if (job->motion && job->permit != station->actuator.order.permit)
+    if (job->motion && job->permit != station->control.order.permit)
         return JOB_STOPPED;
+    if (job->lease.needs_broker && job->broker_losses != station->control.order.broker_losses)
+        return JOB_STOPPED;
+    if (job->lease.ends_at != 0 && now >= job->lease.ends_at)
+        return JOB_TIMEOUT;
     /* A job never waits for a link: it would run when nobody expects it any more. */
     if (!dispatcher->link_open ||
         (!station->poller.image.online && poller_shows_life(&station->poller)))
@@ -122,8 +126,10 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
         struct station *station = &dispatcher->stations[i];
         bool is_drive = &dispatcher->settings->devices[i] == dispatcher->drive;
         if (poller_check_silence(&station->poller, now))
-            actuator_lose(&station->actuator);
-        actuator_update(&station->actuator, is_drive ? for_drive : for_others, now);
+            control_lose(&station->control, now);
+        control_update(&station->control, is_drive ? for_drive : for_others, now);
+        if (control_take_read(&station->control, now))
+            poller_hasten_safety(&station->poller);
         tell(dispatcher, station, NO_BLOCK, ends_stream_cycle(station, now));
     }
     update_job(dispatcher, now);
@@ -165,8 +171,7 @@ static void nominate_job(const struct dispatcher *dispatcher, struct candidates 
 {
     const struct job *job = dispatcher->job;
     struct station *station = station_of(dispatcher, job->device);
-    const struct actuator *actuator = &station->actuator;
-    if (!(job->writes.count > 0 && actuator->owed) && !(job->motion && actuator->immediate))
+    if (job->writes.count == 0 || control_admits_command(&station->control, job->motion))
         nominate(candidates, WORK_JOB, station, job_due(job));
 }
 
@@ -180,13 +185,13 @@ static nanos gather(const struct dispatcher *dispatcher, int least_urgency,
     for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
         struct station *station = &dispatcher->stations[i];
         enum urgency urgency;
-        nanos due = actuator_due(&station->actuator, &urgency);
+        nanos due = control_due(&station->control, &urgency);
         if ((int)urgency >= least_urgency)
             nominate(candidates, control_work[urgency], station, due);
         if (least_urgency == URGENCY_NONE)
             nominate_polls(dispatcher, candidates, station);
-        next = earlier(next,
-                       earlier(actuator_deadline(&station->actuator), station->poller.silent_at));
+        next =
+            earlier(next, earlier(control_deadline(&station->control), station->poller.silent_at));
         if (station->has_unpublished)
             next = earlier(next, station->cycle_at);
     }
@@ -206,11 +211,12 @@ static void take(struct dispatcher *dispatcher, enum work kind, struct station *
     *transfer = (struct transfer){.device = station->poller.image.device, .sent_at = now};
     station->counters.requests++;
     if (kind <= WORK_CONTROL) {
-        actuator_take(&station->actuator, transfer, now);
+        control_take(&station->control, transfer, now);
     } else if (kind == WORK_JOB) {
         job_take(dispatcher->job, transfer);
-        if (transfer->writing && dispatcher->job->motion)
-            actuator_stir(&station->actuator);
+        if (transfer->writing)
+            control_note_command(&station->control, dispatcher->job->motion, dispatcher->job->lease,
+                                 now);
     } else {
         enum poll_class class = kind == WORK_SAFETY_POLL ? POLL_SAFETY
                                 : kind == WORK_TELEMETRY ? POLL_TELEMETRY
@@ -269,7 +275,7 @@ static size_t route(struct dispatcher *dispatcher, struct station *station,
                     const struct transfer *transfer, enum outcome outcome, nanos now)
 {
     if (transfer->purpose == FOR_CONTROL) {
-        actuator_finish(&station->actuator, transfer, outcome, now);
+        control_finish(&station->control, transfer, outcome, now);
         return NO_BLOCK;
     }
     if (transfer->purpose == FOR_JOB) {
@@ -280,7 +286,7 @@ static size_t route(struct dispatcher *dispatcher, struct station *station,
     if (outcome != OUTCOME_DONE && outcome != OUTCOME_REFUSED)
         return NO_BLOCK;
     poller_store(&station->poller, transfer, outcome, now);
-    actuator_observe(&station->actuator, now);
+    control_observe(&station->control, now);
     return transfer->step;
 }
 
@@ -297,9 +303,9 @@ void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *tra
         dispatcher->job->in_flight = false;
 
     if (was_online && !station->poller.image.online)
-        actuator_lose(&station->actuator);
+        control_lose(&station->control, now);
     else if (!was_online && station->poller.image.online)
-        actuator_regain(&station->actuator);
+        control_regain(&station->control, now);
     if (outcome == OUTCOME_TIMEOUT && !station->poller.image.online &&
         dispatcher_has_contact(dispatcher))
         dispatcher->probes_resume_at = now + PROBE_PAYBACK * (now - transfer->sent_at);
@@ -313,9 +319,9 @@ bool dispatcher_hear(struct dispatcher *dispatcher, const struct device *device,
     bool was_online = station->poller.image.online;
     poller_hear(&station->poller, block, bytes, at);
     if (!was_online)
-        actuator_regain(&station->actuator);
+        control_regain(&station->control, at);
     if (device->blocks[block].safety)
-        actuator_observe(&station->actuator, at);
+        control_observe(&station->control, at);
     station->has_unpublished |= device->blocks[device->cycle_block].streamed;
     bool ends_cycle = ends_stream_cycle(station, at);
     tell(dispatcher, station, block, ends_cycle);
@@ -331,12 +337,12 @@ void dispatcher_link_opened(struct dispatcher *dispatcher, nanos now)
     for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
         struct station *station = &dispatcher->stations[i];
         poller_link_opened(&station->poller, now);
-        if (profile_can_drive(station->actuator.profile) || station->poller.image.online)
-            actuator_regain(&station->actuator);
+        control_link_opened(&station->control);
     }
 }
 
-void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, bool for_good)
+void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, bool for_good,
+                            nanos now)
 {
     dispatcher->link_open = false;
     dispatcher->problem = problem;
@@ -344,14 +350,24 @@ void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, 
         dispatcher->probes_resume_at = 0;
     for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
         struct station *station = &dispatcher->stations[i];
-        if (for_good || profile_can_drive(station->actuator.profile)) {
+        if (for_good || profile_can_drive(station->control.profile)) {
             poller_set_offline(&station->poller);
-            actuator_lose(&station->actuator);
+            control_lose(&station->control, now);
             tell(dispatcher, station, NO_BLOCK, false);
         }
         if (for_good)
             station->poller.failures = 0;
     }
+}
+
+bool dispatcher_has_urgent_stop(const struct dispatcher *dispatcher)
+{
+    for (size_t i = 0; i < dispatcher->settings->device_count; i++) {
+        const struct progress *progress = &dispatcher->stations[i].told;
+        if (progress->stop_due && progress->may_be_moving)
+            return true;
+    }
+    return false;
 }
 
 bool dispatcher_has_contact(const struct dispatcher *dispatcher)

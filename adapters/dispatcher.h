@@ -1,14 +1,15 @@
 /* All the devices on one bus: chooses each transfer and routes each reply. No I/O and no clock. */
 #pragma once
 
-#include "adapters/actuator.h"
 #include "adapters/bus.h"
+#include "adapters/device/control.h"
+#include "adapters/poller.h"
 #include "adapters/turn.h"
 #include "platform/log.h"
 
 struct station {
     struct poller poller;
-    struct actuator actuator;
+    struct control control;
     struct device_counters counters;
     struct log_limit log_limit;
     nanos cycle_at; /* of a device that streams: when what it sent is next worth publishing */
@@ -61,6 +62,9 @@ void dispatcher_link_opened(struct dispatcher *dispatcher, nanos now);
 
 /* A drive is lost with its link. The others are only if `for_good`: it could not be opened again.
  */
-void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, bool for_good);
+void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, bool for_good,
+                            nanos now);
 
+/* Whether a device that may be moving has yet to acknowledge its stop. */
+bool dispatcher_has_urgent_stop(const struct dispatcher *dispatcher);
 bool dispatcher_has_contact(const struct dispatcher *dispatcher);

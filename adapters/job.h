@@ -1,7 +1,8 @@
 /* A read, write or action that someone asked for. It is tried once, and never resent. */
 #pragma once
 
-#include "adapters/cursor.h"
+#include "adapters/device/cursor.h"
+#include "schema/order.h"
 
 enum job_result {
     JOB_PENDING,
@@ -33,8 +34,10 @@ struct job {
     size_t room_needed;
     bool motion;
     bool forbids_driving;
-    uint32_t permit;
-    nanos start_by; /* its next transfer */
+    struct lease lease;
+    uint32_t permit;        /* of the order when it was accepted */
+    uint32_t broker_losses; /* likewise */
+    nanos start_by;         /* its next transfer */
 
     enum job_result result;
     bool started;

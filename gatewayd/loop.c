@@ -9,6 +9,12 @@
 
 /* sd-event's default accuracy is 250 ms. */
 #define TIMER_ACCURACY_US 1
+/* For the last stop to be acknowledged, once the bus is free. The two must fit systemd's patience.
+ */
+#define ESCALATION_PATIENCE (500 * MILLISECOND)
+#define WAIT_FOR_BUS_MAX (2 * SECOND)
+/* Where nothing is acknowledged, closing the link at once could purge that stop. */
+#define DRAIN_TIME (100 * MILLISECOND)
 
 /* A closed terminal or Ctrl-Z must not leave the vehicle driving either. */
 static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP};
@@ -25,7 +31,7 @@ void loop_hold_signals(void)
 struct loop *loop_create(const struct config *config)
 {
     struct loop *loop = memory_new(1, sizeof *loop);
-    *loop = (struct loop){.config = config, .vehicle = vehicle_create(config), .give_up_at = NEVER};
+    *loop = (struct loop){.config = config, .vehicle = vehicle_create(config), .phase_ends = NEVER};
     status_line_init(&loop->status, config, loop->vehicle);
     return loop;
 }
@@ -39,8 +45,9 @@ void loop_destroy(struct loop *loop)
 
 static bool is_awaited(const struct loop *loop, const struct device *device)
 {
-    enum stop_state state = vehicle_stop_state(loop->vehicle, device);
-    return state == STOP_PENDING || (state == STOP_UNREACHABLE && loop->waits_for_unreachable);
+    if (loop->waits_for_unreachable)
+        return vehicle_stop_state(loop->vehicle, device) != STOP_CONFIRMED;
+    return vehicle_awaits_stop(loop->vehicle, device);
 }
 
 static bool all_stopped(const struct loop *loop)
@@ -51,15 +58,62 @@ static bool all_stopped(const struct loop *loop)
     return true;
 }
 
-static bool is_over(const struct loop *loop)
+static bool all_escalated(const struct loop *loop)
 {
-    return loop->give_up_at != NEVER && (all_stopped(loop) || clock_now() >= loop->give_up_at);
+    for (size_t i = 0; i < loop->config->device_count; i++)
+        if (vehicle_awaits_escalation(loop->vehicle, &loop->config->devices[i]))
+            return false;
+    return true;
+}
+
+static void enter_phase(struct loop *loop, enum loop_phase phase, nanos longest)
+{
+    loop->phase = phase;
+    loop->phase_began = clock_now();
+    loop->phase_ends = loop->phase_began + longest;
+}
+
+static void escalate(struct loop *loop)
+{
+    nanos wait_for_bus = 0;
+    for (size_t i = 0; i < loop->config->bus_count; i++) {
+        const struct bus_settings *bus = &loop->config->buses[i];
+        wait_for_bus = later(wait_for_bus, bus->driver->stop_delay(&bus->link));
+    }
+    for (size_t i = 0; i < loop->config->device_count; i++)
+        if (is_awaited(loop, &loop->config->devices[i]))
+            log_line(LEVEL_ERROR, "%s has not confirmed its stop: sending the harshest that it has",
+                     loop->config->devices[i].name);
+    loop->escalated = true;
+    vehicle_escalate(loop->vehicle);
+    enter_phase(loop, LOOP_ESCALATING,
+                earlier(wait_for_bus, WAIT_FOR_BUS_MAX) + ESCALATION_PATIENCE);
+}
+
+/* Returns when to do it again, if no device has news before. */
+static nanos advance_phase(struct loop *loop)
+{
+    if (loop->phase == LOOP_STOPPING) {
+        if (all_stopped(loop))
+            loop->phase = LOOP_OVER;
+        else if (clock_now() >= loop->phase_ends)
+            escalate(loop);
+    }
+    if (loop->phase == LOOP_ESCALATING) {
+        nanos now = clock_now();
+        if (now < loop->phase_began + DRAIN_TIME)
+            return loop->phase_began + DRAIN_TIME;
+        if (now >= loop->phase_ends || all_escalated(loop))
+            loop->phase = LOOP_OVER;
+    }
+    return loop->phase_ends;
 }
 
 /* Returns when to do it again. */
 static nanos tick(struct loop *loop)
 {
-    nanos deadline = earlier(vehicle_tick(loop->vehicle), loop->give_up_at);
+    nanos deadline = vehicle_tick(loop->vehicle);
+    deadline = earlier(deadline, advance_phase(loop));
     if (loop->notifier)
         deadline = earlier(deadline, notifier_run(loop->notifier, &loop->status, clock_now()));
     if (realtime_take_demotion())
@@ -71,7 +125,7 @@ static nanos tick(struct loop *loop)
 static int advance(struct loop *loop)
 {
     nanos deadline = tick(loop);
-    if (is_over(loop))
+    if (loop->phase == LOOP_OVER)
         return sd_event_exit(loop->event, 0);
     sd_event_source_set_time(loop->timer,
                              deadline == NEVER ? UINT64_MAX : (uint64_t)deadline / 1000 + 1);
@@ -90,11 +144,11 @@ static nanos longest_connect_pause(const struct config *config)
 
 void loop_begin_stopping(struct loop *loop)
 {
-    if (loop->give_up_at != NEVER)
+    if (loop->phase != LOOP_RUNNING)
         return;
     vehicle_shut_down(loop->vehicle);
-    loop->give_up_at =
-        clock_now() + longest_connect_pause(loop->config) + loop->config->policy.stop_timeout;
+    enter_phase(loop, LOOP_STOPPING,
+                longest_connect_pause(loop->config) + loop->config->policy.stop_timeout);
 }
 
 static int on_timer(sd_event_source *source, uint64_t time, void *context)
@@ -118,7 +172,7 @@ static int on_signal(sd_event_source *source, const struct signalfd_siginfo *inf
 {
     struct loop *loop = context;
     (void)source;
-    if (loop->give_up_at == NEVER)
+    if (loop->phase == LOOP_RUNNING)
         log_line(LEVEL_INFO, "%s: stopping every device", strsignal((int)info->ssi_signo));
     loop->terminated = true;
     loop_begin_stopping(loop);
@@ -170,8 +224,8 @@ static void stop_without_events(struct loop *loop, int error)
     log_line(LEVEL_ERROR, "the event loop failed (%s): stopping every device", strerror(-error));
     loop->terminated = true;
     loop_begin_stopping(loop);
-    while (!is_over(loop))
-        wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0, tick(loop));
+    for (nanos next = tick(loop); loop->phase != LOOP_OVER; next = tick(loop))
+        wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0, next);
 }
 
 bool loop_run(struct loop *loop)
@@ -182,14 +236,11 @@ bool loop_run(struct loop *loop)
         stop_without_events(loop, result);
     vehicle_halt(loop->vehicle);
     realtime_leave();
-    bool confirmed = true;
     for (size_t i = 0; i < loop->config->device_count; i++) {
         const struct device *device = &loop->config->devices[i];
-        bool awaited = is_awaited(loop, device);
-        confirmed &= !awaited;
-        if (vehicle_stop_state(loop->vehicle, device) != STOP_CONFIRMED)
-            log_line(awaited ? LEVEL_ERROR : LEVEL_WARNING, "%s has not confirmed its stop",
-                     device->name);
+        if (vehicle_stop_state(loop->vehicle, device) != STOP_CONFIRMED &&
+            !is_awaited(loop, device))
+            log_line(LEVEL_WARNING, "%s has not confirmed its stop", device->name);
     }
-    return confirmed && result >= 0;
+    return !loop->escalated && result >= 0;
 }

@@ -5,6 +5,13 @@
 
 #include "gatewayd/systemd/notifier.h"
 
+enum loop_phase {
+    LOOP_RUNNING,
+    LOOP_STOPPING,
+    LOOP_ESCALATING, /* a stop was not confirmed in time, and the harshest is on its way */
+    LOOP_OVER,
+};
+
 struct loop {
     const struct config *config;
     struct vehicle *vehicle;
@@ -19,7 +26,10 @@ struct loop {
     struct status_line status;
     sd_event *event;
     sd_event_source *timer;
-    nanos give_up_at; /* NEVER until the devices are being stopped */
+    enum loop_phase phase;
+    nanos phase_began;
+    nanos phase_ends;
+    bool escalated;
 };
 
 /* From now on the signals that end the daemon wait for a loop to take them. */
@@ -29,7 +39,7 @@ void loop_hold_signals(void);
 struct loop *loop_create(const struct config *config);
 void loop_destroy(struct loop *loop);
 
-/* Stops every device; the run ends once that is confirmed, or given up. */
+/* Stops every device; the run ends once that is confirmed, or has been escalated. */
 void loop_begin_stopping(struct loop *loop);
 
 /* Returns with the buses halted; true if every stop that was waited for is confirmed. */

@@ -8,15 +8,23 @@
 #include "platform/memory.h"
 #include "platform/realtime.h"
 
+static void restore(const char *directory, struct vehicle *vehicle)
+{
+    latch_file_restore(directory, vehicle);
+    int error = latch_file_probe(directory);
+    if (error < 0)
+        latch_file_distrust(directory, error, vehicle);
+}
+
 /* A gentle stop could release an e-stop in the device, so the latches of both directories count. */
 static bool stop_devices(const struct config *config, const char *last_dir)
 {
     struct loop *loop = loop_create(config);
     loop->waits_for_unreachable = true;
     if (config->state_dir)
-        latch_file_restore(config->state_dir, loop->vehicle);
+        restore(config->state_dir, loop->vehicle);
     if (last_dir)
-        latch_file_restore(last_dir, loop->vehicle);
+        restore(last_dir, loop->vehicle);
     loop_begin_stopping(loop);
     vehicle_start(loop->vehicle);
     bool confirmed = loop_run(loop);

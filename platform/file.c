@@ -89,6 +89,80 @@ int file_replace(const char *path, const char *content, size_t length)
     return result;
 }
 
+static char *reserve_of(const char *path)
+{
+    return memory_format("%s.reserve", path);
+}
+
+/* Writes over what is there, and pads to `size` or the present size, whichever is more. */
+static int overwrite(const char *path, int flags, const char *content, size_t length, size_t size)
+{
+    int fd = open(path, O_WRONLY | O_CLOEXEC | O_NONBLOCK | flags, 0666);
+    if (fd < 0)
+        return -errno;
+    struct stat old;
+    if (fstat(fd, &old) == 0 && (size_t)old.st_size > size)
+        size = (size_t)old.st_size;
+    char *padded = memory_new(size, 1);
+    memset(padded, ' ', size);
+    memcpy(padded, content, length);
+    ssize_t written = write(fd, padded, size);
+    int result = 0;
+    if (written >= 0 && (size_t)written < size)
+        result = -ENOSPC;
+    else if (written < 0 || fsync(fd) < 0)
+        result = -errno;
+    free(padded);
+    close(fd);
+    return result;
+}
+
+static size_t size_of_reserve(const char *path)
+{
+    char *reserve = reserve_of(path);
+    struct stat status;
+    size_t size = stat(reserve, &status) == 0 ? (size_t)status.st_size : 0;
+    free(reserve);
+    return size;
+}
+
+int file_reserve(const char *path, size_t size)
+{
+    if (size_of_reserve(path) >= size)
+        return 0;
+    char *reserve = reserve_of(path);
+    int result = overwrite(reserve, O_CREAT, "", 0, size);
+    free(reserve);
+    return result;
+}
+
+bool file_has_reserve(const char *path)
+{
+    return size_of_reserve(path) > 0;
+}
+
+int file_replace_from_reserve(const char *path, const char *content, size_t length)
+{
+    char *reserve = reserve_of(path);
+    int result = overwrite(reserve, 0, content, length, length);
+    /* There may be no old file, and not every file system can swap two. */
+    if (result == 0 && renameat2(AT_FDCWD, reserve, AT_FDCWD, path, RENAME_EXCHANGE) < 0 &&
+        rename(reserve, path) < 0)
+        result = -errno;
+    free(reserve);
+    return result == 0 ? sync_folder_of(path) : result;
+}
+
+int file_empty(const char *path)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NONBLOCK, 0666);
+    if (fd < 0)
+        return -errno;
+    int result = fsync(fd) < 0 ? -errno : 0;
+    close(fd);
+    return result;
+}
+
 int file_make_directory(const char *path)
 {
     char *partial = memory_format("%s/", path);

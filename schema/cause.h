@@ -13,12 +13,14 @@ enum cause {
     CAUSE_MOTOR_STALL,
     CAUSE_DEVICE_FAULT,
     CAUSE_DEVICE_LOST,
+    CAUSE_OVERSPEED,
     CAUSE_STOP_UNCONFIRMED,
     CAUSE_COMM_TIMEOUT,
     CAUSE_BROKER_LOST,
     CAUSE_UNCLEAN_RESTART,
     CAUSE_PAUSED,
     CAUSE_BATTERY_LOW,
+    CAUSE_LATCH_UNSAVED,
     CAUSE_FIRST_RULE,
 };
 
@@ -29,6 +31,12 @@ int cause_code(int cause);
 
 /* Whether a profile may say that its device reports this cause. */
 bool cause_is_reportable(enum cause cause);
+
+/* Whether it depends on its own past, by a delay or a hysteresis, and so must outlive a run. */
+bool cause_can_resume(int cause);
+
+/* Whether a rule may have its name, as it could before there was such a cause. */
+bool cause_yields_name(int cause);
 
 /* -1 if there is none of that name. */
 int cause_find(const char *name);

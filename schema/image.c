@@ -6,6 +6,11 @@
 
 #include "platform/memory.h"
 
+/* A scale such as 100/255 may miss the ends of the range by a little. */
+#define PERCENT_ROUNDING 0.5
+/* A charger lifts a pack above the top of its curve, but never this far. */
+#define OVERVOLTAGE 1.5
+
 void image_init(struct image *image, const struct device *device, nanos now)
 {
     *image = (struct image){
@@ -117,10 +122,14 @@ double image_battery_percent(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
     const struct curve *curve = &roles->battery_curve;
-    if (curve->count == 0)
-        return image_measure(image, roles->battery_percent, now);
+    if (curve->count == 0) {
+        double percent = image_measure(image, roles->battery_percent, now);
+        if (percent < -PERCENT_ROUNDING || percent > 100 + PERCENT_ROUNDING)
+            return NAN;
+        return percent;
+    }
     double volts = image_measure(image, roles->battery_voltage, now);
-    if (isnan(volts))
+    if (isnan(volts) || volts < 0 || volts > OVERVOLTAGE * curve->volts[curve->count - 1])
         return NAN;
     size_t above = 1;
     while (above < curve->count - 1 && volts > curve->volts[above])
@@ -131,13 +140,20 @@ double image_battery_percent(const struct image *image, nanos now)
            fmax(0, fmin(1, share)) * (curve->percent[above] - curve->percent[below]);
 }
 
-bool image_satisfies(const struct image *image, struct conditions conditions, nanos now)
+enum test_result image_test(const struct image *image, struct conditions conditions, nanos now)
 {
+    enum test_result result = TEST_HOLDS;
     for (size_t i = 0; i < conditions.count; i++) {
         struct value value;
-        if (image_read(image, conditions.items[i].point, now, &value) != QUALITY_GOOD ||
-            !condition_holds(&conditions.items[i], &value))
-            return false;
+        if (image_read(image, conditions.items[i].point, now, &value) != QUALITY_GOOD)
+            result = TEST_UNKNOWN;
+        else if (!condition_holds(&conditions.items[i], &value))
+            return TEST_FAILS;
     }
-    return true;
+    return result;
+}
+
+bool image_satisfies(const struct image *image, struct conditions conditions, nanos now)
+{
+    return image_test(image, conditions, now) == TEST_HOLDS;
 }

@@ -35,8 +35,17 @@ enum quality image_read(const struct image *image, const struct point *point, na
 /* NaN if the role is not bound or its value is not good. */
 double image_measure(const struct image *image, struct binding binding, nanos now);
 
-/* As the device reports it, or from its voltage. NaN if unknown. */
+/* As the device reports it, or from its voltage. NaN if unknown or impossible. */
 double image_battery_percent(const struct image *image, nanos now);
+
+/* Conditions fail as soon as one is known to, whatever is unknown of the others. */
+enum test_result {
+    TEST_HOLDS,
+    TEST_FAILS,
+    TEST_UNKNOWN,
+};
+
+enum test_result image_test(const struct image *image, struct conditions conditions, nanos now);
 /* False also if a value is not good. */
 bool image_satisfies(const struct image *image, struct conditions conditions, nanos now);
 

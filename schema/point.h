@@ -31,6 +31,7 @@ enum counter {
 /* What writing a point or running an action can do. */
 struct hazards {
     bool motion;
+    bool sustained; /* the motion runs until it is told otherwise */
     bool protected;
     bool drive;
 };

@@ -104,6 +104,8 @@ static void free_roles(struct roles *roles)
     free(roles->at_rest.items);
     free(roles->setup.when.items);
     sequence_free(&roles->setup.writes);
+    free(roles->enable.when.items);
+    sequence_free(&roles->enable.writes);
     sequence_free(&roles->cutoff);
     sequence_free(&roles->park);
     sequence_free(&roles->reset);

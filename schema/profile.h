@@ -103,10 +103,12 @@ struct curve {
     size_t count;
 };
 
+/* Writes that make a device ready, and that it needs again while `when` holds. */
 struct setup {
     struct sequence writes;
     struct conditions when;
     const char *message;
+    bool under_estop;
 };
 
 struct roles {
@@ -124,6 +126,7 @@ struct roles {
     struct sequence park;
     struct sequence cutoff;
     struct setup setup;
+    struct setup enable;
     struct conditions at_rest;
     struct binding wheel[SIDES];
     struct binding wheel_angle[SIDES];

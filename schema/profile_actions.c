@@ -111,10 +111,13 @@ static void inherit_hazards(const struct profile *profile, struct action *action
         if ((hazards.motion || hazards.protected || hazards.drive) &&
             (writes_touch(&action->writes, point) || list_overlaps(action, point->span))) {
             action->hazards.motion |= hazards.motion;
+            action->hazards.sustained |= hazards.sustained && !action->stops;
             action->hazards.protected |= hazards.protected;
             action->hazards.drive |= hazards.drive;
         }
     }
+    action->hazards.motion |=
+        writes_overlap(&action->writes, &profile->roles.enable.writes) && !action->stops;
     /* A drive's raw words need not be points. */
     for (size_t i = 0; i < DRIVE_COMMANDS && profile_can_drive(profile); i++) {
         const struct sequence *command = roles_drive_command(&profile->roles, i);
@@ -127,7 +130,8 @@ static void inherit_hazards(const struct profile *profile, struct action *action
 static void load_action(const struct profile *profile, struct node *node, struct action *action)
 {
     action->description = node_text(node, "description", NULL);
-    action->hazards.motion = node_bool(node, "motion", false);
+    action->hazards.sustained = node_bool(node, "sustained", false);
+    action->hazards.motion = node_bool(node, "motion", false) || action->hazards.sustained;
     action->hazards.protected = node_bool(node, "protected", false);
     action->stops = node_bool(node, "stops", false);
     action->writes = writes_load(profile, node, "writes");
@@ -147,6 +151,8 @@ static void load_action(const struct profile *profile, struct node *node, struct
     }
     if (!action->list.name)
         node_needs(node, "writes");
+    if (action->hazards.sustained && !profile_can_stop(profile))
+        node_error(node, "sustained", "needs the role \"stop\", which is what ends it");
     inherit_hazards(profile, action);
     node_finish(node);
 }

@@ -33,5 +33,5 @@ struct conditions conditions_load(const struct profile *profile, struct node *pa
 bool writes_touch(const struct sequence *writes, const struct point *point);
 
 /* The roles whose writes command a drive. */
-#define DRIVE_COMMANDS 6
+#define DRIVE_COMMANDS 7
 const struct sequence *roles_drive_command(const struct roles *roles, size_t index);

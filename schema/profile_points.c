@@ -124,7 +124,8 @@ static void load_point(const struct profile *profile, struct node *node, struct 
     load_counter(node, point);
     point_load_meaning(node, point);
     load_no_values(node, point);
-    point->hazards.motion = node_bool(node, "motion", false);
+    point->hazards.sustained = node_bool(node, "sustained", false);
+    point->hazards.motion = node_bool(node, "motion", false) || point->hazards.sustained;
     point->hazards.protected = node_bool(node, "protected", false);
     point->hazards.drive = node_bool(node, "drive", false);
     node_finish(node);

@@ -162,7 +162,34 @@ static void load_setup(struct profile *profile, struct node *parent)
     setup->writes = load_whole_writes(profile, &node, node_needs(&node, "writes"));
     setup->when = load_watched(profile, &node, "when");
     setup->message = node_text(&node, "message", NULL);
+    setup->under_estop = node_bool(&node, "under_estop", false);
     node_finish(&node);
+}
+
+static void load_enable(struct profile *profile, struct node *parent)
+{
+    struct setup *enable = &profile->roles.enable;
+    if (json_is_array(node_get(parent, "enable"))) {
+        enable->writes = load_whole_writes(profile, parent, "enable");
+    } else {
+        struct node node = node_object(parent, "enable");
+        enable->writes = load_whole_writes(profile, &node, node_needs(&node, "writes"));
+        enable->when = load_watched(profile, &node, "when");
+        node_finish(&node);
+    }
+    if (enable->writes.count > 0 && !profile_can_stop(profile))
+        node_error(parent, "enable", "needs the role \"stop\"");
+    /* Or a write could enable it while motion is blocked. */
+    for (size_t i = 0; i < profile->point_count; i++)
+        profile->points[i].hazards.motion |= writes_touch(&enable->writes, &profile->points[i]);
+}
+
+static void check_sustained(const struct profile *profile, struct node *root)
+{
+    for (size_t i = 0; i < profile->point_count && !profile_can_stop(profile); i++)
+        if (profile->points[i].hazards.sustained)
+            node_error(root, "roles", "needs \"stop\", to end what the sustained point %s starts",
+                       profile->points[i].name);
 }
 
 static void load_stops(struct profile *profile, struct node *node)
@@ -269,8 +296,9 @@ static void load_faults(struct profile *profile, struct node *parent)
 
 const struct sequence *roles_drive_command(const struct roles *roles, size_t index)
 {
-    const struct sequence *commands[DRIVE_COMMANDS] = {&roles->drive, &roles->stop, &roles->estop,
-                                                       &roles->reset, &roles->park, &roles->cutoff};
+    const struct sequence *commands[DRIVE_COMMANDS] = {
+        &roles->drive, &roles->stop,   &roles->estop,        &roles->reset,
+        &roles->park,  &roles->cutoff, &roles->enable.writes};
     return commands[index];
 }
 
@@ -291,7 +319,9 @@ void roles_load(struct profile *profile, struct node *root)
     load_readings(profile, &node);
     load_battery(profile, &node);
     load_setup(profile, &node);
+    load_enable(profile, &node);
     load_faults(profile, &node);
+    check_sustained(profile, root);
     if (node_get(&node, "drive")) {
         node_needs(&node, "stop");
         node_needs(&node, "wheels");

@@ -11,7 +11,6 @@
 #include "platform/memory.h"
 
 #define BUSES_MAX 64
-#define DEVICES_MAX 1024
 #define ALLOWED_MAX 1024
 
 static const struct driver *const drivers[] = {&modbus_tcp_driver,     &modbus_rtu_driver,

@@ -114,7 +114,8 @@ const char *config_cause_name(const struct config *config, int cause)
 
 int config_find_cause(const struct config *config, const char *name)
 {
-    for (int cause = 0; cause < policy_cause_count(&config->policy); cause++)
+    /* Rules first, since one may have the name of a built-in cause that came later. */
+    for (int cause = policy_cause_count(&config->policy) - 1; cause >= 0; cause--)
         if (strcmp(config_cause_name(config, cause), name) == 0)
             return cause;
     return NO_CAUSE;

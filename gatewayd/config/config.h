@@ -6,6 +6,7 @@
 #include "login/login.h"
 
 #define CONFIG_VERSION 1
+#define DEVICES_MAX 1024
 
 enum mqtt_protocol {
     MQTT_AUTO,

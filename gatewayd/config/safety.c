@@ -19,6 +19,7 @@ static void load_drive(struct config *config, struct node *vehicle)
     else
         config->drive = drive;
     config->policy.has_drive = config->drive != NULL;
+    config->policy.rest_rpm = config->drive ? config->drive->profile->roles.rest_rpm : 0;
     config->policy.geometry =
         config->drive ? config->drive->profile->geometry : (struct geometry){NAN, NAN, NAN};
     geometry_load(&config->policy.geometry, vehicle);
@@ -51,6 +52,9 @@ static void load_thresholds(struct config *config, struct node *node)
     struct policy *policy = &config->policy;
     policy->watchdog = node_milliseconds(node, "watchdog_ms", 50, 60000, 5 * SECOND);
     policy->stop_timeout = node_milliseconds(node, "stop_timeout_ms", 100, 60000, 2 * SECOND);
+    policy->overspeed_percent = INFINITY;
+    if (!json_is_null(node_get(node, "overspeed_percent")))
+        policy->overspeed_percent = node_number(node, "overspeed_percent", 0, 1000, 25);
     policy->battery_critical = node_number(node, "battery_critical_percent", 0, 100, 5);
     policy->battery_low =
         node_number(node, "battery_low_percent", 0, 100, fmax(20, policy->battery_critical));
@@ -165,7 +169,8 @@ static void load_rules(struct config *config, struct node *safety)
         struct node node = node_item(&list, i);
         struct rule *rule = &config->rules[i];
         rule->name = node_name(&node, node_needs(&node, "name"), "");
-        if (rule->name[0] && config_find_cause(config, rule->name) != NO_CAUSE)
+        int namesake = config_find_cause(config, rule->name);
+        if (rule->name[0] && namesake != NO_CAUSE && !cause_yields_name(namesake))
             node_error(&node, "name", "duplicate: there is another cause \"%s\"", rule->name);
         rule->message = node_text(&node, "message", NULL);
         load_rule_condition(config, &node, rule);
@@ -209,6 +214,7 @@ static void watch_roles(struct config *config, const struct device *device)
     for (size_t i = 0; i < roles->fault_count; i++)
         watch_all(config, device, roles->faults[i].when, device->required);
     watch_all(config, device, roles->setup.when, device->required);
+    watch_all(config, device, roles->enable.when, device->required);
     watch_all(config, device, roles->at_rest, false);
 }
 

@@ -1,5 +1,8 @@
 #include "gatewayd/config/summary.h"
 
+#include <math.h>
+
+#include "adapters/device/rest.h"
 #include "platform/text.h"
 
 /* Beyond this share of a line, the devices' own delays and the commands may not fit. */
@@ -157,6 +160,18 @@ static void print_fragility(const struct bus_settings *bus, nanos delay, FILE *o
     }
 }
 
+static void print_blind_stops(const struct bus_settings *bus, FILE *out)
+{
+    for (size_t i = 0; i < bus->device_count; i++) {
+        const struct device *device = &bus->devices[i];
+        if (profile_can_stop(device->profile) && !rest_can_be_seen(device->profile))
+            fprintf(out,
+                    "  %s cannot show that it is at rest, so its stop counts as confirmed once it "
+                    "is acknowledged; give its profile an \"at_rest\"\n",
+                    device->name);
+    }
+}
+
 static void print_bus(const struct config *config, const struct bus_settings *bus, FILE *out)
 {
     const struct link_settings *link = &bus->link;
@@ -175,6 +190,7 @@ static void print_bus(const struct config *config, const struct bus_settings *bu
     if (link->connect_pause > 0)
         fprintf(out, "  on a new link it waits %ld ms first\n", milliseconds(link->connect_pause));
     print_fragility(bus, delay, out);
+    print_blind_stops(bus, out);
     for (size_t i = 0; i < bus->device_count; i++)
         print_device(config, &bus->devices[i], out);
 }
@@ -209,6 +225,11 @@ static void print_drive(const struct config *config, FILE *out)
     }
     fprintf(out, "speed limits: %.3g m/s, %.3g rad/s, %g rpm at a wheel\n", policy->limit.linear,
             policy->limit.angular, policy->max_wheel_rpm);
+    if (isinf(policy->overspeed_percent))
+        fputs("overspeed: not watched\n", out);
+    else
+        fprintf(out, "overspeed: wheels more than %g %% past a limit stop the vehicle\n",
+                policy->overspeed_percent);
     fprintf(out,
             "watchdog: at %.3g m/s the vehicle can travel %.2f m in the %ld ms before the watchdog "
             "acts, plus its braking distance\n",

@@ -25,11 +25,12 @@ static json_t *describe_point(const struct device *device, const struct point *p
     json_t *json = describe_encoding(point);
     const char *access = !point->writable ? "read" : point->readable ? "read-write" : "write";
     json_object_update_new(
-        json, json_pack("{s:s s:o s:b s:b s:b s:b}", "access", access, "poll_ms",
+        json, json_pack("{s:s s:o s:b s:b s:b s:b s:b}", "access", access, "poll_ms",
                         milliseconds(device_point_period(device, point)), "writable",
                         point->writable && device_permits(device, point->name, point->hazards),
                         "motion", point->hazards.motion || point->hazards.drive, "protected",
-                        point->hazards.protected, "drive", point->hazards.drive));
+                        point->hazards.protected, "drive", point->hazards.drive, "sustained",
+                        point->hazards.sustained));
     return json;
 }
 
@@ -57,9 +58,9 @@ static json_t *describe_action(const struct device *device, const struct action 
     json_t *parameters = describe_parameters(action->parameters, action->parameter_count);
     if (action->list.name)
         json_object_set_new(parameters, action->list.name, describe_list(&action->list));
-    return json_pack("{s:s? s:b s:b s:b s:o}", "description", action->description, "motion",
-                     action->hazards.motion || action->hazards.drive, "protected",
-                     action->hazards.protected, "allowed",
+    return json_pack("{s:s? s:b s:b s:b s:b s:o}", "description", action->description, "motion",
+                     action->hazards.motion || action->hazards.drive, "sustained",
+                     action->hazards.sustained, "protected", action->hazards.protected, "allowed",
                      device_permits(device, action->name, action->hazards), "params", parameters);
 }
 

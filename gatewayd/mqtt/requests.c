@@ -73,9 +73,10 @@ static bool plan_read(struct request *request, struct answer *answer)
     return ok;
 }
 
-static bool gather_assignments(struct job *job, json_t *values, struct assignment *assignments,
-                               struct answer *answer)
+static bool gather_assignments(struct request *request, json_t *values,
+                               struct assignment *assignments, struct answer *answer)
 {
+    struct job *job = &request->job;
     const char *name;
     json_t *value;
     json_object_foreach (values, name, value) {
@@ -87,6 +88,7 @@ static bool gather_assignments(struct job *job, json_t *values, struct assignmen
         if (!check_permitted(job->device, name, point->hazards, answer))
             return false;
         job->motion |= point->hazards.motion;
+        request->sustained |= point->hazards.sustained;
         *assignments++ = (struct assignment){point, value};
     }
     return true;
@@ -109,7 +111,7 @@ static bool plan_write(struct request *request, struct answer *answer)
         longest = 1;
     job->reads_back = true;
     struct assignment *assignments = memory_new(count, sizeof *assignments);
-    bool ok = gather_assignments(job, values, assignments, answer);
+    bool ok = gather_assignments(request, values, assignments, answer);
     char why[256];
     enum encoding encoding =
         ok ? sequence_assign(&job->writes, assignments, count, longest, why, sizeof why) : ENCODED;
@@ -134,9 +136,28 @@ static bool plan_action(struct request *request, struct answer *answer)
         return answer_refuse(answer, REFUSED_UNKNOWN_ACTION,
                              "%s has no action \"%.64s\"" SEE_DESCRIBE, job->device->name, name);
     job->motion = action->hazards.motion;
+    request->sustained = action->hazards.sustained;
     return check_permitted(job->device, name, action->hazards, answer) &&
            arguments_apply(action, json_object_get(request->command->payload, "params"), job,
                            answer);
+}
+
+static bool plan_lease(struct request *request, const struct config *config, struct answer *answer)
+{
+    struct job *job = &request->job;
+    if (request->sustained)
+        request->ttl = config->policy.watchdog;
+    if (!command_read_ttl(request->command, config->policy.watchdog, &request->ttl, answer))
+        return false;
+    if (!profile_can_stop(job->device->profile)) {
+        return request->ttl == 0 ||
+               answer_refuse(answer, REFUSED_FORBIDDEN,
+                             "%s has no stop command, so \"ttl_ms\" could not be kept to",
+                             job->device->name);
+    }
+    /* A motion action ends by itself unless it says otherwise; of a write we cannot know. */
+    job->lease.needs_broker = request->ttl > 0 || (job->motion && !request->action);
+    return true;
 }
 
 static struct request *create(const struct config *config, struct command *command,
@@ -152,7 +173,7 @@ static struct request *create(const struct config *config, struct command *comma
     else if (!request->job.device)
         answer_refuse(answer, REFUSED_UNKNOWN_DEVICE, "there is no device \"%.64s\"" SEE_DESCRIBE,
                       name);
-    else if (plan(request, answer))
+    else if (plan(request, answer) && plan_lease(request, config, answer))
         return request;
     request_destroy(request);
     return NULL;
@@ -180,7 +201,10 @@ void request_submit(struct request *request, const struct config *config, struct
                     struct answer *answer)
 {
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
-    request->job.start_by = clock_now() + (request->job.motion ? config->max_age : JOB_PATIENCE);
+    nanos now = clock_now();
+    request->job.start_by = now + (request->job.motion ? config->max_age : JOB_PATIENCE);
+    if (request->ttl > 0)
+        request->job.lease.ends_at = now + request->ttl;
     vehicle_submit(vehicle, &request->job, &request->command->stamp, answer);
 }
 

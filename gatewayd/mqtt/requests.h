@@ -7,6 +7,8 @@ struct request {
     struct job job; /* first, so that the job that comes back is the request */
     struct command *command;
     const struct action *action; /* or NULL */
+    bool sustained;
+    nanos ttl; /* 0 for none */
     /* Set by a thread other than the MQTT thread, which calls it when the job has ended. */
     void (*hand_back)(void *owner, struct request *request);
     void *owner;

@@ -52,6 +52,27 @@ static void write_errors(struct writer *writer, const struct config *config,
     writer_raw(writer, "]");
 }
 
+static void write_stop(struct writer *writer, const struct config *config,
+                       const struct stop_report *stop)
+{
+    if (stop->number == 0) {
+        writer_raw(writer, ",\"stop\":null");
+        return;
+    }
+    bool confirmed = true;
+    for (size_t i = 0; i < config->device_count; i++)
+        confirmed &= stop->devices[i] == STOP_CONFIRMED;
+    writer_raw(writer, ",\"stop\":{\"number\":");
+    writer_integer(writer, stop->number);
+    writer_key(writer, "confirmed");
+    writer_bool(writer, confirmed);
+    writer_raw(writer, ",\"unconfirmed\":{");
+    for (size_t i = 0; i < config->device_count && !confirmed; i++)
+        if (stop->devices[i] != STOP_CONFIRMED)
+            write_word(writer, config->devices[i].name, stop_status_name(stop->devices[i]));
+    writer_raw(writer, "}}");
+}
+
 static void write_measurements(struct writer *writer, const struct config *config,
                                const struct snapshot *snapshot)
 {
@@ -87,6 +108,7 @@ const char *telemetry_state(struct writer *writer, const struct config *config,
     write_errors(writer, config, &snapshot->alarms);
     writer_key(writer, "driver");
     writer_string(writer, snapshot->has_driver ? snapshot->driver : NULL);
+    write_stop(writer, config, &snapshot->stop);
     write_measurements(writer, config, snapshot);
     writer_raw(writer, "}");
     return writer_finish(writer);

@@ -16,12 +16,14 @@ static const struct response responses[CAUSE_FIRST_RULE] = {
     [CAUSE_MOTOR_STALL] = {REACT_IMMEDIATE, LATCH_ALWAYS, true},
     [CAUSE_DEVICE_FAULT] = {REACT_IMMEDIATE, LATCH_ALWAYS, true},
     [CAUSE_DEVICE_LOST] = {REACT_IMMEDIATE, LATCH_IF_DRIVING, true},
+    [CAUSE_OVERSPEED] = {REACT_IMMEDIATE, LATCH_ALWAYS, true},
     [CAUSE_STOP_UNCONFIRMED] = {REACT_IMMEDIATE, LATCH_ALWAYS, false},
     [CAUSE_COMM_TIMEOUT] = {REACT_GENTLE, LATCH_ALWAYS, false},
     [CAUSE_BROKER_LOST] = {REACT_GENTLE, LATCH_ALWAYS, false},
     [CAUSE_UNCLEAN_RESTART] = {REACT_GENTLE, LATCH_ALWAYS, true},
     [CAUSE_PAUSED] = {REACT_GENTLE, LATCH_NEVER, true},
     [CAUSE_BATTERY_LOW] = {REACT_WARN, LATCH_NEVER, false},
+    [CAUSE_LATCH_UNSAVED] = {REACT_WARN, LATCH_NEVER, false},
 };
 
 int policy_cause_count(const struct policy *policy)
@@ -69,4 +71,21 @@ bool policy_restrain(const struct policy *policy, struct velocity limit, struct 
     wheels->left_rpm /= excess;
     wheels->right_rpm /= excess;
     return true;
+}
+
+bool policy_is_overspeed(const struct policy *policy, struct velocity limit, struct wheels measured)
+{
+    double margin = (1 + policy->overspeed_percent / 100) * TOLERANCE;
+    struct velocity velocity = geometry_velocity(&policy->geometry, measured);
+    /* What counts as rest is noise, however low a limit is. */
+    double rest = policy->rest_rpm;
+    struct velocity noise = {
+        geometry_velocity(&policy->geometry, (struct wheels){rest, rest}).linear,
+        geometry_velocity(&policy->geometry, (struct wheels){-rest, rest}).angular};
+
+    if (fabs(velocity.linear) > limit.linear * margin && fabs(velocity.linear) > noise.linear)
+        return true;
+    if (fabs(velocity.angular) > limit.angular * margin && fabs(velocity.angular) > noise.angular)
+        return true;
+    return fmax(fabs(measured.left_rpm), fabs(measured.right_rpm)) > policy->max_wheel_rpm * margin;
 }

@@ -44,6 +44,8 @@ struct policy {
     struct geometry geometry;
     struct velocity limit;
     double max_wheel_rpm;
+    double rest_rpm;
+    double overspeed_percent; /* infinite for off */
     double max_pwm; /* in percent. Only a drive that takes PWM has it, and then no speed limits */
     struct acceleration acceleration;
     nanos battery_debounce;
@@ -68,3 +70,7 @@ bool policy_allows_wheels(const struct policy *policy, struct wheels wheels);
 bool policy_allows_pwm(const struct policy *policy, struct wheels percent);
 /* Scales `wheels` down to `limit` and the wheel range, keeping the curvature. True if it had to. */
 bool policy_restrain(const struct policy *policy, struct velocity limit, struct wheels *wheels);
+
+/* Whether wheels are too far past `limit` or their range. Never for a speed that is not known. */
+bool policy_is_overspeed(const struct policy *policy, struct velocity limit,
+                         struct wheels measured);

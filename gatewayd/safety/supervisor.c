@@ -73,14 +73,7 @@ static bool restrain(const struct supervisor *s, struct wheels *wheels)
 {
     if (s->policy->max_pwm > 0)
         return false;
-    struct velocity limit = {INFINITY, INFINITY};
-    for (int rule = 0; rule < s->policy->rule_count; rule++) {
-        if (s->causes[CAUSE_FIRST_RULE + rule].active) {
-            limit.linear = fmin(limit.linear, s->policy->rules[rule].limit.linear);
-            limit.angular = fmin(limit.angular, s->policy->rules[rule].limit.angular);
-        }
-    }
-    return policy_restrain(s->policy, limit, wheels);
+    return policy_restrain(s->policy, causes_speed_limit(s), wheels);
 }
 
 /* Every event ends here. */
@@ -99,7 +92,10 @@ static void settle(struct supervisor *s, nanos now)
     stops_revise(s, &s->drive, true);
     stops_revise(s, &s->others, false);
     causes_end_absent(s);
+    /* The time to brake runs from the moment that a limit begins. */
+    causes_watch_speed(s, now);
     clear_charged_battery(s, now);
+    s->drive.enable = s->others.enable = supervisor_permit(s).refusal == ACCEPTED;
     if (is_driving(s))
         restrain(s, &s->drive.setpoint);
     assert(is_driving(s) != wheels_are_zero(s->drive.setpoint));
@@ -114,6 +110,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     s->drive.acceleration = policy->acceleration;
     s->rest_by = NEVER;
     s->readings.battery_percent = NAN;
+    overspeed_init(&s->overspeed, policy);
     for (int rule = 0; rule < RULES_MAX; rule++)
         s->rule_holds_since[rule] = NEVER;
     /* Not raised, so no e-stop is sent: it would hide one that the drive has of its own. */
@@ -122,9 +119,34 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
 
 void supervisor_latch(struct supervisor *s, int cause, nanos now)
 {
-    if (cause == CAUSE_ESTOP)
-        stops_begin(s);
     causes_raise(s, cause, true, now);
+    settle(s, now);
+}
+
+void supervisor_estop(struct supervisor *s, nanos now)
+{
+    stops_begin(s);
+    supervisor_latch(s, CAUSE_ESTOP, now);
+}
+
+void supervisor_resume_cause(struct supervisor *s, int cause, nanos now)
+{
+    s->causes[cause].present = true;
+    causes_raise(s, cause, false, now);
+    settle(s, now);
+}
+
+void supervisor_inherit(struct supervisor *s, const struct supervisor *predecessor, nanos now)
+{
+    s->priority = predecessor->priority;
+    s->held_until = predecessor->held_until;
+    /* A device that has not had the latest stop must still get it. */
+    if (predecessor->stop_in_force && predecessor->stop_number > s->stop_number) {
+        s->stop_number = predecessor->stop_number;
+        s->stop_in_force = true;
+        s->drive.epoch++;
+        s->others.epoch++;
+    }
     settle(s, now);
 }
 
@@ -136,6 +158,7 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
     expire_setpoint(s, now);
     if (setpoint_failed)
         causes_raise(s, CAUSE_DEVICE_FAULT, true, now);
+    causes_watch_speed(s, now);
     causes_raise_present(s, was_driving, now);
     settle(s, now);
 }
@@ -143,6 +166,7 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
 nanos supervisor_deadline(const struct supervisor *s)
 {
     nanos deadline = earlier(s->rest_by, is_driving(s) ? s->drive.expires : NEVER);
+    deadline = earlier(deadline, overspeed_deadline(&s->overspeed));
     if (s->reset != RESET_NONE)
         deadline = earlier(deadline, s->reset_by);
     for (int rule = 0; rule < s->policy->rule_count; rule++)
@@ -279,18 +303,23 @@ struct verdict supervisor_drive(struct supervisor *s, const struct drive_request
     return verdict;
 }
 
-void supervisor_stop(struct supervisor *s, nanos now)
+static void stop_gently(struct supervisor *s, nanos now)
 {
     if (is_driving(s) || is_between_setpoints(s, now))
         stops_disarm_all(s);
     s->outdated_at = now;
-    stops_begin(s);
     stops_revoke_permits(s);
     stops_order(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
     s->stopped = true;
     if (s->reset == RESET_RUNNING)
         reset_fail(s, blocked_by(causes_blocker(s, true)));
     settle(s, now);
+}
+
+void supervisor_stop(struct supervisor *s, nanos now)
+{
+    stops_begin(s);
+    stop_gently(s, now);
 }
 
 void supervisor_refused_zero(struct supervisor *s, int source, nanos now)
@@ -319,6 +348,13 @@ void supervisor_pause(struct supervisor *s, bool paused, nanos now)
     settle(s, now);
 }
 
+void supervisor_note_unsaved(struct supervisor *s, bool unsaved, nanos now)
+{
+    s->latches_unsaved = unsaved;
+    causes_raise_present(s, is_driving(s), now);
+    settle(s, now);
+}
+
 void supervisor_lose_broker(struct supervisor *s, nanos now)
 {
     if (is_driving(s))
@@ -342,7 +378,16 @@ void supervisor_shut_down(struct supervisor *s, nanos now)
     s->shutting_down = true;
     if (s->reset != RESET_NONE)
         reset_fail(s, blocked_by(causes_blocker(s, true)));
-    supervisor_stop(s, now);
+    stop_gently(s, now);
+}
+
+void supervisor_escalate(struct supervisor *s, nanos now)
+{
+    /* Latched, or the gentle stop of the next run could release it. */
+    if (s->rolling || s->readings.turning)
+        causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
+    s->drive.escalate = s->others.escalate = true;
+    settle(s, now);
 }
 
 enum status supervisor_status(const struct supervisor *s)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "gatewayd/safety/policy.h"
+#include "gatewayd/safety/overspeed.h"
 #include "schema/order.h"
 #include "schema/refusal.h"
 
@@ -31,12 +31,15 @@ enum truth {
 /* What the devices say, boiled down. */
 struct readings {
     bool reported[CAUSE_FIRST_RULE]; /* DEVICE_LOST included */
+    bool unheard[CAUSE_FIRST_RULE];  /* a device reported it, and has been silent on it since */
     enum truth rules[RULES_MAX];
     double battery_percent; /* NaN if unknown */
+    struct wheels wheels;   /* likewise */
     bool turning;
     struct progress drive;
-    bool others_may_move; /* one of them defies its immediate stop, or has yet to see its order */
-    bool reset_ended;     /* in every device, for the orders in force */
+    bool others_hold_estop; /* one that is required has not been released from ours */
+    bool others_may_move;   /* during a reset: one under a stop has not been seen at rest since */
+    bool reset_ended;       /* in every device, for the orders in force */
     bool reset_failed;
 };
 
@@ -95,7 +98,9 @@ struct supervisor {
     nanos newest_latch;
     struct gauge critical_gauge, low_gauge;
     nanos battery_reset_at; /* when to clear the battery error in the drive */
+    struct overspeed overspeed;
     bool paused;
+    bool latches_unsaved;
 
     uint32_t stop_number; /* of the latest stop of all devices */
     bool stop_in_force;   /* no motion has been accepted since */
@@ -124,8 +129,15 @@ struct supervisor {
 void supervisor_init(struct supervisor *supervisor, const struct policy *policy,
                      bool devices_unread);
 
-/* Latches a cause that no reading shows: an e-stop, or one left by the last run. */
+/* Latches a cause that no reading shows, such as one left by the last run. */
 void supervisor_latch(struct supervisor *supervisor, int cause, nanos now);
+
+/* Raises one that was in force before a reload or a restart. It lasts until readings end it. */
+void supervisor_resume_cause(struct supervisor *supervisor, int cause, nanos now);
+
+/* For a reload: the stop in force and its number, and who holds the vehicle. */
+void supervisor_inherit(struct supervisor *supervisor, const struct supervisor *predecessor,
+                        nanos now);
 
 /* New readings; call it at supervisor_deadline() too, and before each command. */
 void supervisor_observe(struct supervisor *supervisor, const struct readings *readings, nanos now);
@@ -143,6 +155,7 @@ struct verdict supervisor_check_job(const struct supervisor *supervisor,
 void supervisor_begin_job(struct supervisor *supervisor, const struct job_request *request);
 void supervisor_end_job(struct supervisor *supervisor, const struct job_request *request);
 
+void supervisor_estop(struct supervisor *supervisor, nanos now);
 void supervisor_stop(struct supervisor *supervisor, nanos now);
 
 /* A zero drive that was refused, for whatever reason. */
@@ -152,6 +165,7 @@ void supervisor_refused_zero(struct supervisor *supervisor, int source, nanos no
 struct verdict supervisor_reset(struct supervisor *supervisor, nanos stamped_at, nanos now);
 
 void supervisor_pause(struct supervisor *supervisor, bool paused, nanos now);
+void supervisor_note_unsaved(struct supervisor *supervisor, bool unsaved, nanos now);
 void supervisor_lose_broker(struct supervisor *supervisor, nanos now);
 
 /* The number is about to stand for another source. Never the driver's. */
@@ -159,6 +173,10 @@ void supervisor_forget(struct supervisor *supervisor, int source);
 
 /* Stops every device, for good. */
 void supervisor_shut_down(struct supervisor *supervisor, nanos now);
+
+/* The shutdown can wait no longer: what has not confirmed its stop gets the harshest that it has.
+ */
+void supervisor_escalate(struct supervisor *supervisor, nanos now);
 
 enum status supervisor_status(const struct supervisor *supervisor);
 const char *status_name(enum status status);

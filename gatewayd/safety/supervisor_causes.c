@@ -13,6 +13,18 @@ int causes_blocker(const struct supervisor *s, bool only_latched)
     return s->causes[CAUSE_PAUSED].active && !only_latched ? CAUSE_PAUSED : NO_CAUSE;
 }
 
+struct velocity causes_speed_limit(const struct supervisor *s)
+{
+    struct velocity limit = {INFINITY, INFINITY};
+    for (int rule = 0; rule < s->policy->rule_count; rule++) {
+        if (s->causes[CAUSE_FIRST_RULE + rule].active) {
+            limit.linear = fmin(limit.linear, s->policy->rules[rule].limit.linear);
+            limit.angular = fmin(limit.angular, s->policy->rules[rule].limit.angular);
+        }
+    }
+    return limit;
+}
+
 void causes_raise(struct supervisor *s, int cause, bool latches, nanos now)
 {
     s->causes[cause].active = true;
@@ -21,6 +33,7 @@ void causes_raise(struct supervisor *s, int cause, bool latches, nanos now)
         s->newest_latch = now;
     if (!policy_blocks(s->policy, cause))
         return;
+    s->outdated_at = now;
     stops_disarm_all(s);
     stops_revoke_permits(s);
     /* A flat battery never blocks a reset. The vehicle is stopped already if one is under way. */
@@ -74,6 +87,10 @@ static bool is_present(struct supervisor *s, int cause, nanos now)
                s->critical_gauge.below;
     case CAUSE_BATTERY_LOW:
         return s->low_gauge.below;
+    case CAUSE_OVERSPEED:
+        return s->overspeed.lasting;
+    case CAUSE_LATCH_UNSAVED:
+        return s->latches_unsaved;
     case CAUSE_PAUSED:
         return s->paused;
     case CAUSE_STOP_UNCONFIRMED:
@@ -102,9 +119,18 @@ void causes_raise_present(struct supervisor *s, bool was_driving, nanos now)
     }
 }
 
+void causes_watch_speed(struct supervisor *s, nanos now)
+{
+    struct velocity limit = causes_speed_limit(s);
+    limit.linear = fmin(limit.linear, s->policy->limit.linear);
+    limit.angular = fmin(limit.angular, s->policy->limit.angular);
+    overspeed_observe(&s->overspeed, s->policy, limit, s->readings.wheels, now);
+}
+
 void causes_end_absent(struct supervisor *s)
 {
-    bool releasing = s->drive.release && s->reset == RESET_NONE && s->readings.drive.holds_estop;
+    bool held = s->readings.drive.holds_estop || s->readings.others_hold_estop;
+    bool releasing = s->drive.release && s->reset == RESET_NONE && held;
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
         struct cause_state *state = &s->causes[cause];
         if (!state->present && !state->latched &&

@@ -41,7 +41,10 @@ void stops_revise(const struct supervisor *s, struct order *order, bool is_drive
 
 /* The gravest cause that blocks motion, or NO_CAUSE. */
 int causes_blocker(const struct supervisor *s, bool only_latched);
+/* The lowest that the rules in force set; infinite where there is none. */
+struct velocity causes_speed_limit(const struct supervisor *s);
 void causes_raise(struct supervisor *s, int cause, bool latches, nanos now);
+void causes_watch_speed(struct supervisor *s, nanos now);
 void causes_raise_present(struct supervisor *s, bool was_driving, nanos now);
 /* A cause outlasts its condition until the stop that it left in the drive has been released. */
 void causes_end_absent(struct supervisor *s);

@@ -21,6 +21,10 @@ static int reset_obstacle(const struct supervisor *s, bool devices_cleared)
         if (s->causes[cause].present && counts && !remembered)
             return cause;
     }
+    /* No reset could clear what a silent device reported, so nothing is released for it. */
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
+        if (s->causes[cause].latched && s->readings.unheard[cause])
+            return cause;
     return NO_CAUSE;
 }
 
@@ -29,6 +33,17 @@ static void clear_latches(struct supervisor *s)
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
         if (s->causes[cause].latched)
             s->causes[cause] = (struct cause_state){0};
+}
+
+/* By samples that were taken after the reset was asked for. */
+static bool everything_rests(const struct supervisor *s)
+{
+    const struct progress *drive = &s->readings.drive;
+    if (s->readings.others_may_move || !is_at_rest(s))
+        return false;
+    if (!s->policy->has_drive)
+        return true;
+    return drive->rest_check == s->drive.rest_check && !drive->defies_stop;
 }
 
 void reset_advance(struct supervisor *s, nanos now)
@@ -51,7 +66,7 @@ void reset_advance(struct supervisor *s, nanos now)
         stops_repeat(s);
     } else if (now >= s->reset_by) {
         reset_fail(s, refused(REFUSED_TIMEOUT));
-    } else if (s->reset == RESET_WAITING && is_at_rest(s) && !s->readings.others_may_move) {
+    } else if (s->reset == RESET_WAITING && everything_rests(s)) {
         s->reset = RESET_RUNNING;
         s->reset_by = now + RESET_TIMEOUT;
         s->drive.reset++;
@@ -82,6 +97,9 @@ struct verdict reset_begin(struct supervisor *s, nanos stamped_at, nanos now)
         return accepted;
     }
     s->reset = RESET_WAITING;
+    s->drive.rest_check++;
+    s->others.rest_check++;
+    s->readings.others_may_move = true;
     s->reset_by = now + s->policy->stop_timeout + SECOND;
     reset_advance(s, now);
     return s->reset == RESET_NONE ? s->reset_verdict : accepted;

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "adapters/cursor.h"
+#include "adapters/device/cursor.h"
 #include "platform/log.h"
 #include "platform/memory.h"
 

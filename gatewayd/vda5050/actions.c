@@ -15,9 +15,35 @@ struct arrival {
     const struct instants *instants;
     bool retained;
     nanos now;
-    nanos sent_at;           /* `now` unless the stamp is fresh */
-    struct answer freshness; /* refuses if it is not */
+    nanos sent_at;                  /* `now` unless the stamp is fresh */
+    struct answer freshness;        /* refuses if it is not */
+    char problem[VDA_PROBLEM_SIZE]; /* of the message as a whole; empty if it has none */
+    bool misaddressed;              /* that is all that is wrong with it */
 };
+
+/* A key that is left out names nobody else. */
+static bool names_another(const json_t *header, const char *key, const char *ours)
+{
+    const json_t *name = json_object_get(header, key);
+    if (!name)
+        return false;
+    return json_string_length(name) != strlen(ours) || strcmp(json_string_value(name), ours) != 0;
+}
+
+static void judge_header(const struct config *config, struct arrival *arrival)
+{
+    const struct instants *instants = arrival->instants;
+    text_copy(arrival->problem, sizeof arrival->problem, instants->problem);
+    if (arrival->problem[0])
+        return;
+    arrival->misaddressed =
+        names_another(instants->root, "manufacturer", config->vda5050.manufacturer) ||
+        names_another(instants->root, "serialNumber", config->vehicle_id);
+    if (arrival->misaddressed)
+        text_format(arrival->problem, sizeof arrival->problem,
+                    "the header names another vehicle; this is %s/%s", config->vda5050.manufacturer,
+                    config->vehicle_id);
+}
 
 static void judge_stamp(const struct config *config, struct arrival *arrival)
 {
@@ -91,7 +117,7 @@ static void settle_pauses(struct actions *actions, enum action_status status, co
 static bool all_stand_still(const struct actions *actions)
 {
     for (size_t i = 0; i < actions->config->device_count; i++)
-        if (vehicle_stop_state(actions->vehicle, &actions->config->devices[i]) == STOP_PENDING)
+        if (vehicle_awaits_stop(actions->vehicle, &actions->config->devices[i]))
             return false;
     return true;
 }
@@ -169,6 +195,9 @@ static bool start_device_action(struct actions *actions, const struct instant *i
         return false;
     request->hand_back = take_back;
     request->owner = actions;
+    request->job.forbids_driving = instant->forbids_driving && !request->action->stops;
+    request->command->stamp.clocks[STAMP_TS] =
+        (struct stamp_reading){.given = true, .at = arrival->sent_at + MILLISECOND};
     if (request->action->stops)
         *answer = arrival->freshness;
     else if (instant->forbids_driving && actions->driving)
@@ -205,15 +234,23 @@ static void conclude_ended_jobs(struct actions *actions)
 
 /* ---- Dispatch ---- */
 
+static bool is_stopping_action(const struct actions *actions, const struct instant *instant)
+{
+    struct request *request = instant->problem ? NULL : plan(actions, instant, &(struct answer){0});
+    bool stops = request && request->action->stops;
+    if (request)
+        discard(request);
+    return stops;
+}
+
 static void run_checked(struct actions *actions, const struct instant *instant,
                         struct action_record *record, const struct arrival *arrival)
 {
     struct answer answer = {0};
-    const char *problem =
-        arrival->instants->problem[0] ? arrival->instants->problem : instant->problem;
+    const char *problem = arrival->problem[0] ? arrival->problem : instant->problem;
     if (arrival->retained)
         answer_refuse(&answer, REFUSED_RETAINED, "publish it without the retain flag");
-    else if (problem)
+    else if (problem && !(arrival->misaddressed && is_stopping_action(actions, instant)))
         answer_refuse(&answer, REFUSED_INVALID, "%s", problem);
     else if (instant->kind == INSTANT_FACTSHEET_REQUEST)
         actions->factsheet_wanted = true;
@@ -247,6 +284,7 @@ static void run(struct actions *actions, const struct instant *instant,
 void actions_receive(struct actions *actions, const struct instants *instants, bool retained)
 {
     struct arrival arrival = {.instants = instants, .retained = retained};
+    judge_header(actions->config, &arrival);
     judge_stamp(actions->config, &arrival);
     if (instants->unlisted_pause)
         obey_pause(actions, &arrival);
@@ -254,8 +292,8 @@ void actions_receive(struct actions *actions, const struct instants *instants, b
         obey_cancel(actions, NULL, &arrival);
     for (size_t i = 0; i < instants->count; i++)
         run(actions, &instants->items[i], &arrival);
-    if (instants->problem[0])
-        notices_reject_actions(&actions->notices, instants->problem, arrival.now);
+    if (arrival.problem[0])
+        notices_reject_actions(&actions->notices, arrival.problem, arrival.now);
 }
 
 void actions_advance(struct actions *actions, bool driving)

@@ -75,7 +75,7 @@ void advice_on_drive(const struct alarms *alarms, const struct config *config,
 static const struct device *find_defiant(const struct monitor *monitor)
 {
     for (size_t i = 0; i < monitor->config->device_count; i++)
-        if (monitor->devices[i].progress.defies_estop)
+        if (monitor->devices[i].progress.defies_stop)
             return &monitor->config->devices[i];
     return NULL;
 }
@@ -88,7 +88,14 @@ void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
     /* The latch tells why it was raised; what stands in the way now may be something else. */
     if (verdict.cause == CAUSE_DEVICE_LOST && monitor->findings[CAUSE_DEVICE_LOST].device)
         wording_of_loss(&obstacle, monitor);
-    if (verdict.cause != NO_CAUSE)
+    bool is_built_in = verdict.cause != NO_CAUSE && verdict.cause < CAUSE_FIRST_RULE;
+    if (is_built_in && monitor->unheard[verdict.cause])
+        answer_refuse(
+            answer, refusal,
+            "%s still stands: %s reported it, and cannot be read now. Reset once it "
+            "answers; if it is gone for good, remove it from the configuration and reload",
+            cause_name(verdict.cause), monitor->unheard[verdict.cause]->name);
+    else if (verdict.cause != NO_CAUSE)
         answer_refuse(answer, refusal, "%s still stands (%s); reset again once it is gone",
                       config_cause_name(monitor->config, verdict.cause), obstacle.message);
     else if (refusal == REFUSED_STALE)
@@ -98,8 +105,7 @@ void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
     else if (refusal == REFUSED_BUSY)
         answer_refuse(answer, refusal, "a reset or the shutdown is in progress; wait for it");
     else if (refusal == REFUSED_TIMEOUT && find_defiant(monitor))
-        answer_refuse(answer, refusal,
-                      "%s has not come to rest since its e-stop; every latch stays",
+        answer_refuse(answer, refusal, "%s has not come to rest, or moves again; every latch stays",
                       find_defiant(monitor)->name);
     else if (refusal == REFUSED_TIMEOUT)
         answer_refuse(answer, refusal, "a device did not confirm in time; every latch stays");

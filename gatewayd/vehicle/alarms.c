@@ -22,6 +22,7 @@ void alarms_copy(struct alarms *to, const struct alarms *from)
     if (to->version == from->version)
         return;
     memcpy(to->causes, from->causes, (size_t)from->count * sizeof(struct alarm));
+    memcpy(to->reports_estop, from->reports_estop, sizeof to->reports_estop);
     to->version = from->version;
     to->latch_version = from->latch_version;
 }
@@ -38,6 +39,21 @@ static void refresh_loss(struct alarms *alarms, const struct monitor *monitor)
         *alarm = fresh;
         alarms->version++;
     }
+}
+
+/* They are saved with the latch, so that a restart does not end a silent device's report. */
+static void refresh_reports(struct alarms *alarms, const struct monitor *monitor)
+{
+    if (alarms->reports_version == monitor->reports_version)
+        return;
+    alarms->reports_version = monitor->reports_version;
+    for (size_t i = 0; i < monitor->reporter_count; i++) {
+        const struct device *device = monitor->reporters[i];
+        alarms->reports_estop[device->index] =
+            monitor_has_report(monitor, device, CAUSE_DEVICE_ESTOP);
+    }
+    alarms->version++;
+    alarms->latch_version++;
 }
 
 static void announce(const struct alarm *alarm, const struct config *config, int cause,
@@ -62,7 +78,9 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
         if (state.active == alarm->active && state.latched == alarm->latched)
             continue;
         alarms->version++;
-        alarms->latch_version += state.latched != alarm->latched;
+        bool is_saved = cause_can_resume(cause) && policy_blocks(supervisor->policy, cause);
+        if (state.latched != alarm->latched || is_saved)
+            alarms->latch_version++;
         alarm->active = state.active;
         alarm->latched = state.latched;
         if (state.active)
@@ -70,4 +88,5 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
         announce(alarm, monitor->config, cause, events);
     }
     refresh_loss(alarms, monitor);
+    refresh_reports(alarms, monitor);
 }

@@ -7,8 +7,10 @@
 struct alarms {
     struct alarm *causes; /* one for each */
     int count;
-    uint64_t version;       /* steps with any change */
-    uint64_t latch_version; /* steps when the latched ones change */
+    bool reports_estop[DEVICES_MAX]; /* by device: until it is read to say otherwise */
+    uint64_t reports_version;        /* the monitor's, for those */
+    uint64_t version;                /* steps with any change */
+    uint64_t latch_version;          /* steps with each change that the latch file must follow */
 };
 
 void alarms_init(struct alarms *alarms, const struct policy *policy);

@@ -6,6 +6,7 @@
 
 #include "gatewayd/vehicle/latch_file.h"
 #include "platform/memory.h"
+#include "platform/text.h"
 #include "platform/thread.h"
 
 #define RETRY SECOND
@@ -16,38 +17,46 @@ struct latches {
     struct snapshot snapshot;
     pthread_t thread;
     atomic_bool closing;
+    int failure; /* of the last save, or 0 */
     _Atomic uint64_t saved_version;
 };
+
+static void report(struct latches *latches, int result)
+{
+    if (result == latches->failure)
+        return;
+    latches->failure = result;
+    if (result == 0) {
+        vehicle_note_unsaved(latches->vehicle, NULL);
+        return;
+    }
+    char problem[MESSAGE_SIZE];
+    text_format(problem, sizeof problem, "cannot write the latch file %s/" LATCH_FILE ": %s",
+                latches->config->state_dir, strerror(-result));
+    log_line(LEVEL_ERROR, "%s", problem);
+    vehicle_note_unsaved(latches->vehicle, problem);
+}
 
 /* Of the latches in `snapshot`. */
 static int save(struct latches *latches, bool running)
 {
     int result = latch_file_save(latches->config, &latches->snapshot.alarms, running);
+    report(latches, result);
     if (result == 0)
         latches->saved_version = latches->snapshot.alarms.latch_version;
     return result;
 }
 
-static void log_failure(const struct latches *latches, int error)
-{
-    log_line(LEVEL_ERROR, "cannot write the latch file %s/" LATCH_FILE ": %s",
-             latches->config->state_dir, strerror(-error));
-}
-
 static void *keep(void *argument)
 {
     struct latches *latches = argument;
-    int failure = 0;
     while (!latches->closing) {
         wakeup_wait(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES), -1, 0,
-                    failure ? clock_now() + RETRY : NEVER);
+                    latches->failure ? clock_now() + RETRY : NEVER);
         vehicle_snapshot(latches->vehicle, &latches->snapshot);
-        if (latches_are_saved(latches, latches->snapshot.alarms.latch_version))
+        if (!latches->failure && latches_are_saved(latches, latches->snapshot.alarms.latch_version))
             continue;
-        int result = save(latches, true);
-        if (result < 0 && result != failure)
-            log_failure(latches, result);
-        failure = result;
+        save(latches, true);
         wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_PUBLISHER));
     }
     return NULL;
@@ -76,11 +85,8 @@ struct latches *latches_open(const struct config *config, struct vehicle *vehicl
 
     vehicle_snapshot(vehicle, &latches->snapshot);
     int result = save(latches, true);
-    if (result < 0) {
-        log_failure(latches, result);
-        latches_discard(latches);
-        return NULL;
-    }
+    if (result < 0)
+        latch_file_distrust(config->state_dir, result, vehicle);
     latches->thread = thread_start("latches", keep, latches);
     return latches;
 }
@@ -111,8 +117,6 @@ bool latches_close(struct latches *latches)
     latches_suspend(latches);
     vehicle_snapshot(latches->vehicle, &latches->snapshot);
     int result = save(latches, false);
-    if (result < 0)
-        log_failure(latches, result);
     latches_discard(latches);
     return result == 0;
 }

@@ -3,7 +3,7 @@
 
 #include "gatewayd/vehicle/vehicle.h"
 
-/* With the state directory taken: restores the latches first. NULL after logging why it cannot. */
+/* With the state directory taken: restores the latches, and latches an e-stop if it cannot save. */
 struct latches *latches_open(const struct config *config, struct vehicle *vehicle);
 
 /*

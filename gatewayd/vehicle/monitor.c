@@ -69,18 +69,61 @@ static struct finding find_loss(struct monitor *monitor, nanos now)
     return (struct finding){0};
 }
 
+static uint64_t faults_of(const struct device *device, int cause)
+{
+    const struct roles *roles = &device->profile->roles;
+    uint64_t faults = 0;
+    for (size_t i = 0; i < roles->fault_count; i++)
+        if ((int)roles->faults[i].cause == cause)
+            faults |= (uint64_t)1 << i;
+    return faults;
+}
+
+bool monitor_has_report(const struct monitor *monitor, const struct device *device, int cause)
+{
+    return monitor->devices[device->index].reported & faults_of(device, cause);
+}
+
+void monitor_restore_report(struct monitor *monitor, const struct device *device, int cause)
+{
+    monitor->devices[device->index].reported |= faults_of(device, cause);
+    monitor->reports_version++;
+}
+
+/* Silence never ends a report: only a reading that contradicts it does. */
 static void find_faults(struct monitor *monitor, const struct device *device, nanos now)
 {
-    const struct monitored *own = &monitor->devices[device->index];
+    struct monitored *own = &monitor->devices[device->index];
     const struct roles *roles = &device->profile->roles;
-    for (size_t i = 0; i < roles->fault_count && own->image.identified; i++) {
+    uint64_t before = own->reported;
+    for (size_t i = 0; i < roles->fault_count; i++) {
         const struct fault *fault = &roles->faults[i];
-        bool counts = device->required || fault->cause == CAUSE_DEVICE_ESTOP;
-        bool is_ours = fault->follows_estop && own->progress.holds_estop;
-        if (counts && !is_ours && !monitor->findings[fault->cause].device &&
-            image_satisfies(&own->image, fault->when, now))
+        uint64_t bit = (uint64_t)1 << i;
+        if (!device->required && fault->cause != CAUSE_DEVICE_ESTOP)
+            continue;
+
+        bool stands = false;
+        switch (own->image.identified ? image_test(&own->image, fault->when, now) : TEST_UNKNOWN) {
+        case TEST_HOLDS:
+            stands = !(fault->follows_estop && own->progress.holds_estop);
+            break;
+        case TEST_FAILS:
+            own->reported &= ~bit;
+            break;
+        case TEST_UNKNOWN:
+            stands = own->reported & bit;
+            if (stands && !monitor->unheard[fault->cause])
+                monitor->unheard[fault->cause] = device;
+            break;
+        }
+        if (!stands)
+            continue;
+        own->reported |= bit;
+        if (!monitor->findings[fault->cause].device)
             monitor->findings[fault->cause] = (struct finding){.device = device, .fault = fault};
     }
+    if (own->reported != before && (own->reported ^ before) & faults_of(device, CAUSE_DEVICE_ESTOP))
+        monitor->reports_version++;
 }
 
 static enum truth judge_rule(struct monitor *monitor, int index, nanos now)
@@ -141,13 +184,41 @@ static void read_reset(struct monitor *monitor, const struct supervisor *supervi
 
 static bool others_may_move(const struct monitor *monitor, const struct supervisor *supervisor)
 {
+    const struct order *order = &supervisor->others;
     for (size_t i = 0; i < monitor->config->device_count; i++) {
         const struct progress *progress = &monitor->devices[i].progress;
+        bool has_order =
+            progress->epoch == order->epoch && progress->rest_check == order->rest_check;
         if (&monitor->config->devices[i] != monitor->config->drive &&
-            (progress->defies_estop || progress->epoch != supervisor->others.epoch))
+            (progress->defies_stop || !has_order))
             return true;
     }
     return false;
+}
+
+static bool others_hold_estop(const struct monitor *monitor)
+{
+    const struct config *config = monitor->config;
+    for (size_t i = 0; i < config->requirement_count; i++) {
+        const struct device *device = config->requirements[i].device;
+        if (device != config->drive && monitor->devices[device->index].progress.holds_estop)
+            return true;
+    }
+    return false;
+}
+
+enum stop_status monitor_stop_status(const struct monitor *monitor,
+                                     const struct supervisor *supervisor,
+                                     const struct device *device)
+{
+    const struct monitored *known = &monitor->devices[device->index];
+    if (!profile_can_stop(device->profile))
+        return STOP_CONFIRMED;
+    bool was_tried = known->image.online || known->problem[0];
+    bool has_order = known->progress.epoch == monitor_order_for(monitor, supervisor, device)->epoch;
+    if (!was_tried || (known->progress.stop == STOP_CONFIRMED && !has_order))
+        return STOP_PENDING;
+    return known->progress.stop;
 }
 
 static void read_vehicle(struct monitor *monitor, nanos now)
@@ -155,31 +226,43 @@ static void read_vehicle(struct monitor *monitor, nanos now)
     const struct config *config = monitor->config;
     struct readings *readings = &monitor->readings;
     readings->battery_percent = NAN;
+    readings->wheels = (struct wheels){NAN, NAN};
     if (config->battery)
         readings->battery_percent =
             image_battery_percent(&monitor->devices[config->battery->index].image, now);
+    /* A value that its point allows may still be one that no battery can have. */
+    struct finding *loss = &monitor->findings[CAUSE_DEVICE_LOST];
+    if (config->battery && isnan(readings->battery_percent) && !loss->device)
+        *loss = (struct finding){config->battery, profile_battery_point(config->battery->profile),
+                                 QUALITY_OUT_OF_RANGE, NULL};
     if (!config->drive)
         return;
     const struct monitored *drive = &monitor->devices[config->drive->index];
     const struct roles *roles = &config->drive->profile->roles;
     readings->drive = drive->progress;
-    readings->turning =
-        fabs(image_measure(&drive->image, roles->wheel[LEFT], now)) > roles->rest_rpm ||
-        fabs(image_measure(&drive->image, roles->wheel[RIGHT], now)) > roles->rest_rpm;
+    readings->wheels = (struct wheels){image_measure(&drive->image, roles->wheel[LEFT], now),
+                                       image_measure(&drive->image, roles->wheel[RIGHT], now)};
+    readings->turning = fabs(readings->wheels.left_rpm) > roles->rest_rpm ||
+                        fabs(readings->wheels.right_rpm) > roles->rest_rpm;
 }
 
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
 {
     monitor->deadline = NEVER;
     memset(monitor->findings, 0, sizeof monitor->findings);
+    memset(monitor->unheard, 0, sizeof monitor->unheard);
     monitor->findings[CAUSE_DEVICE_LOST] = find_loss(monitor, now);
+    read_vehicle(monitor, now);
     for (size_t i = 0; i < monitor->reporter_count; i++)
         find_faults(monitor, monitor->reporters[i], now);
-    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++) {
         monitor->readings.reported[cause] = monitor->findings[cause].device != NULL;
+        monitor->readings.unheard[cause] = monitor->unheard[cause] != NULL;
+    }
     for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
         monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
-    read_vehicle(monitor, now);
-    monitor->readings.others_may_move = others_may_move(monitor, supervisor);
+    monitor->readings.others_hold_estop = others_hold_estop(monitor);
+    monitor->readings.others_may_move =
+        supervisor->reset == RESET_WAITING && others_may_move(monitor, supervisor);
     read_reset(monitor, supervisor, now);
 }

@@ -7,6 +7,7 @@
 struct monitored {
     struct image image;
     struct progress progress;
+    uint64_t reported; /* a bit for each fault that it has reported, and not taken back */
     char problem[128]; /* why it is offline; empty until it has been tried */
 };
 
@@ -25,7 +26,9 @@ struct monitor {
     size_t reporter_count;
     struct readings readings;
     struct finding findings[CAUSE_FIRST_RULE];
-    nanos deadline; /* when the readings change if nothing is read */
+    const struct device *unheard[CAUSE_FIRST_RULE]; /* reported it, and is silent on it now */
+    uint64_t reports_version; /* steps when a device reports an e-stop, or takes it back */
+    nanos deadline;           /* when the readings change if nothing is read */
 };
 
 void monitor_init(struct monitor *monitor, const struct config *config, nanos now);
@@ -36,6 +39,16 @@ bool monitor_store(struct monitor *monitor, const struct device_news *news);
 
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);
+
+/* Whether a device has reported the cause and not taken it back; and taking that over from a run.
+ */
+bool monitor_has_report(const struct monitor *monitor, const struct device *device, int cause);
+void monitor_restore_report(struct monitor *monitor, const struct device *device, int cause);
+
+/* Of the newest stop. */
+enum stop_status monitor_stop_status(const struct monitor *monitor,
+                                     const struct supervisor *supervisor,
+                                     const struct device *device);
 
 /* The order that is meant for a device. */
 const struct order *monitor_order_for(const struct monitor *monitor,

@@ -8,13 +8,14 @@
 #include "platform/text.h"
 #include "platform/thread.h"
 
-static void post_orders(struct vehicle *vehicle)
+/* True if they have changed. */
+static bool post_orders(struct vehicle *vehicle)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
     const struct config *config = vehicle->config;
     bool for_all = !order_equals(&supervisor->others, &vehicle->others_order);
     if (!for_all && order_equals(&supervisor->drive, &vehicle->drive_order))
-        return;
+        return false;
     vehicle->drive_order = supervisor->drive;
     vehicle->others_order = supervisor->others;
     size_t drive_bus = config->drive ? config->drive->bus : config->bus_count;
@@ -23,23 +24,49 @@ static void post_orders(struct vehicle *vehicle)
     for (size_t i = 0; i < config->bus_count && for_all; i++)
         if (i != drive_bus)
             bus_order(vehicle->buses[i], &supervisor->drive, &supervisor->others);
+    return true;
+}
+
+static void report_stop_of(struct vehicle *vehicle, const struct device *device)
+{
+    enum stop_status status = monitor_stop_status(&vehicle->monitor, &vehicle->supervisor, device);
+    if (vehicle->stop.number == 0 || status == vehicle->stop.devices[device->index])
+        return;
+    vehicle->stop.devices[device->index] = (uint8_t)status;
+    vehicle->stop.version++;
+    vehicle->wakes[WATCHER_PUBLISHER] = true;
+}
+
+static void report_stop(struct vehicle *vehicle, bool new_orders)
+{
+    const struct supervisor *supervisor = &vehicle->supervisor;
+    uint32_t number = supervisor->stop_in_force ? supervisor->stop_number : 0;
+    if (number != vehicle->stop.number) {
+        vehicle->stop.number = number;
+        vehicle->stop.version++;
+        vehicle->wakes[WATCHER_PUBLISHER] = true;
+    }
+    for (size_t i = 0; i < vehicle->config->device_count && number != 0 && new_orders; i++)
+        report_stop_of(vehicle, &vehicle->config->devices[i]);
 }
 
 /* The buses come first, words after. */
-void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *message)
+void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *source,
+                             const char *message)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
-    post_orders(vehicle);
+    report_stop(vehicle, post_orders(vehicle));
 
-    struct alarms before = vehicle->alarms;
+    uint64_t alarms_version = vehicle->alarms.version;
+    uint64_t latch_version = vehicle->alarms.latch_version;
     const char *driver =
         vehicle->driver == NO_SOURCE ? NULL : vehicle->roster.names[vehicle->driver];
     alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor,
-                  (struct occasion){sender, driver, message}, &vehicle->events);
-    vehicle->wakes[WATCHER_LATCHES] |= vehicle->alarms.latch_version != before.latch_version;
+                  (struct occasion){source, driver, message, cause}, &vehicle->events);
+    vehicle->wakes[WATCHER_LATCHES] |= vehicle->alarms.latch_version != latch_version;
 
     enum status status = supervisor_status(supervisor);
-    bool changed = vehicle->alarms.version != before.version || status != vehicle->status ||
+    bool changed = vehicle->alarms.version != alarms_version || status != vehicle->status ||
                    supervisor->driver != vehicle->driver;
     vehicle->version += changed;
     vehicle->wakes[WATCHER_PUBLISHER] |= changed || supervisor->reset != vehicle->reset;
@@ -54,11 +81,16 @@ void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *
     vehicle->deadline = earlier(vehicle->deadline, deadline);
 }
 
+void vehicle_propagate(struct vehicle *vehicle, const char *sender)
+{
+    vehicle_propagate_cause(vehicle, NO_CAUSE, sender, NULL);
+}
+
 static void observe(struct vehicle *vehicle, nanos now)
 {
     monitor_read(&vehicle->monitor, &vehicle->supervisor, now);
     supervisor_observe(&vehicle->supervisor, &vehicle->monitor.readings, now);
-    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_propagate(vehicle, NULL);
 }
 
 /* Time is read under the lock, so the supervisor never sees it go back. */
@@ -110,8 +142,15 @@ static void on_device_changed(void *context, const struct device_news *news)
     const struct monitored *known = &vehicle->monitor.devices[device->index];
     if (news->image_changed && (news->image->online != known->image.online || !known->problem[0]))
         announce_link(vehicle, "device", device->name, news->image->online, news->problem);
-    if (monitor_store(&vehicle->monitor, news))
+    if (news->progress.lapses != known->progress.lapses)
+        events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, OWN_SOURCE,
+                   "%s was stopped: the command that moved it was not renewed in time, or the "
+                   "broker was lost",
+                   device->name);
+    if (monitor_store(&vehicle->monitor, news)) {
         observe(vehicle, clock_now());
+        report_stop_of(vehicle, device);
+    }
     if (news->image_changed || news->ends_cycle)
         mark_changed(vehicle, device);
     if (device == vehicle->config->drive && news->block != NO_BLOCK)

@@ -23,15 +23,23 @@ struct stop_receipt {
     uint64_t latch_version; /* that holds it */
 };
 
+/* How each device has taken the latest stop of them all. */
+struct stop_report {
+    uint64_t version; /* steps with any change */
+    uint32_t number;  /* 0 before the first stop, and once motion has been accepted since */
+    uint8_t devices[DEVICES_MAX]; /* enum stop_status */
+};
+
 struct snapshot {
     nanos at;
     nanos tick_at;    /* the same, but in a later millisecond than any stop: a stamp that passes */
-    uint64_t version; /* steps when the status, the driver or an alarm changes */
+    uint64_t version; /* steps when the status, the driver, an alarm or `stop` changes */
     uint64_t drive_samples; /* steps with each poll cycle of the drive */
     enum status status;
     bool has_driver;
     char driver[SOURCE_SIZE];
     struct alarms alarms;
+    struct stop_report stop;
     /* NaN where unknown. */
     struct wheels wheels;
     double x, y, theta;
@@ -49,9 +57,17 @@ void vehicle_start(struct vehicle *vehicle);
 void vehicle_restore_named(struct vehicle *vehicle, const char *name, enum reaction reaction,
                            const char *source, const char *message);
 
+/* An unlatched cause that was in force. It lasts until a reading ends it. An unknown name is none.
+ */
+void vehicle_resume_named(struct vehicle *vehicle, const char *name, const char *source,
+                          const char *message);
+
+/* A device that had reported an e-stop, and not taken it back. An unknown name is none. */
+void vehicle_restore_reporter(struct vehicle *vehicle, const char *name);
+
 /*
- * For a reload: takes over the latches, the pause and the pose of a vehicle that has shut down.
- * Call it again for what that one has heard since.
+ * For a reload: takes over every cause and stop in force, and the pose, from a vehicle that has
+ * shut down. Call it again, after the start, for what that one has heard since.
  */
 void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor);
 
@@ -97,10 +113,15 @@ struct job *vehicle_take_job(struct vehicle *vehicle);
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer);
 
 void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused);
+/* Why the latch file cannot be written, or NULL once it can. */
+void vehicle_note_unsaved(struct vehicle *vehicle, const char *problem);
 void vehicle_lose_broker(struct vehicle *vehicle);
 
 /* Stops every device, and refuses motion from then on. */
 void vehicle_shut_down(struct vehicle *vehicle);
+
+/* Then, if that takes too long: a device that has not confirmed its stop gets its harshest. */
+void vehicle_escalate(struct vehicle *vehicle);
 
 /* ---- State ---- */
 
@@ -120,12 +141,13 @@ const struct device *vehicle_take_changed(struct vehicle *vehicle);
 void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
                    struct device_counters *devices);
 
-enum stop_state {
-    STOP_CONFIRMED, /* or the device has no stop */
-    STOP_PENDING,
-    STOP_UNREACHABLE, /* it is offline, and was not moving as far as we know */
-};
-enum stop_state vehicle_stop_state(struct vehicle *vehicle, const struct device *device);
+enum stop_status vehicle_stop_state(struct vehicle *vehicle, const struct device *device);
+
+/* Whether its stop is unconfirmed, unless it is offline and was not moving as far as we know. */
+bool vehicle_awaits_stop(struct vehicle *vehicle, const struct device *device);
+
+/* Whether the stop of vehicle_escalate() has yet to reach a device that is awaited. */
+bool vehicle_awaits_escalation(struct vehicle *vehicle, const struct device *device);
 
 /* Wheels that could not be seen at rest by the time of exit stay on record. True if there are any.
  */

@@ -9,26 +9,18 @@ static struct stop_receipt receipt(const struct vehicle *vehicle)
     return (struct stop_receipt){vehicle->supervisor.stop_number, vehicle->alarms.latch_version};
 }
 
-static struct stop_receipt latch(struct vehicle *vehicle, int cause, const char *source,
-                                 const char *message)
+void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message)
 {
     nanos now = vehicle_enter(vehicle);
     supervisor_latch(&vehicle->supervisor, cause, now);
-    vehicle_propagate(vehicle, source, message);
-    struct stop_receipt stop = receipt(vehicle);
+    vehicle_propagate_cause(vehicle, cause, source, message);
     vehicle_leave(vehicle);
-    return stop;
-}
-
-void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message)
-{
-    latch(vehicle, cause, source, message);
 }
 
 static void record_stop(struct vehicle *vehicle, const char *source, const char *message)
 {
     bool interrupted = vehicle->driver != vehicle->supervisor.driver;
-    vehicle_propagate(vehicle, source, NULL);
+    vehicle_propagate(vehicle, source);
     if (interrupted)
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, source, "%s", message);
 }
@@ -51,7 +43,7 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, const struct sta
     if (contested && verdict.refusal == ACCEPTED)
         record_stop(vehicle, source, "a higher priority took the vehicle over");
     else
-        vehicle_propagate(vehicle, source, NULL);
+        vehicle_propagate(vehicle, source);
     advice_on_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
                     answer);
     vehicle_leave(vehicle);
@@ -80,7 +72,12 @@ struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source)
 
 struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source)
 {
-    return latch(vehicle, CAUSE_ESTOP, source, NULL);
+    nanos now = vehicle_enter(vehicle);
+    supervisor_estop(&vehicle->supervisor, now);
+    vehicle_propagate(vehicle, source);
+    struct stop_receipt stop = receipt(vehicle);
+    vehicle_leave(vehicle);
+    return stop;
 }
 
 bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct answer *answer)
@@ -88,7 +85,7 @@ bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct an
     nanos now = vehicle_enter(vehicle);
     bool was_idle = vehicle->supervisor.reset == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
-    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_propagate(vehicle, NULL);
     advice_on_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
     vehicle_leave(vehicle);
@@ -117,7 +114,10 @@ void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
 static void submit(struct vehicle *vehicle, struct job *job, struct job_request *request,
                    struct answer *answer)
 {
-    job->permit = monitor_order_for(&vehicle->monitor, &vehicle->supervisor, job->device)->permit;
+    const struct order *order =
+        monitor_order_for(&vehicle->monitor, &vehicle->supervisor, job->device);
+    job->permit = order->permit;
+    job->broker_losses = order->broker_losses;
     const struct monitored *known = &vehicle->monitor.devices[job->device->index];
     /* One that is bound to fail must not take an unconfirmed stop out of sight. */
     if (!known->image.online)
@@ -132,7 +132,7 @@ static void submit(struct vehicle *vehicle, struct job *job, struct job_request 
                       "the gateway is reloading or shutting down; nothing was sent to the device");
     } else {
         supervisor_begin_job(&vehicle->supervisor, request);
-        vehicle_propagate(vehicle, NULL, NULL);
+        vehicle_propagate(vehicle, NULL);
     }
 }
 
@@ -164,14 +164,22 @@ struct job *vehicle_take_job(struct vehicle *vehicle)
 void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused)
 {
     supervisor_pause(&vehicle->supervisor, paused, vehicle_enter(vehicle));
-    vehicle_propagate(vehicle, source, NULL);
+    vehicle_propagate(vehicle, source);
+    vehicle_leave(vehicle);
+}
+
+void vehicle_note_unsaved(struct vehicle *vehicle, const char *problem)
+{
+    nanos now = vehicle_enter(vehicle);
+    supervisor_note_unsaved(&vehicle->supervisor, problem != NULL, now);
+    vehicle_propagate_cause(vehicle, CAUSE_LATCH_UNSAVED, OWN_SOURCE, problem);
     vehicle_leave(vehicle);
 }
 
 void vehicle_lose_broker(struct vehicle *vehicle)
 {
     supervisor_lose_broker(&vehicle->supervisor, vehicle_enter(vehicle));
-    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_propagate(vehicle, NULL);
     vehicle_leave(vehicle);
 }
 
@@ -182,13 +190,21 @@ void vehicle_shut_down(struct vehicle *vehicle)
     vehicle_leave(vehicle);
 }
 
+void vehicle_escalate(struct vehicle *vehicle)
+{
+    nanos now = vehicle_enter(vehicle);
+    supervisor_escalate(&vehicle->supervisor, now);
+    vehicle_propagate(vehicle, NULL);
+    vehicle_leave(vehicle);
+}
+
 bool vehicle_give_up_stop(struct vehicle *vehicle)
 {
     nanos now = vehicle_enter(vehicle);
     bool rolling = vehicle->supervisor.rolling;
     if (rolling)
         supervisor_latch(&vehicle->supervisor, CAUSE_STOP_UNCONFIRMED, now);
-    vehicle_propagate(vehicle, NULL, NULL);
+    vehicle_propagate(vehicle, NULL);
     vehicle_leave(vehicle);
     return rolling;
 }

@@ -26,12 +26,42 @@ void vehicle_restore_named(struct vehicle *vehicle, const char *name, enum react
         restore_orphan(vehicle, name, source, "now has a milder action");
 }
 
-static void inherit_latch(struct vehicle *vehicle, const struct config *before, int cause,
-                          const struct alarm *alarm)
+static void inherit_in_bus(struct vehicle *vehicle, const struct device *device,
+                           const struct progress *progress)
 {
-    vehicle_restore_named(vehicle, config_cause_name(before, cause),
-                          policy_response(&before->policy, cause).reaction, alarm->source,
-                          alarm->message);
+    bus_inherit(vehicle->buses[device->bus], device, progress);
+}
+
+void vehicle_resume_named(struct vehicle *vehicle, const char *name, const char *source,
+                          const char *message)
+{
+    const struct config *config = vehicle->config;
+    int cause = config_find_cause(config, name);
+    if (cause == NO_CAUSE || !cause_can_resume(cause))
+        return;
+    nanos now = vehicle_enter(vehicle);
+    const struct device *reporter = source ? config_device(config, source) : NULL;
+    if (reporter && reporter->required)
+        monitor_restore_report(&vehicle->monitor, reporter, cause);
+    supervisor_resume_cause(&vehicle->supervisor, cause, now);
+    vehicle_propagate_cause(vehicle, cause, source, message);
+    vehicle_leave(vehicle);
+
+    /* Its e-stop is still in the devices, where the gentle stop of a new link could release it. */
+    if (policy_response(&config->policy, cause).reaction == REACT_IMMEDIATE)
+        for (size_t i = 0; i < config->device_count; i++)
+            inherit_in_bus(vehicle, &config->devices[i], &(struct progress){.holds_estop = true});
+}
+
+void vehicle_restore_reporter(struct vehicle *vehicle, const char *name)
+{
+    const struct device *device = config_device(vehicle->config, name);
+    if (!device)
+        return;
+    vehicle_enter(vehicle);
+    monitor_restore_report(&vehicle->monitor, device, CAUSE_DEVICE_ESTOP);
+    vehicle_propagate(vehicle, NULL);
+    vehicle_leave(vehicle);
 }
 
 static bool has_same_drive(const struct config *a, const struct config *b)
@@ -39,22 +69,55 @@ static bool has_same_drive(const struct config *a, const struct config *b)
     return a->drive && b->drive && strcmp(a->drive->name, b->drive->name) == 0;
 }
 
+/* Neither vehicle has bus threads now, so what only those write can be read without a lock. */
+static void inherit_devices(struct vehicle *vehicle, const struct vehicle *predecessor,
+                            const struct alarms *alarms)
+{
+    for (size_t i = 0; i < predecessor->config->device_count; i++) {
+        const char *name = predecessor->config->devices[i].name;
+        const struct device *device = config_device(vehicle->config, name);
+        if (device)
+            inherit_in_bus(vehicle, device, &predecessor->monitor.devices[i].progress);
+        if (alarms->reports_estop[i])
+            vehicle_restore_reporter(vehicle, name);
+    }
+    const struct odometer *pose = &predecessor->odometer;
+    if (has_same_drive(vehicle->config, predecessor->config))
+        vehicle->odometer = (struct odometer){.x = pose->x, .y = pose->y, .theta = pose->theta};
+}
+
+static void inherit_supervisor(struct vehicle *vehicle, struct vehicle *predecessor)
+{
+    vehicle_enter(predecessor);
+    const struct supervisor last = predecessor->supervisor;
+    vehicle_leave(predecessor);
+    nanos now = vehicle_enter(vehicle);
+    supervisor_inherit(&vehicle->supervisor, &last, now);
+    vehicle_propagate(vehicle, NULL);
+    vehicle_leave(vehicle);
+}
+
 void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor)
 {
+    const struct config *before = predecessor->config;
     struct snapshot last = {0};
-    alarms_init(&last.alarms, &predecessor->config->policy);
+    alarms_init(&last.alarms, &before->policy);
     vehicle_snapshot(predecessor, &last);
-    for (int cause = 0; cause < last.alarms.count; cause++)
-        if (last.alarms.causes[cause].latched)
-            inherit_latch(vehicle, predecessor->config, cause, &last.alarms.causes[cause]);
+    inherit_supervisor(vehicle, predecessor);
+    for (int cause = 0; cause < last.alarms.count; cause++) {
+        const struct alarm *alarm = &last.alarms.causes[cause];
+        const char *name = config_cause_name(before, cause);
+        if (alarm->latched)
+            vehicle_restore_named(vehicle, name, policy_response(&before->policy, cause).reaction,
+                                  alarm->source, alarm->message);
+        else if (alarm->active && !vehicle->started)
+            vehicle_resume_named(vehicle, name, alarm->source, alarm->message);
+    }
     const struct alarm *pause = &last.alarms.causes[CAUSE_PAUSED];
     vehicle_pause(vehicle, pause->source, pause->active);
+    if (!vehicle->started)
+        inherit_devices(vehicle, predecessor, &last.alarms);
     alarms_free(&last.alarms);
-
-    /* Only bus threads write an odometer, and neither vehicle has any now. */
-    const struct odometer *pose = &predecessor->odometer;
-    if (!vehicle->started && has_same_drive(vehicle->config, predecessor->config))
-        vehicle->odometer = (struct odometer){.x = pose->x, .y = pose->y, .theta = pose->theta};
     vehicle->reloaded_at = clock_now();
 }
 

@@ -35,6 +35,7 @@ struct vehicle {
     struct monitor monitor;
     struct roster roster;
     struct alarms alarms;
+    struct stop_report stop;
     struct odometer odometer;
     struct recorded recorded;
     bool started;
@@ -58,8 +59,10 @@ struct vehicle {
 nanos vehicle_enter(struct vehicle *vehicle);
 /* Gives the lock back, then wakes the threads that have news. */
 void vehicle_leave(struct vehicle *vehicle);
-/* After each event of the supervisor. */
-void vehicle_propagate(struct vehicle *vehicle, const char *sender, const char *message);
+/* After each event of the supervisor. The second gives the words for the cause that it raised. */
+void vehicle_propagate(struct vehicle *vehicle, const char *sender);
+void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *source,
+                             const char *message);
 void vehicle_record(struct vehicle *vehicle);
 /* As measured; NaN where unknown. */
 struct wheels vehicle_wheels(const struct vehicle *vehicle, nanos now);

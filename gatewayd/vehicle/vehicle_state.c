@@ -45,7 +45,9 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
     snapshot->at = vehicle_enter(vehicle);
     nanos outdated_at = later(vehicle->supervisor.outdated_at, vehicle->supervisor.newest_latch);
     snapshot->tick_at = later(snapshot->at, later(outdated_at, vehicle->reloaded_at) + MILLISECOND);
-    snapshot->version = vehicle->version;
+    snapshot->version = vehicle->version + vehicle->stop.version;
+    if (snapshot->stop.version != vehicle->stop.version)
+        snapshot->stop = vehicle->stop;
     snapshot->drive_samples = vehicle->drive_samples;
     snapshot->status = vehicle->status;
     snapshot->has_driver = vehicle->driver != NO_SOURCE;
@@ -109,20 +111,38 @@ void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *cou
     bus_count(vehicle->buses[bus], counters, devices);
 }
 
-enum stop_state vehicle_stop_state(struct vehicle *vehicle, const struct device *device)
+enum stop_status vehicle_stop_state(struct vehicle *vehicle, const struct device *device)
 {
-    if (!profile_can_stop(device->profile))
-        return STOP_CONFIRMED;
+    vehicle_enter(vehicle);
+    enum stop_status status = monitor_stop_status(&vehicle->monitor, &vehicle->supervisor, device);
+    vehicle_leave(vehicle);
+    return status;
+}
+
+static bool awaits_stop(const struct vehicle *vehicle, const struct device *device)
+{
+    const struct monitored *known = &vehicle->monitor.devices[device->index];
+    enum stop_status status = monitor_stop_status(&vehicle->monitor, &vehicle->supervisor, device);
+    if (status != STOP_UNREACHABLE || known->image.online)
+        return status != STOP_CONFIRMED;
+    return device == vehicle->config->drive ? vehicle->supervisor.rolling
+                                            : known->progress.may_be_moving;
+}
+
+bool vehicle_awaits_stop(struct vehicle *vehicle, const struct device *device)
+{
+    vehicle_enter(vehicle);
+    bool awaits = awaits_stop(vehicle, device);
+    vehicle_leave(vehicle);
+    return awaits;
+}
+
+bool vehicle_awaits_escalation(struct vehicle *vehicle, const struct device *device)
+{
     vehicle_enter(vehicle);
     const struct monitored *known = &vehicle->monitor.devices[device->index];
-    bool seen = known->progress.epoch ==
-                monitor_order_for(&vehicle->monitor, &vehicle->supervisor, device)->epoch;
-    bool rolling = device == vehicle->config->drive && vehicle->supervisor.rolling;
-    enum stop_state state = STOP_PENDING;
-    if (seen && known->progress.at_rest && !known->progress.stop_due)
-        state = STOP_CONFIRMED;
-    else if (!known->image.online && known->problem[0] && !rolling)
-        state = STOP_UNREACHABLE;
+    bool awaits = awaits_stop(vehicle, device) && known->image.identified &&
+                  (!known->progress.escalated || known->progress.stop_due);
     vehicle_leave(vehicle);
-    return state;
+    return awaits;
 }

@@ -34,6 +34,12 @@ static bool word_identity(struct alarm *alarm, const struct image *image)
     return false;
 }
 
+static bool shows_need_of_setup(const struct monitored *device)
+{
+    struct conditions when = device->image.device->profile->roles.setup.when;
+    return !device->progress.ready && when.count > 0 && image_satisfies(&device->image, when, 0);
+}
+
 void wording_of_loss(struct alarm *alarm, const struct monitor *monitor)
 {
     const struct finding *finding = &monitor->findings[CAUSE_DEVICE_LOST];
@@ -48,7 +54,7 @@ void wording_of_loss(struct alarm *alarm, const struct monitor *monitor)
         word(alarm, name, "%s has not been read yet", name);
     else if (!device->image.identified)
         word(alarm, name, "%s has not passed the identity check of its profile", name);
-    else if (device->progress.needs_setup)
+    else if (shows_need_of_setup(device))
         word(alarm, name, "%s needs its set-up%s%s", name, reason ? ": " : "",
              reason ? reason : "");
     else if (finding->quality == QUALITY_GOOD)
@@ -100,6 +106,16 @@ static void word_battery(struct alarm *alarm, const struct config *config, doubl
          threshold + config->policy.battery_hysteresis);
 }
 
+static void word_overspeed(struct alarm *alarm, const struct monitor *monitor)
+{
+    const struct config *config = monitor->config;
+    struct velocity measured =
+        geometry_velocity(&config->policy.geometry, monitor->readings.wheels);
+    word(alarm, config->drive->name,
+         "the wheels show %.2f m/s and %.2f rad/s, more than %g %% past the limit in force",
+         measured.linear, measured.angular, config->policy.overspeed_percent);
+}
+
 static void word_own_cause(struct alarm *alarm, const struct config *config, int cause,
                            struct occasion occasion)
 {
@@ -140,10 +156,12 @@ static void word_own_cause(struct alarm *alarm, const struct config *config, int
 void wording_of_cause(struct alarm *alarm, const struct monitor *monitor, int cause,
                       struct occasion occasion)
 {
-    if (alarm->latched && occasion.message)
+    if (occasion.message && cause == occasion.cause)
         word(alarm, occasion.sender, "%s", occasion.message);
     else if (cause >= CAUSE_FIRST_RULE)
         word_rule(alarm, monitor, cause - CAUSE_FIRST_RULE);
+    else if (cause == CAUSE_OVERSPEED)
+        word_overspeed(alarm, monitor);
     else if (!monitor->findings[cause].device)
         word_own_cause(alarm, monitor->config, cause, occasion);
     else if (cause == CAUSE_DEVICE_LOST)

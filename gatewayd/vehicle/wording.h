@@ -8,7 +8,8 @@
 struct occasion {
     const char *sender;  /* of the command, if it was one */
     const char *driver;  /* who was driving before it */
-    const char *message; /* of a latch that is being restored */
+    const char *message; /* for `cause`, if that is being restored or was found elsewhere */
+    int cause;
 };
 
 /* Both set the source and the message. */

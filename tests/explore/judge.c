@@ -97,7 +97,7 @@ static void follow_letter(struct judge *judge, const struct step *step, struct d
     bool stops = letter->act == ACT_STOP || letter->act == ACT_SHUT_DOWN;
     bool stale = letter->act == ACT_STALE_NEUTRAL;
     bool stale_stop = stale && judge->driver == letter->subject;
-    if (stops && asked->was_driving)
+    if ((stops && asked->was_driving) || letter->act == ACT_LOSE_BROKER)
         disarm_all(judge);
     if (stops && is_late(judge, PILOT))
         judge->neutral_until[PILOT] = 0;

@@ -57,6 +57,10 @@ static void renumber_counters(struct world *world)
     s->readings.drive.epoch = world->drive.epoch;
     s->readings.drive.reset = world->drive.reset;
     s->readings.drive.failed_setpoints = world->drive.failed_setpoints = NEWEST;
+    s->drive.rest_check = s->others.rest_check = s->readings.drive.rest_check = NEWEST;
+    s->overspeed.brake_by = NEVER;
+    s->overspeed.tolerated = s->overspeed.limit;
+    s->stop_in_force = false;
     s->stop_number = s->drive.broker_losses = s->others.broker_losses = NEWEST;
     s->drive.permit = s->drive.serial = NEWEST;
     s->others.epoch = s->others.permit = s->others.reset = NEWEST;

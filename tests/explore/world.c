@@ -46,6 +46,7 @@ static void observe(struct world *world)
     readings.reported[CAUSE_DEVICE_LOST] = world_is_lost(world);
     readings.battery_percent = world->battery == UNKNOWN_LEVEL ? NAN : (double)world->battery;
     readings.turning = world->turning;
+    readings.drive.rest_check = world->supervisor.drive.rest_check;
     readings.reset_ended = world->supervisor.reset == RESET_RUNNING &&
                            world->drive.reset == world->supervisor.drive.reset;
     readings.reset_failed = readings.reset_ended && world->drive.reset_failed;

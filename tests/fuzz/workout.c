@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "adapters/device/setpoint.h"
 #include "adapters/modbus/message.h"
-#include "adapters/setpoint.h"
 #include "gatewayd/config/summary.h"
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"

@@ -31,8 +31,10 @@ def test_safety_change_does_not_wait_for_the_interval(rig):
     start = now()
     rig.client.ok("estop")
     rig.client.wait("state", after=start, status="E_STOPPED")
+    rig.client.wait("state", lambda state: state["stop"]["confirmed"], after=start)
     base.wait_polls(5)
-    assert len(rig.client.bodies("state", start)) == 1
+    assert [state["stop"]["confirmed"] for state in rig.client.bodies("state", start)] == [
+        False, True]
 
 
 def test_interval_that_would_make_ticks_stale_is_refused(rig):

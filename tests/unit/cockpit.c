@@ -17,6 +17,7 @@ void cockpit_start(void)
                    .geometry = {.wheel_base = 0.4, .wheel_radius = 0.05},
                    .limit = {.linear = 1.5, .angular = 2},
                    .max_wheel_rpm = 300,
+                   .overspeed_percent = 25,
                    .battery_critical = 5,
                    .battery_low = 20,
                    .battery_hysteresis = 2},
@@ -38,6 +39,7 @@ int cockpit_add_rule(struct rule_policy rule)
 
 static void follow_motion(const struct order *order, struct progress *progress)
 {
+    progress->rest_check = order->rest_check;
     if (order->epoch != progress->epoch) {
         progress->epoch = order->epoch;
         progress->holds_estop |= order->immediate;
@@ -49,6 +51,7 @@ static void follow_motion(const struct order *order, struct progress *progress)
     }
     cockpit.readings.turning = cockpit.now < cockpit.rolls_until || cockpit.pushed;
     progress->at_rest |= !cockpit.readings.turning;
+    progress->defies_stop = cockpit.readings.turning;
 }
 
 static void follow_release(const struct order *order, struct progress *progress)
@@ -155,7 +158,7 @@ void cockpit_stop(void)
 
 void cockpit_estop(void)
 {
-    supervisor_latch(&cockpit.supervisor, CAUSE_ESTOP, cockpit.now);
+    supervisor_estop(&cockpit.supervisor, cockpit.now);
     cockpit_observe();
 }
 

@@ -283,9 +283,9 @@ TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop)
     wire_pass(1000);
     assert_int_equal(wire_writes_of(BASE, ESTOP), wire_writes(BASE));
     base->registers[LEFT_SPEED] = 0;
-    for (int ms = 0; ms < 200 && base->progress.defies_estop; ms++)
+    for (int ms = 0; ms < 200 && base->progress.stop == STOP_MOVING; ms++)
         wire_pass(1);
-    assert_false(base->progress.defies_estop);
+    assert_int_equal(base->progress.stop, STOP_PENDING);
     /* One still sample is not yet rest. */
     wire_pass(50);
     assert_int_equal(wire_writes_of(BASE, RESET), 0);

@@ -1,5 +1,5 @@
 /* A drive that is streamed, ramped and set up by the gateway. */
-#include "adapters/setpoint.h"
+#include "adapters/device/setpoint.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/wire.h"

@@ -161,13 +161,18 @@ TEST(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_
 
 TEST(another_device_may_move_until_it_has_seen_its_stop_and_while_it_defies_it)
 {
+    supervisor.reset = RESET_WAITING;
+    progress[SPARE].rest_check = supervisor.others.rest_check++;
+    report(SPARE, false);
+    assert_true(readings->others_may_move);
+    progress[SPARE].rest_check++;
     progress[SPARE].epoch = supervisor.others.epoch++;
     report(SPARE, false);
     assert_true(readings->others_may_move);
     progress[SPARE].epoch++;
     report(SPARE, false);
     assert_false(readings->others_may_move);
-    progress[SPARE].defies_estop = true;
+    progress[SPARE].defies_stop = true;
     assert_true(report(SPARE, false) && readings->others_may_move);
 }
 

@@ -131,6 +131,7 @@ TEST(state_keeps_what_senders_wrote)
     struct snapshot snapshot = {.status = STATUS_E_STOPPED,
                                 .has_driver = true,
                                 .driver = "a\"b\\\n{",
+                                .stop = {.number = 17, .devices = {STOP_CONFIRMED, STOP_MOVING}},
                                 .x = 1.23456789,
                                 .y = NAN,
                                 .theta = M_PI,
@@ -145,6 +146,7 @@ TEST(state_keeps_what_senders_wrote)
         "{'name': 'ESTOP', 'code': %d, 'source': null, 'blocks_motion': true, 'latched': true,"
         " 'message': '\\'{\\t'}, {'name': 'BATTERY_LOW', 'code': %d, 'source': 'base',"
         " 'blocks_motion': false, 'latched': false, 'message': 'low'}], 'driver': 'a\\'b\\\\\\n{',"
+        " 'stop': {'number': 17, 'confirmed': false, 'unconfirmed': {'spare': 'moving'}},"
         " 'velocity': {'linear': 0, 'angular': 0}, 'wheels': {'left_rpm': 0, 'right_rpm': 0},"
         " 'pose': {'x': 1.234568, 'y': null, 'theta': 3.141592653},"
         " 'battery': {'percent': 87, 'voltage': null}}",

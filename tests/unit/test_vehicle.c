@@ -193,12 +193,24 @@ TEST(setpoint_wakes_the_timer_and_a_priority_takes_over)
     wait_until(base->command == STOP);
 }
 
-TEST(lost_link_latches_and_its_back_off_gives_way_to_a_stop)
+TEST(link_lost_while_driving_latches_and_is_tried_often)
 {
     drive_off();
     base->unplugged = true;
-    wait_until(base->attempt_gap >= 800 * MILLISECOND && base->attempts > 6);
+    /* With its usual back-off, these would take over 5 s. */
+    nanos began = clock_now();
+    wait_until(base->attempts > 12);
+    assert_true(clock_now() - began < 5 * SECOND);
     assert_true(is_latched(CAUSE_DEVICE_LOST));
+    base->unplugged = false;
+    wait_until(base->command == ESTOP);
+}
+
+TEST(back_off_of_a_lost_link_gives_way_to_a_stop)
+{
+    vehicle_estop(vehicle, "");
+    base->unplugged = true;
+    wait_until(base->attempt_gap >= 800 * MILLISECOND && base->attempts > 6);
     wait_until((vehicle_stop(vehicle, ""), base->attempt_gap < 800 * MILLISECOND));
     base->unplugged = false;
     wait_until(base->command == ESTOP);
@@ -210,7 +222,7 @@ TEST(shutdown_waits_for_rest_and_latches_if_it_never_comes)
     vehicle_shut_down(vehicle);
     wait_until(base->command == STOP);
     for (nanos end = clock_now() + 300 * MILLISECOND; clock_now() < end; poll(NULL, 0, 2))
-        assert_int_equal(vehicle_stop_state(vehicle, config->drive), STOP_PENDING);
+        assert_true(vehicle_awaits_stop(vehicle, config->drive));
     vehicle_give_up_stop(vehicle);
     assert_true(is_latched(CAUSE_STOP_UNCONFIRMED));
     base->rpm = 0;
@@ -251,7 +263,8 @@ int main(void)
         CASE(estop_wakes_every_bus_and_overtakes_reads_that_hang),
         CASE(button_on_one_bus_stops_the_other_with_no_help_from_another_thread),
         CASE(setpoint_wakes_the_timer_and_a_priority_takes_over),
-        CASE(lost_link_latches_and_its_back_off_gives_way_to_a_stop),
+        CASE(link_lost_while_driving_latches_and_is_tried_often),
+CASE(back_off_of_a_lost_link_gives_way_to_a_stop),
         CASE(shutdown_waits_for_rest_and_latches_if_it_never_comes),
         CASE(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file),
     };

@@ -122,7 +122,7 @@ static void land(size_t index, enum outcome outcome)
 
 void wire_reconnect(void)
 {
-    dispatcher_link_closed(&wire.dispatcher, "told to", false);
+    dispatcher_link_closed(&wire.dispatcher, "told to", false, wire.now);
     while (flight_count > 0)
         land(0, OUTCOME_LINK_LOST);
     dispatcher_update(&wire.dispatcher, &wire.for_drive, &wire.for_others, wire.now);

@@ -1,4 +1,4 @@
-#include "adapters/cursor.h"
+#include "adapters/device/cursor.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "adapters/setpoint.h"
+#include "adapters/device/setpoint.h"
 
 #include <assert.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* A place in a sequence of writes, which yields them one transfer at a time. */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transfer.h"
 
 /* Starts zeroed. */
 struct cursor {

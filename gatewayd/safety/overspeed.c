@@ -1,0 +1,52 @@
+#include "gatewayd/safety/overspeed.h"
+
+#include <math.h>
+
+/* Longer than the overshoot of a speed controller, or a wheel that skips over a sill. */
+#define OVERSPEED_TIME (300 * MILLISECOND)
+
+void overspeed_init(struct overspeed *overspeed, const struct policy *policy)
+{
+    overspeed->limit = overspeed->tolerated = policy->limit;
+    overspeed->brake_by = overspeed->since = NEVER;
+    overspeed->lasting = false;
+}
+
+/* A vehicle may take as long to slow down as it may take to stop. */
+static void follow_limit(struct overspeed *overspeed, const struct policy *policy,
+                         struct velocity limit, nanos now)
+{
+    if (limit.linear < overspeed->limit.linear || limit.angular < overspeed->limit.angular)
+        overspeed->brake_by = now + policy->stop_timeout;
+    else if (now >= overspeed->brake_by)
+        overspeed->brake_by = NEVER;
+    overspeed->limit = limit;
+
+    if (overspeed->brake_by == NEVER) {
+        overspeed->tolerated = limit;
+    } else {
+        overspeed->tolerated.linear = fmax(overspeed->tolerated.linear, limit.linear);
+        overspeed->tolerated.angular = fmax(overspeed->tolerated.angular, limit.angular);
+    }
+}
+
+bool overspeed_observe(struct overspeed *overspeed, const struct policy *policy,
+                       struct velocity limit, struct wheels measured, nanos now)
+{
+    follow_limit(overspeed, policy, limit, now);
+    if (policy_is_overspeed(policy, overspeed->tolerated, measured)) {
+        overspeed->since = earlier(overspeed->since, now);
+        overspeed->lasting = now - overspeed->since >= OVERSPEED_TIME;
+    } else {
+        overspeed->since = NEVER;
+        overspeed->lasting = false;
+    }
+    return overspeed->lasting;
+}
+
+nanos overspeed_deadline(const struct overspeed *overspeed)
+{
+    if (overspeed->since == NEVER || overspeed->lasting)
+        return overspeed->brake_by;
+    return earlier(overspeed->brake_by, overspeed->since + OVERSPEED_TIME);
+}
