@@ -715,6 +715,8 @@ void control_lose(struct control *control, nanos now)
     if (is_drive(control) || holds_estop(control) || is_releasing(control) ||
         control->motion == MOTION_CONFIRMING)
         stop_now(control, now);
+    else if (control->stop.may_be_moving)
+        control->stop.due = earlier(control->stop.due, now);
 }
 
 void control_regain(struct control *control, nanos now)

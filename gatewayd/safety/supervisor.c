@@ -117,6 +117,11 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     s->causes[CAUSE_DEVICE_LOST] = (struct cause_state){devices_unread, false, devices_unread};
 }
 
+void supervisor_start(struct supervisor *s, nanos now)
+{
+    s->outdated_at = now;
+}
+
 void supervisor_latch(struct supervisor *s, int cause, nanos now)
 {
     causes_raise(s, cause, true, now);

@@ -129,6 +129,9 @@ struct supervisor {
 void supervisor_init(struct supervisor *supervisor, const struct policy *policy,
                      bool devices_unread);
 
+/* The last run ended in a stop, so what was sent before this one began moves nothing. */
+void supervisor_start(struct supervisor *supervisor, nanos now);
+
 /* Latches a cause that no reading shows, such as one left by the last run. */
 void supervisor_latch(struct supervisor *supervisor, int cause, nanos now);
 

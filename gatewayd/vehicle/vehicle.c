@@ -200,6 +200,7 @@ struct vehicle *vehicle_create(const struct config *config)
     recorder_init(&vehicle->recorder, (size_t)config->policy.rule_count);
     thread_mutex_init(&vehicle->lock);
     supervisor_init(&vehicle->supervisor, &config->policy, config->requirement_count > 0);
+    supervisor_start(&vehicle->supervisor, clock_now());
     monitor_init(&vehicle->monitor, config, clock_now());
     alarms_init(&vehicle->alarms, &config->policy);
     vehicle->changes.queue = memory_new(config->device_count, sizeof(size_t));

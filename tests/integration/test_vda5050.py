@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 from pathlib import Path
 
 import jsonschema
@@ -15,6 +16,7 @@ from harness.equipment import start_lift
 from harness.fleet_manager import ON, FleetManager, errors, references, state_of, timestamp
 from harness.port import HOST
 from harness.process import Process
+from harness.waiting import TIMEOUT
 
 TESTDATA = os.environ.get("GATEWAY_TESTDATA")
 ORDER = {"orderId": "o1", "orderUpdateId": 7, "nodes": [{"nodeId": "dock"}], "edges": []}
@@ -304,3 +306,36 @@ def test_master_controller_of_vda_5050_lib(rig):
         "lift/raise": ["FINISHED", None, False], "order": "orderError",
         "cancelOrder": ["FAILED", "noOrderToCancel", False], "will": "CONNECTIONBROKEN"}
     assert [(address, tuple(words)) for address, words in lift.commanded()] == [RAISED]
+
+
+@pytest.mark.parametrize("header", [{"serialNumber": "agv2"}, {"manufacturer": "other"},
+                                    {"serialNumber": 1}])
+def test_message_for_another_vehicle_can_only_stop(rig, manager, header):
+    vehicle, lift = start_vehicle_with_lift(rig, vda5050=ON)
+    manager.wait("state", after=0)
+    assert manager.run("lift/nudge", **header) == "invalid"
+    assert manager.run("lift/halt", **header) == "FINISHED"
+    assert manager.run("startPause", **header) == "FINISHED"
+    assert manager.run("stopPause", **header) == "invalid"
+    assert "PAUSED" in vehicle.client.causes() and lift.commanded() == [(10, (9,))]
+    assert manager.run("stopPause", manufacturer="acme", serialNumber="agv1") == "FINISHED"
+
+
+@pytest.mark.parametrize("blocking, error", [("HARD", "busy"), ("SOFT", "busy"), ("NONE", None)])
+def test_blocking_action_holds_off_driving_until_it_ends(rig, manager, blocking, error):
+    vehicle, lift = start_vehicle_with_lift(rig, vda5050=ON)
+    manager.wait("state", after=0)
+    answer = threading.Event()
+    lift.server.ignores = lambda request: request.address == 10 and not answer.wait(TIMEOUT)
+    vehicle.client.ok("drive", linear=0)
+    action, sent = manager.action("lift/raise", blocking, height=250), now()
+    manager.send("instantActions", {"timestamp": timestamp(), "actions": [action]})
+    lift.server.wait_write(RAISED[1])
+    assert vehicle.client.error("drive", linear=0.2) == error
+    answer.set()
+    manager.wait("state", lambda state: state_of(state, action).get("actionStatus") == "FINISHED",
+                 sent)
+    if error:
+        assert vehicle.client.error("drive", linear=0.2) == "needs_neutral"
+        vehicle.check_no_move(sent)
+    vehicle.drive_off()

@@ -1,0 +1,395 @@
+/* A device's state machines in simulated time: confirming, enabling, leases and escalation. */
+#include "tests/unit/models.h"
+#include "tests/unit/unit.h"
+#include "tests/unit/wire.h"
+
+#define GENTLE 1
+#define HARD 2
+#define CLEAR 3
+#define ENABLE 8
+#define CONFIGURE 9
+#define SPEED 0
+#define OFF 2
+#define COMMAND 20
+#define BASE_LEFT_SPEED 2001
+#define BASE_ESTOP 3
+#define BASE_RESET 4
+
+#define WORD(word) "[{'table': 'holding', 'address': 20, 'words': [" #word "]}]"
+#define STOPS "'stop': " WORD(1) ", 'estop': " WORD(2) ", 'reset': " WORD(3)
+#define WHEN_OFF "'when': [{'point': 'off', 'equals': 1}]"
+
+static struct fake *const first = &wire.fakes[0];
+
+static void add_mast(int poll_ms, const char *roles)
+{
+    struct device mast = model_device(
+        "mast", model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'},"
+                           " 'poll_ms': %d, 'points': {"
+                           "  'speed': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
+                           " 'roles': {" STOPS ", 'at_rest': [{'point': 'speed', 'equals': 0}]%s}}",
+                           poll_ms, roles));
+    mast.blocks[0].safety = true;
+    wire_add(mast);
+}
+
+/* The last word of its setpoint is the right wheel's. */
+static void add_drive(const char *roles)
+{
+    wire_add(model_device(
+        "base",
+        model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'}, 'poll_ms': 50,"
+                   "'geometry': {'wheel_base': 0.4, 'wheel_radius': 0.05}, 'points': {"
+                   "'ls': {'table': 'input', 'address': 0, 'type': 'int16', 'unit': 'rpm',"
+                   " 'max': 999},"
+                   "'rs': {'table': 'input', 'address': 1, 'type': 'int16', 'unit': 'rpm'},"
+                   "'off': {'table': 'input', 'address': 2, 'type': 'uint16'},"
+                   "'l': {'table': 'holding', 'address': 10, 'type': 'int16', 'access': 'write', "
+                   "'unit': 'rpm'},"
+                   "'r': {'table': 'holding', 'address': 11, 'type': 'int16', 'access': 'write', "
+                   "'unit': 'rpm'}}, 'roles': {"
+                   "'drive': {'writes': [{'set': {'l': 0, 'r': 0}}], 'left': 'l', 'right': 'r'},"
+                   "'wheels': {'left': 'ls', 'right': 'rs'}, " STOPS ", %s}}",
+                   roles)));
+}
+
+static void settle(void)
+{
+    wire_open();
+    wire_pass(2050);
+    wire_forget();
+}
+
+static void command(struct lease lease)
+{
+    struct job job = {.device = wire.devices,
+                      .motion = true,
+                      .lease = lease,
+                      .permit = wire.for_others.permit,
+                      .broker_losses = wire.for_others.broker_losses,
+                      .start_by = wire.now + SECOND};
+    struct write *write = sequence_add(&job.writes, (struct span){TABLE_HOLDING, COMMAND, 1});
+    write->data[1] = 100;
+    wire.dispatcher.job = &job;
+    wire_pass(20);
+    assert_int_equal(job.result, JOB_DONE);
+    job_free(&job);
+}
+
+TEST(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement)
+{
+    wire_add(model_shipped("agv-base"));
+    settle();
+    assert_int_equal(first->progress.stop, STOP_CONFIRMED);
+    first->writes_to_refuse = 3;
+    wire_stop(false);
+    wire_pass(300);
+    assert_int_equal(first->progress.stop, STOP_PENDING);
+    for (int ms = 0; ms < 1000 && first->progress.stop_due; ms++)
+        wire_pass(1);
+    assert_true(!first->progress.stop_due && first->progress.stop == STOP_PENDING);
+    wire_pass(110);
+    assert_int_equal(first->progress.stop, STOP_CONFIRMED);
+}
+
+TEST(confirmation_ends_when_its_sample_turns_stale)
+{
+    add_mast(100, "");
+    settle();
+    wire_stop(false);
+    wire_pass(500);
+    assert_int_equal(first->progress.stop, STOP_CONFIRMED);
+    /* A link that takes nothing any more. */
+    dispatcher_update(&wire.dispatcher, &wire.for_drive, &wire.for_others, wire.now + SECOND);
+    assert_int_equal(first->progress.stop, STOP_PENDING);
+}
+
+TEST(slow_device_is_read_early_until_it_shows_rest)
+{
+    add_mast(10000, "");
+    settle();
+    wire_stop(true);
+    wire_pass(400);
+    assert_int_equal(first->progress.stop, STOP_CONFIRMED);
+    wire_forget();
+    wire_pass(2000);
+    assert_int_equal(wire_reads(0, SPEED), 0);
+    wire.for_others.rest_check++;
+    wire_pass(0);
+    assert_true(first->progress.defies_stop);
+    wire_pass(200);
+    assert_false(first->progress.defies_stop);
+}
+
+TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier)
+{
+    wire_add(model_shipped("agv-base"));
+    settle();
+    wire_stop(true);
+    wire_pass(520);
+    first->registers[BASE_LEFT_SPEED] = 500;
+    wire.for_drive.rest_check++;
+    wire_reset();
+    wire_pass(2000);
+    assert_int_equal(wire_writes_of(0, BASE_ESTOP), wire_writes(0));
+    assert_true(first->progress.at_rest && first->progress.defies_stop);
+}
+
+TEST(wheels_that_turn_during_a_release_get_the_estop_back)
+{
+    wire_add(model_shipped("agv-base"));
+    settle();
+    wire_stop(true);
+    wire_pass(500);
+    wire_reset();
+    wire_pass(10);
+    assert_int_equal(wire_writes_of(0, BASE_RESET), 1);
+    first->registers[BASE_LEFT_SPEED] = 50;
+    wire_pass(300);
+    assert_true(first->progress.reset_failed && first->progress.holds_estop);
+    assert_int_equal(first->registers[1002], BASE_ESTOP);
+}
+
+static void fall_silent_on_the_move(size_t masts, bool immediate)
+{
+    for (size_t i = 0; i <= masts; i++)
+        add_mast(100, "");
+    settle();
+    for (size_t i = 0; i < masts; i++)
+        wire.fakes[i].registers[SPEED] = 1;
+    wire_pass(200);
+    for (size_t i = 0; i < masts; i++)
+        wire.fakes[i].mute = true;
+    wire_stop(immediate);
+    wire_pass(10000);
+}
+
+TEST(moving_device_that_was_mute_has_its_stop_within_a_second_of_answering)
+{
+    for (int ms = 0; ms < 1400; ms += 25) {
+        wire_clear(NULL);
+        bool immediate = ms % 2;
+        fall_silent_on_the_move(1, immediate);
+        wire_pass(ms);
+        first->mute = false;
+        wire_pass(1000);
+        assert_int_equal(first->registers[COMMAND], immediate ? HARD : GENTLE);
+    }
+}
+
+TEST(tries_for_silent_devices_leave_the_others_their_polls)
+{
+    fall_silent_on_the_move(3, true);
+    wire_forget();
+    wire_pass(10000);
+    assert_true(wire.fakes[3].online && wire_reads(3, SPEED) >= 45);
+}
+
+TEST(device_that_came_to_rest_before_it_fell_silent_is_only_probed)
+{
+    add_mast(100, "");
+    settle();
+    command((struct lease){0});
+    assert_true(first->progress.may_be_moving);
+    wire_pass(1500);
+    first->mute = true;
+    wire_pass(2000);
+    wire_forget();
+    wire_stop(true);
+    wire_pass(10000);
+    assert_int_equal(wire_writes(0), 2);
+}
+
+TEST(device_that_returns_gets_the_stop_in_force_again)
+{
+    add_mast(100, "");
+    settle();
+    wire_stop(false);
+    wire_pass(500);
+    first->mute = true;
+    wire_pass(3000);
+    wire_forget();
+    first->mute = false;
+    wire_pass(1000);
+    assert_int_equal(wire_writes_of(0, GENTLE), 1);
+}
+
+TEST(lease_ends_on_time_and_only_another_lease_renews_it)
+{
+    add_mast(100, "");
+    settle();
+    command((struct lease){.ends_at = wire.now + 300 * MILLISECOND});
+    nanos ends_at = wire.now + 777 * MILLISECOND;
+    command((struct lease){.ends_at = ends_at});
+    command((struct lease){0});
+    wire_forget();
+    wire_pass(5000);
+    assert_int_equal(wire_writes(0), 1);
+    assert_true(wire_write(0, 0)->last == GENTLE && wire_write(0, 0)->at >= ends_at);
+    assert_true(wire_write(0, 0)->at <= ends_at + wire.latency_ms * MILLISECOND);
+    assert_int_equal(first->progress.lapses, 1);
+}
+
+TEST(stop_ends_a_lease_so_that_a_later_move_goes_on)
+{
+    add_mast(100, "");
+    settle();
+    command((struct lease){.ends_at = wire.now + SECOND, .needs_broker = true});
+    wire_stop(false);
+    wire_pass(50);
+    command((struct lease){0});
+    wire_forget();
+    wire.for_others.broker_losses++;
+    wire_pass(5000);
+    assert_int_equal(wire_writes(0), 0);
+}
+
+TEST(command_whose_lease_has_ended_is_never_written)
+{
+    add_mast(100, "");
+    settle();
+    for (int by_broker = 0; by_broker < 2; by_broker++) {
+        struct job job = {.device = wire.devices, .motion = true, .start_by = NEVER};
+        job.lease = by_broker ? (struct lease){.needs_broker = true} : (struct lease){wire.now};
+        sequence_add(&job.writes, (struct span){TABLE_HOLDING, COMMAND, 1});
+        wire.for_others.broker_losses = (uint32_t)by_broker;
+        wire.dispatcher.job = &job;
+        wire_pass(100);
+        assert_int_equal(job.result, by_broker ? JOB_STOPPED : JOB_TIMEOUT);
+        job_free(&job);
+    }
+    assert_int_equal(wire_writes(0), 0);
+}
+
+TEST(enable_waits_until_motion_is_allowed_and_follows_a_zero)
+{
+    add_drive("'enable': " WORD(8));
+    settle();
+    assert_true(first->progress.ready && first->registers[COMMAND] == GENTLE);
+    wire.for_drive.enable = true;
+    wire_drive(100, 5000);
+    wire_pass(100);
+    const int expected[] = {0, ENABLE, 100};
+    for (size_t i = 0; i < COUNT_OF(expected); i++)
+        assert_int_equal(wire_write(0, i)->last, expected[i]);
+
+    wire_stop(true);
+    wire_pass(2000);
+    assert_int_equal(wire_writes_of(0, ENABLE), 1);
+    wire_reset();
+    wire_pass(500);
+    assert_int_equal(wire_writes_of(0, ENABLE), 2);
+}
+
+TEST(cause_at_any_moment_of_enabling_keeps_the_enable_back)
+{
+    for (int ms = 0; ms < 15; ms++) {
+        wire_clear(NULL);
+        add_drive("'enable': " WORD(8));
+        settle();
+        wire.for_drive.enable = true;
+        wire_pass(ms);
+        wire.for_drive.enable = false;
+        wire_forget();
+        wire_pass(2000);
+        assert_int_equal(wire_writes_of(0, ENABLE), 0);
+    }
+}
+
+TEST(other_device_is_stopped_before_it_is_enabled)
+{
+    add_mast(100, ", 'enable': " WORD(8));
+    settle();
+    wire.for_others.enable = true;
+    command((struct lease){0});
+    const int expected[] = {GENTLE, ENABLE, 100};
+    for (size_t i = 0; i < COUNT_OF(expected); i++)
+        assert_int_equal(wire_write(0, i)->last, expected[i]);
+}
+
+TEST(setup_waits_out_an_estop_and_is_part_of_its_release)
+{
+    add_drive("'setup': {'writes': " WORD(9) ", " WHEN_OFF "}");
+    settle();
+    wire_stop(true);
+    first->registers[OFF] = 1;
+    wire_pass(3000);
+    assert_true(first->progress.ready && wire_writes_of(0, CONFIGURE) == 0);
+    wire_reset();
+    wire_pass(300);
+    assert_true(first->progress.ready && first->progress.holds_estop);
+    assert_int_equal(wire_writes_of(0, CONFIGURE), 1);
+    first->registers[OFF] = 0;
+    wire_pass(100);
+    assert_false(first->progress.holds_estop || first->progress.reset_failed);
+}
+
+TEST(setup_goes_out_under_an_estop_if_it_is_harmless_or_the_device_cannot_be_read_without)
+{
+    for (int harmless = 0; harmless < 2; harmless++) {
+        wire_clear(NULL);
+        add_drive(harmless ? "'setup': {'under_estop': true, 'writes': " WORD(9) "}"
+                           : "'setup': {'writes': " WORD(9) "}");
+        first->registers[SPEED] = harmless ? 0 : 1000;
+        wire_stop(true);
+        wire_open();
+        wire_pass(900);
+        assert_int_equal(wire_writes_of(0, CONFIGURE), harmless);
+        wire_pass(2000);
+        assert_int_equal(wire_writes_of(0, CONFIGURE), 1);
+    }
+}
+
+TEST(escalation_reaches_only_a_device_that_has_not_confirmed)
+{
+    add_mast(100, ", 'cutoff': " WORD(7));
+    add_mast(100, "");
+    add_mast(100, "");
+    settle();
+    wire.fakes[0].registers[SPEED] = wire.fakes[1].registers[SPEED] = 1;
+    wire_stop(false);
+    wire_pass(1000);
+    wire.for_others.escalate = true;
+    wire_pass(50);
+    const int expected[] = {7, HARD, GENTLE};
+    for (size_t i = 0; i < COUNT_OF(expected); i++)
+        assert_int_equal(wire.fakes[i].registers[COMMAND], expected[i]);
+}
+
+TEST(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset)
+{
+    add_drive("'park': " WORD(1));
+    wire_open();
+    control_inherit(&wire.dispatcher.stations[0].control, &(struct progress){.holds_estop = true});
+    wire_pass(500);
+    assert_int_equal(wire_write(0, 0)->last, HARD);
+    assert_int_equal(wire_write(0, 1)->last, CLEAR);
+}
+
+#define CASE(test) cmocka_unit_test_teardown(test, wire_clear)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        CASE(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement),
+        CASE(confirmation_ends_when_its_sample_turns_stale),
+        CASE(slow_device_is_read_early_until_it_shows_rest),
+        CASE(pushed_drive_is_not_released_by_rest_that_was_seen_earlier),
+        CASE(wheels_that_turn_during_a_release_get_the_estop_back),
+        CASE(moving_device_that_was_mute_has_its_stop_within_a_second_of_answering),
+        CASE(tries_for_silent_devices_leave_the_others_their_polls),
+        CASE(device_that_came_to_rest_before_it_fell_silent_is_only_probed),
+        CASE(device_that_returns_gets_the_stop_in_force_again),
+        CASE(lease_ends_on_time_and_only_another_lease_renews_it),
+        CASE(stop_ends_a_lease_so_that_a_later_move_goes_on),
+        CASE(command_whose_lease_has_ended_is_never_written),
+        CASE(enable_waits_until_motion_is_allowed_and_follows_a_zero),
+        CASE(cause_at_any_moment_of_enabling_keeps_the_enable_back),
+        CASE(other_device_is_stopped_before_it_is_enabled),
+        CASE(setup_waits_out_an_estop_and_is_part_of_its_release),
+        CASE(setup_goes_out_under_an_estop_if_it_is_harmless_or_the_device_cannot_be_read_without),
+        CASE(escalation_reaches_only_a_device_that_has_not_confirmed),
+        CASE(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
