@@ -35,6 +35,16 @@ def test_every_test_that_answers_a_hazard_exists():
     assert named and named <= set(re.findall(r"^def (test_\w+)", sources, re.MULTILINE))
 
 
+def test_the_diagrams_of_a_device_show_its_tables_of_transitions():
+    source = (build.ROOT / "adapters" / "device" / "states.c").read_text()
+    page = (build.ROOT / "docs" / "safety.md").read_text()
+    section = re.search(r"## A device's life.*?\n## ", page, re.DOTALL)[0]
+    rows = re.findall(r"\{(?:READINESS|MOTION)_(\w+), ON_(\w+), [A-Z]+_(\w+)\}", source)
+    assert len(rows) > 20
+    assert re.findall(r"(\w+) --> (\w+): (.*)", section) == [
+        (state, next_state, event.lower().replace("_", " ")) for state, event, next_state in rows]
+
+
 @functools.cache
 def help_of(program, command):
     path = build.ROOT / program if "/" in program else build.program(program)

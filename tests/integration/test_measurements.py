@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import ESTOP, device, now, plain_config, profile, tcp_bus, vehicle_config
+from harness import ESTOP, device, now, profile, tcp_bus, vehicle_config
 from harness.bases import every_kind
 
 
