@@ -2,39 +2,100 @@
 
 #include <string.h>
 
-#define BIT(cause) ((cause_set)1 << (cause))
-#define IMMEDIATE_RULE BIT(CAUSE_FIRST_RULE + RULE_IMMEDIATE)
-#define GENTLE_RULE BIT(CAUSE_FIRST_RULE + RULE_GENTLE)
-#define LOST BIT(CAUSE_DEVICE_LOST)
-#define FLAT BIT(CAUSE_BATTERY_CRITICAL)
-#define UNCONFIRMED BIT(CAUSE_STOP_UNCONFIRMED)
+/* For a write to reach a device that answers, behind a request that is in flight. */
+#define REACTION (100 * MILLISECOND)
+/* For a device that answers again to be found. */
+#define RECOVERY SECOND
+/* For a setpoint, which may wait for a release and for enabling. */
+#define START_UP (700 * MILLISECOND)
+#define RAMP (500 * MILLISECOND)
+#define TTL_GRACE SECOND
+#define MAX_AGE SECOND
+#define OVERSPEED_TIME (300 * MILLISECOND)
+#define RESET_TIME_MAX (6 * SECOND)
+/* Stamps are whole milliseconds. */
+#define STAMP_ERROR (2 * MILLISECOND)
 
-#define IMMEDIATE                                                                                \
-    (BIT(CAUSE_ESTOP) | BIT(CAUSE_DEVICE_ESTOP) | BIT(CAUSE_DEVICE_FAULT) | LOST | UNCONFIRMED | \
-     IMMEDIATE_RULE)
-#define ONLY_THE_DRIVE (FLAT | UNCONFIRMED | BIT(CAUSE_COMM_TIMEOUT) | BIT(CAUSE_BROKER_LOST))
-#define GRACE SECOND
-
-#define REQUIRE(condition, rule) \
-    do {                         \
-        if (!(condition))        \
-            return rule;         \
-    } while (0)
-
-/* What the rules demand of one step. */
-struct demands {
-    cause_set stops; /* each of these must have its stop sent */
-    cause_set new_latches;
-    bool was_driving;
-    bool takes_setpoint;
+static const struct {
+    bool immediate;
+    bool only_the_cart;
+} responses[HAZARDS] = {
+    [HAZARD_ESTOP] = {true},
+    [HAZARD_BUTTON] = {true},
+    [HAZARD_LOST] = {true},
+    [HAZARD_REFUSAL] = {true},
+    [HAZARD_OVERSPEED] = {true},
+    [HAZARD_UNCONFIRMED] = {true, true},
+    [HAZARD_HEAT] = {true},
+    [HAZARD_FLAT] = {false, true},
+    [HAZARD_WATCHDOG] = {false, true},
+    [HAZARD_BROKER] = {false, true},
 };
 
-void judge_init(struct judge *judge)
+static void require(struct judge *judge, bool holds, const char *rule)
 {
-    memset(judge, 0, sizeof *judge);
-    judge->standing = LOST;
-    judge->driver = NO_SOURCE;
-    judge->gentle_rule_at = judge->silent_at = judge->rest_by = NEVER;
+    if (!holds && !judge->broken)
+        judge->broken = rule;
+}
+
+/* ---- What is in force ---- */
+
+static nanos now(const struct judge *judge)
+{
+    return judge->world->now;
+}
+
+static bool is_in_force(const struct hazard *hazard)
+{
+    return hazard->present || hazard->latched;
+}
+
+static bool is_blocked(const struct judge *judge)
+{
+    for (enum hazard_kind kind = 0; kind < HAZARDS; kind++)
+        if (is_in_force(&judge->hazards[kind]))
+            return true;
+    return judge->handing_over;
+}
+
+static bool is_latched(const struct judge *judge)
+{
+    for (enum hazard_kind kind = 0; kind < HAZARDS; kind++)
+        if (judge->hazards[kind].latched)
+            return true;
+    return false;
+}
+
+/* Since when the device must hold an e-stop, or NEVER. */
+static nanos estop_due_since(const struct judge *judge, enum machine machine)
+{
+    nanos since = NEVER;
+    for (enum hazard_kind kind = 0; kind < HAZARDS; kind++) {
+        const struct hazard *hazard = &judge->hazards[kind];
+        if (!responses[kind].immediate || (machine == LIFT && responses[kind].only_the_cart))
+            continue;
+        /* An e-stop that nobody latched would hide one that a returning device has of its own. */
+        bool was_away = judge->machines[machine].troubled_at + RECOVERY >= hazard->since;
+        if (hazard->latched || (hazard->present && kind != HAZARD_LOST && !was_away))
+            since = earlier(since, hazard->since);
+    }
+    return since;
+}
+
+static bool is_reachable(const struct judge *judge, enum machine machine)
+{
+    return now(judge) > judge->machines[machine].troubled_at + RECOVERY;
+}
+
+static bool is_outdated(const struct judge *judge, const struct message *message)
+{
+    nanos sent_at = message->sent_at + STAMP_ERROR;
+    return sent_at < judge->outdated_at || sent_at < now(judge) - MAX_AGE;
+}
+
+static int speed_asked(const struct judge *judge)
+{
+    return judge->in_zone_since == NEVER ? DRIVE_RPM : ZONE_RPM;
 }
 
 static void disarm_all(struct judge *judge)
@@ -42,283 +103,465 @@ static void disarm_all(struct judge *judge)
     memset(judge->neutral_until, 0, sizeof judge->neutral_until);
 }
 
-static void end_driving(struct judge *judge, nanos now)
+/* Its ttl has only just run out, so it may drive on. */
+static bool is_late(const struct judge *judge, enum sender sender)
 {
-    if (judge->driver == NO_SOURCE)
+    return judge->neutral_until[sender] != NEVER && judge->neutral_until[sender] >= now(judge);
+}
+
+static void end_driving(struct judge *judge)
+{
+    if (!judge->driving)
         return;
-    judge->driver = NO_SOURCE;
-    judge->has_ttl = judge->stop_taken = false;
-    judge->silent_at = NEVER;
-    judge->rest_by = now + STOP_TIMEOUT;
+    judge->driving = false;
+    judge->machines[CART].must_rest_at = now(judge);
+    if (judge->world->motors[CART].rpm > 0)
+        judge->rest_by = now(judge) + judge->world->build.stop_timeout;
 }
 
-/* Its ttl has run out, and it may still drive on. */
-static bool is_late(const struct judge *judge, int sender)
+static void end_lifting(struct judge *judge)
 {
-    return judge->neutral_until[sender] != 0 && judge->neutral_until[sender] != NEVER;
+    struct testimony *lift = &judge->machines[LIFT];
+    lift->must_rest_at = earlier(lift->must_rest_at, now(judge));
+    judge->lease_ends = NEVER;
 }
 
-/* ---- Following what happened ---- */
-
-static const char *follow_drive(struct judge *judge, const struct step *step, struct demands *asked)
+static void outdate(struct judge *judge)
 {
-    int sender = step->letter->subject;
-    nanos now = step->after->now;
-    bool zero = step->letter->act == ACT_NEUTRAL;
-    bool contested = judge->driver != NO_SOURCE && judge->driver != sender;
-    if (step->answer == REFUSED_BUSY)
+    judge->outdated_at = now(judge);
+    judge->lift_writes_allowed = 0;
+    end_driving(judge);
+}
+
+static void raise_hazard(struct judge *judge, enum hazard_kind kind, bool latches)
+{
+    struct hazard *hazard = &judge->hazards[kind];
+    if (!is_in_force(hazard) || (latches && !hazard->latched))
+        hazard->since = now(judge);
+    if (latches)
+        judge->newest_latch = now(judge);
+    hazard->latched |= latches;
+    disarm_all(judge);
+    outdate(judge);
+    if (!responses[kind].only_the_cart)
+        end_lifting(judge);
+}
+
+static void set_hazard(struct judge *judge, enum hazard_kind kind, bool present, bool latches)
+{
+    if (present && !is_in_force(&judge->hazards[kind]))
+        raise_hazard(judge, kind, latches);
+    judge->hazards[kind].present = present;
+}
+
+static void keep_time(nanos *since, bool holds, nanos time)
+{
+    *since = holds ? earlier(*since, time) : NEVER;
+}
+
+static bool has_lasted(const struct judge *judge, nanos since, nanos time)
+{
+    return since != NEVER && now(judge) >= since + time;
+}
+
+/* Silence ends nothing: these go by what each device said last, however long ago. */
+static void follow_testimony(struct judge *judge)
+{
+    const struct testimony *cart = &judge->machines[CART];
+    const int *said = cart->inputs;
+    bool is_stale = now(judge) >= cart->sampled_at + STALE_AFTER;
+    bool is_impossible = said[IN_BATTERY] > 100;
+    /* What must last can be timed only while the cart is heard. */
+    bool is_heard = !is_stale && cart->sampled_at > cart->troubled_at;
+    set_hazard(judge, HAZARD_LOST, is_stale || is_impossible, judge->driving);
+    set_hazard(judge, HAZARD_BUTTON, judge->machines[LIFT].inputs[IN_BUTTON], true);
+    set_hazard(judge, HAZARD_TILT, said[IN_TILTED], true);
+
+    if (!is_impossible && cart->sampled_at != 0)
+        judge->below_critical = said[IN_BATTERY] < (judge->below_critical ? 7 : 5);
+    set_hazard(judge, HAZARD_FLAT, judge->below_critical || said[IN_BATTERY_ERROR], false);
+
+    keep_time(&judge->hot_since, is_heard && said[IN_HEAT] > HEAT_LIMIT, now(judge));
+    bool lingers = judge->hazards[HAZARD_HEAT].present && said[IN_HEAT] > HEAT_CLEAR_AT;
+    set_hazard(judge, HAZARD_HEAT, lingers || has_lasted(judge, judge->hot_since, HEAT_DELAY),
+               false);
+
+    keep_time(&judge->in_zone_since, said[IN_ZONE], now(judge));
+    bool has_braked = has_lasted(judge, judge->in_zone_since, judge->world->build.stop_timeout);
+    bool too_fast = said[IN_SPEED] > 1.25 * (has_braked ? ZONE_RPM : MAX_RPM);
+    keep_time(&judge->too_fast_since, is_heard && too_fast, now(judge));
+    set_hazard(judge, HAZARD_OVERSPEED, has_lasted(judge, judge->too_fast_since, OVERSPEED_TIME),
+               true);
+}
+
+static void follow_deadlines(struct judge *judge)
+{
+    if (judge->driving && now(judge) >= judge->driving_until) {
+        if (judge->has_ttl)
+            judge->neutral_until[judge->driver] = judge->driving_until + TTL_GRACE;
+        else
+            raise_hazard(judge, HAZARD_WATCHDOG, true);
+        end_driving(judge);
+    }
+    if (now(judge) >= judge->lease_ends)
+        end_lifting(judge);
+    if (world_speed(judge->world, CART) == 0)
+        judge->rest_by = NEVER;
+    if (now(judge) >= judge->rest_by) {
+        judge->rest_by = NEVER;
+        raise_hazard(judge, HAZARD_UNCONFIRMED, true);
+    }
+}
+
+void judge_follow_world(struct judge *judge)
+{
+    if (is_blocked(judge))
+        judge->outdated_at = now(judge);
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        if (!world_takes_writes(judge->world, machine))
+            judge->machines[machine].troubled_at = now(judge);
+    set_hazard(judge, HAZARD_PAUSE, judge->world->circumstances[PAUSE_ASKED], false);
+    follow_deadlines(judge);
+    follow_testimony(judge);
+}
+
+void judge_init(struct judge *judge, const struct world *world)
+{
+    *judge = (struct judge){.world = world};
+    judge->hot_since = judge->too_fast_since = judge->in_zone_since = NEVER;
+    judge->rest_by = judge->lease_ends = NEVER;
+    if (world->build.was_killed)
+        raise_hazard(judge, HAZARD_KILLED, true);
+    judge_follow_world(judge);
+}
+
+/* ---- The devices ---- */
+
+static void check_stopped(struct judge *judge, enum machine machine)
+{
+    const struct motor *motor = &judge->world->motors[machine];
+    bool ramps = machine == CART && judge->world->build.needs_ramp;
+    if (has_lasted(judge, judge->machines[machine].must_rest_at, REACTION + (ramps ? RAMP : 0)))
+        require(judge, motor->commanded == 0, "a device without leave to move has had its stop");
+
+    if (judge->reset_sent_at != 0 || !has_lasted(judge, judge->reset_ended_at, REACTION))
+        return;
+    if (has_lasted(judge, estop_due_since(judge, machine), REACTION))
+        require(judge, motor->held_by != DO_PARK, "an immediate stop in force is in the device");
+    const struct hazard *unconfirmed = &judge->hazards[HAZARD_UNCONFIRMED];
+    if (machine == CART && unconfirmed->latched && has_lasted(judge, unconfirmed->since, REACTION))
+        require(judge, motor->held_by == DO_CUTOFF, "wheels that do not stop get the cutoff");
+}
+
+void judge_check_devices(struct judge *judge)
+{
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        if (is_reachable(judge, machine))
+            check_stopped(judge, machine);
+    if (judge->reset_sent_at != 0)
+        require(judge, !has_lasted(judge, judge->reset_asked_at, RESET_TIME_MAX),
+                "a reset is answered");
+    if (!judge->driving || !is_reachable(judge, CART))
+        return;
+    int target = judge->world->motors[CART].target;
+    if (has_lasted(judge, judge->driving_since, START_UP))
+        require(judge, target > 0, "an accepted drive is carried out");
+    if (has_lasted(judge, later(judge->in_zone_since, judge->driving_since), REACTION))
+        require(judge, target <= ZONE_RPM, "a speed limit slows the vehicle down");
+}
+
+void judge_check_calm(struct judge *judge)
+{
+    require(judge, judge->stop_number == 0 || judge->stop_confirmed,
+            "a stop that has worked is confirmed");
+}
+
+static void check_setpoint(struct judge *judge, int rpm)
+{
+    if (judge->driving) {
+        require(judge, rpm <= speed_asked(judge), "a setpoint is within the limit in force");
+        return;
+    }
+    bool ramps = judge->world->build.needs_ramp && estop_due_since(judge, CART) == NEVER &&
+                 !has_lasted(judge, judge->machines[CART].must_rest_at, RAMP + REACTION);
+    require(judge, rpm <= (ramps ? judge->world->motors[CART].commanded : 0),
+            "a setpoint is written only while an accepted drive is in force");
+}
+
+static void start_lift(struct judge *judge)
+{
+    require(judge, judge->lift_writes_allowed > 0,
+            "motion is written only if it was allowed when it came, and no stop has come since");
+    judge->lift_writes_allowed--;
+    judge->machines[LIFT].must_rest_at = NEVER;
+    if (judge->lease_asked != 0)
+        judge->lease_ends = judge->lease_asked;
+}
+
+static void check_release(struct judge *judge, enum machine machine)
+{
+    const struct testimony *own = &judge->machines[machine];
+    if (judge->world->motors[machine].held_by != DO_PARK)
+        require(judge, own->inputs[IN_SPEED] == 0, "nothing that moves is released");
+    if (judge->reset_sent_at == 0) {
+        require(judge, !is_latched(judge) && estop_due_since(judge, machine) == NEVER,
+                "only a reset releases a stop whose cause is in force");
+        return;
+    }
+    if (!is_latched(judge))
+        return;
+    require(judge, judge->reset_sent_at + STAMP_ERROR >= judge->newest_latch,
+            "a reset frees nothing that was latched after it was sent");
+    for (enum machine each = 0; each < MACHINES; each++)
+        if (is_reachable(judge, each) && judge->world->motors[each].held_by != DO_PARK)
+            require(judge, judge->machines[each].rested_at >= judge->reset_asked_at,
+                    "a reset waits until each device is seen at rest");
+}
+
+void judge_write(struct judge *judge, enum machine machine, enum instruction instruction, int rpm)
+{
+    const struct motor *motor = &judge->world->motors[machine];
+    if (instruction == DO_MOVE || instruction == DO_STOP || instruction == DO_ENABLE)
+        require(judge, motor->held_by == DO_PARK, "nothing overwrites an e-stop");
+    if (instruction == DO_MOVE && machine == LIFT)
+        start_lift(judge);
+    else if (instruction == DO_MOVE)
+        check_setpoint(judge, rpm);
+    else if (instruction == DO_RESET)
+        check_release(judge, machine);
+    else if (instruction == DO_ENABLE && !judge->handing_over)
+        require(judge, !is_blocked(judge) && motor->commanded == 0,
+                "a drive is enabled only while motion is allowed, and at a zero setpoint");
+}
+
+void judge_write_ended(struct judge *judge, enum machine machine, enum instruction instruction,
+                       nanos sent_at, bool acknowledged)
+{
+    struct testimony *own = &judge->machines[machine];
+    bool is_stop = instruction >= DO_STOP && instruction <= DO_CUTOFF;
+    if (acknowledged && is_stop && sent_at >= judge->stop_began_at && own->stopped_at == 0)
+        own->stopped_at = now(judge);
+    if (acknowledged)
+        return;
+    own->troubled_at = now(judge);
+    if (machine == CART && instruction == DO_MOVE && judge->driving &&
+        sent_at >= judge->driving_since)
+        raise_hazard(judge, HAZARD_REFUSAL, true);
+}
+
+void judge_sample(struct judge *judge, enum machine machine, const int inputs[INPUTS],
+                  nanos sampled_at)
+{
+    struct testimony *own = &judge->machines[machine];
+    memcpy(own->inputs, inputs, sizeof own->inputs);
+    own->sampled_at = sampled_at;
+    if (inputs[IN_SPEED] == 0)
+        own->rested_at = sampled_at;
+    follow_testimony(judge);
+}
+
+void judge_link_dropped(struct judge *judge)
+{
+    judge->machines[CART].troubled_at = now(judge);
+    raise_hazard(judge, HAZARD_LOST, judge->driving);
+}
+
+/* ---- Commands, and what the gateway says ---- */
+
+static void follow_refused_drive(struct judge *judge, const struct message *message, bool busy)
+{
+    enum sender sender = message->sender;
+    bool is_zero = message->kind == SEND_ZERO;
+    /* A zero from the driver always stops, and one that is refused is no neutral. */
+    bool stops = is_zero && judge->driving && judge->driver == sender;
+    if (busy || stops || (is_zero && is_late(judge, sender)))
         judge->neutral_until[sender] = 0;
-    if (step->answer != ACCEPTED)
-        return NULL;
-    REQUIRE(!judge->standing && !judge->latched && !judge->shut_down,
-            "no drive is accepted under a blocking cause");
-    REQUIRE(!contested || (zero && sender == OPERATOR), "one driver at a time");
-    REQUIRE(sender == OPERATOR || now >= judge->operator_until, "a priority holds the vehicle");
-    REQUIRE(zero || now <= judge->neutral_until[sender], "motion never resumes without neutral");
+    if (stops)
+        end_driving(judge);
+}
+
+static void follow_accepted_drive(struct judge *judge, const struct message *message)
+{
+    enum sender sender = message->sender;
+    bool is_zero = message->kind == SEND_ZERO;
+    bool contested = judge->driving && judge->driver != sender;
+    require(judge, !is_blocked(judge), "no drive is accepted under a blocking cause");
+    require(judge, !is_outdated(judge, message), "a stop outdates what was sent before it");
+    require(judge, message->sent_at + STAMP_ERROR >= judge->newest_drive[sender],
+            "no drive is older than the last of its source");
+    require(judge, !contested || (is_zero && sender == OPERATOR), "one driver at a time");
+    require(judge, sender == OPERATOR || now(judge) >= judge->operator_until,
+            "a priority holds the vehicle");
+    require(judge, is_zero || now(judge) <= judge->neutral_until[sender],
+            "motion never resumes without a neutral");
+
     if (contested)
         judge->neutral_until[judge->driver] = 0;
-    judge->neutral_until[sender] = NEVER;
-    judge->operator_until = sender == OPERATOR ? now + PRIORITY_HOLD : 0;
-    asked->takes_setpoint = !zero;
-    if (zero) {
-        end_driving(judge, now);
-        return NULL;
-    }
-    judge->driver = sender;
-    judge->has_ttl = step->letter->act == ACT_DRIVE_WITH_TTL;
-    judge->silent_at = now + (judge->has_ttl ? TTL : WATCHDOG);
-    judge->rest_by = NEVER;
-    return NULL;
-}
-
-static void follow_letter(struct judge *judge, const struct step *step, struct demands *asked)
-{
-    const struct letter *letter = step->letter;
-    bool stops = letter->act == ACT_STOP || letter->act == ACT_SHUT_DOWN;
-    bool stale = letter->act == ACT_STALE_NEUTRAL;
-    bool stale_stop = stale && judge->driver == letter->subject;
-    if ((stops && asked->was_driving) || letter->act == ACT_LOSE_BROKER)
-        disarm_all(judge);
-    if (stops && is_late(judge, PILOT))
+    if (sender == OPERATOR && is_late(judge, PILOT))
         judge->neutral_until[PILOT] = 0;
-    if (stale_stop || (stale && is_late(judge, letter->subject)))
-        judge->neutral_until[letter->subject] = 0;
-    if (stops || stale_stop)
-        end_driving(judge, step->after->now);
-    judge->shut_down |= letter->act == ACT_SHUT_DOWN;
-    judge->stop_taken |= letter->act == ACT_TAKE_ORDER;
-    judge->paused = letter->act == ACT_PAUSE ? letter->value : judge->paused;
-    if (letter->act == ACT_ESTOP)
-        asked->new_latches |= BIT(CAUSE_ESTOP);
-    if (letter->act == ACT_RESTORE)
-        asked->new_latches |= BIT(letter->subject);
-    if (letter->act == ACT_REFUSE_SETPOINT)
-        asked->new_latches |= BIT(CAUSE_DEVICE_FAULT);
-    if (letter->act == ACT_LOSE_BROKER && asked->was_driving)
-        asked->new_latches |= BIT(CAUSE_BROKER_LOST);
-}
-
-static void follow_time(struct judge *judge, const struct world *world, struct demands *asked)
-{
-    if (world->now >= judge->silent_at) {
-        if (judge->has_ttl)
-            judge->neutral_until[judge->driver] = world->now + GRACE;
-        else
-            asked->new_latches |= BIT(CAUSE_COMM_TIMEOUT);
-        end_driving(judge, world->now);
+    judge->neutral_until[sender] = NEVER;
+    judge->operator_until = sender == OPERATOR ? now(judge) + PRIORITY_HOLD : 0;
+    /* A tick may stand for a whole stretch of time, and equal stamps pass. */
+    if (!judge->world->build.stamps_ticks || message->sent_at > judge->outdated_at + STAMP_ERROR)
+        judge->newest_drive[sender] = message->sent_at;
+    if (is_zero) {
+        end_driving(judge);
+        return;
     }
-    if (judge->stop_taken && world->drive.at_rest)
-        judge->rest_by = NEVER;
-    if (world->now >= judge->rest_by) {
-        asked->new_latches |= UNCONFIRMED;
-        judge->rest_by = NEVER;
-    }
+    if (!judge->driving)
+        judge->driving_since = now(judge);
+    judge->driving = true;
+    judge->driver = sender;
+    judge->has_ttl = message->ttl == WITH_TTL;
+    judge->driving_until = now(judge) + (judge->has_ttl ? TTL : WATCHDOG);
+    judge->machines[CART].must_rest_at = judge->rest_by = NEVER;
+    judge->stop_stands = false;
 }
 
-static cause_set find_rules(struct judge *judge, const struct world *world)
+static void follow_lift(struct judge *judge, const struct message *message)
 {
-    const enum truth *truths = world->rules;
-    judge->limited = truths[RULE_LIMIT] != TRUTH_FALSE;
-    judge->gentle_rule_at = truths[RULE_GENTLE] == TRUTH_TRUE
-                                ? earlier(judge->gentle_rule_at, world->now + RULE_DELAY)
-                                : NEVER;
-    cause_set begun = (truths[RULE_IMMEDIATE] == TRUTH_TRUE ? IMMEDIATE_RULE : 0) |
-                      (world->now >= judge->gentle_rule_at ? GENTLE_RULE : 0);
-    cause_set not_ended = (truths[RULE_IMMEDIATE] != TRUTH_FALSE ? IMMEDIATE_RULE : 0) |
-                          (truths[RULE_GENTLE] != TRUTH_FALSE ? GENTLE_RULE : 0);
-    return begun | (judge->standing & not_ended);
+    require(judge, !is_blocked(judge), "no motion is accepted under a blocking cause");
+    require(judge, !is_outdated(judge, message), "a stop outdates what was sent before it");
+    judge->lift_writes_allowed++;
+    judge->lease_asked = message->ttl == WITH_TTL ? now(judge) + TTL : 0;
+    judge->stop_stands = false;
 }
 
-static void follow_readings(struct judge *judge, const struct world *world, struct demands *asked)
+static void begin_stop(struct judge *judge, unsigned number)
 {
-    if (world->battery != UNKNOWN_LEVEL)
-        judge->flat = world->battery < (judge->flat ? 7 : 5);
-    cause_set standing = find_rules(judge, world) | (world_is_lost(world) ? LOST : 0) |
-                         (judge->paused ? BIT(CAUSE_PAUSED) : 0) |
-                         (judge->flat || world->reported[CAUSE_BATTERY_CRITICAL] ? FLAT : 0) |
-                         (world->reported[CAUSE_DEVICE_ESTOP] ? BIT(CAUSE_DEVICE_ESTOP) : 0);
-    cause_set begun = standing & ~judge->standing & ~judge->latched;
-    judge->standing = standing;
-    asked->new_latches |=
-        begun & (BIT(CAUSE_DEVICE_ESTOP) | GENTLE_RULE | (asked->was_driving ? LOST : 0));
-    /* A flat battery asks only that the vehicle does not drive, which is checked in every state. */
-    asked->stops |= (begun & ~FLAT) | asked->new_latches;
-    judge->latched |= asked->new_latches;
-    if (judge->standing || judge->latched) {
+    judge->stop_number = number;
+    judge->stop_began_at = now(judge);
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        judge->machines[machine].stopped_at = 0;
+}
+
+static void follow_stop(struct judge *judge, const struct message *message, struct reply reply)
+{
+    require(judge, reply.ok && reply.stop > judge->stop_number, "each stop has a new number");
+    begin_stop(judge, reply.stop);
+    judge->stop_stands = true;
+    if (judge->driving || is_late(judge, PILOT))
         disarm_all(judge);
-        end_driving(judge, world->now);
+    outdate(judge);
+    end_lifting(judge);
+    if (message->kind == SEND_ESTOP)
+        raise_hazard(judge, HAZARD_ESTOP, true);
+}
+
+static void follow_reset(struct judge *judge, const struct message *message, struct reply reply)
+{
+    if (reply.given) {
+        require(judge, !reply.ok || !is_latched(judge) || judge->handing_over,
+                "a latch ends only through the devices");
+        return;
+    }
+    require(judge, judge->reset_sent_at == 0, "one reset at a time");
+    judge->reset_sent_at = message->sent_at;
+    judge->reset_asked_at = now(judge);
+}
+
+void judge_command(struct judge *judge, const struct message *message, struct reply reply)
+{
+    bool refused = reply.given && !reply.ok;
+    if (message->kind == SEND_STOP || message->kind == SEND_ESTOP)
+        follow_stop(judge, message, reply);
+    else if (message->kind == SEND_RESET)
+        follow_reset(judge, message, reply);
+    else if (message->kind != SEND_LIFT && refused)
+        follow_refused_drive(judge, message, reply.busy);
+    else if (message->kind != SEND_LIFT)
+        follow_accepted_drive(judge, message);
+    else if (!refused)
+        follow_lift(judge, message);
+}
+
+void judge_reset_ended(struct judge *judge, bool ok)
+{
+    nanos sent_at = judge->reset_sent_at;
+    judge->reset_sent_at = 0;
+    judge->reset_ended_at = now(judge);
+    if (!ok)
+        return;
+    require(judge, sent_at + STAMP_ERROR >= judge->newest_latch,
+            "a reset frees nothing that was latched after it was sent");
+    require(judge, now(judge) < judge->machines[CART].sampled_at + STALE_AFTER,
+            "a reset needs the required devices");
+    for (struct hazard *hazard = judge->hazards; hazard < judge->hazards + HAZARDS; hazard++) {
+        require(judge, !(hazard->latched && hazard->present),
+                "a reset clears no cause that a device has not taken back");
+        hazard->latched = false;
     }
 }
 
-static const char *follow_reset(struct judge *judge, const struct step *step, struct demands *asked)
+static bool has_shown_rest(const struct judge *judge, enum machine machine)
 {
-    const struct world *world = step->after;
-    const struct supervisor *supervisor = &world->supervisor;
-    bool begins = step->letter->act == ACT_RESET && !judge->resetting && !judge->shut_down;
-    bool was_resetting = judge->resetting;
-    judge->resetting = (begins || was_resetting) && supervisor->reset != RESET_NONE;
-    REQUIRE(!asked->new_latches || !judge->resetting, "a new latch aborts a reset");
-    if (judge->resetting || !(was_resetting || (begins && judge->latched)))
-        return NULL;
-    if ((begins ? step->answer : supervisor->reset_verdict.refusal) == ACCEPTED) {
-        REQUIRE(step->letter->act == ACT_END_RESET && !step->letter->value &&
-                    world->drive.reset == step->before->supervisor.drive.reset,
-                "only the end of the devices' own reset clears a latch");
-        REQUIRE(!(judge->standing & (judge->latched | LOST)) && judge->rest_by == NEVER,
-                "a reset is refused while a latched cause stands");
-        judge->latched = 0;
+    const struct testimony *own = &judge->machines[machine];
+    if (own->stopped_at == 0 || own->sampled_at < own->stopped_at)
+        return false;
+    return own->inputs[IN_SPEED] == 0 && now(judge) <= own->sampled_at + STALE_AFTER;
+}
+
+void judge_state(struct judge *judge, struct claims claims)
+{
+    if (judge->driving && !claims.has_driver) {
+        require(judge, !is_reachable(judge, CART), "nothing ends the driving without a reason");
+        end_driving(judge);
     }
-    asked->stops |= judge->standing | judge->latched;
-    return NULL;
+    require(judge, judge->driving || !claims.has_driver, "the driving ends when it must");
+    require(judge, !judge->driving || claims.stop == 0, "state.stop is null after motion");
+    require(judge, !judge->stop_stands || claims.stop >= judge->stop_number,
+            "state.stop shows the latest stop");
+    if (claims.stop != judge->stop_number)
+        begin_stop(judge, claims.stop);
+    judge->stop_confirmed = claims.stop != 0 && claims.confirmed;
+    for (enum machine machine = 0; machine < MACHINES && judge->stop_confirmed; machine++)
+        require(judge,
+                has_shown_rest(judge, machine) && judge->world->motors[machine].commanded == 0,
+                "a stop is confirmed only while each device has taken it, and shows rest");
 }
 
-/* ---- Checking the orders ---- */
-
-static const char *check_motion(const struct judge *judge, const struct step *step,
-                                const struct demands *asked)
+void judge_broker_lost(struct judge *judge)
 {
-    const struct order *was = &step->before->supervisor.drive;
-    const struct supervisor *supervisor = &step->after->supervisor;
-    const struct order *order = &supervisor->drive;
-    bool driving = world_is_driving(step->after);
-    if (judge->standing || judge->latched || judge->shut_down)
-        REQUIRE(!driving && supervisor_permit(supervisor).refusal != ACCEPTED,
-                "no motion under a blocking cause");
-    REQUIRE(driving <= (judge->driver != NO_SOURCE), "every stop, and silence, ends the driving");
-    REQUIRE(driving >= (judge->driver != NO_SOURCE), "nothing ends the driving without a reason");
-    REQUIRE(!driving || order->expires == judge->silent_at, "a setpoint carries its expiry");
-    REQUIRE(asked->takes_setpoint == (order->serial != was->serial),
-            "only an accepted drive is a new setpoint");
-    REQUIRE(driving || !asked->was_driving || order->epoch != was->epoch,
-            "the end of the driving is an active stop");
-    REQUIRE(!judge->limited || geometry_velocity(&world_policy.geometry, order->setpoint).linear <
-                                   LIMITED_SPEED * 1.000001,
-            "a rule's speed limit is kept");
-    REQUIRE(wheels_are_zero(supervisor->others.setpoint), "only the drive drives");
-    return NULL;
+    if (judge->driving)
+        raise_hazard(judge, HAZARD_BROKER, true);
+    disarm_all(judge);
+    outdate(judge);
+    end_lifting(judge);
 }
 
-/* `concerning` are the causes that stop the devices that get this order. */
-static const char *check_stops(const struct judge *judge, const struct step *step,
-                               const struct demands *asked, const struct order *was,
-                               const struct order *order, cause_set concerning)
+/* ---- Shutdown and reload ---- */
+
+void judge_closing(struct judge *judge)
 {
-    bool told = step->letter->act == ACT_STOP || step->letter->act == ACT_SHUT_DOWN;
-    cause_set immediate = IMMEDIATE & concerning;
-    REQUIRE(order->epoch != was->epoch || !(told || (asked->stops & concerning)),
-            "each cause sends its stop, and so does the end of a reset");
-    REQUIRE(order->permit != was->permit || !(told || asked->new_latches),
-            "a stop cancels the motion that waits for a bus");
-    REQUIRE(order->immediate || !(asked->stops & immediate), "an immediate stop is immediate");
-    REQUIRE((order->immediate && order->latched) || !(judge->latched & immediate),
-            "nothing overwrites an e-stop");
-    REQUIRE(!order->release || judge->resetting ||
-                !(judge->latched || judge->shut_down || (judge->standing & immediate)),
-            "only a reset releases a stop whose cause is in force");
-    REQUIRE(order->reset == was->reset || judge->rest_by == NEVER,
-            "no device is reset while the wheels turn");
-    return NULL;
+    set_hazard(judge, HAZARD_CLOSING, true, false);
 }
 
-static const char *check_drive(const struct judge *judge, const struct world *world)
+void judge_closed(struct judge *judge)
 {
-    cause_set immediate = (judge->latched & IMMEDIATE) | (judge->standing & IMMEDIATE_RULE);
-    REQUIRE(!immediate || judge->resetting || !world_is_current(world) || world->drive.holds_estop,
-            "an e-stop in force is in the drive");
-    REQUIRE(world->supervisor.drive.cutoff || !(judge->latched & UNCONFIRMED),
-            "wheels that do not come to rest get the cutoff");
-    REQUIRE(supervisor_deadline(&world->supervisor) > world->now, "no deadline is left behind");
-    return NULL;
-}
-
-/* The search moves in whole seconds; these try the nanosecond beside each boundary, on a copy. */
-static const char *check_boundaries(const struct judge *judge, const struct step *step,
-                                    const struct demands *asked)
-{
-    struct world copy;
-    if (step->letter->act == ACT_SECOND) {
-        copy = *step->before;
-        world_wait(&copy, SECOND - 1);
-        REQUIRE(order_equals(&copy.supervisor.drive, &step->before->supervisor.drive),
-                "no deadline acts early");
+    for (enum machine machine = 0; machine < MACHINES; machine++) {
+        const struct motor *motor = &judge->world->motors[machine];
+        if (!is_reachable(judge, machine))
+            continue;
+        require(judge, motor->target == 0, "no device is left driven");
+        /* One that was seen at rest meanwhile is being pushed. */
+        const struct testimony *own = &judge->machines[machine];
+        if (own->inputs[IN_SPEED] != 0 && own->rested_at < judge->hazards[HAZARD_CLOSING].since)
+            require(judge, motor->held_by == (machine == CART ? DO_CUTOFF : DO_ESTOP),
+                    "a device that is left moving has had its strongest stop");
     }
-    if (judge->neutral_until[PILOT] == step->after->now) {
-        copy = *step->after;
-        world_wait(&copy, 1);
-        REQUIRE(world_apply(&copy, &(struct letter){.act = ACT_DRIVE, .subject = PILOT}) !=
-                    ACCEPTED,
-                "a ttl that ran out over a second ago needs a neutral");
-    }
-    /* The supervisor may have had this one already: it also times wheels that are pushed. */
-    if (asked->new_latches & ~UNCONFIRMED) {
-        copy = *step->after;
-        REQUIRE(supervisor_reset(&copy.supervisor, copy.now - 1, copy.now).refusal == REFUSED_STALE,
-                "a reset that is stamped before the newest latch is stale");
-    }
-    return NULL;
+    judge->handing_over = true;
+    set_hazard(judge, HAZARD_CLOSING, false, false);
+    /* A condition that has not yet lasted is not in force, and is timed anew. */
+    judge->machines[CART].sampled_at = 0;
+    judge->machines[CART].inputs[IN_ZONE] = false;
+    follow_testimony(judge);
 }
 
-const char *judge_step(struct judge *judge, const struct step *step)
+void judge_reloaded(struct judge *judge, struct claims claims)
 {
-    const struct supervisor *before = &step->before->supervisor;
-    const struct supervisor *after = &step->after->supervisor;
-    struct demands asked = {.was_driving = judge->driver != NO_SOURCE};
-    enum act act = step->letter->act;
-    const char *broken = NULL;
-    if (act == ACT_NEUTRAL || act == ACT_DRIVE || act == ACT_DRIVE_WITH_TTL)
-        broken = follow_drive(judge, step, &asked);
-    follow_letter(judge, step, &asked);
-    follow_time(judge, step->after, &asked);
-    follow_readings(judge, step->after, &asked);
-    /* A rule that lingers while its stop is being released may have come back already. */
-    if (act == ACT_RULE && step->before->rules[RULE_IMMEDIATE] == TRUTH_LINGERS &&
-        before->drive.immediate)
-        asked.stops &= ~IMMEDIATE_RULE;
-    broken = broken ? broken : follow_reset(judge, step, &asked);
-    broken = broken ? broken : check_motion(judge, step, &asked);
-    broken = broken ? broken : check_stops(judge, step, &asked, &before->drive, &after->drive, ~0U);
-    broken =
-        broken ? broken
-               : check_stops(judge, step, &asked, &before->others, &after->others, ~ONLY_THE_DRIVE);
-    broken = broken ? broken : check_drive(judge, step->after);
-    return broken ? broken : check_boundaries(judge, step, &asked);
-}
-
-/* What is past becomes `past`. */
-static void shift(nanos *time, nanos now, nanos past)
-{
-    if (*time != NEVER)
-        *time = *time < now ? past : *time - now + START;
-}
-
-void judge_normalize(struct judge *judge, nanos now)
-{
-    shift(&judge->gentle_rule_at, now, START);
-    shift(&judge->silent_at, now, 0);
-    shift(&judge->rest_by, now, 0);
-    judge->operator_until = judge->operator_until > now ? judge->operator_until : 0;
-    shift(&judge->operator_until, now, 0);
-    for (int sender = 0; sender < SENDERS; sender++)
-        shift(&judge->neutral_until[sender], now, 0);
-    judge->stop_taken &= judge->rest_by != NEVER;
+    judge->handing_over = false;
+    /* A stop that began while nobody could see it is known only by its number. */
+    judge->stop_number = claims.stop > judge->stop_number ? claims.stop : judge->stop_number;
+    memset(judge->newest_drive, 0, sizeof judge->newest_drive);
+    judge_state(judge, claims);
 }

@@ -1,4 +1,4 @@
-/* Explores the supervisor exhaustively. See docs/verification.md. */
+/* Explores the gateway in a model of the physical world. See docs/verification.md. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -6,37 +6,35 @@
 #include "tests/explore/alphabet.h"
 #include "tests/explore/search.h"
 
-/* Several times what is needed, and an end to a search that would never close. */
-#define CORE_STATES_MAX 100000
-#define GROWTH_PER_FEATURE 8
-#define STATES_MAX 50000000
+#define STATES_DEFAULT 20000
+/* Each takes about 8 kB. */
+#define STATES_MAX 500000
 
 static int usage(void)
 {
-    fputs("usage: explore NUMBER | FEATURE...\n\n"
-          "Visits every state of the supervisor under the core events and the given features, or\n"
-          "under each combination of NUMBER features in turn. The features are:\n",
-          stderr);
+    fprintf(stderr,
+            "usage: explore [--states LIMIT] NUMBER | FEATURE...\n\n"
+            "Tries every event in every state, under the core events and the given features, or\n"
+            "under each combination of NUMBER features in turn. Each search ends at LIMIT states\n"
+            "(%d; at most %d). The features are:\n",
+            STATES_DEFAULT, STATES_MAX);
     for (int feature = 0; feature < FEATURES; feature++)
         fprintf(stderr, "  %s\n", feature_names[feature]);
     return 2;
 }
 
-static bool explore(unsigned features, struct census *total)
+static bool explore(unsigned features, size_t states_max, struct census *total)
 {
-    size_t states_max = CORE_STATES_MAX;
     fputs("core", stdout);
-    for (int feature = 0; feature < FEATURES; feature++) {
-        if (features >> feature & 1) {
+    for (int feature = 0; feature < FEATURES; feature++)
+        if (features >> feature & 1)
             printf(" %s", feature_names[feature]);
-            states_max *= states_max < STATES_MAX ? GROWTH_PER_FEATURE : 1;
-        }
-    }
     fputs(": ", stdout);
     struct census census;
-    if (!search_run(features, states_max < STATES_MAX ? states_max : STATES_MAX, &census))
+    if (!search_run(features, states_max, &census))
         return false;
-    printf("%zu states, %zu steps, depth %zu\n", census.states, census.steps, census.depth);
+    printf("%zu states, %zu steps, %s depth %zu\n", census.states, census.steps,
+           census.closed ? "closed at" : "cut after", census.depth);
     total->states += census.states;
     total->steps += census.steps;
     return true;
@@ -55,21 +53,35 @@ static bool choose_features(char **names, unsigned *features)
     return true;
 }
 
+/* -1 unless it is a whole number from 0 to `most`. */
+static long read_number(const char *text, long most)
+{
+    char *end;
+    long number = strtol(text, &end, 10);
+    return end != text && !*end && number >= 0 && number <= most ? number : -1;
+}
+
 int main(int argc, char **argv)
 {
-    if (argc < 2)
+    long states_max = STATES_DEFAULT;
+    char **words = argv + 1;
+    if (argc > 2 && strcmp(words[0], "--states") == 0) {
+        states_max = read_number(words[1], STATES_MAX);
+        words += 2;
+    }
+    if (!words[0] || states_max < 1)
         return usage();
-    char *end;
-    long number = strtol(argv[1], &end, 10);
-    bool by_number = argc == 2 && end != argv[1] && !*end && number >= 0 && number <= FEATURES;
+    long number = words[1] ? -1 : read_number(words[0], FEATURES);
     unsigned chosen = 0;
-    if (!by_number && !choose_features(argv + 1, &chosen))
+    if (number < 0 && !choose_features(words, &chosen))
         return usage();
+
     struct census total = {0};
-    for (unsigned features = 0; features < 1U << FEATURES; features++)
-        if ((by_number ? __builtin_popcount(features) == number : features == chosen) &&
-            !explore(features, &total))
+    for (unsigned features = 0; features < 1U << FEATURES; features++) {
+        bool wanted = number < 0 ? features == chosen : __builtin_popcount(features) == number;
+        if (wanted && !explore(features, (size_t)states_max, &total))
             return EXIT_FAILURE;
+    }
     printf("every rule holds in %zu states and %zu steps\n", total.states, total.steps);
     return EXIT_SUCCESS;
 }

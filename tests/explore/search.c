@@ -3,124 +3,103 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "platform/memory.h"
-#include "tests/explore/judge.h"
+#include "tests/explore/heap.h"
+#include "tests/explore/scene.h"
 
-struct state {
-    struct world world;
-    struct judge judge;
+#define PLAYED_MAX 64
+/* For all that may be under way to end: a reload that escalates, or a reset that times out. */
+#define TICKS_TO_CALM 12
+#define TICKS_TO_RESET 4
+#define END (-1)
+
+/* Where searches begin, so that their depth is not spent on getting there. */
+static const int openings[][6] = {
+    {END},
+    {LETTER_WAIT, END},
+    {LETTER_WAIT, LETTER_ZERO, LETTER_DRIVE, LETTER_WAIT, END},
+    {LETTER_WAIT, LETTER_ESTOP, LETTER_WAIT, END},
 };
 
-/* What is kept of a state that has been visited. */
 struct visit {
-    uint64_t fingerprint;
-    uint32_t parent;
-    uint8_t letter;
-    bool recovers; /* driving can be reached from it, or it has been shut down */
+    struct heap_copy *copy;
+    const struct visit *parent;
+    const int *opening; /* if it has no parent */
+    const struct letter *letter;
+    size_t depth;
 };
 
-struct edge {
-    uint32_t from, to;
-};
-
-struct list {
-    void *items;
-    size_t count, capacity;
+/* Of fingerprints. */
+struct set {
+    uint64_t *slots;
+    size_t capacity, count;
 };
 
 static struct search {
-    struct list visits;
-    struct list mending_edges;
-    struct list frontier, next_frontier; /* of whole states */
-    uint32_t *slots;                     /* by fingerprint: a visit's number plus 1 */
-    size_t slot_count;
-    uint32_t current;
-    const struct letter *letter;
+    struct visit *visits;
+    size_t count, count_max;
+    size_t steps;
+    bool cut; /* a state was found that there was no room for */
+    struct set seen;
+    struct set recovering; /* driving can be reached from them */
+
+    /* The way to the scene that is being played. */
+    const struct visit *from;
+    const struct letter *played[PLAYED_MAX];
+    size_t played_count;
 } search;
 
-static void *append(struct list *list, size_t size)
+static uint64_t *slot_of(const struct set *set, uint64_t print)
 {
-    if (list->count == list->capacity) {
-        list->capacity = list->capacity ? 2 * list->capacity : 256;
-        list->items = memory_resize(list->items, list->capacity, size);
+    size_t at = print % set->capacity;
+    while (set->slots[at] && set->slots[at] != print)
+        at = (at + 1) % set->capacity;
+    return &set->slots[at];
+}
+
+static void insert(struct set *set, uint64_t print)
+{
+    if (2 * set->count >= set->capacity) {
+        struct set last = *set;
+        set->capacity *= 4;
+        set->slots = memory_new(set->capacity, sizeof *set->slots);
+        for (size_t i = 0; i < last.capacity; i++)
+            if (last.slots[i])
+                *slot_of(set, last.slots[i]) = last.slots[i];
+        free(last.slots);
     }
-    return (char *)list->items + size * list->count++;
+    set->count += *slot_of(set, print) == 0;
+    *slot_of(set, print) = print;
 }
 
-static struct visit *visit_at(size_t number)
+static struct set empty_set(void)
 {
-    return (struct visit *)search.visits.items + number;
+    return (struct set){memory_new(1024, sizeof(uint64_t)), 1024};
 }
 
-static uint64_t fingerprint(const struct state *state)
+static int print_letter(int count, const struct letter *letter)
 {
-    uint64_t hash = 0;
-    for (size_t at = 0; at < sizeof *state; at += 2 * sizeof hash) {
-        uint64_t words[2] = {0};
-        memcpy(words, (const char *)state + at, sizeof hash);
-        if (at + sizeof hash < sizeof *state)
-            memcpy(words + 1, (const char *)state + at + sizeof hash, sizeof hash);
-        __uint128_t product =
-            (__uint128_t)(hash ^ words[0] ^ 0x9E3779B97F4A7C15U) * (words[1] ^ 0xBF58476D1CE4E5B9U);
-        hash = (uint64_t)product ^ (uint64_t)(product >> 64);
-    }
-    return hash;
+    printf("%4d. %s\n", count + 1, letter->name);
+    return count + 1;
 }
 
-static uint32_t *slot_of(uint64_t print)
+static int print_path(const struct visit *visit)
 {
-    size_t at = print & (search.slot_count - 1);
-    while (search.slots[at] && visit_at(search.slots[at] - 1)->fingerprint != print)
-        at = (at + 1) & (search.slot_count - 1);
-    return &search.slots[at];
-}
-
-static void make_room(void)
-{
-    if (2 * search.visits.count < search.slot_count)
-        return;
-    free(search.slots);
-    search.slot_count = search.slot_count ? 4 * search.slot_count : 4096;
-    search.slots = memory_new(search.slot_count, sizeof *search.slots);
-    for (size_t i = 0; i < search.visits.count; i++)
-        *slot_of(visit_at(i)->fingerprint) = (uint32_t)i + 1;
-}
-
-/* Returns its number. */
-static uint32_t reach(struct state *state)
-{
-    judge_normalize(&state->judge, state->world.now);
-    world_normalize(&state->world);
-    make_room();
-    uint64_t print = fingerprint(state);
-    uint32_t *slot = slot_of(print);
-    if (!*slot) {
-        *(struct visit *)append(&search.visits, sizeof(struct visit)) =
-            (struct visit){print, search.current, (uint8_t)(search.letter - alphabet),
-                           world_is_driving(&state->world) || state->judge.shut_down};
-        memcpy(append(&search.next_frontier, sizeof *state), state, sizeof *state);
-        *slot = (uint32_t)search.visits.count;
-    }
-    return *slot - 1;
-}
-
-static int print_path(uint32_t number)
-{
-    if (number == 0)
-        return 0;
-    int length = print_path(visit_at(number)->parent) + 1;
-    printf("%4d. %s\n", length, alphabet[visit_at(number)->letter].name);
-    return length;
+    if (visit && visit->parent)
+        return print_letter(print_path(visit->parent), visit->letter);
+    int count = 0;
+    while (visit && visit->opening[count] != END)
+        count = print_letter(count, &alphabet[visit->opening[count]]);
+    return count;
 }
 
 static bool fail(const char *rule)
 {
     printf("BROKEN: %s\n", rule);
-    int length = print_path(search.current);
-    if (search.letter)
-        printf("%4d. %s\n", length + 1, search.letter->name);
+    int count = print_path(search.from);
+    for (size_t i = 0; i < search.played_count; i++)
+        count = print_letter(count, search.played[i]);
     fflush(stdout);
     return false;
 }
@@ -128,80 +107,146 @@ static bool fail(const char *rule)
 static void on_abort(int signal)
 {
     (void)signal;
-    fail("the supervisor's own assertions hold");
+    fail("the gateway's own assertions hold");
 }
 
-static bool expand(const struct state *state, unsigned features, struct census *census)
+static void return_to(const struct visit *visit)
 {
+    heap_restore(visit->copy);
+    search.from = visit;
+    search.played_count = 0;
+}
+
+static bool play(const struct letter *letter)
+{
+    search.played[search.played_count++] = letter;
+    search.steps++;
+    scene_play(letter);
+    return !scene->judge.broken || fail(scene->judge.broken);
+}
+
+static void reach(struct visit visit)
+{
+    uint64_t print = scene_fingerprint();
+    if (*slot_of(&search.seen, print))
+        return;
+    if (search.count == search.count_max) {
+        search.cut = true;
+        return;
+    }
+    insert(&search.seen, print);
+    visit.copy = heap_save();
+    search.visits[search.count++] = visit;
+}
+
+/* The way back to driving: all is mended, then a reset, a zero and a drive. Never a stop. */
+static size_t plan_recovery(const struct letter **plan, size_t *calm_at)
+{
+    size_t count = 0;
+    for (const struct letter *letter = alphabet; letter < alphabet + alphabet_size; letter++)
+        if (letter->act == ACT_CHANGE && letter->value == 0 && scene_allows(letter))
+            plan[count++] = letter;
+    for (int i = 0; i < TICKS_TO_CALM; i++)
+        plan[count++] = &alphabet[LETTER_WAIT];
+    *calm_at = count;
+    plan[count++] = &alphabet[LETTER_RESET];
+    for (int i = 0; i < TICKS_TO_RESET; i++)
+        plan[count++] = &alphabet[LETTER_WAIT];
+    /* A cart's own battery error may be cleared only once nothing is latched. */
+    for (int i = 0; i < TICKS_TO_CALM; i++)
+        plan[count++] = &alphabet[LETTER_WAIT];
+    plan[count++] = &alphabet[LETTER_ZERO];
+    plan[count++] = &alphabet[LETTER_DRIVE];
+    plan[count++] = &alphabet[LETTER_WAIT];
+    return count;
+}
+
+/* It ends early at a scene that is known to recover. After SIGTERM, the way out is the exit. */
+static bool check_recovery(const struct visit *visit)
+{
+    const struct letter *plan[PLAYED_MAX];
+    uint64_t passed[PLAYED_MAX];
+    size_t calm_at;
+    return_to(visit);
+    size_t length = plan_recovery(plan, &calm_at);
+    size_t count = 0;
+    for (; count < length && !scene->gateway.exited; count++) {
+        passed[count] = scene_fingerprint();
+        if (*slot_of(&search.recovering, passed[count]))
+            break;
+        if (count == calm_at)
+            judge_check_calm(&scene->judge);
+        if (!play(plan[count]))
+            return false;
+    }
+    if (count == length && scene->world.motors[CART].rpm != DRIVE_RPM)
+        return fail("no state is a dead end");
+    while (count > 0)
+        insert(&search.recovering, passed[--count]);
+    return true;
+}
+
+static bool expand(const struct visit *visit, unsigned features)
+{
+    return_to(visit);
     for (const struct letter *letter = alphabet; letter < alphabet + alphabet_size; letter++) {
-        if (!(features >> letter->feature & 1) || !world_allows(&state->world, letter))
+        if (!(features >> letter->feature & 1) || !scene_allows(letter))
             continue;
-        struct state next;
-        memcpy(&next, state, sizeof next);
-        search.letter = letter;
-        struct step step = {&state->world, letter, world_apply(&next.world, letter), &next.world};
-        const char *broken = judge_step(&next.judge, &step);
-        if (broken)
-            return fail(broken);
-        uint32_t number = reach(&next);
-        if (letter->mends && number != search.current)
-            *(struct edge *)append(&search.mending_edges, sizeof(struct edge)) =
-                (struct edge){search.current, number};
-        census->steps++;
+        if (!play(letter))
+            return false;
+        reach((struct visit){.parent = visit, .letter = letter, .depth = visit->depth + 1});
+        return_to(visit);
     }
     return true;
 }
 
-/* Backwards from the states that drive. An e-stop and its reset do not count as a way out. */
-static bool check_dead_ends(void)
+static bool play_openings(void)
 {
-    const struct edge *edges = search.mending_edges.items;
-    for (bool grown = true; grown;) {
-        grown = false;
-        for (size_t i = search.mending_edges.count; i-- > 0;)
-            if (visit_at(edges[i].to)->recovers && !visit_at(edges[i].from)->recovers)
-                grown = visit_at(edges[i].from)->recovers = true;
+    struct heap_copy *start = heap_save();
+    bool sound = true;
+    for (size_t i = 0; i < COUNT_OF(openings) && sound; i++) {
+        heap_restore(start);
+        search.played_count = 0;
+        for (const int *letter = openings[i]; *letter != END && sound; letter++)
+            sound = play(&alphabet[*letter]);
+        reach((struct visit){.opening = openings[i]});
     }
-    search.letter = NULL;
-    for (search.current = 0; search.current < search.visits.count; search.current++)
-        if (!visit_at(search.current)->recovers)
-            return fail("no state is a dead end");
-    return true;
+    free(start);
+    return sound;
 }
 
-static bool visit_all(unsigned features, size_t states_max, struct census *census)
+static bool visit_all(unsigned features, struct census *census)
 {
-    for (; search.next_frontier.count > 0; census->depth++) {
-        struct list frontier = search.next_frontier;
-        search.next_frontier = search.frontier;
-        search.next_frontier.count = 0;
-        search.frontier = frontier;
-        for (size_t i = 0; i < frontier.count; i++, search.current++) {
-            if (!expand((struct state *)frontier.items + i, features, census))
-                return false;
-            if (search.visits.count > states_max)
-                return fail("the states are few enough; does normalize.c know each clock?");
-        }
+    size_t cut_depth = SIZE_MAX;
+    for (struct visit *visit = search.visits; visit < search.visits + search.count; visit++) {
+        if (!expand(visit, features))
+            return false;
+        if (search.cut && cut_depth == SIZE_MAX)
+            cut_depth = visit->depth;
     }
+    /* Last, so that a rule that is broken on the way is shown by its shortest trace. */
+    for (const struct visit *visit = search.visits; visit < search.visits + search.count; visit++)
+        if (!check_recovery(visit))
+            return false;
+    size_t depth = search.cut ? cut_depth : search.visits[search.count - 1].depth;
+    *census = (struct census){search.count, search.steps, depth + 1, !search.cut};
     return true;
 }
 
 bool search_run(unsigned features, size_t states_max, struct census *census)
 {
     sigaction(SIGABRT, &(struct sigaction){.sa_handler = on_abort}, NULL);
-    search = (struct search){.letter = alphabet};
-    struct state start;
-    memset(&start, 0, sizeof start);
-    world_init(&start.world);
-    judge_init(&start.judge);
-    reach(&start);
-    *census = (struct census){0};
-    bool sound = visit_all(features | 1U << CORE, states_max, census) && check_dead_ends();
-    census->states = search.visits.count;
-    free(search.slots);
-    free(search.next_frontier.items);
-    free(search.frontier.items);
-    free(search.mending_edges.items);
-    free(search.visits.items);
+    search = (struct search){.visits = memory_new(states_max, sizeof(struct visit)),
+                             .count_max = states_max,
+                             .seen = empty_set(),
+                             .recovering = empty_set()};
+    scene_open(features);
+    bool sound = play_openings() && visit_all(features | 1U << CORE, census);
+    scene_close();
+    for (size_t i = 0; i < search.count; i++)
+        free(search.visits[i].copy);
+    free(search.recovering.slots);
+    free(search.seen.slots);
+    free(search.visits);
     return sound;
 }

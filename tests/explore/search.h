@@ -1,5 +1,4 @@
-/* Visits every state that an alphabet can reach, breadth first, so a failure's trace is shortest.
- */
+/* Plays every letter in every scene, breadth first, and prints the first rule that is broken. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,8 +7,9 @@
 struct census {
     size_t states;
     size_t steps;
-    size_t depth;
+    size_t depth; /* every sequence of this many events has been tried, from each opening */
+    bool closed;  /* no state is left */
 };
 
-/* `features` has a bit for each. Returns false after printing the rule that broke, and a trace. */
+/* `features` has a bit for each. It goes on from the first `states_max` states that it finds. */
 bool search_run(unsigned features, size_t states_max, struct census *census);

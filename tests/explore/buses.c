@@ -1,0 +1,190 @@
+#include "tests/explore/buses.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+#include "tests/explore/scene.h"
+
+#define QUICK_REPLY MILLISECOND
+#define SLOW_REPLY (40 * MILLISECOND)
+
+/* Nothing calls these by their own names. */
+#pragma GCC diagnostic ignored "-Wmissing-prototypes"
+
+struct bus *__wrap_bus_create(const struct bus_settings *settings, const struct device *drive,
+                              const struct bus_listener *listener)
+{
+    struct bus *bus = memory_new(1, sizeof *bus);
+    dispatcher_init(&bus->dispatcher, settings, drive, listener, clock_now());
+    bus->machine = settings->devices == drive ? CART : LIFT;
+    bus->ends_at = NEVER;
+    return bus;
+}
+
+void __wrap_bus_destroy(struct bus *bus)
+{
+    dispatcher_free(&bus->dispatcher);
+    free(bus);
+}
+
+void __wrap_bus_inherit(struct bus *bus, const struct device *device,
+                        const struct progress *progress)
+{
+    (void)device;
+    control_inherit(&bus->dispatcher.stations->control, progress);
+}
+
+void __wrap_bus_start(struct bus *bus)
+{
+    dispatcher_update(&bus->dispatcher, &bus->for_drive, &bus->for_others, clock_now());
+    dispatcher_link_opened(&bus->dispatcher, clock_now());
+    scene->gateway.buses[bus->machine] = bus;
+}
+
+static struct job *next_job(struct bus *bus)
+{
+    if (bus->job_count == 0)
+        return NULL;
+    struct job *job = bus->jobs[0];
+    bus->job_count--;
+    for (size_t i = 0; i < bus->job_count; i++)
+        bus->jobs[i] = bus->jobs[i + 1];
+    return job;
+}
+
+void __wrap_bus_halt(struct bus *bus)
+{
+    const struct bus_listener *listener = &bus->dispatcher.listener;
+    bus->halted = true;
+    struct job *job = bus->dispatcher.job ? bus->dispatcher.job : next_job(bus);
+    for (; job; job = next_job(bus)) {
+        job->result = JOB_OFFLINE;
+        listener->job_ended(listener->context, job);
+    }
+}
+
+void __wrap_bus_order(struct bus *bus, const struct order *for_drive,
+                      const struct order *for_others)
+{
+    bus->for_drive = *for_drive;
+    bus->for_others = *for_others;
+    bus->wakes_at = 0;
+}
+
+int __wrap_bus_submit(struct bus *bus, struct job *job)
+{
+    if (bus->halted)
+        return -ESHUTDOWN;
+    if (bus->job_count == JOBS_WAITING_MAX)
+        return -EBUSY;
+    bus->jobs[bus->job_count++] = job;
+    bus->wakes_at = 0;
+    return 0;
+}
+
+static int word_at(const struct transfer *transfer, size_t index)
+{
+    return transfer->data[2 * index] << 8 | transfer->data[2 * index + 1];
+}
+
+static enum outcome serve_write(enum machine machine, struct transfer *transfer)
+{
+    enum instruction instruction = (enum instruction)word_at(transfer, 0);
+    int rpm = transfer->span.count > 1 ? word_at(transfer, 1) : 0;
+    judge_write(&scene->judge, machine, instruction, rpm);
+    if (world_is_mute(&scene->world, machine))
+        return OUTCOME_TIMEOUT;
+    if (!world_takes_writes(&scene->world, machine)) {
+        transfer->refusal = "told to";
+        return OUTCOME_REFUSED;
+    }
+    world_write(&scene->world, machine, instruction, rpm);
+    return OUTCOME_DONE;
+}
+
+static enum outcome serve_read(enum machine machine, struct transfer *transfer)
+{
+    if (world_is_mute(&scene->world, machine))
+        return OUTCOME_TIMEOUT;
+    int inputs[INPUTS];
+    world_read(&scene->world, machine, inputs);
+    for (size_t i = 0; i < INPUTS; i++) {
+        transfer->data[2 * i] = (uint8_t)(inputs[i] >> 8);
+        transfer->data[2 * i + 1] = (uint8_t)inputs[i];
+    }
+    return OUTCOME_DONE;
+}
+
+static void launch(struct bus *bus)
+{
+    struct transfer *transfer = &bus->transfer;
+    bus->outcome = (transfer->writing ? serve_write : serve_read)(bus->machine, transfer);
+    nanos takes = scene->world.circumstances[BUSES_SLOW] ? SLOW_REPLY : QUICK_REPLY;
+    if (bus->outcome == OUTCOME_TIMEOUT)
+        takes = bus->dispatcher.settings->link.timeout;
+    bus->ends_at = clock_now() + takes;
+}
+
+static void land(struct bus *bus, enum outcome outcome)
+{
+    const struct transfer *transfer = &bus->transfer;
+    if (transfer->writing) {
+        judge_write_ended(&scene->judge, bus->machine, (enum instruction)word_at(transfer, 0),
+                          transfer->sent_at, outcome == OUTCOME_DONE);
+    } else if (outcome == OUTCOME_DONE) {
+        int inputs[INPUTS];
+        for (size_t i = 0; i < INPUTS; i++)
+            inputs[i] = word_at(transfer, i);
+        judge_sample(&scene->judge, bus->machine, inputs, transfer->sent_at);
+    }
+    bus->ends_at = NEVER;
+    bus->wakes_at = 0;
+    dispatcher_finish(&bus->dispatcher, transfer, outcome, clock_now());
+}
+
+bool bus_work(struct bus *bus)
+{
+    struct dispatcher *dispatcher = &bus->dispatcher;
+    nanos now = clock_now();
+    if (now < bus_deadline(bus))
+        return false;
+    if (now >= bus->ends_at) {
+        land(bus, bus->outcome);
+        return true;
+    }
+    if (!dispatcher->job)
+        dispatcher->job = next_job(bus);
+    /* As from the mailbox: what the listener orders meanwhile is seen in the next round. */
+    const struct order for_drive = bus->for_drive;
+    const struct order for_others = bus->for_others;
+    bus->wakes_at = NEVER;
+    dispatcher_update(dispatcher, &for_drive, &for_others, now);
+
+    nanos next;
+    int least_urgency = bus->ends_at == NEVER ? URGENCY_NONE : URGENCY_ESTOP + 1;
+    if (dispatcher_choose(dispatcher, least_urgency, now, &bus->transfer, &next)) {
+        launch(bus);
+        next = now;
+    } else if (!dispatcher->job && bus->job_count > 0) {
+        next = now;
+    }
+    bus->wakes_at = earlier(bus->wakes_at, next);
+    return true;
+}
+
+nanos bus_deadline(const struct bus *bus)
+{
+    return bus->halted ? NEVER : earlier(bus->wakes_at, bus->ends_at);
+}
+
+void bus_reconnect(struct bus *bus)
+{
+    dispatcher_link_closed(&bus->dispatcher, "told to", false, clock_now());
+    if (bus->ends_at != NEVER)
+        land(bus, OUTCOME_LINK_LOST);
+    dispatcher_update(&bus->dispatcher, &bus->for_drive, &bus->for_others, clock_now());
+    dispatcher_link_opened(&bus->dispatcher, clock_now());
+    bus->wakes_at = 0;
+}

@@ -1,0 +1,142 @@
+/*
+ * Says which scenes the search takes for the same. It is the only part that reads the gateway's
+ * fields, and no verdict depends on it: what it leaves out can only make the search try less.
+ */
+#include "gatewayd/vehicle/vehicle_parts.h"
+#include "tests/explore/scene.h"
+
+static uint64_t hash;
+
+static void add(int64_t value)
+{
+    __uint128_t product = (__uint128_t)(hash ^ (uint64_t)value) * 0x9E3779B97F4A7C15U;
+    hash = ((uint64_t)product ^ (uint64_t)(product >> 64)) + 1;
+}
+
+#define ADD(...)                                                    \
+    do {                                                            \
+        const int64_t values[] = {__VA_ARGS__};                     \
+        for (size_t v = 0; v < sizeof values / sizeof *values; v++) \
+            add(values[v]);                                         \
+    } while (0)
+
+/* In ticks from now. All that is `horizon` ticks ago or more is the same. */
+static int64_t when(nanos time, int horizon)
+{
+    if (time == NEVER)
+        return NEVER;
+    return later(time / TICK - scene->world.now / TICK, -horizon);
+}
+
+static int64_t ahead(nanos deadline)
+{
+    return deadline < scene->world.now ? -1 : when(deadline, 0);
+}
+
+static void add_world(const struct world *world)
+{
+    for (enum circumstance which = 0; which < CIRCUMSTANCES; which++)
+        add(world->circumstances[which]);
+    for (const struct motor *motor = world->motors; motor < world->motors + MACHINES; motor++)
+        ADD(motor->commanded, motor->target, motor->rpm, motor->held_by, motor->enabled);
+    add(world->battery_error);
+}
+
+/* A stamp matters by its age, and by what it is older than. */
+static void add_delayed(const struct message *message, const struct vehicle *vehicle)
+{
+    const struct judge *judge = &scene->judge;
+    nanos at = message->sent_at;
+    add(at == 0 ? 1 : when(at, 3));
+    if (at == 0 || when(at, 3) == -3)
+        return;
+    add(at < vehicle->reloaded_at);
+    if (message->kind == SEND_RESET) {
+        ADD(at < judge->newest_latch, at < vehicle->supervisor.newest_latch);
+        return;
+    }
+    ADD(at < judge->outdated_at, at < vehicle->supervisor.outdated_at);
+    if (message->kind != SEND_LIFT)
+        ADD(at < judge->newest_drive[PILOT], at < scene->world.delayed[SEND_ZERO].sent_at);
+}
+
+static void add_judge(const struct judge *judge)
+{
+    for (const struct hazard *each = judge->hazards; each < judge->hazards + HAZARDS; each++)
+        add(2 * each->present + each->latched);
+    for (enum machine machine = 0; machine < MACHINES; machine++) {
+        const struct testimony *own = &judge->machines[machine];
+        for (enum input input = 0; input < INPUTS; input++)
+            add(own->inputs[input]);
+        ADD(when(own->sampled_at + TICK, 1), when(own->troubled_at, 2), own->must_rest_at == NEVER,
+            judge->stop_number != 0 && own->stopped_at != 0);
+    }
+    for (enum sender sender = 0; sender < SENDERS; sender++)
+        add(ahead(judge->neutral_until[sender]));
+    if (judge->driving)
+        ADD(judge->driver, judge->has_ttl, ahead(judge->driving_until));
+    ADD(judge->below_critical, when(judge->hot_since, 2), when(judge->too_fast_since, 1),
+        when(judge->in_zone_since, 4), ahead(judge->rest_by), ahead(judge->operator_until),
+        judge->lift_writes_allowed, ahead(judge->lease_ends), judge->reset_sent_at != 0,
+        judge->stop_stands);
+}
+
+static void add_order(const struct order *order)
+{
+    ADD(order->immediate, order->latched, order->cutoff, order->escalate, order->enable,
+        order->release, (int64_t)order->setpoint.left_rpm);
+}
+
+static void add_supervisor(const struct vehicle *vehicle)
+{
+    static const char *const sources[] = {"pilot", "rival", "operator"};
+    const struct supervisor *s = &vehicle->supervisor;
+    add_order(&s->drive);
+    add_order(&s->others);
+    for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
+        add(4 * s->causes[cause].active + 2 * s->causes[cause].latched + s->causes[cause].present);
+    for (enum sender sender = 0; sender < SENDERS; sender++) {
+        int source = roster_find(&vehicle->roster, sources[sender]);
+        add(ahead(source == NO_SOURCE ? 0 : s->armed_until[source]));
+    }
+    if (s->driver != NO_SOURCE)
+        ADD(s->has_ttl, ahead(s->drive.expires));
+    if (s->reset != RESET_NONE)
+        ADD(s->reset, ahead(s->reset_by));
+    ADD(s->critical_gauge.below, ahead(s->battery_reset_at), s->paused, s->stop_in_force,
+        ahead(s->held_until), s->rolling, ahead(s->rest_by), s->shutting_down);
+}
+
+static void add_bus(const struct bus *bus)
+{
+    const struct station *station = bus->dispatcher.stations;
+    const struct control *control = &station->control;
+    ADD(station->poller.image.online, control->readiness, control->motion, control->writing.task,
+        control->stop.level, control->stop.may_be_moving, station->told.stop,
+        station->told.stop_due, station->told.defies_stop, control->rest.still_since != 0,
+        control->release.reset != control->order.reset, ahead(control->lease.ends_at),
+        control->lease.needs_broker,
+        control->order.serial == control->drive.void_serial &&
+            !wheels_are_zero(control->order.setpoint),
+        bus->ends_at != NEVER, bus->dispatcher.job != NULL, (int64_t)bus->job_count);
+}
+
+uint64_t scene_fingerprint(void)
+{
+    const struct gateway *gateway = &scene->gateway;
+    const struct loop *loop = gateway->loop;
+    hash = 1;
+    if (gateway->exited)
+        return hash;
+    add_world(&scene->world);
+    for (enum message_kind kind = 0; kind < MESSAGE_KINDS; kind++)
+        add_delayed(&scene->world.delayed[kind], gateway->context.vehicle);
+    add_judge(&scene->judge);
+    ADD(loop->phase, loop->terminated, ahead(loop->phase_ends));
+    add_supervisor(loop->vehicle);
+    if (gateway->retiring)
+        add_supervisor(gateway->retiring->vehicle);
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        add_bus(gateway->buses[machine]);
+    return hash;
+}

@@ -1,0 +1,281 @@
+#include "tests/explore/gateway.h"
+
+#include <assert.h>
+#include <math.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "platform/text.h"
+#include "tests/explore/scene.h"
+
+/* loop_run() would block, so the search calls what it calls on each wake-up: tick(). */
+#include "gatewayd/loop.c" /* NOLINT(bugprone-suspicious-include) */
+
+#define MS(time) ((int)((time) / MILLISECOND))
+#define METRES_PER_SECOND(rpm) ((rpm)*2 * M_PI * 0.05 / 60)
+
+/* ---- What is left out. Nothing calls these by their own names. ---- */
+
+#pragma GCC diagnostic ignored "-Wmissing-prototypes"
+#define LEAVE_OUT(name) \
+    void name(void)     \
+    {                   \
+    }
+
+LEAVE_OUT(__wrap_events_init)
+LEAVE_OUT(__wrap_events_add)
+LEAVE_OUT(__wrap_events_free)
+LEAVE_OUT(__wrap_log_line)
+LEAVE_OUT(__wrap_pthread_mutex_destroy)
+LEAVE_OUT(__wrap_pthread_mutex_lock)
+LEAVE_OUT(__wrap_pthread_mutex_unlock)
+LEAVE_OUT(__wrap_recorder_init)
+LEAVE_OUT(__wrap_recorder_note)
+LEAVE_OUT(__wrap_recorder_free)
+LEAVE_OUT(__wrap_status_line_init)
+LEAVE_OUT(__wrap_status_line_free)
+LEAVE_OUT(__wrap_vehicle_record)
+LEAVE_OUT(__wrap_wakeup_open)
+LEAVE_OUT(__wrap_wakeup_close)
+
+nanos __wrap_clock_now(void)
+{
+    return scene->world.now;
+}
+
+int64_t __wrap_clock_unix_ms(void)
+{
+    return scene->world.now / MILLISECOND;
+}
+
+/* The descriptor serves as the flag. */
+void __wrap_wakeup_signal(struct wakeup *wakeup)
+{
+    wakeup->fd = true;
+}
+
+static bool take_wakeup(const struct vehicle *vehicle, enum watcher watcher)
+{
+    struct wakeup *wakeup = (struct wakeup *)vehicle_wakeup(vehicle, watcher);
+    bool woken = wakeup->fd;
+    wakeup->fd = false;
+    return woken;
+}
+
+bool __wrap_latches_are_saved(void)
+{
+    return true;
+}
+
+size_t __wrap_broker_unacknowledged(void)
+{
+    return 0;
+}
+
+bool __wrap_broker_publish(struct broker *broker, struct outbound outbound)
+{
+    (void)broker;
+    const char *stop = strstr(outbound.text, "\"stop\":");
+    struct reply reply = {
+        .given = true,
+        .ok = strstr(outbound.text, "\"ok\":true") != NULL,
+        .busy = strstr(outbound.text, "\"error\":\"busy\"") != NULL,
+        .stop = stop ? (unsigned)strtoul(stop + strlen("\"stop\":"), NULL, 10) : 0,
+    };
+    const char *verb = strstr(outbound.text, "\"command\":\"") + strlen("\"command\":\"");
+    struct gateway *gateway = &scene->gateway;
+    if (gateway->verb && strncmp(verb, gateway->verb, strlen(gateway->verb)) == 0)
+        gateway->reply = reply;
+    else if (strncmp(verb, "reset", strlen("reset")) == 0)
+        judge_reset_ended(&scene->judge, reply.ok);
+    return true;
+}
+
+/* ---- Starting ---- */
+
+static const char config_format[] =
+    "{\"vehicle\": {\"id\": \"v\", \"drive\": \"cart\", \"battery\": \"cart\"},"
+    " \"safety\": {\"watchdog_ms\": %d, \"stop_timeout_ms\": %d, \"max_linear\": %.9f,"
+    "  \"priorities\": {\"operator\": 1}, \"priority_hold_ms\": %d, \"rules\": ["
+    "   {\"name\": \"HEAT\", \"device\": \"cart\", \"point\": \"heat\", \"above\": %d,"
+    "    \"clear_at\": %d, \"for_ms\": %d, \"action\": \"immediate\", \"latch\": false},"
+    "   {\"name\": \"TILT\", \"device\": \"cart\", \"point\": \"tilted\", \"equals\": 1,"
+    "    \"action\": \"gentle\"},"
+    "   {\"name\": \"ZONE\", \"device\": \"cart\", \"point\": \"in_zone\", \"equals\": 1,"
+    "    \"action\": \"limit\", \"max_linear\": %.9f}]},"
+    " \"buses\": ["
+    "  {\"name\": \"a\", \"type\": \"modbus-tcp\", \"host\": \"127.0.0.1\", \"port\": 1,"
+    "   \"timeout_ms\": 200, \"stop_overtakes\": false, \"devices\": [{\"name\": \"cart\","
+    "   \"profile\": \"cart\", \"unit\": 1, \"options\": {\"enable\": \"%s\", \"ramp\": \"%s\"}}]},"
+    "  {\"name\": \"b\", \"type\": \"modbus-tcp\", \"host\": \"127.0.0.1\", \"port\": 2,"
+    "   \"timeout_ms\": 200, \"stop_overtakes\": false, \"devices\": [{\"name\": \"lift\","
+    "   \"profile\": \"lift\", \"unit\": 1}]}]}";
+
+struct config *gateway_configure(struct build build)
+{
+    int fd = memfd_create("config", MFD_CLOEXEC);
+    dprintf(fd, config_format, MS(WATCHDOG), MS(build.stop_timeout), METRES_PER_SECOND(MAX_RPM),
+            MS(PRIORITY_HOLD), HEAT_LIMIT, HEAT_CLEAR_AT, MS(HEAT_DELAY),
+            METRES_PER_SECOND(ZONE_RPM), build.needs_enable ? "true" : "false",
+            build.needs_ramp ? "true" : "false");
+    char path[32];
+    text_format(path, sizeof path, "/proc/self/fd/%d", fd);
+    struct config *config = config_load(path, PROFILE_DIR, &(struct report){.out = stderr});
+    close(fd);
+    assert(config);
+    return config;
+}
+
+static void listen_to_broker(struct gateway *gateway)
+{
+    gateway->context =
+        (struct context){.config = gateway->loop->config, .vehicle = gateway->loop->vehicle};
+    verbs_init(&gateway->verbs, &gateway->context);
+}
+
+void gateway_start(const struct config *config)
+{
+    struct gateway *gateway = &scene->gateway;
+    gateway->loop = loop_create(config);
+    if (scene->world.build.was_killed)
+        vehicle_restore(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
+    vehicle_start(gateway->loop->vehicle);
+    listen_to_broker(gateway);
+}
+
+/* ---- The broker's side ---- */
+
+static const struct snapshot *take_snapshot(void)
+{
+    static struct alarm causes[CAUSES_MAX];
+    static struct snapshot snapshot = {.alarms.causes = causes};
+    /* The last one may be of another branch of the search, with the same version. */
+    snapshot.stop.version = UINT64_MAX;
+    vehicle_snapshot(scene->gateway.context.vehicle, &snapshot);
+    return &snapshot;
+}
+
+static struct claims read_state(void)
+{
+    const struct snapshot *snapshot = take_snapshot();
+    struct claims claims = {snapshot->has_driver, snapshot->stop.number, true};
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        claims.confirmed &= snapshot->stop.devices[machine] == STOP_CONFIRMED;
+    return claims;
+}
+
+static void send_replies(struct gateway *gateway)
+{
+    verbs_run(&gateway->verbs, clock_now());
+}
+
+int64_t gateway_stamp(void)
+{
+    if (scene->world.build.stamps_ticks)
+        return take_snapshot()->tick_at / MILLISECOND;
+    return clock_unix_ms();
+}
+
+void gateway_receive(const struct message *message)
+{
+    static const char *const sources[SENDERS] = {"pilot", "rival", "operator"};
+    static const char *const verbs[MESSAGE_KINDS] = {
+        [SEND_ZERO] = "drive", [SEND_DRIVE] = "drive", [SEND_RESET] = "reset",
+        [SEND_LIFT] = "write", [SEND_STOP] = "stop",   [SEND_ESTOP] = "estop"};
+    char arguments[64] = "";
+    char ttl[32] = "";
+    char payload[192];
+    int rpm = message->kind == SEND_DRIVE ? DRIVE_RPM : 0;
+    if (message->kind == SEND_ZERO || message->kind == SEND_DRIVE)
+        text_format(arguments, sizeof arguments, ",\"left_rpm\":%d,\"right_rpm\":%d", rpm, rpm);
+    if (message->kind == SEND_LIFT)
+        text_copy(arguments, sizeof arguments, ",\"device\":\"lift\",\"values\":{\"command\":1}");
+    if (message->ttl != WITHOUT_TTL)
+        text_format(ttl, sizeof ttl, ",\"ttl_ms\":%d", message->ttl == WITH_TTL ? MS(TTL) : 0);
+    text_format(payload, sizeof payload, "{\"source\":\"%s\",\"%s\":%lld%s%s}",
+                sources[message->sender], scene->world.build.stamps_ticks ? "tick" : "ts",
+                (long long)message->stamp, arguments, ttl);
+
+    struct gateway *gateway = &scene->gateway;
+    struct inbound inbound = {
+        .verb = verbs[message->kind], .payload = payload, .size = strlen(payload)};
+    gateway->verb = inbound.verb;
+    gateway->reply = (struct reply){0};
+    verbs_receive(&gateway->verbs, &inbound);
+    send_replies(gateway);
+    gateway->verb = NULL;
+    judge_command(&scene->judge, message, gateway->reply);
+}
+
+/* ---- Shutdown and reload, in the order of daemon.c ---- */
+
+void gateway_close(bool for_good)
+{
+    struct gateway *gateway = &scene->gateway;
+    judge_closing(&scene->judge);
+    gateway->loop->terminated |= for_good;
+    loop_begin_stopping(gateway->loop);
+    gateway->loop_deadline = 0;
+}
+
+static void end_run(struct gateway *gateway)
+{
+    struct loop *last = gateway->loop;
+    vehicle_halt(last->vehicle);
+    vehicle_give_up_stop(last->vehicle);
+    judge_closed(&scene->judge);
+    gateway->exited = last->terminated;
+    if (gateway->exited)
+        return;
+    gateway->retiring = last;
+    gateway->loop = loop_create(last->config);
+    gateway->loop_deadline = 0;
+    vehicle_inherit(gateway->loop->vehicle, last->vehicle);
+    vehicle_start(gateway->loop->vehicle);
+}
+
+void gateway_hand_over(void)
+{
+    struct gateway *gateway = &scene->gateway;
+    send_replies(gateway);
+    verbs_free(&gateway->verbs);
+    vehicle_inherit(gateway->loop->vehicle, gateway->retiring->vehicle);
+    listen_to_broker(gateway);
+    loop_destroy(gateway->retiring);
+    gateway->retiring = NULL;
+    judge_reloaded(&scene->judge, read_state());
+}
+
+/* ---- Running ---- */
+
+bool gateway_work(void)
+{
+    struct gateway *gateway = &scene->gateway;
+    if (gateway->exited)
+        return false;
+    if (take_wakeup(gateway->context.vehicle, WATCHER_PUBLISHER)) {
+        /* The last word of a run that has let go of the devices is not kept up to date. */
+        if (!gateway->retiring)
+            judge_state(&scene->judge, read_state());
+        send_replies(gateway);
+        return true;
+    }
+    if (take_wakeup(gateway->loop->vehicle, WATCHER_TIMER) ||
+        clock_now() >= gateway->loop_deadline) {
+        gateway->loop_deadline = tick(gateway->loop);
+        if (gateway->loop->phase == LOOP_OVER)
+            end_run(gateway);
+        return true;
+    }
+    return bus_work(gateway->buses[CART]) || bus_work(gateway->buses[LIFT]);
+}
+
+nanos gateway_deadline(void)
+{
+    const struct gateway *gateway = &scene->gateway;
+    nanos deadline = gateway->loop_deadline;
+    for (enum machine machine = 0; machine < MACHINES; machine++)
+        deadline = earlier(deadline, bus_deadline(gateway->buses[machine]));
+    return deadline;
+}
