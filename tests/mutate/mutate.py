@@ -49,6 +49,12 @@ class Break:
         return path, text[: match.start()] + self.new + text[match.end():]
 
 
+@dataclasses.dataclass
+class Catch:
+    test: str
+    trace: str  # of the search: the rule that was broken, and the events that lead there
+
+
 def read_breaks(path: Path) -> list[Break]:
     breaks: list[Break] = []
     lists: dict[str, list[str]] = {}
@@ -90,27 +96,28 @@ class Copy:
         listed = json.loads(self.run("ctest", "--show-only=json-v1", cwd=self.build))["tests"]
         self.commands = {test["name"]: test.get("command") for test in listed}
         for test in tests:
-            if not self.passes(test):
+            if self.failure(test):
                 raise Trouble(f"{test} fails with nothing broken")
 
-    def passes(self, test: str) -> bool:
+    def failure(self, test: str) -> Catch | None:
         self.run("ninja", "-C", self.build, program(test))
-        with subprocess.Popen(self.commands[test], cwd=self.build, stdout=subprocess.DEVNULL,
-                              stderr=subprocess.DEVNULL,
+        with subprocess.Popen(self.commands[test], cwd=self.build, stdout=subprocess.PIPE,
+                              stderr=subprocess.DEVNULL, text=True, errors="replace",
                               env={**os.environ, "CMOCKA_TEST_ABORT": "1"}) as process:
             resource.prlimit(process.pid, resource.RLIMIT_CPU, (CPU_SECONDS_MAX,) * 2)
             try:
-                return process.wait(WAIT_SECONDS_MAX) == 0
+                output, _ = process.communicate(timeout=WAIT_SECONDS_MAX)
             except subprocess.TimeoutExpired:
                 process.kill()
                 raise Trouble(f"{test} neither passes nor fails") from None
+        return Catch(test, output.partition("BROKEN: ")[2]) if process.returncode else None
 
-    def catcher(self, broken: Break) -> str | None:
+    def catcher(self, broken: Break) -> Catch | None:
         path, text = broken.apply(self.tree)
         intact = path.read_text()
         path.write_text(text)
         try:
-            return next((test for test in broken.tests if not self.passes(test)), None)
+            return next(filter(None, map(self.failure, broken.tests)), None)
         finally:
             path.write_text(intact)
 
@@ -131,7 +138,7 @@ def check(breaks: list[Break]) -> bool:
     return misfits == 0
 
 
-def try_all(breaks: list[Break], jobs: int, folder: Path) -> bool:
+def try_all(breaks: list[Break], jobs: int, traces: bool, folder: Path) -> bool:
     tests = sorted({test for broken in breaks for test in broken.tests})
     idle: queue.Queue[Copy] = queue.Queue()
 
@@ -143,8 +150,12 @@ def try_all(breaks: list[Break], jobs: int, folder: Path) -> bool:
     def try_one(broken: Break) -> str | None:
         copy = idle.get()
         try:
-            test = copy.catcher(broken)
-            line = f"caught by {test}: {broken.name}" if test else f"NOT CAUGHT: {broken.name}"
+            catch = copy.catcher(broken)
+            test, line = None, f"NOT CAUGHT: {broken.name}"
+            if catch:
+                test, line = catch.test, f"caught by {catch.test}: {broken.name}"
+                if traces and catch.trace:
+                    line += "\n  " + catch.trace.rstrip()
         except Trouble as trouble:
             test, line = None, f"NOT TRIED: {broken.name}: {trouble}"
         finally:
@@ -163,16 +174,22 @@ def try_all(breaks: list[Break], jobs: int, folder: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/mutate", description=__doc__)
-    parser.add_argument("words", nargs="*", help="try only the breaks whose names hold one of them")
+    parser.add_argument("words", nargs="*",
+                        help="try only the breaks of such a file, or whose names hold such a word")
     parser.add_argument("--check", action="store_true", help="only check that each break applies")
+    parser.add_argument("--traces", action="store_true", help="print how the search caught each")
+    parser.add_argument("--only", metavar="TEST", help="run this test in place of each break's own")
     parser.add_argument("--jobs", type=int, choices=range(1, 17), metavar="1..16",
                         default=min(4, len(os.sched_getaffinity(0))), help="copies at a time")
     options = parser.parse_args()
     breaks = [broken for path in sorted(Path(__file__).parent.glob("*.breaks"))
               for broken in read_breaks(path)
-              if not options.words or any(word in broken.name for word in options.words)]
+              if not options.words or path.name in options.words
+              or any(word in broken.name for word in options.words)]
     if not breaks:
         parser.error("no break has such a name")
+    if options.only:
+        breaks = [dataclasses.replace(broken, tests=[options.only]) for broken in breaks]
     if not check(breaks):
         return 1
     if options.check:
@@ -181,7 +198,7 @@ def main() -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="mutate-") as folder:
         try:
-            return 0 if try_all(breaks, options.jobs, Path(folder)) else 1
+            return 0 if try_all(breaks, options.jobs, options.traces, Path(folder)) else 1
         except Trouble as trouble:
             print(f"mutate: {trouble}", file=sys.stderr)
             return 1
