@@ -159,7 +159,7 @@ static void nominate_polls(const struct dispatcher *dispatcher, struct candidate
 {
     const struct poller *poller = &station->poller;
     nanos probe_due = poller->next[POLL_PROBE].due;
-    if (poller->failures > 0)
+    if (poller->failures > 0 && !control_needs_finding(&station->control))
         probe_due = later(probe_due, dispatcher->probes_resume_at);
     nominate(candidates, WORK_SAFETY_POLL, station, poller->next[POLL_SAFETY].due);
     nominate(candidates, WORK_TELEMETRY, station, poller->next[POLL_TELEMETRY].due);
@@ -213,10 +213,11 @@ static void take(struct dispatcher *dispatcher, enum work kind, struct station *
     if (kind <= WORK_CONTROL) {
         control_take(&station->control, transfer, now);
     } else if (kind == WORK_JOB) {
-        job_take(dispatcher->job, transfer);
-        if (transfer->writing)
-            control_note_command(&station->control, dispatcher->job->motion, dispatcher->job->lease,
-                                 now);
+        struct job *job = dispatcher->job;
+        job_take(job, transfer);
+        /* Not only with a write: one that finds its value in place is left out. */
+        if (job->writes.count > 0 && !job->stops)
+            control_note_command(&station->control, job->motion, job->lease, now);
     } else {
         enum poll_class class = kind == WORK_SAFETY_POLL ? POLL_SAFETY
                                 : kind == WORK_TELEMETRY ? POLL_TELEMETRY

@@ -33,6 +33,7 @@ struct job {
     const struct point *room; /* if set, it is read first and must show `room_needed` */
     size_t room_needed;
     bool motion;
+    bool stops; /* an action that ends a motion, though it may write a motion point to do so */
     bool forbids_driving;
     struct lease lease;
     uint32_t permit;        /* of the order when it was accepted */

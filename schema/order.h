@@ -15,11 +15,12 @@ struct order {
     bool immediate;
     bool latched; /* the immediate stop also goes to a device that is only now answering */
 
-    bool cutoff;    /* the immediate stop did not work: take the harshest that the device has */
-    bool escalate;  /* nobody will watch any longer: unless confirmed, take the harshest stop */
-    bool enable;    /* motion is allowed */
-    bool release;   /* an immediate stop that we left in the device may be undone */
-    uint32_t reset; /* each step asks for the device's faults to be cleared, while `release` */
+    bool cutoff;      /* the immediate stop did not work: take the harshest that the device has */
+    bool defer_setup; /* the immediate stop is for more than the lack of that set-up */
+    bool escalate;    /* nobody will watch any longer: unless confirmed, take the harshest stop */
+    bool enable;      /* motion is allowed */
+    bool release;     /* an immediate stop that we left in the device may be undone */
+    uint32_t reset;   /* each step asks for the device's faults to be cleared, while `release` */
 
     uint32_t rest_check; /* each step asks for rest to be shown anew */
     uint32_t permit;     /* a job that can cause motion runs only under the permit it was given */

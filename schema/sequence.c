@@ -60,6 +60,14 @@ struct write *sequence_find(const struct sequence *sequence, const struct point 
     return NULL;
 }
 
+nanos sequence_waits(const struct sequence *sequence)
+{
+    nanos total = 0;
+    for (size_t i = 0; i < sequence->count; i++)
+        total += sequence->items[i].wait;
+    return total;
+}
+
 struct sequence sequence_copy(const struct sequence *sequence)
 {
     struct sequence copy = {memory_new(sequence->count, sizeof(struct write)), sequence->count};

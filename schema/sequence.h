@@ -34,6 +34,9 @@ enum encoding sequence_assign(struct sequence *sequence, struct assignment *assi
 /* The first write that covers the point, or NULL. */
 struct write *sequence_find(const struct sequence *sequence, const struct point *point);
 
+/* The sum of its waits. */
+nanos sequence_waits(const struct sequence *sequence);
+
 struct sequence sequence_copy(const struct sequence *sequence);
 void sequence_free(struct sequence *sequence);
 

@@ -96,7 +96,12 @@ static enum stop_status stop_status(const struct control *control)
 /* It is under a stop, and has not been seen at rest since the newest reset was asked for. */
 static bool defies_stop(const struct control *control)
 {
-    if (control->stop.level == STOP_NONE || !is_online(control))
+    if (control->stop.level == STOP_NONE)
+        return false;
+    bool reachable = is_online(control) && control->image->identified;
+    if (control->stop.may_be_moving && (stop_is_due(control) || !reachable))
+        return true;
+    if (!reachable)
         return false;
     /* Releasing a gentle stop frees nothing, so a spare that cannot be read is no obstacle. */
     if (!is_drive(control) && !holds_estop(control) && control->rest.movement == MOVEMENT_UNKNOWN)
@@ -153,9 +158,14 @@ static void raise_stop_level(struct control *control, enum stop_level level)
 /* The stop goes out next, in place of whatever was being written. */
 static void stop_now(struct control *control, nanos now)
 {
-    if (!profile_can_stop(control->profile))
-        return;
+    /* A set-up that was part of a release must begin again with the next. */
+    if (is_releasing(control) || control->readiness == READINESS_ENABLING)
+        control->preparation = (struct preparation){0};
     end_writing(control);
+    if (!profile_can_stop(control->profile)) {
+        motion_event(control, ON_NOTHING_TO_STOP, now);
+        return;
+    }
     motion_event(control, ON_STOP, now);
     raise_stop_level(control, STOP_GENTLE);
     control->stop.due = 0;
@@ -163,8 +173,6 @@ static void stop_now(struct control *control, nanos now)
     control->drive.setpoint = (struct wheels){0};
     control->lease = (struct lease){0};
     rest_restart(&control->rest, now);
-    if (control->readiness == READINESS_ENABLING)
-        control->preparation = (struct preparation){0};
     if (holds_estop(control))
         readiness_event(control, ON_DISABLED);
 }
@@ -247,7 +255,9 @@ static void acknowledge_stop(struct control *control, nanos now)
     stop->acknowledged_epoch = control->writing.epoch;
     if (!first)
         return;
-    stop->may_be_moving = false;
+    /* Where nothing is acknowledged, as on CAN, only a device that is heard can have heard it. */
+    if (is_drive(control) || is_online(control))
+        stop->may_be_moving = false;
     rest_restart(&control->rest, now);
     motion_event(control, ON_ACKNOWLEDGED, now);
     readiness_event(control, ON_FIRST_STOP_DONE);
@@ -317,8 +327,9 @@ static void update_driving(struct control *control, nanos now)
         stop_driving(control, now);
     if (control->motion != MOTION_RAMPING)
         return;
-    /* Only a setpoint that the supervisor accepted after the stop can take over from its ramp. */
-    if (has_setpoint(control))
+    /* A newer setpoint can take over from a ramp, unless the stop is needed for more than wheels.
+     */
+    if (has_setpoint(control) && !control->stop.may_be_moving)
         motion_event(control, ON_SETPOINT, now);
     else if (now >= control->motion_since + RAMP_TIME)
         stop_now(control, now);
@@ -383,41 +394,86 @@ static bool setup_awaits_release(const struct control *control)
 {
     if (control->stop.level == STOP_CUTOFF)
         return true;
-    return control->stop.level == STOP_IMMEDIATE && !control->profile->roles.setup.under_estop;
+    return control->stop.level == STOP_IMMEDIATE && control->order.defer_setup &&
+           !control->profile->roles.setup.under_estop;
 }
 
-/* A device that cannot be read before it is set up would otherwise never be released. */
-static bool cannot_be_read(const struct control *control, nanos now)
+static bool has_unknown_safety_value(const struct control *control, nanos now)
 {
     const struct image *image = control->image;
-    for (size_t i = 0; i < image->device->block_count; i++) {
-        bool refused = image->samples[i].quality == QUALITY_DEVICE_ERROR;
-        if (image->device->blocks[i].safety && (refused || now >= image_expiry(image, i)))
+    for (size_t i = 0; i < control->profile->point_count; i++) {
+        const struct point *point = &control->profile->points[i];
+        struct value value;
+        if (point->readable && image->device->blocks[point->block].safety &&
+            image_read(image, point, now, &value) != QUALITY_GOOD)
             return true;
     }
-    return rest_can_be_seen(control->profile) && control->rest.movement == MOVEMENT_UNKNOWN &&
-           now >= control->motion_since + SECOND;
+    return false;
 }
 
-static bool may_set_up(const struct control *control, nanos now)
+/* A device that cannot be read before its set-up could never be released, so a reset grants one. */
+static void note_reset_request(struct control *control, nanos now)
 {
-    if (!setup_awaits_release(control) || control->motion == MOTION_REREADING)
-        return true;
-    return control->stop.level == STOP_IMMEDIATE && cannot_be_read(control, now);
+    control->release.rest_asked_at = now;
+    if (control->readiness == READINESS_SETTING_UP && control->stop.level == STOP_IMMEDIATE &&
+        control->rest.movement != MOVEMENT_SEEN && is_online(control))
+        control->preparation.granted = has_unknown_safety_value(control, now);
+}
+
+static bool may_set_up(const struct control *control)
+{
+    return !setup_awaits_release(control) || control->motion == MOTION_REREADING ||
+           control->preparation.granted;
+}
+
+static bool has_enable(const struct control *control)
+{
+    return control->profile->roles.enable.writes.count > 0;
 }
 
 static bool may_enable(const struct control *control)
 {
-    if (control->profile->roles.enable.writes.count == 0)
+    if (!has_enable(control))
         return true;
     return control->order.enable && !holds_estop(control) && is_online(control);
 }
 
+static bool was_read_since(const struct control *control, nanos time)
+{
+    const struct image *image = control->image;
+    for (size_t i = 0; i < image->device->block_count; i++) {
+        const struct block *block = &image->device->blocks[i];
+        bool is_new = image->samples[i].quality == QUALITY_GOOD && image->samples[i].at >= time;
+        if (block->safety && block->period < POLL_ONCE && !is_new)
+            return false;
+    }
+    return true;
+}
+
+/* Its own button may be what has disabled it, and the supervisor must see that first. */
+static void update_disabled(struct control *control, nanos now)
+{
+    struct preparation *preparation = &control->preparation;
+    if (!may_enable(control))
+        return;
+    if (has_enable(control) && preparation->read_asked_at == 0) {
+        preparation->read_asked_at = now;
+        control->read_due = now;
+    }
+    if (!has_enable(control) || was_read_since(control, preparation->read_asked_at))
+        readiness_event(control, ON_MOTION_ALLOWED);
+}
+
 static void update_enabling(struct control *control, nanos now)
 {
-    const struct preparation *preparation = &control->preparation;
+    struct preparation *preparation = &control->preparation;
+    if (now >= preparation->waits_until)
+        preparation->waits_until = 0;
+
     if (!may_enable(control))
         readiness_event(control, ON_MOTION_BLOCKED);
+    else if (preparation->waits_until != 0)
+        return;
     else if (is_prepared(control, &control->profile->roles.enable, now))
         readiness_event(control, ON_ENABLE_DONE);
     else if (preparation->written && now >= preparation->due && has_setpoint(control))
@@ -431,12 +487,12 @@ static void update_readiness(struct control *control, nanos now)
     if (!is_drive(control))
         readiness_event(control, ON_FIRST_STOP_DONE);
     if (control->readiness == READINESS_SETTING_UP) {
-        control->preparation.allowed = may_set_up(control, now);
+        control->preparation.allowed = may_set_up(control);
         if (is_prepared(control, &control->profile->roles.setup, now))
             readiness_event(control, ON_SETUP_DONE);
     }
-    if (control->readiness == READINESS_DISABLED && may_enable(control))
-        readiness_event(control, ON_MOTION_ALLOWED);
+    if (control->readiness == READINESS_DISABLED)
+        update_disabled(control, now);
     if (control->readiness == READINESS_ENABLING) {
         control->preparation.allowed = is_idle(control);
         update_enabling(control, now);
@@ -488,6 +544,12 @@ static void end_preparation_step(struct control *control, bool acknowledged, nan
     preparation->cursor = (struct cursor){0};
     preparation->due = now + PREPARATION_RETRY;
     preparation->written = acknowledged;
+    preparation->granted = false;
+    /* The last step's wait may be for a brake to open. */
+    if (acknowledged && control->readiness == READINESS_ENABLING && cursor.resume_at > now) {
+        preparation->waits_until = cursor.resume_at;
+        preparation->due = cursor.resume_at + PREPARATION_RETRY;
+    }
     if (!acknowledged && is_drive(control) && has_setpoint(control))
         fail_setpoint(control, now);
 }
@@ -527,6 +589,12 @@ static bool was_reread(const struct control *control)
             return false;
     }
     return true;
+}
+
+static nanos reread_deadline(const struct control *control)
+{
+    return control->motion_since + REREAD_PATIENCE +
+           sequence_waits(&control->profile->roles.setup.writes);
 }
 
 static bool takes_orders(const struct control *control)
@@ -582,7 +650,7 @@ static void update_release(struct control *control, nanos now)
         return;
     if (was_reread(control) && control->readiness != READINESS_SETTING_UP)
         finish_release(control, now);
-    else if (now >= control->motion_since + REREAD_PATIENCE)
+    else if (now >= reread_deadline(control))
         fail_release(control, now);
 }
 
@@ -658,7 +726,7 @@ void control_update(struct control *control, const struct order *order, nanos no
     const struct order last = control->order;
     control->order = *order;
     if (order->rest_check != last.rest_check)
-        control->release.rest_asked_at = now;
+        note_reset_request(control, now);
     if (now >= control->rest.expires)
         rest_observe(&control->rest, control->image, now);
 
@@ -681,6 +749,8 @@ void control_update(struct control *control, const struct order *order, nanos no
 nanos control_deadline(const struct control *control)
 {
     nanos deadline = earlier(control->rest.expires, control->read_due);
+    if (control->preparation.waits_until != 0)
+        deadline = earlier(deadline, control->preparation.waits_until);
     if (control->lease.ends_at != 0)
         deadline = earlier(deadline, control->lease.ends_at);
     if (reset_is_written(control))
@@ -691,7 +761,7 @@ nanos control_deadline(const struct control *control)
     case MOTION_RAMPING:
         return earlier(deadline, control->motion_since + RAMP_TIME);
     case MOTION_REREADING:
-        return earlier(deadline, control->motion_since + REREAD_PATIENCE);
+        return earlier(deadline, reread_deadline(control));
     default:
         return earlier(deadline, own_release_due(control));
     }
@@ -749,6 +819,13 @@ void control_observe(struct control *control, nanos now)
     /* Wheels can be pushed, and after a gentle stop a device may be worked by hand. */
     else if (holds_estop(control) && !is_drive(control))
         motion_event(control, ON_MOVEMENT, now);
+}
+
+bool control_needs_finding(const struct control *control)
+{
+    if (!control->stop.may_be_moving || control->stop.level == STOP_NONE)
+        return false;
+    return control->readiness == READINESS_IDENTIFYING || control->motion != MOTION_STOPPING;
 }
 
 bool control_admits_command(const struct control *control, bool motion)

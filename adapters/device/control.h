@@ -44,6 +44,9 @@ struct writing {
 struct preparation {
     struct cursor cursor;
     nanos due;
+    nanos read_asked_at; /* before enabling, or 0 */
+    nanos waits_until;   /* after enabling, or 0 */
+    bool granted;        /* one try under an e-stop, by a reset */
     bool allowed;
     bool written;
 };
@@ -125,6 +128,9 @@ void control_link_opened(struct control *control);
 
 /* A block was read. */
 void control_observe(struct control *control, nanos now);
+
+/* It may be moving, and its stop cannot be written, or confirmed, until a probe has found it. */
+bool control_needs_finding(const struct control *control);
 
 /* Whether a write or an action may go out now, and that one does. */
 bool control_admits_command(const struct control *control, bool motion);

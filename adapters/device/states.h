@@ -50,6 +50,7 @@ enum motion_event {
     ON_RELEASE,
     ON_RESET_WRITTEN,
     ON_REREAD,
+    ON_NOTHING_TO_STOP, /* in place of a stop, for a device that has none */
 };
 
 /* An event that means nothing in a state leaves it as it is. */

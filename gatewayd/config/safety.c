@@ -227,8 +227,12 @@ static void plan(struct config *config, nanos least_stale_after)
     for (int i = 0; i < config->policy.rule_count; i++)
         watch(config, config->rules[i].device, config->rules[i].condition.point,
               policy_blocks(&config->policy, CAUSE_FIRST_RULE + i));
-    for (size_t i = 0; i < config->device_count; i++)
-        watch_roles(config, &config->devices[i]);
+    for (size_t i = 0; i < config->device_count; i++) {
+        const struct device *device = &config->devices[i];
+        watch_roles(config, device);
+        config->policy.longest_setup = later(config->policy.longest_setup,
+                                             sequence_waits(&device->profile->roles.setup.writes));
+    }
 }
 
 /* Rest takes two samples to confirm, so a slow poll would turn every stop into a fault. */

@@ -108,8 +108,10 @@ bool command_check_keys(const struct command *command, const char *const *keys,
     return true;
 }
 
-bool command_check_stamp(struct command *command, const struct context *context,
-                         struct answer *answer)
+const char *const stamp_keys[STAMP_CLOCKS] = {[STAMP_TS] = "ts", [STAMP_TICK] = "tick"};
+
+bool command_place_stamp(const struct context *context, enum stamp_clock clock, double value,
+                         struct stamp *stamp, struct answer *answer)
 {
     /* The wall clock is read first, so that a stamp can only seem newer, by a moment. */
     int64_t unix_ms = clock_unix_ms();
@@ -119,36 +121,43 @@ bool command_check_stamp(struct command *command, const struct context *context,
      * tick stands for the start, since the states that follow a stop have a later one.
      */
     const struct {
-        const char *key;
         int64_t now;
         nanos now_means;
         const char *advice;
     } clocks[STAMP_CLOCKS] = {
-        [STAMP_TS] = {"ts", unix_ms, now + MILLISECOND,
+        [STAMP_TS] = {unix_ms, now + MILLISECOND,
                       "if the clocks differ, send \"tick\" from a recent state instead"},
-        [STAMP_TICK] = {"tick", context->tick_origin + now / MILLISECOND, now - now % MILLISECOND,
+        [STAMP_TICK] = {context->tick_origin + now / MILLISECOND, now - now % MILLISECOND,
                         "copy it from a recent state"},
     };
+    double age_ms = (double)clocks[clock].now - value;
+    if (fabs(age_ms) * MILLISECOND > (double)context->config->max_age)
+        return answer_refuse(answer, REFUSED_STALE,
+                             "\"%s\" is %.6g ms %s, and at most %d are allowed; %s",
+                             stamp_keys[clock], fabs(age_ms), age_ms > 0 ? "old" : "in the future",
+                             (int)(context->config->max_age / MILLISECOND), clocks[clock].advice);
+    stamp->clocks[clock] = (struct stamp_reading){
+        true, value, clocks[clock].now_means - (nanos)(age_ms * MILLISECOND)};
+    return true;
+}
+
+bool command_check_stamp(struct command *command, const struct context *context,
+                         struct answer *answer)
+{
     bool stamped = false;
-    for (enum stamp_clock i = 0; i < STAMP_CLOCKS; i++) {
-        const json_t *stamp = json_object_get(command->payload, clocks[i].key);
-        if (!stamp)
+    for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++) {
+        const json_t *value = json_object_get(command->payload, stamp_keys[clock]);
+        if (!value)
             continue;
         stamped = true;
-        double age_ms = (double)clocks[i].now - json_number_value(stamp);
-        if (fabs(age_ms) * MILLISECOND > (double)context->config->max_age)
-            return answer_refuse(answer, REFUSED_STALE,
-                                 "\"%s\" is %.6g ms %s, and at most %d are allowed; %s",
-                                 clocks[i].key, fabs(age_ms), age_ms > 0 ? "old" : "in the future",
-                                 (int)(context->config->max_age / MILLISECOND), clocks[i].advice);
-        command->stamp.clocks[i] = (struct stamp_reading){
-            true, json_number_value(stamp), clocks[i].now_means - (nanos)(age_ms * MILLISECOND)};
+        if (!command_place_stamp(context, clock, json_number_value(value), &command->stamp, answer))
+            return false;
     }
     if (!stamped && context->config->require_stamp)
         return answer_refuse(answer, REFUSED_STALE,
                              "add \"ts\" (Unix time in ms), or \"tick\" from a recent state");
     /* Limits and meanings may have changed since, and the memory of repeats is gone. */
-    if (stamp_time(&command->stamp, now) < vehicle_reloaded_at(context->vehicle))
+    if (stamp_time(&command->stamp, clock_now()) < vehicle_reloaded_at(context->vehicle))
         return answer_refuse(answer, REFUSED_STALE,
                              "it was sent before the configuration was reloaded; send it again");
     return true;

@@ -34,6 +34,12 @@ bool command_parse(struct command *command, const char *payload, size_t size,
 bool command_check_keys(const struct command *command, const char *const *keys,
                         struct answer *answer);
 
+extern const char *const stamp_keys[STAMP_CLOCKS];
+
+/* Sets one reading of `stamp`, unless it is too far off. */
+bool command_place_stamp(const struct context *context, enum stamp_clock clock, double value,
+                         struct stamp *stamp, struct answer *answer);
+
 /* Sets `stamp`, and refuses one that is missing or too far off. */
 bool command_check_stamp(struct command *command, const struct context *context,
                          struct answer *answer);

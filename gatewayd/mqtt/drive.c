@@ -67,11 +67,21 @@ static bool names_speed(const struct member *member)
     return false;
 }
 
+static void read_stamp(const struct context *context, const struct member *member,
+                       struct stamp *stamp)
+{
+    double value;
+    for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++)
+        if (member_has_key(member, stamp_keys[clock]) && member_number(member, &value))
+            command_place_stamp(context, clock, value, stamp, &(struct answer){0});
+}
+
 /* The payload may be too large to parse, or no JSON at all, so it is read member by member. */
 void drive_refused(const struct context *context, const char *payload, size_t size)
 {
     struct members members = {.text = payload, .size = size};
     struct member last_source = {0};
+    struct stamp stamp = {0};
     bool has_zero = false;
     for (struct member member; members_next(&members, &member);) {
         double speed;
@@ -81,11 +91,13 @@ void drive_refused(const struct context *context, const char *payload, size_t si
             if (speed != 0)
                 return;
             has_zero = true;
+        } else {
+            read_stamp(context, &member, &stamp);
         }
     }
     if (!has_zero)
         return;
     char source[SOURCE_SIZE];
     member_string(&last_source, source, sizeof source);
-    vehicle_refused_zero(context->vehicle, source);
+    vehicle_refused_zero(context->vehicle, source, &stamp);
 }

@@ -136,6 +136,7 @@ static bool plan_action(struct request *request, struct answer *answer)
         return answer_refuse(answer, REFUSED_UNKNOWN_ACTION,
                              "%s has no action \"%.64s\"" SEE_DESCRIBE, job->device->name, name);
     job->motion = action->hazards.motion;
+    job->stops = action->stops;
     request->sustained = action->hazards.sustained;
     return check_permitted(job->device, name, action->hazards, answer) &&
            arguments_apply(action, json_object_get(request->command->payload, "params"), job,
@@ -145,6 +146,8 @@ static bool plan_action(struct request *request, struct answer *answer)
 static bool plan_lease(struct request *request, const struct config *config, struct answer *answer)
 {
     struct job *job = &request->job;
+    if (job->stops)
+        return true;
     if (request->sustained)
         request->ttl = config->policy.watchdog;
     if (!command_read_ttl(request->command, config->policy.watchdog, &request->ttl, answer))

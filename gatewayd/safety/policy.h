@@ -41,6 +41,7 @@ struct policy {
     nanos watchdog;
     nanos stop_timeout;
     nanos priority_hold;
+    nanos longest_setup; /* by its waits; it may be part of a reset */
     struct geometry geometry;
     struct velocity limit;
     double max_wheel_rpm;

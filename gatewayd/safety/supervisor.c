@@ -159,8 +159,14 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
 {
     bool was_driving = is_driving(s);
     bool setpoint_failed = readings->drive.failed_setpoints != s->readings.drive.failed_setpoints;
+    bool lease_lapsed = readings->drive.lapses != s->readings.drive.lapses;
     s->readings = *readings;
     expire_setpoint(s, now);
+    /* The drive has been stopped for it, wheels and all. */
+    if (lease_lapsed && is_driving(s)) {
+        stops_disarm_all(s);
+        stops_end_driving(s);
+    }
     if (setpoint_failed)
         causes_raise(s, CAUSE_DEVICE_FAULT, true, now);
     causes_watch_speed(s, now);

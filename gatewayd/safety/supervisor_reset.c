@@ -68,7 +68,7 @@ void reset_advance(struct supervisor *s, nanos now)
         reset_fail(s, refused(REFUSED_TIMEOUT));
     } else if (s->reset == RESET_WAITING && everything_rests(s)) {
         s->reset = RESET_RUNNING;
-        s->reset_by = now + RESET_TIMEOUT;
+        s->reset_by = now + RESET_TIMEOUT + s->policy->longest_setup;
         s->drive.reset++;
         s->others.reset++;
         s->readings.reset_ended = false;

@@ -57,11 +57,15 @@ void stops_revise(const struct supervisor *s, struct order *order, bool is_drive
 {
     bool wanted = false;
     order->latched = false;
+    order->defer_setup = order->escalate;
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
         struct response response = policy_response(s->policy, cause);
         if (response.reaction == REACT_IMMEDIATE && (is_drive || response.all_devices)) {
             wanted |= s->causes[cause].latched || s->causes[cause].present;
             order->latched |= s->causes[cause].latched;
+            if (s->causes[cause].latched ||
+                (s->causes[cause].present && cause != CAUSE_DEVICE_LOST))
+                order->defer_setup = true;
         }
     }
     order->immediate &= wanted;

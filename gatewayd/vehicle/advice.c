@@ -84,6 +84,7 @@ void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
                      struct verdict verdict, struct answer *answer)
 {
     enum refusal refusal = verdict.refusal;
+    const struct device *defiant = find_defiant(monitor);
     struct alarm obstacle = alarms->causes[verdict.cause == NO_CAUSE ? 0 : verdict.cause];
     /* The latch tells why it was raised; what stands in the way now may be something else. */
     if (verdict.cause == CAUSE_DEVICE_LOST && monitor->findings[CAUSE_DEVICE_LOST].device)
@@ -104,9 +105,16 @@ void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
             "the reset is stamped before the newest latch; look at the state and send it again");
     else if (refusal == REFUSED_BUSY)
         answer_refuse(answer, refusal, "a reset or the shutdown is in progress; wait for it");
-    else if (refusal == REFUSED_TIMEOUT && find_defiant(monitor))
+    else if (refusal == REFUSED_TIMEOUT && defiant &&
+             !monitor->devices[defiant->index].image.online)
+        answer_refuse(
+            answer, refusal,
+            "%s may be moving, and does not answer its stop. Reset once it does; if it is "
+            "gone for good, remove it from the configuration and reload",
+            defiant->name);
+    else if (refusal == REFUSED_TIMEOUT && defiant)
         answer_refuse(answer, refusal, "%s has not come to rest, or moves again; every latch stays",
-                      find_defiant(monitor)->name);
+                      defiant->name);
     else if (refusal == REFUSED_TIMEOUT)
         answer_refuse(answer, refusal, "a device did not confirm in time; every latch stays");
     else if (refusal != ACCEPTED)

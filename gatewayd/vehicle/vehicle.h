@@ -94,7 +94,7 @@ void vehicle_expect_command(struct vehicle *vehicle);
 
 void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
                    struct drive_request request, struct answer *answer);
-void vehicle_refused_zero(struct vehicle *vehicle, const char *source);
+void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const struct stamp *stamp);
 struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source);
 
 struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source);

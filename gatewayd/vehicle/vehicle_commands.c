@@ -49,11 +49,13 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, const struct sta
     vehicle_leave(vehicle);
 }
 
-void vehicle_refused_zero(struct vehicle *vehicle, const char *source)
+void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const struct stamp *stamp)
 {
     nanos now = vehicle_enter(vehicle);
     int number = roster_find(&vehicle->roster, source);
     if (number != NO_SOURCE) {
+        /* What its source sent before it must not undo it. */
+        roster_date(&vehicle->roster, stamp, &(struct drive_request){.source = number}, now);
         supervisor_refused_zero(&vehicle->supervisor, number, now);
         record_stop(vehicle, source, "a zero drive that was refused ended the driving");
     }
@@ -119,8 +121,8 @@ static void submit(struct vehicle *vehicle, struct job *job, struct job_request 
     job->permit = order->permit;
     job->broker_losses = order->broker_losses;
     const struct monitored *known = &vehicle->monitor.devices[job->device->index];
-    /* One that is bound to fail must not take an unconfirmed stop out of sight. */
-    if (!known->image.online)
+    /* One that stops, or is bound to fail, must not take an unconfirmed stop out of sight. */
+    if (job->stops || !known->image.online)
         request->motion = false;
 
     int result = bus_submit(vehicle->buses[job->device->bus], job);
@@ -190,10 +192,33 @@ void vehicle_shut_down(struct vehicle *vehicle)
     vehicle_leave(vehicle);
 }
 
+static const struct device *find_defiant_other(const struct vehicle *vehicle)
+{
+    for (size_t i = 0; i < vehicle->config->device_count; i++) {
+        const struct device *device = &vehicle->config->devices[i];
+        enum stop_status status =
+            monitor_stop_status(&vehicle->monitor, &vehicle->supervisor, device);
+        if (device == vehicle->config->drive || status == STOP_CONFIRMED)
+            continue;
+        const struct monitored *known = &vehicle->monitor.devices[i];
+        if (known->progress.may_be_moving || (known->image.online && known->image.identified))
+            return device;
+    }
+    return NULL;
+}
+
 void vehicle_escalate(struct vehicle *vehicle)
 {
     nanos now = vehicle_enter(vehicle);
+    const struct device *defiant = find_defiant_other(vehicle);
     supervisor_escalate(&vehicle->supervisor, now);
+    /* Latched, or the gentle stop of the next run could release it. */
+    if (defiant) {
+        vehicle_propagate(vehicle, NULL);
+        supervisor_latch(&vehicle->supervisor, CAUSE_DEVICE_FAULT, now);
+        vehicle_propagate_cause(vehicle, CAUSE_DEVICE_FAULT, defiant->name,
+                                "it did not confirm its stop before a shutdown or a reload");
+    }
     vehicle_propagate(vehicle, NULL);
     vehicle_leave(vehicle);
 }

@@ -118,7 +118,9 @@ void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor)
     if (!vehicle->started)
         inherit_devices(vehicle, predecessor, &last.alarms);
     alarms_free(&last.alarms);
-    vehicle->reloaded_at = clock_now();
+    nanos now = vehicle_enter(vehicle);
+    vehicle->reloaded_at = now;
+    vehicle_leave(vehicle);
 }
 
 nanos vehicle_reloaded_at(const struct vehicle *vehicle)

@@ -93,3 +93,20 @@ def test_sustained_is_described_counts_as_motion_and_needs_a_stop(rig):
                            {"lift": merged(HOIST, {"roles": None})}).run("--check")
     assert result.returncode == 2
     assert "the sustained point trim" in result.stderr
+
+
+def test_write_that_finds_its_value_in_place_still_has_its_lease(rig):
+    model = merged(HOIST, {"modbus": {"write_changes_only": True}})
+    lift = start_equipment(rig, model, LIFT_TABLES, "lift")
+    lift.server.set("holding", 3, 1)
+    assert run(lift, JOG, ttl_ms=1000) is None
+    lift.server.wait_write(LIFT_STOP)
+    assert lift.commanded() == []
+
+
+def test_action_that_stops_needs_no_lease_and_leaves_the_stop_in_force(rig):
+    model = merged(HOIST, {"actions": {"off": {"stops": True, "writes": [{"set": {"trim": 0}}]}}})
+    lift = start_equipment(rig, model, LIFT_TABLES, "lift")
+    number = lift.client.ok("stop")["stop"]
+    assert run(lift, ("action", {"action": "off"}), ttl_ms=1) is None
+    lift.client.state(stop={"number": number, "confirmed": True, "unconfirmed": {}})

@@ -134,6 +134,16 @@ def test_zero_from_the_driver_stops_whatever_is_wrong_with_it(vehicle, payload, 
     vehicle.check_no_move(stopped)
 
 
+def test_refused_zero_is_not_undone_by_what_was_sent_before_it(vehicle):
+    base, _, client = vehicle
+    moving = vehicle.drive_off()
+    stamp = stamp_now(client, "ts")
+    assert client.error("drive", linear=0, ttl_ms=0) == "out_of_range"
+    assert client.error("drive", linear=0, **stamp) == "stale"
+    assert client.error("drive", linear=0.2, **stamp) == "stale"
+    vehicle.check_no_move(base.wait_write(STOP, moving).t)
+
+
 def test_refused_drive_that_is_no_zero_of_the_driver_stops_nothing(vehicle):
     moving = vehicle.drive_off()
     for payload in [zero(ttl_ms=0, source="other"), zero(ttl_ms=0, angular=0.1), "", "{",

@@ -157,4 +157,9 @@ def test_shutdown_escalates_for_a_device_that_is_no_drive(rig):
     ended = now()
     assert vehicle.gateway.end() == 1
     assert LIFT_STOP in lift.server.written(ended) and lift.server.written()[-1] == LIFT_ESTOP
-    assert ESTOP not in vehicle.base.written()
+    ended = now()
+    lift.server.set("input", 1, 0)
+    assert vehicle.gateway.run("--safe-stop").returncode == 0
+    vehicle.gateway.start(vehicle.client)
+    vehicle.client.wait_cause("DEVICE_FAULT", source="lift", latched=True)
+    assert set(lift.server.written(ended)) == {LIFT_ESTOP}

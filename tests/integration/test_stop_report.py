@@ -72,11 +72,11 @@ def test_cause_that_stops_every_device_is_a_stop_too(vehicle):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bus", ["modbus-rtu", "modbus-rtu-tcp"])
-@pytest.mark.parametrize("verb", ["stop", "estop"])
-def test_moving_device_that_was_mute_gets_its_stop_soon_after_it_answers(rig, bus, verb):
+@pytest.mark.parametrize("verb, reloads", [("stop", False), ("estop", False), ("estop", True)])
+def test_moving_device_that_was_mute_gets_its_stop_soon_after_it_answers(rig, bus, verb, reloads):
     line = simulate(rig, sim_bus(bus, sim_device("axdr", "motor"), sim_device("antenna", "dish")))
     antenna, client = line["dish"], rig.client
-    config = plain_config({**line.buses()[0], "timeout_ms": 500})
+    config = plain_config({**line.buses()[0], "timeout_ms": 500}, safety={"stop_timeout_ms": 3000})
     dish = Equipment("dish", antenna, rig.gateway(config), client)
     client.wait("devices/dish", lambda body: not body["bad"])
     assert dish.act("move_absolute", **FAR) is None
@@ -86,6 +86,9 @@ def test_moving_device_that_was_mute_gets_its_stop_soon_after_it_answers(rig, bu
     assert dish.act("start_track") in ("offline", "e_stopped")
     wait_for(lambda: len(antenna.writes(muted)) >= 5, "further tries")
     assert antenna.state()["moving"] and client.state()["stop"]["number"] == number
+    if reloads:
+        dish.gateway.run("--reload")
+        antenna.wait_reads(2, now())
 
     back = antenna.clear()
     # A probe would take 19 time-outs. The second itself is shown in simulated time.

@@ -324,20 +324,114 @@ TEST(setup_waits_out_an_estop_and_is_part_of_its_release)
     assert_false(first->progress.holds_estop || first->progress.reset_failed);
 }
 
-TEST(setup_goes_out_under_an_estop_if_it_is_harmless_or_the_device_cannot_be_read_without)
+TEST(setup_goes_out_under_an_estop_if_it_is_harmless_or_a_reset_needs_it_to_read_the_device)
 {
     for (int harmless = 0; harmless < 2; harmless++) {
         wire_clear(NULL);
         add_drive(harmless ? "'setup': {'under_estop': true, 'writes': " WORD(9) "}"
                            : "'setup': {'writes': " WORD(9) "}");
-        first->registers[SPEED] = harmless ? 0 : 1000;
         wire_stop(true);
         wire_open();
-        wire_pass(900);
+        wire_pass(1000);
+        wire.for_drive.rest_check++;
+        wire_pass(1000);
+        first->registers[SPEED] = 1000;
+        wire_pass(3000);
         assert_int_equal(wire_writes_of(0, CONFIGURE), harmless);
+        wire.for_drive.rest_check++;
         wire_pass(2000);
         assert_int_equal(wire_writes_of(0, CONFIGURE), 1);
     }
+}
+
+TEST(estop_for_the_lack_of_a_setup_lets_it_through_and_is_not_ready_before)
+{
+    add_drive("'setup': {'writes': " WORD(9) ", " WHEN_OFF "}");
+    settle();
+    first->registers[OFF] = 1;
+    wire_stop(true);
+    wire.for_drive.latched = wire.for_drive.defer_setup = false;
+    wire_pass(3000);
+    assert_true(!first->progress.ready && wire_writes_of(0, CONFIGURE) > 1);
+}
+
+TEST(long_setup_fits_its_release_and_begins_again_after_an_estop)
+{
+    add_drive("'setup': {'writes': [{'table': 'holding', 'address': 21, 'words': [4]},"
+              " {'table': 'holding', 'address': 22, 'words': [9], 'wait_ms': 1000, 'repeat': 4}]}");
+    wire_stop(true);
+    settle();
+    wire_reset();
+    wire_pass(1500);
+    wire_stop(true);
+    wire_pass(500);
+    wire_forget();
+    wire_reset();
+    wire_pass(3500);
+    assert_true(wire_writes_of(0, 4) == 1 && wire_writes_of(0, CONFIGURE) == 4);
+    assert_false(first->progress.holds_estop);
+}
+
+TEST(device_without_a_stop_gets_over_a_reset_that_failed)
+{
+    wire_add(model_device(
+        "pack", model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'},"
+                           " 'poll_ms': 100, 'points': {"
+                           "  'level': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
+                           " 'roles': {'reset': " WORD(3) "}}")));
+    wire.devices[0].blocks[0].safety = true;
+    settle();
+    for (int mishap = 0; mishap < 2; mishap++) {
+        first->writes_to_refuse = mishap == 0;
+        wire_reset();
+        wire_pass(1);
+        first->mute = mishap == 1;
+        wire_pass(5000);
+        assert_true(first->progress.reset == wire.for_others.reset && first->progress.reset_failed);
+        first->mute = false;
+        wire_pass(1000);
+        wire_reset();
+        wire_pass(500);
+        assert_true(first->progress.reset == wire.for_others.reset &&
+                    !first->progress.reset_failed);
+    }
+}
+
+TEST(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after)
+{
+    add_drive("'enable': [{'table': 'holding', 'address': 20, 'words': [8], 'wait_ms': 900}]");
+    settle();
+    wire.for_drive.enable = true;
+    wire_drive(100, 5000);
+    wire_pass(2000);
+    assert_false(wire.log[0].writing);
+    assert_true(wire_write(0, 1)->last == ENABLE && wire_write(0, 2)->last == 100);
+    assert_in_range(wire_write(0, 2)->at - wire_write(0, 1)->at, 900 * MILLISECOND,
+                    920 * MILLISECOND);
+}
+
+TEST(device_that_fell_silent_on_the_move_defies_its_stop_until_it_has_it)
+{
+    fall_silent_on_the_move(1, true);
+    assert_true(first->progress.defies_stop);
+    first->registers[SPEED] = 0;
+    first->mute = false;
+    wire_pass(2000);
+    assert_false(first->progress.defies_stop);
+}
+
+TEST(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving)
+{
+    add_drive("'park': " WORD(0));
+    wire.devices[0].profile->roles.ramps_stops = true;
+    settle();
+    wire_drive(100, 5000);
+    command((struct lease){.ends_at = wire.now + 300 * MILLISECOND});
+    for (int i = 0; i < 10; i++) {
+        wire_drive(100, 5000);
+        wire_pass(100);
+    }
+    assert_int_equal(wire_writes_of(0, GENTLE), 1);
 }
 
 TEST(escalation_reaches_only_a_device_that_has_not_confirmed)
@@ -387,7 +481,14 @@ int main(void)
         CASE(cause_at_any_moment_of_enabling_keeps_the_enable_back),
         CASE(other_device_is_stopped_before_it_is_enabled),
         CASE(setup_waits_out_an_estop_and_is_part_of_its_release),
-        CASE(setup_goes_out_under_an_estop_if_it_is_harmless_or_the_device_cannot_be_read_without),
+        CASE(
+            setup_goes_out_under_an_estop_if_it_is_harmless_or_a_reset_needs_it_to_read_the_device),
+        CASE(estop_for_the_lack_of_a_setup_lets_it_through_and_is_not_ready_before),
+        CASE(long_setup_fits_its_release_and_begins_again_after_an_estop),
+        CASE(device_without_a_stop_gets_over_a_reset_that_failed),
+        CASE(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after),
+        CASE(device_that_fell_silent_on_the_move_defies_its_stop_until_it_has_it),
+        CASE(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving),
         CASE(escalation_reaches_only_a_device_that_has_not_confirmed),
         CASE(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset),
     };

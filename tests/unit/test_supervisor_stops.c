@@ -187,6 +187,23 @@ TEST(blocking_job_and_driving_exclude_each_other)
     assert_int_equal(supervisor_check_job(supervisor, &job, cockpit.now).refusal, REFUSED_BUSY);
 }
 
+TEST(lease_that_lapses_in_the_drive_ends_the_driving)
+{
+    cockpit_drive_off(ANNA);
+    cockpit.readings.drive.lapses++;
+    cockpit_observe();
+    assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
+    assert_false(cockpit_is_driving());
+}
+
+TEST(setup_is_deferred_by_every_immediate_stop_but_that_for_its_own_lack)
+{
+    cockpit_report(CAUSE_DEVICE_LOST, true);
+    assert_true(supervisor->drive.immediate && !supervisor->drive.defer_setup);
+    cockpit_estop();
+    assert_true(supervisor->drive.defer_setup && supervisor->others.defer_setup);
+}
+
 TEST(escalation_latches_if_the_wheels_were_not_seen_at_rest)
 {
     cockpit_drive_off(ANNA);
@@ -217,6 +234,8 @@ int main(void)
         CASE(report_of_a_silent_device_refuses_a_reset_before_anything_is_released),
         CASE(cause_stays_until_every_required_device_is_released),
         CASE(blocking_job_and_driving_exclude_each_other),
+        CASE(lease_that_lapses_in_the_drive_ends_the_driving),
+        CASE(setup_is_deferred_by_every_immediate_stop_but_that_for_its_own_lack),
         CASE(escalation_latches_if_the_wheels_were_not_seen_at_rest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

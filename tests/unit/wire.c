@@ -176,7 +176,7 @@ static void order_stop(struct order *order, bool immediate)
     order->permit++;
     order->setpoint = (struct wheels){0};
     order->immediate |= immediate;
-    order->latched = order->immediate;
+    order->latched = order->defer_setup = order->immediate;
     order->release = !order->immediate;
 }
 
