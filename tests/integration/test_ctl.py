@@ -49,7 +49,7 @@ def second(rig):
 
 @pytest.mark.parametrize("arguments, complaint", [
     ([], "a command is needed"),
-    (["estpo"], "did you mean 'estop'"),
+    (["statsu"], "did you mean 'status'"),
     (["status", "--bogus"], "unknown option '--bogus'"),
     (["status", "extra"], "unexpected 'extra'"),
     (["status", "--for", "1"], "status does not take --for"),
@@ -189,7 +189,7 @@ def test_reset_follows_estop_with_a_tick_and_its_own_name(rig, vehicle):
                      ctl(rig, "status").stdout)
     ctl(rig, "reset")
     vehicle.wait_ready()
-    (estop,), (reset,) = sent(vehicle.client, "estop"), sent(vehicle.client, "reset")
+    (estop, *_), (reset,) = sent(vehicle.client, "estop"), sent(vehicle.client, "reset")
     assert "tick" in reset and "ts" not in reset
     assert estop["source"] != reset["source"] and estop["id"] != reset["id"]
 

@@ -8,6 +8,7 @@ import pytest
 from ctl_support import (PATIENT_TTL, background, command_line, ctl, ctl_json, documents, finish,
                          is_zero, sent, spawned)
 from harness import move, now, wait_for
+from lossy_link import LossyLink, as_released, losing
 
 WHEELS = ("--left-rpm", 100, "--right-rpm", 100)
 
@@ -40,7 +41,7 @@ def test_drives_backwards_for_a_time(rig, behaviour):
     ctl(rig, "--linear", -0.5236, "drive", "--for", 0.6, *PATIENT_TTL)
     vehicle.base.wait_write(move(-100, -100))
     drives = wait_closing_zero(vehicle.client)
-    assert [is_zero(drive) for drive in drives].count(True) == 2
+    assert not is_zero(drives[1])
     assert len({drive["id"] for drive in drives}) == len(drives)
     assert_parked(vehicle)
     assert vehicle.base.state()["x"] < 0
@@ -69,6 +70,45 @@ def test_does_not_disturb_another_driver(rig, vehicle):
     vehicle.drive_off()
     assert "(busy)" in ctl(rig, "drive", "--linear", -0.1, status=1).stderr
     assert vehicle.client.state()["driver"] == "tester"
+
+
+@pytest.mark.parametrize("rule", [lambda _, body: body, as_released], ids=["current", "released"])
+def test_takes_over_from_a_lower_priority(rig, rule):
+    vehicle = rig.vehicle(safety={"priorities": {"operator": 10}})
+    vehicle.drive_off(rpm=-100)
+    with driving(rig, vehicle, "--source", "operator:1", port=LossyLink(rig, rule).port) as child:
+        vehicle.client.wait_event(type="stop", source="operator:1")
+        vehicle.base.wait_state(left_rpm=100)
+        child.terminate()
+        finish(child, 0)
+
+
+def test_a_stop_under_its_own_name_ends_it_too(rig, vehicle):
+    link = LossyLink(rig, losing("reply", condition=lambda reply: not reply["ok"]))
+    with driving(rig, vehicle, "--source", "me", port=link.port) as child:
+        vehicle.client.ok("stop", source="me")
+        wait_closing_zero(vehicle.client)
+        assert "stopped by me" in finish(child, 1)[1]
+
+
+@pytest.mark.slow
+def test_drives_right_after_a_stop_a_reset_or_itself(rig, vehicle):
+    for before in ([], ["stop"], ["estop", "reset"]) * 3:
+        for verb in before:
+            ctl(rig, verb)
+        ctl(rig, "drive", *WHEELS, "--for", 0.01, "--source", "me", *PATIENT_TTL)
+    ticks = [drive["tick"] for drive in sent(vehicle.client, "drive")]
+    assert ticks == sorted(ticks) and not vehicle.client.bodies("reply", ok=False)
+
+
+def test_a_lost_closing_zero_is_repeated(rig, vehicle):
+    rule = losing("cmd/drive", 2,
+                  lambda drive: is_zero(drive) and len(link.bodies("cmd/drive")) > 1)
+    link = LossyLink(rig, rule)
+    with driving(rig, vehicle, port=link.port) as child:
+        child.terminate()
+        finish(child, 0)
+    assert_parked(vehicle)
 
 
 def test_a_signal_ends_with_a_zero(rig, vehicle):
@@ -124,7 +164,7 @@ def test_does_not_resume_after_being_frozen(rig, vehicle):
 
 
 @pytest.mark.parametrize("verb, reasons", [
-    ("stop", {"stopped", "needs_neutral"}), ("estop", {"stopped", "e_stopped"})])
+    ("stop", {"stopped", "needs_neutral", "stale"}), ("estop", {"stopped", "e_stopped"})])
 def test_a_stop_ends_it_for_good(rig, vehicle, verb, reasons):
     with background(rig, "drive", *WHEELS, *PATIENT_TTL, "--json") as child:
         vehicle.base.wait_under_way()

@@ -13,6 +13,7 @@ from ctl_support import (HOSTILE, HOSTILE_ESCAPED, PATIENT_TTL, command_line, is
 from harness import ESTOP, now, wait_for
 from harness.process import CRASH_REPORT
 from harness.waiting import TIMEOUT
+from lossy_link import LossyLink, losing
 
 FIRST_REPEAT_WAIT = 0.7
 ENTER = "\r"
@@ -79,8 +80,9 @@ class Keyboard:
 
 
 @contextlib.contextmanager
-def teleop(rig):
-    command = ["setsid", "--ctty", *command_line(rig.broker_port, "teleop", *PATIENT_TTL)]
+def teleop(rig, *arguments):
+    command = ["setsid", "--ctty",
+               *command_line(rig.broker_port, "teleop", *PATIENT_TTL, *arguments)]
     with contextlib.closing(Keyboard()) as user:
         user.press("www")  # Typed ahead, and so not meant for the vehicle.
         with spawned(command, stdin=user.slave, stdout=user.slave, stderr=user.slave) as user.child:
@@ -151,6 +153,33 @@ def test_a_held_key_does_not_resume_after_a_stop(keyboard, vehicle, verb):
     keyboard.arm()
     assert not setpoints(vehicle, cleared)
     drive_off(keyboard, vehicle)
+
+
+@pytest.mark.parametrize("keys, verb", [(" ", "stop"), ("e", "estop"), ("e q", "estop")])
+def test_a_lost_stop_is_repeated_even_after_quitting(rig, vehicle, keys, verb):
+    with teleop(rig, "--port", LossyLink(rig, losing(f"cmd/{verb}", 3)).port) as keyboard:
+        drive_off(keyboard, vehicle)
+        keyboard.press(keys)
+        vehicle.client.wait("reply", after=0, command=verb, ok=True)
+        notice = "stop confirmed" if verb == "stop" else "emergency stop latched"
+        wait_for(lambda: notice in keyboard.screen(), notice)
+
+
+def test_a_lost_zero_is_repeated(rig, vehicle):
+    rule = losing("cmd/drive", 2,
+                  lambda drive: is_zero(drive) and len(link.bodies("cmd/drive")) > 1)
+    link = LossyLink(rig, rule)
+    with teleop(rig, "--port", link.port) as keyboard:
+        drive_off(keyboard, vehicle)
+        vehicle.wait_at_rest()
+
+
+def test_takes_over_from_a_lower_priority(rig):
+    vehicle = rig.vehicle(safety={"priorities": {"operator": 10}})
+    vehicle.drive_off(rpm=-100)
+    with teleop(rig, "--source", "operator") as keyboard:
+        keyboard.hold_until("w", lambda: vehicle.base.state()["left_rpm"] > 0)
+        assert "DISARMED" not in keyboard.screen()
 
 
 def test_an_estop_while_parked_disarms_too(keyboard, vehicle):

@@ -9,7 +9,8 @@
 #include <string.h>
 
 #define FOLLOWING (OPTIONS_JSON | OPTIONS_DURATION | OPTIONS_COUNT)
-#define DRIVING (OPTIONS_JSON | OPTIONS_DURATION | OPTIONS_SPEED | OPTIONS_WHEELS)
+#define DRIVING (OPTIONS_JSON | OPTIONS_DURATION | OPTIONS_TTL | OPTIONS_SPEED | OPTIONS_WHEELS)
+#define MOVING (OPTIONS_JSON | OPTIONS_DURATION | OPTIONS_TTL)
 #define TYPO_DISTANCE 2
 
 static const struct command commands[] = {
@@ -21,18 +22,19 @@ static const struct command commands[] = {
      command_describe},
     {"drive", "", "drive at one speed until the time is up", 0, 0, DRIVING, command_drive,
      command_check_drive},
-    {"teleop", "", "drive from the keyboard", 0, 0, OPTIONS_SPEED, command_teleop,
+    {"teleop", "", "drive from the keyboard", 0, 0, OPTIONS_SPEED | OPTIONS_TTL, command_teleop,
      command_check_teleop},
-    {"stop", "", "stop gently (all, if none is named)", 0, 0, OPTIONS_JSON, command_stop},
-    {"estop", "", "stop at once and latch (all, if none is named)", 0, 0, OPTIONS_JSON,
+    {"stop", "[ID...]", "stop gently (all, if none is named)", 0, INT_MAX, OPTIONS_JSON,
+     command_stop},
+    {"estop", "[ID...]", "stop at once and latch (all, if none is named)", 0, INT_MAX, OPTIONS_JSON,
      command_stop},
     {"reset", "", "clear latches; nothing moves", 0, 0, OPTIONS_JSON, command_reset},
     {"read", "DEVICE [POINT...]", "read fresh values", 1, INT_MAX, OPTIONS_JSON, command_read,
      command_check_read},
-    {"write", "DEVICE POINT=VALUE...", "write points", 2, INT_MAX, OPTIONS_JSON, command_write,
+    {"write", "DEVICE POINT=VALUE...", "write points", 2, INT_MAX, MOVING, command_write,
      command_check_write},
     {"action", "DEVICE ACTION [PARAM=VALUE...]", "run an action; a list is [JSON] or @FILE", 2,
-     INT_MAX, OPTIONS_JSON, command_action, command_check_action},
+     INT_MAX, MOVING, command_action, command_check_action},
     {"incidents", "[NAME]", "list the recorded incidents, or show one", 0, 1,
      OPTIONS_JSON | OPTIONS_INCIDENTS, command_incidents, command_check_incidents,
      command_incidents_file},
@@ -41,6 +43,12 @@ static const struct command commands[] = {
     {"import-dbc", "FILE [MESSAGE|SENDER...]", "print a CAN profile made from a DBC file", 1,
      INT_MAX, OPTIONS_DBC, .run_alone = command_import},
 };
+
+const struct command *command_next(const struct command *command)
+{
+    const struct command *next = command ? command + 1 : commands;
+    return next < commands + COUNT_OF(commands) ? next : NULL;
+}
 
 const struct command *command_find(const char *name)
 {

@@ -17,6 +17,9 @@ struct command {
     int (*run_alone)(const struct options *options);
 };
 
+/* The first for NULL, and NULL after the last. */
+const struct command *command_next(const struct command *command);
+
 /* These print what is wrong and return NULL or false. */
 const struct command *command_find(const char *name);
 bool command_check(const struct command *command, struct options *options);

@@ -20,6 +20,7 @@ static const struct {
     {"limits", "max_angular", " rad/s"},
     {"limits", "max_wheel_rpm", " rpm"},
     {"limits", "max_pwm", " %"},
+    {"limits", "overspeed_percent", " %"},
     {"limits", "watchdog_ms", " ms"},
     {"limits", "max_age_ms", " ms"},
     {"limits", "require_stamp", ""},
@@ -85,6 +86,8 @@ static void add_cautions(struct table *table, const json_t *item)
 {
     if (member_is_true(item, "motion"))
         table_extend(table, " [motion]");
+    if (member_is_true(item, "sustained"))
+        table_extend(table, " [sustained]");
     if (member_is_true(item, "protected"))
         table_extend(table, " [protected]");
 }

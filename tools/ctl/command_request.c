@@ -1,9 +1,10 @@
-/* reset, read, write and action: one command, one reply. */
+/* reset, read, write and action: one command and one reply, unless --for renews it. */
 #include "tools/ctl/command.h"
 
 #include "tools/ctl/assignments.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/member.h"
+#include "tools/ctl/renewal.h"
 #include "tools/ctl/table.h"
 
 static bool check_encoding(const struct options *options)
@@ -42,8 +43,11 @@ bool command_check_action(struct options *options)
 /* The description of the device that the first operand names. */
 static json_t *open_device(struct vehicle *vehicle)
 {
-    return vehicle_open_for_calls(vehicle) ? vehicle_device(vehicle, vehicle->options->operands[0])
-                                           : NULL;
+    bool opened =
+        vehicle->options->duration
+            ? vehicle_open_live(vehicle, (const char *[]){"reply", "events", "state", NULL})
+            : vehicle_open_for_calls(vehicle);
+    return opened ? vehicle_device(vehicle, vehicle->options->operands[0]) : NULL;
 }
 
 /* The gateway would refuse an unknown name too, but without a hint. */
@@ -118,13 +122,55 @@ void command_read(struct vehicle *vehicle)
         print_values(reply, vehicle_device(vehicle, device));
 }
 
+struct motion {
+    bool sustained;
+    bool repeatable; /* sending it twice does no more than sending it once */
+};
+
+/* Takes over `arguments`. True if it was sent once and accepted, which is still to be said. */
+static bool send_motion(struct vehicle *vehicle, json_t *arguments, struct motion motion)
+{
+    const struct options *options = vehicle->options;
+    if (options->duration) {
+        if (motion.sustained && motion.repeatable)
+            renewal_run(vehicle, arguments);
+        else
+            failure_set("forbidden",
+                        "--for repeats the %s, so it is only for what describe marks "
+                        "[sustained]; --ttl-ms limits any motion",
+                        options->command);
+        json_decref(arguments);
+        return false;
+    }
+    if (options->ttl_ms)
+        json_object_set_new(arguments, "ttl_ms", json_integer(options->ttl_ms));
+    if (!call(vehicle, arguments))
+        return false;
+    if (motion.sustained && !options->ttl_ms)
+        output_note("%s stops after %g ms unless this is renewed; --for does that",
+                    options->operands[0], vehicle_limit(vehicle, "watchdog_ms", 0));
+    return true;
+}
+
 void command_write(struct vehicle *vehicle)
 {
     const struct options *options = vehicle->options;
     const char *device = options->operands[0];
     const json_t *description = open_device(vehicle);
-    if (description && check_points(options, description) &&
-        call(vehicle, json_pack("{ss sO}", "device", device, "values", options->input)))
+    if (!description || !check_points(options, description))
+        return;
+    struct motion motion = {.repeatable = true};
+    const char *name = NULL;
+    const json_t *value = NULL;
+    json_object_foreach (options->input, name, value) {
+        const json_t *point = json_object_get(json_object_get(description, "points"), name);
+        if (member_is_true(point, "sustained"))
+            motion.sustained = true;
+        else if (member_is_true(point, "motion"))
+            motion.repeatable = false;
+    }
+    if (send_motion(vehicle, json_pack("{ss sO}", "device", device, "values", options->input),
+                    motion))
         output_line("%s: wrote %s", device, format_keys(options->input).text);
 }
 
@@ -134,10 +180,12 @@ void command_action(struct vehicle *vehicle)
     const char *device = options->operands[0];
     const char *action = options->operands[1];
     const json_t *description = open_device(vehicle);
-    if (description &&
-        check_name(action, json_object_get(description, "actions"), "unknown_action", device,
-                   "action") &&
-        call(vehicle,
-             json_pack("{ss ss sO}", "device", device, "action", action, "params", options->input)))
+    json_t *actions = json_object_get(description, "actions");
+    if (!description || !check_name(action, actions, "unknown_action", device, "action"))
+        return;
+    bool sustained = member_is_true(json_object_get(actions, action), "sustained");
+    json_t *arguments =
+        json_pack("{ss ss sO}", "device", device, "action", action, "params", options->input);
+    if (send_motion(vehicle, arguments, (struct motion){sustained, sustained}))
         output_line("%s: %s acknowledged", device, action);
 }

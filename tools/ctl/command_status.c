@@ -82,6 +82,33 @@ static void add_causes(struct table *table, const json_t *causes)
     }
 }
 
+static const char *explain_unconfirmed(const char *reason)
+{
+    if (strcmp(reason, "pending") == 0)
+        return ": not yet acknowledged, or not yet seen at rest";
+    if (strcmp(reason, "unreachable") == 0)
+        return ": it does not answer, and may be moving";
+    return "";
+}
+
+static void add_stop(struct table *table, const json_t *stop)
+{
+    table_row(table, "stop");
+    if (!json_is_object(stop)) {
+        table_cell(table, "%s", stop ? "none in force" : "not reported by this gateway");
+        return;
+    }
+    table_cell(table, "number %s, %s", format_fixed(stop, "number", 0).text,
+               member_is_true(stop, "confirmed") ? "confirmed" : "NOT CONFIRMED");
+    const char *device = NULL;
+    const json_t *value = NULL;
+    json_object_foreach (json_object_get(stop, "unconfirmed"), device, value) {
+        struct words reason = format_value(value);
+        table_row(table, "%s", "");
+        table_cell(table, "  %s %s%s", device, reason.text, explain_unconfirmed(reason.text));
+    }
+}
+
 static void print_status(const struct vehicle *vehicle, const json_t *links)
 {
     struct table table = {0};
@@ -89,6 +116,11 @@ static void print_status(const struct vehicle *vehicle, const json_t *links)
     table_cell(&table, "%s", vehicle->id.text);
     table_row(&table, "status");
     table_cell(&table, "%s", member_text(vehicle->state, "status", "-"));
+    add_stop(&table, json_object_get(vehicle->state, "stop"));
+    if (format_has_cause(vehicle->state, "LATCH_UNSAVED")) {
+        table_row(&table, "latch");
+        table_cell(&table, "NOT SAVED: %s " UNSAVED_LATCH, vehicle->id.text);
+    }
     if (member_text(json_object_get(vehicle->describe, "vehicle"), "drive", NULL))
         add_motion(&table, vehicle->state);
     add_battery(&table, json_object_get(vehicle->state, "battery"));

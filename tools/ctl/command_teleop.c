@@ -1,6 +1,7 @@
 #include "tools/ctl/command.h"
 
 #include "platform/memory.h"
+#include "tools/ctl/delivery.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/pilot.h"
@@ -36,7 +37,9 @@ struct teleop {
     const struct direction *held;
     nanos release; /* when `held` counts as let go */
     nanos last_key;
-    ticket unconfirmed_stop; /* or 0 */
+    struct delivery stop; /* its `verb` is NULL unless one is on its way */
+    nanos stop_limit;
+    bool stop_failed; /* the last was given up */
     nanos next_draw;
     bool quit;
 };
@@ -94,18 +97,73 @@ static void hold(struct teleop *teleop, const struct direction *direction)
                           direction->left * angular_speed(teleop)));
 }
 
+static void send_copy(struct teleop *teleop)
+{
+    struct delivery *stop = &teleop->stop;
+    delivery_note_copy(
+        stop, vehicle_send(teleop->pilot.vehicle, stop->verb, json_object(), delivery_qos(stop)));
+}
+
 static void send_stop(struct teleop *teleop, const char *verb)
 {
-    teleop->unconfirmed_stop =
-        vehicle_send(teleop->pilot.vehicle, verb, json_object(), AT_LEAST_ONCE);
+    const struct vehicle *vehicle = teleop->pilot.vehicle;
+    /* A gentle stop never replaces an e-stop that is on its way. */
+    if (!teleop->stop.verb || strcmp(teleop->stop.verb, "estop") != 0) {
+        delivery_free(&teleop->stop);
+        teleop->stop.verb = verb;
+        delivery_take_state(&teleop->stop, vehicle->state);
+    }
+    teleop->stop_limit = options_deadline(vehicle->options);
+    send_copy(teleop);
     pilot_disarm(&teleop->pilot);
+}
+
+static nanos stop_deadline(const struct teleop *teleop)
+{
+    return teleop->stop.verb ? earlier(delivery_due(&teleop->stop), teleop->stop_limit) : NEVER;
+}
+
+static void conclude_stop(struct teleop *teleop)
+{
+    struct delivery *stop = &teleop->stop;
+    const struct vehicle *vehicle = teleop->pilot.vehicle;
+    teleop->stop_failed = !stop->reply && delivery_needs_copy(stop);
+    if (teleop->stop_failed)
+        failure_set("no_reply", "%s NOT CONFIRMED by %s: no reply in time%s", stop->verb,
+                    vehicle->id.text, connection_denial(vehicle->connection));
+    else if (stop->reply && !member_is_true(stop->reply, "ok"))
+        failure_set_refusal(stop->reply);
+    else if (strcmp(stop->verb, "estop") == 0)
+        terminal_notice("emergency stop latched; clear it with 'gatewayctl reset'");
+    else
+        terminal_notice("stop confirmed");
+    if (delivery_is_unsaved(stop))
+        terminal_notice("warning: %s " UNSAVED_LATCH, vehicle->id.text);
+    delivery_free(stop);
+}
+
+static void pursue_stop(struct teleop *teleop)
+{
+    if (!teleop->stop.verb)
+        return;
+    nanos now = clock_now();
+    nanos due = delivery_due(&teleop->stop);
+    if (due != NEVER && now < stop_deadline(teleop))
+        return;
+    if (due != NEVER && now < teleop->stop_limit && delivery_needs_copy(&teleop->stop))
+        send_copy(teleop);
+    else
+        conclude_stop(teleop);
 }
 
 static void arm_if_deliberate(struct teleop *teleop)
 {
     if (teleop->pilot.phase != PILOT_DISARMED || clock_now() - teleop->last_key < FIRST_REPEAT_WAIT)
         return;
-    teleop->unconfirmed_stop = 0;
+    /* A copy that is still to come would stop the new drive. */
+    if (teleop->stop.verb)
+        return;
+    teleop->stop_failed = false;
     pilot_arm(&teleop->pilot);
 }
 
@@ -142,20 +200,17 @@ static void on_input(struct teleop *teleop)
 
 static void on_message(struct teleop *teleop, const struct message *message)
 {
-    if (!teleop->unconfirmed_stop || vehicle_answered(message) != teleop->unconfirmed_stop)
+    if (!teleop->stop.verb)
         return;
-    teleop->unconfirmed_stop = 0;
-    if (!member_is_true(message->body, "ok"))
-        failure_set_refusal(message->body);
-    else if (member_equals(message->body, "command", "estop"))
-        terminal_notice("emergency stop latched; clear it with 'gatewayctl reset'");
-    else
-        terminal_notice("stop confirmed");
+    if (strcmp(message->topic, "state") == 0)
+        delivery_take_state(&teleop->stop, message->body);
+    else if (strcmp(message->topic, "reply") == 0)
+        delivery_take_reply(&teleop->stop, message->body);
 }
 
 static const char *activity_of(const struct teleop *teleop)
 {
-    if (teleop->unconfirmed_stop)
+    if (teleop->stop.verb || teleop->stop_failed)
         return "STOP NOT CONFIRMED";
     if (teleop->pilot.phase == PILOT_DISARMED)
         return "DISARMED: let go, then Enter";
@@ -212,6 +267,7 @@ static void step(struct teleop *teleop)
 {
     struct message message;
     nanos deadline = earlier(teleop->next_draw, teleop->held ? teleop->release : NEVER);
+    deadline = earlier(deadline, stop_deadline(teleop));
     enum arrival arrival = pilot_wait(&teleop->pilot, deadline, &message);
     if (arrival == ARRIVAL_INTERRUPT || arrival == ARRIVAL_LOST) {
         teleop->quit = true;
@@ -223,9 +279,25 @@ static void step(struct teleop *teleop)
         on_input(teleop);
     else if (arrival == ARRIVAL_MESSAGE)
         on_message(teleop, &message);
+    pursue_stop(teleop);
     show_failure();
     if (clock_now() >= teleop->next_draw)
         draw(teleop);
+}
+
+/* Quitting does not take back a stop that is on its way. */
+static void finish_stop(struct teleop *teleop)
+{
+    while (teleop->stop.verb) {
+        struct message message;
+        enum arrival arrival = pilot_wait(&teleop->pilot, stop_deadline(teleop), &message);
+        if (arrival == ARRIVAL_LOST)
+            break;
+        if (arrival == ARRIVAL_MESSAGE)
+            on_message(teleop, &message);
+        pursue_stop(teleop);
+    }
+    delivery_free(&teleop->stop);
 }
 
 static void run(struct teleop *teleop)
@@ -238,6 +310,7 @@ static void run(struct teleop *teleop)
         step(teleop);
     connection_watch_input(vehicle->connection, -1);
     pilot_disarm(&teleop->pilot);
+    finish_stop(teleop);
     pilot_halt(&teleop->pilot);
 }
 

@@ -110,6 +110,16 @@ const char *format_blocking_cause(const json_t *state)
     return NULL;
 }
 
+bool format_has_cause(const json_t *state, const char *name)
+{
+    size_t index = 0;
+    const json_t *cause = NULL;
+    json_array_foreach (json_object_get(state, "errors"), index, cause)
+        if (member_equals(cause, "name", name))
+            return true;
+    return false;
+}
+
 const char *format_source(const json_t *cause)
 {
     const char *source = member_text(cause, "source", "");

@@ -2,6 +2,10 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
+
+/* Follows a vehicle's id. */
+#define UNSAVED_LATCH "could not save its latch to disk, so a power cut or a restart might clear it"
 
 /* Returned by value, so that `.text` can be an argument. */
 struct words {
@@ -25,6 +29,8 @@ struct words format_date(const json_t *message);
 struct words format_causes(const json_t *state);
 /* The first of them that blocks motion, or NULL. */
 const char *format_blocking_cause(const json_t *state);
+/* Whether the cause `name` is among them. */
+bool format_has_cause(const json_t *state, const char *name);
 /* Who caused an event or an entry of `errors`. */
 const char *format_source(const json_t *cause);
 

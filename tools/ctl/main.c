@@ -1,6 +1,7 @@
 #include "tools/ctl/command.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/interrupt.h"
+#include "tools/ctl/stop_line.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -27,12 +28,22 @@ static void report(const json_t *failure, const struct options *options)
         output_json(failure);
 }
 
+static void print_notes(const json_t *notes)
+{
+    size_t index = 0;
+    const json_t *note = NULL;
+    json_array_foreach (notes, index, note)
+        output_note("%s", json_string_value(note));
+}
+
 static int run(const struct command *command, const struct options *options)
 {
     struct vehicle vehicle = {options, connection_open(&options->broker, options->timeout)};
     if (vehicle.connection)
         command->run(&vehicle);
     vehicle_close(&vehicle);
+    if (options->stop)
+        print_notes(options->stop->notes);
     if (output_failed() && !interrupt_signal())
         failure_set("interrupted", "%s ran, but its output could not be written", command->name);
     json_t *failure = failure_take();
@@ -48,17 +59,33 @@ static int run(const struct command *command, const struct options *options)
     return EXIT_FAILURE;
 }
 
-int main(int argc, char **argv)
+static int print_version(void)
 {
-    occupy_standard_descriptors();
-    signal(SIGPIPE, SIG_IGN);
+    output_line("gatewayctl %s", GATEWAY_VERSION);
+    return EXIT_SUCCESS;
+}
+
+static int run_stop(const struct options *options)
+{
+    const struct command *command = command_find(options->command);
+    if (!options->help && !options->version)
+        return run(command, options);
+    /* Whoever typed `estop -h broker` is not reading help. */
+    if (json_object_size(options->stop->names))
+        output_note("NOTHING WAS STOPPED: -h, --help and --version only print; a broker is --host");
+    if (options->version)
+        return print_version();
+    command_print_help(command);
+    return EXIT_SUCCESS;
+}
+
+static int run_other(int argc, char **argv)
+{
     struct options options;
     if (!options_parse(&options, argc, argv))
         return EXIT_USAGE;
-    if (options.version) {
-        output_line("gatewayctl %s", GATEWAY_VERSION);
-        return EXIT_SUCCESS;
-    }
+    if (options.version)
+        return print_version();
     const struct command *command = options.command ? command_find(options.command) : NULL;
     if (options.command && !command)
         return EXIT_USAGE;
@@ -70,10 +97,26 @@ int main(int argc, char **argv)
         output_note("a command is needed; see gatewayctl --help");
         return EXIT_USAGE;
     }
+    if (command->run == command_stop) {
+        output_note("NOTHING WAS STOPPED: an option here belongs to another command");
+        return EXIT_USAGE;
+    }
     int status = EXIT_USAGE;
     if (command_check(command, &options))
         status =
             command->run && !options.file ? run(command, &options) : command->run_alone(&options);
     json_decref(options.input);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    occupy_standard_descriptors();
+    signal(SIGPIPE, SIG_IGN);
+    struct stop_line line;
+    struct options options;
+    bool is_stop = stop_line_parse(&line, &options, argc, argv);
+    int status = is_stop ? run_stop(&options) : run_other(argc, argv);
+    stop_line_free(&line);
     return status;
 }

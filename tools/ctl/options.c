@@ -2,6 +2,7 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "tools/ctl/format.h"
 #include "tools/ctl/output.h"
 #include "tools/ctl/table.h"
 
@@ -13,6 +14,7 @@
 #include <string.h>
 
 #define TEXT_MAX 255
+#define DEFAULT_TTL_MS 500
 #define OPERAND 1       /* what getopt_long returns for one */
 #define FIRST_ROW 0x100 /* its result for rows[0], beyond any short option */
 
@@ -122,7 +124,8 @@ static const struct row {
     {"left-pwm", "PERCENT", &NUMBER, FIELD(left_pwm), OPTIONS_WHEELS,
      "duty of the left motor, on a PWM drive"},
     {"right-pwm", "PERCENT", &NUMBER, FIELD(right_pwm), OPTIONS_WHEELS, "duty of the right motor"},
-    {"ttl-ms", "MS", &TTL, FIELD(ttl_ms), OPTIONS_SPEED, "how long each setpoint lasts", "500"},
+    {"ttl-ms", "MS", &TTL, FIELD(ttl_ms), OPTIONS_TTL,
+     "how long the motion lasts unless renewed (default, where it is renewed: 500)"},
     {"for", "SECONDS", &SECONDS, FIELD(duration), OPTIONS_DURATION, "end after this long"},
     {"count", "N", &COUNT, FIELD(count), OPTIONS_COUNT, "end after this many messages"},
     {"ranges", NULL, &FLAG, FIELD(ranges), OPTIONS_DBC,
@@ -194,12 +197,18 @@ static void add_word(struct options *options, char *word)
         options->command = word;
 }
 
+#define NO_PASSWORD "a password does not belong on a command line; use --password-file"
+
+/* --password would pass for --password-file, and the error would then print the password. */
+static bool gives_password(const struct row *row, const char *argument)
+{
+    return row->field == FIELD(broker.login.password_file) && !strstr(argument, "-password-");
+}
+
 static bool take(struct options *options, int found, const char *argument)
 {
-    /* getopt would take it for --password-file, and the error would then print the password. */
-    if (found >= FIRST_ROW && rows[found - FIRST_ROW].field == FIELD(broker.login.password_file) &&
-        strncmp(argument, "--password-", strlen("--password-")) != 0) {
-        output_note("a password does not belong on a command line; use --password-file");
+    if (found >= FIRST_ROW && gives_password(&rows[found - FIRST_ROW], argument)) {
+        output_note(NO_PASSWORD);
         return false;
     }
     if (found >= FIRST_ROW) {
@@ -218,21 +227,26 @@ static bool take(struct options *options, int found, const char *argument)
     return found == OPERAND || found == 'h';
 }
 
-static bool complete_login(struct broker *broker)
+/* Returns the first contradiction, having dropped its less secure side; or NULL. */
+static const char *complete_login(struct broker *broker)
 {
     struct tls_settings *tls = &broker->login.tls;
     tls->enabled |= tls->ca_file || tls->cert_file || tls->server_name || tls->unverified;
     if (!broker->port)
         broker->port = login_default_port(&broker->login);
-    if (broker->login.password_file && !broker->login.username)
-        output_note("--password-file needs --username");
-    else if (!tls->cert_file != !tls->key_file)
-        output_note("a client certificate needs both --cert-file and --key-file");
-    else if (tls->unverified && tls->ca_file)
-        output_note("--no-verify would ignore --ca-file; give only one");
-    else
-        return true;
-    return false;
+    if (broker->login.password_file && !broker->login.username) {
+        broker->login.password_file = NULL;
+        return "--password-file needs --username";
+    }
+    if (!tls->cert_file != !tls->key_file) {
+        tls->cert_file = tls->key_file = NULL;
+        return "a client certificate needs both --cert-file and --key-file";
+    }
+    if (tls->unverified && tls->ca_file) {
+        tls->unverified = false;
+        return "--no-verify would ignore --ca-file; give only one";
+    }
+    return NULL;
 }
 
 bool options_parse(struct options *options, int argc, char **argv)
@@ -262,7 +276,10 @@ bool options_parse(struct options *options, int argc, char **argv)
         options->help = true;
         options->command = options->operand_count ? options->operands[0] : NULL;
     }
-    return options->help || complete_login(&options->broker);
+    const char *mistake = options->help ? NULL : complete_login(&options->broker);
+    if (mistake)
+        output_note("%s", mistake);
+    return !mistake;
 }
 
 static bool belongs(const struct row *row, unsigned groups)
@@ -281,6 +298,119 @@ bool options_check_groups(const struct options *options, unsigned groups)
     }
     return true;
 }
+
+/* ---- Salvaging a stop's command line ---- */
+
+PRINTF_LIKE(2) static void report_mistake(const struct salvage *salvage, const char *format, ...)
+{
+    struct words sentence;
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(sentence.text, sizeof sentence.text, format, arguments);
+    va_end(arguments);
+    salvage->take(salvage->context, LEFTOVER_MISTAKE, sentence.text);
+}
+
+/* In any case, and with one dash or two. Two allow an abbreviation that is unique, as in getopt. */
+static const struct row *find_row(const char *argument)
+{
+    size_t dashes = strspn(argument, "-");
+    const char *name = argument + dashes;
+    size_t length = strcspn(name, "=");
+    const struct row *abbreviated = NULL;
+    int count = 0;
+    for (const struct row *row = rows; row < rows + COUNT_OF(rows) && dashes > 0; row++) {
+        if (strncasecmp(row->name, name, length) != 0)
+            continue;
+        if (row->name[length] == '\0')
+            return row;
+        abbreviated = row;
+        count++;
+    }
+    return count == 1 && dashes > 1 ? abbreviated : NULL;
+}
+
+static bool can_be_value(const char *text, const struct salvage *salvage)
+{
+    if (!text || find_row(text))
+        return false;
+    return !salvage->is_no_value || !salvage->is_no_value(text);
+}
+
+/* A parser may leave half a value behind, so it works on a copy. */
+static bool try_value(struct options *options, const struct row *row, const char *text)
+{
+    struct options trial = *options;
+    if (!row->kind->parse(text, (char *)&trial + row->field))
+        return false;
+    if (belongs(row, OPTIONS_BROKER | OPTIONS_JSON))
+        *options = trial;
+    return true;
+}
+
+static void salvage_option(struct options *options, const struct row *row, const char *value,
+                           const struct salvage *salvage)
+{
+    if (row->value && !value) {
+        report_mistake(salvage, "ignored --%s, which needs a value", row->name);
+    } else if (row->field == FIELD(vehicle)) {
+        salvage->take(salvage->context, text_is_name(value) ? LEFTOVER_VEHICLE : LEFTOVER_WORD,
+                      value);
+    } else if (!try_value(options, row, value)) {
+        report_mistake(salvage, "ignored --%s, which takes %s", row->name, row->kind->expected);
+        salvage->take(salvage->context, LEFTOVER_WORD, value);
+    } else if (belongs(row, OPTIONS_BROKER | OPTIONS_JSON)) {
+        options->given |= bit_of(row);
+    } else {
+        report_mistake(salvage, "ignored --%s, which a stop does not take", row->name);
+    }
+}
+
+/* Returns whether it has used `next` too. */
+static bool salvage_argument(struct options *options, const char *argument, const char *next,
+                             const struct salvage *salvage)
+{
+    const struct row *row = find_row(argument);
+    const char *equals = strchr(argument, '=');
+    bool has_next = !equals && can_be_value(next, salvage);
+    if (strcmp(argument, "-P") == 0 || (row && gives_password(row, argument))) {
+        report_mistake(salvage, NO_PASSWORD);
+        return has_next;
+    }
+    if (row && row->field != FIELD(all)) {
+        const char *value = has_next ? next : NULL;
+        salvage_option(options, row, equals ? equals + 1 : value, salvage);
+        return row->value && has_next;
+    }
+    if (strcmp(argument, "-h") == 0)
+        options->help = true;
+    else if (strcmp(argument, "--") != 0)
+        salvage->take(salvage->context, *argument == '-' ? LEFTOVER_OPTION : LEFTOVER_WORD,
+                      argument);
+    return false;
+}
+
+void options_salvage(struct options *options, int argc, char **argv, const struct salvage *salvage)
+{
+    *options = (struct options){0};
+    for (int i = 1; i < argc; i++)
+        if (salvage_argument(options, argv[i], argv[i + 1], salvage))
+            i++;
+    for (const struct row *row = rows; row < rows + COUNT_OF(rows); row++) {
+        if (options->given & bit_of(row))
+            continue;
+        if (row->fallback)
+            try_value(options, row, row->fallback);
+        const char *text = row->variable ? getenv(row->variable) : NULL;
+        if (text && *text && !try_value(options, row, text))
+            report_mistake(salvage, "ignored %s, which takes %s", row->variable,
+                           row->kind->expected);
+    }
+    for (const char *mistake; (mistake = complete_login(&options->broker));)
+        report_mistake(salvage, "%s", mistake);
+}
+
+/* ---- Help and values ---- */
 
 void options_print_help(unsigned groups)
 {
@@ -301,6 +431,11 @@ void options_print_help(unsigned groups)
 const char *options_input_path(const char *operand)
 {
     return strcmp(operand, "-") == 0 ? "/dev/stdin" : operand;
+}
+
+long options_ttl_ms(const struct options *options)
+{
+    return options->ttl_ms ? options->ttl_ms : DEFAULT_TTL_MS;
 }
 
 nanos options_deadline(const struct options *options)

@@ -20,6 +20,9 @@ struct pilot {
     json_t *acceptance; /* the newest reply that accepted one */
     ticket neutral;     /* replies from before it no longer matter */
     ticket zero;        /* the newest zero drive */
+    ticket last_setpoint;
+    ticket unanswered_zero; /* the first copy of a zero that stops, until any is answered; or 0 */
+    json_int_t known_stop;  /* the number of the stop that the neutral came after, or 0 */
     nanos next_send;
     nanos lapse; /* from then on, the gateway may have let the setpoint run out */
 };
@@ -29,7 +32,7 @@ struct pilot {
  * catches signals. On success, pilot_halt and pilot_close must follow.
  */
 bool pilot_open(struct pilot *pilot, struct vehicle *vehicle, bool by_pwm);
-/* Sends a zero drive and waits for its reply. */
+/* Sends a zero drive until it is answered. */
 void pilot_halt(struct pilot *pilot);
 void pilot_close(struct pilot *pilot);
 

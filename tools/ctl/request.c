@@ -46,6 +46,14 @@ ticket request_send(struct connection *connection, const struct options *options
     return newest;
 }
 
+bool request_is_ours(const struct options *options, const json_t *event)
+{
+    json_t *source = new_source(options);
+    bool ours = json_equal(source, json_object_get(event, "source"));
+    json_decref(source);
+    return ours;
+}
+
 ticket request_ticket(const json_t *reply)
 {
     const char *id = member_text(reply, "id", "");

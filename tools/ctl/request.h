@@ -10,5 +10,8 @@ typedef nanos ticket;
 ticket request_send(struct connection *connection, const struct options *options,
                     const char *vehicle, const char *verb, json_t *arguments, enum qos qos);
 
+/* Whether an event's `source` is the name under which this process sends. */
+bool request_is_ours(const struct options *options, const json_t *event);
+
 /* 0 for a reply to someone else. */
 ticket request_ticket(const json_t *reply);

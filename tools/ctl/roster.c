@@ -24,6 +24,14 @@ void roster_subscribe(struct connection *connection, const struct options *optio
     free(filter);
 }
 
+void roster_unsubscribe(struct connection *connection, const struct options *options,
+                        const char *vehicle, const char *topic)
+{
+    char *filter = new_topic(options, vehicle, topic);
+    connection_unsubscribe(connection, filter);
+    free(filter);
+}
+
 const char *roster_split(const struct options *options, const char *topic, struct words *id)
 {
     topic += strnlen(topic, strlen(options->prefix) + 1);

@@ -7,6 +7,8 @@
 /* `vehicle` may be "+". */
 void roster_subscribe(struct connection *connection, const struct options *options,
                       const char *vehicle, const char *topic);
+void roster_unsubscribe(struct connection *connection, const struct options *options,
+                        const char *vehicle, const char *topic);
 /* Splits a vehicle's topic into its id and the rest, which is returned. */
 const char *roster_split(const struct options *options, const char *topic, struct words *id);
 
