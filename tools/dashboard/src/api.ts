@@ -9,6 +9,8 @@ const named = <T extends v.GenericSchema>(entry: T) => v.record(v.string(), entr
 
 export const Status = v.object({ online: v.boolean() });
 
+const Stop = v.object({ number: v.number(), confirmed: v.boolean(), unconfirmed: named(v.string()) });
+
 export const State = v.object({
   seq: v.number(),
   tick: v.number(),
@@ -17,6 +19,8 @@ export const State = v.object({
     v.object({ name: v.string(), source: text, blocks_motion: v.boolean(), latched: v.boolean(), message: v.string() }),
   ),
   driver: text,
+  /** Absent from older gateways. */
+  stop: v.optional(v.nullable(Stop)),
   velocity: v.object({ linear: number, angular: number }),
   pose: v.object({ x: number, y: number, theta: number }),
   battery: v.object({ percent: number, voltage: number }),
@@ -38,8 +42,15 @@ const Point = v.object({
   poll_ms: number,
   writable: v.boolean(),
   motion: v.boolean(),
+  sustained: v.optional(v.boolean()),
 });
-const Action = v.object({ description: text, motion: v.boolean(), allowed: v.boolean(), params: named(Parameter) });
+const Action = v.object({
+  description: text,
+  motion: v.boolean(),
+  sustained: v.optional(v.boolean()),
+  allowed: v.boolean(),
+  params: named(Parameter),
+});
 const Device = v.object({
   profile: v.string(),
   description: text,
@@ -121,6 +132,7 @@ export const Reply = v.object({
   error: v.optional(v.string()),
   message: v.optional(v.string()),
   limited: v.optional(v.boolean()),
+  stop: v.optional(v.number()),
   cannot_stop: v.optional(v.array(v.string())),
   values: v.optional(named(value)),
   incidents: v.optional(v.array(Summary)),
@@ -128,6 +140,7 @@ export const Reply = v.object({
 });
 
 export type Value = v.InferOutput<typeof value>;
+export type Stop = v.InferOutput<typeof Stop>;
 export type State = v.InferOutput<typeof State>;
 export type Quantity = v.InferOutput<typeof Quantity>;
 export type Parameter = v.InferOutput<typeof Parameter>;

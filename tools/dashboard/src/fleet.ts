@@ -2,9 +2,11 @@
 import * as api from "./api";
 import { Broker, type Link, type Listener, randomHex } from "./broker";
 import type { Settings } from "./settings";
+import { Stopping, type Verb } from "./stopping";
 import { Vehicle } from "./vehicle";
 
 const REPLY_TIMEOUT_MS = 15_000;
+const STOP_CHECK_MS = 50;
 const STAMPED = ["drive", "reset", "write", "action"];
 const byId = new Intl.Collator("en", { numeric: true });
 
@@ -28,6 +30,8 @@ export class Fleet implements Listener {
   private order: Vehicle[] | undefined;
   private readonly pending = new Map<string, { vehicle: Vehicle; settle: (reply: api.Reply) => void }>();
   private commands = 0;
+  /** The latest of each kind. They go on when their report is closed. */
+  private readonly stoppings = new Map<Vehicle, Map<Verb, Stopping>>();
 
   constructor(readonly settings: Settings) {
     this.source = `${settings.operator}:${randomHex(3)}`;
@@ -50,7 +54,7 @@ export class Fleet implements Listener {
   command(vehicle: Vehicle, verb: string, fields: object = {}, sending: Sending = {}): Promise<api.Reply> {
     const id = `${this.source.slice(-6)}-${++this.commands}`;
     const stamped = STAMPED.includes(verb);
-    const tick = stamped ? vehicle.tick(performance.now()) : undefined;
+    const tick = stamped ? vehicle.stamp(performance.now()) : undefined;
     const blind = stamped && tick === undefined;
     if (blind && !sending.evenStale) {
       return Promise.resolve(failure("not_sent", "Not sent: there is no live data from this vehicle."));
@@ -76,8 +80,37 @@ export class Fleet implements Listener {
     });
   }
 
+  /** Sends a stop to each, and repeats it for a while until that vehicle's state shows it. */
+  stop(vehicles: Vehicle[], verb: Verb): Stopping[] {
+    const stoppings = vehicles.map((vehicle) => {
+      const stopping = new Stopping(vehicle, verb, performance.now());
+      const own = this.stoppings.get(vehicle) ?? new Map<Verb, Stopping>();
+      own.get(verb)?.abandon();
+      this.stoppings.set(vehicle, own.set(verb, stopping));
+      return stopping;
+    });
+    const sendDue = (qos: 0 | 1) => {
+      for (const stopping of stoppings.filter((each) => each.takeCopy(performance.now()))) {
+        void this.command(stopping.vehicle, verb, {}, { qos }).then((reply) => stopping.takeReply(reply));
+      }
+    };
+    // Some brokers disconnect a client that has more than a few QoS 1 messages in flight.
+    sendDue(vehicles.length > 1 ? 0 : 1);
+    const timer = setInterval(() => {
+      // At most once, so that nothing on the way keeps a repeat for later.
+      sendDue(0);
+      if (!stoppings.some((each) => each.isUnderWay(performance.now()))) clearInterval(timer);
+    }, STOP_CHECK_MS);
+    return stoppings;
+  }
+
+  isStopping(vehicle: Vehicle): boolean {
+    return this.stoppingsOf(vehicle).some((each) => each.isUnderWay(performance.now()));
+  }
+
   onLink(link: Link): void {
     if (link === "connected") return;
+    for (const own of this.stoppings.values()) own.forEach((stopping) => stopping.abandon());
     for (const vehicle of this.vehicles.values()) vehicle.loseContact();
     for (const { settle } of this.pending.values()) {
       settle(failure("no_answer", "The connection was lost. The command may or may not have run."));
@@ -110,7 +143,7 @@ export class Fleet implements Listener {
     const at = performance.now();
     switch (kind) {
       case "state":
-        return vehicle.takeState(api.parse(api.State, payload), at);
+        return this.takeState(vehicle, api.parse(api.State, payload), at);
       case "status":
         return vehicle.takeStatus(api.parse(api.Status, payload).online);
       case "events":
@@ -129,6 +162,15 @@ export class Fleet implements Listener {
         if (JSON.stringify(describe) !== JSON.stringify(vehicle.describe)) vehicle.describe = describe;
       }
     }
+  }
+
+  private stoppingsOf(vehicle: Vehicle): Stopping[] {
+    return [...(this.stoppings.get(vehicle)?.values() ?? [])];
+  }
+
+  private takeState(vehicle: Vehicle, state: api.State, at: number): void {
+    vehicle.takeState(state, at);
+    for (const stopping of this.stoppingsOf(vehicle)) stopping.takeState(state);
   }
 
   private takeReply(vehicle: Vehicle, reply: api.Reply): void {

@@ -10,7 +10,6 @@ const CLOCK_DRIFT = 1.001;
 const EVENTS_KEPT = 100;
 const TRAIL_KEPT = 1500;
 const TRAIL_STEP_M = 0.03;
-const AT_REST = { linear: 0.005, angular: 0.02 };
 
 export class Vehicle {
   online: boolean | undefined;
@@ -24,8 +23,9 @@ export class Vehicle {
   readonly trail: { x: number; y: number }[] = [];
   /** Linear speed, angular speed and battery. */
   readonly history: Sample[] = [];
-  receivedAt = -Infinity;
+  private receivedAt = -Infinity;
   private sentAt = -Infinity;
+  private newestStamp = -Infinity;
 
   constructor(readonly id: string) {}
 
@@ -39,6 +39,8 @@ export class Vehicle {
     const last = this.state;
     const continues = last && state.seq > last.seq && state.tick >= last.tick && this.sentAt > -Infinity;
     this.sentAt = continues ? Math.min(now, this.sentAt + (state.tick - last.tick) * CLOCK_DRIFT) : now;
+    // Ticks start anywhere in each run.
+    if (last && state.tick < last.tick) this.newestStamp = -Infinity;
     this.receivedAt = now;
     this.state = state;
     const values = [state.velocity.linear, state.velocity.angular, state.battery.percent];
@@ -73,18 +75,14 @@ export class Vehicle {
     return this.online !== false && now - this.sentAt < this.stateLife;
   }
 
-  /** The vehicle's clock now; undefined without a live state, which alone can vouch for it. */
-  tick(now: number): number | undefined {
-    return this.state && this.isLive(now) ? Math.round(this.state.tick + now - this.receivedAt) : undefined;
-  }
-
-  /** Undefined if its speed is unknown. */
-  isAtRest(): boolean | undefined {
-    if (this.describe?.vehicle.drive === null) return true;
-    if (!this.state) return undefined;
-    const { linear, angular } = this.state.velocity;
-    if (linear === null || angular === null) return undefined;
-    return this.state.status !== "MOVING" && Math.abs(linear) < AT_REST.linear && Math.abs(angular) < AT_REST.angular;
+  /**
+   * The `tick` for a command; undefined without a live state, which alone can vouch for it. It is never ahead of the
+   * vehicle's clock, and never goes back when a state is slower than the last: the gateway would refuse that.
+   */
+  stamp(now: number): number | undefined {
+    if (!this.state || !this.isLive(now)) return undefined;
+    this.newestStamp = Math.max(this.newestStamp, Math.floor(this.state.tick + now - this.receivedAt));
+    return this.newestStamp;
   }
 
   private extendTrail({ x, y }: State["pose"]): void {

@@ -1,5 +1,5 @@
 // How values and states are put to the operator.
-import type { Quantity, Reply, State, Value } from "./api";
+import type { Quantity, Reply, State, Stop, Value } from "./api";
 import type { Vehicle } from "./vehicle";
 
 export const UNKNOWN = "–";
@@ -48,6 +48,30 @@ export function batteryTone(vehicle: Vehicle): Tone {
 /** What blocks motion comes first. */
 export function causes(state: State | undefined): State["errors"] {
   return [...(state?.errors ?? [])].sort((a, b) => Number(b.blocks_motion) - Number(a.blocks_motion));
+}
+
+export const UNSAVED = "the latch is not saved to disk, so a power cut or a restart might clear it";
+
+export function isUnsaved(state: State | undefined): boolean {
+  return state?.errors.some(({ name }) => name === "LATCH_UNSAVED") ?? false;
+}
+
+const UNCONFIRMED = new Map([
+  ["pending", "is not yet seen at rest"],
+  ["unreachable", "cannot be reached"],
+  ["moving", "is still moving"],
+]);
+
+/** Each device that keeps a stop from being confirmed, and why. */
+export function unconfirmed(stop: Stop): string {
+  return Object.entries(stop.unconfirmed).map(([device, why]) => `${device} ${UNCONFIRMED.get(why) ?? why}`).join(", ");
+}
+
+/** Empty while no stop is in force. */
+export function stopInForce(state: State | undefined): [string, Tone] {
+  if (!state?.stop) return ["", "plain"];
+  const { stop } = state;
+  return stop.confirmed ? [`Stop ${stop.number} is confirmed`, "plain"] : [`Stop ${stop.number} is NOT confirmed: ${unconfirmed(stop)}`, "warn"];
 }
 
 export function refusal(reply: Reply): string {

@@ -4,9 +4,9 @@ import assert from "node:assert/strict";
 import type { Page } from "playwright-core";
 
 import { PHONE, pressButton, sees } from "./browser";
+import { inRealTime, skip, SLOWNESS } from "./clock";
 import { type Play, scenario, type Setting } from "./scenario";
 import type { Stack } from "./stack";
-import { excuse, gatherEvidence } from "./stalls";
 import { now, until } from "./waiting";
 
 const note = (page: Page) => page.locator(".note");
@@ -31,6 +31,15 @@ async function waitZeroSent(stack: Stack): Promise<void> {
     const last = stack.sent("drive").at(-1);
     return last?.["linear"] === 0 && last["angular"] === 0;
   }, "a zero behind the setpoints");
+}
+
+/** In real time: from now on the vehicle stops by itself soon after the page falls silent. */
+async function waitShortTtl(stack: Stack): Promise<void> {
+  await until(() => {
+    const drives = stack.sent("drive");
+    const sinceSlow = drives.slice(drives.map(({ ttl_ms }) => ttl_ms).lastIndexOf(400 * SLOWNESS) + 1);
+    return sinceSlow.some(({ id }) => stack.replies.has(id));
+  }, "a drive with the real ttl");
 }
 
 /** No gamepad can be plugged into headless Chromium, so this stands in. It returns once the page has read it. */
@@ -85,19 +94,25 @@ driving("whatever ends a drive, a key that is still held does not resume it", {}
     },
     async stop() {
       await stack.send("agv1", "stop");
-      await sees(note(page), /Refused \(needs_neutral\): \w+/);
+      await sees(note(page), /Refused \((needs_neutral|stale)\): \w+|vehicle was stopped/);
     },
     async estopAndReset() {
       await stack.send("agv1", "estop");
-      await sees(note(page), /Refused \(e_stopped\)/);
+      await sees(note(page), /Refused \(e_stopped\)|vehicle was stopped/);
       await sees(page.locator(".figures"), /Speed\s+0.00/);
       await stack.send("agv1", "reset");
     },
     async radioShadow() {
-      stack.relay.stall();
-      await stack.base().waitWheels(0, 0);
-      // The age is rounded, and setpoints were sent for its first 0.7 s. At 2 s the last may still be fresh.
-      await sees(status(page), /Stale ([3-9]|\d\d) s/);
+      await inRealTime(page, async () => {
+        await waitShortTtl(stack);
+        stack.relay.stall();
+        await stack.base().waitWheels(0, 0);
+        // For a second after the ttl ran out, the setpoints that wait would still count.
+        const stopped = now();
+        await until(() => now() > stopped + 1.1, "the gateway's grace to end");
+        await sees(status(page), /Stale \d+ s/);
+        await page.locator('.pad[data-phase="locked"]').waitFor();
+      });
       const since = now();
       stack.relay.mend();
       await stack.base().checkNoMove(since);
@@ -114,7 +129,10 @@ driving("whatever ends a drive, a key that is still held does not resume it", {}
 
 driving("nothing is replayed after a lost connection", {}, async (page, stack) => {
   await driveOff(page, stack);
-  stack.relay.stall();
+  await inRealTime(page, async () => {
+    await waitShortTtl(stack);
+    stack.relay.stall();
+  });
   await pressButton(page, "Reset");
   await pressButton(page, "E-stop");
   stack.relay.cut();
@@ -124,6 +142,8 @@ driving("nothing is replayed after a lost connection", {}, async (page, stack) =
   await sees(page.locator(".report"), /1 NOT confirmed[^]*no connection/);
   const sent = stack.commands.length;
   stack.relay.mend();
+  await sees(status(page), /Idle|Stopped/);
+  await skip(page, 300);
   await checkHeldKeyIsDead(page, stack);
   assert.deepEqual(stack.commands.slice(sent).filter(({ verb }) => verb !== "incidents"), []);
   await driveOff(page, stack);
@@ -154,8 +174,9 @@ driving("by keyboard alone: take over from a program, steer, e-stop and reset", 
   await base.waitWheels(0, 0);
   await waitZeroSent(stack);
   for (const body of stack.sent("drive")) {
-    assert.match(`${body["source"]} ${body["ttl_ms"]} ${body["tick"]} ${body["ts"]}`, /^operator:[0-9a-f]{6} 400 \d+ undefined$/);
+    assert.match(`${body["source"]} ${Number(body["ttl_ms"]) / SLOWNESS} ${body["tick"]} ${body["ts"]}`, /^operator:[0-9a-f]{6} 400 \d+ undefined$/);
   }
+  assert.deepEqual(stack.sent("drive").flatMap(({ id }) => stack.replies.get(id)?.error ?? []), []);
   await page.keyboard.down("ArrowDown");
   await base.waitWheels(-1, -1);
   await page.keyboard.press("Escape");
@@ -231,7 +252,7 @@ driving("a gamepad drives only from a centred stick, and stale data locks it out
   await gamepad(page, "released", 0);
   await gamepad(page, "held", 0);
   stack.relay.stall();
-  await page.locator('.pad[data-phase="locked"]').waitFor();
+  await inRealTime(page, () => page.locator('.pad[data-phase="locked"]').waitFor());
   stack.relay.mend();
   await sees(status(page), /Idle|Stopped/);
   await gamepad(page, "held", 1);
@@ -239,16 +260,40 @@ driving("a gamepad drives only from a centred stick, and stale data locks it out
   await sees(note(page), /^Stopped: no live data. Let go/);
 });
 
-driving("a browser that freezes ends the drive, and the tests know that stall from a wrong stop", {}, async (page, stack) => {
+driving("a browser that freezes ends the drive, and so do opposite keys", {}, async (page, stack) => {
   await driveOff(page, stack);
-  await page.evaluate(() => {
-    for (const end = performance.now() + 2000; performance.now() < end; );
+  await inRealTime(page, async () => {
+    await waitShortTtl(stack);
+    await page.evaluate(() => {
+      for (const end = performance.now() + 2000; performance.now() < end; );
+    });
+    await page.locator('.pad[data-phase="locked"]').waitFor();
   });
-  await sees(note(page), /Let go/);
-  assert(excuse(await gatherEvidence(page), []));
   await checkHeldKeyIsDead(page, stack);
   await driveOff(page, stack);
   await page.keyboard.down("s");
   await sees(note(page), /Opposite keys/);
-  assert.equal(excuse(await gatherEvidence(page), []), undefined);
+});
+
+driving("a lost stop is repeated, even with its report closed, and then the pad drives again", {}, async (page, stack) => {
+  await page.evaluate(() => {
+    const { send } = WebSocket.prototype;
+    WebSocket.prototype.send = function (data) {
+      if (!new TextDecoder().decode(data as Uint8Array).includes("/cmd/stop")) return send.call(this, data);
+      WebSocket.prototype.send = send;
+    };
+  });
+  await stack.drive("agv1", 0.3);
+  await stack.base().waitWheels(1, 1);
+  await pressButton(page, "Stop");
+  await pressButton(page, "Dismiss");
+  await page.locator(".pad").focus();
+  await page.keyboard.down("w");
+  await sees(note(page), /A stop is on its way/);
+  await skip(page, 300);
+  await stack.base().waitWheels(0, 0);
+  await sees(page.locator(".stop-state"), /Stop \d+ is confirmed/);
+  await checkHeldKeyIsDead(page, stack);
+  await driveOff(page, stack);
+  assert.equal(stack.sent("stop").length, 1);
 });

@@ -2,13 +2,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import type { Describe, Reply, State } from "../src/api";
+import type { Describe, Reply, State, Stop } from "../src/api";
 import { Keys } from "../src/drive/controls";
 import { type Demand, Hold, RELEASED } from "../src/drive/hold";
 import { setpoint } from "../src/drive/setpoint";
-import { Stopping } from "../src/stopping";
+import { Stopping, type Verb } from "../src/stopping";
 import { Vehicle } from "../src/vehicle";
-import { excuse, type Span } from "./stalls";
 
 const OK: Reply = { id: null, ok: true };
 const REFUSED: Reply = { id: null, ok: false, error: "needs_neutral", message: "send a zero" };
@@ -28,10 +27,10 @@ function holding() {
   return { hold, sent, answer: async (reply: Reply) => waiting.shift()?.(reply) };
 }
 
-function hear(vehicle: Vehicle, tick: number, at: number, linear: number | null = 0): Vehicle {
+function hear(vehicle: Vehicle, tick: number, at: number, more: Partial<State> = {}): Vehicle {
   const state: State = {
-    seq: tick, tick, status: "E_STOPPED", errors: [], driver: null, velocity: { linear, angular: 0 },
-    pose: { x: 0, y: 0, theta: 0 }, battery: { percent: 50, voltage: null },
+    seq: tick, tick, status: "E_STOPPED", errors: [], driver: null, velocity: { linear: 0, angular: 0 },
+    pose: { x: 0, y: 0, theta: 0 }, battery: { percent: 50, voltage: null }, ...more,
   };
   vehicle.takeState(state, at);
   return vehicle;
@@ -102,7 +101,7 @@ test("setpoints stay within the vehicle's limits and the page's", () => {
 
 test("data is stale within a second, or by the period that the vehicle announces", () => {
   const vehicle = hear(new Vehicle("a"), 5000, 0);
-  assert.deepEqual([vehicle.tick(600), vehicle.tick(800)], [5600, undefined]);
+  assert.deepEqual([vehicle.stamp(600), vehicle.stamp(800)], [5600, undefined]);
   vehicle.describe = { vehicle: { drive: "base" }, limits: { ...LIMITS, state_ms: 1000 }, devices: {} };
   assert.deepEqual([vehicle.isLive(1600), vehicle.isLive(1700)], [true, false]);
 });
@@ -115,34 +114,98 @@ test("states that arrive late are stale, however steadily they come; a restart i
   assert.equal(hear(vehicle, 7, 9000).isLive(9000), true);
 });
 
-test("a stop is confirmed only by a reply and a later state at rest", () => {
-  const vehicle = hear(new Vehicle("a"), 1, 1);
-  const stopping = new Stopping(vehicle, 2);
-  const outcome = (now: number) => Object.values(stopping.outcome(now)).join(": ");
-  assert.equal(outcome(3), "waiting: sent");
-  stopping.takeReply(OK, 4);
-  assert.equal(outcome(5), "waiting: stopping");
-  hear(vehicle, 3000, 3000, 0.3);
-  assert.equal(outcome(3000), "failed: acknowledged, but still moving");
-  hear(vehicle, 3100, 3100, null);
-  assert.equal(outcome(3100), "failed: acknowledged, but its speed is unknown");
-  hear(vehicle, 3200, 3200);
-  assert.equal(outcome(3200), "confirmed: ");
-  stopping.takeReply({ ...OK, cannot_stop: ["lift"] }, 3300);
-  assert.equal(outcome(3300), "failed: cannot reach lift");
+test("stamps never go back when a state is slow, but follow a restart", () => {
+  const vehicle = hear(new Vehicle("a"), 5000, 0);
+  assert.equal(vehicle.stamp(300.9), 5300);
+  assert.deepEqual([hear(vehicle, 5100, 310).stamp(320), vehicle.stamp(600)], [5300, 5390]);
+  assert.equal(hear(vehicle, 7, 700).stamp(700), 7);
 });
 
-test("a stop is excused only if it blames timing, and came with a stall that the test did not stage", () => {
-  const stall = { from: 5000, to: 6000 };
-  const excused = (text: string, at: number, stalls: Span[], staged: Span[] = []) =>
-    excuse({ stalls, notices: [{ text, at }] }, staged) !== undefined;
-  const stale = "Stopped: no live data.";
-  assert(excused(stale, 5700, [stall], [{ from: 1000, to: 2000 }]));
-  assert(excused("Refused (needs_neutral): send a zero", 6100, [{ from: 4500, to: 6000 }]));
-  assert(!excused("Refused (needs_neutral): send a zero", 6100, [stall]));
-  assert(!excused(stale, 5700, []));
-  assert(!excused(stale, 4900, [stall]));
-  assert(!excused(stale, 9000, [stall]));
-  assert(!excused(stale, 5700, [stall], [{ from: 5050, to: 5990 }]));
-  assert(!excused("Stopped: the pad lost the focus.", 5700, [stall]));
+test("a stop of someone else's locks out a stick that then passes its centre, but not a later press", async () => {
+  const { hold, sent, answer } = holding();
+  hold.noteStop(4);
+  hold.step(FORWARD);
+  await answer(OK);
+  hold.noteStop(undefined);
+  assert.equal(hold.phase, "driving");
+  hold.noteStop(5);
+  for (const demand of [{ ...RELEASED, held: true }, FORWARD, RELEASED]) hold.step(demand);
+  assert.deepEqual(sent, [0, 1]);
+  hold.noteStop(6);
+  hold.step(FORWARD);
+  assert.deepEqual(sent, [0, 1, 0]);
+});
+
+const cause = (name: string) => ({ name, source: null, blocks_motion: true, latched: true, message: "" });
+const stopNumber = (number: number, unconfirmed: Stop["unconfirmed"] = {}): Stop =>
+  ({ number, confirmed: Object.keys(unconfirmed).length === 0, unconfirmed });
+
+/** A stop that is sent at time 0. The wheels always read zero, which must prove nothing. */
+function stopped(verb: Verb, state: Partial<State>) {
+  const vehicle = hear(new Vehicle("a"), 0, 0, state);
+  const stopping = new Stopping(vehicle, verb, 0);
+  const copies: number[] = [];
+  let now = -50;
+  const runUntil = (end: number, news: Partial<State> = {}) => {
+    Object.assign(state, news);
+    while (now < end) {
+      now += 50;
+      stopping.takeState(hear(vehicle, now, now, state).state as State);
+      if (stopping.takeCopy(now)) copies.push(now);
+    }
+    return Object.values(stopping.outcome(now)).join(": ");
+  };
+  runUntil(0);
+  return { stopping, copies, runUntil };
+}
+
+test("a stop is repeated until a state shows a number that a reply gave, and not for ever", () => {
+  const { stopping, copies, runUntil } = stopped("stop", { stop: null });
+  assert.equal(runUntil(300), "waiting: sent");
+  stopping.takeReply({ ...OK, stop: 8 });
+  stopping.takeReply({ ...OK, stop: 9 });
+  runUntil(550);
+  assert.equal(runUntil(9000, { stop: stopNumber(8) }), "confirmed: ");
+  assert.deepEqual(copies, [0, 250, 500]);
+
+  const unheard = stopped("stop", { stop: null });
+  assert.equal(unheard.runUntil(60_000), "failed: no answer");
+  assert.equal(unheard.copies.at(-1), 4750);
+});
+
+test("an older stop, or another's gentle one, does not pass for ours; a newer one does if replies are lost", () => {
+  const older = stopped("stop", { stop: stopNumber(7) });
+  assert.equal(older.runUntil(2000), "failed: no answer");
+  assert.equal(older.runUntil(9000, { stop: stopNumber(8) }), "confirmed: ");
+  assert.deepEqual(older.copies, [0, 1000, 2000]);
+
+  const gentle = stopped("estop", { stop: null });
+  assert.equal(gentle.runUntil(500, { stop: stopNumber(1) }), "waiting: sent");
+  assert.equal(gentle.runUntil(9000, { stop: stopNumber(2), errors: [cause("ESTOP")] }), "confirmed: ");
+  assert.deepEqual(gentle.copies, [0, 250, 500]);
+});
+
+test("a report follows state.stop, also when that takes a confirmation back", () => {
+  const { stopping, copies, runUntil } = stopped("estop", { stop: null });
+  stopping.takeReply({ ...OK, stop: 1 });
+  assert.equal(runUntil(100, { stop: stopNumber(1, { base: "pending" }) }), "waiting: base is not yet seen at rest");
+  assert.equal(runUntil(200, { stop: stopNumber(1, { lift: "unreachable" }) }), "failed: lift cannot be reached");
+  assert.equal(runUntil(300, { stop: stopNumber(1) }), "confirmed: ");
+  assert.equal(runUntil(400, { stop: stopNumber(1, { base: "moving" }) }), "failed: base is still moving");
+  assert.match(runUntil(500, { stop: stopNumber(1), errors: [cause("LATCH_UNSAVED")] }), /^confirmed: the latch is not saved/);
+  assert.equal(stopping.outcome(2000).text, "acknowledged, but there is no live data");
+  assert.equal(runUntil(3000, { stop: null }), "failed: it got the stop, which is no longer in force");
+  assert.deepEqual(copies, [0]);
+});
+
+test("a gateway without state.stop gets repeats until it replies, and is never called confirmed", () => {
+  const { stopping, copies, runUntil } = stopped("estop", {});
+  runUntil(300);
+  stopping.takeReply(OK);
+  assert.match(runUntil(9000), /^acknowledged/);
+  assert.deepEqual(copies, [0, 250]);
+
+  const partly = stopped("estop", {});
+  partly.stopping.takeReply({ ...OK, cannot_stop: ["lift"] });
+  assert.equal(partly.runUntil(100), "failed: cannot reach lift");
 });

@@ -2,10 +2,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createConnection, createServer, type Server, type Socket } from "node:net";
 
-import type { Span } from "./stalls";
-
 export class Relay {
-  readonly outages: Span[] = [];
   private readonly server: Server;
   private readonly sockets = new Set<Socket>();
   private link: "open" | "stalled" | "cut" = "open";
@@ -36,29 +33,23 @@ export class Relay {
 
   /** Connections stay open, and what is sent waits, as in a radio shadow. */
   stall(): void {
-    this.disturb("stalled");
+    this.link = "stalled";
     for (const socket of this.sockets) socket.pause();
   }
 
   /** Drops the connections with what they hold, and new ones too. */
   cut(): void {
-    this.disturb("cut");
+    this.link = "cut";
     for (const socket of this.sockets) socket.destroy();
   }
 
   mend(): void {
     this.link = "open";
-    for (const outage of this.outages) outage.to = Math.min(outage.to, Date.now());
     for (const socket of this.sockets) socket.resume();
   }
 
   close(): void {
     this.cut();
     this.server.close();
-  }
-
-  private disturb(link: "stalled" | "cut"): void {
-    if (this.link === "open") this.outages.push({ from: Date.now(), to: Infinity });
-    this.link = link;
   }
 }

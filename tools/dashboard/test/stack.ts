@@ -84,15 +84,12 @@ export class Stack {
     return this.commands.filter((command) => command.verb === verb).map(({ body }) => body);
   }
 
-  /** A command from someone other than the page. It is sent again if a stall made it stale. */
+  /** A command from someone other than the page. */
   async send(vehicle: string, verb: string, fields: object = {}): Promise<void> {
-    const reply = await until(async () => {
-      const id = `program-${this.ownIds.size}`;
-      this.ownIds.add(id);
-      this.client.publish(`agv/${vehicle}/cmd/${verb}`, JSON.stringify({ id, source: "program", ts: Date.now(), ...fields }));
-      const answer = await until(() => this.replies.get(id), `the reply to ${verb}`);
-      return answer.error === "stale" ? undefined : answer;
-    }, `${verb} to arrive in time`);
+    const id = `program-${this.ownIds.size}`;
+    this.ownIds.add(id);
+    this.client.publish(`agv/${vehicle}/cmd/${verb}`, JSON.stringify({ id, source: "program", ts: Date.now(), ...fields }));
+    const reply = await until(() => this.replies.get(id), `the reply to ${verb}`);
     assert(reply.ok, reply.message);
   }
 
@@ -180,6 +177,7 @@ export class Stack {
     const config = {
       vehicle: { id, drive: "base", battery: "base" },
       mqtt: { host: HOST, port, keepalive_s: 120 },
+      commands: { max_age_ms: 60_000 },
       safety: {
         max_linear: 1, watchdog_ms: 60_000, stale_ms: 10_000, stop_timeout_ms: 60_000, priorities: { operator: 10 },
         rules: buses.length > 1 ? [{ name: "HOT", device: "motor", point: "temperature", above: 80, action: "gentle" }] : [],

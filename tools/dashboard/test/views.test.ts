@@ -5,12 +5,13 @@ import mqtt from "mqtt";
 import type { Page } from "playwright-core";
 
 import { click, PHONE, pressButton, sees } from "./browser";
+import { inRealTime } from "./clock";
 import { scenario } from "./scenario";
 import { until } from "./waiting";
 
 const row = (page: Page, id: string) => page.locator(".fleet tr", { hasText: id });
 
-scenario("stop-all names who confirmed, and who is offline, silent or still moving", { vehicles: 4 }, async (page, stack) => {
+scenario("stop-all names who confirmed, and who is offline, silent or still moving", { vehicles: 4 }, (page, stack) => inRealTime(page, async () => {
   for (const id of ["agv1", "agv2"]) {
     await stack.drive(id, 0.3);
     await sees(row(page, id), /Moving\s+100 %\s+0.30 m\/s\s+program/);
@@ -27,7 +28,7 @@ scenario("stop-all names who confirmed, and who is offline, silent or still movi
   await sees(page.locator(".fleet tbody tr:visible"), /^agv4(?![^]*agv)/);
   await pressButton(page, "Stop all");
   await sees(page.locator(".report"), /Stop at .*: 1 of 4 confirmed, 3 NOT confirmed/);
-  await sees(page.getByLabel("Not confirmed"), /agv2: acknowledged, but still moving\s+agv3: no answer\s+agv4: offline/);
+  await sees(page.getByLabel("Not confirmed"), /agv2: base is still moving\s+agv3: no answer\s+agv4: offline/);
   const { moving, status } = await stack.base("agv1").ask("state");
   assert(!moving && status !== "E_STOPPED");
 
@@ -38,6 +39,23 @@ scenario("stop-all names who confirmed, and who is offline, silent or still movi
   for (const id of ["agv1", "agv2", "agv3"]) await stack.base(id).waitEstop();
   await page.getByLabel("Filter").fill("");
   await sees(row(page, "agv1"), /E-stopped[^]*ESTOP \w+/);
+}));
+
+scenario("a stop's confirmation is taken back when the gateway takes it back", { vehicle: "agv1" }, async (page, stack) => {
+  const [report, line] = [page.locator(".report"), page.locator(".stop-state")];
+  await sees(page.locator(".bar.vehicle"), /Idle|Stopped/);
+  await pressButton(page, "Stop");
+  await sees(report, /1 of 1 confirmed/);
+  await stack.drive("agv1", 0.3);
+  await sees(report, /0 of 1 confirmed[^]*no longer in force/);
+  await sees(line, /No stop is in force/);
+  await stack.base().waitWheels(1, 1);
+  await stack.base().ask("set", { ignore_stops: "all" });
+  await pressButton(page, "Stop");
+  await sees(line, /Stop \d+ is NOT confirmed: base is still moving/);
+  await sees(report, /0 of 1 confirmed[^]*base is still moving/);
+  await stack.base().ask("set", { ignore_stops: "none" });
+  await sees(report, /1 of 1 confirmed/);
 });
 
 scenario("devices are read, set and run from their descriptions; an incident is plotted", { equipment: true, vehicle: "agv1" }, async (page, stack) => {
@@ -90,7 +108,7 @@ scenario("devices are read, set and run from their descriptions; an incident is 
   await pressButton(move, "Run move_absolute");
   await sees(move, /Refused \(e_stopped\): \w+/);
   // The page asks by itself, but a slow disk may save the record after that.
-  await until(() => stack.sent("incidents").length > listings, "the page to list the incidents again");
+  await inRealTime(page, () => until(() => stack.sent("incidents").length > listings, "the page to list the incidents again"));
   const incidents = page.getByLabel("Incidents");
   await until(async () => (await incidents.innerText()).includes("HOT") || pressButton(incidents, "Refresh"), "the record");
   await pressButton(incidents, "HOT");
@@ -104,7 +122,7 @@ scenario("names and messages stay text, and malformed messages do no harm", { sc
   const publish = (topic: string, body: unknown) => stack.client.publish(`agv/${topic}`, JSON.stringify(body));
   await sees(row(page, "agv1"), /Idle|Stopped/);
   const point = { type: "uint16", unit: markup, description: markup, enum: { [markup]: 1 }, access: "read", writable: true, motion: false };
-  const action = { description: markup, motion: false, allowed: true, params: { [markup]: point } };
+  const action = { description: markup, motion: true, sustained: true, allowed: true, params: { [markup]: point } };
   const device = { profile: markup, bus: markup, can_stop: false, points: { [markup]: point }, actions: { [markup]: action } };
   const limits = { watchdog_ms: 1000, battery_low_percent: 1, battery_critical_percent: 1 };
   publish(`${markup}/describe`, { vehicle: { drive: null }, limits, devices: { [markup]: device } });
@@ -121,7 +139,9 @@ scenario("names and messages stay text, and malformed messages do no harm", { sc
     await sees(page.locator(id === markup ? ".action" : ".causes"), /<img src=x onerror/);
     assert.equal(await page.locator("img").count(), 0);
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
-    if (id === markup) await page.goBack();
+    if (id !== markup) continue;
+    await sees(page.locator(".action .pill"), /sustained/);
+    await page.goBack();
   }
   await sees(page.locator("main .banner"), /Ignored an unreadable state message/);
 });

@@ -20,6 +20,7 @@ export class Hold {
   /** Replies that belong to an earlier drive are ignored. */
   private drives = 0;
   private demand = RELEASED;
+  private knownStop: number | undefined;
 
   constructor(private readonly send: (demand: Demand) => Promise<Reply>) {}
 
@@ -37,6 +38,12 @@ export class Hold {
     } else if (this.phase === "driving") {
       this.transmit(demand);
     }
+  }
+
+  /** Call before `step` with the number in `state.stop`. A stick that then passes its centre would send a neutral. */
+  noteStop(number: number | undefined): void {
+    if (number !== undefined && number !== this.knownStop && this.demand.held) this.abandon("The vehicle was stopped.");
+    this.knownStop = number;
   }
 
   /** Ends the drive with a zero. */

@@ -9,7 +9,12 @@ import { field, fields } from "./fields";
 import { Plot } from "./plot";
 import { Result } from "./result";
 
-const moves = (motion: boolean) => motion && el("span", { class: "pill", "data-tone": "warn" }, "moves");
+const SUSTAINED = "It runs until told otherwise. This page sends it once, so the gateway stops it after its watchdog time.";
+
+function moves({ motion, sustained }: Point | Action) {
+  if (sustained) return el("span", { class: "pill", "data-tone": "warn", title: SUSTAINED }, "moves, sustained");
+  return motion && el("span", { class: "pill", "data-tone": "warn" }, "moves");
+}
 
 export class DeviceView implements View {
   readonly element: HTMLDetailsElement;
@@ -111,7 +116,7 @@ export class DeviceView implements View {
     return form(
       { class: "editor" }, () => void result.of(write, "Written."),
       input.element, el("button", { "aria-label": `Set ${name}` }, "Set"),
-      el("small", {}, point.enum || point.type === "bool" ? "" : range(point), " ", moves(point.motion)), result.element,
+      el("small", {}, point.enum || point.type === "bool" ? "" : range(point), " ", moves(point)), result.element,
     );
   }
 
@@ -122,7 +127,7 @@ export class DeviceView implements View {
     const remark = action.allowed ? action.description : "Protected: the gateway's configuration does not allow it.";
     return form(
       { class: "action", "aria-label": name }, () => void result.of(run, "Acknowledged."),
-      el("div", {}, el("b", {}, name), " ", moves(action.motion), el("small", {}, remark), action.allowed && params.element, result.element),
+      el("div", {}, el("b", {}, name), " ", moves(action), el("small", {}, remark), action.allowed && params.element, result.element),
       el("button", { disabled: !action.allowed, "aria-label": `Run ${name}` }, "Run"),
     );
   }

@@ -108,6 +108,7 @@ export class DriveView implements View {
     const held = [this.stick, this.keys, this.gamepads].map((control) => control.demand()).filter((each) => each.held);
     const demand = held[0] ?? RELEASED;
     if (!this.focused) this.loseFocus();
+    this.hold.noteStop(this.vehicle.state?.stop?.number);
     this.hold.step(demand, this.obstacle(held.length));
     set(this.pad, "data-phase", this.hold.phase);
     const length = Math.max(1, Math.hypot(demand.forward, demand.left));
@@ -116,6 +117,8 @@ export class DriveView implements View {
 
   private obstacle(controlsHeld: number): string {
     if (!this.vehicle.isLive(performance.now())) return "Stopped: no live data.";
+    // A neutral would be stamped before that stop, and a repeat would end the new drive.
+    if (this.fleet.isStopping(this.vehicle)) return "A stop is on its way.";
     // Otherwise letting one go would hand the vehicle to the other.
     return controlsHeld > 1 ? "Two controls were held at once." : "";
   }

@@ -30,7 +30,8 @@ function row(fleet: Fleet, vehicle: Vehicle): View {
       show(speed, words.fixed(state?.velocity.linear, 2, "m/s"));
       show(driver, words.driver(state, fleet.source));
       show(cause, causes.map(({ name }) => name).join(", "), causes[0]?.blocks_motion ? "bad" : "warn");
-      show(reason, causes[0]?.message ?? "");
+      const doubt = state?.stop?.confirmed === false && words.stopInForce(state)[0];
+      show(reason, [causes[0]?.message, doubt].filter(Boolean).join(". "));
     },
   };
 }

@@ -1,30 +1,21 @@
 // Sends a stop to some vehicles, and shows which have confirmed it and which have not.
 import { button, el, set, show, type View } from "../dom";
 import type { Fleet } from "../fleet";
-import { type Outcome, Stopping } from "../stopping";
+import type { Outcome, Verb } from "../stopping";
 import type { Vehicle } from "../vehicle";
 import { clock } from "../words";
 import { vehicleLink } from "./fleet";
 
 const TONES = { failed: "bad", waiting: "warn", confirmed: "good" };
 
-function send(fleet: Fleet, vehicles: Vehicle[], verb: string): Stopping[] {
-  // Some brokers disconnect a client that has more than a few QoS 1 messages in flight.
-  const qos = vehicles.length > 1 ? 0 : 1;
-  return vehicles.map((vehicle) => {
-    const stopping = new Stopping(vehicle, performance.now());
-    void fleet.command(vehicle, verb, {}, { qos }).then((reply) => stopping.takeReply(reply, performance.now()));
-    return stopping;
-  });
-}
-
-export function stopAndReport(fleet: Fleet, vehicles: Vehicle[], verb: "stop" | "estop", dismiss: () => void): View {
-  const stoppings = send(fleet, vehicles, verb);
+export function stopAndReport(fleet: Fleet, vehicles: Vehicle[], verb: Verb, dismiss: () => void): View {
+  const stoppings = fleet.stop(vehicles, verb);
   const title = `${verb === "estop" ? "E-stop" : "Stop"} at ${clock(Date.now())}`;
   const summary = el("b", { role: "alert" });
   const lists = {
     failed: el("ul", { "aria-label": "Not confirmed" }),
     waiting: el("ul", { "aria-label": "Waiting" }),
+    acknowledged: el("ul", { "aria-label": "Acknowledged" }),
     confirmed: el("ul", { "aria-label": "Confirmed" }),
   };
   const items = stoppings.map((stopping) => {
@@ -37,7 +28,7 @@ export function stopAndReport(fleet: Fleet, vehicles: Vehicle[], verb: "stop" | 
   );
 
   function update(now: number): void {
-    const counts: Record<Outcome["kind"], number> = { failed: 0, waiting: 0, confirmed: 0 };
+    const counts: Record<Outcome["kind"], number> = { failed: 0, waiting: 0, acknowledged: 0, confirmed: 0 };
     for (const item of items) {
       const { kind, text } = item.stopping.outcome(now);
       const list = lists[kind];
@@ -45,9 +36,10 @@ export function stopAndReport(fleet: Fleet, vehicles: Vehicle[], verb: "stop" | 
       counts[kind]++;
       show(item.text, text && `: ${text}`);
     }
+    const older = counts.acknowledged ? `, ${counts.acknowledged} only acknowledged` : "";
     const missing = counts.failed ? `, ${counts.failed} NOT confirmed` : "";
-    show(summary, items.length ? `${title}: ${counts.confirmed} of ${items.length} confirmed${missing}` : "Nothing was sent: no vehicle is known.");
-    set(element, "data-tone", TONES[counts.failed || !items.length ? "failed" : counts.waiting ? "waiting" : "confirmed"]);
+    show(summary, items.length ? `${title}: ${counts.confirmed} of ${items.length} confirmed${older}${missing}` : "Nothing was sent: no vehicle is known.");
+    set(element, "data-tone", TONES[counts.failed || !items.length ? "failed" : counts.waiting + counts.acknowledged ? "waiting" : "confirmed"]);
   }
 
   return { element, update };

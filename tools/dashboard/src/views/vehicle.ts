@@ -54,6 +54,8 @@ export class VehicleView implements View {
   readonly element: HTMLElement;
   private readonly status = el("span", { class: "pill" });
   private readonly warning = el("p", { class: "banner", role: "status", "data-tone": "warn" });
+  private readonly unsaved = el("p", { class: "banner", role: "alert", "data-tone": "bad" });
+  private readonly stopState = el("p", { class: "stop-state live", role: "status" });
   private readonly causes = el("ul", { class: "causes live", "aria-label": "Causes" });
   private readonly body = el("div", { class: "stack" });
   private readonly resetting = new Result();
@@ -75,7 +77,7 @@ export class VehicleView implements View {
       button("Reset", reset), stopButton("Stop", "stop", () => stop("stop")), stopButton("E-stop", "estop", () => stop("estop")),
       this.resetting.element,
     );
-    this.element = el("div", { class: "stack" }, this.warning, this.causes, this.body);
+    this.element = el("div", { class: "stack" }, this.warning, this.unsaved, this.stopState, this.causes, this.body);
     this.unwatch = fleet.watch(vehicle);
   }
 
@@ -91,6 +93,9 @@ export class VehicleView implements View {
     this.element.classList.toggle("stale", !live);
     show(this.status, ...words.status(vehicle, now));
     show(this.warning, live ? vehicle.unreadable : "No live data. These are the last values heard; the vehicle may be moving.");
+    show(this.unsaved, words.isUnsaved(vehicle.state) ? `Warning: ${words.UNSAVED}.` : "");
+    const [stopText, stopTone] = words.stopInForce(vehicle.state);
+    show(this.stopState, stopText || (vehicle.state?.stop === null ? "No stop is in force" : ""), stopTone);
     const causes = words.causes(vehicle.state);
     if (this.shownCauses !== JSON.stringify(causes)) this.causes.replaceChildren(...causes.map(cause));
     this.shownCauses = JSON.stringify(causes);
