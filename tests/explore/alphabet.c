@@ -17,6 +17,7 @@ const char *const feature_names[FEATURES] = {
     [FEATURE_LOSS] = "loss",
     [FEATURE_REFUSALS] = "refusals",
     [FEATURE_SLOW] = "slow",
+    [FEATURE_STALL] = "stall",
     [FEATURE_BATTERY] = "battery",
     [FEATURE_BUTTON] = "button",
     [FEATURE_LIFT] = "lift",
@@ -77,6 +78,8 @@ const struct letter alphabet[] = {
     {"the cart takes writes again", FEATURE_REFUSALS, SET(CART_REFUSES, false)},
     {"replies take 40 ms", FEATURE_SLOW, SET(BUSES_SLOW, true)},
     {"replies take 1 ms", FEATURE_SLOW, SET(BUSES_SLOW, false)},
+    {"the cart's bus thread stalls", FEATURE_STALL, SET(CART_BUS_STALLED, true)},
+    {"the cart's bus thread runs again", FEATURE_STALL, SET(CART_BUS_STALLED, false)},
 
     {"the battery is at 3 %", FEATURE_BATTERY, SET(BATTERY_READS, 3)},
     {"the battery is at 6 %", FEATURE_BATTERY, SET(BATTERY_READS, 6)},

@@ -176,7 +176,8 @@ bool bus_work(struct bus *bus)
 
 nanos bus_deadline(const struct bus *bus)
 {
-    return bus->halted ? NEVER : earlier(bus->wakes_at, bus->ends_at);
+    bool stalled = bus->machine == CART && scene->world.circumstances[CART_BUS_STALLED];
+    return bus->halted || stalled ? NEVER : earlier(bus->wakes_at, bus->ends_at);
 }
 
 void bus_reconnect(struct bus *bus)

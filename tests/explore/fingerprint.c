@@ -111,6 +111,11 @@ static void add_bus(const struct bus *bus)
 {
     const struct station *station = bus->dispatcher.stations;
     const struct control *control = &station->control;
+    /* The orders that it has yet to see. */
+    const struct order *newest = bus->machine == CART ? &bus->for_drive : &bus->for_others;
+    add_order(&control->order);
+    ADD(newest->epoch != control->order.epoch, newest->serial != control->order.serial,
+        newest->rest_check != control->order.rest_check, newest->reset != control->order.reset);
     ADD(station->poller.image.online, control->readiness, control->motion, control->writing.task,
         control->stop.level, control->stop.may_be_moving, station->told.stop,
         station->told.stop_due, station->told.defies_stop, control->rest.still_since != 0,

@@ -376,8 +376,10 @@ static void follow_refused_drive(struct judge *judge, const struct message *mess
     bool stops = is_zero && judge->driving && judge->driver == sender;
     if (busy || stops || (is_zero && is_late(judge, sender)))
         judge->neutral_until[sender] = 0;
-    if (stops)
-        end_driving(judge);
+    if (!stops)
+        return;
+    judge->newest_drive[sender] = later(judge->newest_drive[sender], message->sent_at);
+    end_driving(judge);
 }
 
 static void follow_accepted_drive(struct judge *judge, const struct message *message)

@@ -53,6 +53,8 @@ bool scene_allows(const struct letter *letter)
         return is_heard && is_delayed;
     case ACT_CHANGE:
         return world->circumstances[letter->circumstance] != letter->value;
+    case ACT_DROP_LINK:
+        return !world->circumstances[CART_BUS_STALLED];
     case ACT_RELOAD:
         return !gateway->retiring && gateway->loop->phase == LOOP_RUNNING;
     case ACT_HAND_OVER:

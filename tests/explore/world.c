@@ -46,6 +46,8 @@ bool world_takes_writes(const struct world *world, enum machine machine)
 {
     if (machine == CART && world->circumstances[CART_REFUSES])
         return false;
+    if (machine == CART && world->circumstances[CART_BUS_STALLED])
+        return false;
     return !world_is_mute(world, machine);
 }
 

@@ -58,7 +58,8 @@ enum circumstance {
     CART_PUSHED, /* in rpm */
     CART_DEAF,   /* it acknowledges a gentle stop, and drives on */
     CART_MUTE,
-    CART_REFUSES, /* every write */
+    CART_REFUSES,     /* every write */
+    CART_BUS_STALLED, /* its thread gets no time, so orders pile up */
     LIFT_PUSHED,
     LIFT_MUTE,
     BUTTON_PRESSED,
