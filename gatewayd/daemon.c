@@ -14,6 +14,9 @@
 #include "gatewayd/vehicle/latch_file.h"
 #include "platform/realtime.h"
 
+/* An e-stop that came longer ago than this before the buses had halted was sent by them. */
+#define HALTING_SPAN (500 * MILLISECOND)
+
 /* All that a reload replaces. */
 struct run {
     struct config *config;
@@ -30,20 +33,6 @@ struct daemon {
     struct reloader *reloader;
     struct run run;
 };
-
-/* VDA 5050 restores a pause, which must stand before a drive can be heard. */
-static void start_listening(struct run *run)
-{
-    run->vda5050 = vda5050_start(run->config, run->loop->vehicle);
-    run->service = service_start(run->config, run->loop->vehicle, run->latches);
-}
-
-static void stop_listening(const struct run *run)
-{
-    vda5050_end(run->vda5050);
-    service_stop(run->service);
-    vda5050_destroy(run->vda5050);
-}
 
 /* ---- Starting ---- */
 
@@ -93,7 +82,9 @@ static bool start(struct daemon *daemon)
     realtime_request();
     realtime_log_grants();
     vehicle_start(run->loop->vehicle);
-    start_listening(run);
+    /* VDA 5050 restores a pause, which must stand before a drive can be heard. */
+    run->vda5050 = vda5050_start(run->config, run->loop->vehicle, NULL);
+    run->service = service_start(run->config, run->loop->vehicle, run->latches);
     return true;
 }
 
@@ -114,6 +105,10 @@ static bool ignores_its_stop(const struct run *run)
 /* Readies the successor of a run whose buses have halted. False if the disk will not have it. */
 static bool prepare(struct run *next, const struct run *last)
 {
+    /* A pause that the new run finds on disk must stand before a drive can be heard. */
+    bool reads_new_file = !last->vda5050 || next->directory != last->directory;
+    if (next->config->vda5050.manufacturer && reads_new_file)
+        pause_restore_from(next->config->state_dir, last->loop->vehicle);
     next->loop = loop_create(next->config);
     vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
     if (next->config == last->config || saved_commit(next->config) == 0)
@@ -125,13 +120,14 @@ static bool prepare(struct run *next, const struct run *last)
     return next->latches != NULL;
 }
 
-/* Commands go unheard from one service to the next, so all that can be done elsewhere is. */
+/* What is sent meanwhile waits in the sockets, which stay open. Stops do not even wait. */
 static void hand_over(struct run *next, const struct run *last)
 {
     vehicle_start(next->loop->vehicle);
-    stop_listening(last);
-    vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
-    start_listening(next);
+    vda5050_end(last->vda5050, next->config->vda5050.manufacturer != NULL);
+    next->service = last->service;
+    service_reload(next->service, next->config, next->loop->vehicle, next->latches);
+    next->vda5050 = vda5050_start(next->config, next->loop->vehicle, last->vda5050);
 }
 
 static void retire(const struct run *last, const struct run *next)
@@ -148,7 +144,7 @@ static void retire(const struct run *last, const struct run *next)
 }
 
 /* A supervisor that has shut down stays so; even the old configuration needs a new run. */
-static void reload(struct daemon *daemon, bool rolling)
+static void reload(struct daemon *daemon, bool may_abandon_device)
 {
     const struct run last = daemon->run;
     const struct candidate *candidate = reloader_candidate(daemon->reloader);
@@ -157,7 +153,7 @@ static void reload(struct daemon *daemon, bool rolling)
                          candidate->directory < 0 ? last.directory : candidate->directory};
     latches_suspend(last.latches);
     const char *objection = NULL;
-    if (rolling || ignores_its_stop(&last))
+    if (may_abandon_device)
         objection = "a device has not confirmed its stop, and the new file might abandon it";
     else if (!prepare(next, &last))
         objection = "the state directory cannot be written";
@@ -190,15 +186,34 @@ static bool run_until_terminated(struct daemon *daemon)
         notifier_excuse(&daemon->notifier, loop->terminated ? "shutting down" : "reloading");
         if (loop->terminated)
             return confirmed;
-        reload(daemon, rolling);
+        /* A stop that came after all were confirmed is carried over, and is no objection. */
+        reload(daemon, rolling || (!confirmed && ignores_its_stop(&daemon->run)));
     }
+}
+
+/* An e-stop that came as the buses halted, or after, is latched but has reached no device. */
+static bool send_late_estop(const struct run *run)
+{
+    log_line(LEVEL_INFO, "an e-stop came during the shutdown: stopping every device again");
+    struct loop *loop = loop_create(run->config);
+    vehicle_inherit(loop->vehicle, run->loop->vehicle);
+    loop_begin_stopping(loop);
+    vehicle_start(loop->vehicle);
+    bool confirmed = loop_run(loop);
+    loop_destroy(loop);
+    return confirmed;
 }
 
 static bool serve(struct daemon *daemon)
 {
     daemon->reloader = reloader_start(daemon->origin, daemon->run.config);
     bool confirmed = run_until_terminated(daemon);
-    stop_listening(&daemon->run);
+    nanos halted_at = clock_now();
+    vda5050_end(daemon->run.vda5050, false);
+    nanos last_estop = service_stop(daemon->run.service);
+    vda5050_destroy(daemon->run.vda5050);
+    if (last_estop >= halted_at - HALTING_SPAN && ignores_its_stop(&daemon->run))
+        confirmed = send_late_estop(&daemon->run);
     bool recorded = latches_close(daemon->run.latches);
     reloader_stop(daemon->reloader);
     return confirmed && recorded;

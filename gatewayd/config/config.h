@@ -78,6 +78,7 @@ struct config {
     const char *vehicle_id;
     char *state_dir; /* NULL if there is no default either */
     struct mqtt_settings mqtt;
+    struct mqtt_settings stop_mqtt; /* the same but for its client id, and perhaps its account */
     struct publish_settings publish;
     struct vda5050_settings vda5050;
     nanos max_age;

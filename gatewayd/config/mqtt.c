@@ -92,6 +92,39 @@ void mqtt_load_connection(struct config *config, struct node *node, struct mqtt_
     mqtt->client_id = load_plain(node, "client_id", mqtt->client_id);
 }
 
+/* For a broker that allows an account only one connection. */
+static void load_stops(struct config *config, struct node *mqtt)
+{
+    struct node node = node_object(mqtt, "stops");
+    struct mqtt_settings *stops = &config->stop_mqtt;
+    *stops = config->mqtt;
+    stops->client_id = load_plain(&node, "client_id",
+                                  config_keep(config, memory_format("%s-stops", stops->client_id)));
+    if (strcmp(stops->client_id, config->mqtt.client_id) == 0)
+        node_error(&node, "client_id", "must differ from mqtt.client_id");
+
+    const char *username = load_plain(&node, "username", NULL);
+    const char *password_file = load_place(config, &node, "password_file");
+    if (password_file && !username)
+        node_error(&node, "password_file", "needs a username");
+    if (username) {
+        stops->login.username = username;
+        stops->login.password_file = password_file;
+    }
+
+    const char *cert_file = load_place(config, &node, "cert_file");
+    const char *key_file = load_place(config, &node, "key_file");
+    if (!cert_file != !key_file)
+        node_error(&node, NULL, "a client certificate needs both cert_file and key_file");
+    if (cert_file && !stops->login.tls.enabled)
+        node_error(&node, "cert_file", "needs mqtt.tls");
+    if (cert_file) {
+        stops->login.tls.cert_file = cert_file;
+        stops->login.tls.key_file = key_file;
+    }
+    node_finish(&node);
+}
+
 static void load_publish(struct config *config, struct node *mqtt)
 {
     struct node node = node_object(mqtt, "publish");
@@ -119,6 +152,7 @@ void mqtt_load(struct config *config, struct node *root)
     mqtt_load_connection(config, &node, mqtt);
     mqtt->root = config_keep(
         config, memory_format("%s/%s/", mqtt_load_prefix(&node, "agv"), config->vehicle_id));
+    load_stops(config, &node);
     load_publish(config, &node);
     node_finish(&node);
 }

@@ -38,6 +38,8 @@ static void load_connection(struct config *config, struct node *section)
         mqtt_load_connection(config, &node, mqtt);
     if (strcmp(mqtt->client_id, config->mqtt.client_id) == 0)
         node_error(&node, "client_id", "must differ from mqtt.client_id");
+    if (strcmp(mqtt->client_id, config->stop_mqtt.client_id) == 0)
+        node_error(&node, "client_id", "must differ from mqtt.stops.client_id");
     node_finish(&node);
     mqtt->root =
         config_keep(config, memory_format("%s/%s/%s/", mqtt_load_prefix(section, "uagv/v2"),

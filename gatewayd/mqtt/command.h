@@ -16,9 +16,14 @@ struct command {
     struct return_address return_address;
     char *repeat_key; /* set while it is remembered */
 
+    /* For sharing out time and memory. */
+    uint64_t sender; /* stands for its source */
+    size_t size;     /* of its payload and correlation data */
+    bool is_inquiry; /* its verb can change nothing */
+
     /* For one that waits for its answer. */
     struct stop_receipt stop;
-    nanos answer_by;
+    nanos obeyed_at;
     struct command *next;
 };
 

@@ -10,7 +10,8 @@ struct context {
     struct vehicle *vehicle;
     struct latches *latches;
     struct archive *archive;
-    struct broker *broker;
+    struct broker *broker; /* on which to publish */
+    struct stops *stops;
     struct mqtt_counters counters;
     int64_t tick_origin; /* a tick is this plus the monotonic time in milliseconds */
 };

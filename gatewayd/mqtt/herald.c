@@ -15,9 +15,10 @@ void herald_init(struct herald *herald, struct events *events, const char *link,
 void herald_up(struct herald *herald, const char *protocol, const struct tls_settings *tls)
 {
     struct event event = {.type = EVENT_LINK, .subject = herald->link, .ok = true};
-    events_add(herald->events, &event, herald->name, "is up: MQTT %s%s%s", protocol,
-               tls->enabled ? " over TLS" : "",
-               tls->unverified ? ", with no check of who the broker is" : "");
+    if (herald->events)
+        events_add(herald->events, &event, herald->name, "is up: MQTT %s%s%s", protocol,
+                   tls->enabled ? " over TLS" : "",
+                   tls->unverified ? ", with no check of who the broker is" : "");
     herald->problem[0] = '\0';
 }
 
@@ -26,6 +27,7 @@ void herald_down(struct herald *herald, const char *problem, bool needs_person)
     if (herald->problem[0] && (!needs_person || strcmp(herald->problem, problem) == 0))
         return;
     struct event event = {.type = EVENT_LINK, .subject = herald->link};
-    events_add(herald->events, &event, herald->name, "is down: %s", problem);
+    if (herald->events)
+        events_add(herald->events, &event, herald->name, "is down: %s", problem);
     text_copy(herald->problem, sizeof herald->problem, problem);
 }

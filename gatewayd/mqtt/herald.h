@@ -11,7 +11,7 @@ struct herald {
     char problem[MESSAGE_SIZE]; /* the last one told; empty while the broker is up */
 };
 
-/* `link` must outlive the events. */
+/* `link` must outlive the events. With NULL for those, it says nothing. */
 void herald_init(struct herald *herald, struct events *events, const char *link,
                  const struct mqtt_settings *settings);
 void herald_up(struct herald *herald, const char *protocol, const struct tls_settings *tls);

@@ -43,8 +43,10 @@ void inquiries_answer(struct inquiries *inquiries, struct archive *archive, stru
         archive_ask(archive, name_in(inquiries->waiting[0]));
 }
 
-void inquiries_free(struct inquiries *inquiries)
+void inquiries_refuse(struct inquiries *inquiries, struct replies *replies,
+                      const struct answer *answer)
 {
-    while (inquiries->count > 0)
-        command_destroy(inquiries->waiting[--inquiries->count]);
+    for (size_t i = 0; i < inquiries->count; i++)
+        replies_send(replies, inquiries->waiting[i], &(struct conclusion){.answer = *answer});
+    inquiries->count = 0;
 }

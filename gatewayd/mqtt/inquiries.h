@@ -17,4 +17,7 @@ bool inquiries_add(struct inquiries *inquiries, struct archive *archive, struct 
                    struct answer *answer);
 void inquiries_answer(struct inquiries *inquiries, struct archive *archive,
                       struct replies *replies);
-void inquiries_free(struct inquiries *inquiries);
+
+/* Gives that answer to all that wait. None may be added afterwards. */
+void inquiries_refuse(struct inquiries *inquiries, struct replies *replies,
+                      const struct answer *answer);

@@ -11,6 +11,9 @@
 /* Lets a sample that is only just due make the message, rather than follow a repeat of the last. */
 #define SAMPLE_GRACE (10 * MILLISECOND)
 #define SAMPLE_HEAD_START (50 * MILLISECOND)
+/* Each stop is news, so a flood of them would be a flood of states. */
+#define NEWS_GAP (10 * MILLISECOND)
+#define NEWS_BURST 25
 
 void publisher_init(struct publisher *publisher, struct context *context, nanos now)
 {
@@ -60,12 +63,22 @@ static void publish_state(struct publisher *publisher)
 {
     const struct context *context = publisher->context;
     const struct snapshot *snapshot = &publisher->snapshot;
+    if (snapshot->version != publisher->published_version)
+        publisher->news_allowed_at =
+            later(publisher->news_allowed_at, snapshot->at - NEWS_BURST * NEWS_GAP) + NEWS_GAP;
     publisher->published_version = snapshot->version;
     publisher->published_samples = snapshot->drive_samples;
     const char *text =
         telemetry_state(&publisher->writer, context->config, snapshot, ++publisher->state_seq,
                         context->tick_origin + snapshot->tick_at / MILLISECOND);
     broker_publish(context->broker, (struct outbound){.topic = "state", .text = text});
+}
+
+/* When a state is due for a change of safety state; NEVER without one. */
+static nanos news_due(const struct publisher *publisher)
+{
+    bool has_news = publisher->snapshot.version != publisher->published_version;
+    return has_news ? publisher->news_allowed_at : NEVER;
 }
 
 static nanos run_state(struct publisher *publisher, nanos now)
@@ -77,13 +90,14 @@ static nanos run_state(struct publisher *publisher, nanos now)
         bool fast = publisher->context->config->drive->period <= interval.most;
         publisher->sample_allowed_at = now + interval.least;
         publisher->state_by = now + interval.most + (fast ? SAMPLE_GRACE : 0);
-    } else if (now >= publisher->state_by || snapshot->version != publisher->published_version) {
+    } else if (now >= earlier(publisher->state_by, news_due(publisher))) {
         publisher->state_by = next_deadline(publisher->state_by, interval.most, now);
         /* A sample may follow a repeat closely, but not a whole interval early. */
         publisher->sample_allowed_at =
             later(publisher->sample_allowed_at, now + interval.least - SAMPLE_HEAD_START);
     } else {
-        return earlier(publisher->state_by, sampled ? publisher->sample_allowed_at : NEVER);
+        nanos due = earlier(publisher->state_by, news_due(publisher));
+        return earlier(due, sampled ? publisher->sample_allowed_at : NEVER);
     }
     publish_state(publisher);
     return publisher->state_by;
@@ -171,19 +185,22 @@ nanos publisher_run(struct publisher *publisher, nanos now)
         return NEVER;
     vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
     /* A sample goes ahead of the state derived from it, unless that is late or has news. */
-    if (now >= publisher->state_by || publisher->snapshot.version != publisher->published_version)
+    if (now >= earlier(publisher->state_by, news_due(publisher)))
         run_state(publisher, now);
     run_events(publisher);
     nanos next = broker_is_ready(broker) ? run_devices(publisher, now) : NEVER;
     next = earlier(next, run_state(publisher, now));
+    if (publisher->snapshot.version == publisher->published_version)
+        publisher->shown_at = publisher->snapshot.at;
     next = earlier(next, run_metrics(publisher, now));
     return broker_is_ready(broker) ? next : NEVER;
 }
 
-static void publish_status(const struct publisher *publisher, bool online)
+void publisher_set_status(struct broker *broker, bool online)
 {
-    publish(publisher, (struct outbound){.topic = "status", .qos = 1, .retain = true},
-            json_pack("{s:b}", "online", online));
+    const char *text = online ? "{\"online\":true}" : "{\"online\":false}";
+    broker_publish(broker,
+                   (struct outbound){.topic = "status", .text = text, .qos = 1, .retain = true});
 }
 
 void publisher_greet(struct publisher *publisher, nanos now)
@@ -197,15 +214,13 @@ void publisher_greet(struct publisher *publisher, nanos now)
         publisher->describe = message_describe(context->config);
     struct outbound describe = {
         .topic = "describe", .text = publisher->describe, .qos = 1, .retain = true};
-    if (!broker_publish(context->broker, describe) && broker_is_up(context->broker))
-        log_line(LEVEL_ERROR, "describe is larger than the broker's packet size limit");
-    publish_status(publisher, true);
+    broker_publish(context->broker, describe);
 }
 
-void publisher_say_goodbye(struct publisher *publisher)
+void publisher_flush(struct publisher *publisher)
 {
     vehicle_snapshot(publisher->context->vehicle, &publisher->snapshot);
     publish_state(publisher);
     run_events(publisher);
-    publish_status(publisher, false);
+    publisher->shown_at = publisher->snapshot.at;
 }

@@ -15,6 +15,8 @@ struct publisher {
     uint64_t published_samples;
     nanos state_by;
     nanos sample_allowed_at;
+    nanos news_allowed_at;
+    nanos shown_at; /* all that changed by then is in a state that has gone out */
 
     struct image *images;
     nanos *device_by;
@@ -29,10 +31,13 @@ struct publisher {
 void publisher_init(struct publisher *publisher, struct context *context, nanos now);
 void publisher_free(struct publisher *publisher);
 
-/* On each new connection: the current state first, then what is retained. */
+/* On each new connection: the current state first, then `describe`. */
 void publisher_greet(struct publisher *publisher, nanos now);
 
 /* Publishes what is due, and returns when something next is. */
 nanos publisher_run(struct publisher *publisher, nanos now);
 
-void publisher_say_goodbye(struct publisher *publisher);
+/* The current state and the events, even if the socket is full. For the end of a run. */
+void publisher_flush(struct publisher *publisher);
+
+void publisher_set_status(struct broker *broker, bool online);

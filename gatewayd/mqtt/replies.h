@@ -2,13 +2,29 @@
 #pragma once
 
 #include "gatewayd/mqtt/command.h"
+#include "gatewayd/mqtt/quota.h"
+
+/* Each kind has a memory of its own, so that none can fill another's. */
+enum memory_kind {
+    MEMORY_READS,
+    MEMORY_RESETS,
+    MEMORY_WRITES, /* and actions */
+    MEMORY_KINDS
+};
+
+struct reply_memory {
+    json_t *entries; /* command identity to [expiry, reply or null], oldest first */
+    size_t bytes;
+    struct command *repeats; /* of commands that have not been answered yet */
+    size_t repeat_bytes;
+};
 
 struct replies {
     struct context *context;
-    json_t *memory; /* command identity to [expiry, reply or null], oldest first */
-    size_t memory_bytes;
-    struct command *repeats; /* of commands that have not been answered yet */
-    size_t repeat_count;
+    struct reply_memory memories[MEMORY_KINDS];
+    struct quota inquiries;                     /* what they may cost; their replies count too */
+    struct quota all;                           /* only to tell who floods */
+    struct quota idle_inquiries, idle_commands; /* replies to what had no effect */
 };
 
 /* What goes back to a sender, beside the answer. */
@@ -25,9 +41,13 @@ void replies_free(struct replies *replies);
 /* If the command is a repeat, takes it over and sees that it gets the earlier reply. */
 bool replies_recall(struct replies *replies, struct command *command, nanos now);
 
-/* Call before running it. One that is `harmless` to run twice need not find room. */
-bool replies_remember(struct replies *replies, struct command *command, bool harmless, nanos now,
+/* Call before running it. Only a write or an action is refused for lack of room. */
+bool replies_remember(struct replies *replies, struct command *command, nanos now,
                       struct answer *answer);
 
 /* Takes over the command and `extra`. */
 void replies_send(struct replies *replies, struct command *command, struct conclusion *outcome);
+
+/* The same for one that is refused unparsed. Its id is looked for only if a reply will go out. */
+void replies_refuse_unparsed(struct replies *replies, struct command *command,
+                             const struct inbound *inbound, const struct answer *answer);

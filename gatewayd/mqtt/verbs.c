@@ -4,17 +4,18 @@
 #include <string.h>
 
 #include "gatewayd/mqtt/drive.h"
-#include "gatewayd/mqtt/requests.h"
+#include "gatewayd/mqtt/labels.h"
+#include "gatewayd/mqtt/stops.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-/* A stop waits for its payload to be parsed, to learn its source, only if that is quick. */
-#define QUICK_TO_PARSE 2048
-#define ESTOP_SAVE_PATIENCE (500 * MILLISECOND)
-#define ESTOPS_WAITING_MAX 64
+/* A payload takes up to twenty times its size once it is parsed, and a request keeps it. */
+#define LARGE_BYTES 512
+#define LARGE_HELD_MAX ((size_t)32 * 1024)
 
 struct verb {
     const char *name;
+    bool is_inquiry;
     const char *const keys[8];
     /* True if it has taken over the command; otherwise `answer` is sent. */
     bool (*run)(struct verbs *verbs, const struct verb *verb, struct command *command,
@@ -27,13 +28,12 @@ void verbs_init(struct verbs *verbs, struct context *context)
 {
     *verbs = (struct verbs){.context = context};
     replies_init(&verbs->replies, context);
+    reads_init(&verbs->reads, context);
 }
 
 void verbs_free(struct verbs *verbs)
 {
-    if (verbs->reset)
-        command_destroy(verbs->reset);
-    inquiries_free(&verbs->inquiries);
+    reads_free(&verbs->reads);
     replies_free(&verbs->replies);
 }
 
@@ -48,15 +48,6 @@ static void record(struct verbs *verbs, struct entry *entry, const struct comman
     entry->outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal);
     text_copy(entry->source, sizeof entry->source, command->source);
     recorder_note(vehicle_recorder(verbs->context->vehicle), ENTRY_COMMAND, entry);
-}
-
-/* For a command that ends some time after it came. */
-static void conclude(struct verbs *verbs, const char *verb, struct command *command,
-                     struct conclusion *conclusion)
-{
-    struct entry entry = command_entry(verb);
-    record(verbs, &entry, command, conclusion->answer.refusal);
-    replies_send(&verbs->replies, command, conclusion);
 }
 
 /* ---- stop and estop ---- */
@@ -80,48 +71,22 @@ static void answer_estop(struct verbs *verbs, struct command *command)
     replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
 }
 
-/* The devices are stopped already; "saved" says whether the latch would survive a power cut. */
-static nanos answer_saved_estops(struct verbs *verbs, nanos now)
+static nanos answer_stops(struct verbs *verbs, nanos shown_at, nanos now)
 {
-    while (verbs->estops) {
-        struct command *command = verbs->estops;
-        if (now < command->answer_by && verbs->estop_count <= ESTOPS_WAITING_MAX &&
-            !latches_are_saved(verbs->context->latches, command->stop.latch_version))
-            return command->answer_by;
-        verbs->estops = command->next;
-        verbs->estop_count--;
-        answer_estop(verbs, command);
+    struct context *context = verbs->context;
+    stops_count(context->stops, &context->counters);
+    nanos due = NEVER;
+    for (;;) {
+        struct command *command = stops_take(context->stops, context->latches, shown_at, now, &due);
+        if (!command)
+            return due;
+        if (strcmp(command->verb, "estop") == 0) {
+            answer_estop(verbs, command);
+        } else {
+            json_t *extra = json_pack("{s:I}", "stop", (json_int_t)command->stop.number);
+            replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
+        }
     }
-    return NEVER;
-}
-
-static void obey_stop(struct verbs *verbs, struct command *command, const struct inbound *inbound,
-                      bool emergency)
-{
-    struct answer ignored;
-    if (inbound->size <= QUICK_TO_PARSE)
-        command_parse(command, inbound->payload, inbound->size, &ignored);
-    if (emergency)
-        command->stop = vehicle_estop(verbs->context->vehicle, command->source);
-    else
-        command->stop = vehicle_stop(verbs->context->vehicle, command->source);
-    if (inbound->size > QUICK_TO_PARSE)
-        command_parse(command, inbound->payload, inbound->size, &ignored);
-    verbs->heard.name = emergency ? "estop" : "stop";
-    record(verbs, &verbs->heard, command, ACCEPTED);
-    if (!emergency) {
-        json_t *extra = json_pack("{s:I}", "stop", (json_int_t)command->stop.number);
-        replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
-        return;
-    }
-    nanos now = clock_now();
-    struct command **last = &verbs->estops;
-    while (*last)
-        last = &(*last)->next;
-    *last = command;
-    verbs->estop_count++;
-    command->answer_by = now + ESTOP_SAVE_PATIENCE;
-    answer_saved_estops(verbs, now);
 }
 
 /* ---- drive ---- */
@@ -130,9 +95,18 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
                       struct answer *answer)
 {
     (void)verb;
-    drive_run(verbs->context, command, &verbs->heard, answer);
-    if (answer->refusal != ACCEPTED || command->id)
+    if (!stops_begin_command(verbs->context->stops, false, answer))
         return false;
+    drive_run(verbs->context, command, &verbs->heard, answer);
+    stops_end_command(verbs->context->stops);
+    if (answer->refusal != ACCEPTED)
+        return false;
+    if (command->id) {
+        if (quota_allows(&verbs->drive_replies, command->sender,
+                         command->return_address.correlation_size, clock_now()))
+            return false;
+        verbs->context->counters.dropped_replies++;
+    }
     record(verbs, &verbs->heard, command, ACCEPTED);
     command_destroy(command);
     return true;
@@ -140,57 +114,101 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
 
 /* ---- reset ---- */
 
-static void add_reset_event(const struct verbs *verbs, const struct command *command,
-                            const struct answer *answer)
+static void end_reset(struct verbs *verbs, struct command *command, const struct answer *answer)
 {
     struct event event = {.type = EVENT_RESET, .ok = answer->refusal == ACCEPTED};
     events_add(vehicle_events(verbs->context->vehicle), &event, command->source, "%s%s",
                event.ok ? "nothing is latched any more" : "refused: ", answer->message);
+    struct entry entry = command_entry("reset");
+    record(verbs, &entry, command, answer->refusal);
+    verbs->ended_resets[verbs->ended_reset_count++] =
+        (struct ended_reset){command, *answer, clock_now()};
 }
 
-static void answer_ended_reset(struct verbs *verbs)
+/* True if the one in progress has just ended. */
+static bool follow_reset(struct verbs *verbs)
 {
-    struct conclusion outcome = {0};
-    if (!verbs->reset || !vehicle_reset_ended(verbs->context->vehicle, &outcome.answer))
-        return;
-    add_reset_event(verbs, verbs->reset, &outcome.answer);
-    conclude(verbs, "reset", verbs->reset, &outcome);
+    struct answer answer = {0};
+    if (!verbs->reset || !vehicle_reset_ended(verbs->context->vehicle, &answer))
+        return false;
+    end_reset(verbs, verbs->reset, &answer);
     verbs->reset = NULL;
+    return true;
+}
+
+static void answer_resets(struct verbs *verbs, nanos shown_at)
+{
+    struct ended_reset *ended = verbs->ended_resets;
+    size_t count = 0;
+    for (; count < verbs->ended_reset_count && ended[count].at <= shown_at; count++)
+        replies_send(&verbs->replies, ended[count].command,
+                     &(struct conclusion){.answer = ended[count].answer});
+    verbs->ended_reset_count -= count;
+    memmove(ended, ended + count, verbs->ended_reset_count * sizeof *ended);
 }
 
 static bool run_reset(struct verbs *verbs, const struct verb *verb, struct command *command,
                       struct answer *answer)
 {
     (void)verb;
-    answer_ended_reset(verbs);
-    if (replies_recall(&verbs->replies, command, clock_now()))
+    struct context *context = verbs->context;
+    nanos now = clock_now();
+    follow_reset(verbs);
+    if (replies_recall(&verbs->replies, command, now))
         return true;
-    if (!command_check_stamp(command, verbs->context, answer))
+    if (!command_check_stamp(command, context, answer))
         return false;
-    if (verbs->reset)
+    if (verbs->reset || verbs->ended_reset_count == ENDED_RESETS_MAX)
         return answer_refuse(answer, REFUSED_BUSY, "a reset is in progress; wait for it");
-    if (!replies_remember(&verbs->replies, command, false, clock_now(), answer))
+    if (!quota_allows(&verbs->resets, command->sender, command->size, now))
+        return answer_refuse(answer, REFUSED_BUSY, "too many resets; send fewer");
+    if (!replies_remember(&verbs->replies, command, now, answer) ||
+        !stops_begin_command(context->stops, true, answer))
         return false;
-    if (vehicle_reset(verbs->context->vehicle, &command->stamp, answer)) {
-        add_reset_event(verbs, command, answer);
-        return false;
-    }
-    verbs->reset = command;
+    bool ended = vehicle_reset(context->vehicle, &command->stamp, answer);
+    stops_end_command(context->stops);
+    if (ended)
+        end_reset(verbs, command, answer);
+    else
+        verbs->reset = command;
     return true;
 }
 
 /* ---- read, write and action ---- */
 
+static size_t *large_bytes_like(struct verbs *verbs, const struct command *command)
+{
+    return command->is_inquiry ? &verbs->large_read_bytes : &verbs->large_write_bytes;
+}
+
+static size_t large_bytes_of(const struct command *command)
+{
+    return command->size > LARGE_BYTES ? command->size : 0;
+}
+
 static bool submit(struct verbs *verbs, struct request *request, nanos now, struct answer *answer)
 {
     const struct context *context = verbs->context;
-    struct job *job = &request->job;
+    struct command *command = request->command;
+    size_t *large_bytes = large_bytes_like(verbs, command);
+    if (large_bytes_of(command) > 0 && *large_bytes >= LARGE_HELD_MAX)
+        return answer_refuse(answer, REFUSED_BUSY, "large commands are waiting; send fewer");
     bool always_runs = request->action && request->action->stops;
-    if (!always_runs &&
-        !replies_remember(&verbs->replies, request->command, job->reads, now, answer))
+    if (!always_runs && !replies_remember(&verbs->replies, command, now, answer))
         return false;
-    request_submit(request, context->config, context->vehicle, answer);
-    return answer->refusal == ACCEPTED;
+
+    if (request->job.reads) {
+        reads_submit(&verbs->reads, request, answer);
+    } else if (!request->job.motion) {
+        request_submit(request, context->config, context->vehicle, answer);
+    } else if (stops_begin_command(context->stops, false, answer)) {
+        request_submit(request, context->config, context->vehicle, answer);
+        stops_end_command(context->stops);
+    }
+    if (answer->refusal != ACCEPTED)
+        return false;
+    *large_bytes += large_bytes_of(command);
+    return true;
 }
 
 static bool run_request(struct verbs *verbs, const struct verb *verb, struct command *command,
@@ -210,6 +228,17 @@ static bool run_request(struct verbs *verbs, const struct verb *verb, struct com
     return false;
 }
 
+static void answer_request(struct verbs *verbs, struct request *request, struct conclusion *outcome)
+{
+    struct command *command = request->command;
+    const char *verb = request->action ? "action" : "write";
+    struct entry entry = command_entry(request->job.reads ? "read" : verb);
+    record(verbs, &entry, command, outcome->answer.refusal);
+    *large_bytes_like(verbs, command) -= large_bytes_of(command);
+    replies_send(&verbs->replies, command, outcome);
+    request_destroy(request);
+}
+
 static void answer_ended_jobs(struct verbs *verbs)
 {
     for (struct job *job; (job = vehicle_take_job(verbs->context->vehicle));) {
@@ -218,15 +247,15 @@ static void answer_ended_jobs(struct verbs *verbs)
             request->hand_back(request->owner, request);
             continue;
         }
+        if (job->reads)
+            reads_note_end(&verbs->reads, request);
         struct conclusion outcome = {0};
         request_conclude(request, verbs->context->vehicle, &outcome);
-        conclude(verbs,
-                 job->reads        ? "read"
-                 : request->action ? "action"
-                                   : "write",
-                 request->command, &outcome);
-        request_destroy(request);
+        answer_request(verbs, request, &outcome);
     }
+    struct answer answer;
+    for (struct request *refused; (refused = reads_advance(&verbs->reads, &answer));)
+        answer_request(verbs, refused, &(struct conclusion){.answer = answer});
 }
 
 static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct command *command,
@@ -240,26 +269,70 @@ static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct c
 
 static const struct verb checked_verbs[] = {
     {"drive",
+     false,
      {"linear", "angular", "left_rpm", "right_rpm", "left_pwm", "right_pwm", "ttl_ms"},
      run_drive,
      NULL},
-    {"reset", {NULL}, run_reset, NULL},
-    {"read", {"device", "points"}, run_request, request_read},
-    {"write", {"device", "values", "ttl_ms"}, run_request, request_write},
-    {"action", {"device", "action", "params", "ttl_ms"}, run_request, request_action},
-    {"incidents", {"name"}, run_incidents, NULL},
+    {"reset", false, {NULL}, run_reset, NULL},
+    {"read", true, {"device", "points"}, run_request, request_read},
+    {"write", false, {"device", "values", "ttl_ms"}, run_request, request_write},
+    {"action", false, {"device", "action", "params", "ttl_ms"}, run_request, request_action},
+    {"incidents", true, {"name"}, run_incidents, NULL},
 };
 
-static bool check_and_run(struct verbs *verbs, struct command *command,
+static const struct verb *find_verb(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(checked_verbs); i++)
+        if (strcmp(checked_verbs[i].name, name) == 0)
+            return &checked_verbs[i];
+    return NULL;
+}
+
+/* `verb` is NULL if there is no such verb. */
+static struct command *take_in(struct verbs *verbs, const struct verb *verb,
+                               struct inbound *inbound)
+{
+    verbs->context->counters.commands++;
+    verbs->heard = command_entry(verb ? verb->name : "unknown");
+    struct command *command = command_create(inbound);
+    command->is_inquiry = !verb || verb->is_inquiry;
+    labels_weigh(command, inbound);
+    return command;
+}
+
+/*
+ * The broker drops what we do not read in time, whoever sent it, so a flood must cost us less than
+ * it costs the broker. A small command that can change something is cheap enough to parse.
+ */
+static bool is_affordable(struct verbs *verbs, const struct command *command, size_t payload_size)
+{
+    /* One that is too large is refused unread, but a drive is still searched for a zero. */
+    bool is_read = payload_size <= COMMAND_BYTES_MAX || strcmp(command->verb, "drive") == 0;
+    size_t bytes = is_read ? command->size : 0;
+    if (command->is_inquiry)
+        return quota_allows(&verbs->replies.inquiries, command->sender, bytes, clock_now());
+    return bytes <= QUICK_BYTES ||
+           quota_allows(&verbs->large_commands, command->sender, bytes, clock_now());
+}
+
+static void refuse_unparsed(struct verbs *verbs, struct command *command,
+                            const struct inbound *inbound, const char *reason)
+{
+    struct answer answer = {0};
+    if (inbound->size > COMMAND_BYTES_MAX)
+        command_parse(command, inbound->payload, inbound->size, &answer);
+    else
+        answer_refuse(&answer, REFUSED_BUSY, "%s", reason);
+    if (strcmp(command->verb, "drive") == 0)
+        drive_refused(verbs->context, inbound->payload, labels_quick_size(inbound));
+    record(verbs, &verbs->heard, command, answer.refusal);
+    replies_refuse_unparsed(&verbs->replies, command, inbound, &answer);
+}
+
+static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct command *command,
                           const struct inbound *inbound, struct answer *answer)
 {
     bool parsed = command_parse(command, inbound->payload, inbound->size, answer);
-    const struct verb *verb = NULL;
-    for (size_t i = 0; i < COUNT_OF(checked_verbs); i++)
-        if (strcmp(checked_verbs[i].name, command->verb) == 0)
-            verb = &checked_verbs[i];
-    if (verb)
-        verbs->heard.name = verb->name;
     if (inbound->retained)
         return answer_refuse(answer, REFUSED_RETAINED,
                              "a retained command never runs; publish it without the retain flag");
@@ -273,14 +346,16 @@ static bool check_and_run(struct verbs *verbs, struct command *command,
 
 void verbs_receive(struct verbs *verbs, struct inbound *inbound)
 {
-    verbs->context->counters.commands++;
-    struct command *command = command_create(inbound);
+    if (stops_is_verb(inbound->verb)) {
+        stops_hear(verbs->context->stops, ROUTE_MAIN, inbound);
+        return;
+    }
+    const struct verb *verb = find_verb(inbound->verb);
+    struct command *command = take_in(verbs, verb, inbound);
     struct conclusion outcome = {0};
-    bool emergency = strcmp(command->verb, "estop") == 0;
-    verbs->heard = command_entry("unknown");
-    if (emergency || strcmp(command->verb, "stop") == 0) {
-        obey_stop(verbs, command, inbound, emergency);
-    } else if (!check_and_run(verbs, command, inbound, &outcome.answer)) {
+    if (!is_affordable(verbs, command, inbound->size)) {
+        refuse_unparsed(verbs, command, inbound, "too many commands of this kind; send fewer");
+    } else if (!check_and_run(verbs, verb, command, inbound, &outcome.answer)) {
         if (outcome.answer.refusal != ACCEPTED && strcmp(command->verb, "drive") == 0)
             drive_refused(verbs->context, inbound->payload, inbound->size);
         record(verbs, &verbs->heard, command, outcome.answer.refusal);
@@ -288,10 +363,34 @@ void verbs_receive(struct verbs *verbs, struct inbound *inbound)
     }
 }
 
-nanos verbs_run(struct verbs *verbs, nanos now)
+void verbs_turn_away(struct verbs *verbs, struct inbound *inbound, const char *reason)
 {
-    answer_ended_reset(verbs);
+    if (stops_is_verb(inbound->verb))
+        stops_hear(verbs->context->stops, ROUTE_MAIN, inbound);
+    else
+        refuse_unparsed(verbs, take_in(verbs, find_verb(inbound->verb), inbound), inbound, reason);
+}
+
+nanos verbs_run(struct verbs *verbs, nanos shown_at, nanos now)
+{
+    nanos due = answer_stops(verbs, shown_at, now);
+    if (follow_reset(verbs))
+        due = now;
+    answer_resets(verbs, shown_at);
     answer_ended_jobs(verbs);
     inquiries_answer(&verbs->inquiries, verbs->context->archive, &verbs->replies);
-    return answer_saved_estops(verbs, now);
+    return due;
+}
+
+void verbs_end(struct verbs *verbs)
+{
+    struct answer answer = {0};
+    answer_refuse(&answer, REFUSED_BUSY, "the gateway is reloading or shutting down; ask again");
+    follow_reset(verbs);
+    if (verbs->reset)
+        end_reset(verbs, verbs->reset, &answer);
+    verbs->reset = NULL;
+    answer_resets(verbs, NEVER);
+    answer_ended_jobs(verbs);
+    inquiries_refuse(&verbs->inquiries, &verbs->replies, &answer);
 }

@@ -5,12 +5,18 @@
 #include <string.h>
 
 #include "gatewayd/mqtt/broker.h"
+#include "gatewayd/mqtt/quota.h"
+#include "gatewayd/mqtt/settings.h"
 #include "gatewayd/vda5050/reports.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 
 /* Short, since a reload waits for it. */
 #define GOODBYE_PATIENCE (200 * MILLISECOND)
+/* While there are two connections, the thread looks at each in turn. */
+#define OVERLAP_POLL MILLISECOND
+/* Far above what can be obeyed, and small enough for a flood to take little memory. */
+#define PACKET_MAX (4 * VDA_MESSAGE_BYTES_MAX)
 
 enum topic {
     TOPIC_CONNECTION,
@@ -31,11 +37,15 @@ struct vda5050 {
     const struct config *config;
     struct vehicle *vehicle;
     struct broker *broker;
+    struct broker *previous; /* from before a reload, until `broker` has come up or failed to */
+    bool is_relieved;
     struct wakeup wakeup;
     pthread_t thread;
     atomic_bool ending;
+    bool has_successor; /* set before `ending` */
     struct actions actions;
     struct snapshot snapshot;
+    struct quota orders, instants;
 
     uint32_t header_ids[TOPICS];
     uint64_t published_changes;
@@ -73,13 +83,40 @@ static void on_connected(void *context)
     publish(vda, TOPIC_CONNECTION, connection("ONLINE"));
     vda->actions.factsheet_wanted = true;
     vda->state_by = 0;
+    vda->is_relieved = true;
+}
+
+static void on_lost(void *context, bool was_up, const char *problem)
+{
+    struct vda5050 *vda = context;
+    (void)was_up;
+    (void)problem;
+    vda->is_relieved = true;
+}
+
+static bool mentions(const struct inbound *inbound, enum instant_kind kind)
+{
+    const char *name = instant_names[kind];
+    return inbound->size > 0 && memmem(inbound->payload, inbound->size, name, strlen(name));
+}
+
+/* Parsing all of a flood would leave the broker to drop what comes behind it. */
+static bool is_worth_parsing(struct vda5050 *vda, const struct inbound *inbound, bool is_order)
+{
+    if (quota_allows(is_order ? &vda->orders : &vda->instants, 0, inbound->size, clock_now()))
+        return true;
+    return !is_order &&
+           (mentions(inbound, INSTANT_START_PAUSE) || mentions(inbound, INSTANT_CANCEL_ORDER));
 }
 
 static void on_received(void *context, struct inbound *inbound)
 {
     struct vda5050 *vda = context;
     return_address_free(&inbound->return_address);
-    if (strcmp(inbound->verb, "order") == 0) {
+    bool is_order = strcmp(inbound->verb, "order") == 0;
+    if (!is_worth_parsing(vda, inbound, is_order))
+        return;
+    if (is_order) {
         struct order_outline order;
         order_outline_parse(&order, inbound->payload, inbound->size);
         notices_reject_order(&vda->actions.notices, &order, clock_now());
@@ -138,67 +175,116 @@ static void say_goodbye(struct vda5050 *vda)
         wakeup_wait(&vda->wakeup, -1, 0, deadline);
     publish_state(vda, clock_now());
     publish(vda, TOPIC_CONNECTION, connection("OFFLINE"));
+    if (vda->has_successor)
+        return;
     while (broker_is_up(vda->broker) && broker_unacknowledged(vda->broker) > 0 &&
            clock_now() < deadline)
         broker_run(vda->broker, &vda->wakeup, deadline);
+}
+
+/* An action that both connections hear is known by its id. */
+static nanos run_previous(struct vda5050 *vda)
+{
+    if (!vda->previous)
+        return NEVER;
+    broker_run(vda->previous, &vda->wakeup, 0);
+    if (vda->is_relieved) {
+        broker_destroy(vda->previous);
+        vda->previous = NULL;
+    }
+    return clock_now() + OVERLAP_POLL;
 }
 
 static void *run(void *argument)
 {
     struct vda5050 *vda = argument;
     while (!vda->ending) {
+        nanos due = run_previous(vda);
         look(vda);
         nanos now = clock_now();
-        nanos due = broker_is_ready(vda->broker) ? publish_due(vda, now) : NEVER;
+        if (broker_is_ready(vda->broker))
+            due = earlier(due, publish_due(vda, now));
         broker_run(vda->broker, &vda->wakeup, earlier(due, now + VDA_STEP));
     }
     say_goodbye(vda);
     return NULL;
 }
 
-struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehicle)
+/* Takes over `kept`, which may be NULL. */
+static void connect_after(struct vda5050 *vda, struct broker *kept)
 {
-    if (!config->vda5050.manufacturer) {
-        pause_ignore(config, vehicle);
-        return NULL;
-    }
-    struct vda5050 *vda = memory_new(1, sizeof *vda);
+    const struct mqtt_settings *settings = &vda->config->vda5050.mqtt;
+    struct events *events = vehicle_events(vda->vehicle);
     struct broker_listener listener = {
         .link = "vda5050",
         .inbox = "",
-        .verbs = {"instantActions", "order"},
+        /* At QoS 0, orders take no place in the queue that instant actions wait in. */
+        .subscriptions = {{"instantActions", 1}, {"order", 0}},
+        .packet_max = PACKET_MAX,
         .will_topic = topics[TOPIC_CONNECTION].topic,
         .will = compose_will,
         .connected = on_connected,
+        .lost = on_lost,
         .received = on_received,
         .context = vda,
     };
+    if (kept && settings_equal(broker_settings(kept), settings)) {
+        vda->broker = kept;
+        broker_hand_over(kept, &listener, events);
+        return;
+    }
+    vda->broker = broker_create(settings, &listener, events);
+    vda->previous = kept;
+    listener.connects_once = true;
+    listener.connected = NULL;
+    listener.lost = NULL;
+    if (kept)
+        broker_hand_over(kept, &listener, NULL);
+}
+
+struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehicle,
+                              struct vda5050 *last)
+{
+    if (!config->vda5050.manufacturer) {
+        vda5050_destroy(last);
+        pause_ignore(config, vehicle);
+        return NULL;
+    }
+    struct broker *kept = NULL;
+    if (last) {
+        kept = last->broker;
+        last->broker = NULL;
+        vda5050_destroy(last);
+    }
+    struct vda5050 *vda = memory_new(1, sizeof *vda);
     vda->config = config;
     vda->vehicle = vehicle;
-    vda->broker = broker_create(&config->vda5050.mqtt, &listener, vehicle_events(vehicle));
     wakeup_open(&vda->wakeup);
     alarms_init(&vda->snapshot.alarms, &config->policy);
     actions_init(&vda->actions, config, vehicle, &vda->wakeup);
+    connect_after(vda, kept);
     vda->thread = thread_start("vda5050", run, vda);
     return vda;
 }
 
-void vda5050_end(struct vda5050 *vda)
+void vda5050_end(struct vda5050 *vda, bool follows)
 {
     if (!vda)
         return;
+    vda->has_successor = follows;
     vda->ending = true;
     wakeup_signal(&vda->wakeup);
+    pthread_join(vda->thread, NULL);
 }
 
 void vda5050_destroy(struct vda5050 *vda)
 {
     if (!vda)
         return;
-    pthread_join(vda->thread, NULL);
+    broker_destroy(vda->previous);
+    broker_destroy(vda->broker);
     actions_free(&vda->actions);
     alarms_free(&vda->snapshot.alarms);
     wakeup_close(&vda->wakeup);
-    broker_destroy(vda->broker);
     free(vda);
 }

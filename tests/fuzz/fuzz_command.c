@@ -17,7 +17,7 @@ static void receive(struct inbound *inbound)
         assert(answer.refusal == REFUSED_E_STOPPED);
     }
     stage_advance();
-    verbs_run(&verbs, clock_now());
+    verbs_run(&verbs, clock_now(), clock_now());
     size_t replies = stage.published - published;
     assert(replies == 1 || (replies == 0 && strcmp(inbound->verb, "drive") == 0));
 }
@@ -27,6 +27,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     stage_open();
     verbs_init(&verbs, &stage.context);
     stage_play(data, size, receive);
+    verbs_end(&verbs);
     verbs_free(&verbs);
     stage_close();
     return 0;

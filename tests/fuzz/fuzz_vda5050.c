@@ -37,7 +37,7 @@ static void receive(struct inbound *inbound)
         receive_actions(inbound);
     }
     stage_advance();
-    verbs_run(&verbs, clock_now());
+    verbs_run(&verbs, clock_now(), clock_now());
     actions_advance(&actions, false);
     assert(actions.running == 0);
 }
@@ -66,6 +66,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     stage_play(data, size, receive);
     check_state(context->config);
     actions_free(&actions);
+    verbs_end(&verbs);
     verbs_free(&verbs);
     stage_close();
     return 0;

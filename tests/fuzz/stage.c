@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "gatewayd/incidents/archive.h"
+#include "gatewayd/mqtt/stops.h"
 #include "gatewayd/vda5050/pause.h"
 #include "platform/memory.h"
 #include "schema/profile_parts.h"
@@ -151,6 +152,11 @@ bool __wrap_broker_publish(struct broker *broker __attribute__((unused)), struct
     return true;
 }
 
+bool __wrap_broker_is_congested(void)
+{
+    return false;
+}
+
 size_t __wrap_broker_unacknowledged(void)
 {
     return 0;
@@ -201,6 +207,7 @@ void stage_open(void)
     memset(&buses, 0, sizeof buses);
     buses.ordered = true;
     stage = (struct stage){.context = {.config = config, .vehicle = vehicle_create(config)}};
+    stage.context.stops = stops_create(stage.context.vehicle);
     stage_advance();
     struct answer answer = {0};
     vehicle_check_motion(stage.context.vehicle, &answer);
@@ -209,6 +216,7 @@ void stage_open(void)
 
 void stage_close(void)
 {
+    stops_destroy(stage.context.stops);
     vehicle_destroy(stage.context.vehicle);
 }
 

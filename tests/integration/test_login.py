@@ -160,7 +160,7 @@ def test_credential_is_read_at_each_attempt_and_never_needed_to_stop(rig, doors)
     doors.client.wait_event(link="broker", up=True)
     assert gateway.log.count("wrong password") == 1
     everything = gateway.log + json.dumps(
-        [message.body for message in doors.client.messages()], ensure_ascii=False)
+        [message.body for message in doors.client.messages()], ensure_ascii=False, default=repr)
     assert "hunter2" not in everything and "pässword" not in everything
 
 

@@ -1,14 +1,21 @@
 """--reload."""
 
+import contextlib
 import fcntl
 import json
 import os
 import signal
 import subprocess
+import threading
+import time
 
 import pytest
 
 from harness import ESTOP, STOP, now, unix_ms, vehicle_config, wait_for
+from harness.client import Client
+from harness.fleet_manager import ON, FleetManager
+from harness.port import HOST
+from harness.secure_brokers import start_broker
 from harness.service import edit
 from harness.shipped import shipped_profile
 
@@ -157,3 +164,110 @@ def test_a_drive_that_will_not_stop_is_not_abandoned(rig):
     client.wait_cause("STOP_UNCONFIRMED", latched=True)
     base.set(push_rpm=0)
     vehicle.reset()
+
+
+@contextlib.contextmanager
+def repeating(send):
+    """Calls `send(n)` every millisecond or so. Yields the list of those n."""
+    over, numbers = threading.Event(), []
+
+    def repeat():
+        while not over.wait(0.001):
+            send(len(numbers))
+            numbers.append(len(numbers))
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield numbers
+    finally:
+        over.set()
+        thread.join()
+
+
+def replies_to(client, numbers):
+    wanted = {str(number) for number in numbers}
+    wait_for(lambda: wanted <= {reply["id"] for reply in client.bodies("reply")}, "every reply")
+    return [reply for reply in client.bodies("reply") if reply["id"] in wanted]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("verb", ["estop", "stop", "reset", "read"])
+def test_no_command_goes_unheard_in_a_reload(rig, verb):
+    _, gateway, client = rig.vehicle()
+    start, fields = now(), {"device": "base"} if verb == "read" else {}
+
+    def send(number):
+        client.publish(verb, client.compose(id=str(number), source=f"s{number % 4}", **fields))
+
+    with repeating(send) as numbers:
+        for _ in range(3):
+            assert gateway.run("--reload").returncode == 0
+    replies = replies_to(client, numbers)
+    assert len(replies) == len(numbers) and client.bodies("status", start, online=False) == []
+    if verb.endswith("stop"):
+        assert len({reply["stop"] for reply in replies}) == len(numbers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", [{"keepalive_s": 9}, {"client_id": "other"}], ids=str)
+def test_no_estop_goes_unheard_while_the_connection_is_replaced(rig, change):
+    # Each new connection takes its time, as over a radio.
+    radio = rig.relay(rig.broker.port, lambda _: time.sleep(0.1))
+    _, gateway, client = rig.vehicle(mqtt={"port": radio.port})
+    attempts, start = radio.attempts, now()
+    edit(gateway.config_path, mqtt={"host": HOST, "port": radio.port, **change})
+    with repeating(lambda number: client.publish("estop", {"id": str(number)})) as numbers:
+        assert gateway.run("--reload").returncode == 0
+        client.wait("status", after=start, online=True)
+    assert replies_to(client, numbers) and radio.attempts == attempts + 2
+    assert rig.new_client().wait("status", after=0) == {"online": True}
+
+
+def test_old_broker_is_heard_until_the_new_one_is(rig):
+    base, gateway, client = rig.vehicle()
+    let_in, port = threading.Event(), rig.port()
+    start_broker(rig, "new", port, f"listener {port} {HOST}\nallow_anonymous true\n")
+    gate, moved = rig.relay(port, lambda _: let_in.wait(20) and None), rig.adopt(Client(port))
+    edit(gateway.config_path, mqtt={"host": HOST, "port": gate.port})
+    start = now()
+    assert gateway.run("--reload").returncode == 0
+    errors = client.error("estop"), client.error("reset")
+    let_in.set()
+    assert errors == (None, "busy")
+    base.wait_write(ESTOP, start)
+    client.wait("status", after=start, online=False)
+    moved.wait("status", after=0, online=True)
+    moved.wait_cause("ESTOP", latched=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["startPause", "cancelOrder"])
+def test_no_instant_action_goes_unheard_in_a_reload(rig, kind):
+    relay, manager = rig.relay(rig.broker.port), rig.adopt(FleetManager(rig.broker.port))
+    _, gateway, client = rig.vehicle(vda5050=ON | {"mqtt": {"port": relay.port}})
+    manager.wait("connection", after=0, connectionState="ONLINE")
+    before, link = client.ok("stop")["stop"], relay.link_of("gatewayd-agv1-vda5050")
+    # It is still on its way when the reload is through.
+    link.mute = True
+    manager.send("instantActions", {"actions": [manager.action(kind)]})
+    assert gateway.run("--reload").returncode == 0
+    link.mute = False
+    if kind == "startPause":
+        client.wait_cause("PAUSED")
+    else:
+        manager.wait("state", lambda state: "cancelOrder" in str(state["actionStates"]), 0)
+        assert client.ok("stop")["stop"] > before + 1
+    assert relay.attempts == 1
+
+
+def test_estop_in_the_last_moment_of_a_shutdown_reaches_the_base(rig):
+    radio = rig.relay(rig.broker.port)
+    base, gateway, client = rig.vehicle(mqtt={"port": radio.port})
+    radio.link_of("gatewayd-agv1-stops").mute = True
+    # The buses have halted by the time that the daemon says so.
+    radio.link_of("gatewayd-agv1").deaf_until = b'{"online":false}'
+    start = now()
+    client.publish("estop", "").wait_for_publish()
+    gateway.stop()
+    assert base.written(start)[-1] == ESTOP and "ESTOP" in saved_latches(gateway.latch_path.parent)

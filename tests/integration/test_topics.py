@@ -16,7 +16,7 @@ def test_only_status_and_describe_are_retained(rig, vehicle):
     assert {each.topic for each in late.messages() if each.retained} == {"status", "describe"}
     assert late.bodies("status") == [{"online": True}]
     assert {each.topic: each.qos for each in vehicle.client.messages()} == {
-        "status": 1, "describe": 1, "events": 1, "reply": 1, "cmd/estop": 1,
+        "status": 1, "describe": 1, "events": 1, "reply": 1, "cmd/estop": 1, "cmd/probe": 1,
         "state": 0, "devices/base": 0, "metrics": 0}
 
 

@@ -37,8 +37,8 @@ def causes(state):
 class Client:
     """`after` is a time from `now()`. Waits look only at later messages unless they say so."""
 
-    def __init__(self, port, prefix="agv/agv1"):
-        self.prefix = prefix
+    def __init__(self, port, prefix="agv/agv1", topics=("#",)):
+        self.prefix, self._topics = prefix, topics
         self._messages = []
         self._violations = []
         self._arrival = threading.Condition()
@@ -68,7 +68,8 @@ class Client:
 
     def _on_connect(self, *_):
         self._paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._paho.subscribe(f"{self.prefix}/#", qos=1)
+        self._paho.subscribe([(f"{self.prefix}/{topic}", paho.SubscribeOptions(qos=1))
+                              for topic in self._topics])
 
     def _on_message(self, _client, _data, packet):
         arrived = now()

@@ -32,9 +32,9 @@ def state_of(state, action):
 
 
 class FleetManager(Client):
-    def __init__(self, port):
+    def __init__(self, port, **options):
         self._numbers = itertools.count(1)
-        super().__init__(port, ROOT)
+        super().__init__(port, ROOT, **options)
 
     def _check(self, topic, payload):
         return None if topic in INBOUND else schemas.parse_strictly(payload)

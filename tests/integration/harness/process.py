@@ -98,6 +98,9 @@ class Process:
         # Unlike the counter in `status`, this one is exact.
         return int(re.search(r"^Rss:\s+(\d+)", self._proc("smaps_rollup").read_text(), re.M)[1])
 
+    def peak_resident_kib(self):
+        return int(re.search(r"^VmHWM:\s+(\d+)", self._proc("status").read_text(), re.M)[1])
+
     def descriptors(self):
         return len(list(self._proc("fd").iterdir()))
 

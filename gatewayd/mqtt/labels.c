@@ -1,0 +1,67 @@
+#include "gatewayd/mqtt/labels.h"
+
+#include <string.h>
+
+#include "gatewayd/mqtt/members.h"
+
+/* FNV-1a. */
+static uint64_t hash(const char *bytes, size_t size)
+{
+    uint64_t sum = 0xCBF29CE484222325;
+    for (size_t i = 0; i < size; i++)
+        sum = (sum ^ (unsigned char)bytes[i]) * 0x100000001B3;
+    return sum;
+}
+
+size_t labels_quick_size(const struct inbound *inbound)
+{
+    return inbound->size < QUICK_BYTES ? inbound->size : QUICK_BYTES;
+}
+
+void labels_weigh(struct command *command, const struct inbound *inbound)
+{
+    command->size = inbound->size + command->return_address.correlation_size;
+    struct members members = {.text = inbound->payload, .size = labels_quick_size(inbound)};
+    for (struct member member; members_next(&members, &member);) {
+        if (!member_has_key(&member, "source") || member.value_size == 0)
+            continue;
+        const char *end = memchr(member.value + 1, '"', member.value_size - 1);
+        command->sender = end ? hash(member.value, (size_t)(end - member.value)) : 0;
+        return;
+    }
+}
+
+/* NULL if it is no string that fits. */
+static const char *keep(struct command *command, const char *key, const struct member *member)
+{
+    char text[SOURCE_SIZE];
+    member_string(member, text, sizeof text);
+    bool is_empty = member->value_size >= 2 && memcmp(member->value, "\"\"", 2) == 0;
+    if (text[0] || is_empty)
+        json_object_set_new(command->payload, key, json_string(text));
+    return json_string_value(json_object_get(command->payload, key));
+}
+
+void labels_read(struct command *command, const struct inbound *inbound)
+{
+    if (inbound->size > COMMAND_BYTES_MAX)
+        return;
+    struct members members = {.text = inbound->payload, .size = inbound->size};
+    struct member id = {0};
+    struct member source = {0};
+    for (struct member member; members_next(&members, &member);) {
+        if (member_has_key(&member, "id"))
+            id = member;
+        else if (member_has_key(&member, "source"))
+            source = member;
+    }
+    command->payload = json_object();
+    command->id = keep(command, "id", &id);
+    const char *name = keep(command, "source", &source);
+    command->source = name ? name : "";
+}
+
+uint64_t labels_fingerprint(const struct inbound *inbound)
+{
+    return hash(inbound->payload, labels_quick_size(inbound)) + inbound->size;
+}

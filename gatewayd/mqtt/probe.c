@@ -1,0 +1,147 @@
+#include "gatewayd/mqtt/probe.h"
+
+#include <string.h>
+
+#define PROBE_VERB "probe"
+/* From its acknowledgement. mosquitto delivers a message before that; a cluster takes longer. */
+#define PATIENCE (500 * MILLISECOND)
+#define PERIOD_WHILE_DEAF SECOND
+#define PERIOD_WHILE_FORBIDDEN (60 * SECOND)
+#define HANG_UPS_MAX 2
+/* Like cmd/probe, it is two levels down and in no list of the gateway's own topics. */
+#define CONTROL_TOPIC "status/probe"
+
+bool probe_is_verb(const char *verb)
+{
+    return strcmp(verb, PROBE_VERB) == 0;
+}
+
+static void send_to(struct probe *probe, struct broker *broker, const char *topic, const char *text,
+                    enum probe_step step, nanos now)
+{
+    struct outbound outbound = {.topic = topic, .text = text, .qos = 1, .wants_receipt = true};
+    probe->step = broker_publish(broker, outbound) ? step : PROBE_IDLE;
+    probe->idle_since = now;
+    probe->give_up_at = NEVER;
+    probe->heard_command = false;
+}
+
+static void assume(struct probe *probe, const char *why)
+{
+    if (!probe->warned)
+        log_line(LEVEL_WARNING,
+                 "cannot check that commands are heard: %s; let the gateway publish to and read "
+                 "cmd/" PROBE_VERB,
+                 why);
+    probe->warned = true;
+    probe->hearing = HEARING_ASSUMED;
+}
+
+static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos now)
+{
+    bool should_return = probe->has_returned || broker_receipt(broker) == RECEIPT_ACCEPTED;
+    if (probe->is_contradicted) {
+        assume(probe, "commands arrive, but the probe does not");
+    } else if (should_return) {
+        /* A broker that is flooded with commands may have dropped it. */
+        if (!probe->heard_command)
+            probe->hearing = HEARING_DEAF;
+    } else if (probe->heard_command || probe->hearing == HEARING_PROVEN) {
+        assume(probe, "the broker does not pass the probe on");
+    } else if (probe->hearing == HEARING_UNKNOWN) {
+        broker_watch(broker, CONTROL_TOPIC);
+        send_to(probe, broker, CONTROL_TOPIC, "{\"online\":false}", PROBE_CONTROL_SENT, now);
+    }
+}
+
+/*
+ * In mosquitto's ACL file, which checks no subscription, a rule that lets the control through
+ * covers the probe too. So a "deny" stopped the probe, and that withholds reading as well.
+ */
+static void judge_control(struct probe *probe, const struct broker *broker)
+{
+    struct watch watch = broker_watched(broker);
+    bool passed = watch.heard || broker_receipt(broker) == RECEIPT_ACCEPTED;
+    if (passed && watch.all_granted && !probe->heard_command)
+        probe->hearing = HEARING_DEAF;
+    else
+        assume(probe, "the broker does not pass the probe on");
+}
+
+static nanos next_probe(const struct probe *probe, nanos silence)
+{
+    switch (probe->hearing) {
+    case HEARING_UNKNOWN:
+        return probe->idle_since ? probe->idle_since + PATIENCE : 0;
+    case HEARING_PROVEN:
+        return probe->idle_since + silence;
+    case HEARING_ASSUMED:
+        return probe->idle_since + PERIOD_WHILE_FORBIDDEN;
+    case HEARING_DEAF:
+        return probe->idle_since + PERIOD_WHILE_DEAF;
+    }
+    return NEVER;
+}
+
+static void await_return(struct probe *probe, struct broker *broker, nanos now)
+{
+    enum receipt receipt = broker_receipt(broker);
+    if (receipt == RECEIPT_AWAITED)
+        return;
+    if (probe->give_up_at == NEVER)
+        probe->give_up_at =
+            receipt == RECEIPT_DENIED && !probe->has_returned ? now : now + PATIENCE;
+    if (now < probe->give_up_at)
+        return;
+    enum probe_step step = probe->step;
+    probe->step = PROBE_IDLE;
+    if (step == PROBE_SENT)
+        judge_lost_probe(probe, broker, now);
+    else
+        judge_control(probe, broker);
+}
+
+nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos now)
+{
+    if (probe->hang_ups >= HANG_UPS_MAX) {
+        assume(probe, "the broker hangs up on the probe");
+        return NEVER;
+    }
+    if (probe->step != PROBE_IDLE)
+        await_return(probe, broker, now);
+    else if (now >= next_probe(probe, silence))
+        send_to(probe, broker, "cmd/" PROBE_VERB, "{}", PROBE_SENT, now);
+    return probe->step == PROBE_IDLE ? next_probe(probe, silence) : probe->give_up_at;
+}
+
+bool probe_hear(struct probe *probe, const char *verb, nanos now)
+{
+    if (probe_is_verb(verb)) {
+        if (probe->warned)
+            log_line(LEVEL_INFO, "the probe shows that commands are heard");
+        *probe = (struct probe){.hearing = HEARING_PROVEN, .idle_since = now, .has_returned = true};
+        return true;
+    }
+    probe->heard_command = true;
+    if (probe->hearing == HEARING_DEAF) {
+        /* An ACL that names each verb withholds only the probe. */
+        probe->is_contradicted = true;
+        probe->hearing = HEARING_PROVEN;
+    } else if (probe->hearing == HEARING_UNKNOWN) {
+        probe->hearing = HEARING_PROVEN;
+    } else if (probe->hearing == HEARING_PROVEN && !probe->is_contradicted) {
+        probe->idle_since = now;
+    }
+    return false;
+}
+
+void probe_lose_broker(struct probe *probe, bool was_up)
+{
+    if (!was_up)
+        probe->hang_ups = 0;
+    else if (probe->step != PROBE_IDLE && !probe->has_returned)
+        probe->hang_ups++;
+    probe->hearing = HEARING_UNKNOWN;
+    probe->step = PROBE_IDLE;
+    probe->idle_since = 0;
+}

@@ -1,0 +1,47 @@
+/*
+ * Finds out whether commands reach the gateway, by publishing to cmd/probe and listening for that.
+ * A broker may grant a subscription and then deliver nothing. See docs/security.md.
+ */
+#pragma once
+
+#include "gatewayd/mqtt/broker.h"
+
+enum hearing {
+    HEARING_UNKNOWN,
+    HEARING_PROVEN,
+    HEARING_ASSUMED, /* the broker forbids the probe */
+    HEARING_DEAF,
+};
+
+enum probe_step {
+    PROBE_IDLE,
+    PROBE_SENT,
+    PROBE_CONTROL_SENT, /* a message outside cmd/, to compare with */
+};
+
+/* Starts zeroed. */
+struct probe {
+    enum hearing hearing;
+    enum probe_step step;
+    nanos idle_since;
+    nanos give_up_at;   /* NEVER until the broker has acknowledged it */
+    bool heard_command; /* since it was sent */
+
+    /* These outlast a connection. */
+    bool has_returned;    /* some probe has */
+    bool is_contradicted; /* a command came although probes did not */
+    int hang_ups;         /* in a row, while a first probe was out */
+    bool warned;
+};
+
+bool probe_is_verb(const char *verb);
+
+/* While the broker is up. Probes after `silence` without a command. Returns when to call it next.
+ */
+nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos now);
+
+/* Something came under cmd/. True if it is a probe, and so no command. */
+bool probe_hear(struct probe *probe, const char *verb, nanos now);
+
+/* The connection, or an attempt at it, has ended. */
+void probe_lose_broker(struct probe *probe, bool was_up);

@@ -1,0 +1,205 @@
+#include "gatewayd/mqtt/stop_connection.h"
+
+#include "platform/text.h"
+#include "platform/thread.h"
+
+/* The main connection hears a larger stop. Two that each held one would take twice the memory. */
+#define PACKET_MAX (COMMAND_BYTES_MAX + 16 * 1024)
+#define OPENING_POLL (2 * MILLISECOND)
+/* How long `status` waits for it. */
+#define OPENING_PATIENCE SECOND
+/* If the main connection ends this soon after, the broker may allow an account only one. */
+#define EVICTION_SPAN (2 * SECOND)
+#define EVICTIONS_MAX 2
+#define SHEDDING_SPAN SECOND
+#define RETRY_LEAST (100 * MILLISECOND)
+#define RETRY_MOST (60 * SECOND)
+
+/* At QoS 1 a flood would queue in the broker, where we could not see it. */
+static const struct subscription stop_subscription = {"stop", 0};
+
+/* ---- Its own thread ---- */
+
+static void on_connected(void *context)
+{
+    struct stop_connection *connection = context;
+    connection->phase = STOPS_UP;
+}
+
+static void on_lost(void *context, bool was_up, const char *problem)
+{
+    struct stop_connection *connection = context;
+    (void)was_up;
+    text_copy(connection->problem, sizeof connection->problem, problem);
+    connection->phase = STOPS_ENDED;
+}
+
+static void on_stirred(void *context)
+{
+    struct stop_connection *connection = context;
+    stops_expect(connection->stops);
+}
+
+static void on_received(void *context, struct inbound *inbound)
+{
+    struct stop_connection *connection = context;
+    /* One that the broker had stored was obeyed when the main connection subscribed. */
+    if (inbound->retained || !stops_is_verb(inbound->verb))
+        return_address_free(&inbound->return_address);
+    else
+        stops_hear(connection->stops, ROUTE_STOPS, inbound);
+}
+
+/* A flood of stops must not crowd out an e-stop. The main connection hears them meanwhile. */
+static nanos shed_stops(struct broker *broker, nanos resume_at, nanos now)
+{
+    if (resume_at == NEVER && broker_is_congested(broker)) {
+        broker_listen(broker, stop_subscription, false);
+        return now + SHEDDING_SPAN;
+    }
+    if (now < resume_at)
+        return resume_at;
+    if (broker_is_congested(broker))
+        return now + SHEDDING_SPAN;
+    broker_listen(broker, stop_subscription, true);
+    return NEVER;
+}
+
+static void *run(void *argument)
+{
+    struct stop_connection *connection = argument;
+    nanos resume_at = NEVER;
+    while (!connection->closing && connection->phase != STOPS_ENDED) {
+        nanos now = clock_now();
+        resume_at = shed_stops(connection->broker, resume_at, now);
+        nanos due = stops_run(connection->stops, ROUTE_STOPS, connection->broker, now);
+        broker_run(connection->broker, &connection->wakeup, earlier(due, resume_at));
+    }
+    return NULL;
+}
+
+/* ---- The MQTT thread ---- */
+
+static void open_beside(struct stop_connection *connection, const struct config *config,
+                        const struct broker *main, nanos now)
+{
+    struct broker_listener listener = {
+        .inbox = "cmd/",
+        .subscriptions = {{"estop", 1}, stop_subscription},
+        .flags_only_stored = true,
+        .packet_max = PACKET_MAX,
+        .connects_once = true,
+        .connected = on_connected,
+        .lost = on_lost,
+        .stirred = on_stirred,
+        .received = on_received,
+        .context = connection,
+    };
+    struct mqtt_settings settings = config->stop_mqtt;
+    broker_share_address(main, &settings);
+    connection->broker = broker_create(&settings, &listener, NULL);
+    stops_reset_route(connection->stops, ROUTE_STOPS, true);
+    connection->opened_at = now;
+    connection->closing = false;
+    connection->phase = STOPS_OPENING;
+    connection->thread = thread_start("mqtt-stops", run, connection);
+}
+
+static void close_now(struct stop_connection *connection)
+{
+    if (connection->phase == STOPS_CLOSED)
+        return;
+    connection->closing = true;
+    wakeup_signal(&connection->wakeup);
+    pthread_join(connection->thread, NULL);
+    broker_destroy(connection->broker);
+    connection->broker = NULL;
+    stops_reset_route(connection->stops, ROUTE_STOPS, false);
+    connection->phase = STOPS_CLOSED;
+}
+
+static void do_without(struct stop_connection *connection, const char *why)
+{
+    if (!connection->warned)
+        log_line(LEVEL_WARNING,
+                 "no second connection for stops, so a flood of commands can delay one: %s", why);
+    connection->warned = connection->settled = true;
+}
+
+static void retry_later(struct stop_connection *connection, nanos now)
+{
+    close_now(connection);
+    do_without(connection, connection->problem);
+    if (now - connection->opened_at >= RETRY_MOST)
+        connection->retry_delay = 0;
+    connection->retry_delay = earlier(RETRY_MOST, later(RETRY_LEAST, 2 * connection->retry_delay));
+    connection->retry_at = now + connection->retry_delay;
+}
+
+nanos stop_connection_run(struct stop_connection *connection, const struct config *config,
+                          const struct broker *main, nanos now)
+{
+    switch (connection->phase) {
+    case STOPS_CLOSED:
+        if (connection->evictions >= EVICTIONS_MAX) {
+            do_without(connection, "the broker allows an account only one connection; name "
+                                   "another in mqtt.stops");
+            return NEVER;
+        }
+        if (now < connection->retry_at)
+            return connection->retry_at;
+        open_beside(connection, config, main, now);
+        return now + OPENING_POLL;
+    case STOPS_OPENING:
+        if (now >= connection->opened_at + OPENING_PATIENCE)
+            connection->settled = true;
+        return now + (connection->settled ? RETRY_LEAST : OPENING_POLL);
+    case STOPS_UP:
+        if (connection->warned)
+            log_line(LEVEL_INFO, "stops have a connection of their own again");
+        connection->warned = false;
+        connection->settled = true;
+        if (now >= connection->opened_at + EVICTION_SPAN)
+            connection->evictions = 0;
+        return now + SECOND;
+    case STOPS_ENDED:
+        retry_later(connection, now);
+        return connection->retry_at;
+    }
+    return NEVER;
+}
+
+void stop_connection_lose_main(struct stop_connection *connection, bool was_up, nanos now)
+{
+    enum stop_phase phase = connection->phase;
+    connection->settled = false;
+    connection->retry_at = connection->retry_delay = 0;
+    if (!was_up) {
+        /* It may hold the only place that the broker has, and the next broker may differ. */
+        close_now(connection);
+        connection->evictions = 0;
+    } else if (phase == STOPS_ENDED) {
+        close_now(connection);
+    } else if (phase != STOPS_CLOSED && now < connection->opened_at + EVICTION_SPAN) {
+        close_now(connection);
+        connection->evictions++;
+    }
+}
+
+void stop_connection_restart(struct stop_connection *connection)
+{
+    stop_connection_lose_main(connection, false, 0);
+    connection->warned = false;
+}
+
+void stop_connection_init(struct stop_connection *connection, struct stops *stops)
+{
+    *connection = (struct stop_connection){.stops = stops};
+    wakeup_open(&connection->wakeup);
+}
+
+void stop_connection_free(struct stop_connection *connection)
+{
+    close_now(connection);
+    wakeup_close(&connection->wakeup);
+}

@@ -1,0 +1,48 @@
+/*
+ * A second connection, with a thread of its own, that hears only stop and estop. A broker has one
+ * queue for each connection, so no other traffic is ever ahead of them here. The gateway works
+ * without it, and says so. These functions are for the MQTT thread.
+ */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "gatewayd/mqtt/stops.h"
+
+enum stop_phase {
+    STOPS_CLOSED,
+    STOPS_OPENING,
+    STOPS_UP,
+    STOPS_ENDED, /* by the broker; `problem` says how */
+};
+
+struct stop_connection {
+    struct stops *stops;
+    struct broker *broker; /* the thread's, while there is one */
+    pthread_t thread;
+    struct wakeup wakeup;
+    atomic_bool closing;
+    _Atomic enum stop_phase phase;
+    char problem[MESSAGE_SIZE];
+
+    nanos opened_at;
+    nanos retry_at;
+    nanos retry_delay;
+    int evictions; /* times in a row that the main connection ended just as this one began */
+    bool settled;  /* it has had its chance since the main connection came up */
+    bool warned;
+};
+
+void stop_connection_init(struct stop_connection *connection, struct stops *stops);
+void stop_connection_free(struct stop_connection *connection);
+
+/* For a reload to other settings: closes it, and forgets what it has learnt of the broker. */
+void stop_connection_restart(struct stop_connection *connection);
+
+/* While `main` is up: opens it beside that one, and keeps it so. Returns when to call it next. */
+nanos stop_connection_run(struct stop_connection *connection, const struct config *config,
+                          const struct broker *main, nanos now);
+
+/* The main connection, or an attempt at it, has ended. */
+void stop_connection_lose_main(struct stop_connection *connection, bool was_up, nanos now);

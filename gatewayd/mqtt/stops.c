@@ -1,0 +1,305 @@
+#include "gatewayd/mqtt/stops.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/mqtt/copies.h"
+#include "gatewayd/mqtt/labels.h"
+#include "gatewayd/mqtt/quota.h"
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "platform/thread.h"
+
+#define SAVE_PATIENCE (500 * MILLISECOND)
+#define AWAITING_SAVE_MAX 64
+#define UNANSWERED_BYTES_MAX ((size_t)256 * 1024)
+/* What a command needs beside its correlation data. */
+#define COMMAND_BYTES 512
+
+/* Each stop is a write to every device, so a flood of them would leave no time to read one. */
+#define MERGE_SPAN (50 * MILLISECOND)
+
+/* Motion waits for a copy on the main route, and nothing for one on the other. */
+static const nanos copy_patience[ROUTES] = {
+    [ROUTE_MAIN] = 100 * MILLISECOND,
+    [ROUTE_STOPS] = SECOND,
+};
+
+/* Each has room of its own, so that a flood of stops costs an e-stop nothing. */
+enum kind {
+    KIND_ESTOP,
+    KIND_STOP,
+    KINDS
+};
+
+static const char *const verbs[KINDS] = {"estop", "stop"};
+
+/* Oldest first. */
+struct unanswered {
+    struct command *first, *last;
+    size_t count;
+    size_t bytes;
+    struct quota quota;
+};
+
+struct stops {
+    pthread_mutex_t lock;
+    struct vehicle *vehicle;
+    struct unanswered unanswered[KINDS];
+    uint64_t obeyed;
+    uint64_t dropped_replies;
+    nanos carried_out_at[KINDS];
+    bool is_fresh[KINDS]; /* no command has run since */
+    bool is_put_off[KINDS];
+    bool in_use[ROUTES];
+    struct copies awaited[ROUTES][KINDS];
+};
+
+bool stops_is_verb(const char *verb)
+{
+    return strcmp(verb, verbs[KIND_ESTOP]) == 0 || strcmp(verb, verbs[KIND_STOP]) == 0;
+}
+
+static size_t bytes_of(const struct command *command)
+{
+    return COMMAND_BYTES + command->return_address.correlation_size;
+}
+
+static void push(struct unanswered *queue, struct command *command)
+{
+    if (queue->first)
+        queue->last->next = command;
+    else
+        queue->first = command;
+    queue->last = command;
+    queue->count++;
+    queue->bytes += bytes_of(command);
+}
+
+static struct command *pop(struct unanswered *queue)
+{
+    struct command *command = queue->first;
+    queue->first = command->next;
+    queue->count--;
+    queue->bytes -= bytes_of(command);
+    return command;
+}
+
+struct stops *stops_create(struct vehicle *vehicle)
+{
+    struct stops *stops = memory_new(1, sizeof *stops);
+    thread_mutex_init(&stops->lock);
+    stops->vehicle = vehicle;
+    stops->in_use[ROUTE_MAIN] = true;
+    return stops;
+}
+
+void stops_destroy(struct stops *stops)
+{
+    for (enum kind kind = 0; kind < KINDS; kind++)
+        while (stops->unanswered[kind].first)
+            command_destroy(pop(&stops->unanswered[kind]));
+    pthread_mutex_destroy(&stops->lock);
+    free(stops);
+}
+
+/* With the lock. */
+static struct stop_receipt carry_out(struct stops *stops, enum kind kind, const char *source)
+{
+    struct stop_receipt receipt = kind == KIND_ESTOP ? vehicle_estop(stops->vehicle, source)
+                                                     : vehicle_stop(stops->vehicle, source);
+    stops->carried_out_at[kind] = clock_now();
+    stops->is_fresh[kind] = true;
+    stops->is_put_off[kind] = false;
+    return receipt;
+}
+
+/* With the lock: carries out those that are due by `time`. Returns when the next is. */
+static nanos carry_out_put_off(struct stops *stops, nanos time)
+{
+    nanos next = NEVER;
+    for (enum kind kind = 0; kind < KINDS; kind++) {
+        nanos due = stops->carried_out_at[kind] + MERGE_SPAN;
+        if (stops->is_put_off[kind] && time >= due)
+            carry_out(stops, kind, "");
+        else if (stops->is_put_off[kind])
+            next = earlier(next, due);
+    }
+    return next;
+}
+
+void stops_hand_over(struct stops *stops, const struct config *config, struct vehicle *vehicle)
+{
+    struct snapshot snapshot = {0};
+    alarms_init(&snapshot.alarms, &config->policy);
+    pthread_mutex_lock(&stops->lock);
+    vehicle_inherit(vehicle, stops->vehicle);
+    stops->vehicle = vehicle;
+    /* Each vehicle numbers the versions of its latches anew. */
+    vehicle_snapshot(vehicle, &snapshot);
+    for (struct command *each = stops->unanswered[KIND_ESTOP].first; each; each = each->next)
+        each->stop.latch_version = snapshot.alarms.latch_version;
+    pthread_mutex_unlock(&stops->lock);
+    alarms_free(&snapshot.alarms);
+}
+
+/* ---- Obeying ---- */
+
+void stops_expect(struct stops *stops)
+{
+    pthread_mutex_lock(&stops->lock);
+    vehicle_expect_command(stops->vehicle);
+    pthread_mutex_unlock(&stops->lock);
+}
+
+/* With the lock. Takes over the command. */
+static void obey(struct stops *stops, enum kind kind, struct command *command,
+                 const struct inbound *inbound)
+{
+    nanos now = clock_now();
+    struct unanswered *queue = &stops->unanswered[kind];
+    labels_weigh(command, inbound);
+    size_t work = inbound->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
+    bool answers = queue->bytes < UNANSWERED_BYTES_MAX &&
+                   quota_allows(&queue->quota, command->sender, work, now);
+    bool adds_nothing = stops->is_fresh[kind] && now < stops->carried_out_at[kind] + MERGE_SPAN;
+    stops->obeyed++;
+    if (!answers && adds_nothing) {
+        stops->is_put_off[kind] = true;
+    } else {
+        /* It waits to learn its source only if that is quick. */
+        if (inbound->size <= QUICK_BYTES)
+            labels_read(command, inbound);
+        command->stop = carry_out(stops, kind, command->source);
+        command->obeyed_at = stops->carried_out_at[kind];
+        if (answers && inbound->size > QUICK_BYTES)
+            labels_read(command, inbound);
+    }
+
+    struct entry entry = {.at = now, .name = verbs[kind], .speeds = {NAN, NAN}};
+    text_copy(entry.source, sizeof entry.source, command->source);
+    recorder_note(vehicle_recorder(stops->vehicle), ENTRY_COMMAND, &entry);
+    if (answers) {
+        push(queue, command);
+        wakeup_signal(vehicle_wakeup(stops->vehicle, WATCHER_PUBLISHER));
+    } else {
+        stops->dropped_replies++;
+        command_destroy(command);
+    }
+}
+
+void stops_hear(struct stops *stops, enum route route, struct inbound *inbound)
+{
+    enum kind kind = strcmp(inbound->verb, verbs[KIND_ESTOP]) == 0 ? KIND_ESTOP : KIND_STOP;
+    enum route other = route == ROUTE_MAIN ? ROUTE_STOPS : ROUTE_MAIN;
+    uint64_t fingerprint = labels_fingerprint(inbound);
+    pthread_mutex_lock(&stops->lock);
+    if (copies_take(&stops->awaited[route][kind], fingerprint)) {
+        return_address_free(&inbound->return_address);
+    } else {
+        obey(stops, kind, command_create(inbound), inbound);
+        if (stops->in_use[other])
+            copies_expect(&stops->awaited[other][kind], fingerprint, clock_now());
+    }
+    pthread_mutex_unlock(&stops->lock);
+}
+
+nanos stops_last_estop(struct stops *stops)
+{
+    pthread_mutex_lock(&stops->lock);
+    nanos at = stops->carried_out_at[KIND_ESTOP];
+    pthread_mutex_unlock(&stops->lock);
+    return at;
+}
+
+/* ---- Copies ---- */
+
+/* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
+static nanos forget_copies(struct stops *stops, enum route route, nanos before)
+{
+    return earlier(copies_forget(&stops->awaited[route][KIND_ESTOP], before),
+                   copies_forget(&stops->awaited[route][KIND_STOP], before));
+}
+
+void stops_reset_route(struct stops *stops, enum route route, bool in_use)
+{
+    pthread_mutex_lock(&stops->lock);
+    forget_copies(stops, route, NEVER);
+    stops->in_use[route] = in_use;
+    pthread_mutex_unlock(&stops->lock);
+}
+
+nanos stops_run(struct stops *stops, enum route route, struct broker *broker, nanos now)
+{
+    nanos patience = copy_patience[route];
+    pthread_mutex_lock(&stops->lock);
+    nanos due = carry_out_put_off(stops, now);
+    nanos oldest = forget_copies(stops, route, broker_caught_up_to(broker) - patience);
+    pthread_mutex_unlock(&stops->lock);
+    if (oldest == NEVER)
+        return due;
+    if (now <= oldest + patience)
+        return earlier(due, oldest + patience + MILLISECOND);
+    broker_catch_up(broker);
+    return due;
+}
+
+bool stops_begin_command(struct stops *stops, bool estops_only, struct answer *answer)
+{
+    pthread_mutex_lock(&stops->lock);
+    const struct copies *behind = stops->awaited[ROUTE_MAIN];
+    size_t overtakers = behind[KIND_ESTOP].count + (estops_only ? 0 : behind[KIND_STOP].count);
+    if (overtakers == 0) {
+        carry_out_put_off(stops, NEVER);
+        stops->is_fresh[KIND_ESTOP] = stops->is_fresh[KIND_STOP] = false;
+        return true;
+    }
+    pthread_mutex_unlock(&stops->lock);
+    return answer_refuse(answer, REFUSED_STALE, "a stop that was sent after it has overtaken it");
+}
+
+void stops_end_command(struct stops *stops)
+{
+    pthread_mutex_unlock(&stops->lock);
+}
+
+/* ---- Replies ---- */
+
+struct command *stops_take(struct stops *stops, struct latches *latches, nanos shown_at, nanos now,
+                           nanos *due)
+{
+    struct command *taken = NULL;
+    pthread_mutex_lock(&stops->lock);
+    for (enum kind kind = 0; kind < KINDS && !taken; kind++) {
+        struct unanswered *queue = &stops->unanswered[kind];
+        const struct command *oldest = queue->first;
+        if (!oldest || oldest->obeyed_at > shown_at)
+            continue;
+        nanos answer_by = oldest->obeyed_at + SAVE_PATIENCE;
+        bool may_wait = kind == KIND_ESTOP && now < answer_by && queue->count <= AWAITING_SAVE_MAX;
+        if (may_wait && !latches_are_saved(latches, oldest->stop.latch_version))
+            *due = earlier(*due, answer_by);
+        else
+            taken = pop(queue);
+    }
+    pthread_mutex_unlock(&stops->lock);
+    return taken;
+}
+
+bool stops_are_unanswered(struct stops *stops)
+{
+    pthread_mutex_lock(&stops->lock);
+    bool any = stops->unanswered[KIND_ESTOP].first || stops->unanswered[KIND_STOP].first;
+    pthread_mutex_unlock(&stops->lock);
+    return any;
+}
+
+void stops_count(struct stops *stops, struct mqtt_counters *counters)
+{
+    pthread_mutex_lock(&stops->lock);
+    counters->commands += stops->obeyed;
+    counters->dropped_replies += stops->dropped_replies;
+    stops->obeyed = stops->dropped_replies = 0;
+    pthread_mutex_unlock(&stops->lock);
+}
