@@ -10,7 +10,8 @@ from harness import build
 @pytest.mark.slow
 @pytest.mark.unsanitized("a daemon under sanitizers cannot keep up with the benchmark's loads")
 @pytest.mark.parametrize("parts, rows", [
-    ("command estop-hung estop-telemetry estop-junk", 4), ("polling throughput devices", 10)])
+    ("command estop-hung estop-telemetry estop-junk", 4), ("estop-reads estop-large-reads", 6),
+    ("polling throughput devices", 10)])
 def test_benchmark_gives_a_figure_for_each_row(parts, rows):
     result = subprocess.run([sys.executable, "-m", "speed", "--smoke", *parts.split()],
                             cwd=build.ROOT / "tests" / "bench", capture_output=True, text=True,

@@ -12,10 +12,15 @@ static const char usage[] =
     "usage: bench_probe listen PORT FILTER BYTES  logs 'M <ns> <the last BYTES of a message>'\n"
     "       bench_probe send PORT                 takes lines '<delay us> <topic> <payload>',\n"
     "                                             and answers each with the ns of its sending\n"
-    "       bench_probe flood PORT TOPIC PER_MS   sends junk; logs 'F <count> <ns it took>'\n";
+    "       bench_probe flood PORT TOPIC PER_MS   sends junk; logs 'F <count> <ns it took>'\n"
+    "       bench_probe read PORT TOPIC PER_MS N  the same with valid reads of N points, at QoS "
+    "1\n";
 
 /* Lets a command reach the wire before whoever reads our answer wakes and competes with it. */
 #define QUIET_US 5000
+#define ID_DIGITS 10
+/* The library's own limit of messages in flight. */
+#define WINDOW 20
 
 static void on_message(struct mosquitto *client, void *tail,
                        const struct mosquitto_message *message)
@@ -59,7 +64,7 @@ static void send_lines(int port)
     }
 }
 
-static void flood(int port, const char *topic, int per_ms)
+static void send_junk(struct mosquitto *client, const char *topic, long long serial)
 {
     static const char *const junk[] = {
         "not JSON",
@@ -67,6 +72,46 @@ static void flood(int port, const char *topic, int per_ms)
         "{\"source\":\"junk\",\"lineal\":0.1}",
         "{\"source\":\"junk\",\"linear\":\"fast\"}",
     };
+    publish(client, topic, junk[serial % 4]);
+}
+
+static char read_payload[1 << 16];
+static int read_size;
+static int unacknowledged;
+
+static void compose_read(int points)
+{
+    read_size = snprintf(read_payload, sizeof read_payload,
+                         "{\"id\":\"%0*d\",\"device\":\"base\",\"points\":[", ID_DIGITS, 0);
+    for (int i = 0; i < points && read_size < (int)sizeof read_payload - 16; i++)
+        read_size +=
+            snprintf(read_payload + read_size, 16, "\"status\"%s", i + 1 < points ? "," : "]}");
+}
+
+static void on_publish(struct mosquitto *client, void *context, int mid)
+{
+    (void)client;
+    (void)context;
+    (void)mid;
+    unacknowledged--;
+}
+
+static void send_read(struct mosquitto *client, const char *topic, long long serial)
+{
+    char *id = read_payload + strlen("{\"id\":\"");
+    for (int i = ID_DIGITS - 1; i >= 0; i--, serial /= 10)
+        id[i] = (char)('0' + serial % 10);
+    mosquitto_publish_callback_set(client, on_publish);
+    if (mosquitto_publish(client, NULL, topic, read_size, read_payload, 1, false))
+        fail("cannot publish");
+    for (unacknowledged++; unacknowledged >= WINDOW && !stopping;)
+        if (mosquitto_loop(client, 1000, 1))
+            fail("cannot hear the broker");
+}
+
+static void flood(int port, const char *topic, int per_ms,
+                  void (*send_one)(struct mosquitto *, const char *, long long))
+{
     struct mosquitto *client = connect_to_broker(port, NULL);
     long long start = now_ns();
     long long count = 0;
@@ -74,7 +119,7 @@ static void flood(int port, const char *topic, int per_ms)
         struct timespec time = {due / 1000000000, due % 1000000000};
         clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL);
         for (int i = 0; i < per_ms; i++)
-            publish(client, topic, junk[count++ % 4]);
+            send_one(client, topic, count++);
     }
     printf("F %lld %lld\n", count, now_ns() - start);
 }
@@ -87,7 +132,10 @@ int main(int argc, char **argv)
     } else if (argc == 3 && strcmp(argv[1], "send") == 0) {
         send_lines(number(argv[2]));
     } else if (argc == 5 && strcmp(argv[1], "flood") == 0) {
-        flood(number(argv[2]), argv[3], number(argv[4]));
+        flood(number(argv[2]), argv[3], number(argv[4]), send_junk);
+    } else if (argc == 6 && strcmp(argv[1], "read") == 0) {
+        compose_read(number(argv[5]));
+        flood(number(argv[2]), argv[3], number(argv[4]), send_read);
     } else {
         fputs(usage, stderr);
         return 2;

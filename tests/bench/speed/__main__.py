@@ -57,8 +57,9 @@ class Bench:
         self.directory, self.effort, self.realtime = directory, effort, realtime
         self._commands: tuple[Samples, Samples] | None = None
 
-    def stage(self, hanging: bool = False) -> Stage:
-        return Stage(Path(tempfile.mkdtemp(dir=self.directory)), self.realtime, hanging)
+    def stage(self, hanging: bool = False, shipped_broker: bool = False) -> Stage:
+        return Stage(Path(tempfile.mkdtemp(dir=self.directory)), self.realtime, hanging,
+                     shipped_broker)
 
     def alternate(self, turn: Callable[[Stage, Contender], Samples]) -> tuple[Samples, Samples]:
         """The pooled samples of the daemon, and those of the floor."""
@@ -102,12 +103,19 @@ class Bench:
 
     def _estop(self, case: str, name: str) -> Iterator[Row]:
         floor = p99(self.commands()[1]["command"])
-        samples = turns.estop(self.stage(hanging=case == "hung"), case, self.effort.estops)
+        stage = self.stage(hanging=case == "hung", shipped_broker=case in turns.READ_FLOODS)
+        samples = turns.estop(stage, case, self.effort.estops)
         daemon = p99(samples["estop"])
         name = name.format(*samples["junk"])
         yield Row(f"e-stop {name}, p99 of {len(samples['estop'])}", f"{daemon:.3g} ms",
                   f"{floor:.3g} ms", f"{daemon - floor:+.2f} ms", "at most +2 ms",
                   daemon - floor <= 2)
+        if case in turns.READ_FLOODS:
+            memory, gap = samples["memory"][0], max(samples["gaps"], default=math.inf)
+            yield Row("  peak resident memory", f"{memory:.2f} MiB", "", "", "under 16 MiB",
+                      memory < 16)
+            yield Row("  longest gap in state", f"{gap:.0f} ms", "", "", "at most 150 ms",
+                      gap <= 150)
 
     def estop_hung(self) -> Iterator[Row]:
         return self._estop("hung", "behind a hung read")
@@ -117,6 +125,12 @@ class Bench:
 
     def estop_junk(self) -> Iterator[Row]:
         return self._estop("junk", "under {:.0f} junk/s")
+
+    def estop_reads(self) -> Iterator[Row]:
+        return self._estop("reads", "under {:.0f} reads/s")
+
+    def estop_large_reads(self) -> Iterator[Row]:
+        return self._estop("large-reads", "under {:.0f} 60 kB reads/s")
 
     def _scaling(self, name: str, *loads: Load) -> Iterator[Row]:
         """Here the floor is the daemon itself, with a tenth of the work."""
@@ -140,7 +154,7 @@ class Bench:
 
 PARTS = {part.__name__.replace("_", "-"): part for part in (
     Bench.command, Bench.polling, Bench.throughput, Bench.estop_hung, Bench.estop_telemetry,
-    Bench.estop_junk, Bench.devices, Bench.points)}
+    Bench.estop_junk, Bench.estop_reads, Bench.estop_large_reads, Bench.devices, Bench.points)}
 
 
 def parse_arguments() -> argparse.Namespace:

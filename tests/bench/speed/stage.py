@@ -60,14 +60,20 @@ def watch(gateway: Process, seconds: float) -> Window:
 class Stage(ExitStack):
     """Its logs can be read once it has been left."""
 
-    def __init__(self, directory: Path, realtime: bool, hanging: bool = False) -> None:
+    def __init__(self, directory: Path, realtime: bool, hanging: bool = False,
+                 shipped_broker: bool = False) -> None:
         super().__init__()
         self.directory, self.realtime, self._hanging = directory, realtime, hanging
+        self._shipped_broker = shipped_broker
 
     def __enter__(self) -> "Stage":
         self.broker_port, self.base_port = self._reserve(), self._reserve()
         broker = Broker(self.directory, self.broker_port)
         self.callback(broker.close)
+        if self._shipped_broker:
+            shipped = (build.ROOT / "packaging/mosquitto/gatewayd-1-local.conf").read_text()
+            (self.directory / "mosquitto.conf").write_text(
+                shipped.replace("listener 1883 ", f"listener {self.broker_port} "))
         broker.start()
         base = self.start("base", [program("base"), self.base_port,
                                    "hanging" if self._hanging else "prompt"])
@@ -101,6 +107,10 @@ class Stage(ExitStack):
     def flood(self, topic: str, per_second: int) -> None:
         self.start("flood",
                    [program("probe"), "flood", self.broker_port, topic, per_second // 1000])
+
+    def flood_with_reads(self, topic: str, per_second: int, points: int) -> None:
+        self.start("flood",
+                   [program("probe"), "read", self.broker_port, topic, per_second // 1000, points])
 
     def send(self, topic: str, payload: str, delay: float = 0) -> int:
         """Returns when it was sent."""

@@ -13,6 +13,8 @@ Contender = type[Daemon] | type[Floor]
 
 MOVE, EMERGENCY_STOP, HANG = 1, 3, -1
 JUNK_PER_SECOND = 10000
+# How many a second, and of how many points. A point takes 9 bytes.
+READ_FLOODS = {"reads": (30000, 1), "large-reads": (1000, 6660)}
 SETTLE_S = 0.3
 
 
@@ -73,16 +75,20 @@ def estop(stage: Stage, case: str, count: int) -> Samples:
     """Each e-stop interrupts driving, and is reset."""
     sent = []
     with stage:
-        stage.listen(Daemon.telemetry, 12)
+        stage.listen(ROOT + "state" if case in READ_FLOODS else Daemon.telemetry, 12)
         daemon = Daemon(stage, FLAT_OUT._replace(base=True) if case == "telemetry" else Load())
         if case == "junk":
             stage.flood(ROOT + "cmd/drive", JUNK_PER_SECOND)
+        elif case in READ_FLOODS:
+            stage.flood_with_reads(ROOT + "cmd/read", *READ_FLOODS[case])
         for _ in range(count):
             daemon.arm()
             daemon.drive(100)
             # The read that hangs is the next, which is at most a period away.
             sent.append(daemon.estop(random.uniform(0.005, 0.025) + 0.1 * (case == "hung")))
         daemon.arm()
+        peak = daemon.process.peak_resident_kib() / 1024
+    heard = [at for at, _ in stage.messages() if at > sent[0]]
     writes = stage.writes()
     events = [(each.at, each.command) for each in writes] + [(at, HANG) for at in stage.hangs()]
     setting = HANG if case == "hung" else MOVE
@@ -91,5 +97,7 @@ def estop(stage: Stage, case: str, count: int) -> Samples:
     return {
         "estop": [delay_ms(at, writes, lambda each: each.command == EMERGENCY_STOP)
                   for at in staged],
-        "junk": [stage.flood_rate()] if case == "junk" else [],
+        "junk": [stage.flood_rate()] if case in ("junk", *READ_FLOODS) else [],
+        "memory": [peak],
+        "gaps": [(later - earlier) / 1e6 for earlier, later in zip(heard, heard[1:])],
     }
