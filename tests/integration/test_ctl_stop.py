@@ -93,6 +93,13 @@ def test_a_name_that_fits_no_vehicle_stops_them_all(pair):
     assert not obeyed and result.returncode == 1 and "no vehicle agv9" in result.stderr
 
 
+def test_a_vehicle_whose_name_looks_like_a_stop_is_still_stopped(rig, vehicle):
+    shop = rig.new_client(prefix="agv/shop")
+    rig.configure(vehicle_config(rig.simulator().port, vehicle={"id": "shop"})).start(shop)
+    ctl(rig, "shop", "agv1", "estop")
+    assert "ESTOP" in shop.causes() and "ESTOP" in vehicle.client.causes()
+
+
 def test_options_that_make_no_sense_are_ignored_aloud(pair):
     for options, note in [
         ("--bogus", "unknown option '--bogus'"), ("--for 2", "a stop does not take"),

@@ -190,8 +190,12 @@ static void read_word(struct reading *reading, const char *text)
     struct stop_line *line = reading->line;
     struct words word = plain(text);
     reading->word_count++;
-    if (read_command_word(reading, text))
+    if (read_command_word(reading, text)) {
+        /* A vehicle may be called "shop" or "brake". */
+        if (strcmp(text, "stop") != 0 && strcmp(text, "estop") != 0)
+            add(line->fillers, text);
         return;
+    }
     /* A word in another alphabet has no plain letters either, but may mean a vehicle. */
     bool is_foreign = !*word.text && !ispunct((unsigned char)*text);
     if (is_among(word.text, EVERYTHING) || (!*word.text && strpbrk(text, "*+#")))
