@@ -11,6 +11,8 @@ from harness import move, now, wait_for
 from lossy_link import LossyLink, as_released, losing
 
 WHEELS = ("--left-rpm", 100, "--right-rpm", 100)
+either_gateway = pytest.mark.parametrize("rule", [lambda _, body: body, as_released],
+                                         ids=["current", "released"])
 
 
 @contextlib.contextmanager
@@ -72,7 +74,7 @@ def test_does_not_disturb_another_driver(rig, vehicle):
     assert vehicle.client.state()["driver"] == "tester"
 
 
-@pytest.mark.parametrize("rule", [lambda _, body: body, as_released], ids=["current", "released"])
+@either_gateway
 def test_takes_over_from_a_lower_priority(rig, rule):
     vehicle = rig.vehicle(safety={"priorities": {"operator": 10}})
     vehicle.drive_off(rpm=-100)
@@ -83,8 +85,10 @@ def test_takes_over_from_a_lower_priority(rig, rule):
         finish(child, 0)
 
 
-def test_a_stop_under_its_own_name_ends_it_too(rig, vehicle):
-    link = LossyLink(rig, losing("reply", condition=lambda reply: not reply["ok"]))
+@either_gateway
+def test_a_stop_under_its_own_name_ends_it_too(rig, vehicle, rule):
+    lose = losing("reply", condition=lambda reply: not reply["ok"])
+    link = LossyLink(rig, lambda topic, body: lose(topic, rule(topic, body)))
     with driving(rig, vehicle, "--source", "me", port=link.port) as child:
         vehicle.client.ok("stop", source="me")
         wait_closing_zero(vehicle.client)

@@ -167,12 +167,14 @@ static void disarm_if_blocking(struct pilot *pilot, const json_t *cause)
 static bool ends_driving(const struct pilot *pilot, const json_t *event)
 {
     const struct vehicle *vehicle = pilot->vehicle;
-    if (request_is_ours(vehicle->options, event))
+    bool ours = request_is_ours(vehicle->options, event);
+    if (!ours && !member_equals(event, "source", "gateway"))
+        return true;
+    if (json_object_get(vehicle->state, "stop"))
         return was_stopped(pilot);
-    bool numbers_stops = json_object_get(vehicle->state, "stop") != NULL;
-    if (member_equals(event, "source", "gateway") && numbers_stops)
-        return was_stopped(pilot);
-    return true;
+    /* An older gateway has no leases. After our takeover, we have not driven yet or still do. */
+    bool has_driven = request_ticket(pilot->acceptance) > pilot->neutral;
+    return !ours || (has_driven && !member_text(vehicle->state, "driver", NULL));
 }
 
 /* Refusals alone would miss a stop that is followed by a zero of ours, which is a neutral. */
