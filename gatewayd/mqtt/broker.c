@@ -67,7 +67,7 @@ struct broker {
     uint64_t received; /* messages and acknowledgements */
     nanos heard_at;
     bool is_reading;
-    nanos congested_until;
+    nanos congested_since, congested_until;
     struct backlog backlog;
 
     int receipt_mid;
@@ -400,8 +400,11 @@ static void read_some(struct broker *broker, short revents, nanos now)
     int unread = 0;
     if (more && !broker->problem[0])
         ioctl(mosquitto_socket(broker->client), FIONREAD, &unread);
-    if (unread > UNREAD_BYTES_MAX)
-        broker->congested_until = clock_now() + CONGESTION_SPAN;
+    if (unread <= UNREAD_BYTES_MAX)
+        return;
+    if (now >= broker->congested_until + CONGESTION_SPAN)
+        broker->congested_since = now;
+    broker->congested_until = clock_now() + CONGESTION_SPAN;
 }
 
 static void exchange(struct broker *broker, short revents, nanos now)
@@ -538,6 +541,12 @@ bool broker_is_ready(struct broker *broker)
 size_t broker_unacknowledged(const struct broker *broker)
 {
     return broker->backlog.queued + broker->backlog.in_flight_count;
+}
+
+bool broker_is_overrun(const struct broker *broker)
+{
+    return broker_is_congested(broker) &&
+           broker->congested_until - broker->congested_since > 2 * CONGESTION_SPAN;
 }
 
 bool broker_is_congested(const struct broker *broker)

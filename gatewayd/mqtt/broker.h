@@ -68,6 +68,9 @@ bool broker_is_up(const struct broker *broker);
 /* More comes in than we have lately been able to read, so the broker may be dropping some. */
 bool broker_is_congested(const struct broker *broker);
 
+/* It has been congested for longer than a burst explains. */
+bool broker_is_overrun(const struct broker *broker);
+
 /* Drops or renews one of the listener's subscriptions, for this connection. */
 void broker_listen(struct broker *broker, struct subscription subscription, bool listens);
 

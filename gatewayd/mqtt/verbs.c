@@ -309,10 +309,12 @@ static bool is_affordable(struct verbs *verbs, const struct command *command, si
     /* One that is too large is refused unread, but a drive is still searched for a zero. */
     bool is_read = payload_size <= COMMAND_BYTES_MAX || strcmp(command->verb, "drive") == 0;
     size_t bytes = is_read ? command->size : 0;
-    if (command->is_inquiry)
-        return quota_allows(&verbs->replies.inquiries, command->sender, bytes, clock_now());
-    return bytes <= QUICK_BYTES ||
-           quota_allows(&verbs->large_commands, command->sender, bytes, clock_now());
+    if (!command->is_inquiry && bytes <= QUICK_BYTES)
+        return true;
+    struct quota *quota = command->is_inquiry ? &verbs->replies.inquiries : &verbs->large_commands;
+    /* On a busy computer even the quota may be more than we can serve. */
+    return quota_allows(quota, command->sender, bytes, clock_now()) &&
+           !broker_is_overrun(verbs->context->broker);
 }
 
 static void refuse_unparsed(struct verbs *verbs, struct command *command,

@@ -103,7 +103,8 @@ static bool mentions(const struct inbound *inbound, enum instant_kind kind)
 /* Parsing all of a flood would leave the broker to drop what comes behind it. */
 static bool is_worth_parsing(struct vda5050 *vda, const struct inbound *inbound, bool is_order)
 {
-    if (quota_allows(is_order ? &vda->orders : &vda->instants, 0, inbound->size, clock_now()))
+    struct quota *quota = is_order ? &vda->orders : &vda->instants;
+    if (quota_allows(quota, 0, inbound->size, clock_now()) && !broker_is_overrun(vda->broker))
         return true;
     return !is_order &&
            (mentions(inbound, INSTANT_START_PAUSE) || mentions(inbound, INSTANT_CANCEL_ORDER));

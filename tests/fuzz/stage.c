@@ -157,6 +157,11 @@ bool __wrap_broker_is_congested(void)
     return false;
 }
 
+bool __wrap_broker_is_overrun(void)
+{
+    return false;
+}
+
 size_t __wrap_broker_unacknowledged(void)
 {
     return 0;

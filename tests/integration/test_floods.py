@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from harness import ESTOP, STOP, Vehicle, now, vehicle_config, wait_for
+from harness import ESTOP, STOP, Vehicle, now, unix_ms, vehicle_config, wait_for
 from harness.client import Client
 from harness.fleet_manager import ON, ROOT, FleetManager
 from harness.port import HOST
@@ -14,6 +14,10 @@ from harness.secure_brokers import Onboard, start_broker
 
 CMD, REPLY = "agv/agv1/cmd/", "agv/agv1/reply/"
 QUIET_TOPICS = ("status", "state", "reply", "metrics")
+# The test's client is too slow for the replies to a flood.
+ASIDE = RESPONSE_TOPIC + string(REPLY + "flood")
+HUGE = b" " * 4_000_000
+POINTS = ["status"] * 6000
 
 
 class Site:
@@ -65,6 +69,97 @@ def test_no_response_topic_or_property_cuts_the_gateway_off(rig):
     base.wait_write(ESTOP, restarted)
     vehicle.reset()
     assert "is down" not in gateway.log
+
+
+def command(verb, qos=0, retain=False, properties=ASIDE, **fields):
+    """Makes packets, each with an id of its own and a fresh stamp."""
+    rest = json.dumps({"source": "flood", **fields}, separators=(",", ":"))[1:]
+    return lambda number: publish_packet(
+        CMD + verb, f'{{"id":"f{number}","ts":{unix_ms()},{rest}', qos, retain, properties)
+
+
+def same(topic, payload, **options):
+    packet = publish_packet(topic, payload, properties=ASIDE, **options)
+    return lambda _: packet
+
+
+LONG_ADDRESS = RESPONSE_TOPIC + string(REPLY + "x") + CORRELATION_DATA + string(b"c" * 65535)
+BUSHY = json.dumps({"device": [{}] * 21000}, separators=(",", ":"))
+FLOODS = {
+    "reads": ("viewer", 30000, command("read", 1, device="base")),
+    "large-reads": ("viewer", 1000, command("read", 1, device="base", points=POINTS)),
+    "repeated-reads": ("viewer", 1000, same(CMD + "read", json.dumps(
+        {"id": "same", "device": "base", "points": POINTS}))),
+    "correlated-reads": ("viewer", 1000, command("read", properties=LONG_ADDRESS, device="base")),
+    "retained-junk": ("viewer", 20000, same(CMD + "read", "{", retain=True)),
+    "bushy-junk": ("viewer", 1000, same(CMD + "read", BUSHY)),
+    "huge-reads": ("viewer", 50, same(CMD + "read", HUGE, qos=1)),
+    "incidents": ("viewer", 20000, command("incidents")),
+    "junk-drives": ("driver", 20000, command("drive", lineal=0)),
+    "bushy-drives": ("driver", 1000, same(CMD + "drive", BUSHY)),
+    "huge-drives": ("driver", 50, same(CMD + "drive", HUGE)),
+    "neutrals": ("driver", 10000, command("drive", linear=0)),
+    "resets": ("driver", 10000, command("reset")),
+    "huge-orders": ("maintainer", 50, same(f"{ROOT}/order", HUGE)),
+    "bushy-orders": ("maintainer", 1000, same(f"{ROOT}/order", BUSHY)),
+}
+STOP_FLOODS = {
+    "stops": ("stopper", 20000, command("stop", 1)),
+    "bushy-stops": ("stopper", 1000, same(CMD + "stop", BUSHY)),
+    "correlated-stops": ("stopper", 1000, command("stop", properties=LONG_ADDRESS)),
+    "huge-stops": ("stopper", 50, same(CMD + "stop", HUGE)),
+}
+
+
+def check_unharmed(site, start):
+    _, gateway, client = site.vehicle
+    stamps = [state["ts"] for state in client.bodies("state", start)]
+    seconds = (stamps[-1] - stamps[0]) / 1000
+    assert 8 < len(stamps) / seconds < 150
+    assert gateway.peak_resident_kib() < 16 * 1024
+    assert "is down" not in gateway.log and len(gateway.lines()) < 100
+
+
+@pytest.mark.slow
+@pytest.mark.unsanitized("a daemon under sanitizers is slower than the broker")
+@pytest.mark.parametrize("flood", FLOODS)
+def test_others_drive_stop_and_reset_through_a_flood(rig, flood):
+    role, rate, packet_of = FLOODS[flood]
+    site = Site(rig, vda5050=ON)
+    vehicle = base, _, client = site.vehicle
+    flooder, start = site.log_in(role), now()
+    with flooder.flooding(packet_of, rate):
+        wait_for(lambda: flooder.sent >= rate // 4, "the flood to be under way", 60)
+        moving = vehicle.drive_off()
+        client.ok("estop")
+        base.wait_write(ESTOP, moving)
+        base.wait_state(moving=False)
+        if flood == "resets":
+            vehicle.wait_ready()
+        vehicle.reset()
+        vehicle.drive_off()
+    check_unharmed(site, start)
+    if role == "viewer":
+        client.wait("metrics", lambda body: body["mqtt"]["refused"] > 0, after=start)
+
+
+@pytest.mark.slow
+@pytest.mark.unsanitized("a daemon under sanitizers is slower than the broker")
+@pytest.mark.parametrize("flood", STOP_FLOODS)
+def test_estop_and_reset_get_through_a_flood_of_stops(rig, flood):
+    role, rate, packet_of = STOP_FLOODS[flood]
+    site = Site(rig)
+    vehicle = base, _, client = site.vehicle
+    flooder, start = site.log_in(role), vehicle.drive_off()
+    with flooder.flooding(packet_of, rate):
+        base.wait_write(STOP, start)
+        wait_for(lambda: flooder.sent >= rate // 4, "the flood to be under way", 60)
+        client.ok("estop")
+        base.wait_write(ESTOP, start)
+        base.wait_polls(3)
+    client.reset_when_allowed()
+    vehicle.drive_off()
+    check_unharmed(site, start)
 
 
 def test_reads_that_wait_leave_room_for_a_write(lift):
