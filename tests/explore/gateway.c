@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "gatewayd/mqtt/stops.h"
 #include "platform/text.h"
 #include "tests/explore/scene.h"
 
@@ -129,8 +130,9 @@ struct config *gateway_configure(struct build build)
 
 static void listen_to_broker(struct gateway *gateway)
 {
-    gateway->context =
-        (struct context){.config = gateway->loop->config, .vehicle = gateway->loop->vehicle};
+    gateway->context = (struct context){.config = gateway->loop->config,
+                                        .vehicle = gateway->loop->vehicle,
+                                        .stops = gateway->context.stops};
     verbs_init(&gateway->verbs, &gateway->context);
 }
 
@@ -141,6 +143,7 @@ void gateway_start(const struct config *config)
     if (scene->world.build.was_killed)
         vehicle_restore(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
     vehicle_start(gateway->loop->vehicle);
+    gateway->context.stops = stops_create(gateway->loop->vehicle);
     listen_to_broker(gateway);
 }
 
@@ -167,7 +170,8 @@ static struct claims read_state(void)
 
 static void send_replies(struct gateway *gateway)
 {
-    verbs_run(&gateway->verbs, clock_now());
+    while (verbs_run(&gateway->verbs, clock_now(), clock_now()) <= clock_now())
+        continue;
 }
 
 int64_t gateway_stamp(void)
@@ -238,9 +242,9 @@ static void end_run(struct gateway *gateway)
 void gateway_hand_over(void)
 {
     struct gateway *gateway = &scene->gateway;
-    send_replies(gateway);
+    verbs_end(&gateway->verbs);
+    stops_hand_over(gateway->context.stops, gateway->loop->config, gateway->loop->vehicle);
     verbs_free(&gateway->verbs);
-    vehicle_inherit(gateway->loop->vehicle, gateway->retiring->vehicle);
     listen_to_broker(gateway);
     loop_destroy(gateway->retiring);
     gateway->retiring = NULL;
