@@ -1,0 +1,51 @@
+/* A device's report of its own e-stop: what keeps it, and what ends it. */
+#include "gatewayd/vehicle/vehicle.h"
+#include "tests/unit/setting.h"
+#include "tests/unit/unit.h"
+
+#define SPARE 1
+
+TEST(report_ends_when_the_device_is_read_to_say_otherwise)
+{
+    struct config *config = setting_load("'rules': []");
+    const struct device *spare = &config->devices[SPARE];
+    struct supervisor supervisor;
+    struct monitor monitor;
+    supervisor_init(&supervisor, &config->policy, true);
+    monitor_init(&monitor, config, SECOND);
+    monitor_restore_report(&monitor, spare, CAUSE_DEVICE_ESTOP);
+    monitor_read(&monitor, &supervisor, SECOND);
+    assert_true(monitor_has_report(&monitor, spare, CAUSE_DEVICE_ESTOP));
+
+    static const uint8_t idle[SPAN_BYTES_MAX];
+    image_store(&monitor.devices[SPARE].image, profile_point(spare->profile, "status")->block, idle,
+                SECOND);
+    monitor_read(&monitor, &supervisor, SECOND);
+    assert_false(monitor_has_report(&monitor, spare, CAUSE_DEVICE_ESTOP));
+    monitor_free(&monitor);
+    setting_clear(config);
+}
+
+TEST(report_of_a_silent_device_outlives_a_reload)
+{
+    struct config *config = setting_load("'rules': []");
+    struct vehicle *last = vehicle_create(config);
+    struct vehicle *next = vehicle_create(config);
+    vehicle_restore_reporter(last, config->devices[SPARE].name);
+    vehicle_tick(last);
+    vehicle_inherit(next, last);
+    vehicle_tick(next);
+    assert_true(vehicle_cause(next, CAUSE_DEVICE_ESTOP).present);
+    vehicle_destroy(next);
+    vehicle_destroy(last);
+    setting_clear(config);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(report_ends_when_the_device_is_read_to_say_otherwise),
+        cmocka_unit_test(report_of_a_silent_device_outlives_a_reload),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
