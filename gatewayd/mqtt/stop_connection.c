@@ -139,7 +139,8 @@ static void retry_later(struct stop_connection *connection, nanos now)
 nanos stop_connection_run(struct stop_connection *connection, const struct config *config,
                           const struct broker *main, nanos now)
 {
-    switch (connection->phase) {
+    enum stop_phase phase = connection->phase;
+    switch (phase) {
     case STOPS_CLOSED:
         if (connection->evictions >= EVICTIONS_MAX) {
             do_without(connection, "the broker allows an account only one connection; name "
