@@ -10,7 +10,7 @@ from harness import build
 @pytest.mark.slow
 @pytest.mark.unsanitized("a daemon under sanitizers cannot keep up with the benchmark's loads")
 @pytest.mark.parametrize("parts, rows", [
-    ("command estop-hung estop-telemetry estop-junk", 4), ("estop-reads estop-large-reads", 6),
+    ("command estop-hung estop-telemetry estop-junk", 4), ("estop-reads estop-large-reads", 8),
     ("polling throughput devices", 10)])
 def test_benchmark_gives_a_figure_for_each_row(parts, rows):
     result = subprocess.run([sys.executable, "-m", "speed", "--smoke", *parts.split()],

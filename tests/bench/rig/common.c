@@ -46,6 +46,7 @@ struct mosquitto *connect_to_broker(int port, void *context)
     static struct mosquitto *client;
     client = mosquitto_new(NULL, true, context);
     if (!client || mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1) ||
+        mosquitto_int_option(client, MOSQ_OPT_SEND_MAXIMUM, IN_FLIGHT_MAX) ||
         mosquitto_connect(client, HOST, port, 600) || mosquitto_loop(client, 10000, 1))
         fail("cannot connect to the broker");
     return client;

@@ -13,6 +13,9 @@
 #define BULK_COUNT 10000
 #define COMMAND_MOVE 1
 
+/* At QoS 1. With the library's 20, a flood would wait for the broker. */
+#define IN_FLIGHT_MAX 200
+
 /* Set by SIGTERM. */
 extern volatile sig_atomic_t stopping;
 

@@ -19,8 +19,6 @@ static const char usage[] =
 /* Lets a command reach the wire before whoever reads our answer wakes and competes with it. */
 #define QUIET_US 5000
 #define ID_DIGITS 10
-/* The library's own limit of messages in flight. */
-#define WINDOW 20
 
 static void on_message(struct mosquitto *client, void *tail,
                        const struct mosquitto_message *message)
@@ -104,7 +102,7 @@ static void send_read(struct mosquitto *client, const char *topic, long long ser
     mosquitto_publish_callback_set(client, on_publish);
     if (mosquitto_publish(client, NULL, topic, read_size, read_payload, 1, false))
         fail("cannot publish");
-    for (unacknowledged++; unacknowledged >= WINDOW && !stopping;)
+    for (unacknowledged++; unacknowledged >= IN_FLIGHT_MAX && !stopping;)
         if (mosquitto_loop(client, 1000, 1))
             fail("cannot hear the broker");
 }

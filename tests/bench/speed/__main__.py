@@ -111,6 +111,10 @@ class Bench:
                   f"{floor:.3g} ms", f"{daemon - floor:+.2f} ms", "at most +2 ms",
                   daemon - floor <= 2)
         if case in turns.READ_FLOODS:
+            # A flood that fell short must not pass for one that was withstood.
+            rate, wanted = samples["junk"][0], turns.READ_FLOODS[case][0]
+            yield Row("  flood reached", f"{rate:.0f}/s", "", f"{rate / wanted:.2f} x",
+                      "at least 0.9 x", rate >= 0.9 * wanted)
             memory, gap = samples["memory"][0], max(samples["gaps"], default=math.inf)
             yield Row("  peak resident memory", f"{memory:.2f} MiB", "", "", "under 16 MiB",
                       memory < 16)
