@@ -85,12 +85,12 @@ def test_which_vehicles_are_meant(pair):
 
 @pytest.mark.slow
 def test_a_name_that_fits_no_vehicle_stops_them_all(pair):
-    for line in ("estop agv9", "estop agv1 agv9", "estop agv 1", "estop a/#", "estop \udcff",
-                 "estop --vehicle agv9 --timeout 3"):
+    for line in ("estop agv9", "estop agv1 agv9", "estop agv 1", "estop a/#", "estop \udcff"):
         errors = pair.check(line, "estop", BOTH, status=1)
         assert "went to every vehicle" in errors and "found: agv" in errors
-    result, obeyed = pair.type("estop --timeout 1", VEHICLE="agv9")
-    assert not obeyed and result.returncode == 1 and "no vehicle agv9" in result.stderr
+    for result, obeyed in (pair.type("estop --timeout 1", VEHICLE="agv9"),
+                           pair.type("estop --timeout 1 --vehicle agv9")):
+        assert not obeyed and result.returncode == 1 and "no vehicle agv9" in result.stderr
 
 
 def test_a_vehicle_whose_name_looks_like_a_stop_is_still_stopped(rig, vehicle):

@@ -161,27 +161,39 @@ static bool is_heard_of(const struct stopping *stopping, const char *name,
     return false;
 }
 
-/* What the command line names and no vehicle is called; empty if there is none. */
-static struct words unknown_names(const struct stopping *stopping)
+/* The words on the command line that no vehicle is called; empty if there is none. */
+static struct words unknown_words(const struct stopping *stopping)
 {
     struct words unknown = {""};
     const char *name = NULL;
     const json_t *unused = NULL;
-    json_object_foreach (stopping->line->ids, name, unused)
-        if (!is_heard_of(stopping, name, strcmp))
-            format_add(&unknown, name);
     json_object_foreach (stopping->line->names, name, unused)
         if (!is_heard_of(stopping, name, strcasecmp))
             format_add(&unknown, name);
     return unknown;
 }
 
-/* A name that fits no vehicle may have been meant for any. Returns when to look again. */
+/* The same, with the values of --vehicle. */
+static struct words unknown_names(const struct stopping *stopping)
+{
+    struct words unknown = unknown_words(stopping);
+    const char *name = NULL;
+    const json_t *unused = NULL;
+    json_object_foreach (stopping->line->ids, name, unused)
+        if (!is_heard_of(stopping, name, strcmp))
+            format_add(&unknown, name);
+    return unknown;
+}
+
+/*
+ * A word that fits no vehicle may have been meant for any. Not so a --vehicle: a script that names
+ * a retired vehicle must not stop the fleet. Returns when to look again.
+ */
 static nanos check_names(struct stopping *stopping, nanos now)
 {
     if (stopping->names_checked || stopping->lists_awaited > 0)
         return NEVER;
-    bool all_found = !*unknown_names(stopping).text;
+    bool all_found = !*unknown_words(stopping).text;
     nanos patience = earlier(NAME_PATIENCE, stopping->options->timeout / 4);
     if (!all_found && now < stopping->listed_at + patience)
         return stopping->listed_at + patience;
