@@ -44,6 +44,8 @@ static json_t *event_details(const struct event *event)
     case EVENT_CLEARED:
         return json_pack("{s:s s:i s:b s:b}", "name", event->subject, "code", event->code,
                          "blocks_motion", event->blocks_motion, "latched", event->latched);
+    case EVENT_STOP:
+        return json_pack("{s:s*}", "device", event->subject);
     case EVENT_RESET:
         return json_pack("{s:b}", "ok", event->ok);
     case EVENT_WRITE:

@@ -143,7 +143,8 @@ static void on_device_changed(void *context, const struct device_news *news)
     if (news->image_changed && (news->image->online != known->image.online || !known->problem[0]))
         announce_link(vehicle, "device", device->name, news->image->online, news->problem);
     if (news->progress.lapses != known->progress.lapses)
-        events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, OWN_SOURCE,
+        events_add(&vehicle->events, &(struct event){.type = EVENT_STOP, .subject = device->name},
+                   OWN_SOURCE,
                    "%s was stopped: the command that moved it was not renewed in time, or the "
                    "broker was lost",
                    device->name);

@@ -35,7 +35,7 @@ def test_device_is_stopped_when_its_ttl_runs_out(rig, command):
     # Neither of these renews it.
     assert lift.write(mode=1) is None and run(lift, RAISE) is None
     assert lift.server.wait_write(LIFT_STOP).t - sent >= 1
-    assert "lift" in lift.client.wait_event(type="stop", source="gateway")["message"]
+    lift.client.wait_event(type="stop", source="gateway", device="lift")
 
 
 def test_renewal_moves_the_end_of_a_lease(rig):

@@ -74,7 +74,8 @@ def test_tick_from_before_a_stop_is_stale_however_close_and_one_after_its_reply_
     for _ in range(30):
         before = client.bodies("state")[-1]["tick"]
         number = client.ok("stop")["stop"]
-        state = client.wait("state", lambda state: (state["stop"] or {}).get("number") == number, 0)
+        state = client.bodies("state")[-1]
+        assert state["stop"]["number"] == number
         assert client.error("drive", linear=0, ts=None, tick=before) == "stale"
         client.ok("drive", linear=0, ts=None, tick=state["tick"])
 

@@ -53,18 +53,11 @@ static void on_reply(struct renewal *renewal, json_t *reply)
                     (double)options->duration / (double)SECOND);
 }
 
-/* The gateway's own stop of one device names it at the start of its message. */
-static bool is_about(const json_t *event, const char *device)
-{
-    const char *message = member_text(event, "message", "");
-    return strncmp(message, device, strlen(device)) == 0 && message[strlen(device)] == ' ';
-}
-
 static void on_event(const struct renewal *renewal, const json_t *event)
 {
     if (member_equals(event, "type", "stop")) {
         bool expected = clock_now() >= renewal->end - MILLISECOND;
-        if (renewal->begun && !expected && is_about(event, renewal->device))
+        if (renewal->begun && !expected && member_equals(event, "device", renewal->device))
             failure_set("lapsed", "%s", member_text(event, "message", ""));
     } else if (member_equals(event, "device", renewal->device) &&
                !request_is_ours(renewal->vehicle->options, event)) {
