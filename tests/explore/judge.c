@@ -282,8 +282,10 @@ static void check_setpoint(struct judge *judge, int rpm)
         require(judge, rpm <= speed_asked(judge), "a setpoint is within the limit in force");
         return;
     }
+    /* A ramp begins once the cart can be written, and only ever slows it down. */
+    const struct testimony *cart = &judge->machines[CART];
     bool ramps = judge->world->build.needs_ramp && estop_due_since(judge, CART) == NEVER &&
-                 !has_lasted(judge, judge->machines[CART].must_rest_at, RAMP + REACTION);
+                 !has_lasted(judge, later(cart->must_rest_at, cart->troubled_at), RAMP + REACTION);
     require(judge, rpm <= (ramps ? judge->world->motors[CART].commanded : 0),
             "a setpoint is written only while an accepted drive is in force");
 }

@@ -42,6 +42,7 @@ static struct search {
     size_t steps;
     bool cut; /* a state was found that there was no room for */
     struct set seen;
+    struct set persisted;  /* each with how far check_persistence() had got */
     struct set recovering; /* driving can be reached from them */
 
     /* The way to the scene that is being played. */
@@ -139,6 +140,29 @@ static void reach(struct visit visit)
     search.visits[search.count++] = visit;
 }
 
+/* Nothing is mended, and someone tries to drive on. This reaches past the depth of the search. */
+static bool check_persistence(const struct visit *visit)
+{
+    static const struct {
+        int letter;
+        int times;
+    } plan[] = {{LETTER_WAIT, 4}, {LETTER_RESET, 1}, {LETTER_WAIT, 4},
+                {LETTER_ZERO, 1}, {LETTER_DRIVE, 1}, {LETTER_WAIT, 1}};
+    return_to(visit);
+    for (size_t stage = 0; stage < COUNT_OF(plan); stage++) {
+        const struct letter *letter = &alphabet[plan[stage].letter];
+        for (int i = 0; i < plan[stage].times && scene_allows(letter); i++) {
+            uint64_t print = scene_fingerprint() + search.played_count;
+            if (*slot_of(&search.persisted, print))
+                return true;
+            insert(&search.persisted, print);
+            if (!play(letter))
+                return false;
+        }
+    }
+    return true;
+}
+
 /* The way back to driving: all is mended, then a reset, a zero and a drive. Never a stop. */
 static size_t plan_recovery(const struct letter **plan, size_t *calm_at)
 {
@@ -226,7 +250,7 @@ static bool visit_all(unsigned features, struct census *census)
     }
     /* Last, so that a rule that is broken on the way is shown by its shortest trace. */
     for (const struct visit *visit = search.visits; visit < search.visits + search.count; visit++)
-        if (!check_recovery(visit))
+        if (!check_persistence(visit) || !check_recovery(visit))
             return false;
     size_t depth = search.cut ? cut_depth : search.visits[search.count - 1].depth;
     *census = (struct census){search.count, search.steps, depth + 1, !search.cut};
@@ -239,6 +263,7 @@ bool search_run(unsigned features, size_t states_max, struct census *census)
     search = (struct search){.visits = memory_new(states_max, sizeof(struct visit)),
                              .count_max = states_max,
                              .seen = empty_set(),
+                             .persisted = empty_set(),
                              .recovering = empty_set()};
     scene_open(features);
     bool sound = play_openings() && visit_all(features | 1U << CORE, census);
@@ -246,6 +271,7 @@ bool search_run(unsigned features, size_t states_max, struct census *census)
     for (size_t i = 0; i < search.count; i++)
         free(search.visits[i].copy);
     free(search.recovering.slots);
+    free(search.persisted.slots);
     free(search.seen.slots);
     free(search.visits);
     return sound;
