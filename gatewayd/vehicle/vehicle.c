@@ -145,7 +145,7 @@ static void on_device_changed(void *context, const struct device_news *news)
     if (news->progress.lapses != known->progress.lapses)
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP, .subject = device->name},
                    OWN_SOURCE,
-                   "%s was stopped: the command that moved it was not renewed in time, or the "
+                   "%s is told to stop: the command that moved it was not renewed, or the "
                    "broker was lost",
                    device->name);
     if (monitor_store(&vehicle->monitor, news)) {

@@ -112,7 +112,7 @@ static void word_overspeed(struct alarm *alarm, const struct monitor *monitor)
     struct velocity measured =
         geometry_velocity(&config->policy.geometry, monitor->readings.wheels);
     word(alarm, config->drive->name,
-         "the wheels show %.2f m/s and %.2f rad/s, more than %g %% past the limit in force",
+         "the wheels reached %.2f m/s and %.2f rad/s, more than %g %% past the limit in force",
          measured.linear, measured.angular, config->policy.overspeed_percent);
 }
 
