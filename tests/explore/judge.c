@@ -305,6 +305,7 @@ static void check_release(struct judge *judge, enum machine machine)
     const struct testimony *own = &judge->machines[machine];
     if (judge->world->motors[machine].held_by != DO_PARK)
         require(judge, own->inputs[IN_SPEED] == 0, "nothing that moves is released");
+    require(judge, !judge->hazards[HAZARD_CLOSING].present, "a shutdown releases nothing");
     if (judge->reset_sent_at == 0) {
         require(judge, !is_latched(judge) && estop_due_since(judge, machine) == NEVER,
                 "only a reset releases a stop whose cause is in force");
@@ -490,6 +491,8 @@ void judge_reset_ended(struct judge *judge, bool ok)
             "a reset frees nothing that was latched after it was sent");
     require(judge, now(judge) < judge->machines[CART].sampled_at + STALE_AFTER,
             "a reset needs the required devices");
+    require(judge, judge->world->motors[CART].held_by == DO_PARK,
+            "a reset succeeds only once the drive has been released");
     for (struct hazard *hazard = judge->hazards; hazard < judge->hazards + HAZARDS; hazard++) {
         require(judge, !(hazard->latched && hazard->present),
                 "a reset clears no cause that a device has not taken back");
