@@ -165,8 +165,7 @@ class AgvBase(Device):
         }
 
     def condition(self) -> dict[str, Any]:
-        return {"status": self.status.name, "error": self.error,
-                "moving": any(self.chassis.wheel_rpm)}
+        return {"status": self.status.name, "error": self.error, **self.chassis.condition()}
 
     def state(self) -> dict[str, Any]:
         return {**self.condition(), **self.chassis.state(), "estop_button": self.button_held,

@@ -8,6 +8,7 @@ from .settings import Setting, attribute
 
 Wheels = tuple[float, float]  # left and right, forward positive
 AT_REST = (0.0, 0.0)
+CRAWL_RPM = 5  # A base may report a slower wheel as still.
 
 
 def approach(value: float, wanted: float, most: float) -> float:
@@ -87,6 +88,10 @@ class Chassis:
             "theta": number(-math.tau, math.tau),
         }
         return {name: attribute(self, name, check) for name, check in checks.items()}
+
+    def condition(self) -> dict[str, Any]:
+        fastest = max(map(abs, self.wheel_rpm))
+        return {"moving": fastest > 0, "rolling": fastest >= CRAWL_RPM}
 
     def state(self) -> dict[str, Any]:
         left, right = self.wheel_rpm

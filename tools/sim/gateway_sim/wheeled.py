@@ -26,7 +26,7 @@ class WheeledBase(Device):
                 "watchdog_ms": attribute(self, "watchdog_ms", number(0, 80_000))}
 
     def condition(self) -> dict[str, Any]:
-        return {"moving": any(self.chassis.wheel_rpm), "timed_out": self.timed_out}
+        return {**self.chassis.condition(), "timed_out": self.timed_out}
 
     def state(self) -> dict[str, Any]:
         return {**self.condition(), **self.chassis.state(), "estop_button": self.estop_button}
