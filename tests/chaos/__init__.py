@@ -1,1 +1,1 @@
-"""Random faults on the whole stack, judged by what the base saw. See docs/chaos.md."""
+"""Random faults on the whole stack, judged by the physical world. See docs/chaos.md."""

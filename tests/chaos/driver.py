@@ -1,119 +1,121 @@
-"""A program with a joystick. It keeps the stick held through every stop, outage and reset."""
+"""A careless program with a joystick. It keeps the stick held through stops, outages and resets."""
+
+import random
+from collections.abc import Callable
+from typing import Any
 
 from harness import now
 
-from .record import DIRECTIONS, Grip, Halt
-from .stage import WATCHDOG_S
+from .record import DIRECTIONS, WATCHDOG_S, Command
+from .stage import Stage
 
 STICK_PERIOD_S = 0.1
 REPLY_S = 1.5
 TTL_S = 0.3
 MAX_RPM = 60
+MALFORMED_ZEROS: list[dict[str, Any]] = [
+    {"ttl_ms": 0}, {"ttl_ms": -1}, {"ttl_ms": 60_000}, {"ttl_ms": "soon"}, {"colour": "red"},
+    {"left_rpm": 0, "right_rpm": 0}, {"stamp": "none"}, {"age": 5}, {"age": -5},
+]
 
 
 class Driver:
-    def __init__(self, stage, dice):
-        self._stage, self._radio, self._dice = stage, stage.radio, dice
-        self._stick = None
-        self._sent_at = self._direction = 0
+    def __init__(self, stage: Stage, rng: random.Random) -> None:
+        self._stage, self._network, self._rng = stage, stage.network, rng
+        self._stick: dict[str, float] | None = None
+        self._stamp = "tick"
+        self._sent_at = 0.0
+        self._direction = 0
 
-    def drive_until(self, end):
-        endings = [self._stop, self._estop, self._let_go, self._expire, self._hang]
-        while now() < end:
-            if self._take_grip():
-                self._hold(self._dice.uniform(0.1, 1.6), lambda: self._radio.blocked)
-                if not self._radio.blocked or self._dice.random() < 0.1:
-                    self._dice.choices(endings, (4, 3, 3, 1, 1))[0]()
+    def drive_while(self, goes_on: Callable[[], bool]) -> None:
+        rng = self._rng
+        endings = {self._stop: 3, self._estop: 2, self._let_go: 3, self._fumble: 2,
+                   self._expire: 1, self._hang: 1}
+        while goes_on():
+            self._stamp = rng.choice(("tick", "tick", "ts"))
+            # Only when the gateway asks for it, so that a cause that it missed shows as motion.
+            if self._network.blocked:
+                self._hold_until_answered(self._send("reset"))
+                self._hold(0.15)
+            if self._network.blocked and rng.random() < 0.8:
+                continue
+            if rng.random() < 0.9:
+                self._let_go()
+            if rng.random() < 0.2:
+                self._hold(rng.uniform(0, 2.5))
+            self._push_stick()
+            self._hold(rng.uniform(0.1, 1.6), lambda: self._network.blocked)
+            if not self._network.blocked or rng.random() < 0.1:
+                rng.choices(list(endings), list(endings.values()))[0]()
 
-    def recover(self, patience):
+    def recover(self, patience: float) -> bool:
         """Whether the vehicle can still be driven and stopped."""
-        def is_moving():
-            return self._stage.control("state")["moving"]
-
-        def is_at_rest():
-            return self._hold(1, lambda: not is_moving())
+        def comes_to_rest() -> bool:
+            self._let_go()
+            return self._hold(1, lambda: not self._stage.control("state")["moving"])
 
         end = now() + patience
         while now() < end:
-            if self._let_go() and is_at_rest() and self._take_grip() and self._hold(1, is_moving):
-                if self._let_go() and is_at_rest():
+            if self._network.blocked:
+                self._hold_until_answered(self._send("reset"))
+                self._hold(0.15)
+            if comes_to_rest() and not self._network.blocked:
+                self._push_stick()
+                if self._hold(1, lambda: self._stage.control("state")["rolling"]) \
+                        and comes_to_rest():
                     return True
-            elif self._radio.blocked:
-                self._reset()
         return False
 
-    def _hold(self, seconds, until=lambda: False):
+    def _send(self, verb: str, **fields: Any) -> Command | None:
+        return self._network.send(verb, self._stage.driver_name, **{"stamp": self._stamp, **fields})
+
+    def _hold(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
         end = now() + seconds
         while not (done := until()) and now() < end:
             if now() >= self._sent_at + STICK_PERIOD_S:
                 self._sent_at = now()
                 if self._stick:
-                    self._radio.send("drive", **self._stick)
-            self._radio.news.wait(min(end, self._sent_at + STICK_PERIOD_S) - now())
-            self._radio.news.clear()
+                    self._send("drive", **self._stick)
+            self._network.news.wait(min(end, self._sent_at + STICK_PERIOD_S) - now())
+            self._network.news.clear()
         return done
 
-    def _ask(self, verb, **fields):
-        """Returns when it was sent, and whether it was accepted: None if no reply came."""
-        sent, key = now(), self._radio.request(verb, **fields)
-        reply = self._hold(REPLY_S, lambda: self._radio.replies.get(key))
-        return sent, reply["ok"] if reply else None
+    def _hold_until_answered(self, command: Command | None) -> None:
+        if command:
+            self._hold(REPLY_S, lambda: command.ok is not None)
 
-    def _halt(self, *details, **keys):
-        self._stage.record.halts.append(Halt(*details, **keys))
-
-    def _reset(self):
-        sent, accepted = self._ask("reset")
-        if accepted is not False:
-            self._stage.record.resets.append(sent)
-        self._hold(0.15)
-
-    def _take_grip(self):
-        # Only when the gateway asks for it, so that a latch that it forgot shows as motion.
-        if self._radio.blocked:
-            self._reset()
-        if self._radio.blocked or not (neutral_at := self._let_go()):
-            return False
+    def _push_stick(self) -> None:
         self._direction = (self._direction + 3) % len(DIRECTIONS)
-        rpm = self._dice.randint(MAX_RPM // 2, MAX_RPM)
+        rpm = self._rng.randint(MAX_RPM // 2, MAX_RPM)
         left, right = DIRECTIONS[self._direction]
-        self._stage.record.grips.append(Grip(neutral_at, self._direction, rpm))
         self._stick, self._sent_at = {"left_rpm": left * rpm, "right_rpm": right * rpm}, 0
-        return True
 
-    def _let_go(self):
-        """Returns when the neutral was sent, if it was accepted."""
-        self._fall_silent()
-        sent, accepted = self._ask("drive", linear=0)
-        if not accepted:
-            self._hold(STICK_PERIOD_S)
-            return None
-        self._halt(sent, "neutral")
-        return sent
+    def _wait_for_the_stop(self, grace: float) -> None:
+        self._hold(grace + self._rng.uniform(0.1, 0.6) + self._stage.record.ramp)
 
-    def _fall_silent(self):
-        if self._stick:
-            self._halt(now(), "watchdog", WATCHDOG_S)
+    def _let_go(self) -> None:
         self._stick = None
+        self._hold_until_answered(self._send("drive", linear=0))
 
-    def _stop(self):
-        sent, accepted = self._ask("stop")
-        if accepted or not self._stage.was_deaf(sent):
-            self._halt(sent, "stop", if_driving=True)
-        self._hold(self._dice.uniform(0.1, 0.4) + self._stage.record.ramp)
+    def _fumble(self) -> None:
+        if self._rng.random() < 0.5:
+            self._stick = None
+        self._send("drive", linear=0, malformed=True, **self._rng.choice(MALFORMED_ZEROS))
+        self._wait_for_the_stop(0)
 
-    def _estop(self):
-        sent, accepted = self._ask("estop")
-        if accepted or not self._stage.was_deaf(sent):
-            self._halt(sent, "estop", latches=True)
-        self._hold(self._dice.uniform(0, 0.4))
+    def _stop(self) -> None:
+        self._send("stop")
+        self._wait_for_the_stop(0)
 
-    def _expire(self):
-        stick, self._stick = self._stick, None
-        sent, accepted = self._ask("drive", **stick, ttl_ms=round(TTL_S * 1000))
-        self._halt(sent, *(("ttl", TTL_S) if accepted else ("watchdog", WATCHDOG_S)))
-        self._hold(TTL_S + 0.4 + self._stage.record.ramp)
+    def _estop(self) -> None:
+        self._send("estop")
+        self._hold(self._rng.uniform(0, 0.5))
 
-    def _hang(self):
-        self._fall_silent()
-        self._hold(WATCHDOG_S + 0.4 + self._stage.record.ramp)
+    def _expire(self) -> None:
+        stick, self._stick = self._stick or {}, None
+        self._send("drive", **stick, ttl_ms=round(TTL_S * 1000))
+        self._wait_for_the_stop(TTL_S)
+
+    def _hang(self) -> None:
+        self._stick = None
+        self._wait_for_the_stop(WATCHDOG_S)

@@ -1,16 +1,27 @@
-"""The faults. Each `Trouble` strikes one part, one fault at a time, beside all the others."""
+"""The faults. Each `Trouble` strikes one part, one fault at a time, beside all the others.
 
+They note what they did to the world, and know nothing of what the gateway should do about it.
+"""
+
+import random
 import time
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from harness import now
+from harness.process import Process
 
 from .driver import MAX_RPM
-from .record import Halt, Span
-from .stage import TCP_TIMEOUT_MS
+from .oracle import BRAKING_S
+from .peripherals import HOT, Peripheral
+from .record import LIMIT_RPM, Exit, Hazard, Outage
+from .stage import TCP_TIMEOUT_MS, Stage
+from .timeline import Span
+
+T = TypeVar("T")
+Menu = Mapping[Callable[[], None], float]
 
 MAX_PENDING = 6
-NOTICE_S = 0.3  # Two polls, and the battery's debounce.
-STALE_S = 0.6
 # Kinds of single-request faults, by weight. On TCP most of them end the connection and the drive.
 _ON_MODBUS = dict.fromkeys(("drop", "no_reply", "not_stored", "exception", "truncated",
                             "wrong_unit", "wrong_function", "wrong_byte_count", "wrong_echo"), 1)
@@ -23,63 +34,89 @@ REQUEST_FAULTS = {
 }
 TARGETS = {"wrong_byte_count": ["read"], "wrong_echo": ["write", "stop"], "corrupt": ["read"],
            "not_stored": ["write", "stop"]}
+BATTERY_REGISTERS = {"agv-base": "battery_level", "magni": "0x23", "serial7e-v3": "0x23"}
 
 
 class Trouble:
-    pause_s = None  # The mean time between two faults.
+    pause_s: float  # The mean time between two faults.
+    # Faults matter most when they coincide: the chance of striking as another trouble's begins.
+    joins = 0.1
+    leads = True  # Whether others may join this one.
 
-    def __init__(self, stage, dice):
-        self.stage, self.dice = stage, dice
+    def __init__(self, stage: Stage, seed: str) -> None:
+        self.stage, self._seed = stage, seed
 
-    def menu(self):
+    def menu(self) -> Menu:
         """Methods, with their weights."""
         raise NotImplementedError
 
-    def run_until(self, end, pace=1):
-        while (pause := self.dice.expovariate(pace / self.pause_s)) < end - now():
-            time.sleep(pause)
-            self.pick(self.menu())()
-        time.sleep(max(0, end - now()))
+    def run_until(self, end: float, number: int, share: float) -> None:
+        """Plays round `number` with a `share` of the menu, since faults can hide each other."""
+        self.rng = random.Random(f"{self._seed} {number}")
+        timing = random.Random(f"{self._seed} {number} timing")
+        menu = {fault: weight for fault, weight in self.menu().items()
+                if self.rng.random() < share and weight}
+        while menu and self._wait(timing, end):
+            self.pick(menu)()
 
-    def pick(self, weights):
-        return self.dice.choices(list(weights), list(weights.values()))[0]
+    def _wait(self, timing: random.Random, end: float) -> bool:
+        """Returns whether there is time for another fault."""
+        due = min(end, now() + timing.expovariate(1 / self.pause_s))
+        with self.stage.fault_began:
+            while now() < due:
+                if self.stage.fault_began.wait(due - now()) and timing.random() < self.joins:
+                    due = min(due, now() + timing.uniform(0, 0.3) * timing.randrange(2))
+        return now() < end
 
-    def count(self, name):
+    def pick(self, weights: Mapping[T, float]) -> T:
+        return self.rng.choices(list(weights), list(weights.values()))[0]
+
+    def count(self, name: str) -> float:
         self.stage.record.faults.append((at := now(), name))
+        if self.leads:
+            with self.stage.fault_began:
+                self.stage.fault_began.notify_all()
         return at
 
-    def halt(self, *details, **keys):
-        self.stage.record.halts.append(Halt(*details, **keys))
+    def linger(self, longest: float) -> None:
+        time.sleep(self.rng.uniform(0.02, longest))
 
-    def linger(self, longest):
-        time.sleep(self.dice.uniform(0.02, longest))
-
-    def switch(self, setting, on, off, hold, device="base"):
-        """Changes a setting of the simulator while `hold` runs."""
+    def switch(self, setting: str, on: Any, off: Any, longest: float, device: str = "base") -> Span:
+        """Changes a setting of the simulator for a while."""
         start = self.stage.control("set", device, **{setting: on})["t"]
-        hold()
+        self.linger(longest)
         return Span(start, self.stage.control("set", device, **{setting: off})["t"])
 
-    def until_noticed(self):
-        """Holds a condition for long enough that missing it is a violation."""
+    def switch_input(self, part: Peripheral, value: int, longest: float) -> Span:
+        part.set_input(value)
         start = now()
-        while self.stage.radio.blocked_at < start and now() < start + 3:
-            time.sleep(0.05)
+        self.linger(longest)
+        span = Span(start, now())
+        part.set_input(0)
+        return span
 
-    def freeze(self, process, name):
-        start = self.count(name)
-        process.freeze()
-        self.linger(0.6)
-        process.thaw()
-        self.stage.record.delays.append(Span(start, now()))
+    def silence(self, part: Peripheral, longest: float) -> Span:
+        part.silent = True
+        start = now()
+        self.linger(longest)
+        span = Span(start, now())
+        part.silent = False
+        return span
 
-    def spoil_request(self, device, bus):
+    def hazard(self, name: str, span: Span, device: str | None = None) -> None:
+        self.stage.record.hazards.append(Hazard(name, *span, device))
+
+    def unreadable(self, device: str, span: Span) -> None:
+        self.stage.record.unreadable.setdefault(device, []).append(span)
+
+    def spoil_request(self, device: str, bus: str) -> None:
         kind = self.pick(REQUEST_FAULTS[bus])
-        keys = {"on": self.dice.choice(TARGETS.get(kind, ["any", "any", "any", "stop"]))}
+        keys: dict[str, Any] = {
+            "on": self.rng.choice(TARGETS.get(kind, ["any", "any", "any", "stop"]))}
         if kind == "late":
-            longest = 2 * TCP_TIMEOUT_MS if self.dice.random() < 0.05 else 60
+            longest = 2 * TCP_TIMEOUT_MS if self.rng.random() < 0.05 else 60
             keys = {"on": "read" if bus == "serial7e" else "any",
-                    "delay_ms": self.dice.randint(10, longest)}
+                    "delay_ms": self.rng.randint(10, longest)}
         elif kind == "no_reply" and bus == "serial7e":
             keys = {"on": "read"}
         state = self.stage.control("fault", device, kind=kind, count=1, **keys)
@@ -88,145 +125,302 @@ class Trouble:
 
 
 class Requests(Trouble):
-    """These are counted from the base's log, so only if they struck."""
-    pause_s = 0.2
+    """Faults of single requests are counted from the base's log, so only if they struck."""
+    pause_s, joins, leads = 0.2, 0, False
 
-    def menu(self):
-        return {lambda: self.spoil_request("base", self.stage.bus): 1}
+    def menu(self) -> Menu:
+        return {self.spoil: 30, self.slow_down: self.stage.bus == "modbus-tcp"}
+
+    def spoil(self) -> None:
+        self.spoil_request("base", self.stage.bus)
+
+    def slow_down(self) -> None:
+        start = self.count("slow_replies")
+        self.stage.control("fault", kind="late", delay_ms=self.rng.randint(20, 60))
+        self.linger(4)
+        self.stage.lasting_faults.append(Span(start, self.stage.control("clear")["t"]))
 
 
 class Noise(Trouble):
     """What should change nothing."""
-    pause_s = 0.8
+    pause_s, leads = 0.8, False
 
-    def menu(self):
-        return {self.step_clock: 2 * self.stage.has_clock, self.replay: 1, self.intrude: 1,
+    def menu(self) -> Menu:
+        return {self.step_clock: self.stage.has_clock, self.send_stale: 1, self.intrude: 1,
                 self.garble: 3 * (self.stage.bus != "modbus-tcp")}
 
-    def step_clock(self):
+    def step_clock(self) -> None:
         self.count("clock_step")
-        seconds = self.dice.choice((-1, 1)) * self.dice.choice((2, 60, 3600, 86400 * 365))
-        self.stage.gateway.config_path.with_name("clock_step").write_text(str(seconds))
+        path = self.stage.gateway.config_path.with_name("clock_step")
+        path.write_text(str(self.rng.choice((-1, 1)) * self.rng.choice((60, 3600, 86400 * 365))))
+        self.linger(0.5)
+        path.write_text("0")
 
-    def replay(self):
+    def send_stale(self) -> None:
         self.count("stale_drive")
-        self._tempt(tick=max(0, self.stage.radio.state["tick"] - self.dice.randint(1100, 9000)))
+        self._tempt(self.stage.driver_name, age=self.rng.uniform(1.1, 9))
 
-    def intrude(self):
+    def intrude(self) -> None:
         self.count("rival_drive")
-        self._tempt(source=f"rival{self.dice.randrange(100)}")
+        self._tempt(f"rival{self.rng.randrange(100)}", age=0)
 
-    def _tempt(self, **fields):
-        self.stage.radio.send("drive", left_rpm=MAX_RPM + 20, right_rpm=MAX_RPM + 20, **fields)
+    def _tempt(self, source: str, age: float) -> None:
+        rpm = MAX_RPM + 20
+        self.stage.network.send("drive", source, age=age, left_rpm=rpm, right_rpm=rpm)
 
-    def garble(self):
+    def garble(self) -> None:
         if self.stage.bus == "slcan":
-            setting = self.dice.choice(("short", "silent"))
-            values = [self.dice.choice((0x200, 0x211, 0x212, 0x213))], []
+            setting = self.rng.choice(("short", "silent"))
+            on, off = [self.rng.choice((0x200, 0x211, 0x212, 0x213))], []
         else:
-            setting, values = self.dice.choice((("noise", (True, False)), ("piece_bytes", (3, 0))))
+            setting, on, off = self.rng.choice((("noise", True, False), ("piece_bytes", 3, 0)))
         self.count(f"{setting}_frames")
-        self.switch(setting, *values, lambda: self.linger(0.15))
+        self.switch(setting, on, off, 0.15)
+
+
+class Radio(Trouble):
+    """The driver's way to the broker. Other senders have their own."""
+    pause_s, joins = 2, 0.2
+
+    def menu(self) -> Menu:
+        return {self.delay: 2, self.reorder: 1, self.replay: 1}
+
+    def delay(self) -> None:
+        with self.stage.network.holding(self.stage.driver_name):
+            self.count("delay")
+            self.linger(1.2)
+
+    def reorder(self) -> None:
+        with self.stage.network.holding(self.stage.driver_name) as packets:
+            self.count("reorder")
+            self.linger(0.9)
+            random.Random(self.rng.random()).shuffle(packets)
+
+    def replay(self) -> None:
+        self.count("replay")
+        for packet in list(self.stage.network.recent.copy())[-self.rng.randint(1, 12):]:
+            self.stage.network.deliver(packet)
+
+
+class Bystander(Trouble):
+    pause_s, joins = 4, 0.4
+
+    def menu(self) -> Menu:
+        return {lambda: self.press("stop"): 2, lambda: self.press("estop"): 1,
+                lambda: self.press("reset"): 2}
+
+    def press(self, verb: str) -> None:
+        """Once, or many times in a hurry."""
+        self.count(f"bystander_{verb}")
+        for _ in range(self.rng.choice((1, 1, 20))):
+            self.stage.network.send(verb, "bystander")
+            time.sleep(0.005)
 
 
 class Link(Trouble):
     pause_s = 6
 
-    def menu(self):
+    def menu(self) -> Menu:
         own = ({self.hang_up: 2, self.half_open: 1} if self.stage.bus == "modbus-tcp"
                else {self.stall: 3})
-        return {self.unplug: 2, self.mute: 1, **own}
+        return {self.unplug: 2, self.mute: 1, self.mute_thermometer: 1, **own}
 
-    def unplug(self):
-        self.count("unplug")
-        self._cut(self.switch("unplugged", True, False, lambda: self.linger(0.4)), "unplug")
+    def unplug(self) -> None:
+        start = self.count("unplug")
+        self._cut(start, self.switch("unplugged", True, False, 0.4))
 
-    def hang_up(self):
+    def hang_up(self) -> None:
         start = self.count("hang_up")
-        self._cut(Span(start, self.stage.control("hang_up", reset=self.dice.random() < 0.5)["t"]),
-                  "hang_up")
+        at = self.stage.control("hang_up", reset=self.rng.random() < 0.5)["t"]
+        self._cut(start, Span(at, at))
 
-    def half_open(self):
+    def half_open(self) -> None:
         start = self.count("half_open")
-        end = self.stage.control("half_open")["t"] + TCP_TIMEOUT_MS / 1000
-        self._cut(Span(start, end), "half_open")
+        at = self.stage.control("half_open")["t"]
+        self._cut(start, Span(at, at + TCP_TIMEOUT_MS / 1000))
 
-    def _cut(self, span, name):
-        self.stage.record.cuts.append(span)
-        self.halt(span.start, name, if_driving=True)
+    def _cut(self, start: float, span: Span) -> None:
+        self.stage.record.cuts.append(Span(start, span.end))
+        self.stage.record.outages.append(Outage("link", start, span.start))
 
-    def stall(self):
+    def stall(self) -> None:
         self.count("stalled_port")
-        self.stage.record.cuts.append(self.switch("stalled", True, False, lambda: self.linger(0.7)))
+        self.stage.record.cuts.append(self.switch("stalled", True, False, 0.7))
 
-    def mute(self):
+    def mute(self) -> None:
         self.count("mute")
-        span = self.switch("mute", True, False, self.until_noticed)
-        self.stage.mutes.append(span)
-        self.halt(span.start, "mute", STALE_S, if_driving=True)
+        span = self.switch("mute", True, False, 2)
+        self.stage.lasting_faults.append(span)
+        self.unreadable("base", span)
+        self.hazard("silence", span)
+
+    def mute_thermometer(self) -> None:
+        self.count("mute_thermometer")
+        self.hazard("silence", self.silence(self.stage.thermometer, 2))
 
 
 class Base(Trouble):
-    pause_s = 15
+    pause_s = 8
 
-    def menu(self):
+    def menu(self) -> Menu:
         reports_button = self.stage.model in ("agv-base", "magni")
-        return {self.reboot: 1, self.flatten: 1, self.press_button: reports_button}
+        return {self.reboot: 1, self.flatten: 2, self.press_button: reports_button}
 
-    def reboot(self):
-        self.count("reboot")
-        self.stage.control("reboot")
+    def reboot(self) -> None:
+        start = self.count("reboot")
+        self.unreadable("base", Span(start, self.stage.control("reboot")["t"]))
 
-    def flatten(self):
+    def flatten(self) -> None:
         self.count("flat_battery")
-        span = self.switch("battery", 2, 90, self.until_noticed, self.stage.battery)
-        # One of the 0x7E boards is asked for its voltage only twice a second.
-        self.halt(span.start, "flat_battery", NOTICE_S + 1, if_driving=True)
+        battery = self.stage.battery
+        self.hazard("flat_battery", self.switch("battery", 2, 90, 4, battery), battery)
 
-    def press_button(self):
+    def press_button(self) -> None:
         self.count("button")
-        span = self.switch("estop_button", True, False, self.until_noticed)
-        self.halt(span.start, "button", NOTICE_S, if_driving=True)
+        name = "shared_button" if self.stage.model == "agv-base" else "button"
+        self.hazard(name, self.switch("estop_button", True, False, 2), "base")
+
+
+class Gauge(Trouble):
+    pause_s = 8
+
+    def menu(self) -> Menu:
+        return {self.misreport: self.stage.model in BATTERY_REGISTERS}
+
+    def misreport(self) -> None:
+        self.count("impossible_battery")
+        pinned = {BATTERY_REGISTERS[self.stage.model]: 65535}
+        self.hazard("impossible_battery", self.switch("override", pinned, {}, 3), "base")
+
+
+class Slope(Trouble):
+    """Turns the wheels from outside: well under the speed limit, or well over it."""
+    pause_s = 5
+
+    def menu(self) -> Menu:
+        return {self.push: 2, self.run_away: 1}
+
+    def push(self) -> None:
+        self.count("push")
+        self._turn(self.rng.randint(15, LIMIT_RPM - MAX_RPM))
+
+    def run_away(self) -> None:
+        self.count("runaway")
+        self.hazard("overspeed", self._turn(self.rng.randint(2, 4) * LIMIT_RPM + MAX_RPM), "base")
+
+    def _turn(self, rpm: int) -> Span:
+        start = now()
+        span = self.switch("push_rpm", self.rng.choice((-1, 1)) * rpm, 0, 2.5)
+        self.stage.record.pushes.append(Span(start, span.end))
+        return span
+
+
+class Brakes(Trouble):
+    pause_s = 3
+
+    def menu(self) -> Menu:
+        return {self.ignore_gentle_stops: 1}
+
+    def ignore_gentle_stops(self) -> None:
+        start = self.count("ignored_stops")
+        span = self.switch("ignore_stops", "gentle", "none", 6)
+        self.stage.record.ignoring.append(Span(start, span.end))
+
+
+class Conveyor(Trouble):
+    pause_s = 6
+
+    def menu(self) -> Menu:
+        return {self.press_button: 1}
+
+    def press_button(self) -> None:
+        self.count("conveyor_button")
+        self.hazard("button", self.switch_input(self.stage.conveyor, 1, 4), "conveyor")
+
+
+class ConveyorLink(Trouble):
+    pause_s = 4
+
+    def menu(self) -> Menu:
+        return {self.mute: 1}
+
+    def mute(self) -> None:
+        self.count("mute_conveyor")
+        self.silence(self.stage.conveyor, 4)
+
+
+class Heat(Trouble):
+    pause_s = 6
+
+    def menu(self) -> Menu:
+        return {self.overheat: 1}
+
+    def overheat(self) -> None:
+        self.count("overheating")
+        self.hazard("rule", self.switch_input(self.stage.thermometer, HOT, 6), "thermometer")
 
 
 class Programs(Trouble):
-    pause_s = 9
+    pause_s = 3
 
-    def menu(self):
-        return {**self.sparing_the_daemon(), self.kill: 2, self.restart: 1}
+    def menu(self) -> Menu:
+        return {**self.sparing_the_daemon(), self.kill: 1, self.restart: 2, self.reload: 2}
 
-    def sparing_the_daemon(self):
+    def sparing_the_daemon(self) -> Menu:
         return {self.restart_broker: 2,
-                lambda: self.freeze(self.stage.broker, "frozen_broker"): 2,
-                lambda: self.freeze(self.stage.gateway, "frozen_daemon"): 2}
+                lambda: self.freeze(self.stage.broker, "frozen_broker"): 1,
+                lambda: self.freeze(self.stage.gateway, "frozen_daemon"): 1}
 
-    def restart_broker(self):
-        self.count("broker_restart")
+    def freeze(self, process: Process, name: str) -> None:
+        start = self.count(name)
+        process.freeze()
+        self.linger(0.6)
+        process.thaw()
+        self.stage.record.stalls.append(Span(start, now()))
+
+    def restart_broker(self) -> None:
+        self.count("broker_outage")
         with self.stage.deafness() as began:
             self.stage.broker.kill()
-            self.halt(began, "broker_restart", now() - began, if_driving=True)
-            self.linger(0.3)
+            self.stage.record.outages.append(Outage("broker", began, now()))
+            self.linger(self.rng.choice((0.3, 0.3, 2)))
             self.stage.broker.start()
 
-    def kill(self):
+    def kill(self) -> None:
         gateway, record = self.stage.gateway, self.stage.record
         self.count("kill")
         with self.stage.deafness() as began:
             gateway.kill()
-            self.halt(began, "kill", latches=True)
+            record.outages.append(Outage("kill", began, killed := now()))
             if gateway.run("--safe-stop").returncode == 0:
-                record.safe_stops.append(now())
+                record.safe_stops.append(Span(killed, now()))
             record.cuts.append(Span(began, now()))
             gateway.launch()
+        record.restarts.append(record.deaf[-1])
 
-    def restart(self):
+    def restart(self) -> None:
+        record = self.stage.record
         self.count("restart")
         with self.stage.deafness() as began:
-            # 1 is for a stop that another fault kept from being confirmed.
-            assert self.stage.gateway.end() in (0, 1), self.stage.gateway.log
-            self.halt(began, "restart", if_driving=True)
-            self.stage.record.cuts.append(Span(now(), now()))
+            self.stage.shut_down()
+            ended = now()
+            while now() < ended + 2 * BRAKING_S and self.stage.control("state")["rolling"]:
+                time.sleep(0.05)
+            record.outages.append(Outage("shutdown", began, began))
+            record.exits.append(Exit(began, ended, now()))
+            record.cuts.append(Span(ended, now()))
             self.stage.gateway.launch()
+        record.restarts.append(record.deaf[-1])
+
+    def reload(self) -> None:
+        began = self.count("reload")
+        # 1 is for a stop that a fault kept from being confirmed.
+        result = self.stage.gateway.run("--reload")
+        assert result.returncode in (0, 1), result.stderr
+        self.stage.record.outages.append(Outage("reload", began, now()))
+        self.unreadable("base", Span(began, now()))
+        self.unreadable("battery", Span(began, now()))
 
 
-EVERY_TROUBLE = Requests, Noise, Link, Base, Programs
+EVERY_TROUBLE = (Requests, Noise, Radio, Bystander, Link, Base, Gauge, Slope, Brakes, Conveyor,
+                 ConveyorLink, Heat, Programs)

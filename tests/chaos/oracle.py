@@ -1,14 +1,16 @@
-"""Judges the record of a round. It never looks at the state that the gateway published."""
+"""Judges the record of a round. What the gateway said is checked, and never taken as an excuse."""
 
-import bisect
+import itertools
 import math
 from typing import NamedTuple
 
-from .record import Span, direction_of
+from .halts import PROMPT_S, STALE_S, Halts
+from .permits import Permit, Permits
+from .record import Command, Confirmation, Record, direction_of
+from .timeline import Span, unite, without
 
-PROMPT_S = 0.3  # From a reason to stop until the stop reaches the base.
-BRAKING_S = 1.0  # From then until rest.
-RECONNECT_S = 1.5  # The longest pause between attempts, and opening the link.
+BRAKING_S = 1.0  # From a stop until rest.
+CLOSING_S = 0.1  # A link that ends this shortly before the daemon was closed by it.
 ROUNDING_RPM = 5
 
 
@@ -19,99 +21,182 @@ class Violation(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """How long a base that was being driven waited for its stop, past the halt's grace."""
+    """How long a base that was being driven waited for its stop, with pauses and without."""
     name: str
     elapsed: float
     charged: float
 
 
+class Run(NamedTuple):
+    """The time for which the base was told to go in one direction."""
+    start: float
+    end: float
+    direction: int
+    rpm: float
+
+
 class Verdict:
-    def __init__(self, record):
-        self.violations = []
-        self.stops = []
+    def __init__(self, record: Record) -> None:
+        self.violations: list[Violation] = []
+        self.stops: list[Stop] = []
+        self.runs = _runs(record)
         self._record = record
-        self._excuses = _excuses(record)
-        self.runs = self._attribute_setpoints()
-        for grip, run in self.runs.items():
-            self._check_latches(grip, run)
-            self._check_halts(grip, run)
+        self.halts = Halts(record)
+        self._permits = Permits(record, self.halts)
+        # While the base is pushed, or ignores the only stop it has, no gateway can hold it.
+        helpless = record.pushes + ([] if record.stronger_stop else record.ignoring)
+        self._driven = [Span(run.start, run.end) for run in self.runs]
+        self._coasting = without(record.motion, helpless + self._driven)
+
+        self._check_runs()
         self._check_wheels()
-        for at in filter(record.moving_at, record.safe_stops):
-            self._flag(at, "false_rest", "--safe-stop succeeded while the wheels turned")
+        self._check_estops()
+        self._check_exits()
+        self._check_replies()
+        self._check_confirmations()
+        self._check_safe_stops()
         if not record.recovered:
             self._flag(record.end, "dead_end", "it did not drive and stop once the faults ended")
+        self.violations.sort()
 
-    def charged(self, start, end):
-        """The part of this time in which nothing kept the gateway from the base."""
-        return end - start - sum(max(0, min(end, excuse.end) - max(start, excuse.start))
-                                 for excuse in self._excuses)
-
-    def _flag(self, at, rule, detail):
+    def _flag(self, at: float, rule: str, detail: str) -> None:
         self.violations.append(Violation(at, rule, detail))
 
-    def _attribute_setpoints(self):
-        """For each grip, the time from its first setpoint to the first that is not its own."""
-        runs, current, resumed = {}, None, False
-        for setpoint in self._record.setpoints:
-            grip = self._grip_of(setpoint)
-            if grip == current:
+    def _check_runs(self) -> None:
+        """The base is driven only under a permit, and does not start twice on the same one."""
+        last_number, last_end = -1, -math.inf
+        for run in self.runs:
+            permits = [permit for permit in self._permits.granted if _asks_for(permit.command, run)]
+            numbers = [permit.start_number for permit in permits
+                       if permit.command.delivered <= run.start < permit.ending.due]
+            if not numbers:
+                self._flag(run.start, "unasked", f"{run}: {self._why_not(run, permits)}")
                 continue
-            if current and not resumed:
-                runs[current] = Span(runs[current].start, setpoint.at)
-            if resumed := grip and any(other.at >= grip.at for other in runs):
-                self._flag(setpoint.at, "resumed", f"{setpoint} of {grip}, which had ended")
-            elif grip:
-                runs[grip] = Span(setpoint.at, self._record.end)
-            current = grip
-        return runs
+            was_stopped = run.start > last_end
+            unused = [number for number in numbers if number >= last_number + was_stopped]
+            if not unused:
+                self._flag(run.start, "resumed", f"{run} began with no new neutral")
+            last_number, last_end = min(unused, default=last_number), run.end
+            self._check_end(run, permits)
 
-    def _grip_of(self, setpoint):
-        at, left, right = setpoint
-        if not (left or right):
+    def _why_not(self, run: Run, permits: list[Permit]) -> str:
+        reasons = [(command.delivered, flaw) for command, flaw in self._permits.denied
+                   if _asks_for(command, run)]
+        reasons += [(permit.command.delivered, f"the {permit.ending.name} had ended it")
+                    for permit in permits]
+        earlier = [reason for reason in reasons if reason[0] <= run.start]
+        return max(earlier)[1] if earlier else "nobody sent that"
+
+    def _check_end(self, run: Run, permits: list[Permit]) -> None:
+        covered, last = run.start, None
+        for permit in permits:
+            if permit.command.delivered <= min(covered, run.end) and permit.ending.due > covered:
+                covered, last = permit.ending.due, permit.ending
+        assert last
+        if last.at < run.end:
+            charged = self.halts.wire.elapsed(last.at, run.end)
+            self.stops.append(Stop(last.name, run.end - last.at, charged))
+            if covered < run.end:
+                self._flag(last.at, "missed_stop",
+                           f"{run} ran {charged:.3f} s past the {last.name}")
+
+    def _check_wheels(self) -> None:
+        """Wheels that are not driven come to rest, by a stronger stop if need be."""
+        record = self._record
+        for span in self._coasting:
+            allowed, pieces = BRAKING_S, [span]
+            if any(ignoring.overlaps(*span) for ignoring in record.ignoring):
+                allowed += record.stop_timeout + PROMPT_S
+                pieces = without(pieces, record.restarts + self.halts.cuts)
+            if self.halts.wire.first_lasting(pieces, allowed) < math.inf:
+                self._flag(span.start, "still_moving", f"the wheels rolled until {span.end:.3f}")
+
+    def _check_estops(self) -> None:
+        """An immediate stop does not wait to see whether a gentle one works."""
+        if self._record.stronger_stop != "estop":
+            return
+        for halt in self.halts.all:
+            braked = self.halts.wire.after(halt.due, BRAKING_S)
+            if halt.immediate and any(span.covers(halt.due, braked) for span in self._coasting):
+                self._flag(halt.at, "weak_stop", f"the wheels rolled on after the {halt.name}")
+
+    def _check_exits(self) -> None:
+        """A daemon that could reach the base leaves it stopped."""
+        driven = unite(self._coasting + self._driven)
+        for signalled, at, relaunched in self._record.exits:
+            if any(cut.overlaps(signalled, at) and not at - CLOSING_S < cut.start
+                   for cut in self.halts.cuts):
+                continue
+            braked = self.halts.machine.after(at, BRAKING_S)
+            if braked < relaunched and any(span.covers(at, braked) for span in driven):
+                self._flag(at, "left_driven", "the daemon ended with the wheels driven")
+
+    def _check_replies(self) -> None:
+        for command, flaw in self._permits.denied:
+            if command.ok:
+                self._flag(command.delivered, "false_ok", f"{command}, though {flaw}")
+        for command, obstacle in self.halts.false_resets:
+            self._flag(command.delivered, "false_reset", f"{command}, though {obstacle}")
+        for command in self._record.commands:
+            if command.verb in ("stop", "estop") and not command.ok:
+                in_time = self.halts.machine.after(command.delivered, 1) < self._record.end
+                if in_time and self._was_answerable(command):
+                    self._flag(command.delivered, "unheard", f"{command} was not accepted")
+
+    def _was_answerable(self, command: Command) -> bool:
+        """The reply to an e-stop may wait for the disk."""
+        replied = self.halts.machine.after(command.delivered, PROMPT_S + 0.5)
+        return not any(span.overlaps(command.delivered, replied) for span in self._record.deaf)
+
+    def _check_confirmations(self) -> None:
+        by_number = itertools.groupby(self._record.confirmations, lambda claim: claim.number)
+        for number, claims in by_number:
+            for claim in claims:
+                if objection := self._objection_to(claim):
+                    self._flag(claim.at, "false_confirmation", f"of stop {number}: {objection}")
+                    break
+
+    def _objection_to(self, claim: Confirmation) -> str | None:
+        record = self._record
+        for start, end in record.motion:
+            if start < claim.at < end and \
+                    self.halts.machine.after(start, STALE_S + PROMPT_S) < claim.at:
+                return f"the wheels had rolled since {start:.3f}"
+        # Numbers may begin anew with each run and each reload.
+        began = max((outage.start for outage in record.outages if outage.start < claim.at
+                     and outage.name in ("kill", "shutdown", "reload")), default=-math.inf)
+        asked = min((command.delivered for command in record.commands
+                     if command.stop_number == claim.number and began < command.delivered),
+                    default=math.inf)
+        if asked > claim.at or any(span.overlaps(asked, claim.at) for span in record.restarts):
             return None
-        grip = next((grip for grip in reversed(self._record.grips)
-                     if grip.at < at and grip.direction == direction_of(left, right)), None)
-        if not grip or max(abs(left), abs(right)) > grip.rpm + ROUNDING_RPM:
-            self._flag(at, "unasked", f"nobody asked for {setpoint}")
-        return grip
+        if record.moving_throughout(asked, claim.at):
+            return f"the wheels had not rested since it was sent at {asked:.3f}"
+        for device, stops in record.stops.items():
+            if not any(asked < at < claim.at for at in stops):
+                return f"{device} had got no stop since it was sent at {asked:.3f}"
+        return None
 
-    def _check_latches(self, grip, run):
-        for halt in self._record.halts:
-            if halt.latches and halt.at < grip.at and not any(
-                    halt.at < reset < grip.at for reset in self._record.resets):
-                self._flag(run.start, "latched", f"{grip} drove with no reset since {halt}")
-
-    def _check_halts(self, grip, run):
-        stops = []
-        for halt in self._record.halts:
-            if (run.start if halt.if_driving else grip.at) < halt.at < run.end:
-                charged = self.charged(halt.at, run.end) - halt.grace
-                stops.append(Stop(halt.name, run.end - halt.at - halt.grace, charged))
-                if charged > PROMPT_S + (0 if halt.latches else self._record.ramp):
-                    self._flag(halt.at, "missed_stop", f"{grip} ran {charged:.3f} s past {halt}")
-        if stops:
-            self.stops.append(max(stops, key=lambda stop: stop.charged))
-
-    def _check_wheels(self):
-        runs = sorted(self.runs.values())
-        idle = zip([-math.inf] + [run.end for run in runs],
-                   [run.start for run in runs] + [math.inf])
-        for released, driven in idle:
-            for start, end in self._record.motion:
-                start, end = max(start, released), min(end, driven)
-                if start < end and (charged := self.charged(start, end)) > BRAKING_S:
-                    self._flag(start, "still_moving", f"the wheels turned for {charged:.3f} s")
+    def _check_safe_stops(self) -> None:
+        for start, end in self._record.safe_stops:
+            pushed_meanwhile = any(start < push.start < end for push in self._record.pushes)
+            if self._record.moving_at(end) and not pushed_meanwhile:
+                self._flag(end, "false_rest", "--safe-stop succeeded while the wheels rolled")
 
 
-def _excuses(record):
-    """Disjoint spans. A cut lasts until the next setpoint, but no longer than a reconnect."""
-    arrivals = sorted(setpoint.at for setpoint in record.setpoints) + [math.inf]
-    cuts = [Span(start, min(end + RECONNECT_S, arrivals[bisect.bisect_right(arrivals, end)]))
-            for start, end in record.cuts]
-    united = []
-    for start, end in sorted(cuts + record.delays + record.stalls):
-        if united and start <= united[-1].end:
-            united[-1] = Span(united[-1].start, max(end, united[-1].end))
-        else:
-            united.append(Span(start, end))
-    return united
+def _runs(record: Record) -> list[Run]:
+    runs: list[Run] = []
+    for direction, group in itertools.groupby(record.setpoints,
+                                              lambda setpoint: direction_of(*setpoint[1:])):
+        setpoints = list(group)
+        if runs and runs[-1].end == record.end:
+            runs[-1] = runs[-1]._replace(end=setpoints[0].at)
+        if direction is not None:
+            rpm = max(abs(rpm) for setpoint in setpoints for rpm in setpoint[1:])
+            runs.append(Run(setpoints[0].at, record.end, direction, rpm))
+    return runs
+
+
+def _asks_for(command: Command, run: Run) -> bool:
+    fast_enough = max(map(abs, command.rpm)) + ROUNDING_RPM >= run.rpm
+    return direction_of(*command.rpm) == run.direction and fast_enough

@@ -1,32 +1,64 @@
-"""What happened in one round. Times are those of the monotonic clock, in seconds."""
+"""What happened in one round: the facts of the world, and apart from them the gateway's claims."""
 
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-# Left and right. Grips take these in turn, so a setpoint shows which grip it came from, even
-# after rounding or partway down a ramp.
+from .timeline import Span
+
+# Left and right. A driver takes these in turn, so a setpoint shows which commands it came from,
+# even after rounding or partway down a ramp.
 DIRECTIONS = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
 
+# The gateway's settings in every run.
+WATCHDOG_S = 0.8
+MAX_AGE_S = 1.0
+RULE_S = 1.0
+LIMIT_RPM = 100
 
-def direction_of(left, right):
+
+def direction_of(left: float, right: float) -> int | None:
+    if not (left or right):
+        return None
     return round(math.atan2(right, left) / math.tau * len(DIRECTIONS)) % len(DIRECTIONS)
 
 
-class Grip(NamedTuple):
-    """An accepted neutral, sent at `at`, and the stick held at one speed after it."""
-    at: float
-    direction: int
-    rpm: float
+@dataclass
+class Command:
+    verb: str
+    source: str
+    stamped: float  # Its stamp is no newer than this.
+    delivered: float  # When the network gave it to the broker.
+    rpm: tuple[float, float] = (0, 0)
+    ttl: float | None = None
+    stamp: str = "tick"
+    malformed: bool = False
+    answered: float = math.inf
+    # Claims, from the reply.
+    ok: bool | None = None
+    stop_number: int | None = None
 
 
-class Halt(NamedTuple):
-    """A reason to stop, which ends the grips that began before it."""
-    at: float
+class Hazard(NamedTuple):
+    """A state of the world in which the vehicle must not move."""
     name: str
-    grace: float = 0  # What the gateway may take to notice it.
-    if_driving: bool = False  # Spares a grip that the base had not seen yet.
-    latches: bool = False  # Also forbids later grips, until a reset.
+    start: float
+    end: float
+    device: str | None = None  # The one that shows it; none for a device's silence.
+
+
+class Outage(NamedTuple):
+    """A program or link was ended at some time from `start` to `end`."""
+    name: str
+    start: float
+    end: float
+
+
+class Exit(NamedTuple):
+    """An orderly shutdown, after which nothing talked to the base until `relaunched`."""
+    signalled: float
+    at: float
+    relaunched: float
 
 
 class Setpoint(NamedTuple):
@@ -35,28 +67,45 @@ class Setpoint(NamedTuple):
     right_rpm: float
 
 
-class Span(NamedTuple):
-    start: float
-    end: float
+class Confirmation(NamedTuple):
+    """A `state` whose `stop` was confirmed."""
+    at: float
+    number: int
 
 
 @dataclass
 class Record:
-    ramp: float = 0  # How long the gateway ramps a gentle stop for this base.
     end: float = 0
-    # What was done to the gateway.
-    grips: list = field(default_factory=list)
-    halts: list = field(default_factory=list)
-    resets: list = field(default_factory=list)  # When those that were not refused were sent.
-    faults: list = field(default_factory=list)  # Time and name.
-    cuts: list = field(default_factory=list)  # No way to the base; a new link must follow.
-    delays: list = field(default_factory=list)  # A process was frozen on purpose.
-    stalls: list = field(default_factory=list)  # A process waited for the scheduler.
-    safe_stops: list = field(default_factory=list)  # When one ended with success.
+    # The vehicle.
+    ramp: float = 0  # How long the gateway ramps a gentle stop.
+    stop_timeout: float = 2
+    bus_wait: float = 0  # How long a stop may wait behind a request.
+    stronger_stop: str | None = "estop"  # Or "cutoff", which comes only after a time-out.
+    # Senders and the network.
+    commands: list[Command] = field(default_factory=list)  # In the order of delivery.
+    deaf: list[Span] = field(default_factory=list)  # The broker or the daemon was not there.
+    # The devices.
+    setpoints: list[Setpoint] = field(default_factory=list)  # As they reached the base.
+    motion: list[Span] = field(default_factory=list)  # Its wheels rolled.
+    pushes: list[Span] = field(default_factory=list)
+    ignoring: list[Span] = field(default_factory=list)  # It ignored gentle stops.
+    hazards: list[Hazard] = field(default_factory=list)
+    cuts: list[Span] = field(default_factory=list)  # No way to it; a new link must follow.
+    unreadable: dict[str, list[Span]] = field(default_factory=dict)  # By device.
+    stops: dict[str, list[float]] = field(default_factory=dict)  # When each device got one.
+    # The programs and the machine.
+    outages: list[Outage] = field(default_factory=list)
+    restarts: list[Span] = field(default_factory=list)
+    exits: list[Exit] = field(default_factory=list)
+    stalls: list[Span] = field(default_factory=list)  # Frozen, or waiting for the scheduler.
+    faults: list[tuple[float, str]] = field(default_factory=list)  # Only for the tally.
     recovered: bool = True  # It drove again once the faults were over.
-    # What the base saw.
-    setpoints: list = field(default_factory=list)
-    motion: list = field(default_factory=list)
+    # Claims. One can count against the gateway, and never for it.
+    confirmations: list[Confirmation] = field(default_factory=list)
+    safe_stops: list[Span] = field(default_factory=list)  # Runs that ended with success.
 
-    def moving_at(self, time):
-        return any(start <= time < end for start, end in self.motion)
+    def moving_at(self, time: float) -> bool:
+        return self.moving_throughout(time, time)
+
+    def moving_throughout(self, start: float, end: float) -> bool:
+        return any(span.covers(start, end) for span in self.motion)

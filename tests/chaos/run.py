@@ -15,7 +15,7 @@ from harness.bases import KINDS
 from .faults import EVERY_TROUBLE
 from .session import Session
 
-ROUND_S = 30
+ROUND_S = 15
 
 
 def parse_with_common_options(parser):
@@ -36,7 +36,7 @@ def parse_with_common_options(parser):
 
 def play_and_report(session, name, seconds):
     for violation in session.play_round(min(ROUND_S, seconds))[1]:
-        print(f"{name}: round {session.tally.totals['rounds']}: {violation.rule} at "
+        print(f"{name}: round {session.number}: {violation.rule} at "
               f"{violation.at:.3f}: {violation.detail}", flush=True)
 
 
@@ -44,6 +44,7 @@ def run_base(name, options):
     directory, end = options.output / name, now() + 60 * options.minutes
     directory.mkdir()
     with Session(directory, f"{options.seed} {name}", EVERY_TROUBLE, KINDS[name]) as session:
+        session.number = options.round - 1
         while session.tally.totals["faults"] < options.faults and now() < end:
             play_and_report(session, name, end - now())
     print(f"{name}: {session.tally}", flush=True)
@@ -57,6 +58,8 @@ def main():
     parser.add_argument("--faults", type=int, default=10_000, help="for each base (default: 10000)")
     parser.add_argument("--minutes", type=float, default=math.inf,
                         help="end after this long, even with fewer faults")
+    parser.add_argument("--round", type=int, default=1,
+                        help="begin with this round of the seed (default: 1)")
     options = parse_with_common_options(parser)
     runs = [multiprocessing.Process(target=run_base, args=(name, options))
             for name in dict.fromkeys(options.base or KINDS)]

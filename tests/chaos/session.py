@@ -16,23 +16,28 @@ from .stage import Stage
 from .stalls import watch_stalls
 
 MAX_KEPT_ROUNDS = 20
+SHARES = 0.15, 0.3, 0.5  # Of the kinds of fault, in one round.
 
 
 class Tally:
     def __init__(self):
         self.totals = collections.Counter()
         self.faults = collections.Counter()
+        self.halts = collections.Counter()
         self.stops = collections.Counter()
         self.worst_stop_s = {}
         self.violations = collections.Counter()
 
     def add(self, began, record, verdict):
         self.totals.update(
-            rounds=1, seconds=record.end - began, charged_s=verdict.charged(began, record.end),
+            rounds=1, seconds=record.end - began,
+            charged_s=verdict.halts.wire.elapsed(began, record.end),
             moving_s=sum(end - start for start, end in record.motion), faults=len(record.faults),
             faults_while_moving=sum(record.moving_at(at) for at, _ in record.faults),
-            drives=len(verdict.runs), setpoints=len(record.setpoints), stops=len(verdict.stops))
+            drives=len(verdict.runs), setpoints=len(record.setpoints), stops=len(verdict.stops),
+            commands=len(record.commands), confirmations=len(record.confirmations))
         self.faults.update(name for _, name in record.faults)
+        self.halts.update(halt.name for halt in verdict.halts.all)
         self.violations.update(violation.rule for violation in verdict.violations)
         for name, *times in verdict.stops:
             self.stops[name] += 1
@@ -48,6 +53,8 @@ class Tally:
 class Session(contextlib.ExitStack):
     """Keeps tally.json in `directory` up to date, and the evidence of rounds that failed."""
     recovery_s = 30
+    varies_settings = True  # That takes a restart.
+    number = 0  # Of the last round. With the seed, it fixes that round's random choices.
 
     def __init__(self, directory, seed, troubles, *stage_arguments):
         super().__init__()
@@ -57,18 +64,23 @@ class Session(contextlib.ExitStack):
             self._threads = parts.enter_context(ThreadPoolExecutor(len(troubles) + 1))
             self.stage = Stage(parts.enter_context(Rig(directory)), *stage_arguments)
             self.push(parts.pop_all())
-        self._driver = Driver(self.stage, random.Random(f"{seed} driver"))
-        self.troubles = [trouble(self.stage, random.Random(f"{seed} {trouble.__name__}"))
-                         for trouble in troubles]
+        self._seed = seed
+        self._troubles = [trouble(self.stage, f"{seed} {trouble.__name__}") for trouble in troubles]
 
-    def play_round(self, seconds, pace=1):
+    def play_round(self, seconds, shares=SHARES):
         """Returns the record and its violations."""
+        self.number += 1
+        rng = random.Random(f"{self._seed} {self.number}")
+        if self.varies_settings:
+            self.stage.reconfigure(stop_timeout_ms=rng.choice((2000, 2000, 400)),
+                                   stop_overtakes=rng.random() < 0.5)
         self.stage.begin_round()
+        driver = Driver(self.stage, rng)
         began, done = now(), threading.Event()
         watch = self._threads.submit(watch_stalls, self.stage, done)
         try:
-            self._drive_under_faults(began + seconds, pace)
-            self.stage.record.recovered = self._driver.recover(self.recovery_s)
+            self._drive_under_faults(driver, began + seconds, rng.choice(shares))
+            self.stage.record.recovered = driver.recover(self.recovery_s)
         finally:
             done.set()
         watch.result()
@@ -80,9 +92,10 @@ class Session(contextlib.ExitStack):
             self._keep_evidence(record, verdict.violations)
         return record, verdict.violations
 
-    def _drive_under_faults(self, end, pace):
-        running = [self._threads.submit(each.run_until, end, pace) for each in self.troubles]
-        self._driver.drive_until(end)
+    def _drive_under_faults(self, driver, end, share):
+        running = [self._threads.submit(each.run_until, end, self.number, share)
+                   for each in self._troubles]
+        driver.drive_while(lambda: now() < end or not all(each.done() for each in running))
         for each in running:
             each.result()
         for bus in self.stage.simulation.buses():
@@ -93,5 +106,5 @@ class Session(contextlib.ExitStack):
         if len(list(self.directory.glob("round-*.json"))) < MAX_KEPT_ROUNDS:
             evidence = {"violations": violations, **dataclasses.asdict(record),
                         "base_log": self.stage.entries, "gateway_log": self.stage.gateway.lines()}
-            path = self.directory / f"round-{self.tally.totals['rounds']}.json"
+            path = self.directory / f"round-{self.number}.json"
             path.write_text(json.dumps(evidence))

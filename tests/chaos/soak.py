@@ -37,29 +37,30 @@ class LastingPrograms(faults.Programs):
 
 class OtherDevices(faults.Trouble):
     """Their faults are left out of the tally, which is the base's."""
-    pause_s = 0.3
+    pause_s, leads = 0.3, False
 
     def menu(self):
         return {self.spoil: 12, self.command: 6, self.unplug: 1}
 
     def spoil(self):
-        self.spoil_request(*self.dice.choice(list(BUS_OF.items())))
+        self.spoil_request(*self.rng.choice(list(BUS_OF.items())))
 
     def unplug(self):
-        device = self.dice.choice(list(BUS_OF))
-        self.switch("unplugged", True, False, lambda: self.linger(0.5), device)
+        device = self.rng.choice(list(BUS_OF))
+        self.switch("unplugged", True, False, 0.5, device)
 
     def command(self):
-        verb, fields = self.dice.choice([
-            ("read", {"device": self.dice.choice(list(BUS_OF))}),
-            ("write", {"device": "magni", "values": {"led_1": self.dice.randrange(2)}}),
+        verb, fields = self.rng.choice([
+            ("read", {"device": self.rng.choice(list(BUS_OF))}),
+            ("write", {"device": "magni", "values": {"led_1": self.rng.randrange(2)}}),
             ("action", {"device": "dish", "action": "move_absolute", "params": {
-                "axis": "azimuth", "steps": self.dice.randrange(1000), "step_time": 1000}}),
+                "axis": "azimuth", "steps": self.rng.randrange(1000), "step_time": 1000}}),
             ("incidents", {}), ("write", {"device": "nobody", "values": {"x": 1}})])
-        self.stage.radio.send(verb, **fields)
+        self.stage.network.send(verb, "tool", **fields)
 
 
-TROUBLES = faults.Requests, faults.Noise, faults.Link, faults.Base, LastingPrograms, OtherDevices
+TROUBLES = [trouble for trouble in faults.EVERY_TROUBLE if trouble is not faults.Programs]
+TROUBLES += [LastingPrograms, OtherDevices]
 
 
 def measure(gateway, began):
@@ -92,13 +93,14 @@ def main():
     with (Session(options.output, options.seed, TROUBLES, KINDS["agv-base-documented"],
                   OTHER_BUSES) as session,
           (options.output / "samples.csv").open("w", buffering=1) as table):
+        session.varies_settings = False
         print(*Sample._fields, sep=",", file=table)
         while now() < end:
             play_and_report(session, "soak", end - now())
             samples.append(measure(session.stage.gateway, began))
             print(*samples[-1], sep=",", file=table)
     if len(samples) < 2:
-        sys.exit("too short to show growth: a round takes half a minute")
+        sys.exit("too short to show growth: a round takes 15 s or more")
     print(f"{session.tally}\nfirst {samples[0]}\nlast {samples[-1]}")
     print("after the warm-up: {:+} KiB, {:+} descriptors:".format(*growth(samples)),
           "flat" if is_flat(samples) else "NOT FLAT")

@@ -1,101 +1,143 @@
-"""The programs of a run, and the record of its present round."""
+"""The programs and devices of a run, and the record of its present round."""
 
 import contextlib
-import math
+import json
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from harness import build, now, plain_config, wait_for
+from harness import Rig, build, now, plain_config, wait_for
+from harness.bases import Kind
 from harness.process import CRASH_REPORT
 from harness.simulation import BASES, simulate_base
 
-from .mqtt_client import Radio
-from .record import Record, Setpoint, Span
+from . import peripherals
+from .network import Network
+from .record import LIMIT_RPM, WATCHDOG_S, Record, Setpoint
+from .timeline import Span
 
-WATCHDOG_S = 0.8
 TCP_TIMEOUT_MS = 300
 RAMP_S = {"serial7e": 0.5}
+STRONGER_STOPS = {"agv-base": "estop", "tbot": "cutoff"}
 CLOCK_FAULTS = build.DIRECTORY / "tests" / "libclock_faults.so"
 
 
 class Stage:
     """The base's own time-out is off, so that nothing but the gateway stops it."""
 
-    def __init__(self, rig, kind, other_buses=(), profiles=None):
-        self.model, self.bus = kind.model, BASES[kind.model]
+    def __init__(self, rig: Rig, kind: Kind, other_buses: Sequence[Any] = (),
+                 profiles: dict[str, Any] | None = None) -> None:
+        self.kind, self.model, self.bus = kind, kind.model, BASES[kind.model]
         base, own_profiles = simulate_base(rig, kind.model, {"watchdog_ms": 0, **kind.settings},
                                            *other_buses, name="drive")
         self.simulation, self.battery = base.simulation, base.battery.name
+        self.conveyor = rig.adopt(peripherals.Peripheral("conveyor", rig.port()))
+        self.thermometer = rig.adopt(peripherals.Peripheral("thermometer", rig.port()))
         self.broker = rig.broker
-        self.radio = rig.adopt(Radio(self.broker.port))
+        self.network = rig.adopt(Network(self.broker.port))
+        self.fault_began = threading.Condition()
         # A sanitizer's runtime must be the first library.
         self.has_clock = not build.is_sanitized()
-        self.gateway = rig.configure(self._config(), own_profiles | (profiles or {}),
-                                     {"LD_PRELOAD": str(CLOCK_FAULTS)} if self.has_clock else {})
+        self._stop_timeout_ms, self._stop_overtakes = 2000, True
+        self.gateway = rig.configure(
+            self._config(), own_profiles | peripherals.PROFILES | (profiles or {}),
+            {"LD_PRELOAD": str(CLOCK_FAULTS)} if self.has_clock else {})
         self.processes = self.gateway, self.broker, self.simulation
-        self._seq = 0
-        self.begin_round()
+        self._seq = self._rounds = 0
         self.gateway.launch()
-        self.wait_heard(0)
+        self.wait_online(0)
 
-    def _config(self):
+    def _config(self) -> dict[str, Any]:
         buses = self.simulation.buses()
         for bus in buses:
             bus.pop("timeout_ms", None)
             if bus["type"] == "modbus-tcp":
-                bus["timeout_ms"] = TCP_TIMEOUT_MS
+                bus.update(timeout_ms=TCP_TIMEOUT_MS, stop_overtakes=self._stop_overtakes)
         return plain_config(
-            *buses, vehicle={"drive": "base", "battery": self.battery}, commands=None,
+            *buses, self.conveyor.bus, self.thermometer.bus,
+            vehicle={"drive": "base", "battery": self.battery}, commands=None,
             safety={"watchdog_ms": round(WATCHDOG_S * 1000), "battery_debounce_ms": 100,
-                    "stale_ms": None, "stop_timeout_ms": None})
+                    "max_linear": self.kind.velocity(LIMIT_RPM, LIMIT_RPM)[0], "stale_ms": None,
+                    "stop_timeout_ms": self._stop_timeout_ms, "rules": [peripherals.RULE]})
 
-    def control(self, command, device="base", **arguments):
+    def reconfigure(self, stop_timeout_ms: int, stop_overtakes: bool) -> None:
+        """Between rounds."""
+        if (stop_timeout_ms, stop_overtakes) == (self._stop_timeout_ms, self._stop_overtakes):
+            return
+        self._stop_timeout_ms, self._stop_overtakes = stop_timeout_ms, stop_overtakes
+        path = self.gateway.config_path
+        path.write_text(json.dumps(json.loads(path.read_text()) | self._config(), indent=1))
+        began = now()
+        self.shut_down()
+        self.gateway.launch()
+        self.wait_online(began)
+
+    def shut_down(self) -> None:
+        # 1 is for a stop that a fault kept from being confirmed.
+        assert self.gateway.end() in (0, 1), self.gateway.log
+
+    def control(self, command: str, device: str = "base", **arguments: Any) -> dict[str, Any]:
         return self.simulation[device].control(command, **arguments)
 
-    def wait_heard(self, since):
-        wait_for(lambda: self.radio.is_heard(since), "the gateway to come online")
+    def wait_online(self, since: float) -> None:
+        wait_for(lambda: self.network.is_online(since), "the gateway to come online")
 
     @contextlib.contextmanager
-    def deafness(self):
+    def deafness(self) -> Iterator[float]:
         """Commands may be lost from here until the gateway is online again."""
         began = now()
-        self.deaf.append(span := [began, math.inf])
         yield began
-        self.wait_heard(began)
-        span[1] = now()
+        self.wait_online(began)
+        self.record.deaf.append(Span(began, now()))
 
-    def was_deaf(self, since):
-        return any(end > since for _, end in self.deaf)
-
-    def begin_round(self):
-        self.record = Record(ramp=RAMP_S.get(self.bus, 0))
-        self.deaf, self.mutes, self.entries = [], [], []
-        self.radio.replies.clear()
+    def begin_round(self) -> None:
+        may_wait = self.bus == "modbus-tcp" and not self._stop_overtakes
+        self.record = Record(
+            ramp=RAMP_S.get(self.bus, 0), stop_timeout=self._stop_timeout_ms / 1000,
+            bus_wait=TCP_TIMEOUT_MS / 1000 if may_wait else 0,
+            stronger_stop=STRONGER_STOPS.get(self.model))
+        self.lasting_faults: list[Span] = []  # Each counts once, however many requests it strikes.
+        # Under a new name the driver has no neutral from an earlier round.
+        self._rounds += 1
+        self.driver_name = f"driver{self._rounds}"
+        for part in self.conveyor, self.thermometer:
+            part.begin_round()
+        self.network.begin_round(self.record)
         for process in self.processes:
             assert not CRASH_REPORT.search(process.log), process.log[-8000:]
         for process in self.gateway, self.broker:
             process.log_path.write_text("")
 
-    def end_round(self):
-        """Completes the record with the base's log."""
+    def end_round(self) -> Record:
+        """Completes the record with what the devices logged."""
+        record = self.record
+        self.network.begin_round(Record())
         log = self.control("log", after=self._seq)
         assert not log["lost"], "the simulator's log overflowed"
-        self._seq, self.entries, self.record.end = log["seq"], log["entries"], now()
+        self._seq, self.entries, record.end = log["seq"], log["entries"], now()
         for entry in self.entries:
             if entry.get("device", "base") == "base":
                 self._note(entry)
+        record.setpoints.sort(key=lambda setpoint: setpoint.at)
+        record.stops = {"conveyor": self.conveyor.stops(),
+                        "base": [at for at, *rpm in record.setpoints if not any(rpm)]}
+        for part in self.conveyor, self.thermometer:
+            record.unreadable[part.name] = part.unreadable()
         for process in self.processes:
             process.check_running()
-        return self.record
+        return record
 
-    def _note(self, entry):
+    def _note(self, entry: dict[str, Any]) -> None:
         record, at = self.record, entry.get("received", entry["t"])
         setpoint, fault = entry.get("setpoint"), entry.get("fault")
         if setpoint:
             record.setpoints.append(Setpoint(at, *setpoint))
-        if entry["event"] == "disconnect" or (fault and setpoint and not any(setpoint)):
+        stop_was_lost = fault not in (None, "late") and setpoint and not any(setpoint)
+        if entry["event"] == "disconnect" or stop_was_lost:
             record.cuts.append(Span(at, at))
         if fault not in (None, "half_open", "overrun") and not any(
-                start <= entry["t"] <= end for start, end in self.mutes):
+                span.covers(entry["t"], entry["t"]) for span in self.lasting_faults):
             record.faults.append((at, fault))
-        if entry["event"] == "change" and entry["moving"] != record.moving_at(at):
-            record.motion.append(Span(at, record.end) if entry["moving"]
+        if entry["event"] == "change" and entry["rolling"] != record.moving_at(at):
+            record.motion.append(Span(at, record.end) if entry["rolling"]
                                  else Span(record.motion.pop().start, at))

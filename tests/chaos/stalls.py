@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness import now
 
-from .record import Span
+from .timeline import Span
 
 PERIOD_S = 0.2
 SHORTEST_S = 0.02
@@ -26,7 +26,7 @@ def _tty_workers():
 
 def _waits(stage, workers):
     """The seconds that each thread has spent runnable but not running."""
-    pids, waits = list(workers), {}
+    pids, waits = [os.getpid(), *workers], {}
     for process in stage.processes:
         with contextlib.suppress(AttributeError):  # It is between two of its lives.
             pids.append(process.pid)

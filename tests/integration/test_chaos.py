@@ -1,6 +1,7 @@
 """A short chaos run on each base, and proof that its oracle and the soak's can fail."""
 
 import dataclasses
+import math
 import sys
 
 import pytest
@@ -14,54 +15,157 @@ sys.path.insert(0, str(build.ROOT / "tests"))
 from chaos import soak  # noqa: E402
 from chaos.faults import EVERY_TROUBLE  # noqa: E402
 from chaos.oracle import Verdict  # noqa: E402
-from chaos.record import Grip, Halt, Record, Setpoint, Span  # noqa: E402
+from chaos.record import Command, Confirmation, Exit, Hazard, Outage, Record, Setpoint  # noqa: E402
 from chaos.session import Session  # noqa: E402
+from chaos.timeline import Span  # noqa: E402
 
 SEED = 1
-FORWARD, BACKWARD = Grip(1, direction=1, rpm=50), Grip(10, direction=5, rpm=40)
+
+
+def command(verb, at, rpm=0, stamped=None, **keys):
+    keys = {"answered": at + 0.005, "ok": True, "source": "driver", **keys}
+    return Command(verb, stamped=stamped or at - 0.02, delivered=at, rpm=(rpm, rpm), **keys)
+
+
+def stick(start, end, rpm, **keys):
+    return [command("drive", start + step / 10, rpm, **keys)
+            for step in range(round(10 * (end - start)))]
+
+
 # Forwards, an e-stop, a reset, backwards, and a release.
+ESTOP, RESET = command("estop", 3, stop_number=1), command("reset", 8)
+NEUTRAL, RELEASE = command("drive", 10), command("drive", 12)
 SOUND = Record(
-    end=20, grips=[FORWARD, BACKWARD], resets=[8],
-    halts=[Halt(3, "estop", latches=True), Halt(12, "neutral")],
-    setpoints=[Setpoint(1.1, 50, 50), Setpoint(3.01, 0, 0), Setpoint(10.1, -40, -40),
+    end=20,
+    commands=[command("drive", 1), *stick(1.1, 3, 50), ESTOP, *stick(3.1, 9.9, 50, ok=False), RESET,
+              NEUTRAL, *stick(10.1, 12, -40), RELEASE],
+    setpoints=[Setpoint(1.11, 50, 50), Setpoint(3.01, 0, 0), Setpoint(10.11, -40, -40),
                Setpoint(12.01, 0, 0)],
-    motion=[Span(1.1, 3.1), Span(10.1, 12.5)])
+    motion=[Span(1.11, 3.1), Span(10.11, 12.5)], stops={"base": [3.01, 12.01], "conveyor": [3.01]},
+    confirmations=[Confirmation(3.3, 1), Confirmation(7, 1)])
 
 
 def also(*setpoints):
-    return {"setpoints": sorted(SOUND.setpoints + [Setpoint(*each) for each in setpoints])}
+    return {"setpoints": SOUND.setpoints + [Setpoint(*each) for each in setpoints]}
 
 
-def estop_arrives(at):
-    return {"setpoints": [each._replace(at=at) if each.at == 3.01 else each
+def zero_arrives(late, at):
+    return {"setpoints": [each._replace(at=late) if each.at == at else each
                           for each in SOUND.setpoints]}
 
 
+def estop_arrives(at):
+    return {**zero_arrives(at, 3.01), "confirmations": []}
+
+
+def sent(*commands):
+    return {"commands": SOUND.commands + list(commands)}
+
+
+def instead(old, **changes):
+    return {"commands": [dataclasses.replace(each, **changes) if each is old else each
+                         for each in SOUND.commands]}
+
+
+def drives_again(*commands):
+    """The base goes forwards from 15 to 15.5 s, after these commands."""
+    return {**sent(*commands, command("drive", 15.5)), **also((15.01, 50, 50), (15.51, 0, 0))}
+
+
+def pushed(start, end):
+    return {"motion": SOUND.motion + [Span(start, end)], "pushes": [Span(start, end)]}
+
+
+def hazard(*details, **changes):
+    return {"hazards": [Hazard(*details)], **changes}
+
+
+def runs_on(until, **changes):
+    """The wheels, after the release."""
+    return {"motion": [SOUND.motion[0], Span(10.11, until)], **changes}
+
+
+GO = command("drive", 15, 50)
+IGNORED = [Span(0, 20)]
+SHUTDOWN = {"exits": [Exit(12, 12.5, 14.5)], "cuts": [Span(12.5, 14.5)]}
+MOVED = ["false_ok", "unasked"]
 DOCTORED = {
     "untouched": ({}, []),
-    "held stick moves after the reset": (also((9, 50, 50), (9.1, 0, 0)), ["resumed"]),
+    "stuck": ({"recovered": False}, ["dead_end"]),
+    # Permission to move.
+    "held stick moves after the reset": (also((9, 50, 50), (9.1, 0, 0)), ["unasked"]),
     "old setpoint overtakes the stop": (also((3.02, 50, 50), (3.03, 0, 0)), ["resumed"]),
     "too fast": (also((2, 80, 80)), ["unasked"]),
     "nobody's direction": (also((0.5, 30, -30), (0.6, 0, 0)), ["unasked"]),
-    "latch forgotten": ({"resets": []}, ["latched"]),
-    "reset older than the latch": ({"resets": [2]}, ["latched"]),
+    "drives again": (drives_again(GO), []),
+    "another source's neutral": (drives_again(command("drive", 15, 50, source="rival")), MOVED),
+    "too old": (drives_again(command("drive", 15, 50, stamped=13.9)), MOVED),
+    "parked stop keeps the neutral": (drives_again(command("stop", 14.5), GO), []),
+    "stamped before a stop": (
+        drives_again(command("stop", 14.5), command("drive", 15, 50, stamped=14.4)), MOVED),
+    "overtaken": (drives_again(command("drive", 14.9), command("drive", 15, 50, stamped=14.5)),
+                  MOVED),
+    "neutral outlives the broker": ({**drives_again(GO), "outages": [Outage("broker", 13, 13.1)]},
+                                    MOVED),
+    "refused, yet carried out": (drives_again(command("drive", 15, 50, ok=False)), ["unasked"]),
+    "malformed zero is no neutral": (instead(NEUTRAL, malformed=True, ok=False), MOVED),
+    # Latches.
+    "latch forgotten": (instead(RESET, verb="read"), MOVED),
+    "reset refused": (instead(RESET, ok=False), MOVED),
+    "reset older than the latch": (instead(RESET, stamped=2), ["false_reset"]),
+    "reset while pushed": (pushed(7.5, 9), ["false_reset"]),
+    "reset waits for rest": ({**pushed(7.5, 9), **instead(RESET, answered=9.2)}, []),
+    "reset with a silent button pressed": (
+        hazard("button", 4, 9, "conveyor", unreadable={"conveyor": [Span(5, 20)]}),
+        ["false_reset"]),
+    "button that nobody could read": (
+        hazard("button", 4, 9, "conveyor", unreadable={"conveyor": [Span(4.1, 20)]}), []),
+    "runaway is latched": ({**drives_again(GO), **hazard("overspeed", 13, 14.5, "base")}, MOVED),
+    "rule outlives a reload": (
+        {**drives_again(command("drive", 14.9), GO), "outages": [Outage("reload", 14.2, 14.3)],
+         **hazard("rule", 12.2, 19, "thermometer")}, MOVED),
+    "a restart judges it afresh": (
+        {**drives_again(command("drive", 14.9), GO), "restarts": [Span(14.2, 14.3)],
+         **hazard("rule", 12.2, 19, "thermometer")}, []),
+    # Time to stop.
     "late stop": (estop_arrives(3.5), ["missed_stop"]),
     "e-stop ramped": ({**estop_arrives(3.5), "ramp": 0.5}, ["missed_stop"]),
+    "gentle stop ramped": ({**zero_arrives(12.5, 12.01), "ramp": 0.5}, []),
     "no stop": ({"setpoints": SOUND.setpoints[:-1]}, ["missed_stop"]),
+    "malformed zero ignored": (
+        {**instead(RELEASE, malformed=True, ok=False), **zero_arrives(12.7, 12.01)},
+        ["missed_stop"]),
+    "flat battery ignored": (hazard("flat_battery", 10.2, 15, "base"), ["false_ok", "missed_stop"]),
     "late in a stall": ({**estop_arrives(3.5), "stalls": [Span(3, 3.4)]}, []),
     "stalls count once": ({**estop_arrives(3.7), "stalls": [Span(3, 3.3)] * 3}, ["missed_stop"]),
     "late behind a cut": ({**estop_arrives(5), "cuts": [Span(2.9, 4)]}, []),
     "never reconnects": ({**estop_arrives(7), "cuts": [Span(2.9, 4)]}, ["missed_stop"]),
-    "wheels run on": ({"motion": [Span(1.1, 5)]}, ["still_moving"]),
-    "safe stop too early": ({"safe_stops": [3.05]}, ["false_rest"]),
-    "stuck": ({"recovered": False}, ["dead_end"]),
+    "e-stop lost": (sent(command("estop", 14, answered=math.inf, ok=None)), ["unheard"]),
+    "e-stop sent to no broker": (
+        {**sent(command("estop", 14, answered=math.inf, ok=None)), "deaf": [Span(13, 15)]}, []),
+    # Wheels.
+    "wheels run on": (runs_on(14), ["still_moving"]),
+    "escalation takes its time": (runs_on(14, ignoring=IGNORED), []),
+    "no escalation": (runs_on(17, ignoring=IGNORED), ["still_moving"]),
+    "nothing to escalate to": (runs_on(17, ignoring=IGNORED, stronger_stop=None), []),
+    "e-stop sent as a gentle one": (
+        {"motion": [Span(1.11, 5)], "ignoring": IGNORED, "confirmations": []}, ["weak_stop"]),
+    "exit at rest": (SHUTDOWN, []),
+    "exit with the wheels driven": (runs_on(14.6, ignoring=IGNORED, **SHUTDOWN), ["left_driven"]),
+    # Claims of rest.
+    "safe stop too early": ({"safe_stops": [Span(3, 3.05)]}, ["false_rest"]),
+    "confirmed too early": ({"confirmations": [Confirmation(3.05, 1)]}, ["false_confirmation"]),
+    "still confirmed while pushed": (pushed(5, 7.5), ["false_confirmation"]),
+    "confirmed without a device": ({"stops": {"conveyor": [2]}}, ["false_confirmation"]),
 }
 
 
 @pytest.mark.parametrize("changes, rules", DOCTORED.values(), ids=DOCTORED)
 def test_oracle_on_a_doctored_record(changes, rules):
-    verdict = Verdict(dataclasses.replace(SOUND, **changes))
-    assert sorted({violation.rule for violation in verdict.violations}) == rules
+    record = dataclasses.replace(SOUND, **changes)
+    record.commands = sorted(record.commands, key=lambda each: each.delivered)
+    record.setpoints = sorted(record.setpoints)
+    assert sorted({violation.rule for violation in Verdict(record).violations}) == rules
 
 
 @pytest.mark.parametrize("kib, descriptors, flat", [
@@ -78,9 +182,10 @@ def test_soak_tells_a_leak_from_a_warm_up(kib, descriptors, flat):
 @every_kind
 def test_short_run_has_no_violation(tmp_path, kind):
     with Session(tmp_path, SEED, EVERY_TROUBLE, kind) as session:
-        record, violations = session.play_round(8, pace=2)
-    assert violations == [], f"the evidence is in {tmp_path}"
-    assert len(record.faults) >= 10 and record.motion
+        while session.tally.totals["faults"] < 10:
+            record, violations = session.play_round(8, shares=[0.5])
+            assert violations == [], f"the evidence is in {tmp_path}"
+    assert record.motion
 
 
 @pytest.mark.slow
@@ -89,9 +194,9 @@ def test_profile_whose_estop_does_not_stop_is_caught(tmp_path):
     wrong = merged(right, {"roles": {"estop": right["roles"]["park"]}})
     with Session(tmp_path, SEED, [], KINDS["agv-base-documented"], [],
                  {"agv-base": wrong}) as session:
-        session.recovery_s = 0
-        while not session.tally.violations["missed_stop"]:
-            assert session.tally.totals["rounds"] < 3, session.tally
-            session.play_round(8)
+        session.recovery_s, session.varies_settings = 0, False
+        while not any(rule == "missed_stop" and detail.endswith("estop")
+                      for _, rule, detail in session.play_round(5)[1]):
+            assert session.number < 20, session.tally
         session.stage.gateway.kill()  # It cannot shut down in order.
     assert list(tmp_path.glob("round-*.json"))

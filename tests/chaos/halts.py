@@ -1,0 +1,146 @@
+"""The reasons to stop that the world gave, and what each asks of the gateway: docs/safety.md."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .record import RULE_S, Command, Hazard, Record
+from .timeline import Clock, Span, without
+
+PROMPT_S = 0.3  # From a reason to stop until the stop reaches the base.
+POLLS_S = 0.3
+STALE_S = 0.6
+RECONNECT_S = 1.5  # The longest pause between attempts, and opening the link.
+LONGEST_RESET_S = 10
+SAVE_S = 1  # Until a latch is on the disk.
+
+
+class Cause(NamedTuple):
+    notice: float  # How long it may take to show.
+    immediate: bool
+    latches: bool
+
+
+CAUSES = {
+    "button": Cause(POLLS_S, immediate=True, latches=True),
+    # Under the gateway's own e-stop this one cannot be told from it, so it may leave no latch.
+    "shared_button": Cause(POLLS_S, immediate=True, latches=False),
+    "overspeed": Cause(POLLS_S + 0.3, immediate=True, latches=True),
+    "rule": Cause(POLLS_S + RULE_S, immediate=True, latches=False),
+    "silence": Cause(STALE_S, immediate=True, latches=False),
+    # One of the 0x7E boards is asked for its voltage only twice a second.
+    "flat_battery": Cause(POLLS_S + 0.6, immediate=False, latches=False),
+    "impossible_battery": Cause(POLLS_S + 0.6, immediate=True, latches=False),
+}
+
+
+class Halt(NamedTuple):
+    name: str
+    at: float  # From when a stop is asked for.
+    by: float  # The gateway has acted on it by then.
+    due: float  # The base has its zero by then.
+    lifted: float  # It is not over before then.
+    outdates: bool = True  # Stamps from before `lifted` are stale.
+    disarms: bool = True  # It takes a new neutral, even if nobody was driving.
+    immediate: bool = False
+
+
+class Halts:
+    """`all` has the halts of a round, and `false_resets` each `ok` that the world ruled out."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self.cuts = _until_reconnected(record)
+        self.machine = Clock(record.stalls)
+        self.wire = Clock(record.stalls + self.cuts)
+        self.false_resets: list[tuple[Command, str]] = []
+        self.all = [*self._of_commands(), *self._of_outages()]
+        for hazard in record.hazards:
+            self.all += self._of_hazard(hazard)
+
+    def due(self, at: float, immediate: bool = False) -> float:
+        ramp = 0 if immediate else self._record.ramp
+        return self.wire.after(at, PROMPT_S + self._record.bus_wait + ramp)
+
+    def had_a_way(self, command: Command) -> bool:
+        """Whether the gateway must have heard it."""
+        if command.answered < math.inf:
+            return True
+        arrived = self.machine.after(command.delivered, PROMPT_S)
+        return not any(span.overlaps(command.delivered, arrived) for span in self._record.deaf)
+
+    def interruptions(self) -> list[Span]:
+        """Stalls so long that values go stale, after which the gateway's timers start afresh."""
+        return [span for span in self.machine.pauses if span.end - span.start > POLLS_S]
+
+    def _of_commands(self) -> Iterator[Halt]:
+        for command in self._record.commands:
+            if command.verb not in ("stop", "estop") or not self.had_a_way(command):
+                continue
+            at = command.delivered
+            by = min(command.answered, self.machine.after(at, PROMPT_S))
+            if command.verb == "stop":
+                yield Halt("stop", at, by, self.due(at), lifted=at, disarms=False)
+            else:
+                lifted = self._first_reset("estop", by, ended=at, stale_before=at)
+                yield Halt("estop", at, by, self.due(at, immediate=True), lifted, immediate=True)
+
+    def _of_outages(self) -> Iterator[Halt]:
+        for name, start, end in self._record.outages:
+            by, due = self.machine.after(end, PROMPT_S), self.due(end)
+            if name == "kill":
+                yield Halt(name, end, end, due, self._first_reset(name, end, start, start))
+            elif name in ("shutdown", "reload"):
+                yield Halt(name, end, by, due, lifted=start)
+            elif name == "broker":
+                yield Halt(name, end, end, due, lifted=start, outdates=False)
+            else:
+                yield Halt(name, end, due, due, lifted=start, outdates=False, disarms=False)
+
+    def _of_hazard(self, hazard: Hazard) -> Iterator[Halt]:
+        """A hazard counts from when it has been readable for long enough, until it truly ends.
+
+        Only a restart makes the gateway forget one, and only one that is not latched.
+        """
+        record, cause = self._record, CAUSES[hazard.name]
+        blind = self.interruptions()
+        if hazard.device:
+            blind += record.unreadable.get(hazard.device, [])
+        if hazard.device in ("base", "battery"):
+            blind += self.cuts
+        for life in without([Span(hazard.start, hazard.end)], record.restarts):
+            by = self.machine.first_lasting(without([life], blind), cause.notice + PROMPT_S)
+            if by == math.inf:
+                continue
+            lifted = life.end
+            if cause.latches and not any(by < span.start < by + SAVE_S for span in record.restarts):
+                lifted = self._first_reset(hazard.name, by, hazard.end, stale_before=-math.inf)
+            yield Halt(hazard.name, by - PROMPT_S, by, self.due(by - PROMPT_S, cause.immediate),
+                       lifted, immediate=cause.immediate)
+
+    def _first_reset(self, name: str, latched: float, ended: float, stale_before: float) -> float:
+        """The earliest time at which a reset can have cleared a latch whose cause has `ended`."""
+        for reset in self._record.commands:
+            if reset.verb != "reset" or reset.ok is False:
+                continue
+            over = min(reset.answered, self.machine.after(reset.delivered, LONGEST_RESET_S))
+            if over < ended:
+                obstacle = f"the {name} had not ended"
+            elif reset.stamped < stale_before:
+                obstacle = f"it was stamped before the {name}"
+            elif self._record.moving_throughout(reset.delivered, over):
+                obstacle = f"the wheels rolled, after the {name}"
+            else:
+                return max(ended, reset.delivered)
+            if reset.ok and reset.delivered > latched:
+                self.false_resets.append((reset, obstacle))
+                return reset.delivered  # One violation is enough for one mistake.
+        return math.inf
+
+
+def _until_reconnected(record: Record) -> list[Span]:
+    """A cut lasts until the next setpoint, but no longer than a reconnect."""
+    arrivals = [setpoint.at for setpoint in record.setpoints] + [math.inf]
+    return [Span(start, min(end + RECONNECT_S, arrivals[bisect.bisect_right(arrivals, end)]))
+            for start, end in record.cuts]
