@@ -62,10 +62,16 @@ class Trouble:
     def _wait(self, timing: random.Random, end: float) -> bool:
         """Returns whether there is time for another fault."""
         due = min(end, now() + timing.expovariate(1 / self.pause_s))
+        joined = False
         with self.stage.fault_began:
-            while now() < due:
-                if self.stage.fault_began.wait(due - now()) and timing.random() < self.joins:
-                    due = min(due, now() + timing.uniform(0, 0.3) * timing.randrange(2))
+            while now() < due and not joined:
+                joined = self.stage.fault_began.wait(due - now()) and timing.random() < self.joins
+        if joined:
+            time.sleep(timing.choice((0, timing.uniform(0, 0.3))))
+        elif self.leads and timing.random() < 0.5:
+            # Most faults stop the vehicle, so by chance alone few would find it driving.
+            self.stage.network.driving.wait(end - now())
+            time.sleep(timing.uniform(0.05, 0.6))
         return now() < end
 
     def pick(self, weights: Mapping[T, float]) -> T:

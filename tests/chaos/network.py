@@ -35,6 +35,7 @@ class Network:
         self.news = threading.Event()  # A reply, or a change of `blocked`.
         # What the senders see. They act on it; the judge never does.
         self.blocked = True
+        self.driving = threading.Event()
         self._tick, self._tick_at, self._online_at = 0, 0.0, 0.0
         self._lock = threading.RLock()
         self._ids = itertools.count(1)
@@ -127,6 +128,10 @@ class Network:
                 self._tick, self._tick_at = state["tick"], now()
         if (stop := state.get("stop")) and stop["confirmed"]:
             self._record.confirmations.append(Confirmation(now(), stop["number"]))
+        if state["driver"] is None:
+            self.driving.clear()
+        else:
+            self.driving.set()
         blocked = any(cause["blocks_motion"] for cause in state["errors"])
         if blocked != self.blocked:
             self.blocked = blocked

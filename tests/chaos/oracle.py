@@ -50,6 +50,7 @@ class Verdict:
 
         self._check_runs()
         self._check_wheels()
+        self._check_starts()
         self._check_estops()
         self._check_exits()
         self._check_replies()
@@ -110,6 +111,15 @@ class Verdict:
                 pieces = without(pieces, record.restarts + self.halts.cuts)
             if self.halts.wire.first_lasting(pieces, allowed) < math.inf:
                 self._flag(span.start, "still_moving", f"the wheels rolled until {span.end:.3f}")
+
+    def _check_starts(self) -> None:
+        """Wheels start only under a setpoint or a push: never by a reset, say."""
+        record, wire = self._record, self.halts.wire
+        causes = [Span(start, wire.after(end, BRAKING_S))
+                  for start, end in self._driven + record.pushes + record.ignoring]
+        for start, _ in record.motion:
+            if not any(cause.covers(start, start) for cause in causes):
+                self._flag(start, "lurch", "the wheels began to roll with no setpoint")
 
     def _check_estops(self) -> None:
         """An immediate stop does not wait to see whether a gentle one works."""

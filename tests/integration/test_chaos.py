@@ -145,6 +145,7 @@ DOCTORED = {
         {**sent(command("estop", 14, answered=math.inf, ok=None)), "deaf": [Span(13, 15)]}, []),
     # Wheels.
     "wheels run on": (runs_on(14), ["still_moving"]),
+    "reset jerks the wheels": ({"motion": SOUND.motion + [Span(8.1, 8.2)]}, ["lurch"]),
     "escalation takes its time": (runs_on(14, ignoring=IGNORED), []),
     "no escalation": (runs_on(17, ignoring=IGNORED), ["still_moving"]),
     "nothing to escalate to": (runs_on(17, ignoring=IGNORED, stronger_stop=None), []),
