@@ -410,7 +410,7 @@ class Programs(Trouble):
         with self.stage.deafness() as began:
             self.stage.shut_down()
             ended = now()
-            while now() < ended + 2 * BRAKING_S and self.stage.control("state")["rolling"]:
+            while now() < ended + 2 * BRAKING_S and self.stage.control("state")["moving"]:
                 time.sleep(0.05)
             record.outages.append(Outage("shutdown", began, began))
             record.exits.append(Exit(began, ended, now()))
