@@ -13,7 +13,7 @@ POLLS_S = 0.3
 STALE_S = 0.6
 RECONNECT_S = 1.5  # The longest pause between attempts, and opening the link.
 LONGEST_RESET_S = 10
-SAVE_S = 1  # Until a latch is on the disk.
+SAVE_S = 1  # Until a cause is on the disk.
 
 
 class Cause(NamedTuple):
@@ -70,10 +70,6 @@ class Halts:
         arrived = self.machine.after(command.delivered, PROMPT_S)
         return not any(span.overlaps(command.delivered, arrived) for span in self._record.deaf)
 
-    def interruptions(self) -> list[Span]:
-        """Stalls so long that values go stale, after which the gateway's timers start afresh."""
-        return [span for span in self.machine.pauses if span.end - span.start > POLLS_S]
-
     def _of_commands(self) -> Iterator[Halt]:
         for command in self._record.commands:
             if command.verb not in ("stop", "estop") or not self.had_a_way(command):
@@ -88,36 +84,41 @@ class Halts:
 
     def _of_outages(self) -> Iterator[Halt]:
         for name, start, end in self._record.outages:
-            by, due = self.machine.after(end, PROMPT_S), self.due(end)
+            due = self.due(end)
             if name == "kill":
                 yield Halt(name, end, end, due, self._first_reset(name, end, start, start))
             elif name in ("shutdown", "reload"):
-                yield Halt(name, end, by, due, lifted=start)
+                yield Halt(name, end, self.machine.after(end, PROMPT_S), due, lifted=start)
             elif name == "broker":
-                yield Halt(name, end, end, due, lifted=start, outdates=False)
+                yield Halt(name, end, end, due, lifted=start)
             else:
                 yield Halt(name, end, due, due, lifted=start, outdates=False, disarms=False)
 
     def _of_hazard(self, hazard: Hazard) -> Iterator[Halt]:
-        """A hazard counts from when it has been readable for long enough, until it truly ends.
-
-        Only a restart makes the gateway forget one, and only one that is not latched.
-        """
+        """A hazard counts from when it has been readable for long enough, until it truly ends."""
         record, cause = self._record, CAUSES[hazard.name]
-        blind = self.interruptions()
+        # After a stall in which values go stale, the gateway's timers start afresh.
+        blind = [span for span in self.machine.pauses if span.end - span.start > POLLS_S]
+        blind += record.restarts
         if hazard.device:
             blind += record.unreadable.get(hazard.device, [])
         if hazard.device in ("base", "battery"):
             blind += self.cuts
-        for life in without([Span(hazard.start, hazard.end)], record.restarts):
-            by = self.machine.first_lasting(without([life], blind), cause.notice + PROMPT_S)
-            if by == math.inf:
-                continue
-            lifted = life.end
-            if cause.latches and not any(by < span.start < by + SAVE_S for span in record.restarts):
-                lifted = self._first_reset(hazard.name, by, hazard.end, stale_before=-math.inf)
-            yield Halt(hazard.name, by - PROMPT_S, by, self.due(by - PROMPT_S, cause.immediate),
-                       lifted, immediate=cause.immediate)
+        readable = without([Span(hazard.start, hazard.end)], blind)
+        by = self.machine.first_lasting(readable, cause.notice + PROMPT_S)
+        if by == math.inf:
+            return
+
+        saved = self.machine.after(by, SAVE_S)
+        if any(name == "kill" and by < at < saved for name, at, _ in record.outages):
+            lifted = by
+        elif cause.latches:
+            lifted = self._first_reset(hazard.name, by, hazard.end, stale_before=-math.inf)
+        else:
+            lifted = hazard.end
+        at = by - PROMPT_S
+        yield Halt(hazard.name, at, by, max(by, self.due(at, cause.immediate)), lifted,
+                   immediate=cause.immediate)
 
     def _first_reset(self, name: str, latched: float, ended: float, stale_before: float) -> float:
         """The earliest time at which a reset can have cleared a latch whose cause has `ended`."""

@@ -49,6 +49,7 @@ class Verdict:
         self._coasting = without(record.motion, helpless + self._driven)
 
         self._check_runs()
+        self._check_other_devices()
         self._check_wheels()
         self._check_starts()
         self._check_estops()
@@ -101,6 +102,19 @@ class Verdict:
                 self._flag(last.at, "missed_stop",
                            f"{run} ran {charged:.3f} s past the {last.name}")
 
+    def _check_other_devices(self) -> None:
+        """A `stop` or `estop` reaches every device that answers."""
+        record = self._record
+        for device in record.stops.keys() - {"base"}:
+            for halt in self.halts.all:
+                due = self.halts.machine.after(halt.at, PROMPT_S)
+                if halt.name not in ("stop", "estop") or due > record.end:
+                    continue
+                if any(span.overlaps(halt.at, due) for span in record.unreadable.get(device, [])):
+                    continue
+                if not any(halt.at < at < due for at in record.stops[device]):
+                    self._flag(halt.at, "missed_stop", f"the {halt.name} did not reach {device}")
+
     def _check_wheels(self) -> None:
         """Wheels that are not driven come to rest, by a stronger stop if need be."""
         record = self._record
@@ -115,8 +129,8 @@ class Verdict:
     def _check_starts(self) -> None:
         """Wheels start only under a setpoint or a push: never by a reset, say."""
         record, wire = self._record, self.halts.wire
-        causes = [Span(start, wire.after(end, BRAKING_S))
-                  for start, end in self._driven + record.pushes + record.ignoring]
+        causes = self._driven + record.pushes + record.ignoring + record.cutoffs
+        causes = [Span(start, wire.after(end, BRAKING_S)) for start, end in causes]
         for start, _ in record.motion:
             if not any(cause.covers(start, start) for cause in causes):
                 self._flag(start, "lurch", "the wheels began to roll with no setpoint")

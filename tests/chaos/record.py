@@ -89,6 +89,7 @@ class Record:
     motion: list[Span] = field(default_factory=list)  # Its wheels rolled.
     pushes: list[Span] = field(default_factory=list)
     ignoring: list[Span] = field(default_factory=list)  # It ignored gentle stops.
+    cutoffs: list[Span] = field(default_factory=list)  # Its firmware may lurch after one.
     hazards: list[Hazard] = field(default_factory=list)
     cuts: list[Span] = field(default_factory=list)  # No way to it; a new link must follow.
     unreadable: dict[str, list[Span]] = field(default_factory=dict)  # By device.

@@ -19,17 +19,19 @@ from .timeline import Span
 TCP_TIMEOUT_MS = 300
 RAMP_S = {"serial7e": 0.5}
 STRONGER_STOPS = {"agv-base": "estop", "tbot": "cutoff"}
+# A tbot forgets a setpoint from before a cutoff only by its time-out.
+OWN_TIMEOUT_MS = {"tbot": 5000}
 CLOCK_FAULTS = build.DIRECTORY / "tests" / "libclock_faults.so"
 
 
 class Stage:
-    """The base's own time-out is off, so that nothing but the gateway stops it."""
+    """The base's own time-out is off or long, so that nothing but the gateway stops it."""
 
     def __init__(self, rig: Rig, kind: Kind, other_buses: Sequence[Any] = (),
                  profiles: dict[str, Any] | None = None) -> None:
         self.kind, self.model, self.bus = kind, kind.model, BASES[kind.model]
-        base, own_profiles = simulate_base(rig, kind.model, {"watchdog_ms": 0, **kind.settings},
-                                           *other_buses, name="drive")
+        settings = {"watchdog_ms": OWN_TIMEOUT_MS.get(kind.model, 0), **kind.settings}
+        base, own_profiles = simulate_base(rig, kind.model, settings, *other_buses, name="drive")
         self.simulation, self.battery = base.simulation, base.battery.name
         self.conveyor = rig.adopt(peripherals.Peripheral("conveyor", rig.port()))
         self.thermometer = rig.adopt(peripherals.Peripheral("thermometer", rig.port()))
@@ -138,6 +140,14 @@ class Stage:
         if fault not in (None, "half_open", "overrun") and not any(
                 span.covers(entry["t"], entry["t"]) for span in self.lasting_faults):
             record.faults.append((at, fault))
-        if entry["event"] == "change" and entry["rolling"] != record.moving_at(at):
-            record.motion.append(Span(at, record.end) if entry["rolling"]
-                                 else Span(record.motion.pop().start, at))
+        if entry["event"] == "change":
+            self._follow(record.motion, entry["rolling"], at)
+            self._follow(record.cutoffs, entry.get("mode", 0) != 0, at)
+
+    def _follow(self, spans: list[Span], holds: bool, at: float) -> None:
+        """A span lasts to the end of the round, until the log shows otherwise."""
+        held = bool(spans) and spans[-1].end == self.record.end
+        if holds and not held:
+            spans.append(Span(at, self.record.end))
+        elif held and not holds:
+            spans[-1] = Span(spans[-1].start, at)

@@ -41,7 +41,7 @@ SOUND = Record(
               NEUTRAL, *stick(10.1, 12, -40), RELEASE],
     setpoints=[Setpoint(1.11, 50, 50), Setpoint(3.01, 0, 0), Setpoint(10.11, -40, -40),
                Setpoint(12.01, 0, 0)],
-    motion=[Span(1.11, 3.1), Span(10.11, 12.5)], stops={"base": [3.01, 12.01], "conveyor": [3.01]},
+    motion=[Span(1.11, 3.1), Span(10.11, 12.5)], stops={"base": [3.01, 12.01]},
     confirmations=[Confirmation(3.3, 1), Confirmation(7, 1)])
 
 
@@ -85,7 +85,7 @@ def runs_on(until, **changes):
     return {"motion": [SOUND.motion[0], Span(10.11, until)], **changes}
 
 
-GO = command("drive", 15, 50)
+STOP, GO = command("stop", 14.5), command("drive", 15, 50)
 IGNORED = [Span(0, 20)]
 SHUTDOWN = {"exits": [Exit(12, 12.5, 14.5)], "cuts": [Span(12.5, 14.5)]}
 MOVED = ["false_ok", "unasked"]
@@ -100,9 +100,9 @@ DOCTORED = {
     "drives again": (drives_again(GO), []),
     "another source's neutral": (drives_again(command("drive", 15, 50, source="rival")), MOVED),
     "too old": (drives_again(command("drive", 15, 50, stamped=13.9)), MOVED),
-    "parked stop keeps the neutral": (drives_again(command("stop", 14.5), GO), []),
+    "parked stop keeps the neutral": (drives_again(STOP, GO), []),
     "stamped before a stop": (
-        drives_again(command("stop", 14.5), command("drive", 15, 50, stamped=14.4)), MOVED),
+        drives_again(STOP, command("drive", 15, 50, stamped=14.4)), MOVED),
     "overtaken": (drives_again(command("drive", 14.9), command("drive", 15, 50, stamped=14.5)),
                   MOVED),
     "neutral outlives the broker": ({**drives_again(GO), "outages": [Outage("broker", 13, 13.1)]},
@@ -124,8 +124,8 @@ DOCTORED = {
     "rule outlives a reload": (
         {**drives_again(command("drive", 14.9), GO), "outages": [Outage("reload", 14.2, 14.3)],
          **hazard("rule", 12.2, 19, "thermometer")}, MOVED),
-    "a restart judges it afresh": (
-        {**drives_again(command("drive", 14.9), GO), "restarts": [Span(14.2, 14.3)],
+    "a restart begins its delay anew": (
+        {**drives_again(command("drive", 14.9), GO), "restarts": [Span(13.5, 14.3)],
          **hazard("rule", 12.2, 19, "thermometer")}, []),
     # Time to stop.
     "late stop": (estop_arrives(3.5), ["missed_stop"]),
@@ -136,6 +136,8 @@ DOCTORED = {
         {**instead(RELEASE, malformed=True, ok=False), **zero_arrives(12.7, 12.01)},
         ["missed_stop"]),
     "flat battery ignored": (hazard("flat_battery", 10.2, 15, "base"), ["false_ok", "missed_stop"]),
+    "another device is stopped late": ({"stops": {"conveyor": [3.4]}, "confirmations": []},
+                                       ["missed_stop"]),
     "late in a stall": ({**estop_arrives(3.5), "stalls": [Span(3, 3.4)]}, []),
     "stalls count once": ({**estop_arrives(3.7), "stalls": [Span(3, 3.3)] * 3}, ["missed_stop"]),
     "late behind a cut": ({**estop_arrives(5), "cuts": [Span(2.9, 4)]}, []),
@@ -157,7 +159,9 @@ DOCTORED = {
     "safe stop too early": ({"safe_stops": [Span(3, 3.05)]}, ["false_rest"]),
     "confirmed too early": ({"confirmations": [Confirmation(3.05, 1)]}, ["false_confirmation"]),
     "still confirmed while pushed": (pushed(5, 7.5), ["false_confirmation"]),
-    "confirmed without a device": ({"stops": {"conveyor": [2]}}, ["false_confirmation"]),
+    "confirmed without a device": (
+        {"stops": {"conveyor": [2]}, "unreadable": {"conveyor": [Span(2, 20)]}},
+        ["false_confirmation"]),
 }
 
 
