@@ -93,7 +93,8 @@ class Record:
     hazards: list[Hazard] = field(default_factory=list)
     cuts: list[Span] = field(default_factory=list)  # No way to it; a new link must follow.
     unreadable: dict[str, list[Span]] = field(default_factory=dict)  # By device.
-    stops: dict[str, list[float]] = field(default_factory=dict)  # When each device got one.
+    # When each device got one, if its protocol acknowledges writes.
+    stops: dict[str, list[float]] = field(default_factory=dict)
     # The programs and the machine.
     outages: list[Outage] = field(default_factory=list)
     restarts: list[Span] = field(default_factory=list)

@@ -121,8 +121,9 @@ class Stage:
             if entry.get("device", "base") == "base":
                 self._note(entry)
         record.setpoints.sort(key=lambda setpoint: setpoint.at)
-        record.stops = {"conveyor": self.conveyor.stops(),
-                        "base": [at for at, *rpm in record.setpoints if not any(rpm)]}
+        record.stops["conveyor"] = self.conveyor.stops()
+        if self.bus == "modbus-tcp":
+            record.stops["base"] = [at for at, *rpm in record.setpoints if not any(rpm)]
         for part in self.conveyor, self.thermometer:
             record.unreadable[part.name] = part.unreadable()
         for process in self.processes:
