@@ -35,13 +35,15 @@ class Driver:
             self._stamp = rng.choice(("tick", "tick", "ts"))
             # Only when the gateway asks for it, so that a cause that it missed shows as motion.
             if self._network.blocked:
+                hesitation = rng.choice((0, 0, rng.uniform(0, 1.5)))
+                self._hold(hesitation, lambda: not self._network.blocked)
                 self._hold_until_answered(self._send("reset"))
                 self._hold(0.15)
             if self._network.blocked and rng.random() < 0.8:
                 continue
             if rng.random() < 0.9:
                 self._let_go()
-            if rng.random() < 0.2:
+            if rng.random() < 0.3:
                 self._hold(rng.uniform(0, 2.5))
             self._push_stick()
             self._hold(rng.uniform(0.1, 1.6), lambda: self._network.blocked)

@@ -39,8 +39,8 @@ BATTERY_REGISTERS = {"agv-base": "battery_level", "magni": "0x23", "serial7e-v3"
 
 class Trouble:
     pause_s: float  # The mean time between two faults.
-    # Faults matter most when they coincide: the chance of striking as another trouble's begins.
-    joins = 0.1
+    # Faults matter most when they coincide: the chance of striking as another begins, or in it.
+    joins = 0.15
     leads = True  # Whether others may join this one.
 
     def __init__(self, stage: Stage, seed: str) -> None:
@@ -63,14 +63,14 @@ class Trouble:
         """Returns whether there is time for another fault."""
         due = min(end, now() + timing.expovariate(1 / self.pause_s))
         joined = False
-        with self.stage.fault_began:
+        with self.stage.other_fault:
             while now() < due and not joined:
-                joined = self.stage.fault_began.wait(due - now()) and timing.random() < self.joins
+                joined = self.stage.other_fault.wait(due - now()) and timing.random() < self.joins
         if joined:
             time.sleep(timing.choice((0, timing.uniform(0, 0.3))))
-        elif self.leads and timing.random() < 0.5:
+        elif self.leads and timing.random() < 0.4:
             # Most faults stop the vehicle, so by chance alone few would find it driving.
-            self.stage.network.driving.wait(end - now())
+            self.stage.network.driving.wait(min(1.5, end - now()))
             time.sleep(timing.uniform(0.05, 0.6))
         return now() < end
 
@@ -79,13 +79,19 @@ class Trouble:
 
     def count(self, name: str) -> float:
         self.stage.record.faults.append((at := now(), name))
-        if self.leads:
-            with self.stage.fault_began:
-                self.stage.fault_began.notify_all()
+        self._invite()
         return at
 
     def linger(self, longest: float) -> None:
-        time.sleep(self.rng.uniform(0.02, longest))
+        seconds, part = self.rng.uniform(0.02, longest), self.rng.random()
+        time.sleep(seconds * part)
+        self._invite()
+        time.sleep(seconds * (1 - part))
+
+    def _invite(self) -> None:
+        if self.leads:
+            with self.stage.other_fault:
+                self.stage.other_fault.notify_all()
 
     def switch(self, setting: str, on: Any, off: Any, longest: float, device: str = "base") -> Span:
         """Changes a setting of the simulator for a while."""

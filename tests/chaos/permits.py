@@ -58,7 +58,7 @@ class Permits:
                 sender.start_number = number
         elif not flaw:
             sender.neutral, sender.since_neutral, sender.start_number = command, [], number
-        elif self._halts.had_a_way(command) and _was_driving(sender, math.inf):
+        elif self._halts.had_a_way(command) and _driving(sender):
             sender.neutral = None
 
     def _flaw(self, sender: _Sender, command: Command) -> str | None:
@@ -106,11 +106,14 @@ def _disarms(halt: Halt, sender: _Sender) -> bool:
     heard_by = min(neutral.answered, neutral.stamped + MAX_AGE_S)
     if heard_by >= halt.lifted and not _outdates(halt, neutral):
         return False
-    return halt.disarms or _was_driving(sender, halt.lifted)
+    if halt.disarms:
+        return True
+    # A setpoint that the halt outdates can only have been accepted before it.
+    return any(each.answered < halt.lifted or _outdates(halt, each) for each in _driving(sender))
 
 
-def _was_driving(sender: _Sender, at: float) -> bool:
-    """False if in doubt, as after a `ttl_ms` that may have run out."""
+def _driving(sender: _Sender) -> list[Command]:
+    """The setpoints that it drives by; none if in doubt, as after a `ttl_ms`."""
     if any(command.ttl for command in sender.since_neutral):
-        return False
-    return any(command.ok and command.answered < at for command in sender.since_neutral)
+        return []
+    return [command for command in sender.since_neutral if command.ok]

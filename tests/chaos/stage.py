@@ -37,7 +37,7 @@ class Stage:
         self.thermometer = rig.adopt(peripherals.Peripheral("thermometer", rig.port()))
         self.broker = rig.broker
         self.network = rig.adopt(Network(self.broker.port))
-        self.fault_began = threading.Condition()
+        self.other_fault = threading.Condition()
         # A sanitizer's runtime must be the first library.
         self.has_clock = not build.is_sanitized()
         self._stop_timeout_ms, self._stop_overtakes = 2000, True

@@ -103,6 +103,10 @@ DOCTORED = {
     "parked stop keeps the neutral": (drives_again(STOP, GO), []),
     "stamped before a stop": (
         drives_again(STOP, command("drive", 15, 50, stamped=14.4)), MOVED),
+    "stamped before a stop in the same burst": (
+        {**sent(command("stop", 14.999, answered=15.01), GO, *stick(15.1, 16, 50),
+                command("drive", 16)), **also((15.01, 50, 50), (16.01, 0, 0))},
+        ["false_ok", "missed_stop"]),
     "overtaken": (drives_again(command("drive", 14.9), command("drive", 15, 50, stamped=14.5)),
                   MOVED),
     "neutral outlives the broker": ({**drives_again(GO), "outages": [Outage("broker", 13, 13.1)]},
