@@ -191,8 +191,9 @@ def test_soak_tells_a_leak_from_a_warm_up(kib, descriptors, flat):
 @every_kind
 def test_short_run_has_no_violation(tmp_path, kind):
     with Session(tmp_path, SEED, EVERY_TROUBLE, kind) as session:
-        while session.tally.totals["faults"] < 10:
-            record, violations = session.play_round(8, shares=[0.5])
+        # The last drive of a round comes after its faults.
+        while session.tally.totals["faults"] < 10 or session.tally.totals["drives"] < 3:
+            record, violations = session.play_round(8, shares=[0.3])
             assert violations == [], f"the evidence is in {tmp_path}"
     assert record.motion
 
