@@ -13,7 +13,7 @@ from harness import Rig, now
 from .driver import Driver
 from .oracle import Verdict
 from .stage import Stage
-from .stalls import watch_stalls
+from .stalls import StallWatch
 
 MAX_KEPT_ROUNDS = 20
 SHARES = 0.15, 0.3, 0.5  # Of the kinds of fault, in one round.
@@ -76,8 +76,9 @@ class Session(contextlib.ExitStack):
                                    stop_overtakes=rng.random() < 0.5)
         self.stage.begin_round()
         driver = Driver(self.stage, rng)
-        began, done = now(), threading.Event()
-        watch = self._threads.submit(watch_stalls, self.stage, done)
+        done = threading.Event()
+        watch = self._threads.submit(StallWatch(self.stage).run_until, done)
+        began = now()
         try:
             self._drive_under_faults(driver, began + seconds, rng.choice(shares))
             self.stage.record.recovered = driver.recover(self.recovery_s)

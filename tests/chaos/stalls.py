@@ -24,12 +24,9 @@ def _tty_workers():
     return workers
 
 
-def _waits(stage, workers):
+def _waits(pids):
     """The seconds that each thread has spent runnable but not running."""
-    pids, waits = [os.getpid(), *workers], {}
-    for process in stage.processes:
-        with contextlib.suppress(AttributeError):  # It is between two of its lives.
-            pids.append(process.pid)
+    waits = {}
     for pid in pids:
         with contextlib.suppress(OSError):
             for thread in os.listdir(folder := f"/proc/{pid}/task"):
@@ -37,17 +34,38 @@ def _waits(stage, workers):
     return waits
 
 
-def watch_stalls(stage, done):
-    """Records the longest wait of any one thread in each period, this one's included."""
-    has_ptys = any("path" in bus for bus in stage.simulation.buses())
-    workers = _tty_workers() if has_ptys else []
-    before, looked = _waits(stage, workers), now()
-    while not done.is_set():
-        time.sleep(PERIOD_S)
-        after, previous, looked = _waits(stage, workers), looked, now()
-        longest = max(looked - previous - PERIOD_S,
-                      *(wait - before.get(thread, 0) for thread, wait in after.items()))
-        if longest > SHORTEST_S:
-            stage.record.stalls.append(Span(looked - longest, looked))
-        # A thread that one look missed must not have its whole life's waits counted at the next.
-        before |= after
+class StallWatch:
+    """Measures from its creation on."""
+
+    def __init__(self, stage):
+        self._stage = stage
+        has_ptys = any("path" in bus for bus in stage.simulation.buses())
+        self._workers = _tty_workers() if has_ptys else []
+        self._before = {}
+        self._looked = now()
+        self._longest_waits()
+
+    def run_until(self, done):
+        """A stop passes through the programs in turn, so their waits in a period add up."""
+        while not done.is_set():
+            time.sleep(PERIOD_S)
+            waits = self._longest_waits()
+            previous, self._looked = self._looked, now()
+            period = self._looked - previous
+            stall = max(*waits, min(period, period - PERIOD_S + sum(waits)))
+            if stall > SHORTEST_S:
+                self._stage.record.stalls.append(Span(self._looked - stall, self._looked))
+
+    def _longest_waits(self):
+        """For each program, that of any one of its threads since the last look."""
+        programs = [[os.getpid()], self._workers]
+        for process in self._stage.processes:
+            with contextlib.suppress(AttributeError):  # It is between two of its lives.
+                programs.append([process.pid])
+        longest = []
+        for waits in map(_waits, programs):
+            longest.append(max((wait - self._before.get(thread, 0)
+                                for thread, wait in waits.items()), default=0))
+            # A thread that one look missed must not have all its waits counted at the next.
+            self._before |= waits
+        return longest

@@ -90,7 +90,7 @@ class Chassis:
         return {name: attribute(self, name, check) for name, check in checks.items()}
 
     def condition(self) -> dict[str, Any]:
-        fastest = max(map(abs, self.wheel_rpm))
+        fastest = max(abs(rpm) for rpm in self.wheel_rpm)
         return {"moving": fastest > 0, "rolling": fastest >= CRAWL_RPM}
 
     def state(self) -> dict[str, Any]:
