@@ -204,7 +204,7 @@ def test_profile_whose_estop_does_not_stop_is_caught(tmp_path):
     wrong = merged(right, {"roles": {"estop": right["roles"]["park"]}})
     with Session(tmp_path, SEED, [], KINDS["agv-base-documented"], [],
                  {"agv-base": wrong}) as session:
-        session.recovery_s, session.varies_settings = 0, False
+        session.recovery_s, session.varies_settings = 8, False
         while not any(rule == "missed_stop" and detail.endswith("estop")
                       for _, rule, detail in session.play_round(5)[1]):
             assert session.number < 20, session.tally
