@@ -123,7 +123,6 @@ static bool prepare(struct run *next, const struct run *last)
 /* What is sent meanwhile waits in the sockets, which stay open. Stops do not even wait. */
 static void hand_over(struct run *next, const struct run *last)
 {
-    vehicle_start(next->loop->vehicle);
     vda5050_end(last->vda5050, next->config->vda5050.manufacturer != NULL);
     next->service = last->service;
     service_reload(next->service, next->config, next->loop->vehicle, next->latches);

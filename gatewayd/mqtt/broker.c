@@ -29,6 +29,8 @@
 #define UNREAD_BYTES_MAX 16384
 #define CONGESTION_SPAN (100 * MILLISECOND)
 #define CATCH_UP_RETRY SECOND
+/* On a slow link the broker may drop acknowledgements although we never see congestion. */
+#define ACKNOWLEDGEMENT_PATIENCE SECOND
 #define BROKERS_OWN_TOPIC "$SYS/gatewayd"
 
 enum phase {
@@ -203,6 +205,7 @@ static void on_unsubscribe(struct mosquitto *client, void *context, int mid)
         broker->first_trip_at = broker->last_trip_at = 0;
     }
     backlog_write_off(&broker->backlog, earlier(broker->caught_up_to, broker->congested_until));
+    backlog_write_off(&broker->backlog, broker->caught_up_to - ACKNOWLEDGEMENT_PATIENCE);
     if (broker->receipt == RECEIPT_AWAITED && broker_unacknowledged(broker) == 0)
         broker->receipt = RECEIPT_BLANK;
 }
@@ -416,7 +419,8 @@ static void exchange(struct broker *broker, short revents, nanos now)
      */
     const struct backlog *backlog = &broker->backlog;
     nanos oldest = backlog->in_flight_count > 0 ? backlog->in_flight[0].sent_at : now;
-    if (oldest < broker->congested_until && now >= broker->caught_up_to + CONGESTION_SPAN)
+    bool is_in_doubt = oldest < broker->congested_until || now > oldest + ACKNOWLEDGEMENT_PATIENCE;
+    if (is_in_doubt && now >= broker->caught_up_to + CONGESTION_SPAN)
         broker_catch_up(broker);
     if (!broker->problem[0] && mosquitto_want_write(broker->client))
         check(broker, mosquitto_loop_write(broker->client, 1));

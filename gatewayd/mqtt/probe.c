@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "platform/text.h"
+
 #define PROBE_VERB "probe"
 /* From its acknowledgement. mosquitto delivers a message before that; a cluster takes longer. */
 #define PATIENCE (500 * MILLISECOND)
@@ -42,6 +44,9 @@ static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos n
     bool should_return = probe->has_returned || broker_receipt(broker) == RECEIPT_ACCEPTED;
     if (probe->is_contradicted) {
         assume(probe, "commands arrive, but the probe does not");
+    } else if (should_return && !probe->has_returned && probe->hearing == HEARING_UNKNOWN) {
+        /* With no speed in it, it is no drive even to a gateway that does not know it. */
+        send_to(probe, broker, "cmd/drive", probe->text, PROBE_DRIVE_SENT, now);
     } else if (should_return) {
         /* A broker that is flooded with commands may have dropped it. */
         if (!probe->heard_command)
@@ -97,8 +102,10 @@ static void await_return(struct probe *probe, struct broker *broker, nanos now)
     probe->step = PROBE_IDLE;
     if (step == PROBE_SENT)
         judge_lost_probe(probe, broker, now);
-    else
+    else if (step == PROBE_CONTROL_SENT)
         judge_control(probe, broker);
+    else if (!probe->heard_command)
+        probe->hearing = HEARING_DEAF;
 }
 
 nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos now)
@@ -107,19 +114,44 @@ nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos
         assume(probe, "the broker hangs up on the probe");
         return NEVER;
     }
+    if (!probe->text[0])
+        text_format(probe->text, sizeof probe->text, "{\"probe\":\"%llx\"}", (long long)now);
     if (probe->step != PROBE_IDLE)
         await_return(probe, broker, now);
     else if (now >= next_probe(probe, silence))
-        send_to(probe, broker, "cmd/" PROBE_VERB, "{}", PROBE_SENT, now);
+        send_to(probe, broker, "cmd/" PROBE_VERB, probe->text, PROBE_SENT, now);
     return probe->step == PROBE_IDLE ? next_probe(probe, silence) : probe->give_up_at;
 }
 
-bool probe_hear(struct probe *probe, const char *verb, nanos now)
+static bool is_ours(const struct probe *probe, const struct inbound *inbound)
 {
-    if (probe_is_verb(verb)) {
-        if (probe->warned)
-            log_line(LEVEL_INFO, "the probe shows that commands are heard");
-        *probe = (struct probe){.hearing = HEARING_PROVEN, .idle_since = now, .has_returned = true};
+    size_t size = strlen(probe->text);
+    return size > 0 && inbound->size == size && memcmp(inbound->payload, probe->text, size) == 0;
+}
+
+static void note_return(struct probe *probe, nanos now)
+{
+    if (probe->warned)
+        log_line(LEVEL_INFO, "the probe shows that commands are heard");
+    probe->hearing = HEARING_PROVEN;
+    probe->step = PROBE_IDLE;
+    probe->idle_since = now;
+    probe->has_returned = true;
+    probe->is_contradicted = probe->warned = false;
+    probe->hang_ups = 0;
+}
+
+bool probe_hear(struct probe *probe, const struct inbound *inbound, nanos now)
+{
+    if (probe_is_verb(inbound->verb)) {
+        if (is_ours(probe, inbound))
+            note_return(probe, now);
+        return true;
+    }
+    if (strcmp(inbound->verb, "drive") == 0 && is_ours(probe, inbound)) {
+        probe->step = PROBE_IDLE;
+        probe->is_contradicted = true;
+        assume(probe, "commands arrive, but the probe does not");
         return true;
     }
     probe->heard_command = true;

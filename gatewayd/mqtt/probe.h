@@ -16,6 +16,7 @@ enum hearing {
 enum probe_step {
     PROBE_IDLE,
     PROBE_SENT,
+    PROBE_DRIVE_SENT,   /* the same on cmd/drive, for an ACL that names each verb */
     PROBE_CONTROL_SENT, /* a message outside cmd/, to compare with */
 };
 
@@ -28,6 +29,7 @@ struct probe {
     bool heard_command; /* since it was sent */
 
     /* These outlast a connection. */
+    char text[40];        /* that tells our probes from anyone else's */
     bool has_returned;    /* some probe has */
     bool is_contradicted; /* a command came although probes did not */
     int hang_ups;         /* in a row, while a first probe was out */
@@ -41,7 +43,7 @@ bool probe_is_verb(const char *verb);
 nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos now);
 
 /* Something came under cmd/. True if it is a probe, and so no command. */
-bool probe_hear(struct probe *probe, const char *verb, nanos now);
+bool probe_hear(struct probe *probe, const struct inbound *inbound, nanos now);
 
 /* The connection, or an attempt at it, has ended. */
 void probe_lose_broker(struct probe *probe, bool was_up);

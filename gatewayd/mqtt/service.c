@@ -93,7 +93,7 @@ static void on_stirred(void *context)
 static void on_received(void *context, struct inbound *inbound)
 {
     struct service *service = context;
-    if (probe_hear(&service->probe, inbound->verb, clock_now()))
+    if (probe_hear(&service->probe, inbound, clock_now()))
         return_address_free(&inbound->return_address);
     else if (service->shutting_down)
         verbs_turn_away(&service->verbs, inbound, "the gateway is shutting down");
@@ -318,6 +318,8 @@ void service_reload(struct service *service, const struct config *config, struct
 {
     end_thread(service);
     stops_hand_over(service->context.stops, config, vehicle);
+    /* Only now does it know of every stop, and so may write to the devices. */
+    vehicle_start(vehicle);
     verbs_free(&service->verbs);
     publisher_free(&service->publisher);
     struct archive *last_archive = service->context.archive;

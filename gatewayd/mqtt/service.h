@@ -7,8 +7,8 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
                               struct latches *latches);
 
 /*
- * After the last vehicle's buses have halted: `vehicle` inherits from it, and is served from then
- * on. The connections are kept, or with other settings replaced once the new ones are up.
+ * After the last vehicle's buses have halted: `vehicle` inherits from it, is started, and is served
+ * from then on. The connections are kept, or with other settings replaced once the new ones are up.
  */
 void service_reload(struct service *service, const struct config *config, struct vehicle *vehicle,
                     struct latches *latches);

@@ -1,16 +1,18 @@
 #include "gatewayd/mqtt/stop_connection.h"
 
+#include <string.h>
+
 #include "platform/text.h"
 #include "platform/thread.h"
 
 /* The main connection hears a larger stop. Two that each held one would take twice the memory. */
 #define PACKET_MAX (COMMAND_BYTES_MAX + 16 * 1024)
 #define OPENING_POLL (2 * MILLISECOND)
-/* How long `status` waits for it. */
-#define OPENING_PATIENCE SECOND
 /* If the main connection ends this soon after, the broker may allow an account only one. */
 #define EVICTION_SPAN (2 * SECOND)
-#define EVICTIONS_MAX 2
+/* Two connections that end closer together than this have had one cause, such as a restart. */
+#define SAME_CAUSE_SPAN (50 * MILLISECOND)
+#define SUSPICIONS_MAX 4
 #define SHEDDING_SPAN SECOND
 #define RETRY_LEAST (100 * MILLISECOND)
 #define RETRY_MOST (60 * SECOND)
@@ -23,6 +25,9 @@ static const struct subscription stop_subscription = {"stop", 0};
 static void on_connected(void *context)
 {
     struct stop_connection *connection = context;
+    /* Only from now on does a stop come by this way too. */
+    stops_reset_route(connection->stops, ROUTE_STOPS, true);
+    connection->phase_began = clock_now();
     connection->phase = STOPS_UP;
 }
 
@@ -31,6 +36,7 @@ static void on_lost(void *context, bool was_up, const char *problem)
     struct stop_connection *connection = context;
     (void)was_up;
     text_copy(connection->problem, sizeof connection->problem, problem);
+    connection->phase_began = clock_now();
     connection->phase = STOPS_ENDED;
 }
 
@@ -98,8 +104,8 @@ static void open_beside(struct stop_connection *connection, const struct config 
     struct mqtt_settings settings = config->stop_mqtt;
     broker_share_address(main, &settings);
     connection->broker = broker_create(&settings, &listener, NULL);
-    stops_reset_route(connection->stops, ROUTE_STOPS, true);
     connection->opened_at = now;
+    connection->suspected_at = connection->main_back_at = 0;
     connection->closing = false;
     connection->phase = STOPS_OPENING;
     connection->thread = thread_start("mqtt-stops", run, connection);
@@ -136,13 +142,45 @@ static void retry_later(struct stop_connection *connection, nanos now)
     connection->retry_at = now + connection->retry_delay;
 }
 
+static void name_account(const struct config *config, char account[ACCOUNT_SIZE])
+{
+    const struct mqtt_settings *stops = &config->stop_mqtt;
+    const char *user = stops->login.username;
+    const char *certificate = stops->login.tls.cert_file;
+    text_format(account, ACCOUNT_SIZE, "%s %d %s %s", stops->host, stops->port, user ? user : "",
+                certificate ? certificate : "");
+}
+
+/* Each login has thrown out the other connection: first ours the main one, and then the reverse. */
+static bool was_evicted(const struct stop_connection *connection)
+{
+    nanos ended_at = connection->phase_began;
+    return connection->suspected_at != 0 &&
+           ended_at >= connection->suspected_at + SAME_CAUSE_SPAN &&
+           ended_at < connection->main_back_at + EVICTION_SPAN;
+}
+
+/* Another try would throw the main connection out again, so only another account gets one. */
+static bool is_forbidden(struct stop_connection *connection, const struct config *config)
+{
+    char account[ACCOUNT_SIZE];
+    name_account(config, account);
+    if (connection->suspicions >= SUSPICIONS_MAX) {
+        connection->suspicions = 0;
+        memcpy(connection->lone_account, account, ACCOUNT_SIZE);
+    }
+    return strcmp(account, connection->lone_account) == 0;
+}
+
 nanos stop_connection_run(struct stop_connection *connection, const struct config *config,
                           const struct broker *main, nanos now)
 {
+    if (connection->suspected_at != 0 && connection->main_back_at == 0)
+        connection->main_back_at = now;
     enum stop_phase phase = connection->phase;
     switch (phase) {
     case STOPS_CLOSED:
-        if (connection->evictions >= EVICTIONS_MAX) {
+        if (is_forbidden(connection, config)) {
             do_without(connection, "the broker allows an account only one connection; name "
                                    "another in mqtt.stops");
             return NEVER;
@@ -152,18 +190,23 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
         open_beside(connection, config, main, now);
         return now + OPENING_POLL;
     case STOPS_OPENING:
-        if (now >= connection->opened_at + OPENING_PATIENCE)
-            connection->settled = true;
         return now + (connection->settled ? RETRY_LEAST : OPENING_POLL);
     case STOPS_UP:
         if (connection->warned)
             log_line(LEVEL_INFO, "stops have a connection of their own again");
         connection->warned = false;
         connection->settled = true;
-        if (now >= connection->opened_at + EVICTION_SPAN)
-            connection->evictions = 0;
+        if (now < later(connection->phase_began, connection->main_back_at) + EVICTION_SPAN)
+            return now + RETRY_LEAST;
+        connection->suspicions = 0;
+        connection->suspected_at = 0;
         return now + SECOND;
     case STOPS_ENDED:
+        if (was_evicted(connection)) {
+            close_now(connection);
+            connection->suspicions = SUSPICIONS_MAX;
+            return now;
+        }
         retry_later(connection, now);
         return connection->retry_at;
     }
@@ -176,14 +219,17 @@ void stop_connection_lose_main(struct stop_connection *connection, bool was_up, 
     connection->settled = false;
     connection->retry_at = connection->retry_delay = 0;
     if (!was_up) {
-        /* It may hold the only place that the broker has, and the next broker may differ. */
+        /* It may hold the only place that the broker has. */
         close_now(connection);
-        connection->evictions = 0;
+        connection->suspicions = 0;
     } else if (phase == STOPS_ENDED) {
         close_now(connection);
-    } else if (phase != STOPS_CLOSED && now < connection->opened_at + EVICTION_SPAN) {
-        close_now(connection);
-        connection->evictions++;
+    } else if (phase == STOPS_OPENING ||
+               (phase == STOPS_UP && now < connection->phase_began + EVICTION_SPAN)) {
+        /* It stays open: for now it is the only way that a stop has. */
+        connection->suspected_at = now;
+        connection->main_back_at = 0;
+        connection->suspicions++;
     }
 }
 

@@ -10,6 +10,8 @@
 
 #include "gatewayd/mqtt/stops.h"
 
+#define ACCOUNT_SIZE 1024
+
 enum stop_phase {
     STOPS_CLOSED,
     STOPS_OPENING,
@@ -24,20 +26,24 @@ struct stop_connection {
     struct wakeup wakeup;
     atomic_bool closing;
     _Atomic enum stop_phase phase;
+    _Atomic nanos phase_began;
     char problem[MESSAGE_SIZE];
 
     nanos opened_at;
     nanos retry_at;
     nanos retry_delay;
-    int evictions; /* times in a row that the main connection ended just as this one began */
-    bool settled;  /* it has had its chance since the main connection came up */
+    nanos suspected_at; /* when the main connection ended just as this one began, or 0 */
+    int suspicions;     /* in a row */
+    nanos main_back_at; /* after that, or 0 */
+    char lone_account[ACCOUNT_SIZE]; /* that the broker allows only one connection, or empty */
+    bool settled;                    /* it has had its chance since the main connection came up */
     bool warned;
 };
 
 void stop_connection_init(struct stop_connection *connection, struct stops *stops);
 void stop_connection_free(struct stop_connection *connection);
 
-/* For a reload to other settings: closes it, and forgets what it has learnt of the broker. */
+/* For a reload to other settings: closes it, to be opened anew. */
 void stop_connection_restart(struct stop_connection *connection);
 
 /* While `main` is up: opens it beside that one, and keeps it so. Returns when to call it next. */

@@ -20,6 +20,10 @@
 /* Each stop is a write to every device, so a flood of them would leave no time to read one. */
 #define MERGE_SPAN (50 * MILLISECOND)
 
+/* A bridge brings each stop by two connections. The second must not outdate what answers the first.
+ */
+#define ECHO_SPAN SECOND
+
 /* Motion waits for a copy on the main route, and nothing for one on the other. */
 static const nanos copy_patience[ROUTES] = {
     [ROUTE_MAIN] = 100 * MILLISECOND,
@@ -52,7 +56,11 @@ struct stops {
     nanos carried_out_at[KINDS];
     bool is_fresh[KINDS]; /* no command has run since */
     bool is_put_off[KINDS];
+    uint64_t last_fingerprint[KINDS];
+    struct stop_receipt last_receipt[KINDS];
     bool in_use[ROUTES];
+    nanos heard_at[ROUTES];
+    bool warned_of_silence;
     struct copies awaited[ROUTES][KINDS];
 };
 
@@ -105,14 +113,15 @@ void stops_destroy(struct stops *stops)
 }
 
 /* With the lock. */
-static struct stop_receipt carry_out(struct stops *stops, enum kind kind, const char *source)
+static void carry_out(struct stops *stops, enum kind kind, const char *source)
 {
     struct stop_receipt receipt = kind == KIND_ESTOP ? vehicle_estop(stops->vehicle, source)
                                                      : vehicle_stop(stops->vehicle, source);
     stops->carried_out_at[kind] = clock_now();
     stops->is_fresh[kind] = true;
     stops->is_put_off[kind] = false;
-    return receipt;
+    stops->last_fingerprint[kind] = 0;
+    stops->last_receipt[kind] = receipt;
 }
 
 /* With the lock: carries out those that are due by `time`. Returns when the next is. */
@@ -136,6 +145,7 @@ void stops_hand_over(struct stops *stops, const struct config *config, struct ve
     pthread_mutex_lock(&stops->lock);
     vehicle_inherit(vehicle, stops->vehicle);
     stops->vehicle = vehicle;
+    stops->last_fingerprint[KIND_ESTOP] = stops->last_fingerprint[KIND_STOP] = 0;
     /* Each vehicle numbers the versions of its latches anew. */
     vehicle_snapshot(vehicle, &snapshot);
     for (struct command *each = stops->unanswered[KIND_ESTOP].first; each; each = each->next)
@@ -153,9 +163,19 @@ void stops_expect(struct stops *stops)
     pthread_mutex_unlock(&stops->lock);
 }
 
+/* With the lock. It has the id and all else of the last one, and nothing has happened since. */
+static bool is_echo(const struct stops *stops, enum kind kind, const struct command *command,
+                    uint64_t fingerprint, nanos now)
+{
+    if (!command->id || fingerprint != stops->last_fingerprint[kind])
+        return false;
+    return stops->is_fresh[kind] && now < stops->carried_out_at[kind] + ECHO_SPAN &&
+           vehicle_stop_is_in_force(stops->vehicle, stops->last_receipt[kind].number);
+}
+
 /* With the lock. Takes over the command. */
 static void obey(struct stops *stops, enum kind kind, struct command *command,
-                 const struct inbound *inbound)
+                 const struct inbound *inbound, uint64_t fingerprint)
 {
     nanos now = clock_now();
     struct unanswered *queue = &stops->unanswered[kind];
@@ -171,7 +191,10 @@ static void obey(struct stops *stops, enum kind kind, struct command *command,
         /* It waits to learn its source only if that is quick. */
         if (inbound->size <= QUICK_BYTES)
             labels_read(command, inbound);
-        command->stop = carry_out(stops, kind, command->source);
+        if (!is_echo(stops, kind, command, fingerprint, now))
+            carry_out(stops, kind, command->source);
+        stops->last_fingerprint[kind] = fingerprint;
+        command->stop = stops->last_receipt[kind];
         command->obeyed_at = stops->carried_out_at[kind];
         if (answers && inbound->size > QUICK_BYTES)
             labels_read(command, inbound);
@@ -195,10 +218,11 @@ void stops_hear(struct stops *stops, enum route route, struct inbound *inbound)
     enum route other = route == ROUTE_MAIN ? ROUTE_STOPS : ROUTE_MAIN;
     uint64_t fingerprint = labels_fingerprint(inbound);
     pthread_mutex_lock(&stops->lock);
+    stops->heard_at[route] = clock_now();
     if (copies_take(&stops->awaited[route][kind], fingerprint)) {
         return_address_free(&inbound->return_address);
     } else {
-        obey(stops, kind, command_create(inbound), inbound);
+        obey(stops, kind, command_create(inbound), inbound, fingerprint);
         if (stops->in_use[other])
             copies_expect(&stops->awaited[other][kind], fingerprint, clock_now());
     }
@@ -230,12 +254,31 @@ void stops_reset_route(struct stops *stops, enum route route, bool in_use)
     pthread_mutex_unlock(&stops->lock);
 }
 
+/* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
+static nanos forget_overdue_copies(struct stops *stops, enum route route, nanos caught_up_to)
+{
+    nanos before = caught_up_to - copy_patience[route];
+    nanos oldest = forget_copies(stops, route, 0);
+    if (route == ROUTE_MAIN || oldest >= before)
+        return forget_copies(stops, route, before);
+    /* E-stops come at QoS 1, so a round trip overtakes those that wait behind the broker's window.
+     */
+    if (stops->heard_at[route] >= caught_up_to)
+        return oldest;
+    if (stops->heard_at[route] == 0 && !stops->warned_of_silence) {
+        log_line(LEVEL_WARNING, "the second connection hears no stops, so a flood of commands can "
+                                "delay one: let it read cmd/stop and cmd/estop");
+        stops->warned_of_silence = true;
+    }
+    return forget_copies(stops, route, before);
+}
+
 nanos stops_run(struct stops *stops, enum route route, struct broker *broker, nanos now)
 {
     nanos patience = copy_patience[route];
     pthread_mutex_lock(&stops->lock);
     nanos due = carry_out_put_off(stops, now);
-    nanos oldest = forget_copies(stops, route, broker_caught_up_to(broker) - patience);
+    nanos oldest = forget_overdue_copies(stops, route, broker_caught_up_to(broker));
     pthread_mutex_unlock(&stops->lock);
     if (oldest == NEVER)
         return due;

@@ -130,6 +130,8 @@ void supervisor_latch(struct supervisor *s, int cause, nanos now)
 
 void supervisor_estop(struct supervisor *s, nanos now)
 {
+    if (s->shutting_down && s->causes[CAUSE_ESTOP].latched)
+        return; /* as for a stop */
     stops_begin(s);
     supervisor_latch(s, CAUSE_ESTOP, now);
 }
@@ -329,6 +331,9 @@ static void stop_gently(struct supervisor *s, nanos now)
 
 void supervisor_stop(struct supervisor *s, nanos now)
 {
+    /* That stop is under way. A stream of further ones would keep it from being confirmed. */
+    if (s->shutting_down)
+        return;
     stops_begin(s);
     stop_gently(s, now);
 }

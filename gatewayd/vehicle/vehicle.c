@@ -236,7 +236,9 @@ void vehicle_destroy(struct vehicle *vehicle)
 
 void vehicle_start(struct vehicle *vehicle)
 {
+    pthread_mutex_lock(&vehicle->lock);
     vehicle->started = true;
+    pthread_mutex_unlock(&vehicle->lock);
     for (size_t i = 0; i < vehicle->config->bus_count; i++)
         bus_start(vehicle->buses[i]);
 }

@@ -67,7 +67,7 @@ void vehicle_restore_reporter(struct vehicle *vehicle, const char *name);
 
 /*
  * For a reload: takes over every cause and stop in force, and the pose, from a vehicle that has
- * shut down. Call it again, after the start, for what that one has heard since.
+ * shut down. Call it again, just before the start, for what that one has heard since.
  */
 void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor);
 
@@ -140,6 +140,9 @@ const struct device *vehicle_take_changed(struct vehicle *vehicle);
 
 void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
                    struct device_counters *devices);
+
+/* Whether that is the latest stop, and no motion has been accepted since. */
+bool vehicle_stop_is_in_force(struct vehicle *vehicle, uint32_t number);
 
 enum stop_status vehicle_stop_state(struct vehicle *vehicle, const struct device *device);
 

@@ -110,13 +110,12 @@ void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor)
         if (alarm->latched)
             vehicle_restore_named(vehicle, name, policy_response(&before->policy, cause).reaction,
                                   alarm->source, alarm->message);
-        else if (alarm->active && !vehicle->started)
+        else if (alarm->active)
             vehicle_resume_named(vehicle, name, alarm->source, alarm->message);
     }
     const struct alarm *pause = &last.alarms.causes[CAUSE_PAUSED];
     vehicle_pause(vehicle, pause->source, pause->active);
-    if (!vehicle->started)
-        inherit_devices(vehicle, predecessor, &last.alarms);
+    inherit_devices(vehicle, predecessor, &last.alarms);
     alarms_free(&last.alarms);
     nanos now = vehicle_enter(vehicle);
     vehicle->reloaded_at = now;

@@ -111,6 +111,14 @@ void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *cou
     bus_count(vehicle->buses[bus], counters, devices);
 }
 
+bool vehicle_stop_is_in_force(struct vehicle *vehicle, uint32_t number)
+{
+    vehicle_enter(vehicle);
+    bool in_force = vehicle->stop.number == number;
+    vehicle_leave(vehicle);
+    return in_force;
+}
+
 enum stop_status vehicle_stop_state(struct vehicle *vehicle, const struct device *device)
 {
     vehicle_enter(vehicle);

@@ -19,18 +19,16 @@ from .timeline import Span
 TCP_TIMEOUT_MS = 300
 RAMP_S = {"serial7e": 0.5}
 STRONGER_STOPS = {"agv-base": "estop", "tbot": "cutoff"}
-# A tbot forgets a setpoint from before a cutoff only by its time-out.
-OWN_TIMEOUT_MS = {"tbot": 5000}
 CLOCK_FAULTS = build.DIRECTORY / "tests" / "libclock_faults.so"
 
 
 class Stage:
-    """The base's own time-out is off or long, so that nothing but the gateway stops it."""
+    """The base's own time-out is off, so that nothing but the gateway stops it."""
 
     def __init__(self, rig: Rig, kind: Kind, other_buses: Sequence[Any] = (),
                  profiles: dict[str, Any] | None = None) -> None:
         self.kind, self.model, self.bus = kind, kind.model, BASES[kind.model]
-        settings = {"watchdog_ms": OWN_TIMEOUT_MS.get(kind.model, 0), **kind.settings}
+        settings = {"watchdog_ms": 0, **kind.settings}
         base, own_profiles = simulate_base(rig, kind.model, settings, *other_buses, name="drive")
         self.simulation, self.battery = base.simulation, base.battery.name
         self.conveyor = rig.adopt(peripherals.Peripheral("conveyor", rig.port()))

@@ -236,7 +236,6 @@ static void end_run(struct gateway *gateway)
     gateway->loop = loop_create(last->config);
     gateway->loop_deadline = 0;
     vehicle_inherit(gateway->loop->vehicle, last->vehicle);
-    vehicle_start(gateway->loop->vehicle);
 }
 
 void gateway_hand_over(void)
@@ -244,6 +243,7 @@ void gateway_hand_over(void)
     struct gateway *gateway = &scene->gateway;
     verbs_end(&gateway->verbs);
     stops_hand_over(gateway->context.stops, gateway->loop->config, gateway->loop->vehicle);
+    vehicle_start(gateway->loop->vehicle);
     verbs_free(&gateway->verbs);
     listen_to_broker(gateway);
     loop_destroy(gateway->retiring);

@@ -332,7 +332,7 @@ void judge_write(struct judge *judge, enum machine machine, enum instruction ins
         check_setpoint(judge, rpm);
     else if (instruction == DO_RESET)
         check_release(judge, machine);
-    else if (instruction == DO_ENABLE && !judge->handing_over)
+    else if (instruction == DO_ENABLE)
         require(judge, !is_blocked(judge) && motor->commanded == 0,
                 "a drive is enabled only while motion is allowed, and at a zero setpoint");
 }

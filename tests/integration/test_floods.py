@@ -248,4 +248,4 @@ def test_bridge_carries_stops_and_commands_past_a_queue_full_of_reads(rig):
     base.wait_write(ESTOP, moving)
     assert estop()["ok"] and drive()["command"] == "drive"
     vehicle.reset()
-    assert len(operator.bodies("reply", id="once")) == 1
+    assert len(operator.bodies("reply", id="once")) == 2 and operator.causes() == {}

@@ -22,6 +22,7 @@ ACLS = {
     "only-writes": ["write #"],
     "only-writes-its-own": OWN,
     "names-each-verb": ["write #", *(f"read cmd/{verb}" for verb in ("drive", "stop", "estop"))],
+    "names-only-stops": ["write #", "read cmd/stop", "read cmd/estop"],
 }
 
 
@@ -53,7 +54,8 @@ class Guarded:
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 @pytest.mark.parametrize("acl, warns", [
-    ("everything", False), ("least", False), ("reads-commands", True), ("reads-everything", True)])
+    ("everything", False), ("least", False), ("reads-commands", True), ("reads-everything", True),
+    ("names-each-verb", True)])
 def test_gateway_that_hears_commands_is_online(rig, acl, warns, protocol):
     vehicle = base, gateway, client = Guarded(rig, acl, protocol).vehicle
     assert client.wait("status", after=0) == {"online": True}
@@ -89,14 +91,22 @@ def test_gateway_that_cannot_tell_says_so(rig, acl, protocol):
 
 
 def test_command_that_arrives_overrules_a_probe_that_does_not(rig):
-    vehicle = _, gateway, client = Guarded(rig, "names-each-verb").vehicle
+    vehicle = _, gateway, client = Guarded(rig, "names-only-stops").vehicle
     client.wait("status", after=0, online=False)
     client.ok("stop")
     online = client.wait_message("status", lambda status: status["online"], 0).t
-    moving = vehicle.drive_off()
     gateway.wait_log(WARNING)
-    vehicle.check_drives_on(moving)
     assert client.bodies("status", online) == []
+
+
+@pytest.mark.slow
+def test_probe_of_someone_else_proves_nothing(rig):
+    vehicle = _, _, client = Guarded(rig, "reads-commands").vehicle
+    vehicle.wait_ready()
+    client.publish("probe", {})
+    moving = vehicle.drive_off()
+    vehicle.base.wait_polls(20)
+    vehicle.check_drives_on(moving)
 
 
 @pytest.mark.slow

@@ -206,7 +206,9 @@ def test_no_command_goes_unheard_in_a_reload(rig, verb):
     replies = replies_to(client, numbers)
     assert len(replies) == len(numbers) and client.bodies("status", start, online=False) == []
     if verb.endswith("stop"):
-        assert len({reply["stop"] for reply in replies}) == len(numbers)
+        # Those that come while the reload is stopping the devices share its number.
+        stops = [reply["stop"] for reply in replies]
+        assert stops == sorted(stops) and stops[-1] > stops[0]
 
 
 @pytest.mark.slow

@@ -1,11 +1,16 @@
 """The second connection, which hears only stops, and brokers that will not have it."""
 
+import itertools
+import re
+
 import pytest
 
 from harness import ESTOP, STOP, Vehicle, move, now, vehicle_config, wait_for
+from harness.build import ROOT
 from harness.client import Client
 from harness.port import HOST
 from harness.secure_brokers import password_of, start_broker, write_accounts
+from harness.service import edit
 
 MAIN, STOPS = "gatewayd-agv1", "gatewayd-agv1-stops"
 WARNING = "no second connection for stops"
@@ -107,6 +112,32 @@ def test_losing_the_second_connection_is_no_fault_and_it_comes_back(rig, radio):
     radio.mend()
 
 
+def test_main_connection_that_drops_twice_does_not_cost_the_second(rig, radio):
+    base, gateway, client = rig.vehicle(mqtt={"port": radio.port})
+    for _ in range(2):
+        dropped = now()
+        radio.link_of(MAIN).ended = True
+        client.wait("status", after=dropped, online=True)
+    radio.link_of(MAIN).mute = True
+    client.publish("estop", "")
+    base.wait_write(ESTOP)
+    radio.mend()
+    assert WARNING not in gateway.log
+
+
+def test_echo_of_a_stop_keeps_its_number_unless_something_has_moved(rig):
+    vehicle = base, _, client = rig.vehicle()
+    payload = {"id": "same"}
+    client.publish("stop", payload)
+    client.publish("stop", payload)
+    wait_for(lambda: len(client.bodies("reply", id="same")) == 2, "two replies")
+    first, second = client.messages("reply")
+    assert second.body["stop"] == first.body["stop"] or second.t - first.t > 0.9
+    moving = vehicle.drive_off()
+    assert client.exchange("stop", payload)["stop"] == second.body["stop"] + 1
+    base.wait_write(STOP, moving)
+
+
 def check_works_with_one_connection(vehicle):
     base, gateway, client = vehicle
     vehicle.wait_ready()
@@ -151,6 +182,17 @@ def test_broker_that_allows_an_account_one_connection_costs_a_warning(rig, proto
     assert "only one connection" in vehicle.gateway.log and radio.attempts == attempts
 
 
+def test_reload_does_not_try_a_forbidden_second_connection_again(rig):
+    vehicle, radio = start_with_one_connection_each(rig)
+    vehicle.gateway.wait_log("only one connection")
+    edit(vehicle.gateway.config_path, mqtt={"keepalive_s": 9})
+    attempts, asked = radio.attempts, now()
+    assert vehicle.gateway.run("--reload").returncode == 0
+    vehicle.client.wait("status", after=asked, online=True)
+    vehicle.base.wait_polls(5)
+    assert radio.attempts == attempts + 1
+
+
 def test_stops_can_have_an_account_of_their_own(rig):
     account = {"username": "agv1-stops", "password_file": str(rig.directory / "agv1-stops")}
     vehicle, radio = start_with_one_connection_each(rig, stops=account)
@@ -160,3 +202,50 @@ def test_stops_can_have_an_account_of_their_own(rig):
     vehicle.base.wait_write(ESTOP, sent)
     radio.mend()
     assert WARNING not in vehicle.gateway.log and "is down" not in vehicle.gateway.log
+
+
+def start_bridged(rig):
+    """Behind the shipped bridge, without its TLS, so that the radio can tell its connections apart."""
+    radio, local = rig.relay(rig.broker.port), rig.port()
+    bridge = (ROOT / "packaging" / "mosquitto" / "gatewayd-3-bridge.conf").read_text()
+    bridge = re.sub(r"(?m)^bridge_(ca|cert|key)file.*\n", "", bridge)
+    start_broker(rig, "aboard", local,
+                 f"set_tcp_nodelay true\nlistener {local} {HOST}\nallow_anonymous true\n"
+                 + bridge.replace("fleet.example.com:8883", f"{HOST}:{radio.port}"))
+    base = rig.simulator(watchdog_ms=60000)
+    vehicle = Vehicle(base, rig.gateway(vehicle_config(base.port, mqtt={"port": local})), rig.client)
+    vehicle.wait_ready()
+    names = (f"try{number}" for number in itertools.count())
+
+    def comes_twice():
+        name = next(names)
+        rig.client.ok("stop", id=name)
+        base.wait_polls()
+        return len(rig.client.bodies("reply", id=name)) == 2
+
+    wait_for(comes_twice, "a stop to come by both connections")
+    return vehicle, radio
+
+
+@pytest.mark.slow
+def test_bridge_that_carries_drives_carries_stops_too(rig):
+    vehicle, radio = start_bridged(rig)
+    radio.link_of("agv1-stops").mute = True
+    moving = vehicle.drive_off()
+    rig.client.ok("estop")
+    vehicle.base.wait_write(ESTOP, moving)
+
+
+@pytest.mark.slow
+def test_drive_that_a_stop_overtakes_on_the_bridge_is_stopped_again(rig):
+    (base, _, client), radio = start_bridged(rig)
+    radio.link_of("agv1-live").mute = True
+    ahead, sent = client.compose()["ts"] + 9000, now()
+    drives = [client.begin("drive", linear=linear, ts=ahead) for linear in (0, 0.3)]
+    client.publish("stop", {"id": "last"})
+    base.wait_write(STOP, sent)
+    radio.mend()
+    assert all(reply()["command"] == "drive" for reply in drives)
+    wait_for(lambda: len(client.bodies("reply", id="last")) == 2, "both copies")
+    client.state(lambda state: state["stop"] and state["stop"]["confirmed"])
+    assert not base.state()["moving"]
