@@ -248,4 +248,4 @@ def test_drive_that_a_stop_overtakes_on_the_bridge_is_stopped_again(rig):
     assert all(reply()["command"] == "drive" for reply in drives)
     wait_for(lambda: len(client.bodies("reply", id="last")) == 2, "both copies")
     client.state(lambda state: state["stop"] and state["stop"]["confirmed"])
-    assert not base.state()["moving"]
+    assert base.setpoints()[-1][1:3] == (0, 0)
