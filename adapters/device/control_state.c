@@ -1,0 +1,126 @@
+#include "adapters/device/control_state.h"
+
+bool control_is_drive(const struct control *control)
+{
+    return profile_can_drive(control->profile);
+}
+
+bool control_is_online(const struct control *control)
+{
+    return control->image->online;
+}
+
+bool control_holds_estop(const struct control *control)
+{
+    return control->stop.level >= STOP_IMMEDIATE;
+}
+
+bool control_is_driven(const struct control *control)
+{
+    return control->motion == MOTION_DRIVING || control->motion == MOTION_RAMPING;
+}
+
+bool control_is_releasing(const struct control *control)
+{
+    return control->motion == MOTION_RELEASING || control->motion == MOTION_REREADING;
+}
+
+bool control_is_idle(const struct control *control)
+{
+    return control->motion == MOTION_FREE || control->motion == MOTION_CONFIRMING ||
+           control->motion == MOTION_STOPPED;
+}
+
+bool control_has_setpoint(const struct control *control)
+{
+    return !wheels_are_zero(control->order.setpoint) &&
+           control->order.serial != control->drive.void_serial;
+}
+
+bool control_stop_is_due(const struct control *control)
+{
+    if (control->stop.level == STOP_NONE)
+        return false;
+    if (control->motion == MOTION_RAMPING || control->motion == MOTION_STOPPING)
+        return true;
+    return control->stop.acknowledged_epoch != control->order.epoch;
+}
+
+/* Of a device that cannot show whether it moves, the acknowledgement is all there is. */
+static bool shows_rest_after(const struct control *control, nanos time)
+{
+    if (!rest_can_be_seen(control->profile))
+        return true;
+    return rest_is_seen(&control->rest) && control->rest.sampled_at >= time;
+}
+
+enum stop_status control_stop_status(const struct control *control)
+{
+    if (!profile_can_stop(control->profile))
+        return STOP_CONFIRMED;
+    if (!control_is_online(control) || !control->image->identified)
+        return STOP_UNREACHABLE;
+    if (control->rest.movement == MOVEMENT_SEEN)
+        return STOP_MOVING;
+    if (control->stop.level == STOP_NONE || control_stop_is_due(control))
+        return STOP_PENDING;
+    return shows_rest_after(control, control->stop.acknowledged_at) ? STOP_CONFIRMED : STOP_PENDING;
+}
+
+bool control_defies_stop(const struct control *control)
+{
+    if (control->stop.level == STOP_NONE)
+        return false;
+    bool reachable = control_is_online(control) && control->image->identified;
+    if (control->stop.may_be_moving && (control_stop_is_due(control) || !reachable))
+        return true;
+    if (!reachable)
+        return false;
+    /* Releasing a gentle stop frees nothing, so a spare that cannot be read is no obstacle. */
+    if (!control_is_drive(control) && !control_holds_estop(control) &&
+        control->rest.movement == MOVEMENT_UNKNOWN)
+        return false;
+    return !shows_rest_after(control, control->release.rest_asked_at);
+}
+
+void control_begin_writing(struct control *control, enum task task, const struct sequence *writes)
+{
+    control->writing = (struct writing){.task = task,
+                                        .writes = writes,
+                                        .round = control->writing.round + 1,
+                                        .epoch = control->order.epoch,
+                                        .sent_at = control->writing.sent_at};
+}
+
+void control_end_writing(struct control *control)
+{
+    control_begin_writing(control, TASK_NONE, NULL);
+}
+
+void control_readiness_event(struct control *control, enum readiness_event event)
+{
+    enum readiness next = readiness_after(control->readiness, event);
+    if (next == control->readiness)
+        return;
+    control->readiness = next;
+    control->preparation = (struct preparation){0};
+    if (control->writing.task == TASK_PREPARE)
+        control_end_writing(control);
+}
+
+void control_motion_event(struct control *control, enum motion_event event, nanos now)
+{
+    enum motion next = motion_after(control->motion, event);
+    if (next == control->motion)
+        return;
+    control->motion = next;
+    control->motion_since = now;
+    if (next == MOTION_FREE || next == MOTION_DRIVING)
+        control->stop.level = STOP_NONE;
+}
+
+void control_raise_stop_level(struct control *control, enum stop_level level)
+{
+    if (level > control->stop.level)
+        control->stop.level = level;
+}

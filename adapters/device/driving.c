@@ -1,0 +1,85 @@
+#include "adapters/device/driving.h"
+
+#include "adapters/device/setpoint.h"
+#include "adapters/device/stopping.h"
+
+/* Between the steps of a ramp, up or down, unless the drive is written more often anyway. */
+#define RAMP_STEP (100 * MILLISECOND)
+
+void driving_drop_setpoint(struct control *control, nanos now)
+{
+    control->drive.void_serial = control->order.serial;
+    stopping_begin(control, now);
+}
+
+void driving_fail_setpoint(struct control *control, nanos now)
+{
+    control->drive.failures++;
+    driving_drop_setpoint(control, now);
+}
+
+bool driving_is_allowed(const struct control *control)
+{
+    if (!control_is_drive(control) || !control_has_setpoint(control) ||
+        control_holds_estop(control))
+        return false;
+    return control->readiness == READINESS_ENABLED &&
+           (control_is_idle(control) || control_is_driven(control));
+}
+
+void driving_update(struct control *control, nanos now)
+{
+    if (now >= control->order.expires || !control_is_online(control) ||
+        control->readiness < READINESS_DISABLED)
+        control->drive.void_serial = control->order.serial;
+    if (control->motion == MOTION_DRIVING && !control_has_setpoint(control))
+        stopping_end_driving(control, now);
+    if (control->motion != MOTION_RAMPING)
+        return;
+    /* A newer setpoint can take over from a ramp, unless the stop is needed for more than wheels.
+     */
+    if (control_has_setpoint(control) && !control->stop.may_be_moving)
+        control_motion_event(control, ON_SETPOINT, now);
+    else if (now >= control->motion_since + RAMP_TIME)
+        stopping_begin(control, now);
+}
+
+static nanos ramp_step(const struct control *control)
+{
+    const struct roles *roles = &control->profile->roles;
+    return roles->streamed ? roles->refresh : earlier(RAMP_STEP, roles->refresh);
+}
+
+nanos driving_due(const struct control *control)
+{
+    const struct driving *drive = &control->drive;
+    nanos sent_at = control->writing.sent_at;
+    if (control->profile->roles.streamed)
+        return drive->beat;
+    if (control->motion == MOTION_RAMPING)
+        return sent_at + ramp_step(control);
+    if (control->motion != MOTION_DRIVING || !wheels_equal(drive->target, control->order.setpoint))
+        return 0;
+    if (!wheels_equal(drive->setpoint, control->order.setpoint))
+        return sent_at + ramp_step(control);
+    return sent_at + control->profile->roles.refresh;
+}
+
+void driving_begin_write(struct control *control, nanos now)
+{
+    struct driving *drive = &control->drive;
+    if (control->motion == MOTION_RAMPING) {
+        double left = (double)(control->motion_since + RAMP_TIME - now) / RAMP_TIME;
+        drive->setpoint =
+            (struct wheels){left * drive->ramp_from.left_rpm, left * drive->ramp_from.right_rpm};
+    } else {
+        nanos time = later(1, earlier(now - drive->written_at, ramp_step(control)));
+        drive->setpoint = setpoint_approach(drive->setpoint, control->order.setpoint,
+                                            control->order.acceleration, time);
+        control_motion_event(control, ON_SETPOINT, now);
+    }
+    drive->target = control->order.setpoint;
+    drive->written_at = now;
+    setpoint_encode(control->profile, drive->setpoint, &drive->writes);
+    control_begin_writing(control, TASK_DRIVE, &drive->writes);
+}

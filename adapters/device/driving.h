@@ -1,0 +1,23 @@
+/* The setpoints that a drive is written: when, how large, and what if one fails. Pure.
+ */
+#pragma once
+
+#include "adapters/device/control_state.h"
+
+#define RAMP_TIME (500 * MILLISECOND)
+
+/* With no ramp: on a drive that has just restarted, that would start the wheels again. */
+void driving_drop_setpoint(struct control *control, nanos now);
+
+/* The same, and the supervisor hears of it as a fault. */
+void driving_fail_setpoint(struct control *control, nanos now);
+
+/* Whether the ordered setpoint may be written now. */
+bool driving_is_allowed(const struct control *control);
+
+/* Ends a setpoint that has expired or was withdrawn, and a ramp that has run its time. */
+void driving_update(struct control *control, nanos now);
+
+/* When the next setpoint or step of a ramp is due, and beginning to write it. */
+nanos driving_due(const struct control *control);
+void driving_begin_write(struct control *control, nanos now);
