@@ -109,8 +109,7 @@ static nanos advance_phase(struct loop *loop)
     return loop->phase_ends;
 }
 
-/* Returns when to do it again. */
-static nanos tick(struct loop *loop)
+nanos loop_tick(struct loop *loop)
 {
     nanos deadline = vehicle_tick(loop->vehicle);
     deadline = earlier(deadline, advance_phase(loop));
@@ -124,7 +123,7 @@ static nanos tick(struct loop *loop)
 
 static int advance(struct loop *loop)
 {
-    nanos deadline = tick(loop);
+    nanos deadline = loop_tick(loop);
     if (loop->phase == LOOP_OVER)
         return sd_event_exit(loop->event, 0);
     sd_event_source_set_time(loop->timer,
@@ -224,7 +223,7 @@ static void stop_without_events(struct loop *loop, int error)
     log_line(LEVEL_ERROR, "the event loop failed (%s): stopping every device", strerror(-error));
     loop->terminated = true;
     loop_begin_stopping(loop);
-    for (nanos next = tick(loop); loop->phase != LOOP_OVER; next = tick(loop))
+    for (nanos next = loop_tick(loop); loop->phase != LOOP_OVER; next = loop_tick(loop))
         wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0, next);
 }
 

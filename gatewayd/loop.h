@@ -42,5 +42,8 @@ void loop_destroy(struct loop *loop);
 /* Stops every device; the run ends once that is confirmed, or has been escalated. */
 void loop_begin_stopping(struct loop *loop);
 
+/* What loop_run() does each time it is woken. Returns when to do it again. */
+nanos loop_tick(struct loop *loop);
+
 /* Returns with the buses halted; true if every stop that was waited for is confirmed. */
 bool loop_run(struct loop *loop);

@@ -10,8 +10,7 @@
 #include "platform/text.h"
 #include "tests/explore/scene.h"
 
-/* loop_run() would block, so the search calls what it calls on each wake-up: tick(). */
-#include "gatewayd/loop.c" /* NOLINT(bugprone-suspicious-include) */
+#include "gatewayd/loop.h"
 
 #define MS(time) ((int)((time) / MILLISECOND))
 #define METRES_PER_SECOND(rpm) ((rpm)*2 * M_PI * 0.05 / 60)
@@ -267,7 +266,7 @@ bool gateway_work(void)
     }
     if (take_wakeup(gateway->loop->vehicle, WATCHER_TIMER) ||
         clock_now() >= gateway->loop_deadline) {
-        gateway->loop_deadline = tick(gateway->loop);
+        gateway->loop_deadline = loop_tick(gateway->loop);
         if (gateway->loop->phase == LOOP_OVER)
             end_run(gateway);
         return true;

@@ -442,8 +442,14 @@ static void begin_stop(struct judge *judge, unsigned number)
 
 static void follow_stop(struct judge *judge, const struct message *message, struct reply reply)
 {
-    require(judge, reply.ok && reply.stop > judge->stop_number, "each stop has a new number");
-    begin_stop(judge, reply.stop);
+    /* While a shutdown or a reload is stopping every device, a stop may share the number of that.
+     */
+    bool is_closing = judge->hazards[HAZARD_CLOSING].present || judge->handing_over;
+    bool shares_number = is_closing && reply.stop != 0 && reply.stop == judge->stop_number;
+    require(judge, reply.ok && (reply.stop > judge->stop_number || shares_number),
+            "each stop has a new number");
+    if (!shares_number)
+        begin_stop(judge, reply.stop);
     judge->stop_stands = true;
     if (judge->driving || is_late(judge, PILOT))
         disarm_all(judge);
