@@ -8,6 +8,8 @@
 
 /* Rest within this of a command may only mean that the move has yet to begin. */
 #define START_TIME SECOND
+/* What a device reports may be as old as one of its own cycles. */
+#define REPORT_LAG (80 * MILLISECOND)
 #define PARK_INTERVAL SECOND
 /* A device that is polled more slowly than this is read at the second rate, until it shows rest. */
 #define SLOW_POLL (250 * MILLISECOND)
@@ -84,8 +86,10 @@ void control_update(struct control *control, const struct order *order, nanos no
 {
     const struct order last = control->order;
     control->order = *order;
-    if (order->rest_check != last.rest_check)
+    if (order->rest_check != last.rest_check) {
+        control->release.rest_asked_at = now + REPORT_LAG;
         preparation_note_reset(control, now);
+    }
     if (now >= control->rest.expires)
         rest_observe(&control->rest, control->image, now);
 

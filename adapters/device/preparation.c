@@ -39,7 +39,6 @@ static bool has_unknown_safety_value(const struct control *control, nanos now)
 
 void preparation_note_reset(struct control *control, nanos now)
 {
-    control->release.rest_asked_at = now;
     if (control->readiness == READINESS_SETTING_UP && control->stop.level == STOP_IMMEDIATE &&
         control->rest.movement != MOVEMENT_SEEN && control_is_online(control))
         control->preparation.granted = has_unknown_safety_value(control, now);

@@ -120,6 +120,7 @@ def test_reset_needs_rest_now(rig, behaviour):
     number = client.ok("estop")["stop"]
     client.state(stop={"number": number, "confirmed": True, "unconfirmed": {}})
     pushed = base.set(push_rpm=500)
+    base.wait_under_way()
     reply = client.command("reset")
     assert reply["error"] == "timeout" and "base has not come to rest" in reply["message"]
     vehicle.check_estop_held(pushed)
