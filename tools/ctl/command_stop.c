@@ -341,6 +341,14 @@ static void print_confirmation(const struct options *options, const struct targe
     print_warnings(target);
 }
 
+/* Nobody has looked yet which vehicles there are. */
+static void fail_unknown(const struct stopping *stopping, const char *name)
+{
+    struct options named = *stopping->options;
+    named.vehicle = name;
+    roster_fail_missing(stopping->connection, &named);
+}
+
 static void report(struct stopping *stopping)
 {
     const struct options *options = stopping->options;
@@ -374,6 +382,8 @@ static void report(struct stopping *stopping)
                     "%s NOT CONFIRMED by %s: %s%s%s", options->command, silent.text,
                     *offline.text ? "the gateway is offline on " : "no reply in time", offline.text,
                     denial);
+    else if (*unknown.text && !*found.text && !stopping->listing)
+        fail_unknown(stopping, unknown.text);
     else if (*unknown.text)
         failure_set("no_vehicle", "no vehicle %s under %s/ on %s:%ld; found: %s%s", unknown.text,
                     options->prefix, options->broker.host, options->broker.port,
