@@ -181,7 +181,8 @@ static json_t *compose(const struct config *config, const struct alarms *alarms,
         const struct alarm *alarm = &alarms->causes[cause];
         if (alarm->latched)
             json_array_append_new(latches, entry_of(config, alarms, cause));
-        else if (alarm->active && cause_can_resume(cause) && (!running || policy_blocks(&config->policy, cause)))
+        else if (alarm->active && cause_can_resume(cause) &&
+                 (!running || policy_blocks(&config->policy, cause)))
             json_array_append_new(unlatched, entry_of(config, alarms, cause));
     }
     char boot[SD_ID128_STRING_MAX];

@@ -17,7 +17,8 @@ static void receive(struct inbound *inbound)
         assert(answer.refusal == REFUSED_E_STOPPED);
     }
     stage_advance();
-    verbs_run(&verbs, clock_now(), clock_now());
+    while (verbs_run(&verbs, clock_now(), clock_now()) <= clock_now())
+        continue;
     size_t replies = stage.published - published;
     assert(replies == 1 || (replies == 0 && strcmp(inbound->verb, "drive") == 0));
 }

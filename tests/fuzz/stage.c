@@ -117,7 +117,11 @@ static void report_at_rest(const struct device *device)
         .image = &image,
         .block = NO_BLOCK,
         .image_changed = true,
-        .progress = {.ready = true, .at_rest = true, .epoch = order->epoch, .reset = order->reset},
+        .progress = {.ready = true,
+                     .at_rest = true,
+                     .epoch = order->epoch,
+                     .rest_check = order->rest_check,
+                     .reset = order->reset},
         .problem = "none",
     };
     buses.listener.device_changed(buses.listener.context, &news);

@@ -162,8 +162,9 @@ def test_fragments_of_profiles(rig):
     ("can.md", '"socketcan"', lambda bus: {"buses": [bus], "vehicle": {"battery": "none"}}),
     ("modbus.md", '"buses"', dict),
     ("configuration.md", "TOO_FAR", lambda rule: {"safety": {"rules": [rule]}}),
-    ("security.md", '"password_file"', dict),
-], ids=["can", "modbus", "rule", "login"])
+    ("security.md", '"ca_file"', dict),
+    ("security.md", '"stops"', dict),
+], ids=["can", "modbus", "rule", "login", "stops"])
 def test_fragments_of_configurations(rig, page_name, containing, place):
     config = merged(vehicle_config(502), place(manual.document(page_name, containing)))
     assert "the configuration is valid" in check(rig, config)

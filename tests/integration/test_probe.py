@@ -91,7 +91,7 @@ def test_gateway_that_cannot_tell_says_so(rig, acl, protocol):
 
 
 def test_command_that_arrives_overrules_a_probe_that_does_not(rig):
-    vehicle = _, gateway, client = Guarded(rig, "names-only-stops").vehicle
+    _, gateway, client = Guarded(rig, "names-only-stops").vehicle
     client.wait("status", after=0, online=False)
     client.ok("stop")
     online = client.wait_message("status", lambda status: status["online"], 0).t

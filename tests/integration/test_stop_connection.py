@@ -205,7 +205,7 @@ def test_stops_can_have_an_account_of_their_own(rig):
 
 
 def start_bridged(rig):
-    """Behind the shipped bridge, without its TLS, so that the radio can tell its connections apart."""
+    """Behind the shipped bridge, without TLS, so that the radio can tell its connections apart."""
     radio, local = rig.relay(rig.broker.port), rig.port()
     bridge = (ROOT / "packaging" / "mosquitto" / "gatewayd-3-bridge.conf").read_text()
     bridge = re.sub(r"(?m)^bridge_(ca|cert|key)file.*\n", "", bridge)
@@ -213,7 +213,8 @@ def start_bridged(rig):
                  f"set_tcp_nodelay true\nlistener {local} {HOST}\nallow_anonymous true\n"
                  + bridge.replace("fleet.example.com:8883", f"{HOST}:{radio.port}"))
     base = rig.simulator(watchdog_ms=60000)
-    vehicle = Vehicle(base, rig.gateway(vehicle_config(base.port, mqtt={"port": local})), rig.client)
+    gateway = rig.gateway(vehicle_config(base.port, mqtt={"port": local}))
+    vehicle = Vehicle(base, gateway, rig.client)
     vehicle.wait_ready()
     names = (f"try{number}" for number in itertools.count())
 

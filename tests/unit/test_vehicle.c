@@ -264,7 +264,7 @@ int main(void)
         CASE(button_on_one_bus_stops_the_other_with_no_help_from_another_thread),
         CASE(setpoint_wakes_the_timer_and_a_priority_takes_over),
         CASE(link_lost_while_driving_latches_and_is_tried_often),
-CASE(back_off_of_a_lost_link_gives_way_to_a_stop),
+        CASE(back_off_of_a_lost_link_gives_way_to_a_stop),
         CASE(shutdown_waits_for_rest_and_latches_if_it_never_comes),
         CASE(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file),
     };

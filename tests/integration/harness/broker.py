@@ -25,3 +25,8 @@ class Broker(Process):
     def start(self):
         self.launch()
         self.wait_until(lambda: accepts_connections(self.port), "the broker to listen")
+
+    def close(self):
+        """mosquitto 2.0.11 can abort as it shuts down while a TLS bridge is connecting."""
+        if self._child:
+            self.kill()
