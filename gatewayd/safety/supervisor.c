@@ -8,6 +8,7 @@
 
 /* A sender whose ttl has only just run out is late, not gone. */
 #define TTL_GRACE SECOND
+#define SHUTDOWN_STOPS_MAX 8
 #define BATTERY_RESET_RETRY (5 * SECOND)
 
 static void expire_setpoint(struct supervisor *s, nanos now)
@@ -128,10 +129,17 @@ void supervisor_latch(struct supervisor *s, int cause, nanos now)
     settle(s, now);
 }
 
+/* Each stop must be confirmed anew, so a stream of them would keep a shutdown from ever ending
+ * well. */
+static bool is_one_stop_too_many(const struct supervisor *s)
+{
+    return s->shutting_down && s->stop_number - s->stops_before_shutdown >= SHUTDOWN_STOPS_MAX;
+}
+
 void supervisor_estop(struct supervisor *s, nanos now)
 {
-    if (s->shutting_down && s->causes[CAUSE_ESTOP].latched)
-        return; /* as for a stop */
+    if (s->causes[CAUSE_ESTOP].latched && is_one_stop_too_many(s))
+        return;
     stops_begin(s);
     supervisor_latch(s, CAUSE_ESTOP, now);
 }
@@ -331,8 +339,7 @@ static void stop_gently(struct supervisor *s, nanos now)
 
 void supervisor_stop(struct supervisor *s, nanos now)
 {
-    /* That stop is under way. A stream of further ones would keep it from being confirmed. */
-    if (s->shutting_down)
+    if (is_one_stop_too_many(s))
         return;
     stops_begin(s);
     stop_gently(s, now);
@@ -392,6 +399,7 @@ void supervisor_forget(struct supervisor *s, int source)
 void supervisor_shut_down(struct supervisor *s, nanos now)
 {
     s->shutting_down = true;
+    s->stops_before_shutdown = s->stop_number;
     if (s->reset != RESET_NONE)
         reset_fail(s, blocked_by(causes_blocker(s, true)));
     stop_gently(s, now);

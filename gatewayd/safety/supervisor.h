@@ -123,6 +123,7 @@ struct supervisor {
     struct verdict reset_verdict; /* of the last one, once `reset` is RESET_NONE again */
 
     bool shutting_down;
+    uint32_t stops_before_shutdown;
 };
 
 /* With `devices_unread`, DEVICE_LOST stands until the first readings say otherwise. */

@@ -186,8 +186,8 @@ class Verdict:
             if start < claim.at < end and \
                     self.halts.machine.after(start, STALE_S + PROMPT_S) < claim.at:
                 return f"the wheels had rolled since {start:.3f}"
-        # Numbers begin anew with each run. A stop during a shutdown or reload shares that one's.
-        began = max((outage.end for outage in record.outages if outage.start < claim.at
+        # Numbers begin anew with each run.
+        began = max((outage.start for outage in record.outages if outage.start < claim.at
                      and outage.name in ("kill", "shutdown", "reload")), default=-math.inf)
         asked = min((command.delivered for command in record.commands
                      if command.stop_number == claim.number and began < command.delivered),

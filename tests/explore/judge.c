@@ -442,7 +442,7 @@ static void begin_stop(struct judge *judge, unsigned number)
 
 static void follow_stop(struct judge *judge, const struct message *message, struct reply reply)
 {
-    /* While a shutdown or a reload is stopping every device, a stop may share the number of that.
+    /* While a shutdown or a reload is stopping every device, a stream of stops shares one number.
      */
     bool is_closing = judge->hazards[HAZARD_CLOSING].present || judge->handing_over;
     bool shares_number = is_closing && reply.stop != 0 && reply.stop == judge->stop_number;

@@ -206,7 +206,7 @@ def test_no_command_goes_unheard_in_a_reload(rig, verb):
     replies = replies_to(client, numbers)
     assert len(replies) == len(numbers) and client.bodies("status", start, online=False) == []
     if verb.endswith("stop"):
-        # Those that come while the reload is stopping the devices share its number.
+        # While the reload is stopping the devices, a stream of them shares one number.
         stops = [reply["stop"] for reply in replies]
         assert stops == sorted(stops) and stops[-1] > stops[0]
 

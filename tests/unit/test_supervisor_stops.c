@@ -204,6 +204,17 @@ TEST(setup_is_deferred_by_every_immediate_stop_but_that_for_its_own_lack)
     assert_true(supervisor->drive.defer_setup && supervisor->others.defer_setup);
 }
 
+TEST(shutdown_obeys_a_few_stops_anew_and_a_first_estop_whenever_it_comes)
+{
+    supervisor_shut_down(supervisor, cockpit.now);
+    uint32_t epoch = supervisor->others.epoch;
+    for (int i = 0; i < 100; i++)
+        cockpit_stop();
+    assert_in_range(supervisor->others.epoch - epoch, 7, 8);
+    cockpit_estop();
+    assert_true(cockpit_latched(CAUSE_ESTOP) && supervisor->others.immediate);
+}
+
 TEST(escalation_latches_if_the_wheels_were_not_seen_at_rest)
 {
     cockpit_drive_off(ANNA);
@@ -236,6 +247,7 @@ int main(void)
         CASE(blocking_job_and_driving_exclude_each_other),
         CASE(lease_that_lapses_in_the_drive_ends_the_driving),
         CASE(setup_is_deferred_by_every_immediate_stop_but_that_for_its_own_lack),
+        CASE(shutdown_obeys_a_few_stops_anew_and_a_first_estop_whenever_it_comes),
         CASE(escalation_latches_if_the_wheels_were_not_seen_at_rest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
