@@ -15,9 +15,10 @@ bool progress_equals(const struct progress *a, const struct progress *b)
     return a->ready == b->ready && a->epoch == b->epoch && a->rest_check == b->rest_check &&
            a->escalated == b->escalated && a->stop == b->stop && a->stop_due == b->stop_due &&
            a->at_rest == b->at_rest && a->may_be_moving == b->may_be_moving &&
-           a->holds_estop == b->holds_estop && a->defies_stop == b->defies_stop &&
-           a->reset == b->reset && a->reset_failed == b->reset_failed &&
-           a->failed_setpoints == b->failed_setpoints && a->lapses == b->lapses;
+           a->left_moving == b->left_moving && a->holds_estop == b->holds_estop &&
+           a->defies_stop == b->defies_stop && a->reset == b->reset &&
+           a->reset_failed == b->reset_failed && a->failed_setpoints == b->failed_setpoints &&
+           a->lapses == b->lapses;
 }
 
 const char *stop_status_name(enum stop_status status)

@@ -59,6 +59,7 @@ struct progress {
     bool stop_due;      /* a stop has yet to be written or acknowledged */
     bool at_rest;       /* it came to rest after its stop, though it may be pushed since */
     bool may_be_moving; /* by a command, or when it was lost, and has acknowledged no stop since */
+    bool left_moving;   /* and that is more than a move which has surely ended by itself */
     bool holds_estop;
     bool defies_stop; /* it is not seen at rest now, which holds up a reset */
     uint32_t reset;   /* the last one ended */

@@ -58,6 +58,7 @@ void control_free(struct control *control)
 void control_inherit(struct control *control, const struct progress *progress)
 {
     control->stop.may_be_moving |= progress->may_be_moving;
+    control->stop.runs_on |= progress->left_moving;
     if (progress->holds_estop)
         stopping_ask(control, STOP_IMMEDIATE, 0);
 }
@@ -207,6 +208,7 @@ void control_note_command(struct control *control, bool motion, struct lease lea
     if (lease.ends_at != 0)
         control->lease.ends_at = lease.ends_at;
     control->lease.needs_broker |= lease.needs_broker;
+    control->stop.runs_on |= lease.needs_broker;
     if (!motion && lease.ends_at == 0)
         return;
     control->stop.may_be_moving = true;
@@ -419,6 +421,7 @@ struct progress control_progress(const struct control *control)
         .stop_due = control_stop_is_due(control),
         .at_rest = control->motion == MOTION_STOPPED || control_is_releasing(control),
         .may_be_moving = control->stop.may_be_moving,
+        .left_moving = control_is_left_moving(control),
         .holds_estop = control_holds_estop(control),
         .rest_check = control->order.rest_check,
         .defies_stop = control_defies_stop(control),

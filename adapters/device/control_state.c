@@ -67,12 +67,18 @@ enum stop_status control_stop_status(const struct control *control)
     return shows_rest_after(control, control->stop.acknowledged_at) ? STOP_CONFIRMED : STOP_PENDING;
 }
 
+bool control_is_left_moving(const struct control *control)
+{
+    return control->stop.may_be_moving &&
+           (rest_can_be_seen(control->profile) || control->stop.runs_on);
+}
+
 bool control_defies_stop(const struct control *control)
 {
     if (control->stop.level == STOP_NONE)
         return false;
     bool reachable = control_is_online(control) && control->image->identified;
-    if (control->stop.may_be_moving && (control_stop_is_due(control) || !reachable))
+    if (control_is_left_moving(control) && (control_stop_is_due(control) || !reachable))
         return true;
     if (!reachable)
         return false;

@@ -54,6 +54,7 @@ struct stopping {
     unsigned failures;
     uint32_t acknowledged_epoch;
     nanos acknowledged_at;
+    bool runs_on;       /* that command was not one that ends by itself */
     bool may_be_moving; /* by a command, or when it was lost */
 };
 
@@ -111,6 +112,9 @@ bool control_has_setpoint(const struct control *control);
 bool control_stop_is_due(const struct control *control);
 
 enum stop_status control_stop_status(const struct control *control);
+
+/* Of a device that cannot show rest, a move that ends by itself is taken to have ended. */
+bool control_is_left_moving(const struct control *control);
 
 /* It is under a stop, and has not been seen at rest since the newest reset was asked for. */
 bool control_defies_stop(const struct control *control);

@@ -106,7 +106,7 @@ void stopping_acknowledge(struct control *control, nanos now)
         return;
     /* Where nothing is acknowledged, as on CAN, only a device that is heard can have heard it. */
     if (control_is_drive(control) || control_is_online(control))
-        stop->may_be_moving = false;
+        stop->may_be_moving = stop->runs_on = false;
     rest_restart(&control->rest, now);
     control_motion_event(control, ON_ACKNOWLEDGED, now);
     control_readiness_event(control, ON_FIRST_STOP_DONE);

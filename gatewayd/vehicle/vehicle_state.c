@@ -134,7 +134,7 @@ static bool awaits_stop(const struct vehicle *vehicle, const struct device *devi
     if (status != STOP_UNREACHABLE || known->image.online)
         return status != STOP_CONFIRMED;
     return device == vehicle->config->drive ? vehicle->supervisor.rolling
-                                            : known->progress.may_be_moving;
+                                            : known->progress.left_moving;
 }
 
 bool vehicle_awaits_stop(struct vehicle *vehicle, const struct device *device)

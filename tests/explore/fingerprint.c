@@ -117,7 +117,7 @@ static void add_bus(const struct bus *bus)
     ADD(newest->epoch != control->order.epoch, newest->serial != control->order.serial,
         newest->rest_check != control->order.rest_check, newest->reset != control->order.reset);
     ADD(station->poller.image.online, control->readiness, control->motion, control->writing.task,
-        control->stop.level, control->stop.may_be_moving, station->told.stop,
+        control->stop.level, control->stop.may_be_moving, control->stop.runs_on, station->told.stop,
         station->told.stop_due, station->told.defies_stop, control->rest.still_since != 0,
         control->release.reset != control->order.reset, ahead(control->lease.ends_at),
         control->lease.needs_broker,

@@ -56,6 +56,22 @@ def test_button_of_a_device_that_fell_silent_still_blocks_a_reset(rig, then):
     client.reset_when_allowed()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("runs_on", [True, False])
+def test_device_that_fell_silent_blocks_a_reset_only_if_it_was_left_moving(rig, runs_on):
+    vehicle, lift = start_vehicle_with_lift(rig, safety={"stop_timeout_ms": 2000})
+    assert (lift.write(jog=1) if runs_on else lift.act("raise", height=5)) is None
+    lift.server.stop()
+    lift.wait_online(False)
+    vehicle.client.ok("estop")
+    reply = vehicle.client.command("reset")
+    assert reply["ok"] != runs_on and ("lift may be moving" in reply.get("message", "")) == runs_on
+    lift.server.start()
+    lift.server.wait_write(LIFT_ESTOP)
+    lift.wait_online()
+    vehicle.client.reset_when_allowed()
+
+
 def test_device_that_is_gone_for_good_is_taken_out_of_the_configuration(rig):
     vehicle, lift = start_vehicle_with_lift(rig, BUTTON)
     lift.server.set("input", 1, 1)
