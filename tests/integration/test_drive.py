@@ -76,6 +76,8 @@ def test_only_an_accepted_drive_without_id_goes_unanswered(vehicle):
     client = vehicle.client
     for linear in (0, 0.1, 99):
         client.publish("drive", client.compose(id=None, linear=linear))
+    # Sent at once, the stop could overtake them.
+    client.wait("reply", after=0, error="out_of_range")
     client.ok("stop", id=None)
     assert [(reply["id"], reply["command"], reply.get("error"))
             for reply in client.bodies("reply")] == [

@@ -216,7 +216,14 @@ def test_stop_is_heard_although_the_brokers_queue_for_commands_overflows(rig):
     base.wait_write(ESTOP, moving)
     assert client.wait("reply", after=0, id="last")["ok"]
     assert "being dropped for client gatewayd-agv1." in site.broker.log
-    # Its copy on the main connection never comes, which must not hold anything up for good.
+
+    def queue_has_drained():
+        client.publish("drive", client.compose(id="marker", linear=0.1))
+        return client.bodies("reply", id="marker")
+
+    # Until then the broker may drop any other command, a reset too.
+    wait_for(queue_has_drained, "the main connection to catch up")
+    # The e-stop's copy on that connection never comes, which must not hold anything up for good.
     vehicle.wait_at_rest()
     client.reset_when_allowed()
     vehicle.drive_off()

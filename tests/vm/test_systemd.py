@@ -135,7 +135,9 @@ def upgrade_with_an_estop_latched(vehicle):
     client.ok("estop", source="guard")
     stopped = base.wait_write(ESTOP).t
     entry = wait_for(lambda: unit.journal("EVENT=raised", "CAUSE=ESTOP"), "a journal entry")[0]
-    assert (entry["SOURCE"], entry["THREAD"], entry["PRIORITY"]) == ("guard", "mqtt", "4")
+    assert (entry["SOURCE"], entry["PRIORITY"]) == ("guard", "4")
+    # Both connections hear an e-stop, and either may be first.
+    assert entry["THREAD"] in ("mqtt", "mqtt-stops")
     pid, config = unit.main_pid(), unit.CONFIG.read_bytes()
     unit.install()
     unit.wait_online(client, stopped)
