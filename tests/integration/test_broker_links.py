@@ -23,6 +23,8 @@ def test_gateway_works_without_a_broker_and_joins_it_later(rig):
     gateway = rig.configure(vehicle_config(base.port))
     gateway.launch()
     gateway.wait_log(f"{rig.broker_port} is down")
+    for line in ("device base is up", "bus eth is up", "DEVICE_LOST cleared"):
+        gateway.wait_log(line)
     base.wait_polls(5)
     said = gateway.lines()
     base.wait_polls(15)

@@ -97,4 +97,4 @@ def test_errors_bus_off_and_a_vanished_adapter(rig):
         client.wait_cause("DEVICE_LOST")
         peer.plug()
     recover(client, peer, first_stop_after(replug))
-    assert "the adapter is gone" in gateway.log
+    gateway.wait_log("the adapter is gone")

@@ -66,7 +66,7 @@ def test_signals_of_every_kind(rig):
     client.ok("write", device="sensor", values={"brightness": 29.1, "colour": "GREEN"})
     peer.wait_frame("18FF0001#301280", after=0)
     gateway.wait_log("can > 30 12 80  0x18FF0001 sensor lamp: brightness=29.1")
-    assert "can < 03 FE FF  0x7FF sensor pages: second=-2" in gateway.log
+    gateway.wait_log("can < 03 FE FF  0x7FF sensor pages: second=-2")
 
 
 def test_only_whole_data_frames_are_decoded(rig):

@@ -45,6 +45,15 @@ def test_process_fails_on_a_sanitizer_report(tmp_path):
         process.close()
 
 
+def test_ending_sends_no_other_signal(tmp_path):
+    process = Process(["sh", "-c", "trap 'echo CONT' CONT; trap 'sleep 0.2; exit' TERM; echo ready;"
+                                   "while :; do sleep 0.01; done"], tmp_path / "log")
+    process.launch()
+    process.wait_log("ready")
+    process.end()
+    assert process.log == "ready\n"
+
+
 def test_waiting_gives_up():
     with pytest.raises(AssertionError, match="for Godot"):
         wait_for(lambda: False, "Godot", timeout=0.05)

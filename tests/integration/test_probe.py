@@ -64,7 +64,7 @@ def test_gateway_that_hears_commands_is_online(rig, acl, warns, protocol):
     moving = vehicle.drive_off()
     client.ok("estop")
     base.wait_write(ESTOP, moving)
-    assert gateway.log.count(WARNING) == warns and "is down" not in gateway.log
+    assert gateway.wait_log(WARNING, count=warns) == warns and "is down" not in gateway.log
 
 
 @pytest.mark.parametrize("acl, protocol", [
@@ -137,5 +137,5 @@ def test_broker_that_hangs_up_on_the_probe_costs_a_warning(rig):
     online, attempts = now(), relay.attempts
     vehicle.drive_off()
     base.wait_polls(10)
-    assert gateway.log.count(WARNING) == 1 and relay.attempts == attempts
+    assert gateway.wait_log(WARNING) == 1 and relay.attempts == attempts
     assert client.bodies("status", online) == [] and client.causes() == {}

@@ -70,7 +70,7 @@ def test_a_wrong_file_is_refused_with_its_place_and_the_vehicle_drives_on(rig):
     client.ok("drive", left_rpm=100, right_rpm=100)
     vehicle.check_drives_on(moving)
     assert base.entries("connect", moving) == client.bodies("status", moving) == []
-    assert gateway.log.count("reload refused") == 4 and copy.read_bytes() == accepted
+    assert gateway.wait_log("reload refused", count=4) == 4 and copy.read_bytes() == accepted
     gateway.stop()
     assert "no daemon is running" in gateway.run("--reload").stderr
 

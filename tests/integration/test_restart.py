@@ -108,7 +108,7 @@ def test_unreadable_latch_file_counts_as_an_estop(rig, contents):
     client.wait_cause("ESTOP", latched=True)
     client.wait("devices/base", online=True)
     assert base.requests()[0].values == ESTOP
-    assert "latches.json" in gateway.log
+    gateway.wait_log("latches.json")
     client.ok("reset")
     wait_for(lambda: saved_latches(gateway) == [], "a sound latch file")
 

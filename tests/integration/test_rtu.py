@@ -132,7 +132,8 @@ def test_an_echo_is_never_taken_for_the_reply(rig, declared):
     assert unit.write(a=5) is None
     server.ignores = lambda request: request.function == 6
     assert unit.write(a=5) == "timeout"
-    assert ('set "echo": true' in unit.gateway.log) != declared
+    advice = 'set "echo": true'
+    assert bool(unit.gateway.wait_log(advice, count=not declared)) != declared
 
 
 @pytest.mark.slow

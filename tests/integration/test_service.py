@@ -90,6 +90,7 @@ def test_only_buses_and_the_supervisor_get_real_time_priority(rig):
     gateway.start(client)
     base.wait_polls()
     assert priorities(gateway.pid) == {}
+    gateway.wait_log("real-time", count=2)
     assert [line.split(" (")[0] for line in gateway.lines() if "real-time" in line] == [
         "running with real-time priority and locked memory", "running without real-time priority"]
     assert "or locked memory" in gateway.log

@@ -147,7 +147,7 @@ def check_works_with_one_connection(vehicle):
     assert set(base.written(moving)) <= {move(100, 100)}
     client.ok("estop")
     base.wait_write(ESTOP, moving)
-    assert client.bodies("status", online) == [] and gateway.log.count(WARNING) == 1
+    assert client.bodies("status", online) == [] and gateway.wait_log(WARNING) == 1
 
 
 @pytest.mark.parametrize("refusal", [NOT_AUTHORIZED, b""], ids=["refuses", "hangs-up"])
@@ -179,7 +179,8 @@ def test_broker_that_allows_an_account_one_connection_costs_a_warning(rig, proto
     vehicle, radio = start_with_one_connection_each(rig, protocol=protocol)
     attempts = radio.attempts
     check_works_with_one_connection(vehicle)
-    assert "only one connection" in vehicle.gateway.log and radio.attempts == attempts
+    vehicle.gateway.wait_log("only one connection")
+    assert radio.attempts == attempts
 
 
 def test_reload_does_not_try_a_forbidden_second_connection_again(rig):

@@ -115,7 +115,7 @@ def test_pause_outlives_a_crash_and_a_reload_but_not_vda_5050(rig, manager):
     assert json.loads(wait_for(lambda: saved.exists() and saved.read_text(), "the file")) == {
         "version": 1, "paused": True}
     reload(vda5050=None)
-    assert "is ignored, since VDA 5050 is off" in gateway.log
+    gateway.wait_log("is ignored, since VDA 5050 is off")
     vehicle.drive_off()
 
 
@@ -125,7 +125,8 @@ def test_pause_file_that_cannot_be_read_or_written_errs_towards_the_pause(rig, m
     saved.parent.mkdir()
     saved.write_text('{"version": 2, "paused": false}')
     gateway.start(rig.client)
-    assert manager.wait("state", after=0)["paused"] and "counts as a pause" in gateway.log
+    assert manager.wait("state", after=0)["paused"]
+    gateway.wait_log("counts as a pause")
     assert manager.run("stopPause") == "FINISHED"
     wait_for(lambda: '"version": 1' in saved.read_text(), "the end of the pause to be saved")
 
@@ -134,7 +135,7 @@ def test_pause_file_that_cannot_be_read_or_written_errs_towards_the_pause(rig, m
     assert manager.run("startPause") == "not saved" and "PAUSED" in rig.client.causes()
     obstacle.rmdir()
     wait_for(lambda: "true" in saved.read_text(), "a later try")
-    assert gateway.log.count("cannot write") == 1
+    assert gateway.wait_log("cannot write") == 1
 
 
 def test_device_actions_meet_our_own_checks_and_run_once(rig, manager):

@@ -81,7 +81,8 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
 
     assert not bystander.saw_it_go_down()
     recover(client, robot, stall_until_lost(client))
-    assert bystander.saw_it_go_down() and "a frame did not leave" in gateway.log
+    assert bystander.saw_it_go_down()
+    gateway.wait_log("a frame did not leave")
 
     # A link that is right already is left alone.
     gateway.stop()
@@ -110,7 +111,7 @@ def test_it_drives_without_privileges_and_says_what_it_cannot_do(rig, robot):
     assert CRUISE not in robot.frames(released)[1:]
     changes = robot.changes(driving)
     assert changes[:2] == [CRUISE, ZERO] and CRUISE not in changes[2:]
-    assert "cannot purge the queue without CAP_NET_ADMIN" in gateway.log
+    gateway.wait_log("cannot purge the queue without CAP_NET_ADMIN")
     recover(client, robot, stopped)
 
 
@@ -163,7 +164,7 @@ def test_a_controller_that_is_really_bus_off_is_restarted(rig):
 
     os.write(far, b"sb256256\r")
     bus_metrics(client, lambda bus: bus["bus_offs"] == 1 and bus["state"] == "error-active")
-    assert "slcan0: restarted the interface" in gateway.log
+    gateway.wait_log("slcan0: restarted the interface")
     os.write(far, b"t30012A\r")
     client.wait_points("cell", level=42)
 

@@ -73,6 +73,7 @@ class Daemon:
         self.process.launch()
         last = f"{ROOT}devices/{devices[-1]['name']}"
         self.process.wait_until(lambda: stage.next_message(last).endswith('"bad":{}}'), "telemetry")
+        self.process.wait_log("running with")
         assert ("without real-time" in self.process.log) != stage.realtime, self.process.log
 
     @staticmethod

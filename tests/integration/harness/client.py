@@ -1,6 +1,5 @@
 """An MQTT client that records what a vehicle publishes and holds it against the schemas."""
 
-import contextlib
 import itertools
 import json
 import socket
@@ -11,7 +10,7 @@ import paho.mqtt.client as paho
 
 from . import schemas
 from .port import HOST
-from .waiting import TIMEOUT, now, unix_ms, wait_for
+from .waiting import TIMEOUT, in_background, now, unix_ms, wait_for
 
 SOURCE = "tester"
 
@@ -221,20 +220,11 @@ class Client:
             assert last.body.get("error") == error
         return first.t
 
-    @contextlib.contextmanager
     def streaming(self, period=0.05, **fields):
         """Repeats a `drive` without `id`, like a joystick that is held."""
-        released = threading.Event()
-
-        def repeat():
+        def repeat(released):
             while not released.is_set():
                 self.publish("drive", self.compose(id=None, **fields))
                 released.wait(period)
 
-        thread = threading.Thread(target=repeat)
-        thread.start()
-        try:
-            yield
-        finally:
-            released.set()
-            thread.join()
+        return in_background(repeat)

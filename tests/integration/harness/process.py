@@ -23,6 +23,14 @@ def run(*command, env=None, **options):
     return result
 
 
+def _threads(pid):
+    """A line for each thread: its name and state, who traces it, and where it sleeps."""
+    return "\n".join(
+        " ".join([*re.findall(r"^(?:Name|State|TracerPid):.*", (task / "status").read_text(), re.M),
+                  (task / "wchan").read_text()])
+        for task in Path("/proc", str(pid), "task").iterdir())
+
+
 class Process:
     """A program that runs until told otherwise, and may be started again. Output goes to `log`."""
 
@@ -31,6 +39,7 @@ class Process:
         self.env = env or {}
         self.log_path = log_path
         self._child = None
+        self._frozen = False
         log_path.touch()
 
     @property
@@ -39,6 +48,7 @@ class Process:
 
     @property
     def log(self):
+        """So far. The daemon's lags behind what it does, so wait for a line with `wait_log`."""
         return self.log_path.read_text(errors="backslashreplace")
 
     def launch(self):
@@ -56,15 +66,19 @@ class Process:
         """Like `wait_for`, but fails at once if the process ends."""
         return wait_for(lambda: self.check_running() or condition(), what)
 
-    def wait_log(self, text):
+    def wait_log(self, text, count=1):
+        """Waits until `text` has been logged `count` times, and returns how often it was."""
         __tracebackhide__ = True
-        self.wait_until(lambda: text in self.log, f'"{text}" in the log')
+        self.wait_until(lambda: self.log.count(text) >= count, f'"{text}" in the log')
+        return self.log.count(text)
 
     def wait_exit(self):
         """Returns the exit status of a process that is expected to end."""
         child, self._child = self._child, None
         try:
             return child.wait(TIMEOUT)
+        except subprocess.TimeoutExpired:
+            raise AssertionError(f"{self.command[0]} did not end:\n{_threads(child.pid)}") from None
         finally:
             child.kill()
             child.wait()
@@ -73,7 +87,9 @@ class Process:
         """Sends a signal and returns the exit status."""
         self.check_running()
         self._child.send_signal(how)
-        self.thaw()
+        # LeakSanitizer stops the threads at exit, and waits for ever if a SIGCONT undoes that.
+        if self._frozen:
+            self.thaw()
         return self.wait_exit()
 
     def stop(self):
@@ -85,9 +101,11 @@ class Process:
 
     def freeze(self):
         self._child.send_signal(signal.SIGSTOP)
+        self._frozen = True
 
     def thaw(self):
         self._child.send_signal(signal.SIGCONT)
+        self._frozen = False
 
     def close(self):
         if self._child:

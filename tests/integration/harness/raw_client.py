@@ -1,14 +1,12 @@
 """An MQTT 5 sender that takes packets ready made: fast, and with no scruples about them."""
 
-import contextlib
 import itertools
 import socket
 import ssl
-import threading
 
 from .port import HOST
 from .secure_brokers import password_of
-from .waiting import TIMEOUT, now
+from .waiting import TIMEOUT, in_background, now
 
 RESPONSE_TOPIC, CORRELATION_DATA, USER_PROPERTY = b"\x08", b"\x09", b"\x26"
 PING, PONG = b"\xc0\0", b"\xd0\0"
@@ -59,17 +57,16 @@ class RawClient:
     def close(self):
         self._socket.close()
 
-    @contextlib.contextmanager
     def flooding(self, packet_of, per_second):
         """Sends `packet_of(n)` for n = 0, 1, ..., at up to that rate.
 
         It leaves the broker idle half of the time: one that shares a busy machine, and gets no
         processor time to spare, fails all its clients whatever the gateway does.
         """
-        over, numbers = threading.Event(), itertools.count()
+        numbers = itertools.count()
         batch = max(1, per_second // 100)
 
-        def flood():
+        def flood(over):
             due = now()
             while not over.wait(due - now()):
                 began = now()
@@ -79,10 +76,4 @@ class RawClient:
                 self.sent += batch
                 due = began + max(batch / per_second, 2 * (now() - began))
 
-        thread = threading.Thread(target=flood)
-        thread.start()
-        try:
-            yield
-        finally:
-            over.set()
-            thread.join()
+        return in_background(flood)

@@ -1,6 +1,8 @@
 """Clocks, and waiting for conditions."""
 
+import contextlib
 import statistics
+import threading
 import time
 
 TIMEOUT = 20  # Seconds. Only a failing test waits this long.
@@ -35,6 +37,19 @@ def stays(condition, what, seconds):
             return
         time.sleep(2 * STEP)
     raise AssertionError(f"no longer true after {now() - start:.2f} s: {what}")
+
+
+@contextlib.contextmanager
+def in_background(work):
+    """Runs `work(over)` on a thread. It returns once the event `over` is set."""
+    over = threading.Event()
+    thread = threading.Thread(target=work, args=(over,))
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
 
 
 def typical_period(events):
