@@ -9,7 +9,8 @@ install(PROGRAMS $<TARGET_FILE:gatewayd> $<TARGET_FILE:gatewayctl>
         DESTINATION bin)
 install(DIRECTORY profiles examples DESTINATION ${data}
         FILES_MATCHING PATTERN *.json PATTERN state EXCLUDE)
-install(DIRECTORY schema DESTINATION ${data} FILES_MATCHING PATTERN *.schema.json)
+file(GLOB schemas CONFIGURE_DEPENDS schema/*.schema.json)
+install(FILES ${schemas} DESTINATION ${data}/schema)
 install(DIRECTORY packaging/mosquitto packaging/samples DESTINATION ${data})
 install(DIRECTORY tools/sim/gateway_sim tools/demo/gateway_demo DESTINATION ${data}/python
         PATTERN __pycache__ EXCLUDE)

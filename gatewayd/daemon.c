@@ -4,14 +4,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "gatewayd/config/saved.h"
 #include "gatewayd/config/state_dir.h"
 #include "gatewayd/loop.h"
 #include "gatewayd/mqtt/service.h"
 #include "gatewayd/reload.h"
-#include "gatewayd/vda5050/pause.h"
+#include "gatewayd/storage/latch_file.h"
+#include "gatewayd/storage/pause.h"
+#include "gatewayd/storage/saved_config.h"
 #include "gatewayd/vda5050/vda5050.h"
-#include "gatewayd/vehicle/latch_file.h"
 #include "platform/realtime.h"
 
 /* An e-stop that came longer ago than this before the buses had halted was sent by them. */

@@ -1,7 +1,7 @@
 /* Starts the threads, replaces them for a reload, and ends them in order. */
 #pragma once
 
-#include "gatewayd/origin.h"
+#include "gatewayd/config_path.h"
 
 /* Takes over `config`, and runs until a signal ends it. Returns the exit status. */
 int daemon_run(const struct origin *origin, struct config *config);

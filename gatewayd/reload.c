@@ -10,8 +10,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "gatewayd/config/saved.h"
 #include "gatewayd/config/state_dir.h"
+#include "gatewayd/storage/saved_config.h"
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/thread.h"

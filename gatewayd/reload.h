@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "gatewayd/origin.h"
+#include "gatewayd/config_path.h"
 #include "platform/wakeup.h"
 
 /* Asks the daemon that runs this file, prints its answer and returns the exit status. */

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "gatewayd/config/saved.h"
 #include "gatewayd/loop.h"
-#include "gatewayd/vehicle/latch_file.h"
+#include "gatewayd/storage/latch_file.h"
+#include "gatewayd/storage/saved_config.h"
 #include "platform/memory.h"
 #include "platform/realtime.h"
 

@@ -1,7 +1,7 @@
 /* The command line. */
 #pragma once
 
-#include "gatewayd/origin.h"
+#include "gatewayd/config_path.h"
 
 #define GO_ON (-1)
 

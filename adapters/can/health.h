@@ -3,7 +3,7 @@
 
 #include <linux/can.h>
 
-#include "adapters/can_status.h"
+#include "adapters/transport/can_status.h"
 #include "platform/log.h"
 
 /* CAN_ERR_CNT, which headers before Linux 6.0 lack. */

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "adapters/can_status.h"
+#include "adapters/transport/can_status.h"
 
 /* With a `bitrate` of 0, whether the interface is up and how fast is left to others. */
 struct netif *netif_create(const char *name, int bitrate);

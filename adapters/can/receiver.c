@@ -1,6 +1,6 @@
 /* Passes each frame that is heard to the blocks that it feeds. */
 #include "adapters/can/link.h"
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 
 /* Waking for each frame of a busy bus costs more than decoding it. */
 #define BUSY_GAP MILLISECOND

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

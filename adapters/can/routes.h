@@ -3,7 +3,7 @@
 
 #include <linux/can.h>
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 struct route {
     canid_t id; /* with CAN_EFF_FLAG if it has 29 bits */

@@ -10,7 +10,7 @@
 
 #include "adapters/can/link.h"
 #include "adapters/can/slcan_line.h"
-#include "adapters/serial.h"
+#include "adapters/serial/serial.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

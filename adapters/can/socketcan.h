@@ -1,5 +1,5 @@
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 extern const struct driver socketcan_driver;

@@ -7,7 +7,7 @@
 #include "adapters/device/cursor.h"
 #include "adapters/device/rest.h"
 #include "adapters/device/states.h"
-#include "schema/order.h"
+#include "schema/model/order.h"
 
 /* Only a release lowers it below immediate: on some devices a gentle stop would undo an e-stop. */
 enum stop_level {

@@ -1,7 +1,7 @@
 /* Whether a device moves, and for how long it has been seen at rest. */
 #pragma once
 
-#include "schema/image.h"
+#include "schema/model/image.h"
 
 enum movement {
     MOVEMENT_UNKNOWN, /* unread, stale or invalid */

@@ -1,8 +1,8 @@
 /* The arithmetic between the setpoint that was ordered and the one that goes on the wire. */
 #pragma once
 
-#include "schema/order.h"
-#include "schema/profile.h"
+#include "schema/model/order.h"
+#include "schema/model/profile.h"
 
 /* Places `wheels` into a copy of the profile's drive writes, in the form that the drive takes. */
 void setpoint_encode(const struct profile *profile, struct wheels wheels, struct sequence *writes);

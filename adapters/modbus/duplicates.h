@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 /* Of one request in flight. Starts zeroed. */
 struct held_reply {

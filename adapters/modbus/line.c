@@ -10,7 +10,7 @@
 #include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
 #include "adapters/modbus/timing.h"
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 #include "platform/memory.h"
 
 void line_init(struct line *line, const struct link_settings *settings, struct link *link)

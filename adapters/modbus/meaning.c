@@ -1,6 +1,6 @@
 #include "adapters/modbus/meaning.h"
 
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 #include "platform/text.h"
 
 #define MEANING_SIZE 224

@@ -1,7 +1,7 @@
 /* Modbus frames in words, for --trace. */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 void meaning_trace_request(const struct link_settings *settings, const struct transfer *transfer,
                            const uint8_t *frame, size_t length);

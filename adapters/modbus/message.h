@@ -1,7 +1,7 @@
 /* Modbus requests and replies from the unit id on, without the framing of TCP or RTU. */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 #define MESSAGE_SIZE_MAX 254
 

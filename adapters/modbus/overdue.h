@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 /* Of one unit. Starts zeroed. */
 struct overdue {

@@ -9,7 +9,7 @@
 
 #include "adapters/modbus/line.h"
 #include "adapters/modbus/timing.h"
-#include "adapters/serial.h"
+#include "adapters/serial/serial.h"
 #include "platform/memory.h"
 
 #define USUAL_TIMEOUT (200 * MILLISECOND)

@@ -17,7 +17,7 @@
 #include "adapters/modbus/duplicates.h"
 #include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 #include "platform/connector.h"
 #include "platform/log.h"
 #include "platform/memory.h"

@@ -1,7 +1,7 @@
 /* How long things take on a Modbus RTU line. Behind a converter the rate may be unknown, as 0. */
 #pragma once
 
-#include "adapters/driver.h"
+#include "adapters/transport/transport.h"
 
 /* t3.5: the silence that ends a frame. */
 nanos timing_gap(const struct link_settings *settings);

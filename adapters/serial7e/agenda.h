@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "adapters/driver.h"
 #include "adapters/serial7e/packet.h"
+#include "adapters/transport/transport.h"
 
 #define AGENDA_SIZE 64
 #define AGENDA_TRIES 3

@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "adapters/serial.h"
+#include "adapters/serial/serial.h"
 #include "adapters/serial7e/agenda.h"
-#include "adapters/trace.h"
+#include "adapters/transport/trace.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

@@ -1,7 +1,7 @@
 /* What passes between the devices of a bus and the link that carries their requests. */
 #pragma once
 
-#include "schema/device.h"
+#include "schema/model/device.h"
 
 enum purpose {
     FOR_CONTROL,

@@ -7,8 +7,8 @@
 #include "gatewayd/config/state_dir.h"
 #include "platform/file.h"
 #include "platform/memory.h"
-#include "schema/document.h"
-#include "schema/suggestion.h"
+#include "schema/json/document.h"
+#include "schema/json/suggestion.h"
 
 const char *config_keep(struct config *config, char *text)
 {

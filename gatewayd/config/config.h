@@ -1,7 +1,7 @@
 /* The vehicle's configuration, checked whole. Constant once loaded. See docs/configuration.md. */
 #pragma once
 
-#include "adapters/bus.h"
+#include "adapters/bus/bus.h"
 #include "gatewayd/safety/policy.h"
 #include "login/login.h"
 

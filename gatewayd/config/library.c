@@ -8,9 +8,9 @@
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "schema/document.h"
-#include "schema/options.h"
-#include "schema/suggestion.h"
+#include "schema/json/document.h"
+#include "schema/json/suggestion.h"
+#include "schema/profile/options.h"
 
 #define VEHICLE_POINTS_MAX 200000
 #define EXTENSION ".json"

@@ -6,7 +6,7 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "schema/suggestion.h"
+#include "schema/json/suggestion.h"
 
 struct command *command_create(struct inbound *inbound)
 {

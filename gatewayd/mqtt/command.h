@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gatewayd/mqtt/context.h"
-#include "schema/stamp.h"
+#include "schema/model/stamp.h"
 
 #define COMMAND_BYTES_MAX 65536
 #define COMMAND_DEPTH_MAX 16

@@ -1,9 +1,9 @@
 /* What the parts of the MQTT thread share. */
 #pragma once
 
-#include "gatewayd/mqtt/broker.h"
+#include "gatewayd/broker/broker.h"
 #include "gatewayd/mqtt/metrics.h"
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/storage/latches.h"
 
 struct context {
     const struct config *config;

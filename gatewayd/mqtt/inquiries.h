@@ -1,8 +1,8 @@
 /* The verb "incidents": questions wait here for the archive, which takes one at a time. */
 #pragma once
 
-#include "gatewayd/incidents/archive.h"
 #include "gatewayd/mqtt/replies.h"
+#include "gatewayd/storage/archive.h"
 
 #define INQUIRIES_MAX 8
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "gatewayd/mqtt/broker.h"
+#include "gatewayd/broker/broker.h"
 
 enum hearing {
     HEARING_UNKNOWN,

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "gatewayd/mqtt/arguments.h"
+#include "gatewayd/commands/arguments.h"
 #include "platform/memory.h"
 
 #define JOB_PATIENCE (2 * SECOND)

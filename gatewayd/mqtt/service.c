@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
+#include "gatewayd/broker/settings.h"
 #include "gatewayd/mqtt/probe.h"
 #include "gatewayd/mqtt/publisher.h"
-#include "gatewayd/mqtt/settings.h"
 #include "gatewayd/mqtt/stop_connection.h"
 #include "gatewayd/mqtt/verbs.h"
 #include "platform/memory.h"

@@ -1,7 +1,7 @@
 /* The MQTT thread and its connections. It may stall without delaying a deadline. */
 #pragma once
 
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/storage/latches.h"
 
 struct service *service_start(const struct config *config, struct vehicle *vehicle,
                               struct latches *latches);

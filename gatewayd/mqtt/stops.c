@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/commands/quota.h"
 #include "gatewayd/mqtt/copies.h"
 #include "gatewayd/mqtt/labels.h"
-#include "gatewayd/mqtt/quota.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "platform/thread.h"

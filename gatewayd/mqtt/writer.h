@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "schema/value.h"
+#include "schema/point/value.h"
 
 /* Starts zeroed. */
 struct writer {

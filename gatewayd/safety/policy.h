@@ -4,8 +4,8 @@
 #include <stddef.h>
 
 #include "platform/clock.h"
-#include "schema/cause.h"
-#include "schema/order.h"
+#include "schema/model/cause.h"
+#include "schema/model/order.h"
 
 #define RULES_MAX 64
 #define CAUSES_MAX (CAUSE_FIRST_RULE + RULES_MAX)

@@ -6,8 +6,8 @@
 #pragma once
 
 #include "gatewayd/safety/overspeed.h"
-#include "schema/order.h"
-#include "schema/refusal.h"
+#include "schema/model/order.h"
+#include "schema/model/refusal.h"
 
 #define SOURCES_MAX 32
 #define NO_SOURCE (-1)

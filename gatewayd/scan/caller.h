@@ -1,7 +1,7 @@
 /* Reads from a bus one request at a time, and waits for each. Every new link begins with a stop. */
 #pragma once
 
-#include "adapters/bus.h"
+#include "adapters/bus/bus.h"
 #include "platform/wakeup.h"
 
 struct caller {

@@ -7,8 +7,8 @@
 #include "platform/file.h"
 #include "platform/log.h"
 #include "platform/memory.h"
-#include "schema/document.h"
-#include "schema/options.h"
+#include "schema/json/document.h"
+#include "schema/profile/options.h"
 
 #define VARIANTS_MAX 256
 

@@ -8,7 +8,7 @@
 #include "gatewayd/config/state_dir.h"
 #include "gatewayd/scan/caller.h"
 #include "gatewayd/scan/catalogue.h"
-#include "gatewayd/vehicle/latch_file.h"
+#include "gatewayd/storage/latch_file.h"
 
 #define UNIT_IDS 256
 /* What the specification gives to a device that is on TCP itself. */

@@ -1,9 +1,9 @@
 /* Carries out instant actions, under the same rules as our own commands. */
 #pragma once
 
+#include "gatewayd/storage/pause.h"
 #include "gatewayd/vda5050/ledger.h"
 #include "gatewayd/vda5050/notices.h"
-#include "gatewayd/vda5050/pause.h"
 
 /* Between a device's name and its action's. No name holds one. */
 #define DEVICE_ACTION_SEPARATOR "/"

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/broker.h"
-#include "gatewayd/mqtt/quota.h"
-#include "gatewayd/mqtt/settings.h"
+#include "gatewayd/broker/broker.h"
+#include "gatewayd/broker/settings.h"
+#include "gatewayd/commands/quota.h"
 #include "gatewayd/vda5050/reports.h"
 #include "platform/memory.h"
 #include "platform/thread.h"

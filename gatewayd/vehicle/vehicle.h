@@ -4,10 +4,10 @@
  */
 #pragma once
 
-#include "gatewayd/incidents/recorder.h"
-#include "gatewayd/vehicle/alarms.h"
+#include "gatewayd/events/alarms.h"
+#include "gatewayd/vehicle/recorder.h"
 #include "platform/wakeup.h"
-#include "schema/stamp.h"
+#include "schema/model/stamp.h"
 
 /* The threads that the vehicle wakes when it has something for them. */
 enum watcher {

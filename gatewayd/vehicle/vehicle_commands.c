@@ -1,7 +1,7 @@
 /* Hands each command to the supervisor, and puts its verdict into words. */
 #include <errno.h>
 
-#include "gatewayd/vehicle/advice.h"
+#include "gatewayd/events/verdict_format.h"
 #include "gatewayd/vehicle/vehicle_parts.h"
 
 static struct stop_receipt receipt(const struct vehicle *vehicle)

@@ -1,8 +1,8 @@
 /* What the files of the vehicle share among themselves. */
 #pragma once
 
-#include "gatewayd/safety/roster.h"
-#include "gatewayd/vehicle/odometer.h"
+#include "gatewayd/monitor/odometer.h"
+#include "gatewayd/safety/source_table.h"
 #include "gatewayd/vehicle/vehicle.h"
 
 /* Devices in the order in which they changed, each at most once. */

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "adapters/dispatcher.h"
+#include "adapters/bus/dispatcher.h"
 #include "tests/explore/world.h"
 
 #define JOBS_WAITING_MAX 2

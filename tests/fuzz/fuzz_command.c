@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "gatewayd/mqtt/verbs.h"
+#include "tests/fuzz/fixture.h"
 #include "tests/fuzz/sandbox.h"
-#include "tests/fuzz/stage.h"
 
 static struct verbs verbs;
 

@@ -2,9 +2,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "schema/document.h"
-#include "schema/options.h"
-#include "schema/profile.h"
+#include "schema/json/document.h"
+#include "schema/model/profile.h"
+#include "schema/profile/options.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/fuzz/workout.h"
 

@@ -5,8 +5,8 @@
 
 #include "gatewayd/mqtt/verbs.h"
 #include "gatewayd/vda5050/reports.h"
+#include "tests/fuzz/fixture.h"
 #include "tests/fuzz/sandbox.h"
-#include "tests/fuzz/stage.h"
 
 static struct verbs verbs;
 static struct actions actions;

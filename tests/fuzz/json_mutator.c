@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "platform/memory.h"
-#include "schema/document.h"
+#include "schema/json/document.h"
 #include "tests/fuzz/sandbox.h"
-#include "tests/unit/dice.h"
+#include "tests/unit/rng.h"
 
 #define KEYS_MAX 2000
 #define TEXT_MAX 300

@@ -5,11 +5,11 @@
 #include "adapters/device/setpoint.h"
 #include "adapters/modbus/message.h"
 #include "gatewayd/config/summary.h"
+#include "gatewayd/monitor/monitor.h"
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
-#include "gatewayd/vehicle/monitor.h"
 #include "tests/fuzz/sandbox.h"
-#include "tests/unit/dice.h"
+#include "tests/unit/rng.h"
 
 static void check_message(json_t *message, const struct device *device)
 {

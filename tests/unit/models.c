@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "platform/text.h"
-#include "schema/document.h"
+#include "schema/json/document.h"
 #include "tests/unit/unit.h"
 
 json_t *model_json(const char *format, ...)

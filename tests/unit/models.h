@@ -1,7 +1,7 @@
 /* Planned devices for tests. A mistake in a profile fails the test. */
 #pragma once
 
-#include "schema/device.h"
+#include "schema/model/device.h"
 
 /* JSON in which ' stands for ", to keep C strings readable. */
 json_t *model_json(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tests/unit/dice.h"
 #include "tests/unit/models.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 #define BYTES_MAX 8

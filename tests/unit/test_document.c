@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "schema/document.h"
-#include "tests/unit/dice.h"
+#include "schema/json/document.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 static char complaint[512];

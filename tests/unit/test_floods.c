@@ -1,9 +1,9 @@
 /* The parts that share out the broker connection: quotas, the backlog, and copies of stops. */
 #include <stdlib.h>
 
-#include "gatewayd/mqtt/backlog.h"
+#include "gatewayd/broker/backlog.h"
+#include "gatewayd/commands/quota.h"
 #include "gatewayd/mqtt/copies.h"
-#include "gatewayd/mqtt/quota.h"
 #include "tests/unit/unit.h"
 
 /* How many of a second's messages are allowed. With `sender` 0, each has a sender of its own. */

@@ -1,7 +1,7 @@
 /* What the devices' values mean for safety. */
 #include <stdlib.h>
 
-#include "gatewayd/vehicle/monitor.h"
+#include "gatewayd/monitor/monitor.h"
 #include "tests/unit/setting.h"
 #include "tests/unit/unit.h"
 

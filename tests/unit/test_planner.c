@@ -1,9 +1,9 @@
 /* Properties of the read plan, on random register maps. */
 #include <string.h>
 
-#include "schema/image.h"
-#include "tests/unit/dice.h"
+#include "schema/model/image.h"
 #include "tests/unit/models.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 #define ADDRESSES 400

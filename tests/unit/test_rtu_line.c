@@ -5,7 +5,7 @@
 #include "adapters/modbus/line.h"
 #include "adapters/modbus/timing.h"
 #include "platform/memory.h"
-#include "tests/unit/dice.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 #define TIMEOUT (200 * MILLISECOND)

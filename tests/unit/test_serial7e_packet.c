@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "adapters/serial7e/packet.h"
-#include "tests/unit/dice.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 struct vector {

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "adapters/can/slcan_line.h"
-#include "tests/unit/dice.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
 static struct canfd_frame frame;

@@ -1,7 +1,7 @@
 /* The table of causes in docs/safety.md, row by row, and the rules. */
 #include <math.h>
 
-#include "tests/unit/cockpit.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 static const struct order *const drive = &cockpit.supervisor.drive;

@@ -1,7 +1,7 @@
 /* Rules of the supervisor that only a rare combination shows. */
-#include "gatewayd/safety/roster.h"
+#include "gatewayd/safety/source_table.h"
 #include "platform/text.h"
-#include "tests/unit/cockpit.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 TEST(nothing_is_accepted_while_the_drive_still_holds_an_estop)

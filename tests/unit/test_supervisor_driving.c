@@ -2,9 +2,9 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "gatewayd/safety/roster.h"
-#include "tests/unit/cockpit.h"
-#include "tests/unit/dice.h"
+#include "gatewayd/safety/source_table.h"
+#include "tests/unit/rng.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 enum {

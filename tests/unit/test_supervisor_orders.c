@@ -1,5 +1,5 @@
 /* What the supervisor's orders say, and what it hands on to a successor. */
-#include "tests/unit/cockpit.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 enum {

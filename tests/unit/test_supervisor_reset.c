@@ -1,5 +1,5 @@
 /* reset: what it waits for, what refuses or aborts it, and that a failed one changes nothing. */
-#include "tests/unit/cockpit.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 static const struct supervisor *const supervisor = &cockpit.supervisor;

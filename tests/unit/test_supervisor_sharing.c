@@ -1,7 +1,7 @@
 /* Priorities, the pause, PWM and a battery level that is only an estimate. */
 #include <math.h>
 
-#include "tests/unit/cockpit.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* Stops that hold: stamps, numbers, overspeed, and what a reset waits for. */
-#include "gatewayd/safety/roster.h"
-#include "tests/unit/cockpit.h"
+#include "gatewayd/safety/source_table.h"
+#include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
 #define ANNA 0

@@ -6,8 +6,8 @@
 
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
-#include "tests/unit/dice.h"
 #include "tests/unit/models.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/setting.h"
 #include "tests/unit/unit.h"
 

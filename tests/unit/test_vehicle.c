@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/vehicle/latch_file.h"
-#include "gatewayd/vehicle/latches.h"
+#include "gatewayd/storage/latch_file.h"
+#include "gatewayd/storage/latches.h"
 #include "platform/file.h"
 #include "tests/unit/setting.h"
 #include "tests/unit/unit.h"

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "adapters/dispatcher.h"
+#include "adapters/bus/dispatcher.h"
 
 #define WIRE_DEVICES_MAX 4
 #define WIRE_REGISTERS 2048

@@ -1,7 +1,7 @@
 #include "tools/ctl/assignments.h"
 
 #include "platform/memory.h"
-#include "schema/document.h"
+#include "schema/json/document.h"
 #include "tools/ctl/output.h"
 
 #include <errno.h>

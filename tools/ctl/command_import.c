@@ -1,8 +1,8 @@
 /* import-dbc, which needs no broker. */
 #include "tools/ctl/command.h"
 
-#include "schema/document.h"
-#include "schema/profile.h"
+#include "schema/json/document.h"
+#include "schema/model/profile.h"
 #include "tools/ctl/dbc/convert.h"
 #include "tools/ctl/dbc/encoding.h"
 #include "tools/ctl/dbc/names.h"

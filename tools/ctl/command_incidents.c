@@ -2,7 +2,7 @@
 #include "tools/ctl/command.h"
 
 #include "platform/text.h"
-#include "schema/document.h"
+#include "schema/json/document.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/table.h"
 #include "tools/ctl/timeline.h"

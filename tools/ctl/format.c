@@ -1,7 +1,7 @@
 #include "tools/ctl/format.h"
 
 #include "platform/text.h"
-#include "schema/suggestion.h"
+#include "schema/json/suggestion.h"
 #include "tools/ctl/dump.h"
 #include "tools/ctl/member.h"
 #include "tools/ctl/output.h"

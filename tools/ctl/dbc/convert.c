@@ -1,6 +1,6 @@
 #include "tools/ctl/dbc/convert.h"
 
-#include "schema/profile.h"
+#include "schema/model/profile.h"
 #include "tools/ctl/dbc/encoding.h"
 #include "tools/ctl/dbc/meaning.h"
 

@@ -1,7 +1,7 @@
 #include "tools/ctl/dbc/meaning.h"
 
 #include "platform/text.h"
-#include "schema/point.h"
+#include "schema/point/point.h"
 #include "tools/ctl/format.h"
 
 #include <math.h>

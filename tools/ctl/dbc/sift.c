@@ -1,7 +1,7 @@
 #include "tools/ctl/dbc/sift.h"
 
 #include "platform/memory.h"
-#include "schema/frame.h"
+#include "schema/model/frame.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,9 +1,9 @@
 #include "tools/ctl/params/file.h"
 
 #include "platform/file.h"
-#include "schema/document.h"
-#include "schema/node.h"
-#include "schema/profile.h"
+#include "schema/json/document.h"
+#include "schema/json/node.h"
+#include "schema/model/profile.h"
 #include "tools/ctl/dump.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/member.h"

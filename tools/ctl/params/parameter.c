@@ -1,6 +1,6 @@
 #include "tools/ctl/params/parameter.h"
 
-#include "schema/point.h"
+#include "schema/point/point.h"
 #include "tools/ctl/member.h"
 
 #include <math.h>

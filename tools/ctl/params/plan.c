@@ -1,7 +1,7 @@
 #include "tools/ctl/params/plan.h"
 
 #include "platform/memory.h"
-#include "schema/node.h"
+#include "schema/json/node.h"
 #include "tools/ctl/failure.h"
 #include "tools/ctl/interrupt.h"
 #include "tools/ctl/member.h"

@@ -1,0 +1,342 @@
+#include "adapters/bus/bus.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "adapters/bus/dispatcher.h"
+#include "platform/memory.h"
+#include "platform/realtime.h"
+#include "platform/thread.h"
+#include "platform/wakeup.h"
+
+#define REOPEN_LEAST (50 * MILLISECOND)
+#define REOPEN_MOST SECOND
+#define REOPEN_FOR_STOP (200 * MILLISECOND)
+/* A link that lasted this long is opened again at once. */
+#define STEADY_AFTER (500 * MILLISECOND)
+
+enum link_state {
+    LINK_CLOSED,
+    LINK_OPENING,
+    LINK_OPEN
+};
+
+/* All that other threads touch. */
+struct mailbox {
+    pthread_mutex_t lock;
+    struct order for_drive;
+    struct order for_others;
+    struct job *jobs[BUS_JOBS_MAX];
+    size_t first_job;
+    size_t job_count;
+    bool halting;
+    bool called; /* since the thread last came by */
+    struct bus_counters counters;
+    struct device_counters *device_counters;
+};
+
+struct bus {
+    struct mailbox mailbox;
+    struct wakeup wakeup;
+    pthread_t thread;
+    const struct driver *driver;
+    struct link *link;
+    struct dispatcher dispatcher;
+
+    struct order for_drive;
+    struct order for_others;
+    enum link_state state;
+    nanos attempted_at;
+    nanos reopen_delay;
+    nanos settled_at; /* after connecting, nothing is sent before this */
+    nanos paused_until;
+    uint64_t connects;
+    bool answered; /* a device has been read since the link was opened */
+    bool up;
+    bool announced;
+};
+
+static void share_counters(struct bus *bus, const struct device *device)
+{
+    size_t place = (size_t)(device - bus->dispatcher.settings->devices);
+    struct device_counters *own = &bus->dispatcher.stations[place].counters;
+    struct device_counters *shared = &bus->mailbox.device_counters[place];
+    pthread_mutex_lock(&bus->mailbox.lock);
+    own->latency_max = later(own->latency_max, shared->latency_max);
+    *shared = *own;
+    pthread_mutex_unlock(&bus->mailbox.lock);
+    own->latency_max = 0;
+}
+
+static void finish_transfer(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    struct bus *bus = owner;
+    nanos now = clock_now();
+    bus->answered |= outcome == OUTCOME_DONE && !transfer->writing;
+    bus->paused_until = now + bus->dispatcher.settings->link.pause;
+    dispatcher_finish(&bus->dispatcher, transfer, outcome, now);
+    share_counters(bus, transfer->device);
+}
+
+static void hear_block(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                       nanos at)
+{
+    struct bus *bus = owner;
+    bus->answered = true;
+    if (dispatcher_hear(&bus->dispatcher, device, block, bytes, at))
+        share_counters(bus, device);
+}
+
+struct bus *bus_create(const struct bus_settings *settings, const struct device *drive,
+                       const struct bus_listener *listener)
+{
+    struct bus *bus = memory_new(1, sizeof *bus);
+    thread_mutex_init(&bus->mailbox.lock);
+    bus->mailbox.device_counters =
+        memory_new(settings->device_count, sizeof(struct device_counters));
+    wakeup_open(&bus->wakeup);
+    bus->driver = settings->driver;
+    bus->link = bus->driver->create(&settings->link);
+    bus->link->finish = finish_transfer;
+    bus->link->hear = hear_block;
+    bus->link->owner = bus;
+    dispatcher_init(&bus->dispatcher, settings, drive, listener, clock_now());
+    return bus;
+}
+
+void bus_destroy(struct bus *bus)
+{
+    dispatcher_free(&bus->dispatcher);
+    bus->driver->destroy(bus->link);
+    wakeup_close(&bus->wakeup);
+    free(bus->mailbox.device_counters);
+    pthread_mutex_destroy(&bus->mailbox.lock);
+    free(bus);
+}
+
+/* A socket that is open proves little, so a bus is up while a device on it is online. */
+static void announce(struct bus *bus)
+{
+    bool up = dispatcher_has_contact(&bus->dispatcher);
+    if (bus->announced ? up == bus->up : !up && !bus->dispatcher.problem)
+        return;
+    bus->announced = true;
+    bus->up = up;
+    const struct bus_listener *listener = &bus->dispatcher.listener;
+    listener->link_changed(listener->context, bus->dispatcher.settings, up,
+                           bus->dispatcher.problem ? bus->dispatcher.problem : "no device answers");
+}
+
+static void close_link(struct bus *bus, nanos now)
+{
+    bool steady = bus->state == LINK_OPEN && now - bus->attempted_at >= STEADY_AFTER;
+    nanos longer = bus->answered ? 0 : 2 * bus->reopen_delay;
+    bus->reopen_delay = steady ? 0 : earlier(REOPEN_MOST, later(REOPEN_LEAST, longer));
+    bus->answered = false;
+    dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN, now);
+    if (dispatcher_has_urgent_stop(&bus->dispatcher))
+        bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_FOR_STOP);
+    bus->driver->close(bus->link);
+    bus->state = LINK_CLOSED;
+    bus->attempted_at = now;
+}
+
+static void tend_link(struct bus *bus, short revents, nanos now)
+{
+    if (bus->state == LINK_OPEN) {
+        if (bus->driver->service(bus->link, revents, now) < 0)
+            close_link(bus, now);
+        return;
+    }
+    if (bus->state == LINK_CLOSED) {
+        if (now < bus->attempted_at + bus->reopen_delay)
+            return;
+        bus->state = LINK_OPENING;
+        bus->attempted_at = now;
+    }
+    int result = bus->driver->open(bus->link, revents, now);
+    if (result == 0) {
+        bus->state = LINK_OPEN;
+        bus->connects++;
+        bus->settled_at = now + bus->dispatcher.settings->link.connect_pause;
+        dispatcher_link_opened(&bus->dispatcher, now);
+    } else if (result != -EINPROGRESS) {
+        close_link(bus, now);
+    }
+}
+
+static struct job *pop_job(struct mailbox *mailbox)
+{
+    if (mailbox->job_count == 0)
+        return NULL;
+    struct job *job = mailbox->jobs[mailbox->first_job];
+    mailbox->first_job = (mailbox->first_job + 1) % BUS_JOBS_MAX;
+    mailbox->job_count--;
+    return job;
+}
+
+/* False once the bus is to halt. */
+static bool exchange_mail(struct bus *bus)
+{
+    struct mailbox *mailbox = &bus->mailbox;
+    pthread_mutex_lock(&mailbox->lock);
+    bool new_stop = mailbox->for_drive.epoch != bus->for_drive.epoch ||
+                    mailbox->for_others.epoch != bus->for_others.epoch;
+    bus->for_drive = mailbox->for_drive;
+    bus->for_others = mailbox->for_others;
+    if (!bus->dispatcher.job)
+        bus->dispatcher.job = pop_job(mailbox);
+    mailbox->counters.up = bus->up;
+    mailbox->counters.connects = bus->connects;
+    mailbox->counters.bad_frames = bus->link->bad_frames;
+    mailbox->counters.can = bus->link->can;
+    mailbox->called = false;
+    bool halting = mailbox->halting;
+    pthread_mutex_unlock(&mailbox->lock);
+    /* Back-off never delays a stop. */
+    if (new_stop)
+        bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_LEAST);
+    return !halting;
+}
+
+static int least_urgency_accepted(const struct bus *bus, nanos now)
+{
+    bool paused = now < bus->paused_until;
+    if (bus->state != LINK_OPEN || now < bus->settled_at ||
+        (paused && !bus->dispatcher.settings->link.stop_overtakes))
+        return URGENCY_ESTOP + 1;
+    int urgency = paused ? URGENCY_STOP : URGENCY_NONE;
+    while (urgency <= URGENCY_ESTOP && !bus->driver->accepts(bus->link, urgency, now))
+        urgency++;
+    return urgency;
+}
+
+/*
+ * Does one thing, so that the mailbox is read again before the next. False if there is nothing to
+ * do until `*next`.
+ */
+static bool work(struct bus *bus, nanos now, nanos *next)
+{
+    struct dispatcher *dispatcher = &bus->dispatcher;
+    bool had_job = dispatcher->job != NULL;
+    dispatcher_update(dispatcher, &bus->for_drive, &bus->for_others, now);
+    announce(bus);
+    struct transfer transfer;
+    if (dispatcher_choose(dispatcher, least_urgency_accepted(bus, now), now, &transfer, next)) {
+        if (bus->driver->send(bus->link, &transfer) < 0)
+            close_link(bus, now);
+        return true;
+    }
+    *next = earlier(*next, bus->state == LINK_CLOSED ? bus->attempted_at + bus->reopen_delay
+                                                     : bus->link->deadline);
+    nanos quiet_until = now < bus->settled_at ? bus->settled_at : bus->paused_until;
+    if (now < quiet_until)
+        *next = earlier(*next, quiet_until);
+    return had_job && !dispatcher->job;
+}
+
+static void *run(void *argument)
+{
+    struct bus *bus = argument;
+    realtime_enter(PRIORITY_BUS);
+    while (exchange_mail(bus)) {
+        nanos next;
+        if (work(bus, clock_now(), &next))
+            continue;
+        short revents = wakeup_wait(&bus->wakeup, bus->link->fd, bus->link->events, next);
+        tend_link(bus, revents, clock_now());
+    }
+    return NULL;
+}
+
+void bus_inherit(struct bus *bus, const struct device *device, const struct progress *progress)
+{
+    size_t place = (size_t)(device - bus->dispatcher.settings->devices);
+    control_inherit(&bus->dispatcher.stations[place].control, progress);
+}
+
+void bus_start(struct bus *bus)
+{
+    bus->thread = thread_start(bus->dispatcher.settings->name, run, bus);
+}
+
+static void ignore_transfer(void *owner, const struct transfer *transfer, enum outcome outcome)
+{
+    (void)owner;
+    (void)transfer;
+    (void)outcome;
+}
+
+void bus_halt(struct bus *bus)
+{
+    pthread_mutex_lock(&bus->mailbox.lock);
+    bus->mailbox.halting = true;
+    pthread_mutex_unlock(&bus->mailbox.lock);
+    wakeup_signal(&bus->wakeup);
+    pthread_join(bus->thread, NULL);
+    /* Our own hang-up is no fault of the devices. */
+    bus->link->finish = ignore_transfer;
+    bus->driver->close(bus->link);
+
+    const struct bus_listener *listener = &bus->dispatcher.listener;
+    struct job *job = bus->dispatcher.job ? bus->dispatcher.job : pop_job(&bus->mailbox);
+    for (; job; job = pop_job(&bus->mailbox)) {
+        if (job->result == JOB_PENDING)
+            job->result = job->wrote ? JOB_TIMEOUT : JOB_OFFLINE;
+        listener->job_ended(listener->context, job);
+    }
+}
+
+void bus_order(struct bus *bus, const struct order *for_drive, const struct order *for_others)
+{
+    pthread_mutex_lock(&bus->mailbox.lock);
+    bus->mailbox.for_drive = *for_drive;
+    bus->mailbox.for_others = *for_others;
+    pthread_mutex_unlock(&bus->mailbox.lock);
+    wakeup_signal(&bus->wakeup);
+}
+
+int bus_submit(struct bus *bus, struct job *job)
+{
+    struct mailbox *mailbox = &bus->mailbox;
+    pthread_mutex_lock(&mailbox->lock);
+    int result = 0;
+    if (mailbox->halting) {
+        result = -ESHUTDOWN;
+    } else if (mailbox->job_count == BUS_JOBS_MAX) {
+        result = -EBUSY;
+        mailbox->counters.drops++;
+    } else {
+        mailbox->jobs[(mailbox->first_job + mailbox->job_count++) % BUS_JOBS_MAX] = job;
+    }
+    pthread_mutex_unlock(&mailbox->lock);
+    if (result == 0)
+        wakeup_signal(&bus->wakeup);
+    return result;
+}
+
+void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices)
+{
+    pthread_mutex_lock(&bus->mailbox.lock);
+    *counters = bus->mailbox.counters;
+    for (size_t i = 0; i < bus->dispatcher.settings->device_count; i++) {
+        devices[i] = bus->mailbox.device_counters[i];
+        bus->mailbox.device_counters[i].latency_max = 0;
+    }
+    pthread_mutex_unlock(&bus->mailbox.lock);
+}
+
+void bus_rouse(struct bus *bus)
+{
+    wakeup_signal(&bus->wakeup);
+}
+
+bool bus_call(struct bus *bus)
+{
+    pthread_mutex_lock(&bus->mailbox.lock);
+    bool answered = !bus->mailbox.called;
+    bus->mailbox.called = true;
+    pthread_mutex_unlock(&bus->mailbox.lock);
+    wakeup_signal(&bus->wakeup);
+    return answered;
+}

@@ -1,0 +1,243 @@
+#include "adapters/bus/poller.h"
+
+#include <stdlib.h>
+
+#include "platform/memory.h"
+
+#define FAILURES_TO_OFFLINE 3
+#define SILENCE_TO_OFFLINE (500 * MILLISECOND)
+#define PROBE_INTERVAL (250 * MILLISECOND)
+#define ONCE_RETRY SECOND
+
+struct schedule {
+    nanos due;
+    nanos lead; /* by which its second poll comes early */
+    bool hastened;
+};
+
+static bool is_polled(const struct block *block)
+{
+    return block->period != POLL_NEVER && !block->streamed;
+}
+
+bool poller_shows_life(const struct poller *poller)
+{
+    return poller->polls || poller->listens;
+}
+
+static void find_next(struct poller *poller)
+{
+    const struct device *device = poller->image.device;
+    poller->next[POLL_SAFETY].due = NEVER;
+    poller->next[POLL_TELEMETRY].due = NEVER;
+    for (size_t i = 0; i < device->block_count && poller->image.online; i++) {
+        enum poll_class class = device->blocks[i].safety ? POLL_SAFETY : POLL_TELEMETRY;
+        nanos due = poller->schedules[i].hastened ? 0 : poller->schedules[i].due;
+        if (due < poller->next[class].due) {
+            poller->next[class].due = due;
+            poller->next[class].block = i;
+        }
+    }
+}
+
+static void probe_at(struct poller *poller, nanos due)
+{
+    poller->next[POLL_PROBE].due = poller->polls && !poller->image.online ? due : NEVER;
+}
+
+void poller_init(struct poller *poller, const struct device *device, nanos now)
+{
+    *poller = (struct poller){
+        .schedules = memory_new(device->block_count, sizeof(struct schedule)),
+        .silent_at = NEVER,
+    };
+    /* Blocks are sorted by period, so the probe is the one that is polled most often. */
+    for (size_t i = device->block_count; i-- > 0;) {
+        poller->listens |= device->blocks[i].streamed;
+        if (is_polled(&device->blocks[i])) {
+            poller->polls = true;
+            poller->next[POLL_PROBE].block = i;
+        }
+    }
+    image_init(&poller->image, device, now);
+    find_next(poller);
+    probe_at(poller, now);
+}
+
+void poller_free(struct poller *poller)
+{
+    image_free(&poller->image);
+    free(poller->schedules);
+}
+
+/* Slow blocks that all fell due together would cost the fast ones a poll each time. */
+static nanos lead_of(const struct device *device, size_t block)
+{
+    nanos fastest = device->blocks[0].period;
+    nanos period = device->blocks[block].period;
+    if (block <= device->cycle_block || period >= POLL_ONCE)
+        return 0;
+    return (nanos)(block - device->cycle_block - 1) * fastest % period;
+}
+
+static void set_online(struct poller *poller, nanos since)
+{
+    const struct device *device = poller->image.device;
+    poller->image.online = true;
+    for (size_t i = 0; i < device->block_count; i++) {
+        nanos due = is_polled(&device->blocks[i]) ? since : NEVER;
+        poller->schedules[i] = (struct schedule){.due = due, .lead = lead_of(device, i)};
+        poller->image.samples[i] = (struct sample){QUALITY_UNREAD, since};
+    }
+    find_next(poller);
+    probe_at(poller, NEVER);
+}
+
+void poller_link_opened(struct poller *poller, nanos now)
+{
+    poller->discards_next = poller->image.device->profile->dialect.discard_first_read;
+    if (poller->polls || poller->image.online)
+        return;
+    if (poller->listens)
+        poller->silent_at = now + SILENCE_TO_OFFLINE;
+    else
+        set_online(poller, now);
+}
+
+void poller_set_offline(struct poller *poller)
+{
+    poller->image.online = false;
+    poller->silent_at = NEVER;
+    for (size_t i = 0; i < poller->image.device->block_count; i++)
+        image_spoil(&poller->image, i, QUALITY_OFFLINE);
+    find_next(poller);
+    probe_at(poller, 0);
+}
+
+/* Deadlines are absolute, so that a late poll does not delay the next. */
+static unsigned reschedule(struct poller *poller, size_t block, nanos now)
+{
+    struct schedule *schedule = &poller->schedules[block];
+    nanos period = poller->image.device->blocks[block].period;
+    nanos skipped = 0;
+    schedule->hastened = false;
+    if (period == POLL_ONCE) {
+        schedule->due = now + ONCE_RETRY;
+    } else if (schedule->due <= now) {
+        skipped = (now - schedule->due) / period;
+        schedule->due += (skipped + 1) * period - schedule->lead;
+        schedule->lead = 0;
+    }
+    find_next(poller);
+    return (unsigned)skipped;
+}
+
+unsigned poller_take(struct poller *poller, enum poll_class class, struct transfer *transfer,
+                     nanos now)
+{
+    transfer->purpose = FOR_POLL;
+    transfer->step = poller->next[class].block;
+    transfer->span = poller->image.device->blocks[transfer->step].span;
+    if (class != POLL_PROBE)
+        return reschedule(poller, transfer->step, now);
+    probe_at(poller, now + PROBE_INTERVAL);
+    return 0;
+}
+
+void poller_hasten_safety(struct poller *poller)
+{
+    const struct device *device = poller->image.device;
+    for (size_t i = 0; i < device->block_count; i++)
+        poller->schedules[i].hastened |= device->blocks[i].safety && is_polled(&device->blocks[i]);
+    find_next(poller);
+}
+
+void poller_hasten_span(struct poller *poller, struct span span)
+{
+    const struct device *device = poller->image.device;
+    for (size_t i = 0; i < device->block_count; i++)
+        if (is_polled(&device->blocks[i]) && span_overlaps(device->blocks[i].span, span))
+            poller->schedules[i].hastened = true;
+    find_next(poller);
+}
+
+static void note_failure(struct poller *poller, const struct transfer *transfer, nanos now)
+{
+    if (poller->failures++ == 0)
+        poller->failing_since = transfer->sent_at;
+    if (poller->image.online && (poller->failures >= FAILURES_TO_OFFLINE ||
+                                 now - poller->failing_since >= SILENCE_TO_OFFLINE))
+        poller_set_offline(poller);
+    probe_at(poller, now + PROBE_INTERVAL);
+}
+
+bool poller_note(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
+                 nanos now)
+{
+    if (outcome == OUTCOME_TIMEOUT || outcome == OUTCOME_LINK_LOST) {
+        note_failure(poller, transfer, now);
+        return true;
+    }
+    /* A device that takes writes but cannot be read would otherwise flap between the two states. */
+    if (transfer->writing && poller_shows_life(poller))
+        return true;
+    poller->failures = 0;
+    if (!transfer->writing && poller->discards_next) {
+        poller->discards_next = false;
+        poller_hasten_span(poller, transfer->span);
+        probe_at(poller, now);
+        return false;
+    }
+    if (!poller->image.online) {
+        set_online(poller, transfer->sent_at);
+        if (transfer->purpose == FOR_POLL)
+            reschedule(poller, transfer->step, transfer->sent_at);
+    }
+    return true;
+}
+
+static void store(struct poller *poller, size_t block, const uint8_t *bytes, nanos at, nanos now)
+{
+    struct image *image = &poller->image;
+    image_store(image, block, bytes, at);
+    if (!image->identified)
+        image->identified = image_satisfies(image, image->device->profile->identity, now);
+}
+
+void poller_store(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
+                  nanos now)
+{
+    struct image *image = &poller->image;
+    if (outcome == OUTCOME_REFUSED)
+        image_spoil(image, transfer->step, QUALITY_DEVICE_ERROR);
+    if (outcome != OUTCOME_DONE)
+        return;
+    store(poller, transfer->step, transfer->data, transfer->sent_at, now);
+    /* Until the identity matches, what is read once goes on being read: the device may be booting.
+     */
+    if (image->device->blocks[transfer->step].period == POLL_ONCE && image->identified) {
+        poller->schedules[transfer->step].due = NEVER;
+        find_next(poller);
+    }
+}
+
+void poller_hear(struct poller *poller, size_t block, const uint8_t *bytes, nanos at)
+{
+    bool was_online = poller->image.online;
+    poller->failures = 0;
+    if (!was_online)
+        set_online(poller, at);
+    store(poller, block, bytes, at, at);
+    if (!poller->polls)
+        poller->silent_at =
+            later(was_online ? poller->silent_at : 0, image_expiry(&poller->image, block));
+}
+
+bool poller_check_silence(struct poller *poller, nanos now)
+{
+    if (now < poller->silent_at)
+        return false;
+    poller->failures++;
+    poller_set_offline(poller);
+    return true;
+}

@@ -1,0 +1,116 @@
+/* A connection to the broker: kept up, and bounded in memory. For one thread at a time. */
+#pragma once
+
+#include "gatewayd/broker/backlog.h"
+#include "gatewayd/broker/return_address.h"
+#include "gatewayd/config/config.h"
+#include "gatewayd/events/events.h"
+#include "platform/wakeup.h"
+
+struct inbound {
+    const char *verb;
+    const char *payload;
+    size_t size;
+    bool retained;
+    struct return_address return_address; /* the listener's to free */
+};
+
+struct subscription {
+    const char *verb; /* "+" for all */
+    int qos;
+};
+
+/* Topics are under the root of the settings. */
+struct broker_listener {
+    const char *link;  /* what events call this connection */
+    const char *inbox; /* what precedes a verb in its topic */
+    struct subscription subscriptions[2];
+    bool flags_only_stored;       /* as in MQTT 3.1.1: a live message is never `retained` */
+    uint32_t packet_max;          /* an MQTT 5 broker withholds what is larger; or 0 */
+    bool connects_once;           /* no attempt follows the one that is lost */
+    const char *will_topic;       /* or NULL */
+    char *(*will)(void *context); /* the broker frees it */
+
+    /* Each time it has subscribed, and each time a connection or an attempt ends; or NULL. */
+    void (*connected)(void *context);
+    void (*lost)(void *context, bool was_up, const char *problem);
+    void (*stirred)(void *context); /* before reading what ends a silence; or NULL */
+    void (*received)(void *context, struct inbound *inbound);
+    void *context;
+};
+
+/* Copies the settings. `events` is told of its coming and going, unless it is NULL. */
+struct broker *broker_create(const struct mqtt_settings *settings,
+                             const struct broker_listener *listener, struct events *events);
+
+/* For a reload: keeps the connection, and tells others of it. One that is up says so anew. */
+void broker_hand_over(struct broker *broker, const struct broker_listener *listener,
+                      struct events *events);
+
+/* Says goodbye if all was delivered; otherwise the last will speaks for us. Takes NULL. */
+void broker_destroy(struct broker *broker);
+
+const struct mqtt_settings *broker_settings(const struct broker *broker);
+
+/* Points `settings` at the very address and protocol that it is up on. Valid until its next run. */
+void broker_share_address(const struct broker *broker, struct mqtt_settings *settings);
+
+/*
+ * Waits for the broker, `wakeup` or `deadline`, and then does what the connection needs. However
+ * much is waiting, it reads for about a millisecond.
+ */
+void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline);
+
+/* Connected, with nothing waiting for the socket. What is sent often is sent only then. */
+bool broker_is_ready(struct broker *broker);
+bool broker_is_up(const struct broker *broker);
+
+/* More comes in than we have lately been able to read, so the broker may be dropping some. */
+bool broker_is_congested(const struct broker *broker);
+
+/* It has been congested for longer than a burst explains. */
+bool broker_is_overrun(const struct broker *broker);
+
+/* Drops or renews one of the listener's subscriptions, for this connection. */
+void broker_listen(struct broker *broker, struct subscription subscription, bool listens);
+
+/* Makes an event of a connection that stays up but is of no use, or with NULL of use again. */
+void broker_report(struct broker *broker, const char *problem);
+
+/* ---- Publishing ---- */
+
+/* Messages at QoS 1 that wait, or that the broker has yet to acknowledge. */
+size_t broker_unacknowledged(const struct broker *broker);
+
+/* The `tag` of the newest message that had one and was acknowledged. */
+uint64_t broker_acknowledged_tag(const struct broker *broker);
+
+/* False if it was dropped: there is no connection, or its rank has no room. */
+bool broker_publish(struct broker *broker, struct outbound outbound);
+
+enum receipt {
+    RECEIPT_AWAITED,
+    RECEIPT_ACCEPTED,
+    RECEIPT_DENIED,
+    RECEIPT_BLANK, /* MQTT 3.1.1 acknowledges what it denies, too */
+};
+
+/* Of the last message that wanted one. */
+enum receipt broker_receipt(const struct broker *broker);
+
+/* ---- Asking the broker ---- */
+
+/* Begins a round trip, unless one has just begun. Its answer queues behind all that came before. */
+void broker_catch_up(struct broker *broker);
+
+/* When the last round trip that has ended began: what the broker had for us by then was read. */
+nanos broker_caught_up_to(const struct broker *broker);
+
+/* Subscribes to `topic` under the root, and to one that is the broker's own. */
+void broker_watch(struct broker *broker, const char *topic);
+
+struct watch {
+    bool all_granted; /* so it is a broker that checks no subscription */
+    bool heard;       /* a message on that topic */
+};
+struct watch broker_watched(const struct broker *broker);

@@ -1,0 +1,268 @@
+#include "gatewayd/monitor/monitor.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+#include "platform/text.h"
+
+void monitor_init(struct monitor *monitor, const struct config *config, nanos now)
+{
+    *monitor = (struct monitor){
+        .config = config,
+        .devices = memory_new(config->device_count, sizeof(struct monitored)),
+        .reporters = memory_new(config->device_count, sizeof(void *)),
+    };
+    for (size_t i = 0; i < config->device_count; i++) {
+        image_init(&monitor->devices[i].image, &config->devices[i], now);
+        if (config->devices[i].profile->roles.fault_count > 0)
+            monitor->reporters[monitor->reporter_count++] = &config->devices[i];
+    }
+}
+
+void monitor_free(struct monitor *monitor)
+{
+    for (size_t i = 0; i < monitor->config->device_count; i++)
+        image_free(&monitor->devices[i].image);
+    free(monitor->reporters);
+    free(monitor->devices);
+}
+
+bool monitor_store(struct monitor *monitor, const struct device_news *news)
+{
+    const struct device *device = news->image->device;
+    struct monitored *own = &monitor->devices[device->index];
+    bool progressed = !progress_equals(&own->progress, &news->progress);
+    own->progress = news->progress;
+    if (news->image_changed) {
+        image_copy(&own->image, news->image);
+        text_copy(own->problem, sizeof own->problem, news->problem);
+        return true;
+    }
+    if (news->block == NO_BLOCK)
+        return progressed;
+    image_copy_block(&own->image, news->image, news->block);
+    return progressed || device->blocks[news->block].safety;
+}
+
+static enum quality read_point(struct monitor *monitor, const struct device *device,
+                               const struct point *point, nanos now, struct value *value)
+{
+    const struct image *image = &monitor->devices[device->index].image;
+    nanos expiry = image_expiry(image, point->block);
+    if (expiry > now)
+        monitor->deadline = earlier(monitor->deadline, expiry);
+    return image_read(image, point, now, value);
+}
+
+static struct finding find_loss(struct monitor *monitor, nanos now)
+{
+    const struct config *config = monitor->config;
+    for (size_t i = 0; i < config->requirement_count; i++) {
+        struct requirement required = config->requirements[i];
+        struct value value;
+        enum quality quality = read_point(monitor, required.device, required.point, now, &value);
+        if (quality != QUALITY_GOOD || !monitor->devices[required.device->index].progress.ready)
+            return (struct finding){required.device, required.point, quality, NULL};
+    }
+    return (struct finding){0};
+}
+
+static uint64_t faults_of(const struct device *device, int cause)
+{
+    const struct roles *roles = &device->profile->roles;
+    uint64_t faults = 0;
+    for (size_t i = 0; i < roles->fault_count; i++)
+        if ((int)roles->faults[i].cause == cause)
+            faults |= (uint64_t)1 << i;
+    return faults;
+}
+
+bool monitor_has_report(const struct monitor *monitor, const struct device *device, int cause)
+{
+    return monitor->devices[device->index].reported & faults_of(device, cause);
+}
+
+void monitor_restore_report(struct monitor *monitor, const struct device *device, int cause)
+{
+    monitor->devices[device->index].reported |= faults_of(device, cause);
+    monitor->reports_version++;
+}
+
+/* Silence never ends a report: only a reading that contradicts it does. */
+static void find_faults(struct monitor *monitor, const struct device *device, nanos now)
+{
+    struct monitored *own = &monitor->devices[device->index];
+    const struct roles *roles = &device->profile->roles;
+    uint64_t before = own->reported;
+    for (size_t i = 0; i < roles->fault_count; i++) {
+        const struct fault *fault = &roles->faults[i];
+        uint64_t bit = (uint64_t)1 << i;
+        if (!device->required && fault->cause != CAUSE_DEVICE_ESTOP)
+            continue;
+
+        bool stands = false;
+        switch (own->image.identified ? image_test(&own->image, fault->when, now) : TEST_UNKNOWN) {
+        case TEST_HOLDS:
+            stands = !(fault->follows_estop && own->progress.holds_estop);
+            break;
+        case TEST_FAILS:
+            own->reported &= ~bit;
+            break;
+        case TEST_UNKNOWN:
+            stands = own->reported & bit;
+            if (stands && !monitor->unheard[fault->cause])
+                monitor->unheard[fault->cause] = device;
+            break;
+        }
+        if (!stands)
+            continue;
+        own->reported |= bit;
+        if (!monitor->findings[fault->cause].device)
+            monitor->findings[fault->cause] = (struct finding){.device = device, .fault = fault};
+    }
+    if (own->reported != before && (own->reported ^ before) & faults_of(device, CAUSE_DEVICE_ESTOP))
+        monitor->reports_version++;
+}
+
+static enum truth judge_rule(struct monitor *monitor, int index, nanos now)
+{
+    const struct rule *rule = &monitor->config->rules[index];
+    struct value value;
+    enum quality quality = read_point(monitor, rule->device, rule->condition.point, now, &value);
+    /* A warning at every start would teach people to ignore it; an unread value soon turns stale.
+     */
+    if (quality == QUALITY_UNREAD &&
+        monitor->config->policy.rules[index].response.reaction == REACT_WARN)
+        return TRUTH_LINGERS;
+    if (quality != QUALITY_GOOD)
+        return TRUTH_UNKNOWN;
+    if (condition_holds(&rule->condition, &value))
+        return TRUTH_TRUE;
+    struct condition lingering = rule->condition;
+    lingering.number = rule->clear_at;
+    return condition_holds(&lingering, &value) ? TRUTH_LINGERS : TRUTH_FALSE;
+}
+
+const struct order *monitor_order_for(const struct monitor *monitor,
+                                      const struct supervisor *supervisor,
+                                      const struct device *device)
+{
+    return device == monitor->config->drive ? &supervisor->drive : &supervisor->others;
+}
+
+static bool shows_estop(const struct image *image, nanos now)
+{
+    const struct roles *roles = &image->device->profile->roles;
+    for (size_t i = 0; i < roles->fault_count; i++)
+        if (roles->faults[i].cause == CAUSE_DEVICE_ESTOP &&
+            image_satisfies(image, roles->faults[i].when, now))
+            return true;
+    return false;
+}
+
+/*
+ * A device that is not required cannot hold up a reset by failing it, unless it shows an e-stop:
+ * while ours is not released, there is no telling whether that one is its own.
+ */
+static void read_reset(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
+{
+    struct readings *readings = &monitor->readings;
+    readings->reset_ended = supervisor->reset == RESET_RUNNING;
+    readings->reset_failed = false;
+    for (size_t i = 0; i < monitor->config->device_count && readings->reset_ended; i++) {
+        const struct device *device = &monitor->config->devices[i];
+        const struct progress *progress = &monitor->devices[i].progress;
+        readings->reset_ended =
+            progress->reset == monitor_order_for(monitor, supervisor, device)->reset;
+        readings->reset_failed |=
+            progress->reset_failed &&
+            (device->required || shows_estop(&monitor->devices[i].image, now));
+    }
+}
+
+static bool others_may_move(const struct monitor *monitor, const struct supervisor *supervisor)
+{
+    const struct order *order = &supervisor->others;
+    for (size_t i = 0; i < monitor->config->device_count; i++) {
+        const struct progress *progress = &monitor->devices[i].progress;
+        bool has_order =
+            progress->epoch == order->epoch && progress->rest_check == order->rest_check;
+        if (&monitor->config->devices[i] != monitor->config->drive &&
+            (progress->defies_stop || !has_order))
+            return true;
+    }
+    return false;
+}
+
+static bool others_hold_estop(const struct monitor *monitor)
+{
+    const struct config *config = monitor->config;
+    for (size_t i = 0; i < config->requirement_count; i++) {
+        const struct device *device = config->requirements[i].device;
+        if (device != config->drive && monitor->devices[device->index].progress.holds_estop)
+            return true;
+    }
+    return false;
+}
+
+enum stop_status monitor_stop_status(const struct monitor *monitor,
+                                     const struct supervisor *supervisor,
+                                     const struct device *device)
+{
+    const struct monitored *known = &monitor->devices[device->index];
+    if (!profile_can_stop(device->profile))
+        return STOP_CONFIRMED;
+    bool was_tried = known->image.online || known->problem[0];
+    bool has_order = known->progress.epoch == monitor_order_for(monitor, supervisor, device)->epoch;
+    if (!was_tried || (known->progress.stop == STOP_CONFIRMED && !has_order))
+        return STOP_PENDING;
+    return known->progress.stop;
+}
+
+static void read_vehicle(struct monitor *monitor, nanos now)
+{
+    const struct config *config = monitor->config;
+    struct readings *readings = &monitor->readings;
+    readings->battery_percent = NAN;
+    readings->wheels = (struct wheels){NAN, NAN};
+    if (config->battery)
+        readings->battery_percent =
+            image_battery_percent(&monitor->devices[config->battery->index].image, now);
+    /* A value that its point allows may still be one that no battery can have. */
+    struct finding *loss = &monitor->findings[CAUSE_DEVICE_LOST];
+    if (config->battery && isnan(readings->battery_percent) && !loss->device)
+        *loss = (struct finding){config->battery, profile_battery_point(config->battery->profile),
+                                 QUALITY_OUT_OF_RANGE, NULL};
+    if (!config->drive)
+        return;
+    const struct monitored *drive = &monitor->devices[config->drive->index];
+    const struct roles *roles = &config->drive->profile->roles;
+    readings->drive = drive->progress;
+    readings->wheels = (struct wheels){image_measure(&drive->image, roles->wheel[LEFT], now),
+                                       image_measure(&drive->image, roles->wheel[RIGHT], now)};
+    readings->turning = fabs(readings->wheels.left_rpm) > roles->rest_rpm ||
+                        fabs(readings->wheels.right_rpm) > roles->rest_rpm;
+}
+
+void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
+{
+    monitor->deadline = NEVER;
+    memset(monitor->findings, 0, sizeof monitor->findings);
+    memset(monitor->unheard, 0, sizeof monitor->unheard);
+    monitor->findings[CAUSE_DEVICE_LOST] = find_loss(monitor, now);
+    read_vehicle(monitor, now);
+    for (size_t i = 0; i < monitor->reporter_count; i++)
+        find_faults(monitor, monitor->reporters[i], now);
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++) {
+        monitor->readings.reported[cause] = monitor->findings[cause].device != NULL;
+        monitor->readings.unheard[cause] = monitor->unheard[cause] != NULL;
+    }
+    for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
+        monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
+    monitor->readings.others_hold_estop = others_hold_estop(monitor);
+    monitor->readings.others_may_move =
+        supervisor->reset == RESET_WAITING && others_may_move(monitor, supervisor);
+    read_reset(monitor, supervisor, now);
+}

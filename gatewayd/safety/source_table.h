@@ -1,0 +1,32 @@
+/* Gives each sender's `source` the small number by which the supervisor knows it. */
+#pragma once
+
+#include "gatewayd/safety/supervisor.h"
+#include "schema/model/alarm.h"
+#include "schema/model/stamp.h"
+
+/* What a source's drives have shown of its clocks. */
+struct source_clocks {
+    struct stamp newest;
+    nanos lead; /* by at least this its wall clock is ahead of ours */
+    nanos lead_seen_at;
+};
+
+/* Starts zeroed. */
+struct roster {
+    char names[SOURCES_MAX][SOURCE_SIZE];
+    uint64_t last_used[SOURCES_MAX]; /* 0 for a free number */
+    struct source_clocks clocks[SOURCES_MAX];
+    uint64_t uses;
+};
+
+/* A source that is pushed out of a full roster needs a new neutral. The driver never is. */
+int roster_enrol(struct roster *roster, struct supervisor *supervisor, const char *source);
+
+/* NO_SOURCE if it is not known. */
+int roster_find(const struct roster *roster, const char *source);
+
+/* Takes the stamp of a drive from `request->source`, and sets the request's `age` and `overtaken`.
+ */
+void roster_date(struct roster *roster, const struct stamp *stamp, struct drive_request *request,
+                 nanos now);

@@ -1,0 +1,63 @@
+/*
+ * Reads settings out of a document. Each is declared once, where it is read, with its type, range
+ * and default. A mistake is reported with its key path and the default is returned, so reading goes
+ * on. Keys that nobody asked for are reported by node_finish().
+ */
+#pragma once
+
+#include <jansson.h>
+#include <stdint.h>
+
+#include "platform/clock.h"
+#include "schema/json/report.h"
+
+#define NODE_KEYS_MAX 40
+
+struct node {
+    json_t *json; /* NULL if absent or of the wrong type: every setting then has its default */
+    const char *file;
+    struct report *report;
+    char path[192];
+    const char *known[NODE_KEYS_MAX];
+    size_t known_count;
+};
+
+/* Also reads "version", which must be `version`, and passes over "$schema". */
+struct node node_root(json_t *json, const char *file, int version, struct report *report);
+void node_finish(struct node *node);
+
+/* `key` may be NULL, for a mistake in the node as a whole. */
+void node_error(const struct node *node, const char *key, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* NULL if absent. */
+json_t *node_get(struct node *node, const char *key);
+
+/* Returns `key`, after reporting if it is absent: node_text(node, node_needs(node, "host"), ""). */
+const char *node_needs(struct node *node, const char *key);
+
+struct node node_object(struct node *node, const char *key);
+struct node node_array(struct node *node, const char *key, size_t least, size_t most);
+size_t node_count(const struct node *array);
+struct node node_item(const struct node *array, size_t index);
+
+/* For objects whose keys the user chooses. These need no node_finish(). */
+struct node node_map(struct node *node, const char *key, size_t most);
+struct node node_entry(const struct node *map, const char *name);
+
+bool node_bool(struct node *node, const char *key, bool fallback);
+int64_t node_integer(struct node *node, const char *key, int64_t least, int64_t most,
+                     int64_t fallback);
+nanos node_milliseconds(struct node *node, const char *key, int least, int most, nanos fallback);
+double node_number(struct node *node, const char *key, double least, double most, double fallback);
+
+/* Strings belong to the document. */
+const char *node_text(struct node *node, const char *key, const char *fallback);
+const char *node_name(struct node *node, const char *key, const char *fallback);
+const char *node_host(struct node *node, const char *key, const char *fallback);
+
+/* The index in `choices`, which ends in NULL. */
+int node_choice(struct node *node, const char *key, const char *const *choices, int fallback);
+
+/* A whole number, written as one or as a hex string. */
+bool node_parse_integer(const json_t *json, int64_t *integer);

@@ -1,0 +1,64 @@
+#include "schema/model/cause.h"
+
+#include <string.h>
+
+#define FIRST_RULE_CODE 1000
+
+static const struct {
+    const char *name;
+    int code;
+    bool reportable;
+    bool yields_name;
+} causes[CAUSE_FIRST_RULE] = {
+    [CAUSE_ESTOP] = {"ESTOP", 256, false},
+    [CAUSE_DEVICE_ESTOP] = {"DEVICE_ESTOP", 257, true},
+    [CAUSE_BATTERY_CRITICAL] = {"BATTERY_CRITICAL", 2, true},
+    [CAUSE_MOTOR_OVERLOAD] = {"MOTOR_OVERLOAD", 1, true},
+    [CAUSE_SENSOR_FAULT] = {"SENSOR_FAULT", 3, true},
+    [CAUSE_MOTOR_STALL] = {"MOTOR_STALL", 5, true},
+    [CAUSE_DEVICE_FAULT] = {"DEVICE_FAULT", 259, true},
+    [CAUSE_DEVICE_LOST] = {"DEVICE_LOST", 260, false},
+    [CAUSE_OVERSPEED] = {"OVERSPEED", 265, false, true},
+    [CAUSE_STOP_UNCONFIRMED] = {"STOP_UNCONFIRMED", 262, false},
+    [CAUSE_COMM_TIMEOUT] = {"COMM_TIMEOUT", 4, true},
+    [CAUSE_BROKER_LOST] = {"BROKER_LOST", 261, false},
+    [CAUSE_UNCLEAN_RESTART] = {"UNCLEAN_RESTART", 263, false},
+    [CAUSE_PAUSED] = {"PAUSED", 264, false},
+    [CAUSE_BATTERY_LOW] = {"BATTERY_LOW", 258, false},
+    [CAUSE_LATCH_UNSAVED] = {"LATCH_UNSAVED", 268, false, true},
+};
+
+const char *cause_name(enum cause cause)
+{
+    return causes[cause].name;
+}
+
+int cause_code(int cause)
+{
+    return cause < CAUSE_FIRST_RULE ? causes[cause].code
+                                    : FIRST_RULE_CODE + cause - CAUSE_FIRST_RULE;
+}
+
+bool cause_is_reportable(enum cause cause)
+{
+    return causes[cause].reportable;
+}
+
+bool cause_can_resume(int cause)
+{
+    return cause >= CAUSE_FIRST_RULE || cause == CAUSE_BATTERY_CRITICAL ||
+           cause == CAUSE_BATTERY_LOW;
+}
+
+bool cause_yields_name(int cause)
+{
+    return cause < CAUSE_FIRST_RULE && causes[cause].yields_name;
+}
+
+int cause_find(const char *name)
+{
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
+        if (strcmp(causes[cause].name, name) == 0)
+            return cause;
+    return -1;
+}

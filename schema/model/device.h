@@ -1,0 +1,48 @@
+/* One configured device: a profile, an address, and the plan by which it is read. */
+#pragma once
+
+#include "schema/model/profile.h"
+
+/* What one request reads, or one frame brings. */
+struct block {
+    struct span span;
+    nanos period; /* or POLL_ONCE or POLL_NEVER */
+    nanos stale_after;
+    size_t offset; /* in the device's image */
+    size_t size;   /* there: its bytes, then the tallies of its counters */
+    const struct point **counters;
+    size_t counter_count;
+    bool streamed; /* the device sends it unasked, and it is never requested */
+    bool safety;   /* the supervisor depends on it */
+};
+
+/* Constant once the configuration is loaded. */
+struct device {
+    size_t index; /* in the vehicle */
+    size_t bus;
+    const char *name;
+    const char *profile_name;
+    struct profile *profile;
+    json_t *options; /* option to choice */
+    int unit;        /* -1 on a bus that has none */
+    nanos period;
+    const json_t *allowed; /* list of the protected names that may be used */
+    bool required;
+
+    struct block *blocks;
+    size_t block_count;
+    size_t image_size;
+    size_t cycle_block; /* reading this one ends a poll cycle */
+};
+
+/*
+ * Merges points of one period into blocks: never through a value, and across unmapped addresses
+ * only as far as the profile allows.
+ */
+void device_plan(struct device *device, nanos least_stale_after);
+void device_free(struct device *device);
+
+nanos device_point_period(const struct device *device, const struct point *point);
+
+/* Whether the configuration lets commands use a point or action with these hazards. */
+bool device_permits(const struct device *device, const char *name, struct hazards hazards);

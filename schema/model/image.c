@@ -1,0 +1,159 @@
+#include "schema/model/image.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+
+/* A scale such as 100/255 may miss the ends of the range by a little. */
+#define PERCENT_ROUNDING 0.5
+/* A charger lifts a pack above the top of its curve, but never this far. */
+#define OVERVOLTAGE 1.5
+
+void image_init(struct image *image, const struct device *device, nanos now)
+{
+    *image = (struct image){
+        .device = device,
+        .identified = device->profile->identity.count == 0,
+        .samples = memory_new(device->block_count, sizeof(struct sample)),
+        .bytes = memory_new(device->image_size, 1),
+    };
+    for (size_t i = 0; i < device->block_count; i++)
+        image->samples[i] = (struct sample){QUALITY_UNREAD, now};
+}
+
+void image_free(struct image *image)
+{
+    free(image->bytes);
+    free(image->samples);
+}
+
+void image_copy(struct image *to, const struct image *from)
+{
+    to->online = from->online;
+    to->identified = from->identified;
+    memcpy(to->samples, from->samples, from->device->block_count * sizeof(struct sample));
+    memcpy(to->bytes, from->bytes, from->device->image_size);
+}
+
+static struct tally tally_of(const struct image *image, const struct point *point)
+{
+    struct tally tally;
+    memcpy(&tally, image->bytes + image->device->blocks[point->block].offset + point->tally,
+           sizeof tally);
+    return tally;
+}
+
+void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at)
+{
+    const struct block *plan = &image->device->blocks[block];
+    memcpy(image->bytes + plan->offset, bytes, span_bytes(plan->span));
+    bool after_gap =
+        image->samples[block].quality != QUALITY_GOOD || at >= image_expiry(image, block);
+    for (size_t i = 0; i < plan->counter_count; i++) {
+        const struct point *point = plan->counters[i];
+        struct tally tally = tally_of(image, point);
+        tally_add(&tally, point_change(point, bytes + span_offset(plan->span, point->span)), at,
+                  after_gap);
+        memcpy(image->bytes + plan->offset + point->tally, &tally, sizeof tally);
+    }
+    image->samples[block] = (struct sample){QUALITY_GOOD, at};
+}
+
+void image_copy_block(struct image *to, const struct image *from, size_t block)
+{
+    const struct block *plan = &from->device->blocks[block];
+    memcpy(to->bytes + plan->offset, from->bytes + plan->offset, plan->size);
+    to->samples[block] = from->samples[block];
+}
+
+void image_spoil(struct image *image, size_t block, enum quality why)
+{
+    image->samples[block].quality = why;
+}
+
+nanos image_expiry(const struct image *image, size_t block)
+{
+    const struct block *plan = &image->device->blocks[block];
+    const struct sample *sample = &image->samples[block];
+    bool awaited = sample->quality == QUALITY_UNREAD && plan->period < POLL_ONCE;
+    if (plan->stale_after == NEVER || (sample->quality != QUALITY_GOOD && !awaited))
+        return NEVER;
+    return sample->at + plan->stale_after;
+}
+
+static bool proves_identity(const struct profile *profile, const struct point *point)
+{
+    for (size_t i = 0; i < profile->identity.count; i++)
+        if (profile->identity.items[i].point == point)
+            return true;
+    return false;
+}
+
+enum quality image_read(const struct image *image, const struct point *point, nanos now,
+                        struct value *value)
+{
+    const struct block *block = &image->device->blocks[point->block];
+    if (now >= image_expiry(image, point->block))
+        return QUALITY_STALE;
+    if (image->samples[point->block].quality != QUALITY_GOOD)
+        return image->samples[point->block].quality;
+    /* Another model's bytes would decode to plausible nonsense; only the evidence is shown. */
+    if (!image->identified && !proves_identity(image->device->profile, point))
+        return QUALITY_WRONG_IDENTITY;
+    if (point->counter) {
+        struct tally tally = tally_of(image, point);
+        return point_count(point, &tally, value);
+    }
+    return point_decode(point, image->bytes + block->offset + span_offset(block->span, point->span),
+                        value);
+}
+
+double image_measure(const struct image *image, struct binding binding, nanos now)
+{
+    struct value value;
+    if (!binding.point || image_read(image, binding.point, now, &value) != QUALITY_GOOD)
+        return NAN;
+    return value.number * binding.factor;
+}
+
+double image_battery_percent(const struct image *image, nanos now)
+{
+    const struct roles *roles = &image->device->profile->roles;
+    const struct curve *curve = &roles->battery_curve;
+    if (curve->count == 0) {
+        double percent = image_measure(image, roles->battery_percent, now);
+        if (percent < -PERCENT_ROUNDING || percent > 100 + PERCENT_ROUNDING)
+            return NAN;
+        return percent;
+    }
+    double volts = image_measure(image, roles->battery_voltage, now);
+    if (isnan(volts) || volts < 0 || volts > OVERVOLTAGE * curve->volts[curve->count - 1])
+        return NAN;
+    size_t above = 1;
+    while (above < curve->count - 1 && volts > curve->volts[above])
+        above++;
+    size_t below = above - 1;
+    double share = (volts - curve->volts[below]) / (curve->volts[above] - curve->volts[below]);
+    return curve->percent[below] +
+           fmax(0, fmin(1, share)) * (curve->percent[above] - curve->percent[below]);
+}
+
+enum test_result image_test(const struct image *image, struct conditions conditions, nanos now)
+{
+    enum test_result result = TEST_HOLDS;
+    for (size_t i = 0; i < conditions.count; i++) {
+        struct value value;
+        if (image_read(image, conditions.items[i].point, now, &value) != QUALITY_GOOD)
+            result = TEST_UNKNOWN;
+        else if (!condition_holds(&conditions.items[i], &value))
+            return TEST_FAILS;
+    }
+    return result;
+}
+
+bool image_satisfies(const struct image *image, struct conditions conditions, nanos now)
+{
+    return image_test(image, conditions, now) == TEST_HOLDS;
+}

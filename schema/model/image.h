@@ -1,0 +1,53 @@
+/*
+ * The latest bytes read from a device. Storing is a copy, so a bus thread does little; a point is
+ * decoded, and its age judged, by whoever asks for it.
+ */
+#pragma once
+
+#include "schema/model/device.h"
+
+struct sample {
+    enum quality quality;
+    nanos at; /* when it was asked for, since the reply can only be newer */
+};
+
+struct image {
+    const struct device *device;
+    bool online;
+    bool identified;
+    struct sample *samples; /* one for each block */
+    uint8_t *bytes;
+};
+
+void image_init(struct image *image, const struct device *device, nanos now);
+void image_free(struct image *image);
+
+/* `to` is an image of the same device. */
+void image_copy(struct image *to, const struct image *from);
+void image_copy_block(struct image *to, const struct image *from, size_t block);
+
+void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at);
+void image_spoil(struct image *image, size_t block, enum quality why);
+
+enum quality image_read(const struct image *image, const struct point *point, nanos now,
+                        struct value *value);
+
+/* NaN if the role is not bound or its value is not good. */
+double image_measure(const struct image *image, struct binding binding, nanos now);
+
+/* As the device reports it, or from its voltage. NaN if unknown or impossible. */
+double image_battery_percent(const struct image *image, nanos now);
+
+/* Conditions fail as soon as one is known to, whatever is unknown of the others. */
+enum test_result {
+    TEST_HOLDS,
+    TEST_FAILS,
+    TEST_UNKNOWN,
+};
+
+enum test_result image_test(const struct image *image, struct conditions conditions, nanos now);
+/* False also if a value is not good. */
+bool image_satisfies(const struct image *image, struct conditions conditions, nanos now);
+
+/* When the block's sample turns stale; NEVER if it cannot. */
+nanos image_expiry(const struct image *image, size_t block);

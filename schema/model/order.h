@@ -1,0 +1,75 @@
+/* What a device is told to do, and how far it has got. The newest order replaces the last. */
+#pragma once
+
+#include "platform/clock.h"
+#include "schema/model/geometry.h"
+
+/* In rpm per second, of the wheels' mean and of half their difference. 0 for no limit. */
+struct acceleration {
+    double forward;
+    double turn;
+};
+
+struct order {
+    uint32_t epoch; /* each step asks for a stop, before anything else */
+    bool immediate;
+    bool latched; /* the immediate stop also goes to a device that is only now answering */
+
+    bool cutoff;      /* the immediate stop did not work: take the harshest that the device has */
+    bool defer_setup; /* the immediate stop is for more than the lack of that set-up */
+    bool escalate;    /* nobody will watch any longer: unless confirmed, take the harshest stop */
+    bool enable;      /* motion is allowed */
+    bool release;     /* an immediate stop that we left in the device may be undone */
+    uint32_t reset;   /* each step asks for the device's faults to be cleared, while `release` */
+
+    uint32_t rest_check; /* each step asks for rest to be shown anew */
+    uint32_t permit;     /* a job that can cause motion runs only under the permit it was given */
+
+    uint32_t broker_losses; /* each step stops a device that only a sender would stop */
+
+    uint32_t serial;        /* steps with each accepted setpoint */
+    struct wheels setpoint; /* in percent for a drive that takes PWM */
+    nanos expires;
+    struct acceleration acceleration; /* constant */
+};
+
+/* How long a write or an action may keep a device moving. Starts zeroed, which is no limit. */
+struct lease {
+    nanos ends_at;
+    bool needs_broker;
+};
+
+/* Of the newest stop, as it stands now. */
+enum stop_status {
+    STOP_PENDING,
+    STOP_UNREACHABLE,
+    STOP_MOVING,
+    STOP_CONFIRMED, /* acknowledged, and at rest by later samples; or the device has no stop */
+};
+
+struct progress {
+    bool ready; /* answering, identified and set up; a drive has also acknowledged a first stop */
+
+    /* Of the order that it last saw. */
+    uint32_t epoch;
+    uint32_t rest_check;
+    bool escalated;
+
+    enum stop_status stop;
+    bool stop_due;      /* a stop has yet to be written or acknowledged */
+    bool at_rest;       /* it came to rest after its stop, though it may be pushed since */
+    bool may_be_moving; /* by a command, or when it was lost, and has acknowledged no stop since */
+    bool left_moving;   /* and that is more than a move which has surely ended by itself */
+    bool holds_estop;
+    bool defies_stop; /* it is not seen at rest now, which holds up a reset */
+    uint32_t reset;   /* the last one ended */
+    bool reset_failed;
+    uint32_t failed_setpoints;
+    uint32_t lapses; /* of leases */
+};
+
+/* As state.stop gives it. */
+const char *stop_status_name(enum stop_status status);
+
+bool order_equals(const struct order *a, const struct order *b);
+bool progress_equals(const struct progress *a, const struct progress *b);

@@ -1,0 +1,182 @@
+/* A device model, as its JSON file describes it. The format is in docs/profiles.md. */
+#pragma once
+
+#include "schema/model/cause.h"
+#include "schema/model/condition.h"
+#include "schema/model/frame.h"
+#include "schema/model/geometry.h"
+#include "schema/model/sequence.h"
+
+#define PROFILE_VERSION 1
+#define PROFILE_POINTS_MAX 20000
+#define PROFILE_ACTIONS_MAX 256
+#define POLL_MS_MAX 3600000
+
+enum protocol {
+    PROTOCOL_MODBUS,
+    PROTOCOL_CAN,
+    PROTOCOL_SERIAL7E
+};
+
+enum addressing {
+    ADDRESSING_ZERO_BASED,
+    ADDRESSING_ONE_BASED,
+    ADDRESSING_MODICON
+};
+enum write_style {
+    WRITES_AUTO,
+    WRITES_SINGLE,
+    WRITES_MULTIPLE
+};
+
+/* How the model departs from the plainest use of its protocol. */
+struct dialect {
+    enum addressing addressing;
+    enum byte_order order;
+    enum write_style writes;
+    uint32_t max_read;
+    uint32_t max_write;
+    uint32_t max_gap;
+    bool discard_first_read;
+    bool swapped_reads; /* function 3 reads input registers, and 4 holding registers */
+    bool writes_changes_only;
+};
+
+struct parameter {
+    struct point point;
+    const json_t *fallback; /* NULL if it must be given */
+};
+
+/* A parameter that is a table of entries, which lie one after the other in the device. */
+struct list {
+    const char *name; /* NULL if the action has none */
+    const char *description;
+    struct span first; /* where the first entry lies, and so its fields */
+    size_t most;
+    const struct point *room; /* how many entries the device has room for, or NULL */
+    struct parameter *fields;
+    size_t field_count;
+};
+
+struct action {
+    const char *name;
+    const char *description;
+    struct sequence writes;
+    struct parameter *parameters;
+    size_t parameter_count;
+    struct list list; /* written before `writes` */
+    struct hazards hazards;
+    bool stops;
+};
+
+/* A point in a role. Its value times `factor` is in rpm, m, rad, m/s, rad/s, % or V. */
+struct binding {
+    const struct point *point; /* NULL if the model has none */
+    double factor;
+};
+
+struct fault {
+    enum cause cause;
+    struct conditions when;
+    bool follows_estop;
+    const char *message; /* or NULL */
+};
+
+enum side {
+    LEFT,
+    RIGHT,
+    SIDES
+};
+
+/* What a drive's two setpoints are. */
+enum drive_form {
+    FORM_WHEELS,
+    FORM_VELOCITY, /* linear, then angular */
+    FORM_PWM,
+};
+
+#define CURVE_POINTS_MAX 32
+
+struct curve {
+    double volts[CURVE_POINTS_MAX];
+    double percent[CURVE_POINTS_MAX];
+    size_t count;
+};
+
+/* Writes that make a device ready, and that it needs again while `when` holds. */
+struct setup {
+    struct sequence writes;
+    struct conditions when;
+    const char *message;
+    bool under_estop;
+};
+
+struct roles {
+    struct sequence drive;
+    enum drive_form form;
+    struct binding setpoint[SIDES];
+    nanos refresh;
+    bool streamed;
+    bool ramps_stops;
+    double max_wheel_rpm; /* percent with FORM_PWM */
+    /* If the model has one of these two, both are set. */
+    struct sequence stop;
+    struct sequence estop;
+    struct sequence reset;
+    struct sequence park;
+    struct sequence cutoff;
+    struct setup setup;
+    struct setup enable;
+    struct conditions at_rest;
+    struct binding wheel[SIDES];
+    struct binding wheel_angle[SIDES];
+    double rest_rpm;
+    struct binding x, y, theta;
+    struct binding battery_percent, battery_voltage;
+    struct curve battery_curve; /* in place of `battery_percent` */
+    struct fault *faults;
+    size_t fault_count;
+};
+
+struct profile {
+    json_t *document;
+    json_t *point_index; /* name to place in `points` */
+    json_t *frame_index; /* the same for `frames` */
+    const char *description;
+    enum protocol protocol;
+    struct dialect dialect;
+    nanos period;
+    struct geometry geometry;
+    struct frame *frames;
+    size_t frame_count;
+    struct point *points;
+    size_t point_count;
+    struct action *actions;
+    size_t action_count;
+    struct conditions identity;
+    struct roles roles;
+};
+
+/* Takes over `document`. Returns NULL after reporting the mistakes. */
+struct profile *profile_create(json_t *document, const char *file, struct report *report);
+void profile_destroy(struct profile *profile);
+
+/* NULL if there is none of that name. */
+const struct point *profile_point(const struct profile *profile, const char *name);
+const struct action *profile_action(const struct profile *profile, const char *name);
+
+/* The point that `key` of `node` names, or NULL: if it is absent, or after reporting a mistake. */
+const struct point *profile_point_at(const struct profile *profile, struct node *node,
+                                     const char *key);
+
+/* Whether the profile lets the gateway do this with the device. */
+bool profile_can_drive(const struct profile *profile);
+bool profile_can_stop(const struct profile *profile);
+/* The point that the battery level comes from, or NULL. */
+const struct point *profile_battery_point(const struct profile *profile);
+
+/*
+ * A frame goes out whole, so writes must set all of its points; its other bits are then zero.
+ * Returns a point that was left out, or NULL.
+ */
+const struct point *profile_complete_frames(const struct profile *profile, struct sequence *writes);

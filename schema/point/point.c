@@ -1,0 +1,260 @@
+#include "schema/point/point.h"
+
+#include <errno.h>
+#include <float.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/text.h"
+
+/* Anything smaller rounds to a finite float. */
+#define FLOAT_LIMIT 0x1.ffffffp127
+
+static bool is_scaled(const struct point *point)
+{
+    return point->scale != 1 || point->offset != 0;
+}
+
+double point_scale(const struct point *point, double raw)
+{
+    /* 3 / 10 is the double nearest to 0.3; 3 * 0.1 is not. */
+    double divisor = round(1 / point->scale);
+    bool divides = fabs(divisor * point->scale - 1) < 1e-15;
+    return (divides ? raw / divisor : raw * point->scale) + point->offset;
+}
+
+static bool in_range(const struct point *point, double number)
+{
+    double slack = 1e-12 * fabs(number);
+    return number + slack >= point->min && number - slack <= point->max;
+}
+
+/* The shortest decimal that is the same float, so that 0.1f is 0.1. */
+static double widen(float single)
+{
+    char digits[24];
+    for (int precision = FLT_DIG; precision < FLT_DECIMAL_DIG; precision++) {
+        snprintf(digits, sizeof digits, "%.*g", precision, (double)single);
+        double decimal = strtod(digits, NULL);
+        if (fabs(decimal) < FLOAT_LIMIT && (float)decimal == single)
+            return decimal;
+    }
+    snprintf(digits, sizeof digits, "%.*g", FLT_DECIMAL_DIG, (double)single);
+    return strtod(digits, NULL);
+}
+
+static double float_from_bits(uint64_t raw, unsigned bits)
+{
+    if (bits == 32) {
+        uint32_t low = (uint32_t)raw;
+        float single;
+        memcpy(&single, &low, sizeof single);
+        return widen(single);
+    }
+    double number;
+    memcpy(&number, &raw, sizeof number);
+    return number;
+}
+
+static void decode_text(const struct point *point, const uint8_t *bytes, struct value *value)
+{
+    char text[VALUE_TEXT_SIZE] = "";
+    for (size_t i = 0; i < point->field.size; i++)
+        text[i] = (char)bytes[field_text_position(&point->field, i)];
+    for (size_t length = strlen(text); length > 0 && text[length - 1] == ' '; length--)
+        text[length - 1] = '\0';
+    value->kind = VALUE_TEXT;
+    text_copy(value->text, sizeof value->text, text);
+}
+
+static void decode_number(const struct point *point, uint64_t raw, struct value *value)
+{
+    uint64_t mask = field_mask(&point->field);
+    if (point->kind == POINT_FLOAT)
+        value_set_real(value, float_from_bits(raw, point->field.bits));
+    else if (point->kind == POINT_SIGNED && raw > mask >> 1)
+        value_set_integer(value, true, (0 - raw) & mask);
+    else
+        value_set_integer(value, false, raw);
+    if (is_scaled(point))
+        value_set_real(value, point_scale(point, value->number));
+}
+
+enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value)
+{
+    if (point->kind == POINT_STRING) {
+        decode_text(point, bytes, value);
+        return QUALITY_GOOD;
+    }
+    uint64_t raw = field_get(&point->field, bytes);
+    for (size_t i = 0; i < point->no_value_count; i++)
+        if (raw == point->no_values[i])
+            return QUALITY_NO_VALUE;
+    if (point->kind == POINT_BOOL) {
+        value->kind = VALUE_BOOL;
+        value->number = raw != 0;
+        return QUALITY_GOOD;
+    }
+    decode_number(point, raw, value);
+    if (!isfinite(value->number))
+        return QUALITY_NOT_FINITE;
+    /* A parameter outside our range is still what the device holds, and its tuner must see it. */
+    return point->writable || in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
+}
+
+int64_t point_change(const struct point *point, const uint8_t *bytes)
+{
+    uint64_t raw = field_get(&point->field, bytes);
+    uint64_t mask = field_mask(&point->field);
+    return (int64_t)(point->kind == POINT_SIGNED && raw > mask >> 1 ? raw | ~mask : raw);
+}
+
+enum quality point_count(const struct point *point, const struct tally *tally, struct value *value)
+{
+    uint64_t total = (uint64_t)tally->total;
+    if (point->counter == COUNTER_RATE && isnan(tally->rate))
+        return QUALITY_UNREAD;
+    if (point->counter == COUNTER_RATE)
+        value_set_real(value, tally->rate);
+    else
+        value_set_integer(value, tally->total < 0, tally->total < 0 ? 0 - total : total);
+    if (is_scaled(point))
+        value_set_real(value, point_scale(point, value->number));
+    return in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
+}
+
+static enum encoding encode_text(const struct point *point, const struct value *value,
+                                 uint8_t *bytes)
+{
+    if (value->kind != VALUE_TEXT)
+        return ENCODING_WRONG_TYPE;
+    size_t length = strlen(value->text);
+    if (length > point->field.size)
+        return ENCODING_OUT_OF_RANGE;
+    for (size_t i = 0; i < point->field.size; i++)
+        bytes[field_text_position(&point->field, i)] = i < length ? (uint8_t)value->text[i] : 0;
+    return ENCODED;
+}
+
+static bool float_to_raw(const struct point *point, double unscaled, uint64_t *raw)
+{
+    if (point->field.bits == 64) {
+        memcpy(raw, &unscaled, sizeof unscaled);
+        return isfinite(unscaled);
+    }
+    if (!(fabs(unscaled) < FLOAT_LIMIT))
+        return false;
+    float single = (float)unscaled;
+    uint32_t low;
+    memcpy(&low, &single, sizeof low);
+    *raw = low;
+    return true;
+}
+
+static bool number_to_raw(const struct point *point, const struct value *value, uint64_t *raw)
+{
+    double unscaled = (value->number - point->offset) / point->scale;
+    if (point->kind == POINT_FLOAT)
+        return float_to_raw(point, unscaled, raw);
+    bool exact = value->kind == VALUE_INTEGER && !is_scaled(point);
+    if (!exact && !(fabs(unscaled) < 0x1p64))
+        return false;
+    uint64_t magnitude = exact ? value->magnitude : (uint64_t)round(fabs(unscaled));
+    bool negative = unscaled < 0 && magnitude > 0;
+    uint64_t mask = field_mask(&point->field);
+    *raw = negative ? 0 - magnitude : magnitude;
+    if (point->kind == POINT_SIGNED)
+        return magnitude <= (mask >> 1) + negative;
+    return !negative && magnitude <= mask;
+}
+
+static bool is_named(const struct point *point, double number)
+{
+    const char *name;
+    json_t *code;
+    json_object_foreach (point->names, name, code)
+        if (json_number_value(code) == number)
+            return true;
+    return false;
+}
+
+enum encoding point_encode(const struct point *point, const struct value *value, uint8_t *bytes)
+{
+    if (point->kind == POINT_STRING)
+        return encode_text(point, value, bytes);
+    if (value->kind == VALUE_TEXT || (value->kind == VALUE_BOOL && point->kind != POINT_BOOL))
+        return ENCODING_WRONG_TYPE;
+    if (point->kind == POINT_BOOL && value->number != 0 && value->number != 1)
+        return ENCODING_OUT_OF_RANGE;
+    uint64_t raw;
+    if (!in_range(point, value->number) || (point->names && !is_named(point, value->number)) ||
+        !number_to_raw(point, value, &raw))
+        return ENCODING_OUT_OF_RANGE;
+    field_put(&point->field, bytes, raw);
+    return ENCODED;
+}
+
+/* JSON integers end at 2^63 - 1, so the upper half of a uint64 travels as text. */
+static void parse_wide_integer(const struct point *point, struct value *value)
+{
+    if (point->kind != POINT_UNSIGNED || point->field.bits < 64 || value->kind != VALUE_TEXT ||
+        value->text[0] == '\0' || value->text[strspn(value->text, "0123456789")] != '\0')
+        return;
+    errno = 0;
+    uint64_t magnitude = strtoull(value->text, NULL, 10);
+    if (errno == 0)
+        value_set_integer(value, false, magnitude);
+}
+
+static void explain_enum(const struct point *point, char *why, size_t why_size)
+{
+    text_format(why, why_size, "%s takes one of", point->name);
+    const char *name;
+    json_t *code;
+    json_object_foreach (point->names, name, code) {
+        size_t used = strlen(why);
+        text_format(why + used, why_size - used, " %s (%lld)", name, json_integer_value(code));
+    }
+}
+
+static void explain(const struct point *point, char *why, size_t why_size)
+{
+    if (point->names)
+        explain_enum(point, why, why_size);
+    else if (point->kind == POINT_BOOL)
+        text_format(why, why_size, "%s takes true or false", point->name);
+    else if (point->kind == POINT_STRING)
+        text_format(why, why_size, "%s takes a string of up to %u bytes", point->name,
+                    point->field.size);
+    else if (isfinite(point->min) || isfinite(point->max))
+        text_format(why, why_size, "%s takes a number from %.15g to %.15g", point->name, point->min,
+                    point->max);
+    else
+        text_format(why, why_size, "%s takes a number that fits a %s", point->name, point->type);
+}
+
+enum encoding point_encode_json(const struct point *point, const json_t *json, uint8_t *bytes,
+                                char *why, size_t why_size)
+{
+    const json_t *code = json_object_get(point->names, json_string_value(json));
+    struct value value;
+    enum encoding result = ENCODING_WRONG_TYPE;
+    if (value_from_json(&value, code ? code : json)) {
+        parse_wide_integer(point, &value);
+        result = point_encode(point, &value, bytes);
+    } else if (point->kind == POINT_STRING && json_is_string(json)) {
+        result = ENCODING_OUT_OF_RANGE;
+    }
+    if (result != ENCODED)
+        explain(point, why, why_size);
+    return result;
+}
+
+void point_mark(const struct point *point, uint8_t *mask)
+{
+    if (point->kind == POINT_STRING || table_holds_bits(point->span.table))
+        memset(mask, 0xFF, point->field.size);
+    else
+        field_put(&point->field, mask, UINT64_MAX);
+}

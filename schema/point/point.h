@@ -1,0 +1,90 @@
+/* One named value of a device, and its conversion to and from the wire. */
+#pragma once
+
+#include "platform/clock.h"
+#include "schema/point/field.h"
+#include "schema/point/span.h"
+#include "schema/point/tally.h"
+#include "schema/point/value.h"
+
+#define POINT_NO_VALUES_MAX 8
+
+/* Periods that are not times. */
+#define POLL_ONCE (NEVER - 1)
+#define POLL_NEVER NEVER
+
+enum point_kind {
+    POINT_BOOL,
+    POINT_SIGNED,
+    POINT_UNSIGNED,
+    POINT_FLOAT,
+    POINT_STRING
+};
+
+/* How a field that holds only a change is shown. */
+enum counter {
+    COUNTER_NONE,
+    COUNTER_TOTAL,
+    COUNTER_RATE
+};
+
+/* What writing a point or running an action can do. */
+struct hazards {
+    bool motion;
+    bool sustained; /* the motion runs until it is told otherwise */
+    bool protected;
+    bool drive;
+};
+
+/* Strings and `names` belong to the profile's document. */
+struct point {
+    const char *name;
+    const char *type;
+    const char *unit;
+    const char *description;
+    enum point_kind kind;
+    struct span span;
+    struct span extent; /* the least that a transfer of it carries: its span, or its whole frame */
+    struct field field;
+    double scale;
+    double offset;
+    double min;
+    double max;
+    json_t *names; /* the enum: name to integer */
+    uint64_t no_values[POINT_NO_VALUES_MAX];
+    size_t no_value_count;
+    bool readable;
+    bool writable;
+    bool streamed; /* the device sends it unasked, at `period` */
+    enum counter counter;
+    struct hazards hazards;
+    nanos period; /* 0 for the device's */
+    size_t block; /* in the device's plan, if readable */
+    size_t tally; /* of a counter: where it lies among the block's bytes in an image */
+};
+
+enum encoding {
+    ENCODED,
+    ENCODING_WRONG_TYPE,
+    ENCODING_OUT_OF_RANGE
+};
+
+/* `bytes` are those of the point's own span, here and below. Allocates nothing. */
+enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value);
+
+/* The field of an integer, unscaled. */
+int64_t point_change(const struct point *point, const uint8_t *bytes);
+/* The value of a counter. */
+enum quality point_count(const struct point *point, const struct tally *tally, struct value *value);
+/* Rounds to the nearest unit on the wire. Leaves `bytes` alone on failure. */
+enum encoding point_encode(const struct point *point, const struct value *value, uint8_t *bytes);
+
+/* Like point_encode(), but also takes enum names, and explains a failure in `why`. */
+enum encoding point_encode_json(const struct point *point, const json_t *json, uint8_t *bytes,
+                                char *why, size_t why_size);
+
+/* Sets the bits that the point occupies. */
+void point_mark(const struct point *point, uint8_t *mask);
+
+/* The value of a raw number. */
+double point_scale(const struct point *point, double raw);

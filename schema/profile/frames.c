@@ -1,0 +1,215 @@
+/* The "frames" section of a CAN profile, and where a point lies in a frame. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "schema/profile/parts.h"
+
+#define FRAMES_MAX 4096
+#define STANDARD_ID_MAX 0x7FF
+#define EXTENDED_ID_MAX 0x1FFFFFFF
+#define CLASSIC_BYTES_MAX 8
+
+static bool is_fd_length(int length)
+{
+    return length <= CLASSIC_BYTES_MAX || (length <= 24 && length % 4 == 0) || length % 16 == 0;
+}
+
+static void load_frame(struct node *node, struct frame *frame)
+{
+    static const char *const directions[] = {"receive", "send", NULL};
+    frame->extended = node_bool(node, "extended", false);
+    frame->id = (uint32_t)node_integer(node, node_needs(node, "id"), 0, EXTENDED_ID_MAX, 0);
+    if (!frame->extended && frame->id > STANDARD_ID_MAX)
+        node_error(node, "id", "0x%X does not fit 11 bits; set \"extended\"", frame->id);
+    frame->fd = node_bool(node, "fd", false);
+    frame->length = (uint8_t)node_integer(node, node_needs(node, "length"), 1, FRAME_BYTES_MAX,
+                                          CLASSIC_BYTES_MAX);
+    if (frame->fd ? !is_fd_length(frame->length) : frame->length > CLASSIC_BYTES_MAX)
+        node_error(node, "length",
+                   "a frame has up to 8 bytes; with \"fd\" also 12, 16, 20, 24, 32, 48 or 64");
+    frame->sent = node_choice(node, "direction", directions, 0) == 1;
+    frame->period = node_milliseconds(node, "period_ms", 1, POLL_MS_MAX, 0);
+    frame->stale_after = node_milliseconds(node, "stale_ms", 1, 3 * POLL_MS_MAX, 0);
+    if (frame->stale_after && frame->stale_after <= frame->period)
+        node_error(node, "stale_ms", "must be longer than \"period_ms\"");
+    node_text(node, "description", NULL);
+    node_finish(node);
+}
+
+void frames_load(struct profile *profile, struct node *root)
+{
+    struct node map = node_map(root, node_needs(root, "frames"), FRAMES_MAX);
+    profile->frames = memory_new(json_object_size(map.json), sizeof(struct frame));
+    profile->frame_index = json_object();
+    const char *name;
+    json_t *json;
+    json_object_foreach (map.json, name, json) {
+        size_t mistakes = root->report->count;
+        struct frame *frame = &profile->frames[profile->frame_count];
+        struct node node = node_entry(&map, name);
+        json_object_set_new(profile->frame_index, name,
+                            json_integer((json_int_t)profile->frame_count++));
+        frame->name = name;
+        load_frame(&node, frame);
+        for (const struct frame *other = profile->frames;
+             other < frame && root->report->count == mistakes; other++)
+            if (other->id == frame->id && other->extended == frame->extended)
+                node_error(&node, "id", "duplicate: the frame \"%s\" has it too", other->name);
+    }
+}
+
+static void load_signal_type(struct node *node, struct point *point)
+{
+    static const char *const names[] = {"bool", "signed", "unsigned", "float32", "float64", NULL};
+    static const enum point_kind kinds[] = {POINT_BOOL, POINT_SIGNED, POINT_UNSIGNED, POINT_FLOAT,
+                                            POINT_FLOAT};
+    static const int widths[] = {1, 0, 0, 32, 64};
+    int type = node_choice(node, node_needs(node, "type"), names, 2);
+    int width = widths[type];
+    point->type = names[type];
+    point->kind = kinds[type];
+    point->field.bits = (uint8_t)(width ? node_integer(node, "bits", width, width, width)
+                                        : node_integer(node, node_needs(node, "bits"), 1, 64, 1));
+}
+
+/* As in a DBC file, the start bit is the lowest of a little-endian value, else the highest. */
+static size_t place_signal(struct field *field, int start_bit, bool big_endian)
+{
+    int skipped = big_endian ? 7 - start_bit % 8 : start_bit % 8;
+    field->order = big_endian ? ORDER_ABCD : ORDER_DCBA;
+    field->size = (uint8_t)((skipped + field->bits + 7) / 8);
+    field->bit = (uint8_t)(big_endian ? 8 * field->size - skipped - field->bits : skipped);
+    return (size_t)start_bit / 8;
+}
+
+void signal_load_layout(const struct profile *profile, struct node *node, struct point *point)
+{
+    static const char *const orders[] = {"little", "big", NULL};
+    const char *name = node_text(node, node_needs(node, "frame"), NULL);
+    const json_t *place = json_object_get(profile->frame_index, name);
+    if (name && !place)
+        node_error(node, "frame", "unknown frame \"%.64s\"", name);
+    size_t index = (size_t)json_integer_value(place);
+    uint8_t length = place ? profile->frames[index].length : FRAME_BYTES_MAX;
+
+    load_signal_type(node, point);
+    int start_bit =
+        (int)node_integer(node, node_needs(node, "start_bit"), 0, 8 * FRAME_BYTES_MAX - 1, 0);
+    const char *order_key = point->field.bits > 1 ? node_needs(node, "order") : "order";
+    size_t offset =
+        place_signal(&point->field, start_bit, node_choice(node, order_key, orders, 0) == 1);
+    if (offset + point->field.size > length) {
+        node_error(node, "start_bit", "the value runs past the frame's %u bytes", length);
+        length = (uint8_t)(offset + point->field.size);
+    }
+    point->extent = frame_span(index, length);
+    point->span =
+        (struct span){TABLE_FRAME, point->extent.address + (uint32_t)offset, point->field.size};
+    point->writable = place && profile->frames[index].sent;
+    point->streamed = point->readable = !point->writable;
+    point->period = point->writable ? POLL_NEVER : place ? profile->frames[index].period : 0;
+}
+
+static bool load_range(const json_t *json, uint64_t highest, uint64_t *least, uint64_t *most)
+{
+    bool is_pair = json_array_size(json) == 2;
+    int64_t from;
+    int64_t to;
+    if (!node_parse_integer(is_pair ? json_array_get(json, 0) : json, &from) ||
+        !node_parse_integer(is_pair ? json_array_get(json, 1) : json, &to))
+        return false;
+    *least = (uint64_t)from;
+    *most = (uint64_t)to;
+    return from >= 0 && from <= to && *most <= highest;
+}
+
+/* Returns the multiplexer, or NULL after reporting a mistake. */
+static const struct point *load_selector(const struct profile *profile, struct node *signal,
+                                         const struct point *point, struct selector *selector)
+{
+    struct node node = node_object(signal, "multiplexed");
+    const struct point *by = profile_point_at(profile, &node, node_needs(&node, "by"));
+    struct node list = node_array(&node, node_needs(&node, "values"), 1, SELECTOR_RANGES_MAX);
+    node_finish(&node);
+    if (!by || !list.json)
+        return NULL;
+    if (by->kind == POINT_FLOAT || point->writable ||
+        profile->frames[frame_index(by->span)].name !=
+            profile->frames[frame_index(point->span)].name) {
+        node_error(&node, "by", "must be an integer of the same received frame");
+        return NULL;
+    }
+    selector->offset = (uint8_t)span_offset(by->extent, by->span);
+    selector->field = by->field;
+    selector->range_count = node_count(&list);
+    for (size_t i = 0; i < selector->range_count; i++) {
+        if (!load_range(json_array_get(list.json, i), field_mask(&by->field),
+                        &selector->ranges[i].least, &selector->ranges[i].most)) {
+            node_error(&list, NULL, "entry %zu must be a raw value of %s, or [from, to]", i,
+                       by->name);
+            return NULL;
+        }
+    }
+    return by;
+}
+
+/* Names the page by all that selects it, so that its signals find the same one. */
+static void name_page(const struct frame *page, char *out, size_t size)
+{
+    text_format(out, size, "%s", page->name);
+    for (size_t i = 0; i < page->selector_count; i++) {
+        const struct selector *selector = &page->selectors[i];
+        for (size_t j = 0; j < selector->range_count; j++) {
+            size_t used = strlen(out);
+            text_format(out + used, size - used, " %u.%u.%u.%u:%llx-%llx", selector->offset,
+                        selector->field.bit, selector->field.bits, selector->field.order,
+                        (unsigned long long)selector->ranges[j].least,
+                        (unsigned long long)selector->ranges[j].most);
+        }
+    }
+}
+
+static size_t find_or_add_page(struct profile *profile, const struct frame *page)
+{
+    char key[2048];
+    name_page(page, key, sizeof key);
+    const json_t *place = json_object_get(profile->frame_index, key);
+    if (place)
+        return (size_t)json_integer_value(place);
+    profile->frames = memory_resize(profile->frames, profile->frame_count + 1, sizeof *page);
+    profile->frames[profile->frame_count] = *page;
+    json_object_set_new(profile->frame_index, key, json_integer((json_int_t)profile->frame_count));
+    return profile->frame_count++;
+}
+
+static void move_to_page(struct profile *profile, const struct node *points, struct point *point)
+{
+    struct frame page = profile->frames[frame_index(point->span)];
+    for (const struct point *link = point; link;) {
+        struct node node = node_entry(points, link->name);
+        if (!node_get(&node, "multiplexed"))
+            break;
+        if (page.selector_count == FRAME_SELECTORS_MAX) {
+            node_error(points, point->name,
+                       "its multiplexers form a loop, or nest more than %d deep",
+                       FRAME_SELECTORS_MAX);
+            return;
+        }
+        link = load_selector(profile, &node, link, &page.selectors[page.selector_count++]);
+        if (!link)
+            return;
+    }
+    if (page.selector_count == 0)
+        return;
+    uint32_t offset = (uint32_t)span_offset(point->extent, point->span);
+    point->extent = frame_span(find_or_add_page(profile, &page), page.length);
+    point->span.address = point->extent.address + offset;
+}
+
+void signals_page(struct profile *profile, const struct node *points)
+{
+    for (size_t i = 0; i < profile->point_count && !report_is_full(points->report); i++)
+        move_to_page(profile, points, &profile->points[i]);
+}

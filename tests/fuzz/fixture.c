@@ -1,0 +1,255 @@
+#include "tests/fuzz/fixture.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/storage/archive.h"
+#include "gatewayd/storage/pause.h"
+#include "platform/memory.h"
+#include "schema/profile/parts.h"
+#include "tests/fuzz/sandbox.h"
+
+#define LINES_MAX 32
+#define WORD_MAX 80
+
+static const char config_text[] =
+    "{\"vehicle\": {\"id\": \"agv\", \"drive\": \"base\", \"battery\": \"none\"},"
+    " \"safety\": {\"max_linear\": 1.5, \"priorities\": {\"operator\": 10}},"
+    " \"vda5050\": {\"manufacturer\": \"m\"},"
+    " \"buses\": [{\"name\": \"line\", \"type\": \"modbus-rtu\", \"path\": \"none\","
+    "   \"baud\": 115200, \"devices\": ["
+    "     {\"name\": \"base\", \"profile\": \"agv-base\", \"unit\": 1},"
+    "     {\"name\": \"motor\", \"profile\": \"axdr\", \"unit\": 2},"
+    "     {\"name\": \"dish\", \"profile\": \"antenna\", \"unit\": 3}]},"
+    "  {\"name\": \"can\", \"type\": \"socketcan\", \"interface\": \"none\","
+    "   \"devices\": [{\"name\": \"tbot\", \"profile\": \"tbot\"}]}]}";
+
+struct stage stage;
+static struct config *config;
+static nanos now;
+
+static struct {
+    struct bus_listener listener;
+    struct order for_drive, for_others;
+    bool ordered;
+    struct job *jobs;
+} buses;
+
+nanos __wrap_clock_now(void)
+{
+    return now;
+}
+
+int64_t __wrap_clock_unix_ms(void)
+{
+    return 999000 + now / MILLISECOND;
+}
+
+/* ---- Buses ---- */
+
+struct bus *__wrap_bus_create(const struct bus_settings *settings __attribute__((unused)),
+                              const struct device *drive __attribute__((unused)),
+                              const struct bus_listener *listener)
+{
+    buses.listener = *listener;
+    return NULL;
+}
+
+void __wrap_bus_destroy(void)
+{
+}
+
+void __wrap_bus_order(struct bus *bus __attribute__((unused)), const struct order *for_drive,
+                      const struct order *for_others)
+{
+    const struct policy *policy = &config->policy;
+    struct wheels wheels = for_drive->setpoint;
+    assert(fmax(fabs(wheels.left_rpm), fabs(wheels.right_rpm)) <= policy->max_wheel_rpm * 1.0001);
+    assert(fabs(geometry_velocity(&policy->geometry, wheels).linear) <=
+           policy->limit.linear * 1.0001);
+    assert(for_drive->expires <= now + policy->watchdog);
+    assert(wheels_are_zero(for_others->setpoint));
+    buses.for_drive = *for_drive;
+    buses.for_others = *for_others;
+    buses.ordered = true;
+}
+
+int __wrap_bus_submit(struct bus *bus __attribute__((unused)), struct job *job)
+{
+    const struct profile *profile = job->device->profile;
+    for (size_t i = 0; i < profile->point_count; i++) {
+        const struct point *point = &profile->points[i];
+        if (job->reads_back && writes_touch(&job->writes, point))
+            assert(point->writable && !point->hazards.drive && !point->hazards.protected &&
+                   job->motion >= point->hazards.motion);
+    }
+    job->next = buses.jobs;
+    buses.jobs = job;
+    return 0;
+}
+
+/* The device acknowledges everything, and holds 0x0101 in each register. */
+static void run_job(struct job *job)
+{
+    if (job->reads && job->block_count == 0)
+        job->result = JOB_DONE;
+    while (job->result == JOB_PENDING) {
+        struct transfer transfer = {.device = job->device};
+        job_take(job, &transfer);
+        memset(transfer.data, 1, span_bytes(transfer.span));
+        job_finish(job, &transfer, OUTCOME_DONE, now);
+    }
+    buses.listener.job_ended(buses.listener.context, job);
+}
+
+static void report_at_rest(const struct device *device)
+{
+    const struct order *order = device == config->drive ? &buses.for_drive : &buses.for_others;
+    struct image image;
+    image_init(&image, device, now);
+    image.online = image.identified = true;
+    for (size_t i = 0; i < device->block_count; i++)
+        image.samples[i].quality = QUALITY_GOOD;
+    struct device_news news = {
+        .image = &image,
+        .block = NO_BLOCK,
+        .image_changed = true,
+        .progress = {.ready = true,
+                     .at_rest = true,
+                     .epoch = order->epoch,
+                     .rest_check = order->rest_check,
+                     .reset = order->reset},
+        .problem = "none",
+    };
+    buses.listener.device_changed(buses.listener.context, &news);
+    image_free(&image);
+}
+
+void stage_advance(void)
+{
+    now += MILLISECOND;
+    for (struct job *job; (job = buses.jobs);) {
+        buses.jobs = job->next;
+        run_job(job);
+    }
+    while (buses.ordered) {
+        buses.ordered = false;
+        for (size_t i = 0; i < config->device_count; i++)
+            report_at_rest(&config->devices[i]);
+    }
+}
+
+/* ---- Broker and disk ---- */
+
+bool __wrap_broker_publish(struct broker *broker __attribute__((unused)), struct outbound outbound)
+{
+    json_t *message = json_loads(outbound.text, JSON_REJECT_DUPLICATES, NULL);
+    assert(json_is_object(message));
+    if (json_is_false(json_object_get(message, "ok")))
+        assert(json_string_length(json_object_get(message, "error")) > 0 &&
+               json_string_length(json_object_get(message, "message")) > 0);
+    json_decref(message);
+    stage.published++;
+    return true;
+}
+
+bool __wrap_broker_is_congested(void)
+{
+    return false;
+}
+
+bool __wrap_broker_is_overrun(void)
+{
+    return false;
+}
+
+size_t __wrap_broker_unacknowledged(void)
+{
+    return 0;
+}
+
+bool __wrap_latches_are_saved(void)
+{
+    return true;
+}
+
+void __wrap_archive_ask(void)
+{
+}
+
+bool __wrap_archive_take_answer(struct archive *archive __attribute__((unused)), json_t **answer)
+{
+    *answer = NULL;
+    return true;
+}
+
+struct pause *__wrap_pause_open(void)
+{
+    return NULL;
+}
+
+void __wrap_pause_close(void)
+{
+}
+
+void __wrap_pause_set(struct pause *pause __attribute__((unused)), bool paused)
+{
+    vehicle_pause(stage.context.vehicle, VDA_SOURCE, paused);
+}
+
+enum pause_file __wrap_pause_file_state(void)
+{
+    return PAUSE_SAVED;
+}
+
+/* ---- The play ---- */
+
+void stage_open(void)
+{
+    sandbox_offer("config.json", config_text, strlen(config_text));
+    config = config ? config : config_load("config.json", NULL, &(struct report){stderr});
+    assert(config);
+    now = SECOND;
+    memset(&buses, 0, sizeof buses);
+    buses.ordered = true;
+    stage = (struct stage){.context = {.config = config, .vehicle = vehicle_create(config)}};
+    stage.context.stops = stops_create(stage.context.vehicle);
+    stage_advance();
+    struct answer answer = {0};
+    vehicle_check_motion(stage.context.vehicle, &answer);
+    assert(answer.refusal == ACCEPTED);
+}
+
+void stage_close(void)
+{
+    stops_destroy(stage.context.stops);
+    vehicle_destroy(stage.context.vehicle);
+}
+
+static void play_line(const uint8_t *line, const uint8_t *end, void (*receive)(struct inbound *))
+{
+    char word[WORD_MAX + 1] = "";
+    struct inbound inbound = {.verb = word, .retained = line < end && *line == '!'};
+    line += inbound.retained;
+    for (size_t i = 0; i < WORD_MAX && line < end && isalpha(*line); i++)
+        word[i] = (char)*line++;
+    /* A copy, so that reading past its end is noticed. */
+    inbound.size = (size_t)(end - line);
+    char *payload = memcpy(memory_new(inbound.size, 1), line, inbound.size);
+    inbound.payload = payload;
+    receive(&inbound);
+    free(payload);
+}
+
+void stage_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound))
+{
+    for (size_t start = 0, lines = 0; start < size && lines < LINES_MAX; lines++) {
+        const uint8_t *end = memchr(data + start, '\n', size - start);
+        end = end ? end : data + size;
+        play_line(data + start, end, receive);
+        start = (size_t)(end - data) + 1;
+    }
+}
