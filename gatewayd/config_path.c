@@ -17,7 +17,8 @@
 #define LINKS "@files"
 #define LINKS_OF_SERVICE "/var/lib/gatewayd/" LINKS
 
-struct config *origin_load(const struct origin *origin, bool needs_state_dir, struct report *report)
+struct config *config_path_load(const struct config_path *origin, bool needs_state_dir,
+                                struct report *report)
 {
     struct config *config = config_load(origin->path, origin->profile_dir, report);
     if (config && needs_state_dir && !config->state_dir) {
@@ -32,7 +33,7 @@ struct config *origin_load(const struct origin *origin, bool needs_state_dir, st
 }
 
 /* Only the folder is resolved: the file may be gone, or a link that now leads elsewhere. */
-char *origin_file(const struct origin *origin)
+char *config_path_file(const struct config_path *origin)
 {
     const char *slash = strrchr(origin->path, '/');
     char *given = file_beside(origin->path, ".");
@@ -45,9 +46,9 @@ char *origin_file(const struct origin *origin)
 }
 
 /* Named by the FNV-1a hash of the path, which may be too long for a name. */
-static char *link_in(const char *folder, const struct origin *origin)
+static char *link_in(const char *folder, const struct config_path *origin)
 {
-    char *file = origin_file(origin);
+    char *file = config_path_file(origin);
     uint64_t hash = 0xcbf29ce484222325;
     for (const char *next = file; *next; next++)
         hash = (hash ^ (unsigned char)*next) * 0x100000001b3;
@@ -79,7 +80,7 @@ static int replace_link(const char *link, const char *directory)
     return result;
 }
 
-void origin_note_state_dir(const struct origin *origin, const char *directory)
+void config_path_note_state_dir(const struct config_path *origin, const char *directory)
 {
     char *folder = state_dir_beside_defaults(LINKS);
     char *link = link_in(folder, origin);
@@ -96,7 +97,7 @@ void origin_note_state_dir(const struct origin *origin, const char *directory)
     free(folder);
 }
 
-static char *follow(const char *folder, const struct origin *origin)
+static char *follow(const char *folder, const struct config_path *origin)
 {
     char *link = link_in(folder, origin);
     char *directory = realpath(link, NULL);
@@ -105,7 +106,7 @@ static char *follow(const char *folder, const struct origin *origin)
 }
 
 /* An administrator's shell lacks the service's environment, and must find its latches even so. */
-char *origin_last_state_dir(const struct origin *origin)
+char *config_path_last_state_dir(const struct config_path *origin)
 {
     char *folder = state_dir_beside_defaults(LINKS);
     char *own = follow(folder, origin);

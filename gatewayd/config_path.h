@@ -8,7 +8,7 @@
 
 #define EXIT_USAGE 2
 
-struct origin {
+struct config_path {
     const char *path;
     const char *profile_dir; /* or NULL */
     const char **traced;     /* names of buses */
@@ -16,14 +16,14 @@ struct origin {
 };
 
 /* NULL after reporting the mistakes. */
-struct config *origin_load(const struct origin *origin, bool needs_state_dir,
-                           struct report *report);
+struct config *config_path_load(const struct config_path *origin, bool needs_state_dir,
+                                struct report *report);
 
 /* The path, the same from any working directory. The caller frees it. */
-char *origin_file(const struct origin *origin);
+char *config_path_file(const struct config_path *origin);
 
 /* Leaves the link, or logs why it cannot. */
-void origin_note_state_dir(const struct origin *origin, const char *directory);
+void config_path_note_state_dir(const struct config_path *origin, const char *directory);
 
 /* Follows it. NULL if there is none; otherwise the caller frees it. */
-char *origin_last_state_dir(const struct origin *origin);
+char *config_path_last_state_dir(const struct config_path *origin);

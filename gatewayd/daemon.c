@@ -28,7 +28,7 @@ struct run {
 };
 
 struct daemon {
-    const struct origin *origin;
+    const struct config_path *origin;
     struct notifier notifier;
     struct reloader *reloader;
     struct run run;
@@ -37,22 +37,22 @@ struct daemon {
 /* ---- Starting ---- */
 
 /* A full disk must not keep the daemon from starting, since nothing else would hear an e-stop. */
-static void save_copy(const struct origin *origin, const struct config *config)
+static void save_copy(const struct config_path *origin, const struct config *config)
 {
-    char *file = origin_file(origin);
-    int result = saved_stage(config, file);
+    char *file = config_path_file(origin);
+    int result = saved_config_stage(config, file);
     free(file);
     if (result == 0)
-        result = saved_commit(config);
+        result = saved_config_commit(config);
     if (result < 0)
         log_line(LEVEL_ERROR, "cannot save a copy of the configuration in %s: %s",
                  config->state_dir, strerror(-result));
 }
 
 /* Editing state_dir or the vehicle's id is no way round a reset. False if that run goes on. */
-static bool restore_from_last_dir(const struct origin *origin, const struct run *run)
+static bool restore_from_last_dir(const struct config_path *origin, const struct run *run)
 {
-    char *last_dir = origin_last_state_dir(origin);
+    char *last_dir = config_path_last_state_dir(origin);
     bool moved = last_dir && !state_dir_is_same(last_dir, run->config->state_dir);
     int lock = moved ? state_dir_take(last_dir) : -1;
     if (lock >= 0) {
@@ -77,7 +77,7 @@ static bool start(struct daemon *daemon)
     if (run->config->vda5050.manufacturer)
         pause_restore_from(run->config->state_dir, run->loop->vehicle);
     save_copy(daemon->origin, run->config);
-    origin_note_state_dir(daemon->origin, run->config->state_dir);
+    config_path_note_state_dir(daemon->origin, run->config->state_dir);
     log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", run->config->vehicle_id);
     realtime_request();
     realtime_log_grants();
@@ -111,7 +111,7 @@ static bool prepare(struct run *next, const struct run *last)
         pause_restore_from(next->config->state_dir, last->loop->vehicle);
     next->loop = loop_create(next->config);
     vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
-    if (next->config == last->config || saved_commit(next->config) == 0)
+    if (next->config == last->config || saved_config_commit(next->config) == 0)
         next->latches = next->directory == last->directory
                             ? latches_continue(next->config, next->loop->vehicle)
                             : latches_open(next->config, next->loop->vehicle);
@@ -161,7 +161,7 @@ static void reload(struct daemon *daemon, bool may_abandon_device)
         prepare(next, &last);
     }
     if (next->directory != last.directory)
-        origin_note_state_dir(daemon->origin, next->config->state_dir);
+        config_path_note_state_dir(daemon->origin, next->config->state_dir);
     hand_over(next, &last);
     retire(&last, next);
     realtime_trim_memory();
@@ -218,7 +218,7 @@ static bool serve(struct daemon *daemon)
     return confirmed && recorded;
 }
 
-int daemon_run(const struct origin *origin, struct config *config)
+int daemon_run(const struct config_path *origin, struct config *config)
 {
     loop_hold_signals();
     struct daemon daemon = {.origin = origin, .run = {config, -1, loop_create(config)}};

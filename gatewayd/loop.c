@@ -78,7 +78,7 @@ static void escalate(struct loop *loop)
     nanos wait_for_bus = 0;
     for (size_t i = 0; i < loop->config->bus_count; i++) {
         const struct bus_settings *bus = &loop->config->buses[i];
-        wait_for_bus = later(wait_for_bus, bus->driver->stop_delay(&bus->link));
+        wait_for_bus = later(wait_for_bus, bus->transport->stop_delay(&bus->link));
     }
     for (size_t i = 0; i < loop->config->device_count; i++)
         if (is_awaited(loop, &loop->config->devices[i]))

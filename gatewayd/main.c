@@ -45,7 +45,7 @@ static int scan(const struct options *options, const struct config *config)
     return scan_run(config, &request);
 }
 
-static bool knows_traced_buses(const struct origin *origin, const struct config *config)
+static bool knows_traced_buses(const struct config_path *origin, const struct config *config)
 {
     for (size_t i = 0; i < origin->traced_count; i++)
         if (!find_bus(config, origin->traced[i]))
@@ -74,7 +74,8 @@ static int run(const struct options *options, struct config *config)
 static int load_and_run(const struct options *options)
 {
     struct report report = {.out = stderr};
-    struct config *config = origin_load(&options->origin, options->mode != MODE_CHECK, &report);
+    struct config *config =
+        config_path_load(&options->origin, options->mode != MODE_CHECK, &report);
     if (!config)
         return EXIT_USAGE;
     if (knows_traced_buses(&options->origin, config))

@@ -21,7 +21,7 @@
 #define BACKLOG 8
 
 struct reloader {
-    const struct origin *origin;
+    const struct config_path *origin;
     char *state_dir;
     int listener;
     pthread_t thread;
@@ -88,8 +88,8 @@ static bool prepare_state_dir(struct reloader *reloader, struct report *report)
             return false;
         }
     }
-    char *file = origin_file(reloader->origin);
-    int result = saved_stage(candidate->config, file);
+    char *file = config_path_file(reloader->origin);
+    int result = saved_config_stage(candidate->config, file);
     free(file);
     if (result < 0)
         report_add(report, state_dir, "", "cannot save a copy of the configuration: %s",
@@ -114,7 +114,7 @@ static bool offer(struct reloader *reloader, struct report *report)
 static int reload(struct reloader *reloader, struct report *report)
 {
     struct candidate *candidate = &reloader->candidate;
-    *candidate = (struct candidate){origin_load(reloader->origin, true, report), -1};
+    *candidate = (struct candidate){config_path_load(reloader->origin, true, report), -1};
     if (!candidate->config)
         return EXIT_USAGE;
     if (!prepare_state_dir(reloader, report) || !offer(reloader, report)) {
@@ -161,7 +161,7 @@ static void *run(void *argument)
     return NULL;
 }
 
-struct reloader *reloader_start(const struct origin *origin, const struct config *config)
+struct reloader *reloader_start(const struct config_path *origin, const struct config *config)
 {
     struct reloader *reloader = memory_new(1, sizeof *reloader);
     reloader->origin = origin;
@@ -223,12 +223,12 @@ static int relay_answer(int fd)
     return status - '0';
 }
 
-int reload_request(const struct origin *origin)
+int reload_request(const struct config_path *origin)
 {
-    char *state_dir = origin_last_state_dir(origin);
+    char *state_dir = config_path_last_state_dir(origin);
     if (!state_dir) {
         struct report report = {.out = stderr};
-        struct config *config = origin_load(origin, true, &report);
+        struct config *config = config_path_load(origin, true, &report);
         if (!config)
             return EXIT_USAGE;
         state_dir = memory_format("%s", config->state_dir);

@@ -8,7 +8,7 @@
 #include "platform/wakeup.h"
 
 /* Asks the daemon that runs this file, prints its answer and returns the exit status. */
-int reload_request(const struct origin *origin);
+int reload_request(const struct config_path *origin);
 
 /* A configuration that has passed every check, with its copy staged. */
 struct candidate {
@@ -17,7 +17,7 @@ struct candidate {
 };
 
 /* `config` is the one in force. */
-struct reloader *reloader_start(const struct origin *origin, const struct config *config);
+struct reloader *reloader_start(const struct config_path *origin, const struct config *config);
 void reloader_stop(struct reloader *reloader);
 
 /* Signalled when there is a candidate. */

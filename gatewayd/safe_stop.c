@@ -35,19 +35,19 @@ static bool stop_devices(const struct config *config, const char *last_dir)
     return confirmed;
 }
 
-static struct config *load_saved(const struct origin *origin, const char *directory)
+static struct config *load_saved(const struct config_path *origin, const char *directory)
 {
     struct report report = {.out = stderr};
-    char *file = origin_file(origin);
-    struct config *config = directory ? saved_load(directory, file, &report) : NULL;
+    char *file = config_path_file(origin);
+    struct config *config = directory ? saved_config_load(directory, file, &report) : NULL;
     free(file);
     return config;
 }
 
-static struct config *load_file(const struct origin *origin)
+static struct config *load_file(const struct config_path *origin)
 {
     struct report report = {.out = stderr};
-    return origin_load(origin, false, &report);
+    return config_path_load(origin, false, &report);
 }
 
 /* What the file names may never have run, and what last ran may no longer be in the file. */
@@ -59,9 +59,9 @@ struct targets {
 };
 
 /* Reading the file waits where it can: the saved copy is what may be moving. */
-static void find_last_run(struct targets *targets, const struct origin *origin)
+static void find_last_run(struct targets *targets, const struct config_path *origin)
 {
-    targets->last_dir = origin_last_state_dir(origin);
+    targets->last_dir = config_path_last_state_dir(origin);
     if (!targets->last_dir) {
         targets->file = load_file(origin);
         targets->file_read = true;
@@ -71,7 +71,7 @@ static void find_last_run(struct targets *targets, const struct origin *origin)
     targets->saved = load_saved(origin, targets->last_dir);
 }
 
-static int stop_targets(struct targets *targets, const struct origin *origin)
+static int stop_targets(struct targets *targets, const struct config_path *origin)
 {
     bool saved_first = targets->saved && !latch_file_shows_rest(targets->last_dir);
     bool confirmed = !saved_first || stop_devices(targets->saved, NULL);
@@ -83,14 +83,14 @@ static int stop_targets(struct targets *targets, const struct origin *origin)
         log_line(LEVEL_WARNING, "%s is wrong, so the copy saved in %s is used", origin->path,
                  targets->last_dir);
     const struct config *next = targets->file ? targets->file : targets->saved;
-    if (!saved_first || !saved_equals(targets->saved, next))
+    if (!saved_first || !saved_config_equals(targets->saved, next))
         confirmed &= stop_devices(next, targets->last_dir);
     if (confirmed)
         log_line(LEVEL_INFO, "every device that can be stopped has confirmed its stop");
     return confirmed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-int safe_stop_run(const struct origin *origin)
+int safe_stop_run(const struct config_path *origin)
 {
     loop_hold_signals();
     realtime_request();

@@ -14,7 +14,7 @@ enum mode {
 };
 
 struct options {
-    struct origin origin;
+    struct config_path origin;
     enum mode mode;
     const char *scanned;
     int first_unit, last_unit;

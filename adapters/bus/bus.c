@@ -39,7 +39,7 @@ struct bus {
     struct mailbox mailbox;
     struct wakeup wakeup;
     pthread_t thread;
-    const struct driver *driver;
+    const struct transport *transport;
     struct link *link;
     struct dispatcher dispatcher;
 
@@ -95,8 +95,8 @@ struct bus *bus_create(const struct bus_settings *settings, const struct device 
     bus->mailbox.device_counters =
         memory_new(settings->device_count, sizeof(struct device_counters));
     wakeup_open(&bus->wakeup);
-    bus->driver = settings->driver;
-    bus->link = bus->driver->create(&settings->link);
+    bus->transport = settings->transport;
+    bus->link = bus->transport->create(&settings->link);
     bus->link->finish = finish_transfer;
     bus->link->hear = hear_block;
     bus->link->owner = bus;
@@ -107,7 +107,7 @@ struct bus *bus_create(const struct bus_settings *settings, const struct device 
 void bus_destroy(struct bus *bus)
 {
     dispatcher_free(&bus->dispatcher);
-    bus->driver->destroy(bus->link);
+    bus->transport->destroy(bus->link);
     wakeup_close(&bus->wakeup);
     free(bus->mailbox.device_counters);
     pthread_mutex_destroy(&bus->mailbox.lock);
@@ -136,7 +136,7 @@ static void close_link(struct bus *bus, nanos now)
     dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN, now);
     if (dispatcher_has_urgent_stop(&bus->dispatcher))
         bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_FOR_STOP);
-    bus->driver->close(bus->link);
+    bus->transport->close(bus->link);
     bus->state = LINK_CLOSED;
     bus->attempted_at = now;
 }
@@ -144,7 +144,7 @@ static void close_link(struct bus *bus, nanos now)
 static void tend_link(struct bus *bus, short revents, nanos now)
 {
     if (bus->state == LINK_OPEN) {
-        if (bus->driver->service(bus->link, revents, now) < 0)
+        if (bus->transport->service(bus->link, revents, now) < 0)
             close_link(bus, now);
         return;
     }
@@ -154,7 +154,7 @@ static void tend_link(struct bus *bus, short revents, nanos now)
         bus->state = LINK_OPENING;
         bus->attempted_at = now;
     }
-    int result = bus->driver->open(bus->link, revents, now);
+    int result = bus->transport->open(bus->link, revents, now);
     if (result == 0) {
         bus->state = LINK_OPEN;
         bus->connects++;
@@ -206,7 +206,7 @@ static int least_urgency_accepted(const struct bus *bus, nanos now)
         (paused && !bus->dispatcher.settings->link.stop_overtakes))
         return URGENCY_ESTOP + 1;
     int urgency = paused ? URGENCY_STOP : URGENCY_NONE;
-    while (urgency <= URGENCY_ESTOP && !bus->driver->accepts(bus->link, urgency, now))
+    while (urgency <= URGENCY_ESTOP && !bus->transport->accepts(bus->link, urgency, now))
         urgency++;
     return urgency;
 }
@@ -223,7 +223,7 @@ static bool work(struct bus *bus, nanos now, nanos *next)
     announce(bus);
     struct transfer transfer;
     if (dispatcher_choose(dispatcher, least_urgency_accepted(bus, now), now, &transfer, next)) {
-        if (bus->driver->send(bus->link, &transfer) < 0)
+        if (bus->transport->send(bus->link, &transfer) < 0)
             close_link(bus, now);
         return true;
     }
@@ -276,7 +276,7 @@ void bus_halt(struct bus *bus)
     pthread_join(bus->thread, NULL);
     /* Our own hang-up is no fault of the devices. */
     bus->link->finish = ignore_transfer;
-    bus->driver->close(bus->link);
+    bus->transport->close(bus->link);
 
     const struct bus_listener *listener = &bus->dispatcher.listener;
     struct job *job = bus->dispatcher.job ? bus->dispatcher.job : pop_job(&bus->mailbox);
@@ -326,12 +326,12 @@ void bus_count(struct bus *bus, struct bus_counters *counters, struct device_cou
     pthread_mutex_unlock(&bus->mailbox.lock);
 }
 
-void bus_rouse(struct bus *bus)
+void bus_wake(struct bus *bus)
 {
     wakeup_signal(&bus->wakeup);
 }
 
-bool bus_call(struct bus *bus)
+bool bus_heartbeat(struct bus *bus)
 {
     pthread_mutex_lock(&bus->mailbox.lock);
     bool answered = !bus->mailbox.called;

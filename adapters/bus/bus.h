@@ -11,7 +11,7 @@
 
 struct bus_settings {
     const char *name;
-    const struct driver *driver;
+    const struct transport *transport;
     struct link_settings link;
     const struct device *devices;
     size_t device_count;
@@ -72,7 +72,7 @@ int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if it is full, -ESHU
 void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices);
 
 /* An order may be about to come. Waking takes longer than deciding, so it can begin now. */
-void bus_rouse(struct bus *bus);
+void bus_wake(struct bus *bus);
 
 /* Makes the thread go round its loop. False if it has not done so since the last call. */
-bool bus_call(struct bus *bus);
+bool bus_heartbeat(struct bus *bus);

@@ -40,14 +40,14 @@ static void find_limits(struct can_link *can)
 }
 
 void can_link_init(struct can_link *can, const struct link_settings *settings,
-                   const struct can_transport *transport)
+                   const struct can_port *port)
 {
     *can = (struct can_link){
-        .link = {.fd = -1, .deadline = NEVER}, .settings = settings, .transport = transport};
+        .link = {.fd = -1, .deadline = NEVER}, .settings = settings, .port = port};
     routes_init(&can->routes, settings);
     health_init(&can->health, settings->name, &can->link.can);
     can->silence_limit = can->quiet_limit = NEVER;
-    if (transport->hides_queue)
+    if (port->hides_queue)
         find_limits(can);
 }
 
@@ -73,7 +73,7 @@ static void note_obstacle(struct can_link *can, nanos now)
 int can_link_open(struct link *link, short revents, nanos now)
 {
     struct can_link *can = (struct can_link *)link;
-    int result = can->transport->open(can, can->purge, revents, now);
+    int result = can->port->open(can, can->purge, revents, now);
     if (result < 0 && result != -EINPROGRESS)
         note_obstacle(can, now);
     if (result < 0)
@@ -90,7 +90,7 @@ int can_link_open(struct link *link, short revents, nanos now)
 void can_link_close(struct link *link)
 {
     struct can_link *can = (struct can_link *)link;
-    can->transport->close(can);
+    can->port->close(can);
     link->fd = -1;
     link->deadline = NEVER;
     sender_abandon(can);
@@ -119,13 +119,13 @@ static int fail_aloud(struct can_link *can, int error, nanos now)
 int can_link_service(struct link *link, short revents, nanos now)
 {
     struct can_link *can = (struct can_link *)link;
-    int more = can->transport->receive(can, revents, now);
+    int more = can->port->receive(can, revents, now);
     if (more < 0)
         return fail_aloud(can, more, now);
     if (now >= can->read_at)
         can->read_at = NEVER;
-    if (can->transport->inspect && now >= can->inspect_at) {
-        can->transport->inspect(can, now);
+    if (can->port->inspect && now >= can->inspect_at) {
+        can->port->inspect(can, now);
         can->inspect_at = now + INSPECT_INTERVAL;
     }
     can_link_settle(can, now);
@@ -137,7 +137,7 @@ int can_link_service(struct link *link, short revents, nanos now)
 
     link->events = can->read_at == NEVER ? POLLIN : 0;
     link->deadline = more ? now : earlier(can->read_at, sender_deadline(can, now));
-    if (can->transport->inspect)
+    if (can->port->inspect)
         link->deadline = earlier(link->deadline, can->inspect_at);
     return 0;
 }

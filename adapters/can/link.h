@@ -1,4 +1,4 @@
-/* All of a CAN driver that is above the transport. */
+/* All of a CAN transport that is above the port. */
 #pragma once
 
 #include "adapters/can/health.h"
@@ -11,11 +11,11 @@
 struct can_link;
 
 /* Failures are negative errnos, explained in link.problem. */
-struct can_transport {
+struct can_port {
     /* Frames that have left as far as we can tell may still be waiting in an adapter. */
     bool hides_queue;
 
-    /* As a driver's. With `purge`, it also drops what is queued beyond our reach, if it can. */
+    /* As a transport's. With `purge`, it also drops what is queued beyond our reach, if it can. */
     int (*open)(struct can_link *can, bool purge, short revents, nanos now);
     void (*close)(struct can_link *can);
     /* -ENOBUFS, which is no failure, if there is no room just now. */
@@ -35,11 +35,11 @@ struct parcel {
     bool withheld; /* it has had to wait for a frame to be heard */
 };
 
-/* The first member of each transport's own state. */
+/* The first member of each port's own state. */
 struct can_link {
     struct link link;
     const struct link_settings *settings;
-    const struct can_transport *transport;
+    const struct can_port *port;
     struct routes routes;
     struct health health;
     struct log_limit log_limit;
@@ -49,9 +49,9 @@ struct can_link {
     /* Sending. */
     struct parcel parcels[CAN_PARCELS_MAX]; /* oldest first */
     size_t count;
-    size_t handed; /* of them to the transport */
+    size_t handed; /* of them to the port */
     nanos retry_at;
-    nanos refused_since; /* for a transport that refuses frames after they have finished */
+    nanos refused_since; /* for a port that refuses frames after they have finished */
     bool last_refused;
     bool refusing;
     bool stalled;           /* the link was closed over a frame, and none has left since */
@@ -69,9 +69,9 @@ struct can_link {
 };
 
 void can_link_init(struct can_link *can, const struct link_settings *settings,
-                   const struct can_transport *transport);
+                   const struct can_port *port);
 
-/* For the table of a driver. */
+/* For the table of a transport. */
 void can_link_configure(struct link_settings *settings, struct node *bus);
 nanos can_link_stop_delay(const struct link_settings *settings);
 void can_link_destroy(struct link *link);
@@ -81,7 +81,7 @@ bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now);
 int can_link_send(struct link *link, const struct transfer *transfer);
 int can_link_service(struct link *link, short revents, nanos now);
 
-/* For a transport's receive(): a data, remote or error frame that is not our own. */
+/* For a port's receive(): a data, remote or error frame that is not our own. */
 void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, nanos now);
 /* An adapter had no room: for the oldest frame that `is_waiting`, or else for one that finished. */
 void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now);

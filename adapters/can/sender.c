@@ -76,7 +76,7 @@ static int hand_over(struct can_link *can, nanos now)
         struct route route = route_of(&parcel->transfer);
         struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
         memcpy(frame.data, parcel->transfer.data, frame.len);
-        int result = can->transport->send(can, &frame, route.frame->fd);
+        int result = can->port->send(can, &frame, route.frame->fd);
         if (result == -ENOBUFS)
             note_full_queue(can, parcel, now);
         if (result < 0)
@@ -110,7 +110,7 @@ void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now)
 
 void can_link_settle(struct can_link *can, nanos now)
 {
-    for (size_t waiting = can->handed ? can->transport->waiting(can, can->handed) : 0;
+    for (size_t waiting = can->handed ? can->port->waiting(can, can->handed) : 0;
          can->handed > waiting;) {
         if (!can->parcels[0].transfer.repeatable)
             can->unanswered_since = earlier(can->unanswered_since, now);

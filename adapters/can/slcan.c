@@ -200,7 +200,7 @@ static int receive(struct can_link *can, short revents, nanos now)
 
 static struct link *create(const struct link_settings *settings)
 {
-    static const struct can_transport transport = {
+    static const struct can_port port = {
         .hides_queue = true,
         .open = open_port,
         .close = close_port,
@@ -209,11 +209,11 @@ static struct link *create(const struct link_settings *settings)
         .receive = receive,
     };
     struct slcan_link *slcan = memory_new(1, sizeof *slcan);
-    can_link_init(&slcan->can, settings, &transport);
+    can_link_init(&slcan->can, settings, &port);
     return &slcan->can.link;
 }
 
-const struct driver slcan_driver = {
+const struct transport slcan_transport = {
     .type = "slcan",
     .protocol = PROTOCOL_CAN,
     .configure = configure,

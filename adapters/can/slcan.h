@@ -2,4 +2,4 @@
 
 #include "adapters/transport/transport.h"
 
-extern const struct driver slcan_driver;
+extern const struct transport slcan_transport;

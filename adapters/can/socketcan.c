@@ -162,7 +162,8 @@ static uint32_t socket_figure(const struct socket_link *own, int which)
     return figures[which];
 }
 
-/* Where the driver has no echo the kernel fakes one at once, though the frame is still queued. */
+/* Where the kernel's driver has no echo, one is faked at once, though the frame is queued.
+ */
 static size_t count_waiting(struct can_link *can, size_t handed)
 {
     const struct socket_link *own = (const struct socket_link *)can;
@@ -200,7 +201,7 @@ static void inspect(struct can_link *can, nanos now)
 
 static struct link *create(const struct link_settings *settings)
 {
-    static const struct can_transport transport = {
+    static const struct can_port port = {
         .open = open_link,
         .close = close_socket,
         .send = send_frame,
@@ -209,7 +210,7 @@ static struct link *create(const struct link_settings *settings)
         .inspect = inspect,
     };
     struct socket_link *own = memory_new(1, sizeof *own);
-    can_link_init(&own->can, settings, &transport);
+    can_link_init(&own->can, settings, &port);
     own->netif = netif_create(settings->interface, settings->bitrate);
     own->socket = -1;
     plan_filters(own);
@@ -226,7 +227,7 @@ static void destroy(struct link *link)
     can_link_destroy(link);
 }
 
-const struct driver socketcan_driver = {
+const struct transport socketcan_transport = {
     .type = "socketcan",
     .protocol = PROTOCOL_CAN,
     .configure = configure,

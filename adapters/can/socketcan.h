@@ -2,4 +2,4 @@
 
 #include "adapters/transport/transport.h"
 
-extern const struct driver socketcan_driver;
+extern const struct transport socketcan_transport;

@@ -116,7 +116,7 @@ void control_readiness_event(struct control *control, enum readiness_event event
 
 void control_motion_event(struct control *control, enum motion_event event, nanos now)
 {
-    enum motion next = motion_after(control->motion, event);
+    enum motion_state next = motion_after(control->motion, event);
     if (next == control->motion)
         return;
     control->motion = next;

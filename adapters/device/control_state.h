@@ -83,7 +83,7 @@ struct control {
     struct order order;
 
     enum readiness readiness;
-    enum motion motion;
+    enum motion_state motion;
     nanos motion_since;
 
     struct writing writing;

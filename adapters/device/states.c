@@ -31,9 +31,9 @@ static const struct {
 };
 
 static const struct {
-    enum motion from;
+    enum motion_state from;
     enum motion_event event;
-    enum motion to;
+    enum motion_state to;
 } motion_transitions[] = {
     {MOTION_FREE, ON_RELEASE, MOTION_RELEASING},
     {MOTION_FREE, ON_STOP, MOTION_STOPPING},
@@ -75,7 +75,7 @@ enum readiness readiness_after(enum readiness state, enum readiness_event event)
     return state;
 }
 
-enum motion motion_after(enum motion state, enum motion_event event)
+enum motion_state motion_after(enum motion_state state, enum motion_event event)
 {
     for (size_t i = 0; i < COUNT_OF(motion_transitions); i++)
         if (motion_transitions[i].from == state && motion_transitions[i].event == event)

@@ -28,7 +28,7 @@ enum readiness_event {
 };
 
 /* What the device has been told to do, and how far it has got. */
-enum motion {
+enum motion_state {
     MOTION_FREE, /* no drive, and under no stop: it does as commands tell it */
     MOTION_DRIVING,
     MOTION_RAMPING,    /* a gentle stop, for a drive that has no ramp of its own */
@@ -55,4 +55,4 @@ enum motion_event {
 
 /* An event that means nothing in a state leaves it as it is. */
 enum readiness readiness_after(enum readiness state, enum readiness_event event);
-enum motion motion_after(enum motion state, enum motion_event event);
+enum motion_state motion_after(enum motion_state state, enum motion_event event);

@@ -182,7 +182,7 @@ static int service(struct link *link, short revents, nanos now)
     return 0;
 }
 
-#define RTU_DRIVER(name, configure_bus)                                                         \
+#define RTU_TRANSPORT(name, configure_bus)                                                      \
     {                                                                                           \
         .type = (name), .protocol = PROTOCOL_MODBUS, .configure = (configure_bus),              \
         .configure_device = configure_device, .stop_delay = timing_stop_delay,                  \
@@ -190,5 +190,6 @@ static int service(struct link *link, short revents, nanos now)
         .close = close_link, .accepts = accepts, .send = send_request, .service = service,      \
     }
 
-const struct driver modbus_rtu_driver = RTU_DRIVER("modbus-rtu", configure_port);
-const struct driver modbus_rtu_tcp_driver = RTU_DRIVER("modbus-rtu-tcp", configure_converter);
+const struct transport modbus_rtu_transport = RTU_TRANSPORT("modbus-rtu", configure_port);
+const struct transport modbus_rtu_tcp_transport =
+    RTU_TRANSPORT("modbus-rtu-tcp", configure_converter);

@@ -2,5 +2,5 @@
 
 #include "adapters/transport/transport.h"
 
-extern const struct driver modbus_rtu_driver;
-extern const struct driver modbus_rtu_tcp_driver;
+extern const struct transport modbus_rtu_transport;
+extern const struct transport modbus_rtu_tcp_transport;

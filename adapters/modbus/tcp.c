@@ -374,7 +374,7 @@ static int service(struct link *link, short revents, nanos now)
                      (int)(tcp->settings->timeout / MILLISECOND));
 }
 
-const struct driver modbus_tcp_driver = {
+const struct transport modbus_tcp_transport = {
     .type = "modbus-tcp",
     .protocol = PROTOCOL_MODBUS,
     .configure = configure,

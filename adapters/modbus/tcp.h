@@ -2,4 +2,4 @@
 
 #include "adapters/transport/transport.h"
 
-extern const struct driver modbus_tcp_driver;
+extern const struct transport modbus_tcp_transport;

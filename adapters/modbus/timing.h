@@ -12,6 +12,7 @@ nanos timing_patience(const struct link_settings *settings, struct span span, bo
 /* The longest that a request waits for a line which does not fall silent. */
 nanos timing_longest_reply(const struct link_settings *settings);
 
-/* As in struct driver. The occupancy leaves out the device's turnaround, which nobody tells us. */
+/* As in struct transport. The occupancy leaves out the device's turnaround, which nobody tells us.
+ */
 nanos timing_occupancy(const struct link_settings *settings, struct span span, bool writing);
 nanos timing_stop_delay(const struct link_settings *settings);

@@ -269,7 +269,7 @@ static int service(struct link *link, short revents, nanos now)
     return 0;
 }
 
-const struct driver serial7e_driver = {
+const struct transport serial7e_transport = {
     .type = "serial7e",
     .protocol = PROTOCOL_SERIAL7E,
     .configure = configure,

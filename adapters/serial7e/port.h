@@ -2,4 +2,4 @@
 
 #include "adapters/transport/transport.h"
 
-extern const struct driver serial7e_driver;
+extern const struct transport serial7e_transport;

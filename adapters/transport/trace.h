@@ -1,4 +1,5 @@
-/* What --trace prints: each frame of a bus, with its meaning. Drivers call it only if `traced`. */
+/* What --trace prints: each frame of a bus, with its meaning. A transport calls it only if
+ * `traced`. */
 #pragma once
 
 #include "adapters/transport/transport.h"

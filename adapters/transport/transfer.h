@@ -23,7 +23,7 @@ enum urgency {
     URGENCY_ESTOP
 };
 
-/* One request and its reply. A driver keeps a copy while it is in flight. */
+/* One request and its reply. A transport keeps a copy while it is in flight. */
 struct transfer {
     const struct device *device;
     bool writing;

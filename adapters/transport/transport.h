@@ -19,7 +19,7 @@ struct link_settings {
     bool stop_overtakes;
     bool traced;
 
-    /* Each driver reads those that it needs. */
+    /* Each transport reads those that it needs. */
     const char *host;
     int port;
     struct tty_settings tty;
@@ -29,9 +29,9 @@ struct link_settings {
     int bitrate;
 };
 
-/* The first member of each driver's own state. */
+/* The first member of each transport's own state. */
 struct link {
-    /* What to wait for, kept current by the driver. */
+    /* What to wait for, kept current by the transport. */
     int fd;
     short events;
     nanos deadline;
@@ -49,7 +49,7 @@ struct link {
 };
 
 /* No function blocks, and only create() allocates. After a negative errno the link is closed. */
-struct driver {
+struct transport {
     const char *type;
     enum protocol protocol;
 

@@ -53,7 +53,7 @@ enum dialect_step {
 struct broker {
     struct mqtt_settings settings;
     struct broker_listener listener;
-    struct herald herald;
+    struct link_events link_events;
     struct resolver *resolver;
     struct login login;
     struct mosquitto *client; /* a new one for each connection: an old one keeps its queue */
@@ -345,7 +345,7 @@ static void end_connection(struct broker *broker, nanos now)
         broker->deadline = broker->listener.connects_once ? NEVER : now + broker->retry_delay;
         if (broker->listener.lost)
             broker->listener.lost(broker->listener.context, was_up, broker->problem);
-        herald_down(&broker->herald, broker->problem, needs_person);
+        link_events_down(&broker->link_events, broker->problem, needs_person);
     }
     broker->problem[0] = '\0';
 }
@@ -481,7 +481,7 @@ struct broker *broker_create(const struct mqtt_settings *settings,
     broker->settings = settings_copy(settings);
     broker->listener = *listener;
     broker->resolver = resolver_create(broker->settings.host, settings->port);
-    herald_init(&broker->herald, events, listener->link, settings);
+    link_events_init(&broker->link_events, events, listener->link, settings);
     return broker;
 }
 
@@ -489,7 +489,7 @@ void broker_hand_over(struct broker *broker, const struct broker_listener *liste
                       struct events *events)
 {
     broker->listener = *listener;
-    herald_init(&broker->herald, events, listener->link, &broker->settings);
+    link_events_init(&broker->link_events, events, listener->link, &broker->settings);
     backlog_forget_tags(&broker->backlog);
     if (broker->phase == PHASE_DOWN)
         broker->deadline = listener->connects_once ? NEVER : 0;
@@ -527,9 +527,10 @@ void broker_share_address(const struct broker *broker, struct mqtt_settings *set
 void broker_report(struct broker *broker, const char *problem)
 {
     if (problem)
-        herald_down(&broker->herald, problem, true);
+        link_events_down(&broker->link_events, problem, true);
     else
-        herald_up(&broker->herald, speaks_5(broker) ? "5" : "3.1.1", &broker->settings.login.tls);
+        link_events_up(&broker->link_events, speaks_5(broker) ? "5" : "3.1.1",
+                       &broker->settings.login.tls);
 }
 
 bool broker_is_up(const struct broker *broker)

@@ -5,29 +5,30 @@
 #include "platform/connector.h"
 #include "platform/text.h"
 
-void herald_init(struct herald *herald, struct events *events, const char *link,
-                 const struct mqtt_settings *settings)
+void link_events_init(struct link_events *link_events, struct events *events, const char *link,
+                      const struct mqtt_settings *settings)
 {
-    *herald = (struct herald){.events = events, .link = link};
-    connector_name(herald->name, sizeof herald->name, settings->host, settings->port);
+    *link_events = (struct link_events){.events = events, .link = link};
+    connector_name(link_events->name, sizeof link_events->name, settings->host, settings->port);
 }
 
-void herald_up(struct herald *herald, const char *protocol, const struct tls_settings *tls)
+void link_events_up(struct link_events *link_events, const char *protocol,
+                    const struct tls_settings *tls)
 {
-    struct event event = {.type = EVENT_LINK, .subject = herald->link, .ok = true};
-    if (herald->events)
-        events_add(herald->events, &event, herald->name, "is up: MQTT %s%s%s", protocol,
+    struct event event = {.type = EVENT_LINK, .subject = link_events->link, .ok = true};
+    if (link_events->events)
+        events_add(link_events->events, &event, link_events->name, "is up: MQTT %s%s%s", protocol,
                    tls->enabled ? " over TLS" : "",
                    tls->unverified ? ", with no check of who the broker is" : "");
-    herald->problem[0] = '\0';
+    link_events->problem[0] = '\0';
 }
 
-void herald_down(struct herald *herald, const char *problem, bool needs_person)
+void link_events_down(struct link_events *link_events, const char *problem, bool needs_person)
 {
-    if (herald->problem[0] && (!needs_person || strcmp(herald->problem, problem) == 0))
+    if (link_events->problem[0] && (!needs_person || strcmp(link_events->problem, problem) == 0))
         return;
-    struct event event = {.type = EVENT_LINK, .subject = herald->link};
-    if (herald->events)
-        events_add(herald->events, &event, herald->name, "is down: %s", problem);
-    text_copy(herald->problem, sizeof herald->problem, problem);
+    struct event event = {.type = EVENT_LINK, .subject = link_events->link};
+    if (link_events->events)
+        events_add(link_events->events, &event, link_events->name, "is down: %s", problem);
+    text_copy(link_events->problem, sizeof link_events->problem, problem);
 }

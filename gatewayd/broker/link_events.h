@@ -4,7 +4,7 @@
 #include "gatewayd/config/config.h"
 #include "gatewayd/events/events.h"
 
-struct herald {
+struct link_events {
     struct events *events;
     const char *link;
     char name[SOURCE_SIZE];
@@ -12,9 +12,10 @@ struct herald {
 };
 
 /* `link` must outlive the events. With NULL for those, it says nothing. */
-void herald_init(struct herald *herald, struct events *events, const char *link,
-                 const struct mqtt_settings *settings);
-void herald_up(struct herald *herald, const char *protocol, const struct tls_settings *tls);
+void link_events_init(struct link_events *link_events, struct events *events, const char *link,
+                      const struct mqtt_settings *settings);
+void link_events_up(struct link_events *link_events, const char *protocol,
+                    const struct tls_settings *tls);
 
 /* A problem that `needs_person` is told even in the middle of an outage, once. */
-void herald_down(struct herald *herald, const char *problem, bool needs_person);
+void link_events_down(struct link_events *link_events, const char *problem, bool needs_person);

@@ -13,18 +13,18 @@
 #define BUSES_MAX 64
 #define ALLOWED_MAX 1024
 
-static const struct driver *const drivers[] = {&modbus_tcp_driver,     &modbus_rtu_driver,
-                                               &modbus_rtu_tcp_driver, &socketcan_driver,
-                                               &slcan_driver,          &serial7e_driver};
+static const struct transport *const transports[] = {
+    &modbus_tcp_transport, &modbus_rtu_transport, &modbus_rtu_tcp_transport,
+    &socketcan_transport,  &slcan_transport,      &serial7e_transport};
 
 /* NULL after reporting a mistake. */
-static const struct driver *choose_driver(struct node *bus)
+static const struct transport *choose_driver(struct node *bus)
 {
-    const char *types[COUNT_OF(drivers) + 1] = {NULL};
-    for (size_t i = 0; i < COUNT_OF(drivers); i++)
-        types[i] = drivers[i]->type;
+    const char *types[COUNT_OF(transports) + 1] = {NULL};
+    for (size_t i = 0; i < COUNT_OF(transports); i++)
+        types[i] = transports[i]->type;
     int choice = node_choice(bus, node_needs(bus, "type"), types, -1);
-    return choice < 0 ? NULL : drivers[choice];
+    return choice < 0 ? NULL : transports[choice];
 }
 
 static void load_allowed(struct device *device, struct node *node)
@@ -68,22 +68,23 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     device->bus = (size_t)(bus - config->buses);
     bus->device_count++;
     device->name = node_name(node, node_needs(node, "name"), "");
-    device->unit =
-        bus->driver && bus->driver->configure_device ? bus->driver->configure_device(node) : -1;
+    device->unit = bus->transport && bus->transport->configure_device
+                       ? bus->transport->configure_device(node)
+                       : -1;
     check_unique(config, bus, device, node);
 
     device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
     node_get(node, "options");
     if (device->profile_name)
         device->profile = library_load(library, node, device->profile_name, &device->options);
-    if (device->profile && bus->driver && device->profile->protocol != bus->driver->protocol)
+    if (device->profile && bus->transport && device->profile->protocol != bus->transport->protocol)
         node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
-                   bus->driver->type);
+                   bus->transport->type);
     device->period = node_milliseconds(node, "poll_ms", 1, POLL_MS_MAX,
                                        device->profile ? device->profile->period : SECOND);
     load_allowed(device, node);
     /* Without a type there is no telling which other keys belong here. */
-    if (bus->driver)
+    if (bus->transport)
         node_finish(node);
 }
 
@@ -104,15 +105,15 @@ static void load_bus(struct config *config, struct node *node, struct library *l
 {
     struct bus_settings *bus = &config->buses[config->bus_count++];
     bus->name = node_name(node, node_needs(node, "name"), "");
-    bus->driver = choose_driver(node);
+    bus->transport = choose_driver(node);
     size_t mistakes = node->report->count;
-    if (bus->driver)
-        bus->driver->configure(&bus->link, node);
-    if (bus->driver && bus->driver->protocol == PROTOCOL_MODBUS) {
+    if (bus->transport)
+        bus->transport->configure(&bus->link, node);
+    if (bus->transport && bus->transport->protocol == PROTOCOL_MODBUS) {
         bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
         bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 10000, 0);
     }
-    check_distinct(config, bus, node, bus->driver && node->report->count == mistakes);
+    check_distinct(config, bus, node, bus->transport && node->report->count == mistakes);
 
     bus->devices = &config->devices[config->device_count];
     struct node list = node_array(node, node_needs(node, "devices"), 1, DEVICES_MAX);
@@ -123,9 +124,9 @@ static void load_bus(struct config *config, struct node *node, struct library *l
     bus->link.name = bus->name;
     bus->link.devices = bus->devices;
     bus->link.device_count = bus->device_count;
-    if (bus->driver && bus->driver->check)
-        bus->driver->check(&bus->link, node);
-    if (bus->driver)
+    if (bus->transport && bus->transport->check)
+        bus->transport->check(&bus->link, node);
+    if (bus->transport)
         node_finish(node);
 }
 

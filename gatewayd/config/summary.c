@@ -79,7 +79,7 @@ static void print_device(const struct config *config, const struct device *devic
 static void add_load(struct load *load, const struct bus_settings *bus, struct span span,
                      bool writing, nanos period)
 {
-    nanos occupancy = bus->driver->occupancy(&bus->link, span, writing);
+    nanos occupancy = bus->transport->occupancy(&bus->link, span, writing);
     if (period >= POLL_ONCE || occupancy == 0)
         return;
     load->share += (double)occupancy / (double)period;
@@ -102,7 +102,7 @@ static struct load expected_load(const struct bus_settings *bus)
 
 static void print_load(const struct bus_settings *bus, FILE *out)
 {
-    if (!bus->driver->occupancy)
+    if (!bus->transport->occupancy)
         return;
     if (bus->link.tty.baud == 0 && bus->link.bitrate == 0) {
         fputs("  expected load unknown, since the rate of the line is not configured\n", out);
@@ -111,7 +111,7 @@ static void print_load(const struct bus_settings *bus, FILE *out)
     struct load load = expected_load(bus);
     fprintf(out, "  expected load %.0f %% in %.1f transfers per second", 100 * load.share,
             load.transfers);
-    if (bus->driver->protocol == PROTOCOL_MODBUS && load.share > 0 && load.share < 1)
+    if (bus->transport->protocol == PROTOCOL_MODBUS && load.share > 0 && load.share < 1)
         fprintf(out, "; that fits if devices answer within %.1f ms",
                 1000 * (1 - load.share) / load.transfers);
     fputc('\n', out);
@@ -124,7 +124,7 @@ static void print_load(const struct bus_settings *bus, FILE *out)
 
 static void print_stop_delay(const struct bus_settings *bus, nanos delay, FILE *out)
 {
-    bool modbus = bus->driver->protocol == PROTOCOL_MODBUS;
+    bool modbus = bus->transport->protocol == PROTOCOL_MODBUS;
     if (delay == 0) {
         fprintf(out, "  a stop is sent at once%s\n", modbus ? ", even while a reply is due" : "");
         return;
@@ -179,7 +179,7 @@ static void print_bus(const struct config *config, const struct bus_settings *bu
     const struct link_settings *link = &bus->link;
     char endpoint[4 * sizeof link->endpoint];
     text_escape(endpoint, sizeof endpoint, link->endpoint);
-    fprintf(out, "bus %s: %s at %s", bus->name, bus->driver->type, endpoint);
+    fprintf(out, "bus %s: %s at %s", bus->name, bus->transport->type, endpoint);
     if (link->tty.baud)
         fprintf(out, ", %d baud 8%c%d", link->tty.baud, "NEO"[link->tty.parity],
                 link -> tty.stop_bits);
@@ -187,7 +187,7 @@ static void print_bus(const struct config *config, const struct bus_settings *bu
         fprintf(out, ", %d bit/s", link->bitrate);
     fprintf(out, ", time-out %ld ms\n", milliseconds(link->timeout));
     print_load(bus, out);
-    nanos delay = bus->driver->stop_delay(link);
+    nanos delay = bus->transport->stop_delay(link);
     print_stop_delay(bus, delay, out);
     if (link->connect_pause > 0)
         fprintf(out, "  on a new link it waits %ld ms first\n", milliseconds(link->connect_pause));

@@ -40,7 +40,7 @@ static bool shows_need_of_setup(const struct monitored *device)
     return !device->progress.ready && when.count > 0 && image_satisfies(&device->image, when, 0);
 }
 
-void wording_of_loss(struct alarm *alarm, const struct monitor *monitor)
+void alarm_format_loss(struct alarm *alarm, const struct monitor *monitor)
 {
     const struct finding *finding = &monitor->findings[CAUSE_DEVICE_LOST];
     const char *name = finding->device->name;
@@ -153,8 +153,8 @@ static void word_own_cause(struct alarm *alarm, const struct config *config, int
     }
 }
 
-void wording_of_cause(struct alarm *alarm, const struct monitor *monitor, int cause,
-                      struct occasion occasion)
+void alarm_format_cause(struct alarm *alarm, const struct monitor *monitor, int cause,
+                        struct occasion occasion)
 {
     if (occasion.message && cause == occasion.cause)
         word(alarm, occasion.sender, "%s", occasion.message);
@@ -165,7 +165,7 @@ void wording_of_cause(struct alarm *alarm, const struct monitor *monitor, int ca
     else if (!monitor->findings[cause].device)
         word_own_cause(alarm, monitor->config, cause, occasion);
     else if (cause == CAUSE_DEVICE_LOST)
-        wording_of_loss(alarm, monitor);
+        alarm_format_loss(alarm, monitor);
     else
         word_report(alarm, monitor, cause);
 }

@@ -13,7 +13,7 @@ struct occasion {
 };
 
 /* Both set the source and the message. */
-void wording_of_cause(struct alarm *alarm, const struct monitor *monitor, int cause,
-                      struct occasion occasion);
-void wording_of_loss(struct alarm *alarm,
-                     const struct monitor *monitor); /* that the monitor finds now */
+void alarm_format_cause(struct alarm *alarm, const struct monitor *monitor, int cause,
+                        struct occasion occasion);
+void alarm_format_loss(struct alarm *alarm,
+                       const struct monitor *monitor); /* that the monitor finds now */

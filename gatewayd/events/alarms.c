@@ -34,7 +34,7 @@ static void refresh_loss(struct alarms *alarms, const struct monitor *monitor)
     if (!alarm->active || !monitor->findings[CAUSE_DEVICE_LOST].device || alarm->latched)
         return;
     struct alarm fresh = *alarm;
-    wording_of_loss(&fresh, monitor);
+    alarm_format_loss(&fresh, monitor);
     if (strcmp(fresh.message, alarm->message) != 0) {
         *alarm = fresh;
         alarms->version++;
@@ -84,7 +84,7 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
         alarm->active = state.active;
         alarm->latched = state.latched;
         if (state.active)
-            wording_of_cause(alarm, monitor, cause, occasion);
+            alarm_format_cause(alarm, monitor, cause, occasion);
         announce(alarm, monitor->config, cause, events);
     }
     refresh_loss(alarms, monitor);

@@ -30,8 +30,8 @@ static void explain_refusal(const struct config *config, enum refusal refusal,
                       "the gateway is shutting down or releasing a stop; try again");
 }
 
-void advice_on_motion(const struct alarms *alarms, const struct config *config,
-                      struct verdict verdict, struct answer *answer)
+void verdict_format_motion(const struct alarms *alarms, const struct config *config,
+                           struct verdict verdict, struct answer *answer)
 {
     answer->limited = verdict.limited;
     if (verdict.refusal == ACCEPTED)
@@ -53,9 +53,9 @@ void advice_on_motion(const struct alarms *alarms, const struct config *config,
                                  : "motion is blocked until that ends");
 }
 
-void advice_on_drive(const struct alarms *alarms, const struct config *config,
-                     const struct supervisor *supervisor, const struct drive_request *request,
-                     struct verdict verdict, struct answer *answer)
+void verdict_format_drive(const struct alarms *alarms, const struct config *config,
+                          const struct supervisor *supervisor, const struct drive_request *request,
+                          struct verdict verdict, struct answer *answer)
 {
     if (verdict.refusal == REFUSED_STALE && request->overtaken)
         answer_refuse(answer, REFUSED_STALE,
@@ -69,7 +69,7 @@ void advice_on_drive(const struct alarms *alarms, const struct config *config,
                       "another source is driving, or holds the vehicle by its priority; wait until "
                       "it stops, then send a zero drive");
     else
-        advice_on_motion(alarms, config, verdict, answer);
+        verdict_format_motion(alarms, config, verdict, answer);
 }
 
 static const struct device *find_defiant(const struct monitor *monitor)
@@ -80,15 +80,15 @@ static const struct device *find_defiant(const struct monitor *monitor)
     return NULL;
 }
 
-void advice_on_reset(const struct alarms *alarms, const struct monitor *monitor,
-                     struct verdict verdict, struct answer *answer)
+void verdict_format_reset(const struct alarms *alarms, const struct monitor *monitor,
+                          struct verdict verdict, struct answer *answer)
 {
     enum refusal refusal = verdict.refusal;
     const struct device *defiant = find_defiant(monitor);
     struct alarm obstacle = alarms->causes[verdict.cause == NO_CAUSE ? 0 : verdict.cause];
     /* The latch tells why it was raised; what stands in the way now may be something else. */
     if (verdict.cause == CAUSE_DEVICE_LOST && monitor->findings[CAUSE_DEVICE_LOST].device)
-        wording_of_loss(&obstacle, monitor);
+        alarm_format_loss(&obstacle, monitor);
     bool is_built_in = verdict.cause != NO_CAUSE && verdict.cause < CAUSE_FIRST_RULE;
     if (is_built_in && monitor->unheard[verdict.cause])
         answer_refuse(

@@ -10,37 +10,38 @@
 #define LEAD_MEMORY (10 * SECOND)
 
 /* The least recently used, preferring one that has no neutral to lose. */
-static int choose_victim(const struct roster *roster, const struct supervisor *supervisor)
+static int choose_victim(const struct source_table *sources, const struct supervisor *supervisor)
 {
     int victim = supervisor->driver == 0 ? 1 : 0;
     for (int i = 0; i < SOURCES_MAX; i++) {
         bool armed = supervisor->armed_until[i] != 0;
         bool victim_armed = supervisor->armed_until[victim] != 0;
-        bool older = roster->last_used[i] < roster->last_used[victim];
+        bool older = sources->last_used[i] < sources->last_used[victim];
         if (i != supervisor->driver && (armed == victim_armed ? older : victim_armed))
             victim = i;
     }
     return victim;
 }
 
-int roster_find(const struct roster *roster, const char *source)
+int source_table_find(const struct source_table *sources, const char *source)
 {
     for (int number = 0; number < SOURCES_MAX; number++)
-        if (roster->last_used[number] && strcmp(roster->names[number], source) == 0)
+        if (sources->last_used[number] && strcmp(sources->names[number], source) == 0)
             return number;
     return NO_SOURCE;
 }
 
-int roster_enrol(struct roster *roster, struct supervisor *supervisor, const char *source)
+int source_table_enrol(struct source_table *sources, struct supervisor *supervisor,
+                       const char *source)
 {
-    int number = roster_find(roster, source);
+    int number = source_table_find(sources, source);
     if (number == NO_SOURCE) {
-        number = choose_victim(roster, supervisor);
+        number = choose_victim(sources, supervisor);
         supervisor_forget(supervisor, number);
-        text_copy(roster->names[number], SOURCE_SIZE, source);
-        roster->clocks[number] = (struct source_clocks){0};
+        text_copy(sources->names[number], SOURCE_SIZE, source);
+        sources->clocks[number] = (struct source_clocks){0};
     }
-    roster->last_used[number] = ++roster->uses;
+    sources->last_used[number] = ++sources->uses;
     return number;
 }
 
@@ -50,10 +51,10 @@ static bool is_older(const struct stamp_reading *reading, const struct stamp_rea
     return than->given && reading->value < than->value && reading->at < than->at + STAMP_ERROR;
 }
 
-void roster_date(struct roster *roster, const struct stamp *stamp, struct drive_request *request,
-                 nanos now)
+void source_table_date(struct source_table *sources, const struct stamp *stamp,
+                       struct drive_request *request, nanos now)
 {
-    struct source_clocks *known = &roster->clocks[request->source];
+    struct source_clocks *known = &sources->clocks[request->source];
     request->overtaken = false;
     for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++) {
         const struct stamp_reading *reading = &stamp->clocks[clock];

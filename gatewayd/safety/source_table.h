@@ -13,20 +13,21 @@ struct source_clocks {
 };
 
 /* Starts zeroed. */
-struct roster {
+struct source_table {
     char names[SOURCES_MAX][SOURCE_SIZE];
     uint64_t last_used[SOURCES_MAX]; /* 0 for a free number */
     struct source_clocks clocks[SOURCES_MAX];
     uint64_t uses;
 };
 
-/* A source that is pushed out of a full roster needs a new neutral. The driver never is. */
-int roster_enrol(struct roster *roster, struct supervisor *supervisor, const char *source);
+/* A source that is pushed out of a full sources needs a new neutral. The driver never is. */
+int source_table_enrol(struct source_table *sources, struct supervisor *supervisor,
+                       const char *source);
 
 /* NO_SOURCE if it is not known. */
-int roster_find(const struct roster *roster, const char *source);
+int source_table_find(const struct source_table *sources, const char *source);
 
 /* Takes the stamp of a drive from `request->source`, and sets the request's `age` and `overtaken`.
  */
-void roster_date(struct roster *roster, const struct stamp *stamp, struct drive_request *request,
-                 nanos now);
+void source_table_date(struct source_table *sources, const struct stamp *stamp,
+                       struct drive_request *request, nanos now);

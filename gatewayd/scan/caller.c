@@ -30,7 +30,7 @@ static void take_outcome(void *owner, const struct transfer *transfer, enum outc
 
 static void hang_up(struct caller *caller)
 {
-    caller->bus->driver->close(caller->link);
+    caller->bus->transport->close(caller->link);
     caller->open = false;
 }
 
@@ -43,24 +43,24 @@ static short wait_until(const struct caller *caller, nanos time)
 static void serve_until(struct caller *caller, nanos time)
 {
     short revents = wait_until(caller, time);
-    if (caller->bus->driver->service(caller->link, revents, clock_now()) < 0)
+    if (caller->bus->transport->service(caller->link, revents, clock_now()) < 0)
         hang_up(caller);
 }
 
 /* On the link as it is. */
 static enum outcome exchange(struct caller *caller, struct transfer *transfer)
 {
-    const struct driver *driver = caller->bus->driver;
+    const struct transport *transport = caller->bus->transport;
     for (;;) {
         nanos now = transfer->sent_at = clock_now();
         if (!caller->open)
             return OUTCOME_LINK_LOST;
-        if (now >= caller->ready_at && driver->accepts(caller->link, transfer->urgency, now))
+        if (now >= caller->ready_at && transport->accepts(caller->link, transfer->urgency, now))
             break;
         serve_until(caller, now < caller->ready_at ? caller->ready_at : NEVER);
     }
     caller->awaited = transfer;
-    if (driver->send(caller->link, transfer) < 0)
+    if (transport->send(caller->link, transfer) < 0)
         hang_up(caller);
     while (caller->awaited)
         serve_until(caller, NEVER);
@@ -113,11 +113,11 @@ static void stop_drive(struct caller *caller, const struct device *drive)
 
 static bool connect_link(struct caller *caller)
 {
-    const struct driver *driver = caller->bus->driver;
-    int result = driver->open(caller->link, 0, clock_now());
+    const struct transport *transport = caller->bus->transport;
+    int result = transport->open(caller->link, 0, clock_now());
     while (result == -EINPROGRESS) {
         short revents = wait_until(caller, NEVER);
-        result = driver->open(caller->link, revents, clock_now());
+        result = transport->open(caller->link, revents, clock_now());
     }
     caller->open = true;
     caller->ready_at = clock_now() + caller->bus->link.connect_pause;
@@ -177,7 +177,7 @@ static enum outcome read_once(struct caller *caller, struct transfer *transfer)
 void caller_open(struct caller *caller, const struct bus_settings *bus, bool immediate)
 {
     *caller = (struct caller){
-        .bus = bus, .link = bus->driver->create(&bus->link), .immediate = immediate};
+        .bus = bus, .link = bus->transport->create(&bus->link), .immediate = immediate};
     caller->link->finish = take_outcome;
     caller->link->owner = caller;
     wakeup_open(&caller->wakeup);
@@ -190,7 +190,7 @@ void caller_close(struct caller *caller)
         hang_up(caller);
     free(caller->readings);
     wakeup_close(&caller->wakeup);
-    caller->bus->driver->destroy(caller->link);
+    caller->bus->transport->destroy(caller->link);
 }
 
 bool caller_finds(struct caller *caller, const struct device *device)

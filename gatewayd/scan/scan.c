@@ -53,7 +53,7 @@ static bool is_asked(const struct scan *scan, int unit)
     if (scan->request->last_unit > 0)
         return unit >= scan->request->first_unit && unit <= scan->request->last_unit;
     return (unit >= 1 && unit <= SCAN_UNIT_MAX) || configured_at(scan->bus, unit) ||
-           (unit == UNIT_OF_TCP && scan->bus->driver == &modbus_tcp_driver);
+           (unit == UNIT_OF_TCP && scan->bus->transport == &modbus_tcp_transport);
 }
 
 static void show_progress(struct scan *scan, int unit)
@@ -169,7 +169,7 @@ static bool scan_bus(struct scan *scan, const struct bus_settings *bus)
 
 bool scan_covers(const struct scan_request *request, const struct bus_settings *bus)
 {
-    return bus->driver->protocol == PROTOCOL_MODBUS && (!request->bus || request->bus == bus);
+    return bus->transport->protocol == PROTOCOL_MODBUS && (!request->bus || request->bus == bus);
 }
 
 int scan_run(const struct config *config, const struct scan_request *request)

@@ -43,10 +43,10 @@ static void save(struct archive *archive, const struct trigger *trigger)
     char name[RECORD_NAME_SIZE];
     size_t length;
     struct history *history = recorder_take(archive->recorder);
-    shelf_next_name(archive->folder, trigger->cause, name);
+    incident_store_next_name(archive->folder, trigger->cause, name);
     char *text = incident_format(archive->config, name, trigger, history, &length);
     free(history);
-    int result = shelf_put(archive->folder, name, text, length);
+    int result = incident_store_put(archive->folder, name, text, length);
     free(text);
     if (result < 0 && !archive->failing)
         log_line(LEVEL_WARNING, "cannot save incidents in %s: %s", archive->folder,
@@ -73,8 +73,8 @@ static nanos save_if_due(struct archive *archive, nanos now)
 
 static void answer_question(struct archive *archive)
 {
-    archive->answer = archive->asked_name ? shelf_get(archive->folder, archive->asked_name)
-                                          : shelf_list(archive->folder);
+    archive->answer = archive->asked_name ? incident_store_get(archive->folder, archive->asked_name)
+                                          : incident_store_list(archive->folder);
     archive->question = QUESTION_ANSWERED;
     wakeup_signal(archive->answered);
 }

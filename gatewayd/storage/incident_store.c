@@ -50,7 +50,7 @@ static void listing_free(struct listing *listing)
     free(listing->files);
 }
 
-void shelf_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE])
+void incident_store_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE])
 {
     struct listing listing = listing_read(folder);
     unsigned long long last =
@@ -74,7 +74,7 @@ static void make_room(const char *folder, size_t needed)
     listing_free(&listing);
 }
 
-int shelf_put(const char *folder, const char *name, const char *text, size_t length)
+int incident_store_put(const char *folder, const char *name, const char *text, size_t length)
 {
     int result = file_make_directory(folder);
     if (result < 0)
@@ -108,7 +108,7 @@ static json_t *read_head(const char *path)
     return summary;
 }
 
-json_t *shelf_list(const char *folder)
+json_t *incident_store_list(const char *folder)
 {
     struct listing listing = listing_read(folder);
     json_t *list = json_array();
@@ -121,7 +121,7 @@ json_t *shelf_list(const char *folder)
     return list;
 }
 
-json_t *shelf_get(const char *folder, const char *name)
+json_t *incident_store_get(const char *folder, const char *name)
 {
     if (!isdigit((unsigned char)name[0]) || strchr(name, '/'))
         return NULL;

@@ -8,11 +8,11 @@
 #define RECORD_NAME_SIZE 96
 
 /* Records are numbered, since a vehicle's clock may be wrong. */
-void shelf_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE]);
+void incident_store_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE]);
 /* Drops the oldest records to make room. 0 or a negative errno. */
-int shelf_put(const char *folder, const char *name, const char *text, size_t length);
+int incident_store_put(const char *folder, const char *name, const char *text, size_t length);
 
 /* Each record without its entries, the newest first. */
-json_t *shelf_list(const char *folder);
+json_t *incident_store_list(const char *folder);
 /* NULL if there is no readable record of that name. */
-json_t *shelf_get(const char *folder, const char *name);
+json_t *incident_store_get(const char *folder, const char *name);

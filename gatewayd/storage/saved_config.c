@@ -59,7 +59,7 @@ static json_t *spell(const char *file)
     return string;
 }
 
-int saved_stage(const struct config *config, const char *file)
+int saved_config_stage(const struct config *config, const char *file)
 {
     json_t *root = distil(config);
     json_object_set_new(root, "file", spell(file));
@@ -73,7 +73,7 @@ int saved_stage(const struct config *config, const char *file)
 }
 
 /* A power cut may undo the renaming, but it stops the vehicle too. */
-int saved_commit(const struct config *config)
+int saved_config_commit(const struct config *config)
 {
     char *staged = memory_format("%s/" STAGED_NAME, config->state_dir);
     char *path = memory_format("%s/" FILE_NAME, config->state_dir);
@@ -104,7 +104,7 @@ static struct config *rebuild(json_t *document, const char *directory, const cha
     return NULL;
 }
 
-struct config *saved_load(const char *directory, const char *file, struct report *report)
+struct config *saved_config_load(const char *directory, const char *file, struct report *report)
 {
     char *path = memory_format("%s/" FILE_NAME, directory);
     json_error_t error;
@@ -121,7 +121,7 @@ struct config *saved_load(const char *directory, const char *file, struct report
     return config;
 }
 
-bool saved_equals(const struct config *a, const struct config *b)
+bool saved_config_equals(const struct config *a, const struct config *b)
 {
     json_t *first = distil(a);
     json_t *second = distil(b);

@@ -10,11 +10,11 @@
  * Staging does the slow work and changes nothing; committing makes it the saved copy. `file` is the
  * absolute path of the configuration. Both return 0 or a negative errno.
  */
-int saved_stage(const struct config *config, const char *file);
-int saved_commit(const struct config *config);
+int saved_config_stage(const struct config *config, const char *file);
+int saved_config_commit(const struct config *config);
 
 /* NULL if the directory has no copy of `file`, or after reporting why it cannot be used. */
-struct config *saved_load(const char *directory, const char *file, struct report *report);
+struct config *saved_config_load(const char *directory, const char *file, struct report *report);
 
 /* Whether stopping by one is the same as stopping by the other. */
-bool saved_equals(const struct config *a, const struct config *b);
+bool saved_config_equals(const struct config *a, const struct config *b);

@@ -73,7 +73,7 @@ static bool send_state(const struct notifier *notifier, const char *status, nano
 
 static void feed_watchdog(struct notifier *notifier, struct vehicle *vehicle)
 {
-    const char *silent = vehicle_call_buses(vehicle);
+    const char *silent = vehicle_find_hung_bus(vehicle);
     notifier->missed_calls = silent ? notifier->missed_calls + 1 : 0;
     if (!silent)
         send_text(notifier, "WATCHDOG=1");

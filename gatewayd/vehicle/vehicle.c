@@ -60,7 +60,7 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
     uint64_t alarms_version = vehicle->alarms.version;
     uint64_t latch_version = vehicle->alarms.latch_version;
     const char *driver =
-        vehicle->driver == NO_SOURCE ? NULL : vehicle->roster.names[vehicle->driver];
+        vehicle->driver == NO_SOURCE ? NULL : vehicle->sources.names[vehicle->driver];
     alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor,
                   (struct occasion){source, driver, message, cause}, &vehicle->events);
     vehicle->wakes[WATCHER_LATCHES] |= vehicle->alarms.latch_version != latch_version;
@@ -249,11 +249,11 @@ void vehicle_halt(struct vehicle *vehicle)
         bus_halt(vehicle->buses[i]);
 }
 
-const char *vehicle_call_buses(struct vehicle *vehicle)
+const char *vehicle_find_hung_bus(struct vehicle *vehicle)
 {
     const char *silent = NULL;
     for (size_t i = 0; i < vehicle->config->bus_count; i++)
-        if (!bus_call(vehicle->buses[i]))
+        if (!bus_heartbeat(vehicle->buses[i]))
             silent = vehicle->config->buses[i].name;
     return silent;
 }

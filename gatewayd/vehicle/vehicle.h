@@ -75,7 +75,7 @@ void vehicle_inherit(struct vehicle *vehicle, struct vehicle *predecessor);
 nanos vehicle_reloaded_at(const struct vehicle *vehicle);
 
 /* Calls each bus thread. Returns the name of one that has not answered the last call, or NULL. */
-const char *vehicle_call_buses(struct vehicle *vehicle);
+const char *vehicle_find_hung_bus(struct vehicle *vehicle);
 
 /* Ends the bus threads. Jobs that were left can still be taken. */
 void vehicle_halt(struct vehicle *vehicle);

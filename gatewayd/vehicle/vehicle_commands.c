@@ -28,34 +28,34 @@ static void record_stop(struct vehicle *vehicle, const char *source, const char 
 void vehicle_expect_command(struct vehicle *vehicle)
 {
     if (vehicle->config->drive)
-        bus_rouse(vehicle->buses[vehicle->config->drive->bus]);
+        bus_wake(vehicle->buses[vehicle->config->drive->bus]);
 }
 
 void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
                    struct drive_request request, struct answer *answer)
 {
     nanos now = vehicle_enter(vehicle);
-    request.source = roster_enrol(&vehicle->roster, &vehicle->supervisor, source);
+    request.source = source_table_enrol(&vehicle->sources, &vehicle->supervisor, source);
     request.priority = config_priority(vehicle->config, source);
-    roster_date(&vehicle->roster, stamp, &request, now);
+    source_table_date(&vehicle->sources, stamp, &request, now);
     bool contested = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
     struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
     if (contested && verdict.refusal == ACCEPTED)
         record_stop(vehicle, source, "a higher priority took the vehicle over");
     else
         vehicle_propagate(vehicle, source);
-    advice_on_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
-                    answer);
+    verdict_format_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
+                         answer);
     vehicle_leave(vehicle);
 }
 
 void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const struct stamp *stamp)
 {
     nanos now = vehicle_enter(vehicle);
-    int number = roster_find(&vehicle->roster, source);
+    int number = source_table_find(&vehicle->sources, source);
     if (number != NO_SOURCE) {
         /* What its source sent before it must not undo it. */
-        roster_date(&vehicle->roster, stamp, &(struct drive_request){.source = number}, now);
+        source_table_date(&vehicle->sources, stamp, &(struct drive_request){.source = number}, now);
         supervisor_refused_zero(&vehicle->supervisor, number, now);
         record_stop(vehicle, source, "a zero drive that was refused ended the driving");
     }
@@ -88,7 +88,7 @@ bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct an
     bool was_idle = vehicle->supervisor.reset == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
     vehicle_propagate(vehicle, NULL);
-    advice_on_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
+    verdict_format_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
     vehicle_leave(vehicle);
     return !began;
@@ -99,8 +99,8 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
     vehicle_enter(vehicle);
     bool ended = vehicle->supervisor.reset == RESET_NONE;
     if (ended)
-        advice_on_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
-                        answer);
+        verdict_format_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
+                             answer);
     vehicle_leave(vehicle);
     return ended;
 }
@@ -108,8 +108,8 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
 {
     vehicle_enter(vehicle);
-    advice_on_motion(&vehicle->alarms, vehicle->config, supervisor_permit(&vehicle->supervisor),
-                     answer);
+    verdict_format_motion(&vehicle->alarms, vehicle->config,
+                          supervisor_permit(&vehicle->supervisor), answer);
     vehicle_leave(vehicle);
 }
 
@@ -147,7 +147,7 @@ void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp
     if (verdict.refusal == ACCEPTED)
         submit(vehicle, job, &request, answer);
     else
-        advice_on_motion(&vehicle->alarms, vehicle->config, verdict, answer);
+        verdict_format_motion(&vehicle->alarms, vehicle->config, verdict, answer);
     vehicle_leave(vehicle);
 }
 

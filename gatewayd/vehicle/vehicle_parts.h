@@ -33,7 +33,7 @@ struct vehicle {
     pthread_mutex_t lock;
     struct supervisor supervisor;
     struct monitor monitor;
-    struct roster roster;
+    struct source_table sources;
     struct alarms alarms;
     struct stop_report stop;
     struct odometer odometer;

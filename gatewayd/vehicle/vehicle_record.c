@@ -45,7 +45,7 @@ static void record_decision(struct vehicle *vehicle, nanos now)
     if (policy->max_pwm == 0)
         set_velocity(&entry, policy, setpoint);
     if (entry.active)
-        text_copy(entry.source, sizeof entry.source, vehicle->roster.names[vehicle->driver]);
+        text_copy(entry.source, sizeof entry.source, vehicle->sources.names[vehicle->driver]);
     recorder_note(&vehicle->recorder, ENTRY_DECISION, &entry);
     vehicle->recorded.setpoint = setpoint;
 }

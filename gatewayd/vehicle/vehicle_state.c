@@ -52,7 +52,7 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
     snapshot->status = vehicle->status;
     snapshot->has_driver = vehicle->driver != NO_SOURCE;
     if (snapshot->has_driver)
-        memcpy(snapshot->driver, vehicle->roster.names[vehicle->driver], SOURCE_SIZE);
+        memcpy(snapshot->driver, vehicle->sources.names[vehicle->driver], SOURCE_SIZE);
     alarms_copy(&snapshot->alarms, &vehicle->alarms);
     measure(vehicle, snapshot);
     vehicle_leave(vehicle);

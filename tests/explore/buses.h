@@ -1,5 +1,5 @@
 /*
- * Takes the place of adapters/bus.c and the drivers: the real dispatcher in simulated time, on a
+ * Takes the place of adapters/bus.c and the transports: the real dispatcher in simulated time, on a
  * line that carries one request at a time to a device of the world. Like a bus thread, it runs the
  * dispatcher only when a reply, an order or the dispatcher's own deadline comes.
  */

@@ -96,7 +96,7 @@ static void add_supervisor(const struct vehicle *vehicle)
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
         add(4 * s->causes[cause].active + 2 * s->causes[cause].latched + s->causes[cause].present);
     for (enum sender sender = 0; sender < SENDERS; sender++) {
-        int source = roster_find(&vehicle->roster, sources[sender]);
+        int source = source_table_find(&vehicle->sources, sources[sender]);
         add(ahead(source == NO_SOURCE ? 0 : s->armed_until[source]));
     }
     if (s->driver != NO_SOURCE)

@@ -1,6 +1,6 @@
 /*
  * The real gateway on one thread, in simulated time: the verbs, the vehicle with its supervisor,
- * monitor and roster, the main loop's phases, and on each bus the dispatcher and the device's
+ * monitor and sources, the main loop's phases, and on each bus the dispatcher and the device's
  * machine. Each part runs only when it is woken or its deadline comes, so one that is forgotten is
  * missed. The broker, the disk, the log and the recorder are left out.
  */

@@ -27,7 +27,7 @@ static const char config_text[] =
     "  {\"name\": \"can\", \"type\": \"socketcan\", \"interface\": \"none\","
     "   \"devices\": [{\"name\": \"tbot\", \"profile\": \"tbot\"}]}]}";
 
-struct stage stage;
+struct fixture fixture;
 static struct config *config;
 static nanos now;
 
@@ -128,7 +128,7 @@ static void report_at_rest(const struct device *device)
     image_free(&image);
 }
 
-void stage_advance(void)
+void fixture_advance(void)
 {
     now += MILLISECOND;
     for (struct job *job; (job = buses.jobs);) {
@@ -152,7 +152,7 @@ bool __wrap_broker_publish(struct broker *broker __attribute__((unused)), struct
         assert(json_string_length(json_object_get(message, "error")) > 0 &&
                json_string_length(json_object_get(message, "message")) > 0);
     json_decref(message);
-    stage.published++;
+    fixture.published++;
     return true;
 }
 
@@ -197,7 +197,7 @@ void __wrap_pause_close(void)
 
 void __wrap_pause_set(struct pause *pause __attribute__((unused)), bool paused)
 {
-    vehicle_pause(stage.context.vehicle, VDA_SOURCE, paused);
+    vehicle_pause(fixture.context.vehicle, VDA_SOURCE, paused);
 }
 
 enum pause_file __wrap_pause_file_state(void)
@@ -207,7 +207,7 @@ enum pause_file __wrap_pause_file_state(void)
 
 /* ---- The play ---- */
 
-void stage_open(void)
+void fixture_open(void)
 {
     sandbox_offer("config.json", config_text, strlen(config_text));
     config = config ? config : config_load("config.json", NULL, &(struct report){stderr});
@@ -215,18 +215,18 @@ void stage_open(void)
     now = SECOND;
     memset(&buses, 0, sizeof buses);
     buses.ordered = true;
-    stage = (struct stage){.context = {.config = config, .vehicle = vehicle_create(config)}};
-    stage.context.stops = stops_create(stage.context.vehicle);
-    stage_advance();
+    fixture = (struct fixture){.context = {.config = config, .vehicle = vehicle_create(config)}};
+    fixture.context.stops = stops_create(fixture.context.vehicle);
+    fixture_advance();
     struct answer answer = {0};
-    vehicle_check_motion(stage.context.vehicle, &answer);
+    vehicle_check_motion(fixture.context.vehicle, &answer);
     assert(answer.refusal == ACCEPTED);
 }
 
-void stage_close(void)
+void fixture_close(void)
 {
-    stops_destroy(stage.context.stops);
-    vehicle_destroy(stage.context.vehicle);
+    stops_destroy(fixture.context.stops);
+    vehicle_destroy(fixture.context.vehicle);
 }
 
 static void play_line(const uint8_t *line, const uint8_t *end, void (*receive)(struct inbound *))
@@ -244,7 +244,7 @@ static void play_line(const uint8_t *line, const uint8_t *end, void (*receive)(s
     free(payload);
 }
 
-void stage_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound))
+void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound))
 {
     for (size_t start = 0, lines = 0; start < size && lines < LINES_MAX; lines++) {
         const uint8_t *end = memchr(data + start, '\n', size - start);

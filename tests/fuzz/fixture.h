@@ -6,18 +6,18 @@
 
 #include "gatewayd/mqtt/context.h"
 
-struct stage {
+struct fixture {
     struct context context;
     size_t published;
 };
 
-extern struct stage stage;
+extern struct fixture fixture;
 
-void stage_open(void);
-void stage_close(void);
+void fixture_open(void);
+void fixture_close(void);
 
 /* The buses carry out their orders and jobs, and a millisecond passes. */
-void stage_advance(void);
+void fixture_advance(void);
 
 /* Cuts the input into lines of "WORD PAYLOAD". A '!' before the word sets the retain flag. */
-void stage_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound));
+void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound));

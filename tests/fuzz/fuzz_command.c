@@ -9,27 +9,27 @@ static struct verbs verbs;
 
 static void receive(struct inbound *inbound)
 {
-    size_t published = stage.published;
+    size_t published = fixture.published;
     verbs_receive(&verbs, inbound);
     if (strcmp(inbound->verb, "estop") == 0) {
         struct answer answer = {0};
-        vehicle_check_motion(stage.context.vehicle, &answer);
+        vehicle_check_motion(fixture.context.vehicle, &answer);
         assert(answer.refusal == REFUSED_E_STOPPED);
     }
-    stage_advance();
+    fixture_advance();
     while (verbs_run(&verbs, clock_now(), clock_now()) <= clock_now())
         continue;
-    size_t replies = stage.published - published;
+    size_t replies = fixture.published - published;
     assert(replies == 1 || (replies == 0 && strcmp(inbound->verb, "drive") == 0));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    stage_open();
-    verbs_init(&verbs, &stage.context);
-    stage_play(data, size, receive);
+    fixture_open();
+    verbs_init(&verbs, &fixture.context);
+    fixture_play(data, size, receive);
     verbs_end(&verbs);
     verbs_free(&verbs);
-    stage_close();
+    fixture_close();
     return 0;
 }

@@ -1,7 +1,7 @@
 /*
- * The input is a script for the Modbus TCP driver, libmodbus included, on one end of a socket pair.
- * Whatever is taken for an answer must have come intact, on the connection of its request, and
- * with that request's transaction id or with 0.
+ * The input is a script for the Modbus TCP transport, libmodbus included, on one end of a socket
+ * pair. Whatever is taken for an answer must have come intact, on the connection of its request,
+ * and with that request's transaction id or with 0.
  */
 #include <poll.h>
 #include <string.h>
@@ -27,7 +27,7 @@ enum step {
     STEPS
 };
 
-static const struct driver *const driver = &modbus_tcp_driver;
+static const struct transport *const transport = &modbus_tcp_transport;
 static struct link *master;
 static int device_end;
 static nanos now;
@@ -82,7 +82,7 @@ static void check_outcome(void *owner, const struct transfer *transfer, enum out
 
 static void hang_up(void)
 {
-    driver->close(master);
+    transport->close(master);
     close(device_end);
     assert(unanswered == 0);
 }
@@ -94,10 +94,10 @@ static void serve(void)
         struct pollfd watched = {master->fd, master->events};
         poll(&watched, 1, 0);
         before = unanswered;
-        if (driver->service(master, watched.revents, now) < 0) {
+        if (transport->service(master, watched.revents, now) < 0) {
             assert(master->problem[0]);
             hang_up();
-            assert(driver->open(master, 0, now) == 0);
+            assert(transport->open(master, 0, now) == 0);
         }
     }
     assert(master->deadline > now && (master->deadline == NEVER) == (unanswered == 0));
@@ -108,10 +108,10 @@ static void ask(const struct link_settings *settings)
     struct transfer transfer = script_transfer(settings);
     transfer.sent_at = now;
     transfer.step = asked;
-    if (!driver->accepts(master, transfer.urgency, now))
+    if (!transport->accepts(master, transfer.urgency, now))
         return;
     unanswered++;
-    assert(driver->send(master, &transfer) == 0);
+    assert(transport->send(master, &transfer) == 0);
     uint8_t request[PREFIX_SIZE + MESSAGE_SIZE_MAX];
     assert(read(device_end, request, sizeof request) > PREFIX_SIZE);
     for (size_t i = 0; i < asked; i++)
@@ -163,12 +163,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                      .traced = flags & 2};
     now = SECOND;
     asked = 0;
-    master = driver->create(&settings);
+    master = transport->create(&settings);
     master->finish = check_outcome;
-    assert(driver->open(master, 0, now) == 0);
+    assert(transport->open(master, 0, now) == 0);
     for (int i = 0; i < STEPS_MAX && script_goes_on(); i++)
         run(script_byte() % STEPS, &settings);
     hang_up();
-    driver->destroy(master);
+    transport->destroy(master);
     return 0;
 }

@@ -22,7 +22,7 @@ static void receive_actions(const struct inbound *inbound)
             (instants.items[i].kind == INSTANT_STOP_PAUSE && !instants.problem[0]))
             pauses = instants.items[i].kind == INSTANT_START_PAUSE;
     struct answer answer = {0};
-    vehicle_check_motion(stage.context.vehicle, &answer);
+    vehicle_check_motion(fixture.context.vehicle, &answer);
     assert(!pauses || answer.refusal == REFUSED_PAUSED);
     instants_free(&instants);
 }
@@ -36,7 +36,7 @@ static void receive(struct inbound *inbound)
     } else {
         receive_actions(inbound);
     }
-    stage_advance();
+    fixture_advance();
     verbs_run(&verbs, clock_now(), clock_now());
     actions_advance(&actions, false);
     assert(actions.running == 0);
@@ -46,7 +46,7 @@ static void check_state(const struct config *config)
 {
     struct snapshot snapshot = {0};
     alarms_init(&snapshot.alarms, &config->policy);
-    vehicle_snapshot(stage.context.vehicle, &snapshot);
+    vehicle_snapshot(fixture.context.vehicle, &snapshot);
     char *text = report_text(config, 1, report_state(config, &snapshot, &actions));
     json_t *state = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
     assert(json_is_array(json_object_get(state, "actionStates")));
@@ -58,16 +58,16 @@ static void check_state(const struct config *config)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    stage_open();
-    const struct context *context = &stage.context;
-    verbs_init(&verbs, &stage.context);
+    fixture_open();
+    const struct context *context = &fixture.context;
+    verbs_init(&verbs, &fixture.context);
     actions_init(&actions, context->config, context->vehicle,
                  vehicle_wakeup(context->vehicle, WATCHER_PUBLISHER));
-    stage_play(data, size, receive);
+    fixture_play(data, size, receive);
     check_state(context->config);
     actions_free(&actions);
     verbs_end(&verbs);
     verbs_free(&verbs);
-    stage_close();
+    fixture_close();
     return 0;
 }

@@ -22,7 +22,7 @@ static const char edge_values[] =
     "2147483648, 4294967296, 9223372036854775807, -9223372036854775808, 0.5, -0.0, 1e-9, 5e-324, "
     "1e19, 3.5e38, 1.7e308, -1.7e308]";
 
-static uint64_t dice;
+static uint64_t rng;
 static json_t *edges;
 static json_t *seen; /* each key of any input so far, with a value that it had */
 
@@ -36,9 +36,9 @@ struct place {
 
 static void visit(struct place here, struct place *chosen, unsigned *count)
 {
-    if (here.parent && dice_below(&dice, ++*count) == 0)
+    if (here.parent && rng_below(&rng, ++*count) == 0)
         *chosen = here;
-    if (here.key && json_object_size(seen) < KEYS_MAX && dice_below(&dice, 16) == 0)
+    if (here.key && json_object_size(seen) < KEYS_MAX && rng_below(&rng, 16) == 0)
         json_object_set_new(seen, here.key, json_deep_copy(here.value));
     const char *key;
     json_t *value;
@@ -58,7 +58,7 @@ static struct place any_place(json_t *root)
 static const char *any_key(json_t *object)
 {
     void *member = json_object_iter(object);
-    for (unsigned n = member ? dice_below(&dice, json_object_size(object)) : 0; n > 0; n--)
+    for (unsigned n = member ? rng_below(&rng, json_object_size(object)) : 0; n > 0; n--)
         member = json_object_iter_next(object, member);
     return member ? json_object_iter_key(member) : "";
 }
@@ -66,9 +66,9 @@ static const char *any_key(json_t *object)
 static json_t *nudge(const json_t *value)
 {
     if (json_is_integer(value))
-        return json_integer(json_integer_value(value) ^ (json_int_t)1 << dice_below(&dice, 8));
+        return json_integer(json_integer_value(value) ^ (json_int_t)1 << rng_below(&rng, 8));
     if (json_is_real(value))
-        return json_real(json_real_value(value) * (dice_below(&dice, 2) ? -0.001 : 1000));
+        return json_real(json_real_value(value) * (rng_below(&rng, 2) ? -0.001 : 1000));
     if (!json_is_string(value))
         return json_boolean(!json_is_true(value));
     char text[TEXT_MAX];
@@ -80,7 +80,7 @@ static json_t *nudge(const json_t *value)
 /* NULL to remove it. */
 static json_t *replacement(json_t *root, struct place place)
 {
-    switch (dice_below(&dice, 8)) {
+    switch (rng_below(&rng, 8)) {
     case 0:
         return NULL;
     case 1:
@@ -91,7 +91,7 @@ static json_t *replacement(json_t *root, struct place place)
         return json_deep_copy(json_object_get(seen, place.key));
     case 4:
     case 5:
-        return json_deep_copy(json_array_get(edges, dice_below(&dice, json_array_size(edges))));
+        return json_deep_copy(json_array_get(edges, rng_below(&rng, json_array_size(edges))));
     default:
         return nudge(place.value);
     }
@@ -102,7 +102,7 @@ static void mutate(json_t *root)
     struct place place = any_place(root);
     if (!place.parent)
         return;
-    if (dice_below(&dice, 5) == 0) {
+    if (rng_below(&rng, 5) == 0) {
         const char *key = any_key(seen);
         if (place.key)
             json_object_set_new(place.parent, key, json_deep_copy(json_object_get(seen, key)));
@@ -142,7 +142,7 @@ static size_t mutate_part(char *data, size_t size, size_t max_size, size_t start
 
 static size_t mutate_line(char *data, size_t size, size_t max_size)
 {
-    const char *before = memrchr(data, '\n', dice_below(&dice, size));
+    const char *before = memrchr(data, '\n', rng_below(&rng, size));
     const char *line = before ? before + 1 : data;
     const char *end = memchr(line, '\n', (size_t)(data + size - line));
     end = end ? end : data + size;
@@ -157,9 +157,9 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t max_size, unsi
         seen = json_object();
         edges = json_loads(edge_values, 0, NULL);
     }
-    dice = seed;
+    rng = seed;
     size_t new_size = 0;
-    if (size > 0 && dice_below(&dice, 4) > 0) {
+    if (size > 0 && rng_below(&rng, 4) > 0) {
         new_size = mutate_part((char *)data, size, max_size, 0, size);
         new_size = new_size ? new_size : mutate_line((char *)data, size, max_size);
     }

@@ -18,7 +18,7 @@ static void check_message(json_t *message, const struct device *device)
     free(text);
 }
 
-static void read_device(struct image *image, uint64_t dice)
+static void read_device(struct image *image, uint64_t rng)
 {
     const struct device *device = image->device;
     image->identified = true;
@@ -28,7 +28,7 @@ static void read_device(struct image *image, uint64_t dice)
         assert(device->profile->protocol != PROTOCOL_MODBUS ||
                message_reply_size(read.span, false) <= MESSAGE_SIZE_MAX);
         for (size_t j = 0; j < span_bytes(read.span); j++)
-            read.data[j] = (uint8_t)dice_roll(&dice);
+            read.data[j] = (uint8_t)rng_next(&rng);
         image_store(image, i, read.data, SECOND);
     }
     struct writer writer = {0};

@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 /* SplitMix64. */
-static inline uint64_t dice_roll(uint64_t *state)
+static inline uint64_t rng_next(uint64_t *state)
 {
     uint64_t mixed = *state += 0x9E3779B97F4A7C15U;
     mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9U;
@@ -12,7 +12,7 @@ static inline uint64_t dice_roll(uint64_t *state)
     return mixed ^ mixed >> 31;
 }
 
-static inline unsigned dice_below(uint64_t *state, unsigned limit)
+static inline unsigned rng_below(uint64_t *state, unsigned limit)
 {
-    return (unsigned)(dice_roll(state) % limit);
+    return (unsigned)(rng_next(state) % limit);
 }

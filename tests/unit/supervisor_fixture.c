@@ -5,11 +5,11 @@
 
 #include "tests/unit/unit.h"
 
-struct cockpit cockpit;
+struct supervisor_fixture fixture;
 
-void cockpit_start(void)
+void fixture_start(void)
 {
-    cockpit = (struct cockpit){
+    fixture = (struct supervisor_fixture){
         .policy = {.has_drive = true,
                    .has_battery = true,
                    .watchdog = 5 * SECOND,
@@ -25,16 +25,16 @@ void cockpit_start(void)
         .now = 1000 * SECOND,
         .reset_ends_at = NEVER,
     };
-    supervisor_init(&cockpit.supervisor, &cockpit.policy, true);
-    cockpit_observe();
+    supervisor_init(&fixture.supervisor, &fixture.policy, true);
+    fixture_observe();
 }
 
-int cockpit_add_rule(struct rule_policy rule)
+int fixture_add_rule(struct rule_policy rule)
 {
     rule.limit.linear = rule.limit.linear > 0 ? rule.limit.linear : INFINITY;
     rule.limit.angular = rule.limit.angular > 0 ? rule.limit.angular : INFINITY;
-    cockpit.policy.rules[cockpit.policy.rule_count] = rule;
-    return CAUSE_FIRST_RULE + cockpit.policy.rule_count++;
+    fixture.policy.rules[fixture.policy.rule_count] = rule;
+    return CAUSE_FIRST_RULE + fixture.policy.rule_count++;
 }
 
 static void follow_motion(const struct order *order, struct progress *progress)
@@ -43,160 +43,160 @@ static void follow_motion(const struct order *order, struct progress *progress)
     if (order->epoch != progress->epoch) {
         progress->epoch = order->epoch;
         progress->holds_estop |= order->immediate;
-        progress->at_rest &= !cockpit.readings.turning;
+        progress->at_rest &= !fixture.readings.turning;
     }
-    if (!wheels_are_zero(order->setpoint) || (cockpit.runs_away && !progress->at_rest)) {
-        cockpit.rolls_until = cockpit.now + COCKPIT_BRAKING_MS * MILLISECOND;
+    if (!wheels_are_zero(order->setpoint) || (fixture.runs_away && !progress->at_rest)) {
+        fixture.rolls_until = fixture.now + FIXTURE_BRAKING_MS * MILLISECOND;
         progress->at_rest = false;
     }
-    cockpit.readings.turning = cockpit.now < cockpit.rolls_until || cockpit.pushed;
-    progress->at_rest |= !cockpit.readings.turning;
-    progress->defies_stop = cockpit.readings.turning;
+    fixture.readings.turning = fixture.now < fixture.rolls_until || fixture.pushed;
+    progress->at_rest |= !fixture.readings.turning;
+    progress->defies_stop = fixture.readings.turning;
 }
 
 static void follow_release(const struct order *order, struct progress *progress)
 {
     if (!order->release) {
         progress->reset = order->reset;
-        cockpit.reset_ends_at = NEVER;
-    } else if (cockpit.now >= cockpit.reset_ends_at && !cockpit.reset_hangs) {
-        cockpit.reset_ends_at = NEVER;
+        fixture.reset_ends_at = NEVER;
+    } else if (fixture.now >= fixture.reset_ends_at && !fixture.reset_hangs) {
+        fixture.reset_ends_at = NEVER;
         progress->reset = order->reset;
-        progress->reset_failed = cockpit.reset_fails;
-        progress->holds_estop &= cockpit.reset_fails;
-        if (cockpit.reset_clears_reports)
-            memset(cockpit.readings.reported, 0, sizeof cockpit.readings.reported);
-    } else if (cockpit.reset_ends_at == NEVER &&
+        progress->reset_failed = fixture.reset_fails;
+        progress->holds_estop &= fixture.reset_fails;
+        if (fixture.reset_clears_reports)
+            memset(fixture.readings.reported, 0, sizeof fixture.readings.reported);
+    } else if (fixture.reset_ends_at == NEVER &&
                (order->reset != progress->reset || (progress->holds_estop && progress->at_rest))) {
-        cockpit.reset_ends_at = cockpit.now + COCKPIT_RESET_MS * MILLISECOND;
-        cockpit.resets++;
+        fixture.reset_ends_at = fixture.now + FIXTURE_RESET_MS * MILLISECOND;
+        fixture.resets++;
     }
 }
 
 /* True if the readings have changed. */
 static bool follow_order(void)
 {
-    struct readings *readings = &cockpit.readings;
-    const struct order *order = &cockpit.supervisor.drive;
+    struct readings *readings = &fixture.readings;
+    const struct order *order = &fixture.supervisor.drive;
     struct readings before = *readings;
     follow_motion(order, &readings->drive);
     follow_release(order, &readings->drive);
     readings->reset_ended =
-        cockpit.supervisor.reset == RESET_RUNNING && readings->drive.reset == order->reset;
+        fixture.supervisor.reset == RESET_RUNNING && readings->drive.reset == order->reset;
     readings->reset_failed = readings->reset_ended && readings->drive.reset_failed;
     return !progress_equals(&before.drive, &readings->drive) ||
            before.turning != readings->turning || before.reset_ended != readings->reset_ended;
 }
 
-void cockpit_observe(void)
+void fixture_observe(void)
 {
     follow_order();
     do
-        supervisor_observe(&cockpit.supervisor, &cockpit.readings, cockpit.now);
+        supervisor_observe(&fixture.supervisor, &fixture.readings, fixture.now);
     while (follow_order());
-    assert_true(supervisor_deadline(&cockpit.supervisor) > cockpit.now);
+    assert_true(supervisor_deadline(&fixture.supervisor) > fixture.now);
 }
 
-void cockpit_pass(int milliseconds)
+void fixture_pass(int milliseconds)
 {
     for (int i = 0; i < milliseconds; i++) {
-        cockpit.now += MILLISECOND;
-        if (follow_order() || cockpit.now >= supervisor_deadline(&cockpit.supervisor))
-            cockpit_observe();
+        fixture.now += MILLISECOND;
+        if (follow_order() || fixture.now >= supervisor_deadline(&fixture.supervisor))
+            fixture_observe();
     }
 }
 
-void cockpit_report(int cause, bool reported)
+void fixture_report(int cause, bool reported)
 {
-    cockpit.readings.reported[cause] = reported;
-    cockpit_observe();
+    fixture.readings.reported[cause] = reported;
+    fixture_observe();
 }
 
-void cockpit_battery(double percent)
+void fixture_battery(double percent)
 {
-    cockpit.readings.battery_percent = percent;
-    cockpit_observe();
+    fixture.readings.battery_percent = percent;
+    fixture_observe();
 }
 
-void cockpit_rule(int cause, enum truth truth)
+void fixture_rule(int cause, enum truth truth)
 {
-    cockpit.readings.rules[cause - CAUSE_FIRST_RULE] = truth;
-    cockpit_observe();
+    fixture.readings.rules[cause - CAUSE_FIRST_RULE] = truth;
+    fixture_observe();
 }
 
-struct verdict cockpit_request(struct drive_request request)
+struct verdict fixture_request(struct drive_request request)
 {
-    struct verdict verdict = supervisor_drive(&cockpit.supervisor, &request, cockpit.now);
-    cockpit_observe();
+    struct verdict verdict = supervisor_drive(&fixture.supervisor, &request, fixture.now);
+    fixture_observe();
     return verdict;
 }
 
-enum refusal cockpit_drive_for(int source, double linear, int ttl_ms)
+enum refusal fixture_drive_for(int source, double linear, int ttl_ms)
 {
     struct drive_request request = {
         .source = source, .velocity = {.linear = linear}, .ttl = ttl_ms * MILLISECOND};
-    return cockpit_request(request).refusal;
+    return fixture_request(request).refusal;
 }
 
-enum refusal cockpit_drive(int source, double linear)
+enum refusal fixture_drive(int source, double linear)
 {
-    return cockpit_drive_for(source, linear, 0);
+    return fixture_drive_for(source, linear, 0);
 }
 
-void cockpit_drive_off(int source)
+void fixture_drive_off(int source)
 {
-    assert_int_equal(cockpit_drive(source, 0), ACCEPTED);
-    assert_int_equal(cockpit_drive(source, 1), ACCEPTED);
-    assert_true(cockpit_is_driving());
+    assert_int_equal(fixture_drive(source, 0), ACCEPTED);
+    assert_int_equal(fixture_drive(source, 1), ACCEPTED);
+    assert_true(fixture_is_driving());
 }
 
-void cockpit_stop(void)
+void fixture_stop(void)
 {
-    supervisor_stop(&cockpit.supervisor, cockpit.now);
-    cockpit_observe();
+    supervisor_stop(&fixture.supervisor, fixture.now);
+    fixture_observe();
 }
 
-void cockpit_estop(void)
+void fixture_estop(void)
 {
-    supervisor_estop(&cockpit.supervisor, cockpit.now);
-    cockpit_observe();
+    supervisor_estop(&fixture.supervisor, fixture.now);
+    fixture_observe();
 }
 
-struct verdict cockpit_begin_reset(void)
+struct verdict fixture_begin_reset(void)
 {
-    struct verdict verdict = supervisor_reset(&cockpit.supervisor, cockpit.now, cockpit.now);
-    cockpit_observe();
+    struct verdict verdict = supervisor_reset(&fixture.supervisor, fixture.now, fixture.now);
+    fixture_observe();
     return verdict;
 }
 
-struct verdict cockpit_reset(void)
+struct verdict fixture_reset(void)
 {
-    struct verdict verdict = cockpit_begin_reset();
-    if (verdict.refusal != ACCEPTED || cockpit.supervisor.reset == RESET_NONE)
+    struct verdict verdict = fixture_begin_reset();
+    if (verdict.refusal != ACCEPTED || fixture.supervisor.reset == RESET_NONE)
         return verdict;
-    for (int waited = 0; cockpit.supervisor.reset != RESET_NONE; waited++) {
+    for (int waited = 0; fixture.supervisor.reset != RESET_NONE; waited++) {
         assert_true(waited < 10000);
-        cockpit_pass(1);
+        fixture_pass(1);
     }
-    return cockpit.supervisor.reset_verdict;
+    return fixture.supervisor.reset_verdict;
 }
 
-bool cockpit_is_driving(void)
+bool fixture_is_driving(void)
 {
-    return !wheels_are_zero(cockpit.supervisor.drive.setpoint);
+    return !wheels_are_zero(fixture.supervisor.drive.setpoint);
 }
 
-bool cockpit_has(int cause)
+bool fixture_has(int cause)
 {
-    return cockpit.supervisor.causes[cause].active;
+    return fixture.supervisor.causes[cause].active;
 }
 
-bool cockpit_latched(int cause)
+bool fixture_latched(int cause)
 {
-    return cockpit.supervisor.causes[cause].latched;
+    return fixture.supervisor.causes[cause].latched;
 }
 
-enum status cockpit_status(void)
+enum status fixture_status(void)
 {
-    return supervisor_status(&cockpit.supervisor);
+    return supervisor_status(&fixture.supervisor);
 }

@@ -7,10 +7,10 @@
 
 #include "gatewayd/safety/supervisor.h"
 
-#define COCKPIT_BRAKING_MS 300
-#define COCKPIT_RESET_MS 200
+#define FIXTURE_BRAKING_MS 300
+#define FIXTURE_RESET_MS 200
 
-struct cockpit {
+struct supervisor_fixture {
     struct policy policy; /* the contract's defaults; 1.5 m/s, 2 rad/s and 300 rpm */
     struct supervisor supervisor;
     struct readings readings;
@@ -27,34 +27,34 @@ struct cockpit {
     nanos reset_ends_at;
 };
 
-extern struct cockpit cockpit;
+extern struct supervisor_fixture fixture;
 
 /* A parked vehicle with a full battery. */
-void cockpit_start(void);
+void fixture_start(void);
 
 /* Returns the rule's cause. Its truth is readings.rules[], in the order of these calls. */
-int cockpit_add_rule(struct rule_policy rule);
+int fixture_add_rule(struct rule_policy rule);
 
-void cockpit_pass(int milliseconds);
-void cockpit_observe(void);
-void cockpit_report(int cause, bool reported);
-void cockpit_battery(double percent);
-void cockpit_rule(int cause, enum truth truth);
+void fixture_pass(int milliseconds);
+void fixture_observe(void);
+void fixture_report(int cause, bool reported);
+void fixture_battery(double percent);
+void fixture_rule(int cause, enum truth truth);
 
-struct verdict cockpit_request(struct drive_request request);
-enum refusal cockpit_drive(int source, double linear);
-enum refusal cockpit_drive_for(int source, double linear, int ttl_ms);
+struct verdict fixture_request(struct drive_request request);
+enum refusal fixture_drive(int source, double linear);
+enum refusal fixture_drive_for(int source, double linear, int ttl_ms);
 
 /* A neutral, then 1 m/s; both must be accepted. */
-void cockpit_drive_off(int source);
-void cockpit_stop(void);
-void cockpit_estop(void);
+void fixture_drive_off(int source);
+void fixture_stop(void);
+void fixture_estop(void);
 
 /* Sends a fresh reset; the second also lets time pass until its outcome is known. */
-struct verdict cockpit_begin_reset(void);
-struct verdict cockpit_reset(void);
+struct verdict fixture_begin_reset(void);
+struct verdict fixture_reset(void);
 
-bool cockpit_is_driving(void);
-bool cockpit_has(int cause);
-bool cockpit_latched(int cause);
-enum status cockpit_status(void);
+bool fixture_is_driving(void);
+bool fixture_has(int cause);
+bool fixture_latched(int cause);
+enum status fixture_status(void);

@@ -1,4 +1,4 @@
-/* What both CAN drivers share, in simulated time, on a transport whose queue the test controls. */
+/* What both CAN transports share, in simulated time, on a port whose queue the test controls. */
 #include <errno.h>
 #include <linux/can/error.h>
 
@@ -20,7 +20,7 @@ enum {
 static struct bench {
     struct device device;
     struct link_settings settings;
-    struct can_transport transport;
+    struct can_port port;
     struct can_link *can;
     nanos now;
     int failure; /* the first, after which the link is closed */
@@ -95,8 +95,7 @@ static void start(bool hides_queue)
     bench = (struct bench){
         .device = model_shipped("tbot"),
         .settings = {.name = "can", .device_count = 1, .timeout = TIMEOUT_MS * MILLISECOND},
-        .transport = {hides_queue, open_fake, close_fake, send_fake, count_waiting,
-                      receive_nothing},
+        .port = {hides_queue, open_fake, close_fake, send_fake, count_waiting, receive_nothing},
         .can = memory_new(1, sizeof(struct can_link)),
         .now = SECOND,
     };
@@ -105,7 +104,7 @@ static void start(bool hides_queue)
         &bench.device.blocks[profile_point(bench.device.profile, "filtered_left_rpm")->block];
     wheels->safety = true;
     wheels->stale_after = STALE_MS * MILLISECOND;
-    can_link_init(bench.can, &bench.settings, &bench.transport);
+    can_link_init(bench.can, &bench.settings, &bench.port);
     bench.can->link.finish = on_finish;
     bench.can->link.hear = on_hear;
     reopen();

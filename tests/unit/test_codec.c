@@ -151,17 +151,17 @@ static void lay_out(uint64_t whole, size_t words, enum byte_order order, uint8_t
     }
 }
 
-static void check_bit_field(uint64_t *dice, unsigned words, enum byte_order order, bool is_signed)
+static void check_bit_field(uint64_t *rng, unsigned words, enum byte_order order, bool is_signed)
 {
-    unsigned bit = dice_below(dice, 16 * words);
-    unsigned bits = 1 + dice_below(dice, 16 * words - bit);
+    unsigned bit = rng_below(rng, 16 * words);
+    unsigned bits = 1 + rng_below(rng, 16 * words - bit);
     char type[16], keys[80];
     snprintf(type, sizeof type, "%sint%u", is_signed ? "" : "u", 16 * words);
     snprintf(keys, sizeof keys, "'order': '%s', 'bit': %u, 'bits': %u", byte_order_names[order],
              bit, bits);
     struct device device = with_point(type, keys);
 
-    uint64_t source = dice_roll(dice), target = dice_roll(dice);
+    uint64_t source = rng_next(rng), target = rng_next(rng);
     uint64_t ones = UINT64_MAX >> (64 - bits);
     uint64_t raw = source >> bit & ones;
     bool negative = is_signed && raw >> (bits - 1);
@@ -181,11 +181,11 @@ static void check_bit_field(uint64_t *dice, unsigned words, enum byte_order orde
 
 TEST(any_bit_field_is_read_exactly_and_written_without_touching_its_neighbours)
 {
-    uint64_t dice = 1;
+    uint64_t rng = 1;
     for (unsigned words = 1; words <= 4; words++)
         for (enum byte_order order = ORDER_ABCD; order <= ORDER_DCBA; order++)
             for (int round = 0; round < ROUNDS; round++)
-                check_bit_field(&dice, words, order, round % 2);
+                check_bit_field(&rng, words, order, round % 2);
 }
 
 TEST(whatever_is_read_is_written_back_as_the_same_bytes)
@@ -197,12 +197,12 @@ TEST(whatever_is_read_is_written_back_as_the_same_bytes)
         {"int32", "'scale': -0.003, 'offset': 273.15"},
         {"uint48", "'scale': 0.001, 'order': 'DCBA'"},
     };
-    uint64_t dice = 2;
+    uint64_t rng = 2;
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         struct device device = with_point(kinds[i][0], kinds[i][1]);
         const struct point *point = device.profile->points;
         for (int round = 0; round < 50 * ROUNDS; round++) {
-            uint64_t read = dice_roll(&dice), written = 0;
+            uint64_t read = rng_next(&rng), written = 0;
             struct value value;
             enum quality quality = point_decode(point, (uint8_t *)&read, &value);
             if (quality == QUALITY_NOT_FINITE && point->kind == POINT_FLOAT)
@@ -217,10 +217,10 @@ TEST(whatever_is_read_is_written_back_as_the_same_bytes)
 
 TEST(written_value_is_rounded_to_the_nearest_unit_on_the_wire)
 {
-    uint64_t dice = 3;
+    uint64_t rng = 3;
     struct device device = with_point("int16", "'scale': 0.25, 'offset': -10");
     for (int round = 0; round < 50 * ROUNDS; round++) {
-        double wanted = dice_below(&dice, 16000000) / 1000.0 - 8000;
+        double wanted = rng_below(&rng, 16000000) / 1000.0 - 8000;
         struct value value;
         uint8_t bytes[2] = {0};
         value_set_real(&value, wanted);

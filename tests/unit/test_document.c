@@ -84,14 +84,14 @@ TEST(damaged_text_gets_one_complaint_or_the_meaning_that_jansson_gives_it)
     static const char sound[] =
         "{\"a//\": [10, -2.5e3, \"x\\\\\", \"/*\\\"\"], \"b\": {\"c\": null}}";
     static const char damage[] = "\"\\/*,[]{}0x \n\r\xC3\xFF";
-    uint64_t dice = 1;
+    uint64_t rng = 1;
     unsigned still_json = 0;
     for (int round = 0; round < 20000; round++) {
         char text[sizeof sound];
         memcpy(text, sound, sizeof sound);
-        for (unsigned hits = 1 + dice_below(&dice, 3); hits > 0; hits--)
-            text[dice_below(&dice, sizeof sound - 1)] = damage[dice_below(&dice, sizeof damage)];
-        size_t length = round % 4 ? sizeof sound - 1 : dice_below(&dice, sizeof sound);
+        for (unsigned hits = 1 + rng_below(&rng, 3); hits > 0; hits--)
+            text[rng_below(&rng, sizeof sound - 1)] = damage[rng_below(&rng, sizeof damage)];
+        size_t length = round % 4 ? sizeof sound - 1 : rng_below(&rng, sizeof sound);
         json_t *found = parse(text, length);
         json_t *strict = json_loadb(text, length, JSON_REJECT_DUPLICATES, NULL);
         /* jansson passes over a zero byte that ends a number. */

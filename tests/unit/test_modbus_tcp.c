@@ -1,4 +1,4 @@
-/* The Modbus TCP driver in simulated time, with the test as the device on a loopback socket. */
+/* The Modbus TCP transport in simulated time, with the test as the device on a loopback socket. */
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netinet/tcp.h>
@@ -19,7 +19,7 @@ struct frame_bytes {
     size_t length;
 };
 
-static const struct driver *const driver = &modbus_tcp_driver;
+static const struct transport *const transport = &modbus_tcp_transport;
 static struct profile profile;
 static const struct device devices[] = {{.name = "one", .profile = &profile, .unit = 1},
                                         {.name = "two", .profile = &profile, .unit = 2}};
@@ -53,9 +53,9 @@ static short wait_for_link(void)
 
 static void connect_link(void)
 {
-    int result = driver->open(bench.link, 0, bench.now);
+    int result = transport->open(bench.link, 0, bench.now);
     while (result == -EINPROGRESS)
-        result = driver->open(bench.link, wait_for_link(), bench.now);
+        result = transport->open(bench.link, wait_for_link(), bench.now);
     assert_int_equal(result, 0);
     bench.device = accept(bench.listener, NULL, NULL);
     setsockopt(bench.device, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
@@ -64,7 +64,7 @@ static void connect_link(void)
 
 static void reconnect(void)
 {
-    driver->close(bench.link);
+    transport->close(bench.link);
     close(bench.device);
     connect_link();
 }
@@ -85,7 +85,7 @@ static int set_up(void **state)
                                             .stop_overtakes = true,
                                             .host = "127.0.0.1",
                                             .port = ntohs(address.sin_port)};
-    bench.link = driver->create(&bench.settings);
+    bench.link = transport->create(&bench.settings);
     bench.link->finish = note;
     connect_link();
     return 0;
@@ -94,8 +94,8 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
     (void)state;
-    driver->close(bench.link);
-    driver->destroy(bench.link);
+    transport->close(bench.link);
+    transport->destroy(bench.link);
     close(bench.device);
     close(bench.listener);
     return 0;
@@ -105,8 +105,8 @@ static int tear_down(void **state)
 static struct frame_bytes submit(struct transfer transfer)
 {
     transfer.sent_at = bench.now;
-    assert_true(driver->accepts(bench.link, transfer.urgency, bench.now));
-    assert_int_equal(driver->send(bench.link, &transfer), 0);
+    assert_true(transport->accepts(bench.link, transfer.urgency, bench.now));
+    assert_int_equal(transport->send(bench.link, &transfer), 0);
     struct frame_bytes request;
     request.length = (size_t)read(bench.device, request.data, sizeof request.data);
     assert_in_range(request.length, 12, sizeof request.data);
@@ -156,14 +156,14 @@ static struct frame_bytes glued(struct frame_bytes first, struct frame_bytes sec
 static void deliver(struct frame_bytes bytes)
 {
     assert_int_equal(write(bench.device, bytes.data, bytes.length), bytes.length);
-    bench.failure = driver->service(bench.link, wait_for_link(), bench.now);
+    bench.failure = transport->service(bench.link, wait_for_link(), bench.now);
 }
 
 static void wake(void)
 {
     assert_true(bench.link->deadline != NEVER);
     bench.now = bench.link->deadline;
-    bench.failure = driver->service(bench.link, 0, bench.now);
+    bench.failure = transport->service(bench.link, 0, bench.now);
 }
 
 /* The link is still open, and this is the newest of `count` outcomes. */

@@ -8,23 +8,23 @@
 
 #define ADDRESSES 400
 
-static json_t *random_points(uint64_t *dice)
+static json_t *random_points(uint64_t *rng)
 {
     static const char *const types[] = {"uint16", "uint32", "uint48", "uint64"};
     static const char *const rates[] = {"", "'poll_ms': 20", "'poll_ms': 5000",
                                         "'poll_ms': 'once'"};
     json_t *points = json_object();
     /* Some maps are dense and of one rate, so that reads reach their greatest length. */
-    unsigned oddity = 2 + 100 * dice_below(dice, 2);
+    unsigned oddity = 2 + 100 * rng_below(rng, 2);
     for (int table = 0; table < 2; table++) {
-        for (unsigned address = dice_below(dice, 5); address < ADDRESSES - 4;) {
-            unsigned type = dice_below(dice, COUNT_OF(types));
-            const char *rate = rates[dice_below(dice, oddity) ? 0 : dice_below(dice, 4)];
+        for (unsigned address = rng_below(rng, 5); address < ADDRESSES - 4;) {
+            unsigned type = rng_below(rng, COUNT_OF(types));
+            const char *rate = rates[rng_below(rng, oddity) ? 0 : rng_below(rng, 4)];
             json_object_update_new(
                 points,
                 model_json("{'p%d_%u': {'table': '%s', 'address': %u, 'type': '%s', %s}}", table,
                            address, table ? "input" : "holding", address, types[type], rate));
-            address += type + 1 + (dice_below(dice, oddity) ? 0 : dice_below(dice, 6));
+            address += type + 1 + (rng_below(rng, oddity) ? 0 : rng_below(rng, 6));
         }
     }
     return points;
@@ -92,11 +92,11 @@ static void check_each_point_gets_its_own_bytes(const struct device *device)
 TEST(reads_are_few_whole_within_their_limits_and_at_each_points_rate)
 {
     for (uint64_t seed = 1; seed <= 100; seed++) {
-        uint64_t dice = seed;
-        unsigned max_read = seed % 2 ? 125 : 4 + dice_below(&dice, 30);
-        unsigned max_gap = seed % 3 ? 0 : dice_below(&dice, 8);
+        uint64_t rng = seed;
+        unsigned max_read = seed % 2 ? 125 : 4 + rng_below(&rng, 30);
+        unsigned max_gap = seed % 3 ? 0 : rng_below(&rng, 8);
         struct device device = model_modbus(
-            model_json("{'max_read': %u, 'max_gap': %u}", max_read, max_gap), random_points(&dice));
+            model_json("{'max_read': %u, 'max_gap': %u}", max_read, max_gap), random_points(&rng));
         for (size_t i = 0; i < device.block_count; i++)
             check_block(&device, i);
         check_no_two_blocks_could_be_one(&device);

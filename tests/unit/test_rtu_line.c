@@ -193,10 +193,10 @@ static void a_reply_is_found_behind_any_amount_of_noise(void **state)
 {
     struct bench *b = *state;
     uint8_t noise[1500];
-    uint64_t dice = 1;
+    uint64_t rng = 1;
     for (size_t length = 1; length < sizeof noise; length += 7) {
         for (size_t i = 0; i < length; i++)
-            noise[i] = (uint8_t)dice_below(&dice, 4);
+            noise[i] = (uint8_t)rng_below(&rng, 4);
         ask(b, 1, 0x60, 1);
         line_receive(&b->line, noise, length, b->now);
         assert_int_equal(hear(b, ONE), OUTCOME_DONE);

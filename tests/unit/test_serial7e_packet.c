@@ -137,7 +137,7 @@ TEST(frame_is_found_after_any_junk)
     for (int round = 0; round < 100000; round++) {
         struct packet packet;
         for (int i = 0; i < round % 23; i++)
-            packet_find(&finder, junk[dice_below(&seed, COUNT_OF(junk))], &packet);
+            packet_find(&finder, junk[rng_below(&seed, COUNT_OF(junk))], &packet);
         expect_frame(&finder, &vectors[4]);
     }
 }

@@ -1,6 +1,6 @@
 /*
- * The driver in simulated time. A socket pair stands in for the port: unlike a pty, it reports the
- * bytes that the far end has not taken yet.
+ * The transport in simulated time. A socket pair stands in for the port: unlike a pty, it reports
+ * the bytes that the far end has not taken yet.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -27,7 +27,7 @@
 /* 8 characters at 38400 baud, and the silence after them. */
 #define FRAME_TIME (2083334 + 2 * MILLISECOND)
 
-static const struct driver *const driver = &serial7e_driver;
+static const struct transport *const transport = &serial7e_transport;
 static struct write drive_write = {.span = WORD(SPEED)};
 static struct profile profile = {.roles.drive = {&drive_write, 1}};
 static struct block blocks[] = {
@@ -92,7 +92,7 @@ static int set_up(void **state)
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
     settings.timeout = 100 * MILLISECOND;
-    bench = (struct bench){.link = driver->create(&settings), .board = ends[1], .now = SECOND};
+    bench = (struct bench){.link = transport->create(&settings), .board = ends[1], .now = SECOND};
     bench.link->fd = ends[0];
     bench.link->finish = on_finish;
     bench.link->hear = on_hear;
@@ -102,8 +102,8 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
     (void)state;
-    driver->close(bench.link);
-    driver->destroy(bench.link);
+    transport->close(bench.link);
+    transport->destroy(bench.link);
     close(bench.board);
     return 0;
 }
@@ -119,7 +119,7 @@ static int step(void)
 {
     assert_true(bench.link->deadline != NEVER);
     bench.now = later(bench.now, bench.link->deadline);
-    int result = driver->service(bench.link, 0, bench.now);
+    int result = transport->service(bench.link, 0, bench.now);
     board_reads();
     return result;
 }
@@ -132,16 +132,16 @@ static void pass(int milliseconds)
     bench.now = end;
 }
 
-/* As soon as the driver takes it. */
+/* As soon as the transport takes it. */
 static void submit(uint32_t address, struct transfer transfer)
 {
-    while (!driver->accepts(bench.link, transfer.urgency, bench.now))
+    while (!transport->accepts(bench.link, transfer.urgency, bench.now))
         assert_int_equal(step(), 0);
     transfer.device = &device;
     transfer.span = (struct span)WORD(address);
     transfer.sent_at = bench.now;
     size_t finished = bench.finished.count;
-    assert_int_equal(driver->send(bench.link, &transfer), 0);
+    assert_int_equal(transport->send(bench.link, &transfer), 0);
     assert_int_equal(bench.finished.count, finished);
     board_reads();
 }
@@ -168,7 +168,7 @@ static void board_says(enum packet_type type, uint8_t address, uint8_t value)
     packet_encode(&(struct packet){type, address, {0, 0, 0, value}}, bytes);
     for (size_t i = 0; i < PACKET_SIZE; i++) {
         assert_int_equal(write(bench.board, &bytes[i], 1), 1);
-        assert_int_equal(driver->service(bench.link, POLLIN, bench.now), 0);
+        assert_int_equal(transport->service(bench.link, POLLIN, bench.now), 0);
     }
     board_reads();
 }
@@ -245,7 +245,7 @@ TEST(unanswered_reads_never_hold_up_a_stop_or_setpoint)
     }
     for (size_t i = 1; i < bench.sent.count; i++)
         assert_true(between(i - 1, i) >= FRAME_TIME);
-    driver->close(bench.link);
+    transport->close(bench.link);
     assert_int_equal(bench.finished.count, 8 * AGENDA_SIZE);
 }
 
@@ -320,11 +320,11 @@ TEST(stalled_port_gets_no_second_frame_and_is_given_up)
     nanos sent_at = bench.now;
     int result;
     while ((result = step()) == 0)
-        assert_false(driver->accepts(bench.link, URGENCY_NONE, bench.now));
+        assert_false(transport->accepts(bench.link, URGENCY_NONE, bench.now));
     assert_int_equal(result, -ETIMEDOUT);
     assert_in_range(bench.now - sent_at, 50 * MILLISECOND, 60 * MILLISECOND);
     assert_non_null(strstr(bench.link->problem, "stalled"));
-    driver->close(bench.link);
+    transport->close(bench.link);
     expect(&bench.finished, 0, OUTCOME_LINK_LOST, SPEED, 40);
 }
 
@@ -332,13 +332,13 @@ TEST(a_frame_that_may_have_been_cut_is_ended_before_the_stop)
 {
     /* Zeros in place of its checksum would complete it. */
     put(SPEED, 0x9A, false);
-    driver->close(bench.link);
+    transport->close(bench.link);
     close(bench.board);
     bench.board = posix_openpt(O_RDWR | O_NOCTTY);
     assert_int_equal(unlockpt(bench.board), 0);
     settings.tty.path = ptsname(bench.board);
     bench.stalled = true;
-    assert_int_equal(driver->open(bench.link, 0, bench.now), 0);
+    assert_int_equal(transport->open(bench.link, 0, bench.now), 0);
     stop();
     uint8_t bytes[PACKET_SIZE];
     assert_int_equal(read(bench.board, bytes, sizeof bytes), PACKET_SIZE);

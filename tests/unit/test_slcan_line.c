@@ -70,20 +70,20 @@ TEST(any_frame_survives_noise_before_it_and_a_split_anywhere)
     uint64_t seed = 1;
     struct slcan_reader reader = {0};
     for (int round = 0; round < 20000; round++) {
-        for (unsigned left = dice_below(&seed, 60); left-- > 0;) {
-            const char *noise = left ? &"tTrse0189Fa\r\a\xFF"[dice_below(&seed, 15)] : "\r";
+        for (unsigned left = rng_below(&seed, 60); left-- > 0;) {
+            const char *noise = left ? &"tTrse0189Fa\r\a\xFF"[rng_below(&seed, 15)] : "\r";
             slcan_read(&reader, &noise, noise + 1, &frame);
         }
         struct canfd_frame sent = {
-            .can_id = round % 2 ? dice_below(&seed, CAN_SFF_MASK + 1)
-                                : dice_below(&seed, CAN_EFF_MASK + 1) | CAN_EFF_FLAG,
-            .len = (uint8_t)dice_below(&seed, CAN_MAX_DLEN + 1),
+            .can_id = round % 2 ? rng_below(&seed, CAN_SFF_MASK + 1)
+                                : rng_below(&seed, CAN_EFF_MASK + 1) | CAN_EFF_FLAG,
+            .len = (uint8_t)rng_below(&seed, CAN_MAX_DLEN + 1),
         };
         memcpy(sent.data, &seed, sent.len);
         char line[SLCAN_LINE_MAX];
         size_t length = slcan_format(&sent, line);
         const char *next = line;
-        const char *split = line + dice_below(&seed, (unsigned)length);
+        const char *split = line + rng_below(&seed, (unsigned)length);
         assert_int_equal(slcan_read(&reader, &next, split, &frame), SLCAN_INCOMPLETE);
         assert_int_equal(slcan_read(&reader, &next, line + length, &frame), SLCAN_FRAME);
         assert_int_equal(frame.can_id, sent.can_id);

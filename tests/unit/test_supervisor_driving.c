@@ -13,11 +13,11 @@ enum {
     SENDERS
 };
 
-static const struct order *const drive = &cockpit.supervisor.drive;
+static const struct order *const drive = &fixture.supervisor.drive;
 
 static struct verdict steer(double linear, double angular)
 {
-    return cockpit_request(
+    return fixture_request(
         (struct drive_request){.velocity = {.linear = linear, .angular = angular}});
 }
 
@@ -25,13 +25,13 @@ static enum refusal spin(double left, double right)
 {
     struct drive_request request = {.by_wheels = true,
                                     .wheels = {.left_rpm = left, .right_rpm = right}};
-    return cockpit_request(request).refusal;
+    return fixture_request(request).refusal;
 }
 
 TEST(speed_at_a_limit_is_taken_and_one_beyond_it_changes_nothing)
 {
-    cockpit_start();
-    cockpit_drive_off(ANNA);
+    fixture_start();
+    fixture_drive_off(ANNA);
     assert_int_equal(steer(-1.5, 0).refusal, ACCEPTED);
     assert_int_equal(spin(286, 286), ACCEPTED); /* 1.5 m/s is 286.48 rpm */
     assert_int_equal(spin(-76, 76), ACCEPTED);  /* 2 rad/s is 76.39 rpm */
@@ -46,14 +46,14 @@ TEST(speed_at_a_limit_is_taken_and_one_beyond_it_changes_nothing)
     assert_int_equal(spin(287, 287), REFUSED_OUT_OF_RANGE);
     assert_int_equal(spin(-77, 77), REFUSED_OUT_OF_RANGE);
     assert_int_equal(spin(301, 250), REFUSED_OUT_OF_RANGE);
-    assert_int_equal(cockpit_drive_for(ANNA, 1, 5001), REFUSED_OUT_OF_RANGE);
+    assert_int_equal(fixture_drive_for(ANNA, 1, 5001), REFUSED_OUT_OF_RANGE);
     assert_true(order_equals(drive, &before));
 }
 
 TEST(allowed_pair_that_overruns_a_wheel_keeps_its_curvature)
 {
-    cockpit_start();
-    cockpit_drive_off(ANNA);
+    fixture_start();
+    fixture_drive_off(ANNA);
     assert_true(steer(1.5, 2).limited);
     assert_near(drive->setpoint.right_rpm, 300, 1e-9);
     assert_near(drive->setpoint.left_rpm, 300 * 1.1 / 1.9, 1e-9);
@@ -61,117 +61,117 @@ TEST(allowed_pair_that_overruns_a_wheel_keeps_its_curvature)
 
 TEST(gateway_without_a_drive_refuses_to_drive)
 {
-    cockpit_start();
-    cockpit.policy.has_drive = false;
-    assert_int_equal(cockpit_drive(ANNA, 0), REFUSED_FORBIDDEN);
+    fixture_start();
+    fixture.policy.has_drive = false;
+    assert_int_equal(fixture_drive(ANNA, 0), REFUSED_FORBIDDEN);
 }
 
 TEST(only_a_sources_own_zero_is_its_neutral)
 {
-    cockpit_start();
-    cockpit_pass(60000);
-    assert_int_equal(cockpit_drive(BEN, 0), ACCEPTED);
-    supervisor_refused_zero(&cockpit.supervisor, ANNA, cockpit.now);
-    assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
-    cockpit_drive_off(ANNA);
+    fixture_start();
+    fixture_pass(60000);
+    assert_int_equal(fixture_drive(BEN, 0), ACCEPTED);
+    supervisor_refused_zero(&fixture.supervisor, ANNA, fixture.now);
+    assert_int_equal(fixture_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
+    fixture_drive_off(ANNA);
 }
 
 TEST(second_source_is_busy_and_does_not_take_over_by_itself)
 {
-    cockpit_start();
-    cockpit_drive(BEN, 0);
-    cockpit_drive_off(ANNA);
+    fixture_start();
+    fixture_drive(BEN, 0);
+    fixture_drive_off(ANNA);
     struct order before = *drive;
-    assert_int_equal(cockpit_drive(BEN, 0), REFUSED_BUSY);
-    assert_int_equal(cockpit_drive(BEN, -1), REFUSED_BUSY);
-    supervisor_refused_zero(&cockpit.supervisor, BEN, cockpit.now);
+    assert_int_equal(fixture_drive(BEN, 0), REFUSED_BUSY);
+    assert_int_equal(fixture_drive(BEN, -1), REFUSED_BUSY);
+    supervisor_refused_zero(&fixture.supervisor, BEN, fixture.now);
     assert_true(order_equals(drive, &before));
-    cockpit_drive(ANNA, 0);
-    assert_int_equal(cockpit_drive(BEN, -1), REFUSED_NEEDS_NEUTRAL);
-    assert_int_equal(cockpit_drive(ANNA, 1), ACCEPTED);
+    fixture_drive(ANNA, 0);
+    assert_int_equal(fixture_drive(BEN, -1), REFUSED_NEEDS_NEUTRAL);
+    assert_int_equal(fixture_drive(ANNA, 1), ACCEPTED);
 }
 
 TEST(stop_needs_new_neutrals_only_if_it_interrupted_driving)
 {
-    cockpit_start();
-    cockpit_drive(ANNA, 0);
-    cockpit_drive(BEN, 0);
-    cockpit_stop();
-    assert_int_equal(cockpit_drive(ANNA, 1), ACCEPTED);
-    struct order others = cockpit.supervisor.others;
-    cockpit_stop();
-    assert_false(cockpit_is_driving() || drive->immediate);
-    assert_int_not_equal(cockpit.supervisor.others.epoch, others.epoch);
-    assert_int_not_equal(cockpit.supervisor.others.permit, others.permit);
-    assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
-    assert_int_equal(cockpit_drive(BEN, 1), REFUSED_NEEDS_NEUTRAL);
+    fixture_start();
+    fixture_drive(ANNA, 0);
+    fixture_drive(BEN, 0);
+    fixture_stop();
+    assert_int_equal(fixture_drive(ANNA, 1), ACCEPTED);
+    struct order others = fixture.supervisor.others;
+    fixture_stop();
+    assert_false(fixture_is_driving() || drive->immediate);
+    assert_int_not_equal(fixture.supervisor.others.epoch, others.epoch);
+    assert_int_not_equal(fixture.supervisor.others.permit, others.permit);
+    assert_int_equal(fixture_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
+    assert_int_equal(fixture_drive(BEN, 1), REFUSED_NEEDS_NEUTRAL);
 }
 
 TEST(stale_zero_from_the_driver_stops_but_is_no_neutral)
 {
-    cockpit_start();
-    cockpit_drive_off(ANNA);
-    supervisor_refused_zero(&cockpit.supervisor, ANNA, cockpit.now);
-    assert_false(cockpit_is_driving());
-    assert_int_equal(cockpit_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
+    fixture_start();
+    fixture_drive_off(ANNA);
+    supervisor_refused_zero(&fixture.supervisor, ANNA, fixture.now);
+    assert_false(fixture_is_driving());
+    assert_int_equal(fixture_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
 }
 
 TEST(ttl_ends_without_a_fault_and_allows_a_second_of_lateness)
 {
-    cockpit_start();
-    cockpit_drive(ANNA, 0);
-    cockpit_drive_for(ANNA, 1, 5000);
-    cockpit_pass(4999);
-    assert_true(cockpit_is_driving());
-    cockpit_pass(1);
-    assert_false(cockpit_is_driving() || drive->immediate);
-    cockpit_pass(1000);
-    assert_int_equal(cockpit_status(), STATUS_STOPPED);
-    assert_int_equal(cockpit_drive_for(ANNA, 1, 100), ACCEPTED);
-    cockpit_pass(1101);
-    assert_int_equal(cockpit_drive_for(ANNA, 1, 100), REFUSED_NEEDS_NEUTRAL);
+    fixture_start();
+    fixture_drive(ANNA, 0);
+    fixture_drive_for(ANNA, 1, 5000);
+    fixture_pass(4999);
+    assert_true(fixture_is_driving());
+    fixture_pass(1);
+    assert_false(fixture_is_driving() || drive->immediate);
+    fixture_pass(1000);
+    assert_int_equal(fixture_status(), STATUS_STOPPED);
+    assert_int_equal(fixture_drive_for(ANNA, 1, 100), ACCEPTED);
+    fixture_pass(1101);
+    assert_int_equal(fixture_drive_for(ANNA, 1, 100), REFUSED_NEEDS_NEUTRAL);
 }
 
 TEST(nothing_moves_or_is_released_once_the_shutdown_has_begun)
 {
-    cockpit_start();
-    cockpit_drive_off(ANNA);
-    supervisor_shut_down(&cockpit.supervisor, cockpit.now);
-    assert_false(cockpit_is_driving() || drive->release);
-    assert_int_equal(cockpit_drive(ANNA, 0), REFUSED_FAULTED);
-    cockpit_estop();
-    assert_int_equal(cockpit_reset().refusal, REFUSED_BUSY);
+    fixture_start();
+    fixture_drive_off(ANNA);
+    supervisor_shut_down(&fixture.supervisor, fixture.now);
+    assert_false(fixture_is_driving() || drive->release);
+    assert_int_equal(fixture_drive(ANNA, 0), REFUSED_FAULTED);
+    fixture_estop();
+    assert_int_equal(fixture_reset().refusal, REFUSED_BUSY);
 }
 
 TEST(crowd_of_sources_displaces_neither_the_driver_nor_a_neutral)
 {
-    static struct roster roster;
-    cockpit_start();
-    int waiting = roster_enrol(&roster, &cockpit.supervisor, "waiting");
-    int driver = roster_enrol(&roster, &cockpit.supervisor, "driver");
-    cockpit_drive(waiting, 0);
-    cockpit_drive_off(driver);
+    static struct source_table sources;
+    fixture_start();
+    int waiting = source_table_enrol(&sources, &fixture.supervisor, "waiting");
+    int driver = source_table_enrol(&sources, &fixture.supervisor, "driver");
+    fixture_drive(waiting, 0);
+    fixture_drive_off(driver);
     for (int i = 0; i < 200; i++) {
         char name[32];
         snprintf(name, sizeof name, "passer-by %d", i);
-        assert_int_equal(cockpit_drive(roster_enrol(&roster, &cockpit.supervisor, name), 0),
+        assert_int_equal(fixture_drive(source_table_enrol(&sources, &fixture.supervisor, name), 0),
                          REFUSED_BUSY);
     }
-    cockpit_drive(driver, 0);
-    assert_int_equal(cockpit_drive(roster_enrol(&roster, &cockpit.supervisor, "waiting"), 1),
+    fixture_drive(driver, 0);
+    assert_int_equal(fixture_drive(source_table_enrol(&sources, &fixture.supervisor, "waiting"), 1),
                      ACCEPTED);
 }
 
 TEST(new_source_does_not_inherit_the_neutral_of_the_one_it_displaces)
 {
-    static struct roster roster;
-    cockpit_start();
+    static struct source_table sources;
+    fixture_start();
     for (int i = 0; i < 2 * SOURCES_MAX; i++) {
         char name[32];
         snprintf(name, sizeof name, "source %d", i);
-        int source = roster_enrol(&roster, &cockpit.supervisor, name);
-        assert_int_equal(cockpit_drive(source, 1), REFUSED_NEEDS_NEUTRAL);
-        cockpit_drive(source, 0);
+        int source = source_table_enrol(&sources, &fixture.supervisor, name);
+        assert_int_equal(fixture_drive(source, 1), REFUSED_NEEDS_NEUTRAL);
+        fixture_drive(source, 0);
     }
 }
 
@@ -183,58 +183,58 @@ struct onlooker {
     unsigned starts;
 };
 
-static void send_random_drive(uint64_t *dice, struct onlooker *seen)
+static void send_random_drive(uint64_t *rng, struct onlooker *seen)
 {
-    int source = (int)dice_below(dice, SENDERS);
-    double linear = dice_below(dice, 2);
-    bool was_driving = cockpit_is_driving();
-    enum refusal refusal = cockpit_drive_for(source, linear, 200 * (int)dice_below(dice, 2));
+    int source = (int)rng_below(rng, SENDERS);
+    double linear = rng_below(rng, 2);
+    bool was_driving = fixture_is_driving();
+    enum refusal refusal = fixture_drive_for(source, linear, 200 * (int)rng_below(rng, 2));
     if (refusal == REFUSED_BUSY || (refusal == ACCEPTED && linear == 0))
         seen->neutral[source] = refusal == ACCEPTED;
     if (refusal != ACCEPTED || linear == 0)
         return;
     assert_true(seen->neutral[source]);
-    seen->fed_at = cockpit.now;
+    seen->fed_at = fixture.now;
     seen->starts += !was_driving;
 }
 
 /* Mostly ends trouble, so that the vehicle gets to move. */
-static void do_something_else(uint64_t *dice, struct onlooker *seen)
+static void do_something_else(uint64_t *rng, struct onlooker *seen)
 {
-    bool trouble = dice_below(dice, 8) == 0;
+    bool trouble = rng_below(rng, 8) == 0;
     static const int reports[] = {CAUSE_DEVICE_LOST, CAUSE_DEVICE_ESTOP, CAUSE_COMM_TIMEOUT};
-    unsigned kind = dice_below(dice, 9);
+    unsigned kind = rng_below(rng, 9);
     if (kind < COUNT_OF(reports)) {
-        cockpit_report(reports[kind], trouble);
+        fixture_report(reports[kind], trouble);
     } else if (kind == 3) {
-        cockpit_battery(trouble ? 4 : 50);
+        fixture_battery(trouble ? 4 : 50);
     } else if (kind == 4) {
-        cockpit_rule(CAUSE_FIRST_RULE, trouble ? TRUTH_TRUE : TRUTH_FALSE);
+        fixture_rule(CAUSE_FIRST_RULE, trouble ? TRUTH_TRUE : TRUTH_FALSE);
     } else if (kind == 5 && trouble) {
-        cockpit_estop();
+        fixture_estop();
         seen->estopped = true;
     } else if (kind == 6) {
-        if (cockpit_is_driving())
+        if (fixture_is_driving())
             seen->neutral[ANNA] = seen->neutral[BEN] = false;
-        cockpit_stop();
+        fixture_stop();
     } else if (kind == 7) {
-        seen->estopped &= cockpit_begin_reset().refusal != ACCEPTED;
+        seen->estopped &= fixture_begin_reset().refusal != ACCEPTED;
     } else {
-        cockpit_pass(trouble ? 6000 : (int)dice_below(dice, 600));
+        fixture_pass(trouble ? 6000 : (int)rng_below(rng, 600));
     }
 }
 
 static void check_invariants(struct onlooker *seen)
 {
-    const struct readings *readings = &cockpit.readings;
+    const struct readings *readings = &fixture.readings;
     bool blocked = seen->estopped || readings->battery_percent < 5 ||
                    readings->rules[0] == TRUTH_TRUE || readings->drive.holds_estop;
     for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
-        blocked |= readings->reported[cause] || cockpit_latched(cause);
+        blocked |= readings->reported[cause] || fixture_latched(cause);
     if (blocked)
         seen->neutral[ANNA] = seen->neutral[BEN] = false;
-    if (cockpit_is_driving())
-        assert_true(!blocked && cockpit.now - seen->fed_at < cockpit.policy.watchdog);
+    if (fixture_is_driving())
+        assert_true(!blocked && fixture.now - seen->fed_at < fixture.policy.watchdog);
     if (seen->estopped)
         assert_true(readings->drive.holds_estop && !drive->release);
 }
@@ -243,15 +243,15 @@ TEST(no_sequence_of_events_moves_the_vehicle_against_the_rules)
 {
     unsigned starts = 0;
     for (uint64_t seed = 1; seed <= 20; seed++) {
-        uint64_t dice = seed;
+        uint64_t rng = seed;
         struct onlooker seen = {0};
-        cockpit_start();
-        cockpit_add_rule((struct rule_policy){.response = {.reaction = REACT_IMMEDIATE}});
+        fixture_start();
+        fixture_add_rule((struct rule_policy){.response = {.reaction = REACT_IMMEDIATE}});
         for (int step = 0; step < 3000; step++) {
-            if (dice_below(&dice, 2))
-                send_random_drive(&dice, &seen);
+            if (rng_below(&rng, 2))
+                send_random_drive(&rng, &seen);
             else
-                do_something_else(&dice, &seen);
+                do_something_else(&rng, &seen);
             check_invariants(&seen);
         }
         starts += seen.starts;

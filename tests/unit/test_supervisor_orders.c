@@ -7,42 +7,42 @@ enum {
     OPERATOR
 };
 
-static struct supervisor *const supervisor = &cockpit.supervisor;
+static struct supervisor *const supervisor = &fixture.supervisor;
 
 static enum refusal operator_sends_zero(void)
 {
-    return cockpit_request((struct drive_request){.source = OPERATOR, .priority = 1}).refusal;
+    return fixture_request((struct drive_request){.source = OPERATOR, .priority = 1}).refusal;
 }
 
 TEST(lost_broker_is_told_to_every_device)
 {
     const struct order drive = supervisor->drive;
     const struct order others = supervisor->others;
-    supervisor_lose_broker(supervisor, cockpit.now);
+    supervisor_lose_broker(supervisor, fixture.now);
     assert_int_not_equal(supervisor->drive.broker_losses, drive.broker_losses);
     assert_int_not_equal(supervisor->others.broker_losses, others.broker_losses);
 }
 
 TEST(immediate_stop_is_marked_as_latched_only_if_it_is)
 {
-    cockpit_report(CAUSE_DEVICE_LOST, true);
+    fixture_report(CAUSE_DEVICE_LOST, true);
     assert_true(supervisor->others.immediate && !supervisor->others.latched);
-    cockpit_estop();
+    fixture_estop();
     assert_true(supervisor->drive.latched && supervisor->others.latched);
 }
 
 TEST(gentle_latch_keeps_an_unlatched_immediate_stop_from_being_released)
 {
-    supervisor_latch(supervisor, CAUSE_UNCLEAN_RESTART, cockpit.now);
-    cockpit_report(CAUSE_DEVICE_LOST, true);
-    cockpit_report(CAUSE_DEVICE_LOST, false);
-    cockpit_pass(1000);
+    supervisor_latch(supervisor, CAUSE_UNCLEAN_RESTART, fixture.now);
+    fixture_report(CAUSE_DEVICE_LOST, true);
+    fixture_report(CAUSE_DEVICE_LOST, false);
+    fixture_pass(1000);
     assert_false(supervisor->drive.release || supervisor->others.release);
 }
 
 TEST(only_a_command_that_moves_something_ends_the_stop_in_force)
 {
-    cockpit_stop();
+    fixture_stop();
     supervisor_begin_job(supervisor, &(struct job_request){.motion = false});
     assert_true(supervisor->stop_in_force);
     supervisor_begin_job(supervisor, &(struct job_request){.motion = true});
@@ -52,48 +52,48 @@ TEST(only_a_command_that_moves_something_ends_the_stop_in_force)
 TEST(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge)
 {
     assert_int_equal(operator_sends_zero(), ACCEPTED);
-    cockpit_stop();
-    cockpit_stop();
+    fixture_stop();
+    fixture_stop();
     const struct supervisor last = *supervisor;
-    supervisor_init(supervisor, &cockpit.policy, false);
-    supervisor_inherit(supervisor, &last, cockpit.now);
+    supervisor_init(supervisor, &fixture.policy, false);
+    supervisor_inherit(supervisor, &last, fixture.now);
     assert_true(supervisor->stop_in_force && supervisor->stop_number == last.stop_number);
     assert_true(supervisor->drive.epoch != 0 && supervisor->others.epoch != 0);
-    assert_int_equal(cockpit_drive(PILOT, 0), REFUSED_BUSY);
+    assert_int_equal(fixture_drive(PILOT, 0), REFUSED_BUSY);
 }
 
 TEST(what_was_sent_before_the_start_is_stale)
 {
-    cockpit_pass(1000);
-    supervisor_start(supervisor, cockpit.now);
-    assert_int_equal(cockpit_request((struct drive_request){.age = 1}).refusal, REFUSED_STALE);
-    assert_int_equal(cockpit_request((struct drive_request){.age = 0}).refusal, ACCEPTED);
+    fixture_pass(1000);
+    supervisor_start(supervisor, fixture.now);
+    assert_int_equal(fixture_request((struct drive_request){.age = 1}).refusal, REFUSED_STALE);
+    assert_int_equal(fixture_request((struct drive_request){.age = 0}).refusal, ACCEPTED);
 }
 
 TEST(grace_after_a_ttl_ends_to_the_nanosecond)
 {
-    assert_int_equal(cockpit_drive(PILOT, 0), ACCEPTED);
-    assert_int_equal(cockpit_drive_for(PILOT, 1, 100), ACCEPTED);
-    cockpit_pass(1100);
+    assert_int_equal(fixture_drive(PILOT, 0), ACCEPTED);
+    assert_int_equal(fixture_drive_for(PILOT, 1, 100), ACCEPTED);
+    fixture_pass(1100);
     struct supervisor copy = *supervisor;
     struct drive_request request = {.source = PILOT, .velocity.linear = 1};
-    assert_int_equal(supervisor_drive(&copy, &request, cockpit.now + 1).refusal,
+    assert_int_equal(supervisor_drive(&copy, &request, fixture.now + 1).refusal,
                      REFUSED_NEEDS_NEUTRAL);
-    assert_int_equal(cockpit_request(request).refusal, ACCEPTED);
+    assert_int_equal(fixture_request(request).refusal, ACCEPTED);
 }
 
 TEST(driver_that_was_taken_over_needs_a_neutral_although_it_was_never_refused)
 {
-    cockpit_drive_off(PILOT);
+    fixture_drive_off(PILOT);
     assert_int_equal(operator_sends_zero(), ACCEPTED);
-    cockpit_pass((int)(cockpit.policy.priority_hold / MILLISECOND) + 1000);
-    assert_int_equal(cockpit_drive(PILOT, 1), REFUSED_NEEDS_NEUTRAL);
+    fixture_pass((int)(fixture.policy.priority_hold / MILLISECOND) + 1000);
+    assert_int_equal(fixture_drive(PILOT, 1), REFUSED_NEEDS_NEUTRAL);
 }
 
 static int set_up(void **state __attribute__((unused)))
 {
-    cockpit_start();
-    cockpit.policy.priority_hold = 2 * SECOND;
+    fixture_start();
+    fixture.policy.priority_hold = 2 * SECOND;
     return 0;
 }
 

@@ -47,10 +47,10 @@ TEST(reals_print_as_in_jansson)
                             0x1p53, 1e6,     1e15, DBL_MAX, INFINITY, NAN};
     for (size_t i = 0; i < COUNT_OF(edges); i++)
         check_with_neighbours(edges[i]);
-    uint64_t dice = 1;
+    uint64_t rng = 1;
     for (int i = 0; i < 10000; i++) {
-        uint64_t whole = dice_roll(&dice) >> (8 + dice_below(&dice, 56));
-        check_with_neighbours((double)whole / pow(10, dice_below(&dice, 13)));
+        uint64_t whole = rng_next(&rng) >> (8 + rng_below(&rng, 56));
+        check_with_neighbours((double)whole / pow(10, rng_below(&rng, 13)));
     }
 }
 
@@ -97,14 +97,14 @@ static void check_random_samples(struct device device)
     struct image image;
     image_init(&image, &device, 0);
     check_device(&image, 0);
-    uint64_t dice = 2;
+    uint64_t rng = 2;
     for (int round = 0; round < 100; round++) {
         image.online = round % 2;
         image.identified = round % 10;
         for (size_t block = 0; block < device.block_count; block++) {
             uint8_t bytes[SPAN_BYTES_MAX];
             for (size_t i = 0; i < sizeof bytes; i++)
-                bytes[i] = dice_below(&dice, 2) ? (uint8_t)dice_roll(&dice) : 0;
+                bytes[i] = rng_below(&rng, 2) ? (uint8_t)rng_next(&rng) : 0;
             image_store(&image, block, bytes, round * SECOND);
         }
         check_device(&image, (round + (round % 7 == 0)) * SECOND);

@@ -101,13 +101,13 @@ static int fake_service(struct link *link, short revents __attribute__((unused))
     return 0;
 }
 
-static const struct driver fake_driver = {.create = fake_create,
-                                          .destroy = fake_destroy,
-                                          .open = fake_open,
-                                          .close = fake_close,
-                                          .accepts = fake_accepts,
-                                          .send = fake_send,
-                                          .service = fake_service};
+static const struct transport fake_driver = {.create = fake_create,
+                                             .destroy = fake_destroy,
+                                             .open = fake_open,
+                                             .close = fake_close,
+                                             .accepts = fake_accepts,
+                                             .send = fake_send,
+                                             .service = fake_service};
 
 static enum refusal drive(const char *source, double linear)
 {
@@ -146,7 +146,7 @@ static void drive_off(void)
 static int set_up(void **state __attribute__((unused)))
 {
     config = setting_load("'priorities': {'operator': 1}");
-    config->buses[0].driver = config->buses[1].driver = &fake_driver;
+    config->buses[0].transport = config->buses[1].transport = &fake_driver;
     start_vehicle();
     return 0;
 }

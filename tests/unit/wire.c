@@ -45,7 +45,7 @@ void wire_open(void)
     wire.latency_ms = wire.latency_ms ? wire.latency_ms : 5;
     wire.for_drive.release = wire.for_others.release = !wire.for_drive.immediate;
     wire.settings.name = "wire";
-    wire.settings.driver = &modbus_tcp_driver;
+    wire.settings.transport = &modbus_tcp_transport;
     wire.settings.devices = wire.devices;
     struct bus_listener listener = {.device_changed = on_device_changed, .job_ended = on_job_ended};
     dispatcher_init(&wire.dispatcher, &wire.settings,
