@@ -32,6 +32,7 @@ struct loop *loop_create(const struct config *config)
 {
     struct loop *loop = memory_new(1, sizeof *loop);
     *loop = (struct loop){.config = config, .vehicle = vehicle_create(config), .phase_ends = NEVER};
+    loop->subscriber = vehicle_subscribe(loop->vehicle, NEWS_DEADLINE);
     status_line_init(&loop->status, config, loop->vehicle);
     return loop;
 }
@@ -163,7 +164,7 @@ static int on_wakeup(sd_event_source *source, int fd, uint32_t events, void *con
     (void)source;
     (void)fd;
     (void)events;
-    wakeup_clear(vehicle_wakeup(loop->vehicle, WATCHER_TIMER));
+    wakeup_clear(&loop->subscriber->wakeup);
     return advance(loop);
 }
 
@@ -196,9 +197,8 @@ static int add_sources(struct loop *loop)
     for (size_t i = 0; i < COUNT_OF(signals) && result >= 0; i++)
         result = sd_event_add_signal(loop->event, NULL, signals[i], on_signal, loop);
     if (result >= 0)
-        result =
-            sd_event_add_io(loop->event, NULL, vehicle_wakeup(loop->vehicle, WATCHER_TIMER)->fd,
-                            EPOLLIN, on_wakeup, loop);
+        result = sd_event_add_io(loop->event, NULL, loop->subscriber->wakeup.fd, EPOLLIN, on_wakeup,
+                                 loop);
     if (result >= 0 && loop->interruption)
         result = sd_event_add_io(loop->event, NULL, loop->interruption->fd, EPOLLIN,
                                  on_interruption, loop);
@@ -224,7 +224,7 @@ static void stop_without_events(struct loop *loop, int error)
     loop->terminated = true;
     loop_begin_stopping(loop);
     for (nanos next = loop_tick(loop); loop->phase != LOOP_OVER; next = loop_tick(loop))
-        wakeup_wait(vehicle_wakeup(loop->vehicle, WATCHER_TIMER), -1, 0, next);
+        wakeup_wait(&loop->subscriber->wakeup, -1, 0, next);
 }
 
 bool loop_run(struct loop *loop)

@@ -15,6 +15,7 @@ enum loop_phase {
 struct loop {
     const struct config *config;
     struct vehicle *vehicle;
+    struct subscriber *subscriber;
 
     /* Optional; set them before running. */
     struct notifier *notifier;

@@ -25,6 +25,7 @@ enum job_phase {
 /* Belongs to the bus from bus_submit() until it is handed back. Starts zeroed. */
 struct job {
     const struct device *device;
+    void *owner; /* whom to hand it back to; the bus does not look at it */
     bool reads;
     size_t *blocks; /* to read into the device's image */
     size_t block_count;

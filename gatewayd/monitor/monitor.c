@@ -207,6 +207,12 @@ static bool others_hold_estop(const struct monitor *monitor)
     return false;
 }
 
+bool monitor_was_tried(const struct monitor *monitor, const struct device *device)
+{
+    const struct monitored *known = &monitor->devices[device->index];
+    return known->image.online || known->problem[0];
+}
+
 enum stop_status monitor_stop_status(const struct monitor *monitor,
                                      const struct supervisor *supervisor,
                                      const struct device *device)
@@ -214,9 +220,9 @@ enum stop_status monitor_stop_status(const struct monitor *monitor,
     const struct monitored *known = &monitor->devices[device->index];
     if (!profile_can_stop(device->profile))
         return STOP_CONFIRMED;
-    bool was_tried = known->image.online || known->problem[0];
     bool has_order = known->progress.epoch == monitor_order_for(monitor, supervisor, device)->epoch;
-    if (!was_tried || (known->progress.stop == STOP_CONFIRMED && !has_order))
+    if (!monitor_was_tried(monitor, device) ||
+        (known->progress.stop == STOP_CONFIRMED && !has_order))
         return STOP_PENDING;
     return known->progress.stop;
 }

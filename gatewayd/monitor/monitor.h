@@ -45,6 +45,9 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
 bool monitor_has_report(const struct monitor *monitor, const struct device *device, int cause);
 void monitor_restore_report(struct monitor *monitor, const struct device *device, int cause);
 
+/* Whether the device has answered, or failed to, since the start. */
+bool monitor_was_tried(const struct monitor *monitor, const struct device *device);
+
 /* Of the newest stop. */
 enum stop_status monitor_stop_status(const struct monitor *monitor,
                                      const struct supervisor *supervisor,

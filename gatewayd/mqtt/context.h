@@ -8,6 +8,7 @@
 struct context {
     const struct config *config;
     struct vehicle *vehicle;
+    struct subscriber *subscriber;
     struct latches *latches;
     struct archive *archive;
     struct broker *broker; /* on which to publish */

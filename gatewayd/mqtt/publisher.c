@@ -144,7 +144,8 @@ static void take_change(struct publisher *publisher, const struct device *device
 /* One changed device a pass, so that commands are read in between. */
 static nanos run_devices(struct publisher *publisher, nanos now)
 {
-    const struct device *device = vehicle_take_changed(publisher->context->vehicle);
+    const struct device *device =
+        vehicle_take_changed(publisher->context->vehicle, publisher->context->subscriber);
     if (device)
         take_change(publisher, device, now);
     if (now >= publisher->next_device_by)

@@ -30,7 +30,8 @@ void reads_free(struct reads *reads)
 static void pass_on(struct reads *reads, struct request *request, struct answer *answer)
 {
     struct bus_reads *bus = &reads->buses[request->job.device->bus];
-    request_submit(request, reads->context->config, reads->context->vehicle, answer);
+    request_submit(request, reads->context->config, reads->context->vehicle,
+                   reads->context->subscriber, answer);
     bus->at_bus += answer->refusal == ACCEPTED;
 }
 

@@ -201,14 +201,14 @@ struct request *request_action(const struct config *config, struct command *comm
 }
 
 void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
-                    struct answer *answer)
+                    struct subscriber *subscriber, struct answer *answer)
 {
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
     nanos now = clock_now();
     request->job.start_by = now + (request->job.motion ? config->max_age : JOB_PATIENCE);
     if (request->ttl > 0)
         request->job.lease.ends_at = now + request->ttl;
-    vehicle_submit(vehicle, &request->job, &request->command->stamp, answer);
+    vehicle_submit(vehicle, subscriber, &request->job, &request->command->stamp, answer);
 }
 
 void request_destroy(struct request *request)

@@ -9,9 +9,6 @@ struct request {
     const struct action *action; /* or NULL */
     bool sustained;
     nanos ttl; /* 0 for none */
-    /* Set by a thread other than the MQTT thread, which calls it when the job has ended. */
-    void (*hand_back)(void *owner, struct request *request);
-    void *owner;
 };
 
 /* Each returns NULL after refusing. The request does not own the command. */
@@ -24,7 +21,7 @@ struct request *request_action(const struct config *config, struct command *comm
 
 /* To the supervisor and then the bus. If that is accepted, the request is theirs until it ends. */
 void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
-                    struct answer *answer);
+                    struct subscriber *subscriber, struct answer *answer);
 
 /* Once its job has ended. Adds the event of a write or an action. */
 void request_conclude(const struct request *request, struct vehicle *vehicle,

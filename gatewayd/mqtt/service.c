@@ -185,7 +185,7 @@ static nanos run_previous(struct service *service, nanos now)
     struct previous *previous = &service->previous;
     if (!previous->broker)
         return NEVER;
-    broker_run(previous->broker, vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER), 0);
+    broker_run(previous->broker, &service->context.subscriber->wakeup, 0);
     if (!previous->is_relieved)
         return now + OVERLAP_POLL;
     if (previous->close_by == NEVER) {
@@ -240,8 +240,7 @@ static nanos publish(struct service *service, nanos now)
 
 static void wait_and_read(struct service *service, nanos deadline)
 {
-    broker_run(service->broker, vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER),
-               deadline);
+    broker_run(service->broker, &service->context.subscriber->wakeup, deadline);
 }
 
 static void *run(void *argument)
@@ -272,12 +271,13 @@ static int64_t random_tick_origin(void)
 static void begin_serving(struct service *service, const struct config *config,
                           struct vehicle *vehicle, struct latches *latches)
 {
+    struct subscriber *subscriber = vehicle_subscribe(vehicle, NEWS_STATE | NEWS_DEVICES);
     service->context = (struct context){
         .config = config,
         .vehicle = vehicle,
+        .subscriber = subscriber,
         .latches = latches,
-        .archive = archive_start(config, vehicle_recorder(vehicle),
-                                 vehicle_wakeup(vehicle, WATCHER_PUBLISHER)),
+        .archive = archive_start(config, vehicle_recorder(vehicle), &subscriber->wakeup),
         .broker = service->context.broker,
         .stops = service->context.stops,
         .tick_origin = random_tick_origin(),
@@ -295,7 +295,7 @@ static void start_thread(struct service *service)
 static void end_thread(struct service *service)
 {
     service->stopping = true;
-    wakeup_signal(vehicle_wakeup(service->context.vehicle, WATCHER_PUBLISHER));
+    wakeup_signal(&service->context.subscriber->wakeup);
     pthread_join(service->thread, NULL);
 }
 

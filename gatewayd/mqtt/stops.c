@@ -205,7 +205,7 @@ static void obey(struct stops *stops, enum kind kind, struct command *command,
     recorder_note(vehicle_recorder(stops->vehicle), ENTRY_COMMAND, &entry);
     if (answers) {
         push(queue, command);
-        wakeup_signal(vehicle_wakeup(stops->vehicle, WATCHER_PUBLISHER));
+        vehicle_notify(stops->vehicle, NEWS_STATE);
     } else {
         stops->dropped_replies++;
         command_destroy(command);

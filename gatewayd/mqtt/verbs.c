@@ -200,9 +200,9 @@ static bool submit(struct verbs *verbs, struct request *request, nanos now, stru
     if (request->job.reads) {
         reads_submit(&verbs->reads, request, answer);
     } else if (!request->job.motion) {
-        request_submit(request, context->config, context->vehicle, answer);
+        request_submit(request, context->config, context->vehicle, context->subscriber, answer);
     } else if (stops_begin_command(context->stops, false, answer)) {
-        request_submit(request, context->config, context->vehicle, answer);
+        request_submit(request, context->config, context->vehicle, context->subscriber, answer);
         stops_end_command(context->stops);
     }
     if (answer->refusal != ACCEPTED)
@@ -241,12 +241,9 @@ static void answer_request(struct verbs *verbs, struct request *request, struct 
 
 static void answer_ended_jobs(struct verbs *verbs)
 {
-    for (struct job *job; (job = vehicle_take_job(verbs->context->vehicle));) {
+    for (struct job *job;
+         (job = vehicle_take_job(verbs->context->vehicle, verbs->context->subscriber));) {
         struct request *request = (struct request *)job;
-        if (request->hand_back) {
-            request->hand_back(request->owner, request);
-            continue;
-        }
         if (job->reads)
             reads_note_end(&verbs->reads, request);
         struct conclusion outcome = {0};

@@ -14,6 +14,7 @@
 struct latches {
     const struct config *config;
     struct vehicle *vehicle;
+    struct subscriber *subscriber;
     struct snapshot snapshot;
     pthread_t thread;
     atomic_bool closing;
@@ -51,13 +52,13 @@ static void *keep(void *argument)
 {
     struct latches *latches = argument;
     while (!latches->closing) {
-        wakeup_wait(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES), -1, 0,
+        wakeup_wait(&latches->subscriber->wakeup, -1, 0,
                     latches->failure ? clock_now() + RETRY : NEVER);
         vehicle_snapshot(latches->vehicle, &latches->snapshot);
         if (!latches->failure && latches_are_saved(latches, latches->snapshot.alarms.latch_version))
             continue;
         save(latches, true);
-        wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_PUBLISHER));
+        vehicle_notify(latches->vehicle, NEWS_STATE);
     }
     return NULL;
 }
@@ -67,6 +68,7 @@ static struct latches *create(const struct config *config, struct vehicle *vehic
     struct latches *latches = memory_new(1, sizeof *latches);
     latches->config = config;
     latches->vehicle = vehicle;
+    latches->subscriber = vehicle_subscribe(vehicle, NEWS_LATCHES);
     alarms_init(&latches->snapshot.alarms, &config->policy);
     return latches;
 }
@@ -95,7 +97,6 @@ struct latches *latches_continue(const struct config *config, struct vehicle *ve
 {
     struct latches *latches = create(config, vehicle);
     latches->thread = thread_start("latches", keep, latches);
-    wakeup_signal(vehicle_wakeup(vehicle, WATCHER_LATCHES));
     return latches;
 }
 
@@ -108,7 +109,7 @@ void latches_suspend(struct latches *latches)
 {
     if (atomic_exchange(&latches->closing, true))
         return;
-    wakeup_signal(vehicle_wakeup(latches->vehicle, WATCHER_LATCHES));
+    wakeup_signal(&latches->subscriber->wakeup);
     pthread_join(latches->thread, NULL);
 }
 

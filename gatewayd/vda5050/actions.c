@@ -5,7 +5,6 @@
 
 #include "gatewayd/mqtt/requests.h"
 #include "platform/text.h"
-#include "platform/thread.h"
 
 /* Stamps are cut to whole milliseconds, and two clocks are read to place each. */
 #define STAMP_ERROR (2 * MILLISECOND)
@@ -148,16 +147,6 @@ static void resume(struct actions *actions, const struct arrival *arrival, struc
     settle_pauses(actions, ACTION_FAILED, "stopPause came before the vehicle stood still");
 }
 
-static void take_back(void *owner, struct request *request)
-{
-    struct actions *actions = owner;
-    pthread_mutex_lock(&actions->lock);
-    request->job.next = actions->ended;
-    actions->ended = &request->job;
-    pthread_mutex_unlock(&actions->lock);
-    wakeup_signal(actions->wakeup);
-}
-
 static void discard(struct request *request)
 {
     command_destroy(request->command);
@@ -193,8 +182,6 @@ static bool start_device_action(struct actions *actions, const struct instant *i
     struct request *request = plan(actions, instant, answer);
     if (!request)
         return false;
-    request->hand_back = take_back;
-    request->owner = actions;
     request->job.forbids_driving = instant->forbids_driving && !request->action->stops;
     request->command->stamp.clocks[STAMP_TS] =
         (struct stamp_reading){.given = true, .at = arrival->sent_at + MILLISECOND};
@@ -205,7 +192,7 @@ static bool start_device_action(struct actions *actions, const struct instant *i
     else
         admit(actions, record, arrival, answer);
     if (answer->refusal == ACCEPTED)
-        request_submit(request, actions->config, actions->vehicle, answer);
+        request_submit(request, actions->config, actions->vehicle, actions->subscriber, answer);
     if (answer->refusal != ACCEPTED)
         discard(request);
     actions->running += answer->refusal == ACCEPTED;
@@ -214,13 +201,8 @@ static bool start_device_action(struct actions *actions, const struct instant *i
 
 static void conclude_ended_jobs(struct actions *actions)
 {
-    pthread_mutex_lock(&actions->lock);
-    struct job *ended = actions->ended;
-    actions->ended = NULL;
-    pthread_mutex_unlock(&actions->lock);
-    while (ended) {
-        struct request *request = (struct request *)ended;
-        ended = ended->next;
+    for (struct job *job; (job = vehicle_take_job(actions->vehicle, actions->subscriber));) {
+        struct request *request = (struct request *)job;
         struct conclusion outcome = {0};
         request_conclude(request, actions->vehicle, &outcome);
         /* An action that stops needs no guard, so a flood may have pushed its record out. */
@@ -308,21 +290,19 @@ void actions_advance(struct actions *actions, bool driving)
 }
 
 void actions_init(struct actions *actions, const struct config *config, struct vehicle *vehicle,
-                  const struct wakeup *wakeup)
+                  struct subscriber *subscriber)
 {
     *actions = (struct actions){.config = config,
                                 .vehicle = vehicle,
-                                .wakeup = wakeup,
+                                .subscriber = subscriber,
                                 .pause = pause_open(config, vehicle),
                                 .notices = {.span = config->vda5050.warning_span},
                                 .started_at = clock_now()};
-    thread_mutex_init(&actions->lock);
 }
 
 void actions_free(struct actions *actions)
 {
     conclude_ended_jobs(actions);
-    pthread_mutex_destroy(&actions->lock);
     notices_free(&actions->notices);
     ledger_free(&actions->ledger);
     pause_close(actions->pause);

@@ -11,7 +11,7 @@
 struct actions {
     const struct config *config;
     struct vehicle *vehicle;
-    const struct wakeup *wakeup;
+    struct subscriber *subscriber;
     struct pause *pause;
     struct ledger ledger;
     struct notices notices;
@@ -20,16 +20,13 @@ struct actions {
     nanos started_at;
     nanos paused_at; /* when the newest startPause was sent, as far as we can tell */
     size_t running;  /* jobs that are yet to be concluded */
-
-    pthread_mutex_t lock; /* of `ended`, which the MQTT thread fills */
-    struct job *ended;
 };
 
-/* Restores a pause. `wakeup` is signalled when actions_advance() has work. */
+/* Restores a pause. `subscriber` is woken when actions_advance() has work. */
 void actions_init(struct actions *actions, const struct config *config, struct vehicle *vehicle,
-                  const struct wakeup *wakeup);
+                  struct subscriber *subscriber);
 
-/* Once the MQTT thread has handed back every job. */
+/* Once the buses have handed back every job. */
 void actions_free(struct actions *actions);
 
 void actions_receive(struct actions *actions, const struct instants *instants, bool retained);

@@ -39,7 +39,7 @@ struct vda5050 {
     struct broker *broker;
     struct broker *previous; /* from before a reload, until `broker` has come up or failed to */
     bool is_relieved;
-    struct wakeup wakeup;
+    struct subscriber *subscriber;
     pthread_t thread;
     atomic_bool ending;
     bool has_successor; /* set before `ending` */
@@ -173,14 +173,14 @@ static void say_goodbye(struct vda5050 *vda)
 {
     nanos deadline = clock_now() + GOODBYE_PATIENCE;
     for (look(vda); vda->actions.running > 0 && clock_now() < deadline; look(vda))
-        wakeup_wait(&vda->wakeup, -1, 0, deadline);
+        wakeup_wait(&vda->subscriber->wakeup, -1, 0, deadline);
     publish_state(vda, clock_now());
     publish(vda, TOPIC_CONNECTION, connection("OFFLINE"));
     if (vda->has_successor)
         return;
     while (broker_is_up(vda->broker) && broker_unacknowledged(vda->broker) > 0 &&
            clock_now() < deadline)
-        broker_run(vda->broker, &vda->wakeup, deadline);
+        broker_run(vda->broker, &vda->subscriber->wakeup, deadline);
 }
 
 /* An action that both connections hear is known by its id. */
@@ -188,7 +188,7 @@ static nanos run_previous(struct vda5050 *vda)
 {
     if (!vda->previous)
         return NEVER;
-    broker_run(vda->previous, &vda->wakeup, 0);
+    broker_run(vda->previous, &vda->subscriber->wakeup, 0);
     if (vda->is_relieved) {
         broker_destroy(vda->previous);
         vda->previous = NULL;
@@ -205,7 +205,7 @@ static void *run(void *argument)
         nanos now = clock_now();
         if (broker_is_ready(vda->broker))
             due = earlier(due, publish_due(vda, now));
-        broker_run(vda->broker, &vda->wakeup, earlier(due, now + VDA_STEP));
+        broker_run(vda->broker, &vda->subscriber->wakeup, earlier(due, now + VDA_STEP));
     }
     say_goodbye(vda);
     return NULL;
@@ -260,9 +260,10 @@ struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehic
     struct vda5050 *vda = memory_new(1, sizeof *vda);
     vda->config = config;
     vda->vehicle = vehicle;
-    wakeup_open(&vda->wakeup);
+    /* The state is looked at in steps, so only its own jobs wake it. */
+    vda->subscriber = vehicle_subscribe(vehicle, 0);
     alarms_init(&vda->snapshot.alarms, &config->policy);
-    actions_init(&vda->actions, config, vehicle, &vda->wakeup);
+    actions_init(&vda->actions, config, vehicle, vda->subscriber);
     connect_after(vda, kept);
     vda->thread = thread_start("vda5050", run, vda);
     return vda;
@@ -274,7 +275,7 @@ void vda5050_end(struct vda5050 *vda, bool follows)
         return;
     vda->has_successor = follows;
     vda->ending = true;
-    wakeup_signal(&vda->wakeup);
+    wakeup_signal(&vda->subscriber->wakeup);
     pthread_join(vda->thread, NULL);
 }
 
@@ -286,6 +287,5 @@ void vda5050_destroy(struct vda5050 *vda)
     broker_destroy(vda->broker);
     actions_free(&vda->actions);
     alarms_free(&vda->snapshot.alarms);
-    wakeup_close(&vda->wakeup);
     free(vda);
 }

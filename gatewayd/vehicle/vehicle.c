@@ -34,7 +34,7 @@ static void report_stop_of(struct vehicle *vehicle, const struct device *device)
         return;
     vehicle->stop.devices[device->index] = (uint8_t)status;
     vehicle->stop.version++;
-    vehicle->wakes[WATCHER_PUBLISHER] = true;
+    vehicle->news |= NEWS_STATE;
 }
 
 static void report_stop(struct vehicle *vehicle, bool new_orders)
@@ -44,7 +44,7 @@ static void report_stop(struct vehicle *vehicle, bool new_orders)
     if (number != vehicle->stop.number) {
         vehicle->stop.number = number;
         vehicle->stop.version++;
-        vehicle->wakes[WATCHER_PUBLISHER] = true;
+        vehicle->news |= NEWS_STATE;
     }
     for (size_t i = 0; i < vehicle->config->device_count && number != 0 && new_orders; i++)
         report_stop_of(vehicle, &vehicle->config->devices[i]);
@@ -63,13 +63,15 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
         vehicle->driver == NO_SOURCE ? NULL : vehicle->sources.names[vehicle->driver];
     alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor,
                   (struct occasion){source, driver, message, cause}, &vehicle->events);
-    vehicle->wakes[WATCHER_LATCHES] |= vehicle->alarms.latch_version != latch_version;
+    if (vehicle->alarms.latch_version != latch_version)
+        vehicle->news |= NEWS_LATCHES;
 
     enum status status = supervisor_status(supervisor);
     bool changed = vehicle->alarms.version != alarms_version || status != vehicle->status ||
                    supervisor->driver != vehicle->driver;
     vehicle->version += changed;
-    vehicle->wakes[WATCHER_PUBLISHER] |= changed || supervisor->reset != vehicle->reset;
+    if (changed || supervisor->reset != vehicle->reset)
+        vehicle->news |= NEWS_STATE;
     vehicle->status = status;
     vehicle->driver = supervisor->driver;
     vehicle->reset = supervisor->reset;
@@ -77,7 +79,8 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
 
     /* A timer that fires too early does no harm, so only an earlier deadline is worth a wake-up. */
     nanos deadline = earlier(supervisor_deadline(supervisor), vehicle->monitor.deadline);
-    vehicle->wakes[WATCHER_TIMER] |= deadline < vehicle->deadline;
+    if (deadline < vehicle->deadline)
+        vehicle->news |= NEWS_DEADLINE;
     vehicle->deadline = earlier(vehicle->deadline, deadline);
 }
 
@@ -105,26 +108,26 @@ nanos vehicle_enter(struct vehicle *vehicle)
 
 void vehicle_leave(struct vehicle *vehicle)
 {
-    bool wakes[WATCHERS];
-    memcpy(wakes, vehicle->wakes, sizeof wakes);
-    memset(vehicle->wakes, 0, sizeof wakes);
+    unsigned news = vehicle->news;
+    vehicle->news = 0;
     pthread_mutex_unlock(&vehicle->lock);
-    for (enum watcher watcher = 0; watcher < WATCHERS; watcher++)
-        if (wakes[watcher])
-            wakeup_signal(&vehicle->wakeups[watcher]);
+    vehicle_notify(vehicle, news);
+}
+
+void vehicle_notify(struct vehicle *vehicle, unsigned news)
+{
+    for (const struct subscriber *each = vehicle->subscribers; each; each = each->next)
+        if (each->interests & news)
+            wakeup_signal(&each->wakeup);
 }
 
 /* ---- News from the buses ---- */
 
 static void mark_changed(struct vehicle *vehicle, const struct device *device)
 {
-    struct changes *changes = &vehicle->changes;
-    if (changes->queued[device->index])
-        return;
-    changes->queued[device->index] = true;
-    changes->queue[(changes->first + changes->count++) % vehicle->config->device_count] =
-        device->index;
-    vehicle->wakes[WATCHER_PUBLISHER] = true;
+    for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
+        if (subscriber_put_changed(each, device->index))
+            vehicle->news |= NEWS_DEVICES;
 }
 
 static void announce_link(struct vehicle *vehicle, const char *kind, const char *name, bool up,
@@ -160,9 +163,10 @@ static void on_device_changed(void *context, const struct device_news *news)
     if (device == vehicle->config->drive &&
         news->block == device->profile->roles.wheel[RIGHT].point->block) {
         vehicle->drive_samples++;
-        vehicle->wakes[WATCHER_PUBLISHER] = true;
+        vehicle->news |= NEWS_STATE;
     }
-    vehicle->wakes[WATCHER_TIMER] |= vehicle->supervisor.shutting_down;
+    if (vehicle->supervisor.shutting_down)
+        vehicle->news |= NEWS_DEADLINE;
     vehicle_leave(vehicle);
 }
 
@@ -173,7 +177,7 @@ static void on_link_changed(void *context, const struct bus_settings *bus, bool 
     char detail[MESSAGE_SIZE];
     text_format(detail, sizeof detail, "%s: %s", bus->link.endpoint, problem);
     announce_link(vehicle, "bus", bus->name, up, detail);
-    wakeup_signal(&vehicle->wakeups[WATCHER_PUBLISHER]);
+    vehicle_notify(vehicle, NEWS_STATE);
 }
 
 static void on_job_ended(void *context, struct job *job)
@@ -182,11 +186,10 @@ static void on_job_ended(void *context, struct job *job)
     pthread_mutex_lock(&vehicle->lock);
     supervisor_end_job(&vehicle->supervisor,
                        &(struct job_request){.forbids_driving = job->forbids_driving});
-    job->next = NULL;
-    *vehicle->ended_jobs_tail = job;
-    vehicle->ended_jobs_tail = &job->next;
-    vehicle->wakes[WATCHER_PUBLISHER] = true;
+    struct subscriber *subscriber = job->owner;
+    subscriber_put_job(subscriber, job);
     vehicle_leave(vehicle);
+    wakeup_signal(&subscriber->wakeup);
 }
 
 /* ---- Life cycle ---- */
@@ -195,8 +198,6 @@ struct vehicle *vehicle_create(const struct config *config)
 {
     struct vehicle *vehicle = memory_new(1, sizeof *vehicle);
     vehicle->config = config;
-    for (enum watcher watcher = 0; watcher < WATCHERS; watcher++)
-        wakeup_open(&vehicle->wakeups[watcher]);
     events_init(&vehicle->events);
     recorder_init(&vehicle->recorder, (size_t)config->policy.rule_count);
     thread_mutex_init(&vehicle->lock);
@@ -204,9 +205,6 @@ struct vehicle *vehicle_create(const struct config *config)
     supervisor_start(&vehicle->supervisor, clock_now());
     monitor_init(&vehicle->monitor, config, clock_now());
     alarms_init(&vehicle->alarms, &config->policy);
-    vehicle->changes.queue = memory_new(config->device_count, sizeof(size_t));
-    vehicle->changes.queued = memory_new(config->device_count, sizeof(bool));
-    vehicle->ended_jobs_tail = &vehicle->ended_jobs;
     vehicle->driver = NO_SOURCE;
 
     struct bus_listener listener = {on_device_changed, on_link_changed, on_job_ended, vehicle};
@@ -222,15 +220,15 @@ void vehicle_destroy(struct vehicle *vehicle)
     for (size_t i = 0; i < vehicle->config->bus_count; i++)
         bus_destroy(vehicle->buses[i]);
     free(vehicle->buses);
-    free(vehicle->changes.queued);
-    free(vehicle->changes.queue);
     alarms_free(&vehicle->alarms);
     monitor_free(&vehicle->monitor);
     pthread_mutex_destroy(&vehicle->lock);
     recorder_free(&vehicle->recorder);
     events_free(&vehicle->events);
-    for (enum watcher watcher = 0; watcher < WATCHERS; watcher++)
-        wakeup_close(&vehicle->wakeups[watcher]);
+    for (struct subscriber *next, *each = vehicle->subscribers; each; each = next) {
+        next = each->next;
+        subscriber_destroy(each);
+    }
     free(vehicle);
 }
 
@@ -258,9 +256,18 @@ const char *vehicle_find_hung_bus(struct vehicle *vehicle)
     return silent;
 }
 
-const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher watcher)
+struct subscriber *vehicle_subscribe(struct vehicle *vehicle, unsigned interests)
 {
-    return &vehicle->wakeups[watcher];
+    struct subscriber *subscriber = subscriber_create(interests, vehicle->config->device_count);
+    pthread_mutex_lock(&vehicle->lock);
+    for (size_t i = 0; i < vehicle->config->device_count; i++)
+        if (monitor_was_tried(&vehicle->monitor, &vehicle->config->devices[i]))
+            subscriber_put_changed(subscriber, i);
+    subscriber->next = vehicle->subscribers;
+    vehicle->subscribers = subscriber;
+    pthread_mutex_unlock(&vehicle->lock);
+    wakeup_signal(&subscriber->wakeup);
+    return subscriber;
 }
 
 struct events *vehicle_events(struct vehicle *vehicle)
@@ -278,7 +285,7 @@ nanos vehicle_tick(struct vehicle *vehicle)
     pthread_mutex_lock(&vehicle->lock);
     vehicle->deadline = NEVER;
     observe(vehicle, clock_now());
-    vehicle->wakes[WATCHER_TIMER] = false;
+    vehicle->news &= ~(unsigned)NEWS_DEADLINE;
     nanos deadline = vehicle->deadline;
     vehicle_leave(vehicle);
     return deadline;

@@ -6,16 +6,8 @@
 
 #include "gatewayd/events/alarms.h"
 #include "gatewayd/vehicle/recorder.h"
-#include "platform/wakeup.h"
+#include "gatewayd/vehicle/subscriber.h"
 #include "schema/model/stamp.h"
-
-/* The threads that the vehicle wakes when it has something for them. */
-enum watcher {
-    WATCHER_TIMER,
-    WATCHER_PUBLISHER,
-    WATCHER_LATCHES,
-    WATCHERS
-};
 
 /* What became of a stop or an e-stop. */
 struct stop_receipt {
@@ -80,11 +72,16 @@ const char *vehicle_find_hung_bus(struct vehicle *vehicle);
 /* Ends the bus threads. Jobs that were left can still be taken. */
 void vehicle_halt(struct vehicle *vehicle);
 
-const struct wakeup *vehicle_wakeup(const struct vehicle *vehicle, enum watcher watcher);
+/* `interests` is a set of enum news. The subscriber is the vehicle's, and starts out woken. */
+struct subscriber *vehicle_subscribe(struct vehicle *vehicle, unsigned interests);
+
+/* Wakes those who are interested, for a change that was made outside the vehicle. Takes no lock. */
+void vehicle_notify(struct vehicle *vehicle, unsigned news);
+
 struct events *vehicle_events(struct vehicle *vehicle);
 struct recorder *vehicle_recorder(struct vehicle *vehicle);
 
-/* Lets time pass. Returns when to call it next, unless WATCHER_TIMER is woken before. */
+/* Lets time pass. Returns when to call it next, unless NEWS_DEADLINE comes before. */
 nanos vehicle_tick(struct vehicle *vehicle);
 
 /* ---- Commands. A `source` is "" if the sender gave none. ---- */
@@ -105,9 +102,9 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer);
 
 /* A job that was accepted comes back from vehicle_take_job(), which returns NULL if none has ended.
  */
-void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,
-                    struct answer *answer);
-struct job *vehicle_take_job(struct vehicle *vehicle);
+void vehicle_submit(struct vehicle *vehicle, struct subscriber *subscriber, struct job *job,
+                    const struct stamp *stamp, struct answer *answer);
+struct job *vehicle_take_job(struct vehicle *vehicle, struct subscriber *subscriber);
 
 /* Says why motion is blocked, if it is. */
 void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer);
@@ -136,7 +133,7 @@ bool vehicle_can_stop(struct vehicle *vehicle, const struct device *device);
 
 /* The next device that has ended a poll cycle, or come or gone, since it was last taken; or NULL.
  */
-const struct device *vehicle_take_changed(struct vehicle *vehicle);
+const struct device *vehicle_take_changed(struct vehicle *vehicle, struct subscriber *subscriber);
 
 void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
                    struct device_counters *devices);

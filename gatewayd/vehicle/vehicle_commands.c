@@ -138,9 +138,10 @@ static void submit(struct vehicle *vehicle, struct job *job, struct job_request 
     }
 }
 
-void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,
-                    struct answer *answer)
+void vehicle_submit(struct vehicle *vehicle, struct subscriber *subscriber, struct job *job,
+                    const struct stamp *stamp, struct answer *answer)
 {
+    job->owner = subscriber;
     nanos now = vehicle_enter(vehicle);
     struct job_request request = {job->motion, job->forbids_driving, now - stamp_time(stamp, now)};
     struct verdict verdict = supervisor_check_job(&vehicle->supervisor, &request, now);
@@ -151,14 +152,10 @@ void vehicle_submit(struct vehicle *vehicle, struct job *job, const struct stamp
     vehicle_leave(vehicle);
 }
 
-struct job *vehicle_take_job(struct vehicle *vehicle)
+struct job *vehicle_take_job(struct vehicle *vehicle, struct subscriber *subscriber)
 {
     pthread_mutex_lock(&vehicle->lock);
-    struct job *job = vehicle->ended_jobs;
-    if (job)
-        vehicle->ended_jobs = job->next;
-    if (!vehicle->ended_jobs)
-        vehicle->ended_jobs_tail = &vehicle->ended_jobs;
+    struct job *job = subscriber_take_job(subscriber);
     pthread_mutex_unlock(&vehicle->lock);
     return job;
 }

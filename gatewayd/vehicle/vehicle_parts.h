@@ -5,14 +5,6 @@
 #include "gatewayd/safety/source_table.h"
 #include "gatewayd/vehicle/vehicle.h"
 
-/* Devices in the order in which they changed, each at most once. */
-struct changes {
-    size_t *queue;
-    bool *queued;
-    size_t first;
-    size_t count;
-};
-
 /* As the recorder last learnt them. */
 struct recorded {
     uint64_t version;
@@ -25,7 +17,7 @@ struct recorded {
 struct vehicle {
     const struct config *config;
     struct bus **buses;
-    struct wakeup wakeups[WATCHERS];
+    struct subscriber *_Atomic subscribers; /* only grows, so it is read without the lock */
     struct events events;
     struct recorder recorder;
     nanos reloaded_at;
@@ -39,12 +31,9 @@ struct vehicle {
     struct odometer odometer;
     struct recorded recorded;
     bool started;
-    struct changes changes;
-    struct job *ended_jobs;
-    struct job **ended_jobs_tail;
     uint64_t drive_samples;
     uint64_t version;
-    bool wakes[WATCHERS];
+    unsigned news; /* enum news, to be told once the lock is given back */
 
     /* As the other threads last learnt them. */
     struct order drive_order;

@@ -90,19 +90,13 @@ bool vehicle_can_stop(struct vehicle *vehicle, const struct device *device)
     return reachable && profile_can_stop(device->profile);
 }
 
-const struct device *vehicle_take_changed(struct vehicle *vehicle)
+const struct device *vehicle_take_changed(struct vehicle *vehicle, struct subscriber *subscriber)
 {
-    struct changes *changes = &vehicle->changes;
-    const struct device *device = NULL;
+    size_t index;
     pthread_mutex_lock(&vehicle->lock);
-    if (changes->count > 0) {
-        device = &vehicle->config->devices[changes->queue[changes->first]];
-        changes->queued[device->index] = false;
-        changes->first = (changes->first + 1) % vehicle->config->device_count;
-        changes->count--;
-    }
+    bool found = subscriber_take_changed(subscriber, &index);
     pthread_mutex_unlock(&vehicle->lock);
-    return device;
+    return found ? &vehicle->config->devices[index] : NULL;
 }
 
 void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,

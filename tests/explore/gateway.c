@@ -55,9 +55,9 @@ void __wrap_wakeup_signal(struct wakeup *wakeup)
     wakeup->fd = true;
 }
 
-static bool take_wakeup(const struct vehicle *vehicle, enum watcher watcher)
+static bool take_wakeup(struct subscriber *subscriber)
 {
-    struct wakeup *wakeup = (struct wakeup *)vehicle_wakeup(vehicle, watcher);
+    struct wakeup *wakeup = &subscriber->wakeup;
     bool woken = wakeup->fd;
     wakeup->fd = false;
     return woken;
@@ -129,8 +129,10 @@ struct config *gateway_configure(struct build build)
 
 static void listen_to_broker(struct gateway *gateway)
 {
+    struct vehicle *vehicle = gateway->loop->vehicle;
     gateway->context = (struct context){.config = gateway->loop->config,
-                                        .vehicle = gateway->loop->vehicle,
+                                        .vehicle = vehicle,
+                                        .subscriber = vehicle_subscribe(vehicle, NEWS_STATE),
                                         .stops = gateway->context.stops};
     verbs_init(&gateway->verbs, &gateway->context);
 }
@@ -257,15 +259,14 @@ bool gateway_work(void)
     struct gateway *gateway = &scene->gateway;
     if (gateway->exited)
         return false;
-    if (take_wakeup(gateway->context.vehicle, WATCHER_PUBLISHER)) {
+    if (take_wakeup(gateway->context.subscriber)) {
         /* The last word of a run that has let go of the devices is not kept up to date. */
         if (!gateway->retiring)
             judge_state(&scene->judge, read_state());
         send_replies(gateway);
         return true;
     }
-    if (take_wakeup(gateway->loop->vehicle, WATCHER_TIMER) ||
-        clock_now() >= gateway->loop_deadline) {
+    if (take_wakeup(gateway->loop->subscriber) || clock_now() >= gateway->loop_deadline) {
         gateway->loop_deadline = loop_tick(gateway->loop);
         if (gateway->loop->phase == LOOP_OVER)
             end_run(gateway);

@@ -216,6 +216,7 @@ void fixture_open(void)
     memset(&buses, 0, sizeof buses);
     buses.ordered = true;
     fixture = (struct fixture){.context = {.config = config, .vehicle = vehicle_create(config)}};
+    fixture.context.subscriber = vehicle_subscribe(fixture.context.vehicle, NEWS_STATE);
     fixture.context.stops = stops_create(fixture.context.vehicle);
     fixture_advance();
     struct answer answer = {0};

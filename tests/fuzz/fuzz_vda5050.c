@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const struct context *context = &fixture.context;
     verbs_init(&verbs, &fixture.context);
     actions_init(&actions, context->config, context->vehicle,
-                 vehicle_wakeup(context->vehicle, WATCHER_PUBLISHER));
+                 vehicle_subscribe(context->vehicle, 0));
     fixture_play(data, size, receive);
     check_state(context->config);
     actions_free(&actions);

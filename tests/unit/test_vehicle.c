@@ -168,7 +168,7 @@ TEST(estop_wakes_every_bus_and_overtakes_reads_that_hang)
 
     struct job job = {.device = &config->devices[1], .motion = true};
     struct answer answer = {0};
-    vehicle_submit(vehicle, &job, &(struct stamp){0}, &answer);
+    vehicle_submit(vehicle, vehicle_subscribe(vehicle, 0), &job, &(struct stamp){0}, &answer);
     assert_int_equal(answer.refusal, REFUSED_E_STOPPED);
 }
 
@@ -181,7 +181,7 @@ TEST(button_on_one_bus_stops_the_other_with_no_help_from_another_thread)
 
 TEST(setpoint_wakes_the_timer_and_a_priority_takes_over)
 {
-    const struct wakeup *timer = vehicle_wakeup(vehicle, WATCHER_TIMER);
+    const struct wakeup *timer = &vehicle_subscribe(vehicle, NEWS_DEADLINE)->wakeup;
     nanos parked = vehicle_tick(vehicle);
     wakeup_clear(timer);
     drive_off();
