@@ -4,19 +4,19 @@
 
 #define STARVED_AFTER (250 * MILLISECOND)
 
-static enum work pick(const struct turn *turn, const nanos due[WORK_KINDS], nanos now)
+static enum work pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now)
 {
     enum work first = WORK_ESTOP;
     while (first < WORK_KINDS && due[first] > now)
         first++;
     if (first <= WORK_STOP)
         return first;
-    if (due[WORK_SAFETY_POLL] <= now && turn->last != WORK_SAFETY_POLL)
+    if (due[WORK_SAFETY_POLL] <= now && arbiter->last != WORK_SAFETY_POLL)
         return WORK_SAFETY_POLL;
     enum work starved = first;
     nanos longest = now - STARVED_AFTER;
     for (enum work kind = WORK_JOB; kind < WORK_KINDS; kind++) {
-        nanos since = turn->passed_over_since[kind];
+        nanos since = arbiter->passed_over_since[kind];
         if (due[kind] <= now && since != 0 && since <= longest) {
             starved = kind;
             longest = since;
@@ -25,16 +25,16 @@ static enum work pick(const struct turn *turn, const nanos due[WORK_KINDS], nano
     return starved;
 }
 
-enum work turn_choose(struct turn *turn, const nanos due[WORK_KINDS], nanos now)
+enum work arbiter_choose(struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now)
 {
-    enum work choice = pick(turn, due, now);
+    enum work choice = pick(arbiter, due, now);
     for (enum work kind = 0; kind < WORK_KINDS; kind++) {
         if (kind == choice || due[kind] > now)
-            turn->passed_over_since[kind] = 0;
-        else if (turn->passed_over_since[kind] == 0)
-            turn->passed_over_since[kind] = now;
+            arbiter->passed_over_since[kind] = 0;
+        else if (arbiter->passed_over_since[kind] == 0)
+            arbiter->passed_over_since[kind] = now;
     }
     if (choice != WORK_KINDS)
-        turn->last = choice;
+        arbiter->last = choice;
     return choice;
 }

@@ -16,7 +16,7 @@ enum work {
 };
 
 /* Starts zeroed. */
-struct turn {
+struct arbiter {
     enum work last;
     nanos passed_over_since[WORK_KINDS];
 };
@@ -26,4 +26,4 @@ struct turn {
  * by priority, except that a safety poll waits for only one other request, and that no kind is
  * starved: a device may be too slow for even the setpoints alone.
  */
-enum work turn_choose(struct turn *turn, const nanos due[WORK_KINDS], nanos now);
+enum work arbiter_choose(struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now);

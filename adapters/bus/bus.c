@@ -9,8 +9,8 @@
 #include "platform/thread.h"
 #include "platform/wakeup.h"
 
-#define REOPEN_LEAST (50 * MILLISECOND)
-#define REOPEN_MOST SECOND
+#define REOPEN_MIN (50 * MILLISECOND)
+#define REOPEN_MAX SECOND
 #define REOPEN_FOR_STOP (200 * MILLISECOND)
 /* A link that lasted this long is opened again at once. */
 #define STEADY_AFTER (500 * MILLISECOND)
@@ -30,7 +30,7 @@ struct mailbox {
     size_t first_job;
     size_t job_count;
     bool halting;
-    bool called; /* since the thread last came by */
+    bool heartbeat_pending; /* since the thread last came by */
     struct bus_counters counters;
     struct device_counters *device_counters;
 };
@@ -51,15 +51,15 @@ struct bus {
     nanos settled_at; /* after connecting, nothing is sent before this */
     nanos paused_until;
     uint64_t connects;
-    bool answered; /* a device has been read since the link was opened */
+    bool has_received; /* a device has been read since the link was opened */
     bool up;
-    bool announced;
+    bool has_reported;
 };
 
 static void share_counters(struct bus *bus, const struct device *device)
 {
     size_t place = (size_t)(device - bus->dispatcher.settings->devices);
-    struct device_counters *own = &bus->dispatcher.stations[place].counters;
+    struct device_counters *own = &bus->dispatcher.slots[place].counters;
     struct device_counters *shared = &bus->mailbox.device_counters[place];
     pthread_mutex_lock(&bus->mailbox.lock);
     own->latency_max = later(own->latency_max, shared->latency_max);
@@ -72,18 +72,18 @@ static void finish_transfer(void *owner, const struct transfer *transfer, enum o
 {
     struct bus *bus = owner;
     nanos now = clock_now();
-    bus->answered |= outcome == OUTCOME_DONE && !transfer->writing;
+    bus->has_received |= outcome == OUTCOME_DONE && !transfer->writing;
     bus->paused_until = now + bus->dispatcher.settings->link.pause;
     dispatcher_finish(&bus->dispatcher, transfer, outcome, now);
     share_counters(bus, transfer->device);
 }
 
-static void hear_block(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
-                       nanos at)
+static void deliver_block(void *owner, const struct device *device, size_t block,
+                          const uint8_t *bytes, nanos at)
 {
     struct bus *bus = owner;
-    bus->answered = true;
-    if (dispatcher_hear(&bus->dispatcher, device, block, bytes, at))
+    bus->has_received = true;
+    if (dispatcher_deliver(&bus->dispatcher, device, block, bytes, at))
         share_counters(bus, device);
 }
 
@@ -98,7 +98,7 @@ struct bus *bus_create(const struct bus_settings *settings, const struct device 
     bus->transport = settings->transport;
     bus->link = bus->transport->create(&settings->link);
     bus->link->finish = finish_transfer;
-    bus->link->hear = hear_block;
+    bus->link->deliver = deliver_block;
     bus->link->owner = bus;
     dispatcher_init(&bus->dispatcher, settings, drive, listener, clock_now());
     return bus;
@@ -115,12 +115,12 @@ void bus_destroy(struct bus *bus)
 }
 
 /* A socket that is open proves little, so a bus is up while a device on it is online. */
-static void announce(struct bus *bus)
+static void report_link(struct bus *bus)
 {
     bool up = dispatcher_has_contact(&bus->dispatcher);
-    if (bus->announced ? up == bus->up : !up && !bus->dispatcher.problem)
+    if (bus->has_reported ? up == bus->up : !up && !bus->dispatcher.problem)
         return;
-    bus->announced = true;
+    bus->has_reported = true;
     bus->up = up;
     const struct bus_listener *listener = &bus->dispatcher.listener;
     listener->link_changed(listener->context, bus->dispatcher.settings, up,
@@ -130,9 +130,9 @@ static void announce(struct bus *bus)
 static void close_link(struct bus *bus, nanos now)
 {
     bool steady = bus->state == LINK_OPEN && now - bus->attempted_at >= STEADY_AFTER;
-    nanos longer = bus->answered ? 0 : 2 * bus->reopen_delay;
-    bus->reopen_delay = steady ? 0 : earlier(REOPEN_MOST, later(REOPEN_LEAST, longer));
-    bus->answered = false;
+    nanos longer = bus->has_received ? 0 : 2 * bus->reopen_delay;
+    bus->reopen_delay = steady ? 0 : earlier(REOPEN_MAX, later(REOPEN_MIN, longer));
+    bus->has_received = false;
     dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN, now);
     if (dispatcher_has_urgent_stop(&bus->dispatcher))
         bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_FOR_STOP);
@@ -141,7 +141,7 @@ static void close_link(struct bus *bus, nanos now)
     bus->attempted_at = now;
 }
 
-static void tend_link(struct bus *bus, short revents, nanos now)
+static void service_link(struct bus *bus, short revents, nanos now)
 {
     if (bus->state == LINK_OPEN) {
         if (bus->transport->service(bus->link, revents, now) < 0)
@@ -176,7 +176,7 @@ static struct job *pop_job(struct mailbox *mailbox)
 }
 
 /* False once the bus is to halt. */
-static bool exchange_mail(struct bus *bus)
+static bool sync_mailbox(struct bus *bus)
 {
     struct mailbox *mailbox = &bus->mailbox;
     pthread_mutex_lock(&mailbox->lock);
@@ -190,21 +190,21 @@ static bool exchange_mail(struct bus *bus)
     mailbox->counters.connects = bus->connects;
     mailbox->counters.bad_frames = bus->link->bad_frames;
     mailbox->counters.can = bus->link->can;
-    mailbox->called = false;
+    mailbox->heartbeat_pending = false;
     bool halting = mailbox->halting;
     pthread_mutex_unlock(&mailbox->lock);
     /* Back-off never delays a stop. */
     if (new_stop)
-        bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_LEAST);
+        bus->reopen_delay = earlier(bus->reopen_delay, REOPEN_MIN);
     return !halting;
 }
 
-static int least_urgency_accepted(const struct bus *bus, nanos now)
+static int min_urgency_accepted(const struct bus *bus, nanos now)
 {
     bool paused = now < bus->paused_until;
     if (bus->state != LINK_OPEN || now < bus->settled_at ||
         (paused && !bus->dispatcher.settings->link.stop_overtakes))
-        return URGENCY_ESTOP + 1;
+        return ACCEPTS_NOTHING;
     int urgency = paused ? URGENCY_STOP : URGENCY_NONE;
     while (urgency <= URGENCY_ESTOP && !bus->transport->accepts(bus->link, urgency, now))
         urgency++;
@@ -220,9 +220,9 @@ static bool work(struct bus *bus, nanos now, nanos *next)
     struct dispatcher *dispatcher = &bus->dispatcher;
     bool had_job = dispatcher->job != NULL;
     dispatcher_update(dispatcher, &bus->for_drive, &bus->for_others, now);
-    announce(bus);
+    report_link(bus);
     struct transfer transfer;
-    if (dispatcher_choose(dispatcher, least_urgency_accepted(bus, now), now, &transfer, next)) {
+    if (dispatcher_choose(dispatcher, min_urgency_accepted(bus, now), now, &transfer, next)) {
         if (bus->transport->send(bus->link, &transfer) < 0)
             close_link(bus, now);
         return true;
@@ -239,12 +239,12 @@ static void *run(void *argument)
 {
     struct bus *bus = argument;
     realtime_enter(PRIORITY_BUS);
-    while (exchange_mail(bus)) {
+    while (sync_mailbox(bus)) {
         nanos next;
         if (work(bus, clock_now(), &next))
             continue;
         short revents = wakeup_wait(&bus->wakeup, bus->link->fd, bus->link->events, next);
-        tend_link(bus, revents, clock_now());
+        service_link(bus, revents, clock_now());
     }
     return NULL;
 }
@@ -252,7 +252,7 @@ static void *run(void *argument)
 void bus_inherit(struct bus *bus, const struct device *device, const struct progress *progress)
 {
     size_t place = (size_t)(device - bus->dispatcher.settings->devices);
-    control_inherit(&bus->dispatcher.stations[place].control, progress);
+    control_inherit(&bus->dispatcher.slots[place].control, progress);
 }
 
 void bus_start(struct bus *bus)
@@ -315,7 +315,8 @@ int bus_submit(struct bus *bus, struct job *job)
     return result;
 }
 
-void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices)
+void bus_take_counters(struct bus *bus, struct bus_counters *counters,
+                       struct device_counters *devices)
 {
     pthread_mutex_lock(&bus->mailbox.lock);
     *counters = bus->mailbox.counters;
@@ -334,8 +335,8 @@ void bus_wake(struct bus *bus)
 bool bus_heartbeat(struct bus *bus)
 {
     pthread_mutex_lock(&bus->mailbox.lock);
-    bool answered = !bus->mailbox.called;
-    bus->mailbox.called = true;
+    bool answered = !bus->mailbox.heartbeat_pending;
+    bus->mailbox.heartbeat_pending = true;
     pthread_mutex_unlock(&bus->mailbox.lock);
     wakeup_signal(&bus->wakeup);
     return answered;

@@ -18,7 +18,7 @@ struct bus_settings {
 };
 
 /* Valid only during the call that it is passed to. */
-struct device_news {
+struct device_update {
     const struct image *image;
     size_t block; /* the one that was just read, or NO_BLOCK */
     bool ends_cycle;
@@ -29,7 +29,7 @@ struct device_news {
 
 /* Called on the bus thread, with no lock of the bus held. They must not block. */
 struct bus_listener {
-    void (*device_changed)(void *context, const struct device_news *news);
+    void (*device_changed)(void *context, const struct device_update *update);
     void (*link_changed)(void *context, const struct bus_settings *bus, bool up,
                          const char *problem);
     void (*job_ended)(void *context, struct job *job);
@@ -44,7 +44,7 @@ struct device_counters {
     uint64_t overruns;
     uint64_t replies;
     nanos latency_total;
-    nanos latency_max; /* since the last bus_count() */
+    nanos latency_max; /* since the last bus_take_counters() */
 };
 
 struct bus_counters {
@@ -69,7 +69,8 @@ void bus_destroy(struct bus *bus);
 /* These three may be called from any thread. */
 void bus_order(struct bus *bus, const struct order *for_drive, const struct order *for_others);
 int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if it is full, -ESHUTDOWN if halted */
-void bus_count(struct bus *bus, struct bus_counters *counters, struct device_counters *devices);
+void bus_take_counters(struct bus *bus, struct bus_counters *counters,
+                       struct device_counters *devices);
 
 /* An order may be about to come. Waking takes longer than deciding, so it can begin now. */
 void bus_wake(struct bus *bus);

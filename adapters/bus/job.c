@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define STEP_PATIENCE (2 * SECOND)
+#define STEP_TIMEOUT (2 * SECOND)
 
 nanos job_due(const struct job *job)
 {
@@ -110,7 +110,7 @@ void job_finish(struct job *job, const struct transfer *transfer, enum outcome o
     }
     /* Motion that has yet to go out keeps its own deadline. */
     if (job->wrote || !job->motion)
-        job->start_by = later(now, job->cursor.resume_at) + STEP_PATIENCE;
+        job->start_by = later(now, job->cursor.resume_at) + STEP_TIMEOUT;
 }
 
 void job_free(struct job *job)

@@ -12,7 +12,7 @@
 struct schedule {
     nanos due;
     nanos lead; /* by which its second poll comes early */
-    bool hastened;
+    bool read_now;
 };
 
 static bool is_polled(const struct block *block)
@@ -20,9 +20,9 @@ static bool is_polled(const struct block *block)
     return block->period != POLL_NEVER && !block->streamed;
 }
 
-bool poller_shows_life(const struct poller *poller)
+bool poller_has_readings(const struct poller *poller)
 {
-    return poller->polls || poller->listens;
+    return poller->polls || poller->streams;
 }
 
 static void find_next(struct poller *poller)
@@ -32,7 +32,7 @@ static void find_next(struct poller *poller)
     poller->next[POLL_TELEMETRY].due = NEVER;
     for (size_t i = 0; i < device->block_count && poller->image.online; i++) {
         enum poll_class class = device->blocks[i].safety ? POLL_SAFETY : POLL_TELEMETRY;
-        nanos due = poller->schedules[i].hastened ? 0 : poller->schedules[i].due;
+        nanos due = poller->schedules[i].read_now ? 0 : poller->schedules[i].due;
         if (due < poller->next[class].due) {
             poller->next[class].due = due;
             poller->next[class].block = i;
@@ -53,7 +53,7 @@ void poller_init(struct poller *poller, const struct device *device, nanos now)
     };
     /* Blocks are sorted by period, so the probe is the one that is polled most often. */
     for (size_t i = device->block_count; i-- > 0;) {
-        poller->listens |= device->blocks[i].streamed;
+        poller->streams |= device->blocks[i].streamed;
         if (is_polled(&device->blocks[i])) {
             poller->polls = true;
             poller->next[POLL_PROBE].block = i;
@@ -98,7 +98,7 @@ void poller_link_opened(struct poller *poller, nanos now)
     poller->discards_next = poller->image.device->profile->dialect.discard_first_read;
     if (poller->polls || poller->image.online)
         return;
-    if (poller->listens)
+    if (poller->streams)
         poller->silent_at = now + SILENCE_TO_OFFLINE;
     else
         set_online(poller, now);
@@ -120,7 +120,7 @@ static unsigned reschedule(struct poller *poller, size_t block, nanos now)
     struct schedule *schedule = &poller->schedules[block];
     nanos period = poller->image.device->blocks[block].period;
     nanos skipped = 0;
-    schedule->hastened = false;
+    schedule->read_now = false;
     if (period == POLL_ONCE) {
         schedule->due = now + ONCE_RETRY;
     } else if (schedule->due <= now) {
@@ -144,20 +144,20 @@ unsigned poller_take(struct poller *poller, enum poll_class class, struct transf
     return 0;
 }
 
-void poller_hasten_safety(struct poller *poller)
+void poller_read_safety_now(struct poller *poller)
 {
     const struct device *device = poller->image.device;
     for (size_t i = 0; i < device->block_count; i++)
-        poller->schedules[i].hastened |= device->blocks[i].safety && is_polled(&device->blocks[i]);
+        poller->schedules[i].read_now |= device->blocks[i].safety && is_polled(&device->blocks[i]);
     find_next(poller);
 }
 
-void poller_hasten_span(struct poller *poller, struct span span)
+void poller_read_span_now(struct poller *poller, struct span span)
 {
     const struct device *device = poller->image.device;
     for (size_t i = 0; i < device->block_count; i++)
         if (is_polled(&device->blocks[i]) && span_overlaps(device->blocks[i].span, span))
-            poller->schedules[i].hastened = true;
+            poller->schedules[i].read_now = true;
     find_next(poller);
 }
 
@@ -179,12 +179,12 @@ bool poller_note(struct poller *poller, const struct transfer *transfer, enum ou
         return true;
     }
     /* A device that takes writes but cannot be read would otherwise flap between the two states. */
-    if (transfer->writing && poller_shows_life(poller))
+    if (transfer->writing && poller_has_readings(poller))
         return true;
     poller->failures = 0;
     if (!transfer->writing && poller->discards_next) {
         poller->discards_next = false;
-        poller_hasten_span(poller, transfer->span);
+        poller_read_span_now(poller, transfer->span);
         probe_at(poller, now);
         return false;
     }
@@ -221,7 +221,7 @@ void poller_store(struct poller *poller, const struct transfer *transfer, enum o
     }
 }
 
-void poller_hear(struct poller *poller, size_t block, const uint8_t *bytes, nanos at)
+void poller_store_streamed(struct poller *poller, size_t block, const uint8_t *bytes, nanos at)
 {
     bool was_online = poller->image.online;
     poller->failures = 0;

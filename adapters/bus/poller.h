@@ -20,7 +20,7 @@ struct poller {
         size_t block;
     } next[POLL_CLASSES];
     bool polls;      /* false for a device with nothing to poll */
-    bool listens;    /* it sends blocks unasked */
+    bool streams;    /* it sends blocks unasked */
     nanos silent_at; /* of one that is only listened to: when all that it sent is stale */
     bool discards_next;
     unsigned failures; /* in a row */
@@ -38,8 +38,8 @@ unsigned poller_take(struct poller *poller, enum poll_class class, struct transf
                      nanos now);
 
 /* Has blocks read at once, leaving their schedule as it is. */
-void poller_hasten_safety(struct poller *poller);
-void poller_hasten_span(struct poller *poller, struct span span);
+void poller_read_safety_now(struct poller *poller);
+void poller_read_span_now(struct poller *poller, struct span span);
 
 /* Takes note of any transfer's outcome. False if it was a read whose data must not be used. */
 bool poller_note(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
@@ -49,8 +49,8 @@ bool poller_note(struct poller *poller, const struct transfer *transfer, enum ou
 void poller_store(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
                   nanos now);
 /* Takes a block that came unasked. */
-void poller_hear(struct poller *poller, size_t block, const uint8_t *bytes, nanos at);
+void poller_store_streamed(struct poller *poller, size_t block, const uint8_t *bytes, nanos at);
 /* Call at `silent_at`. True if that has taken the device offline. */
 bool poller_check_silence(struct poller *poller, nanos now);
 /* False for a device that can only be written, whose link is all that is known of it. */
-bool poller_shows_life(const struct poller *poller);
+bool poller_has_readings(const struct poller *poller);

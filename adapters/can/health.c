@@ -118,7 +118,7 @@ void health_note_error(struct health *health, const struct canfd_frame *frame, n
         log_line(LEVEL_WARNING, "bus %s: error frame: %s", health->bus, error);
 }
 
-bool health_is_in_doubt(const struct health *health, nanos now)
+bool health_errors_persist(const struct health *health, nanos now)
 {
     return health->lasting && now < health->quiet_at;
 }

@@ -35,4 +35,4 @@ void health_note_controller(struct health *health, struct controller controller,
 void health_note_overflows(struct health *health, uint64_t frames, nanos now);
 
 /* Whether errors have lasted, and it is too early to say that they have ended. */
-bool health_is_in_doubt(const struct health *health, nanos now);
+bool health_errors_persist(const struct health *health, nanos now);

@@ -14,7 +14,7 @@
 
 void can_link_configure(struct link_settings *settings, struct node *bus)
 {
-    settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000, CAN_TIMEOUT_USUAL);
+    settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000, CAN_DEFAULT_TIMEOUT);
 }
 
 nanos can_link_stop_delay(const struct link_settings *settings)
@@ -58,16 +58,16 @@ void can_link_destroy(struct link *link)
 }
 
 /* Others report why a link went down, but not that the obstacle has since become another. */
-static void note_obstacle(struct can_link *can, nanos now)
+static void log_new_problem(struct can_link *can, nanos now)
 {
     const char *problem = can->link.problem;
-    if (strcmp(problem, can->obstacle) == 0)
+    if (strcmp(problem, can->last_problem) == 0)
         return;
-    if (can->obstacle[0] && !log_limit_allows(&can->log_limit, now))
+    if (can->last_problem[0] && !log_limit_allows(&can->log_limit, now))
         return;
-    if (can->obstacle[0])
+    if (can->last_problem[0])
         log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, problem);
-    text_copy(can->obstacle, sizeof can->obstacle, problem);
+    text_copy(can->last_problem, sizeof can->last_problem, problem);
 }
 
 int can_link_open(struct link *link, short revents, nanos now)
@@ -75,7 +75,7 @@ int can_link_open(struct link *link, short revents, nanos now)
     struct can_link *can = (struct can_link *)link;
     int result = can->port->open(can, can->purge, revents, now);
     if (result < 0 && result != -EINPROGRESS)
-        note_obstacle(can, now);
+        log_new_problem(can, now);
     if (result < 0)
         return result;
     health_link_opened(&can->health, now);
@@ -96,7 +96,7 @@ void can_link_close(struct link *link)
     sender_abandon(can);
 }
 
-static int judge_errors(struct can_link *can)
+static int check_errors(struct can_link *can)
 {
     can->purge |= can->health.bus_off;
     if (can->health.bus_off)
@@ -108,11 +108,11 @@ static int judge_errors(struct can_link *can)
     return 0;
 }
 
-static int fail_aloud(struct can_link *can, int error, nanos now)
+static int log_failure(struct can_link *can, int error, nanos now)
 {
     if (log_limit_allows(&can->log_limit, now))
         log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, can->link.problem);
-    text_copy(can->obstacle, sizeof can->obstacle, can->link.problem);
+    text_copy(can->last_problem, sizeof can->last_problem, can->link.problem);
     return error;
 }
 
@@ -121,19 +121,19 @@ int can_link_service(struct link *link, short revents, nanos now)
     struct can_link *can = (struct can_link *)link;
     int more = can->port->receive(can, revents, now);
     if (more < 0)
-        return fail_aloud(can, more, now);
+        return log_failure(can, more, now);
     if (now >= can->read_at)
         can->read_at = NEVER;
     if (can->port->inspect && now >= can->inspect_at) {
         can->port->inspect(can, now);
         can->inspect_at = now + INSPECT_INTERVAL;
     }
-    can_link_settle(can, now);
-    int result = judge_errors(can);
+    can_link_finish_sent(can, now);
+    int result = check_errors(can);
     if (result == 0)
         result = sender_service(can, more, now);
     if (result < 0)
-        return fail_aloud(can, result, now);
+        return log_failure(can, result, now);
 
     link->events = can->read_at == NEVER ? POLLIN : 0;
     link->deadline = more ? now : earlier(can->read_at, sender_deadline(can, now));

@@ -4,9 +4,9 @@
 #include "adapters/can/health.h"
 #include "adapters/can/routes.h"
 
-#define CAN_TIMEOUT_USUAL (200 * MILLISECOND)
+#define CAN_DEFAULT_TIMEOUT (200 * MILLISECOND)
 /* One ordinary frame, and the stops that may follow it without waiting. */
-#define CAN_PARCELS_MAX 4
+#define CAN_TX_QUEUE_SIZE 4
 
 struct can_link;
 
@@ -20,8 +20,8 @@ struct can_port {
     void (*close)(struct can_link *can);
     /* -ENOBUFS, which is no failure, if there is no room just now. */
     int (*send)(struct can_link *can, const struct canfd_frame *frame, bool fd);
-    /* How many of the last `handed` frames have not left yet. */
-    size_t (*waiting)(struct can_link *can, size_t handed);
+    /* How many of the last `submitted` frames have not left yet. */
+    size_t (*waiting)(struct can_link *can, size_t submitted);
     /* Reads one batch into the can_link_note functions. 1 if more may be there, else 0. */
     int (*receive)(struct can_link *can, short revents, nanos now);
     /* Once a second. May be NULL. */
@@ -29,7 +29,7 @@ struct can_port {
 };
 
 /* A transfer on its way out. */
-struct parcel {
+struct tx_frame {
     struct transfer transfer;
     bool met_full_queue;
     bool withheld; /* it has had to wait for a frame to be heard */
@@ -43,28 +43,28 @@ struct can_link {
     struct routes routes;
     struct health health;
     struct log_limit log_limit;
-    char obstacle[128]; /* the last problem that was reported */
-    bool purge;         /* at the next opening */
+    char last_problem[128]; /* the last problem that was reported */
+    bool purge;             /* at the next opening */
 
     /* Sending. */
-    struct parcel parcels[CAN_PARCELS_MAX]; /* oldest first */
+    struct tx_frame tx_queue[CAN_TX_QUEUE_SIZE]; /* oldest first */
     size_t count;
-    size_t handed; /* of them to the port */
+    size_t submitted; /* of them to the port */
     nanos retry_at;
     nanos refused_since; /* for a port that refuses frames after they have finished */
     bool last_refused;
     bool refusing;
-    bool stalled;           /* the link was closed over a frame, and none has left since */
-    bool has_sent;          /* since it was opened */
-    nanos unanswered_since; /* a frame that may cause motion left, and nothing was heard since */
-    nanos silence_limit;    /* NEVER unless the queue is hidden and a device must be heard */
-    nanos quiet_limit;      /* after this long without a frame, the next is overdue */
-    size_t handed_unheard;  /* frames since the last one was heard */
+    bool stalled;              /* the link was closed over a frame, and none has left since */
+    bool has_sent;             /* since it was opened */
+    nanos unanswered_since;    /* a frame that may cause motion left, and nothing was heard since */
+    nanos silence_limit;       /* NEVER unless the queue is hidden and a device must be heard */
+    nanos quiet_limit;         /* after this long without a frame, the next is overdue */
+    size_t submitted_since_rx; /* frames since the last one was heard */
 
     /* Receiving. */
-    nanos heard_at;
-    nanos data_heard_at; /* the same, without error and remote frames */
-    nanos read_at;       /* NEVER unless the bus is so busy that it is read by the clock */
+    nanos received_at;
+    nanos data_received_at; /* the same, without error and remote frames */
+    nanos read_at;          /* NEVER unless the bus is so busy that it is read by the clock */
     nanos inspect_at;
 };
 
@@ -86,4 +86,4 @@ void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, 
 /* An adapter had no room: for the oldest frame that `is_waiting`, or else for one that finished. */
 void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now);
 /* Finishes the frames that have left by now, so that a refusal is not blamed on one of them. */
-void can_link_settle(struct can_link *can, nanos now);
+void can_link_finish_sent(struct can_link *can, nanos now);

@@ -40,7 +40,7 @@ struct shared {
     int result;
     char why[128];
     struct controller controller;
-    bool has_news;
+    bool has_update;
 };
 
 struct netif {
@@ -55,9 +55,9 @@ struct netif {
     /* The thread's own. libsocketcan prints each failure, so what has failed is not asked again. */
     int socket;
     int index;
-    bool tells_state;
-    bool tells_counts;
-    bool tells_bitrate;
+    bool reports_state;
+    bool reports_counts;
+    bool reports_bitrate;
     bool stopped_by_us;
     const char *failure; /* of the last restart */
     nanos retry_at;
@@ -103,7 +103,7 @@ static int identify(struct netif *netif)
     if (netif->socket < 0 || ask(netif, SIOCGIFINDEX, &request) < 0)
         return fail(netif, errno, errno == ENODEV ? "there is no such interface" : strerror(errno));
     if (request.ifr_ifindex != netif->index)
-        netif->tells_state = netif->tells_counts = netif->tells_bitrate = !is_virtual(netif);
+        netif->reports_state = netif->reports_counts = netif->reports_bitrate = !is_virtual(netif);
     netif->index = request.ifr_ifindex;
     if (ask(netif, SIOCGIFHWADDR, &request) == 0 && request.ifr_hwaddr.sa_family != ARPHRD_CAN)
         return fail(netif, EINVAL, "it is not a CAN interface");
@@ -121,12 +121,12 @@ static struct controller query_controller(struct netif *netif)
     struct controller controller = {CONTROLLER_UNKNOWN, ERROR_COUNT_UNKNOWN, ERROR_COUNT_UNKNOWN};
     int state = CAN_STATE_STOPPED;
     struct can_berr_counter counts;
-    netif->tells_state = netif->tells_state && can_get_state(netif->name, &state) == 0;
-    netif->tells_counts = netif->tells_counts && netif->tells_state &&
-                          can_get_berr_counter(netif->name, &counts) == 0;
+    netif->reports_state = netif->reports_state && can_get_state(netif->name, &state) == 0;
+    netif->reports_counts = netif->reports_counts && netif->reports_state &&
+                            can_get_berr_counter(netif->name, &counts) == 0;
     if (state >= CAN_STATE_ERROR_ACTIVE && state <= CAN_STATE_BUS_OFF)
         controller.state = CONTROLLER_ACTIVE + (state - CAN_STATE_ERROR_ACTIVE);
-    if (netif->tells_counts) {
+    if (netif->reports_counts) {
         controller.tx_errors = counts.txerr;
         controller.rx_errors = counts.rxerr;
     }
@@ -137,9 +137,9 @@ static struct controller query_controller(struct netif *netif)
 static uint32_t wrong_bitrate(struct netif *netif)
 {
     struct can_bittiming timing = {0};
-    if (netif->bitrate == 0 || !netif->tells_bitrate)
+    if (netif->bitrate == 0 || !netif->reports_bitrate)
         return 0;
-    netif->tells_bitrate = can_get_bittiming(netif->name, &timing) == 0;
+    netif->reports_bitrate = can_get_bittiming(netif->name, &timing) == 0;
     bool is_right = (double)llabs((long long)timing.bitrate - netif->bitrate) <=
                     BITRATE_TOLERANCE * netif->bitrate;
     return is_right || timing.bitrate == UINT32_MAX ? 0 : timing.bitrate;
@@ -156,7 +156,7 @@ static const char *stop_and_start(struct netif *netif, bool up, bool sets_bitrat
     if (can_do_start(netif->name) < 0)
         return "cannot bring the interface up; see the kernel's log";
     netif->stopped_by_us = false;
-    netif->tells_bitrate |= sets_bitrate;
+    netif->reports_bitrate |= sets_bitrate;
     return NULL;
 }
 
@@ -180,7 +180,7 @@ static int bring_up(struct netif *netif)
     if (!may_administer())
         return fail(netif, ENETDOWN, "the interface is down; bringing it up needs CAP_NET_ADMIN");
     query_controller(netif);
-    return restart(netif, false, netif->bitrate != 0 && netif->tells_state);
+    return restart(netif, false, netif->bitrate != 0 && netif->reports_state);
 }
 
 static int prepare(struct netif *netif, bool purge)
@@ -212,11 +212,11 @@ static int prepare(struct netif *netif, bool purge)
 static void serve_once(struct netif *netif, const struct shared *asked)
 {
     int result = asked->phase == PHASE_ASKED ? prepare(netif, asked->purge) : 0;
-    bool has_news = result == 0 && netif->tells_state && is_up(netif);
-    struct controller controller = has_news ? query_controller(netif) : asked->controller;
+    bool has_update = result == 0 && netif->reports_state && is_up(netif);
+    struct controller controller = has_update ? query_controller(netif) : asked->controller;
     pthread_mutex_lock(&netif->lock);
     netif->shared.controller = controller;
-    netif->shared.has_news = has_news;
+    netif->shared.has_update = has_update;
     if (asked->phase == PHASE_ASKED) {
         netif->shared.phase = PHASE_ANSWERED;
         netif->shared.result = result;
@@ -238,7 +238,7 @@ static void *serve(void *argument)
         if (asked.phase == PHASE_ASKED || asked.phase == PHASE_WATCHING)
             serve_once(netif, &asked);
         wakeup_wait(&netif->request, -1, 0,
-                    netif->tells_state ? clock_now() + WATCH_INTERVAL : NEVER);
+                    netif->reports_state ? clock_now() + WATCH_INTERVAL : NEVER);
     }
 }
 
@@ -293,12 +293,12 @@ int netif_prepare(struct netif *netif, bool purge, char *why, size_t why_size)
     return result;
 }
 
-bool netif_controller(struct netif *netif, struct controller *controller)
+bool netif_take_controller(struct netif *netif, struct controller *controller)
 {
     pthread_mutex_lock(&netif->lock);
-    bool has_news = netif->shared.has_news;
+    bool has_update = netif->shared.has_update;
     *controller = netif->shared.controller;
-    netif->shared.has_news = false;
+    netif->shared.has_update = false;
     pthread_mutex_unlock(&netif->lock);
-    return has_news;
+    return has_update;
 }

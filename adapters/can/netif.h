@@ -21,4 +21,4 @@ int netif_fd(const struct netif *netif);
 int netif_prepare(struct netif *netif, bool purge, char *why, size_t why_size);
 
 /* False if nothing new is known since the last call. */
-bool netif_controller(struct netif *netif, struct controller *controller);
+bool netif_take_controller(struct netif *netif, struct controller *controller);

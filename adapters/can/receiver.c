@@ -6,17 +6,18 @@
 #define BUSY_GAP MILLISECOND
 #define BATCH_INTERVAL (4 * MILLISECOND)
 
-static void complain(struct can_link *can, const struct route *route, const char *what, nanos now)
+static void warn_of_frame(struct can_link *can, const struct route *route, const char *what,
+                          nanos now)
 {
     if (log_limit_allows(&can->log_limit, now))
         log_line(LEVEL_WARNING, "bus %s: frame %s (%s of %s) %s", can->settings->name,
-                 routes_spell(route->id).text, route->frame->name, route->device->name, what);
+                 routes_format_id(route->id).text, route->frame->name, route->device->name, what);
 }
 
 /* Otherwise the devices would come online and go again with each attempt to recover. */
-static bool is_on_probation(const struct can_link *can, nanos now)
+static bool is_recovering(const struct can_link *can, nanos now)
 {
-    return (can->stalled && can->count > 0) || health_is_in_doubt(&can->health, now);
+    return (can->stalled && can->count > 0) || health_errors_persist(&can->health, now);
 }
 
 /* False if the frame is too short. */
@@ -26,7 +27,7 @@ static bool deliver(struct can_link *can, const struct route *route,
     if (route->frame->sent) {
         /* Until one of ours has left, it may be a leftover of the last link. */
         if (can->has_sent)
-            complain(can, route, "is sent by another node too", now);
+            warn_of_frame(can, route, "is sent by another node too", now);
         return true;
     }
     bool is_whole = frame->len >= route->frame->length;
@@ -35,9 +36,9 @@ static bool deliver(struct can_link *can, const struct route *route,
     if (can->settings->traced)
         routes_trace(can->settings, route, false, frame->data, frame->len);
     if (!is_whole)
-        complain(can, route, "is too short, and was dropped", now);
-    else if (!is_on_probation(can, now))
-        can->link.hear(can->link.owner, route->device, route->block, frame->data, now);
+        warn_of_frame(can, route, "is too short, and was dropped", now);
+    else if (!is_recovering(can, now))
+        can->link.deliver(can->link.owner, route->device, route->block, frame->data, now);
     return is_whole;
 }
 
@@ -48,14 +49,14 @@ void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, 
             trace_frame(can->settings, false, frame->data, frame->len, "error frame");
         health_note_error(&can->health, frame, now);
     }
-    if (now - can->heard_at < BUSY_GAP || can->read_at != NEVER)
+    if (now - can->received_at < BUSY_GAP || can->read_at != NEVER)
         can->read_at = now + BATCH_INTERVAL;
-    can->heard_at = now;
+    can->received_at = now;
     if (frame->can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG))
         return;
     can->unanswered_since = NEVER;
-    can->data_heard_at = now;
-    can->handed_unheard = 0;
+    can->data_received_at = now;
+    can->submitted_since_rx = 0;
     can->link.can.frames_received++;
     size_t count;
     const struct route *routes = routes_find(&can->routes, frame->can_id, &count);
@@ -65,5 +66,5 @@ void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, 
     can->link.bad_frames += !is_whole;
     if (count == 0 && can->settings->traced)
         trace_frame(can->settings, false, frame->data, frame->len,
-                    routes_spell(frame->can_id).text);
+                    routes_format_id(frame->can_id).text);
 }

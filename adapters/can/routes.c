@@ -7,12 +7,12 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 
-struct id_text routes_spell(canid_t id)
+struct id_text routes_format_id(canid_t id)
 {
-    struct id_text spelt;
-    text_format(spelt.text, sizeof spelt.text, "0x%0*X", id & CAN_EFF_FLAG ? 8 : 3,
+    struct id_text formatted;
+    text_format(formatted.text, sizeof formatted.text, "0x%0*X", id & CAN_EFF_FLAG ? 8 : 3,
                 id & CAN_EFF_MASK);
-    return spelt;
+    return formatted;
 }
 
 static int compare(const void *first, const void *second)
@@ -85,15 +85,15 @@ const struct route *routes_find(const struct routes *routes, canid_t id, size_t 
 void routes_trace(const struct link_settings *settings, const struct route *route, bool sent,
                   const uint8_t *bytes, size_t length)
 {
-    char meaning[320];
+    char description[320];
     const struct frame *frame = route->frame;
-    text_format(meaning, sizeof meaning, "%s %s %s: %s", routes_spell(route->id).text,
+    text_format(description, sizeof description, "%s %s %s: %s", routes_format_id(route->id).text,
                 route->device->name, frame->name, length < frame->length ? "too short" : "");
     size_t index = (size_t)(frame - route->device->profile->frames);
     if (length >= frame->length)
-        trace_points(meaning, sizeof meaning, route->device, frame_span(index, frame->length),
-                     bytes);
-    trace_frame(settings, sent, bytes, length, meaning);
+        trace_points(description, sizeof description, route->device,
+                     frame_span(index, frame->length), bytes);
+    trace_frame(settings, sent, bytes, length, description);
 }
 
 /* A second name for a frame that commands a drive would be a way around the supervisor. */
@@ -109,7 +109,8 @@ static void check_senders(const struct link_settings *settings, struct node *bus
             node_error(bus, "devices",
                        "\"%s\" and \"%s\" are both sent id %s, so a command for one would reach "
                        "both; give them different ids or different buses",
-                       previous->device->name, route->device->name, routes_spell(route->id).text);
+                       previous->device->name, route->device->name,
+                       routes_format_id(route->id).text);
             break;
         }
         previous = route;
@@ -126,7 +127,8 @@ static const struct frame *find_frame(const struct profile *profile, canid_t id,
 }
 
 /* Two profiles may look at one frame. Two of one model would each keep the other's values fresh. */
-static void check_twins(const struct device *first, const struct device *second, struct node *bus)
+static void check_same_profile(const struct device *first, const struct device *second,
+                               struct node *bus)
 {
     if (!first->profile || strcmp(first->profile_name, second->profile_name) != 0)
         return;
@@ -136,7 +138,7 @@ static void check_twins(const struct device *first, const struct device *second,
             node_error(bus, "devices",
                        "\"%s\" and \"%s\" both report on id %s, so their frames cannot be told "
                        "apart; give them different ids or different buses",
-                       first->name, second->name, routes_spell(id).text);
+                       first->name, second->name, routes_format_id(id).text);
             return;
         }
     }
@@ -164,6 +166,6 @@ void routes_check(const struct link_settings *settings, struct node *bus, bool c
             refuse_fd(device, bus);
         size_t mistakes = bus->report->count;
         for (size_t other = 0; other < i && bus->report->count == mistakes; other++)
-            check_twins(&settings->devices[other], device, bus);
+            check_same_profile(&settings->devices[other], device, bus);
     }
 }

@@ -40,4 +40,4 @@ void routes_check(const struct link_settings *settings, struct node *bus, bool c
 struct id_text {
     char text[12];
 };
-struct id_text routes_spell(canid_t id);
+struct id_text routes_format_id(canid_t id);

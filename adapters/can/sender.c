@@ -14,7 +14,7 @@
 /* Neither a full queue nor one that has drained can be waited for with poll(). */
 #define RETRY_INTERVAL (2 * MILLISECOND)
 /* A CANable holds 30 frames. The rest of that is kept for stops. */
-#define UNHEARD_MAX 20
+#define SUBMITTED_SINCE_RX_MAX 20
 /* From the end of the silence limit until the stops that it causes have been handed over. */
 #define STOP_MARGIN (100 * MILLISECOND)
 
@@ -26,28 +26,28 @@ static struct route route_of(const struct transfer *transfer)
 
 static void finish(struct can_link *can, size_t place, enum outcome outcome, const char *refusal)
 {
-    struct transfer transfer = can->parcels[place].transfer;
+    struct transfer transfer = can->tx_queue[place].transfer;
     transfer.refusal = refusal;
     can->count--;
-    can->handed -= place < can->handed;
-    memmove(&can->parcels[place], &can->parcels[place + 1],
-            (can->count - place) * sizeof(struct parcel));
+    can->submitted -= place < can->submitted;
+    memmove(&can->tx_queue[place], &can->tx_queue[place + 1],
+            (can->count - place) * sizeof(struct tx_frame));
     can->link.finish(can->link.owner, &transfer, outcome);
 }
 
-static void note_full_queue(struct can_link *can, struct parcel *parcel, nanos now)
+static void note_full_queue(struct can_link *can, struct tx_frame *tx, nanos now)
 {
-    can->link.can.queue_full += !parcel->met_full_queue;
-    parcel->met_full_queue = true;
+    can->link.can.queue_full += !tx->met_full_queue;
+    tx->met_full_queue = true;
     can->retry_at = now + RETRY_INTERVAL;
 }
 
 static bool is_overtaken(const struct can_link *can, size_t place)
 {
-    const struct parcel *parcel = &can->parcels[place];
+    const struct tx_frame *tx = &can->tx_queue[place];
     /* No device's stop waits for a frame to be heard. */
     for (size_t i = place + 1; i < can->count; i++)
-        if (parcel->withheld || can->parcels[i].transfer.device == parcel->transfer.device)
+        if (tx->withheld || can->tx_queue[i].transfer.device == tx->transfer.device)
             return true;
     return false;
 }
@@ -56,8 +56,8 @@ static bool must_withhold(const struct can_link *can, const struct transfer *tra
 {
     if (transfer->urgency != URGENCY_NONE || can->silence_limit == NEVER)
         return false;
-    nanos silence = now - can->data_heard_at;
-    bool is_crowded = can->handed_unheard >= UNHEARD_MAX;
+    nanos silence = now - can->data_received_at;
+    bool is_crowded = can->submitted_since_rx >= SUBMITTED_SINCE_RX_MAX;
     if (!transfer->repeatable)
         return is_crowded || silence >= can->quiet_limit;
     /* The repeats of a stop go on afterwards: the device may hear us though we do not hear it. */
@@ -65,24 +65,25 @@ static bool must_withhold(const struct can_link *can, const struct transfer *tra
 }
 
 /* Stops short at a frame that a stop has overtaken, since only service() may finish that. */
-static int hand_over(struct can_link *can, nanos now)
+static int submit_waiting(struct can_link *can, nanos now)
 {
-    while (can->handed < can->count && now >= can->retry_at && !is_overtaken(can, can->handed)) {
-        struct parcel *parcel = &can->parcels[can->handed];
-        if (must_withhold(can, &parcel->transfer, now)) {
-            parcel->withheld = true;
+    while (can->submitted < can->count && now >= can->retry_at &&
+           !is_overtaken(can, can->submitted)) {
+        struct tx_frame *tx = &can->tx_queue[can->submitted];
+        if (must_withhold(can, &tx->transfer, now)) {
+            tx->withheld = true;
             return 0;
         }
-        struct route route = route_of(&parcel->transfer);
+        struct route route = route_of(&tx->transfer);
         struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
-        memcpy(frame.data, parcel->transfer.data, frame.len);
+        memcpy(frame.data, tx->transfer.data, frame.len);
         int result = can->port->send(can, &frame, route.frame->fd);
         if (result == -ENOBUFS)
-            note_full_queue(can, parcel, now);
+            note_full_queue(can, tx, now);
         if (result < 0)
             return result == -ENOBUFS ? 0 : result;
-        can->handed++;
-        can->handed_unheard++;
+        can->submitted++;
+        can->submitted_since_rx++;
         if (!can->last_refused)
             can->refused_since = NEVER;
         can->last_refused = false;
@@ -94,25 +95,25 @@ static int hand_over(struct can_link *can, nanos now)
 
 void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now)
 {
-    if (!is_waiting || can->handed == 0) {
+    if (!is_waiting || can->submitted == 0) {
         can->link.can.queue_full++;
         can->last_refused = true;
         can->refused_since = earlier(can->refused_since, now);
         can->refusing |= now - can->refused_since >= can->settings->timeout;
         return;
     }
-    note_full_queue(can, &can->parcels[0], now);
-    if (can->handed == 1)
-        can->handed = 0;
+    note_full_queue(can, &can->tx_queue[0], now);
+    if (can->submitted == 1)
+        can->submitted = 0;
     else /* Sent again, it would come after a stop. */
         finish(can, 0, OUTCOME_REFUSED, "the adapter had no room");
 }
 
-void can_link_settle(struct can_link *can, nanos now)
+void can_link_finish_sent(struct can_link *can, nanos now)
 {
-    for (size_t waiting = can->handed ? can->port->waiting(can, can->handed) : 0;
-         can->handed > waiting;) {
-        if (!can->parcels[0].transfer.repeatable)
+    for (size_t waiting = can->submitted ? can->port->waiting(can, can->submitted) : 0;
+         can->submitted > waiting;) {
+        if (!can->tx_queue[0].transfer.repeatable)
             can->unanswered_since = earlier(can->unanswered_since, now);
         can->link.can.frames_sent++;
         can->stalled = false;
@@ -123,13 +124,13 @@ void can_link_settle(struct can_link *can, nanos now)
 
 static void drop_overtaken(struct can_link *can)
 {
-    while (can->handed < can->count && is_overtaken(can, can->handed))
-        finish(can, can->handed, OUTCOME_REFUSED, "a stop overtook it before it could leave");
+    while (can->submitted < can->count && is_overtaken(can, can->submitted))
+        finish(can, can->submitted, OUTCOME_REFUSED, "a stop overtook it before it could leave");
 }
 
 bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now)
 {
-    static const size_t room[] = {1, CAN_PARCELS_MAX - 1, CAN_PARCELS_MAX};
+    static const size_t room[] = {1, CAN_TX_QUEUE_SIZE - 1, CAN_TX_QUEUE_SIZE};
     (void)now;
     return ((const struct can_link *)link)->count < room[urgency];
 }
@@ -137,16 +138,16 @@ bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now)
 int can_link_send(struct link *link, const struct transfer *transfer)
 {
     struct can_link *can = (struct can_link *)link;
-    can->parcels[can->count++] = (struct parcel){.transfer = *transfer};
+    can->tx_queue[can->count++] = (struct tx_frame){.transfer = *transfer};
     link->deadline = transfer->sent_at;
-    return hand_over(can, transfer->sent_at);
+    return submit_waiting(can, transfer->sent_at);
 }
 
 static nanos stalls_at(const struct can_link *can)
 {
     if (can->count == 0)
         return NEVER;
-    const struct parcel *oldest = &can->parcels[0];
+    const struct tx_frame *oldest = &can->tx_queue[0];
     nanos patience = can->settings->timeout;
     if (oldest->withheld && oldest->transfer.repeatable)
         patience += can->silence_limit + STOP_MARGIN;
@@ -162,16 +163,16 @@ static nanos silent_at(const struct can_link *can)
     return can->unanswered_since + can->silence_limit;
 }
 
-static int judge_sending(struct can_link *can, nanos now)
+static int check_sending(struct can_link *can, nanos now)
 {
     int timeout = (int)(can->settings->timeout / MILLISECOND);
-    bool withheld_too_long = now >= stalls_at(can) && can->parcels[0].withheld;
+    bool withheld_too_long = now >= stalls_at(can) && can->tx_queue[0].withheld;
     if (now >= silent_at(can) || withheld_too_long)
         return link_fail(&can->link, -ETIMEDOUT, "the bus is silent; frames may not be leaving");
     if (now < stalls_at(can) && !can->refusing)
         return 0;
     can->stalled = true;
-    if (can->refusing || can->parcels[0].met_full_queue)
+    if (can->refusing || can->tx_queue[0].met_full_queue)
         return link_fail(&can->link, -ENOBUFS, "the send queue has been full for %d ms", timeout);
     return link_fail(&can->link, -ETIMEDOUT,
                      "a frame did not leave in %d ms; is another node on the bus, and powered?",
@@ -182,10 +183,10 @@ int sender_service(struct can_link *can, bool has_unread, nanos now)
 {
     drop_overtaken(can);
     /* If we were the slow ones, proof that a frame has left may be among what is still unread. */
-    if (has_unread && can->handed > 0 && now - can->settings->timeout < stalls_at(can))
+    if (has_unread && can->submitted > 0 && now - can->settings->timeout < stalls_at(can))
         return 0;
-    int result = judge_sending(can, now);
-    return result < 0 ? result : hand_over(can, now);
+    int result = check_sending(can, now);
+    return result < 0 ? result : submit_waiting(can, now);
 }
 
 nanos sender_deadline(const struct can_link *can, nanos now)
@@ -196,8 +197,8 @@ nanos sender_deadline(const struct can_link *can, nanos now)
 void sender_abandon(struct can_link *can)
 {
     /* Others may use the interface, so it is not disturbed for the sake of a late stop. */
-    for (size_t i = 0; i < can->handed; i++)
-        can->purge |= !can->parcels[i].transfer.repeatable;
+    for (size_t i = 0; i < can->submitted; i++)
+        can->purge |= !can->tx_queue[i].transfer.repeatable;
     while (can->count > 0)
         finish(can, 0, OUTCOME_LINK_LOST, NULL);
 }

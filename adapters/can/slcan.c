@@ -15,7 +15,7 @@
 #include "platform/text.h"
 
 /* Adapters on USB ignore it, unless there is a real UART behind the plug. */
-#define USUAL_BAUD 115200
+#define DEFAULT_BAUD 115200
 #define SET_UP_LINES 4
 #define SET_UP_TIME (50 * MILLISECOND)
 #define READ_SIZE 2048
@@ -52,7 +52,7 @@ static int bitrate_code(int bitrate)
 
 static void configure(struct link_settings *settings, struct node *bus)
 {
-    serial_configure(settings, bus, USUAL_BAUD);
+    serial_configure(settings, bus, DEFAULT_BAUD);
     can_link_configure(settings, bus);
     settings->bitrate = (int)node_integer(bus, node_needs(bus, "bitrate"), 10000, 1000000, 10000);
     if (bitrate_code(settings->bitrate) < 0)
@@ -85,26 +85,26 @@ static int write_text(struct slcan_link *slcan, const char *text, size_t length)
                      "the adapter takes no more bytes");
 }
 
-static void take_set_up_line(struct slcan_link *slcan, enum slcan_meaning meaning)
+static void take_set_up_line(struct slcan_link *slcan, enum slcan_line_type type)
 {
-    if (meaning != SLCAN_OK && meaning != SLCAN_REFUSED)
+    if (type != SLCAN_OK && type != SLCAN_REFUSED)
         return;
     slcan->set_up_answers++;
-    slcan->set_up_refusals = slcan->set_up_refusals << 1 | (meaning == SLCAN_REFUSED);
+    slcan->set_up_refusals = slcan->set_up_refusals << 1 | (type == SLCAN_REFUSED);
 }
 
-static void take_line(struct slcan_link *slcan, enum slcan_meaning meaning,
+static void take_line(struct slcan_link *slcan, enum slcan_line_type type,
                       const struct canfd_frame *frame, nanos now)
 {
-    if (meaning == SLCAN_FRAME) {
+    if (type == SLCAN_FRAME) {
         can_link_note_frame(&slcan->can, frame, now);
-    } else if (meaning == SLCAN_GARBAGE) {
+    } else if (type == SLCAN_GARBAGE) {
         slcan->can.link.bad_frames++;
-    } else if (meaning == SLCAN_SENT) {
+    } else if (type == SLCAN_SENT) {
         slcan->answers_frames = true;
         slcan->unanswered -= slcan->unanswered > 0;
-    } else if (meaning == SLCAN_REFUSED) {
-        can_link_settle(&slcan->can, now);
+    } else if (type == SLCAN_REFUSED) {
+        can_link_finish_sent(&slcan->can, now);
         can_link_note_refusal(&slcan->can, slcan->unanswered > 0, now);
         slcan->unanswered -= slcan->unanswered > 0;
     }
@@ -118,11 +118,11 @@ static int read_lines(struct slcan_link *slcan, bool setting_up, short revents, 
         return lose_port(slcan, (int)count);
     for (const char *next = bytes; next < bytes + count;) {
         struct canfd_frame frame;
-        enum slcan_meaning meaning = slcan_read(&slcan->reader, &next, bytes + count, &frame);
+        enum slcan_line_type type = slcan_read(&slcan->reader, &next, bytes + count, &frame);
         if (setting_up)
-            take_set_up_line(slcan, meaning);
+            take_set_up_line(slcan, type);
         else
-            take_line(slcan, meaning, &frame, now);
+            take_line(slcan, type, &frame, now);
     }
     return count == READ_SIZE;
 }
@@ -185,12 +185,12 @@ static int send_frame(struct can_link *can, const struct canfd_frame *frame, boo
     return result;
 }
 
-static size_t count_waiting(struct can_link *can, size_t handed)
+static size_t count_waiting(struct can_link *can, size_t submitted)
 {
     const struct slcan_link *slcan = (const struct slcan_link *)can;
     if (slcan->answers_frames)
         return slcan->unanswered;
-    return tty_backlog(can->link.fd) > 0 ? handed : 0;
+    return tty_backlog(can->link.fd) > 0 ? submitted : 0;
 }
 
 static int receive(struct can_link *can, short revents, nanos now)

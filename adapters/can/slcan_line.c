@@ -93,7 +93,7 @@ static bool parse_errors(const char *line, size_t length, struct canfd_frame *fr
     return true;
 }
 
-static enum slcan_meaning parse(const char *line, size_t length, struct canfd_frame *frame)
+static enum slcan_line_type parse(const char *line, size_t length, struct canfd_frame *frame)
 {
     if (length == 0)
         return SLCAN_OK;
@@ -117,8 +117,8 @@ static enum slcan_meaning parse(const char *line, size_t length, struct canfd_fr
     }
 }
 
-enum slcan_meaning slcan_read(struct slcan_reader *reader, const char **next, const char *end,
-                              struct canfd_frame *frame)
+enum slcan_line_type slcan_read(struct slcan_reader *reader, const char **next, const char *end,
+                                struct canfd_frame *frame)
 {
     while (*next < end) {
         char byte = *(*next)++;

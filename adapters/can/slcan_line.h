@@ -8,7 +8,7 @@
 /* 'T', id, length, data, a time stamp, and CR. */
 #define SLCAN_LINE_MAX (1 + 8 + 1 + 16 + 4 + 1)
 
-enum slcan_meaning {
+enum slcan_line_type {
     SLCAN_INCOMPLETE,
     SLCAN_FRAME, /* data, remote or error, as SocketCAN would give it */
     SLCAN_OK,
@@ -26,8 +26,8 @@ struct slcan_reader {
 };
 
 /* Takes bytes from `*next` up to `end`, or up to the first end of a line: CR, LF or CR LF. */
-enum slcan_meaning slcan_read(struct slcan_reader *reader, const char **next, const char *end,
-                              struct canfd_frame *frame);
+enum slcan_line_type slcan_read(struct slcan_reader *reader, const char **next, const char *end,
+                                struct canfd_frame *frame);
 
 /* For a data frame of up to 8 bytes. Returns the length. */
 size_t slcan_format(const struct canfd_frame *frame, char line[SLCAN_LINE_MAX]);

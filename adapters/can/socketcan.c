@@ -154,21 +154,21 @@ static int send_frame(struct can_link *can, const struct canfd_frame *frame, boo
 }
 
 /* 0 if the kernel does not say. */
-static uint32_t socket_figure(const struct socket_link *own, int which)
+static uint32_t socket_meminfo(const struct socket_link *own, int which)
 {
-    uint32_t figures[SK_MEMINFO_VARS] = {0};
-    socklen_t size = sizeof figures;
-    getsockopt(own->socket, SOL_SOCKET, SO_MEMINFO, figures, &size);
-    return figures[which];
+    uint32_t meminfo[SK_MEMINFO_VARS] = {0};
+    socklen_t size = sizeof meminfo;
+    getsockopt(own->socket, SOL_SOCKET, SO_MEMINFO, meminfo, &size);
+    return meminfo[which];
 }
 
 /* Where the kernel's driver has no echo, one is faked at once, though the frame is queued.
  */
-static size_t count_waiting(struct can_link *can, size_t handed)
+static size_t count_waiting(struct can_link *can, size_t submitted)
 {
     const struct socket_link *own = (const struct socket_link *)can;
-    if (own->unechoed >= handed || socket_figure(own, SK_MEMINFO_WMEM_ALLOC) > 0)
-        return handed;
+    if (own->unechoed >= submitted || socket_meminfo(own, SK_MEMINFO_WMEM_ALLOC) > 0)
+        return submitted;
     return own->unechoed;
 }
 
@@ -192,9 +192,9 @@ static void inspect(struct can_link *can, nanos now)
 {
     struct socket_link *own = (struct socket_link *)can;
     struct controller controller;
-    if (netif_controller(own->netif, &controller))
+    if (netif_take_controller(own->netif, &controller))
         health_note_controller(&can->health, controller, now);
-    uint32_t drops = socket_figure(own, SK_MEMINFO_DROPS);
+    uint32_t drops = socket_meminfo(own, SK_MEMINFO_DROPS);
     health_note_overflows(&can->health, drops - own->drops, now);
     own->drops = drops;
 }

@@ -79,7 +79,7 @@ size_t message_reply_size(struct span span, bool writing)
     return writing ? HEAD_SIZE : SHORT_HEAD_SIZE + wire_bytes(span);
 }
 
-size_t message_reply_begun(const struct transfer *transfer, const uint8_t *bytes, size_t count)
+size_t message_reply_length(const struct transfer *transfer, const uint8_t *bytes, size_t count)
 {
     uint8_t function = function_of(transfer);
     if (bytes[0] != transfer->device->unit)

@@ -13,7 +13,7 @@ size_t message_request_size(struct span span, bool writing);
 size_t message_reply_size(struct span span, bool writing);
 
 /* The length of the reply to `transfer` that these bytes can begin, or 0 if they cannot. */
-size_t message_reply_begun(const struct transfer *transfer, const uint8_t *bytes, size_t count);
+size_t message_reply_length(const struct transfer *transfer, const uint8_t *bytes, size_t count);
 
 /*
  * Checks a reply in full, which libmodbus does not: unit, function, length and write echo. If it

@@ -7,25 +7,25 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "adapters/modbus/line.h"
-#include "adapters/modbus/timing.h"
+#include "adapters/modbus/rtu_line.h"
+#include "adapters/modbus/rtu_timing.h"
 #include "adapters/serial/serial.h"
 #include "platform/memory.h"
 
-#define USUAL_TIMEOUT (200 * MILLISECOND)
+#define DEFAULT_TIMEOUT (200 * MILLISECOND)
 /* With the usual time-out, one lost reply then leaves a value polled at 10 Hz short of stale. */
-#define USUAL_GUARD (150 * MILLISECOND)
+#define DEFAULT_GUARD (150 * MILLISECOND)
 /* The converter may have forgotten a connection that brings nothing for this long. */
-#define MUTE_AFTER (2 * SECOND)
+#define CONVERTER_SILENCE_MAX (2 * SECOND)
 /* No adapter is back sooner, so a long time-out need not delay the polls beyond this. */
 #define REPLUG_TIME (500 * MILLISECOND)
 
 struct rtu_link {
     struct link link;
     const struct link_settings *settings;
-    struct line line;
+    struct rtu_line line;
     struct connector connector; /* unused on a serial port */
-    nanos heard_at;
+    nanos received_at;
 };
 
 static bool is_converter(const struct rtu_link *rtu)
@@ -38,9 +38,9 @@ static void configure_line(struct link_settings *settings, struct node *bus)
     serial_configure_format(&settings->tty, bus);
     /* Without a rate, the time-out has to cover the wire as well. */
     settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000,
-                                          settings->tty.baud ? USUAL_TIMEOUT : SECOND);
-    settings->guard =
-        node_milliseconds(bus, "guard_ms", 0, 60000, later(USUAL_GUARD, settings->timeout * 3 / 4));
+                                          settings->tty.baud ? DEFAULT_TIMEOUT : SECOND);
+    settings->guard = node_milliseconds(bus, "guard_ms", 0, 60000,
+                                        later(DEFAULT_GUARD, settings->timeout * 3 / 4));
     settings->echoes = node_bool(bus, "echo", false);
 }
 
@@ -74,7 +74,7 @@ static struct link *create(const struct link_settings *settings)
     struct rtu_link *rtu = memory_new(1, sizeof *rtu);
     rtu->link = (struct link){.fd = -1, .deadline = NEVER};
     rtu->settings = settings;
-    line_init(&rtu->line, settings, &rtu->link);
+    rtu_line_init(&rtu->line, settings, &rtu->link);
     if (is_converter(rtu))
         connector_init(&rtu->connector, settings->host, settings->port,
                        later(settings->timeout, SECOND));
@@ -86,7 +86,7 @@ static void destroy(struct link *link)
     struct rtu_link *rtu = (struct rtu_link *)link;
     if (is_converter(rtu))
         connector_free(&rtu->connector);
-    line_free(&rtu->line);
+    rtu_line_free(&rtu->line);
     free(rtu);
 }
 
@@ -97,8 +97,8 @@ static int open_link(struct link *link, short revents, nanos now)
                                    : serial_open(link, &rtu->settings->tty);
     if (result < 0)
         return result;
-    rtu->heard_at = now;
-    line_open(&rtu->line, now);
+    rtu->received_at = now;
+    rtu_line_open(&rtu->line, now);
     return 0;
 }
 
@@ -112,12 +112,12 @@ static void close_link(struct link *link)
     link->fd = -1;
     /* A converter passes a late reply to whoever is connected by then. */
     nanos now = clock_now();
-    line_close(&rtu->line, now, is_converter(rtu) ? NEVER : now + REPLUG_TIME);
+    rtu_line_close(&rtu->line, now, is_converter(rtu) ? NEVER : now + REPLUG_TIME);
 }
 
 static bool accepts(const struct link *link, enum urgency urgency, nanos now)
 {
-    return line_accepts(&((const struct rtu_link *)link)->line, urgency, now);
+    return rtu_line_accepts(&((const struct rtu_link *)link)->line, urgency, now);
 }
 
 /* The number of bytes taken in, or a negative errno. */
@@ -132,18 +132,18 @@ static int receive(struct rtu_link *rtu, short revents, nanos now)
     if (count < 0)
         return link_fail(&rtu->link, (int)count, "cannot receive: %s", strerror((int)-count));
     if (count > 0)
-        rtu->heard_at = now;
-    line_receive(&rtu->line, bytes, (size_t)count, now);
+        rtu->received_at = now;
+    rtu_line_receive(&rtu->line, bytes, (size_t)count, now);
     return (int)count;
 }
 
 static int send_request(struct link *link, const struct transfer *transfer)
 {
     struct rtu_link *rtu = (struct rtu_link *)link;
-    struct line *line = &rtu->line;
+    struct rtu_line *line = &rtu->line;
     /* Nothing that came before the request can be its reply. */
     int result = receive(rtu, 0, transfer->sent_at);
-    line_begin(line, transfer, transfer->sent_at);
+    rtu_line_begin(line, transfer, transfer->sent_at);
     if (result < 0)
         return result;
     ssize_t sent = is_converter(rtu)
@@ -169,25 +169,26 @@ static int service(struct link *link, short revents, nanos now)
 {
     struct rtu_link *rtu = (struct rtu_link *)link;
     /* If this thread was held up, the reply may have come in time since the wait ended. */
-    int result = revents || line_is_late(&rtu->line, now) ? receive(rtu, revents, now) : 0;
-    bool late = line_is_late(&rtu->line, now);
+    int result = revents || rtu_line_is_late(&rtu->line, now) ? receive(rtu, revents, now) : 0;
+    bool late = rtu_line_is_late(&rtu->line, now);
     if (result >= 0 && late)
         result = withdraw_request(rtu);
     if (result < 0)
         return result;
-    line_advance(&rtu->line, now);
-    if (late && is_converter(rtu) && now - rtu->heard_at >= MUTE_AFTER &&
-        !line_has_contact(&rtu->line))
+    rtu_line_advance(&rtu->line, now);
+    if (late && is_converter(rtu) && now - rtu->received_at >= CONVERTER_SILENCE_MAX &&
+        !rtu_line_has_contact(&rtu->line))
         return link_fail(link, -ETIMEDOUT, "no device answers");
     return 0;
 }
 
-#define RTU_TRANSPORT(name, configure_bus)                                                      \
-    {                                                                                           \
-        .type = (name), .protocol = PROTOCOL_MODBUS, .configure = (configure_bus),              \
-        .configure_device = configure_device, .stop_delay = timing_stop_delay,                  \
-        .occupancy = timing_occupancy, .create = create, .destroy = destroy, .open = open_link, \
-        .close = close_link, .accepts = accepts, .send = send_request, .service = service,      \
+#define RTU_TRANSPORT(name, configure_bus)                                                \
+    {                                                                                     \
+        .type = (name), .protocol = PROTOCOL_MODBUS, .configure = (configure_bus),        \
+        .configure_device = configure_device, .stop_delay = rtu_timing_stop_delay,        \
+        .occupancy = rtu_timing_occupancy, .create = create, .destroy = destroy,          \
+        .open = open_link, .close = close_link, .accepts = accepts, .send = send_request, \
+        .service = service,                                                               \
     }
 
 const struct transport modbus_rtu_transport = RTU_TRANSPORT("modbus-rtu", configure_port);

@@ -15,8 +15,8 @@
 #include <unistd.h>
 
 #include "adapters/modbus/duplicates.h"
-#include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
+#include "adapters/modbus/trace_format.h"
 #include "adapters/transport/trace.h"
 #include "platform/connector.h"
 #include "platform/log.h"
@@ -191,7 +191,7 @@ static int send_request(struct link *link, const struct transfer *transfer)
     frame[PREFIX_SIZE - 1] = (uint8_t)length;
     ssize_t sent = send(link->fd, frame, PREFIX_SIZE + length, MSG_NOSIGNAL);
     if (tcp->settings->traced && sent > 0)
-        meaning_trace_request(tcp->settings, transfer, frame, (size_t)sent);
+        trace_format_request(tcp->settings, transfer, frame, (size_t)sent);
     if (sent == (ssize_t)(PREFIX_SIZE + length))
         return 0;
     return link_fail(link, -EIO, "cannot send: %s", strerror(sent < 0 ? errno : ENOBUFS));
@@ -266,8 +266,8 @@ static bool fits(const struct tcp_link *tcp, struct request *request, const stru
                        outcome))
         return false;
     if (tcp->settings->traced)
-        meaning_trace_reply(tcp->settings, &request->transfer, *outcome, reply->bytes,
-                            reply->length);
+        trace_format_reply(tcp->settings, &request->transfer, *outcome, reply->bytes,
+                           reply->length);
     return true;
 }
 
@@ -369,7 +369,7 @@ static int service(struct link *link, short revents, nanos now)
     const struct transfer *oldest = &tcp->in_flight[0].transfer;
     tcp->timed_out = true;
     if (tcp->settings->traced)
-        meaning_trace_reply(tcp->settings, oldest, OUTCOME_TIMEOUT, NULL, 0);
+        trace_format_reply(tcp->settings, oldest, OUTCOME_TIMEOUT, NULL, 0);
     return link_fail(link, -ETIMEDOUT, "%s gave no reply in %d ms", oldest->device->name,
                      (int)(tcp->settings->timeout / MILLISECOND));
 }

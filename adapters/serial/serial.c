@@ -59,19 +59,19 @@ static const char *read_path(struct node *bus)
     return json_string_value(value);
 }
 
-void serial_configure(struct link_settings *settings, struct node *bus, int usual_baud)
+void serial_configure(struct link_settings *settings, struct node *bus, int default_baud)
 {
     settings->tty.path = read_path(bus);
     name_port(settings->endpoint, sizeof settings->endpoint, settings->tty.path);
-    if (usual_baud == 0)
+    if (default_baud == 0)
         node_needs(bus, "baud");
     /* After a mistake, reading goes on with some rate that can be divided by. */
-    serial_configure_rate(&settings->tty, bus, usual_baud ? usual_baud : BAUD_MOST);
+    serial_configure_rate(&settings->tty, bus, default_baud ? default_baud : BAUD_MOST);
 }
 
-void serial_configure_rate(struct tty_settings *tty, struct node *bus, int usual_baud)
+void serial_configure_rate(struct tty_settings *tty, struct node *bus, int default_baud)
 {
-    tty->baud = (int)node_integer(bus, "baud", BAUD_LEAST, BAUD_MOST, usual_baud);
+    tty->baud = (int)node_integer(bus, "baud", BAUD_LEAST, BAUD_MOST, default_baud);
     tty->parity = PARITY_NONE;
     tty->stop_bits = 1;
 }

@@ -7,12 +7,12 @@
 #include <unistd.h>
 
 #include "adapters/serial/serial.h"
-#include "adapters/serial7e/agenda.h"
+#include "adapters/serial7e/tx_queue.h"
 #include "adapters/transport/trace.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-#define USUAL_BAUD 38400
+#define DEFAULT_BAUD 38400
 /* Writes are not acknowledged, and frames with no silence between them can overrun the board. */
 #define FRAME_GAP (2 * MILLISECOND)
 /* A frame that the port has held for this long is thrown away, so none is ever later than that. */
@@ -23,7 +23,7 @@ struct port {
     struct link link;
     const struct link_settings *settings;
     struct packet_finder finder;
-    struct agenda agenda;
+    struct tx_queue queue;
     /* The kernel gets one frame at a time, so that none can queue up there. */
     bool busy;
     nanos check_at;
@@ -35,7 +35,7 @@ struct port {
 
 static void configure(struct link_settings *settings, struct node *bus)
 {
-    serial_configure(settings, bus, USUAL_BAUD);
+    serial_configure(settings, bus, DEFAULT_BAUD);
     settings->timeout = node_milliseconds(bus, "timeout_ms", 10, 60000, 100 * MILLISECOND);
     settings->stop_overtakes = true;
     if (json_array_size(json_object_get(bus->json, "devices")) > 1)
@@ -62,7 +62,7 @@ static struct link *create(const struct link_settings *settings)
     struct port *port = memory_new(1, sizeof *port);
     port->link = (struct link){.fd = -1, .deadline = NEVER};
     port->settings = settings;
-    agenda_init(&port->agenda, settings);
+    tx_queue_init(&port->queue, settings);
     return &port->link;
 }
 
@@ -117,7 +117,7 @@ static void report_ended(struct port *port)
 {
     struct transfer transfer;
     enum outcome outcome;
-    while (agenda_collect(&port->agenda, &transfer, &outcome))
+    while (tx_queue_collect(&port->queue, &transfer, &outcome))
         port->link.finish(port->link.owner, &transfer, outcome);
 }
 
@@ -129,7 +129,7 @@ static void close_port(struct link *link)
     tty_close(link->fd);
     link->fd = -1;
     link->deadline = NEVER;
-    agenda_abandon(&port->agenda);
+    tx_queue_abandon(&port->queue);
     report_ended(port);
 }
 
@@ -140,17 +140,17 @@ static struct span span_of(const struct packet *packet)
 
 static void trace(const struct port *port, bool sent, const struct packet *packet)
 {
-    static const char *const verbs[] = {"read", "write", "response", "error"};
+    static const char *const types[] = {"read", "write", "response", "error"};
     uint8_t bytes[PACKET_SIZE];
-    char meaning[256];
+    char description[256];
     packet_encode(packet, bytes);
     bool has_data = packet->type == PACKET_WRITE || packet->type == PACKET_RESPONSE;
-    text_format(meaning, sizeof meaning, "%s 0x%02X", verbs[packet->type - PACKET_READ],
+    text_format(description, sizeof description, "%s 0x%02X", types[packet->type - PACKET_READ],
                 packet->address);
     if (has_data)
-        trace_points(meaning, sizeof meaning, port->settings->devices, span_of(packet),
+        trace_points(description, sizeof description, port->settings->devices, span_of(packet),
                      packet->data);
-    trace_frame(port->settings, sent, bytes, sizeof bytes, meaning);
+    trace_frame(port->settings, sent, bytes, sizeof bytes, description);
 }
 
 static int transmit(struct port *port, const struct packet *packet, nanos now)
@@ -164,15 +164,16 @@ static int transmit(struct port *port, const struct packet *packet, nanos now)
 
 static void set_deadline(struct port *port)
 {
-    port->link.deadline = earlier(agenda_deadline(&port->agenda),
-                                  port->busy ? port->check_at : agenda_resume_at(&port->agenda));
+    port->link.deadline = earlier(tx_queue_deadline(&port->queue),
+                                  port->busy ? port->check_at : tx_queue_resume_at(&port->queue));
 }
 
 static bool accepts(const struct link *link, enum urgency urgency, nanos now)
 {
     const struct port *port = (const struct port *)link;
-    return !port->busy && agenda_has_room(&port->agenda) &&
-           (urgency != URGENCY_NONE || port->resumed_last || agenda_resume_at(&port->agenda) > now);
+    return !port->busy && tx_queue_has_room(&port->queue) &&
+           (urgency != URGENCY_NONE || port->resumed_last ||
+            tx_queue_resume_at(&port->queue) > now);
 }
 
 static int send_transfer(struct link *link, const struct transfer *transfer)
@@ -180,7 +181,7 @@ static int send_transfer(struct link *link, const struct transfer *transfer)
     struct port *port = (struct port *)link;
     struct packet packet;
     int result = 0;
-    if (agenda_add(&port->agenda, transfer, &packet)) {
+    if (tx_queue_add(&port->queue, transfer, &packet)) {
         port->resumed_last = false;
         result = transmit(port, &packet, transfer->sent_at);
     }
@@ -188,12 +189,12 @@ static int send_transfer(struct link *link, const struct transfer *transfer)
     return result;
 }
 
-static void hear(struct port *port, const struct packet *packet, nanos now)
+static void deliver(struct port *port, const struct packet *packet, nanos now)
 {
     const struct device *device = port->settings->devices;
     for (size_t block = 0; block < device->block_count; block++)
         if (span_overlaps(device->blocks[block].span, span_of(packet)))
-            port->link.hear(port->link.owner, device, block, packet->data, now);
+            port->link.deliver(port->link.owner, device, block, packet->data, now);
 }
 
 static void take_packet(struct port *port, const struct packet *packet, nanos now)
@@ -204,8 +205,8 @@ static void take_packet(struct port *port, const struct packet *packet, nanos no
     /* Only a host sends these: they are our own on a looped line, and no sign of a board. */
     if (packet->type == PACKET_READ || packet->type == PACKET_WRITE)
         return;
-    if (!agenda_receive(&port->agenda, packet, now) && packet->type == PACKET_RESPONSE)
-        hear(port, packet, now);
+    if (!tx_queue_receive(&port->queue, packet, now) && packet->type == PACKET_RESPONSE)
+        deliver(port, packet, now);
     /* At once, so that values reach the image in the order in which they came. */
     report_ended(port);
 }
@@ -233,7 +234,7 @@ static int check_backlog(struct port *port, nanos now)
 {
     if (tty_backlog(port->link.fd) == 0) {
         port->busy = false;
-        agenda_drained(&port->agenda);
+        tx_queue_drained(&port->queue);
         return 0;
     }
     port->check_at = now + BACKLOG_CHECK;
@@ -244,12 +245,12 @@ static int check_backlog(struct port *port, nanos now)
 }
 
 /* A line that has only just become free is left alone, since a stop may be waiting for it. */
-static int tend_line(struct port *port, nanos now)
+static int service_output(struct port *port, nanos now)
 {
     struct packet packet;
     if (port->busy)
         return now >= port->check_at ? check_backlog(port, now) : 0;
-    if (!agenda_resume(&port->agenda, now, &packet))
+    if (!tx_queue_resume(&port->queue, now, &packet))
         return 0;
     port->resumed_last = true;
     return transmit(port, &packet, now);
@@ -260,10 +261,10 @@ static int service(struct link *link, short revents, nanos now)
     struct port *port = (struct port *)link;
     int result = revents ? receive(port, revents, now) : 0;
     if (result == 0)
-        result = tend_line(port, now);
+        result = service_output(port, now);
     if (result < 0)
         return result;
-    agenda_expire(&port->agenda, now);
+    tx_queue_expire(&port->queue, now);
     report_ended(port);
     set_deadline(port);
     return 0;

@@ -5,7 +5,7 @@
 #include "platform/log.h"
 #include "platform/text.h"
 
-/* A log line has room for this many bytes and their meaning; more go on further lines. */
+/* A log line has room for this many bytes and their description; more go on further lines. */
 #define BYTES_PER_LINE 64
 
 static void append_point(char *out, size_t size, const struct point *point, const uint8_t *bytes)
@@ -36,7 +36,7 @@ void trace_points(char *out, size_t size, const struct device *device, struct sp
 }
 
 void trace_frame(const struct link_settings *settings, bool sent, const uint8_t *bytes,
-                 size_t length, const char *meaning)
+                 size_t length, const char *description)
 {
     double seconds = (double)clock_now() / SECOND;
     size_t done = 0;
@@ -45,6 +45,6 @@ void trace_frame(const struct link_settings *settings, bool sent, const uint8_t 
         for (size_t i = 0; i < BYTES_PER_LINE && done < length; i++)
             snprintf(hex + 3 * i, sizeof hex - 3 * i, " %02X", bytes[done++]);
         log_line(LEVEL_INFO, "%.4f %s %c%s  %s", seconds, settings->name, sent ? '>' : '<', hex,
-                 done < length ? "..." : meaning);
+                 done < length ? "..." : description);
     } while (done < length);
 }

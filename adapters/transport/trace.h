@@ -9,4 +9,4 @@ void trace_points(char *out, size_t size, const struct device *device, struct sp
                   const uint8_t *data);
 /* Logs a frame's bytes in hex, followed by what it means. */
 void trace_frame(const struct link_settings *settings, bool sent, const uint8_t *bytes,
-                 size_t length, const char *meaning);
+                 size_t length, const char *description);

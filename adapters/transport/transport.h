@@ -43,8 +43,8 @@ struct link {
     /* Called once for each transfer sent, from service() or close(). */
     void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
     /* Called from service() with a whole block that answers no transfer. */
-    void (*hear)(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
-                 nanos at);
+    void (*deliver)(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                    nanos at);
     void *owner;
 };
 

@@ -29,7 +29,7 @@ void monitor_free(struct monitor *monitor)
     free(monitor->devices);
 }
 
-bool monitor_store(struct monitor *monitor, const struct device_news *news)
+bool monitor_store(struct monitor *monitor, const struct device_update *news)
 {
     const struct device *device = news->image->device;
     struct monitored *own = &monitor->devices[device->index];

@@ -35,7 +35,7 @@ void monitor_init(struct monitor *monitor, const struct config *config, nanos no
 void monitor_free(struct monitor *monitor);
 
 /* True if it can have changed the readings. */
-bool monitor_store(struct monitor *monitor, const struct device_news *news);
+bool monitor_store(struct monitor *monitor, const struct device_update *news);
 
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);

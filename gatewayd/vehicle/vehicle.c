@@ -137,7 +137,7 @@ static void announce_link(struct vehicle *vehicle, const char *kind, const char 
     events_add(&vehicle->events, &event, name, "is %s%s", up ? "up" : "down: ", up ? "" : problem);
 }
 
-static void on_device_changed(void *context, const struct device_news *news)
+static void on_device_changed(void *context, const struct device_update *news)
 {
     struct vehicle *vehicle = context;
     const struct device *device = news->image->device;

@@ -102,7 +102,7 @@ const struct device *vehicle_take_changed(struct vehicle *vehicle, struct subscr
 void vehicle_count(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
                    struct device_counters *devices)
 {
-    bus_count(vehicle->buses[bus], counters, devices);
+    bus_take_counters(vehicle->buses[bus], counters, devices);
 }
 
 bool vehicle_stop_is_in_force(struct vehicle *vehicle, uint32_t number)

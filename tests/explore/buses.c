@@ -33,7 +33,7 @@ void __wrap_bus_inherit(struct bus *bus, const struct device *device,
                         const struct progress *progress)
 {
     (void)device;
-    control_inherit(&bus->dispatcher.stations->control, progress);
+    control_inherit(&bus->dispatcher.slots->control, progress);
 }
 
 void __wrap_bus_start(struct bus *bus)
@@ -163,7 +163,7 @@ bool bus_work(struct bus *bus)
     dispatcher_update(dispatcher, &for_drive, &for_others, now);
 
     nanos next;
-    int least_urgency = bus->ends_at == NEVER ? URGENCY_NONE : URGENCY_ESTOP + 1;
+    int least_urgency = bus->ends_at == NEVER ? URGENCY_NONE : ACCEPTS_NOTHING;
     if (dispatcher_choose(dispatcher, least_urgency, now, &bus->transfer, &next)) {
         launch(bus);
         next = now;

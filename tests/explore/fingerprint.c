@@ -109,18 +109,18 @@ static void add_supervisor(const struct vehicle *vehicle)
 
 static void add_bus(const struct bus *bus)
 {
-    const struct station *station = bus->dispatcher.stations;
-    const struct control *control = &station->control;
+    const struct device_slot *slot = bus->dispatcher.slots;
+    const struct control *control = &slot->control;
     /* The orders that it has yet to see. */
     const struct order *newest = bus->machine == CART ? &bus->for_drive : &bus->for_others;
     add_order(&control->order);
     ADD(newest->epoch != control->order.epoch, newest->serial != control->order.serial,
         newest->rest_check != control->order.rest_check, newest->reset != control->order.reset);
-    ADD(station->poller.image.online, control->readiness, control->motion, control->writing.task,
-        control->stop.level, control->stop.may_be_moving, control->stop.runs_on, station->told.stop,
-        station->told.stop_due, station->told.defies_stop, control->rest.still_since != 0,
-        control->release.reset != control->order.reset, ahead(control->lease.ends_at),
-        control->lease.needs_broker,
+    ADD(slot->poller.image.online, control->readiness, control->motion, control->writing.task,
+        control->stop.level, control->stop.may_be_moving, control->stop.runs_on,
+        slot->reported.stop, slot->reported.stop_due, slot->reported.defies_stop,
+        control->rest.still_since != 0, control->release.reset != control->order.reset,
+        ahead(control->lease.ends_at), control->lease.needs_broker,
         control->order.serial == control->drive.void_serial &&
             !wheels_are_zero(control->order.setpoint),
         bus->ends_at != NEVER, bus->dispatcher.job != NULL, (int64_t)bus->job_count);

@@ -113,7 +113,7 @@ static void report_at_rest(const struct device *device)
     image.online = image.identified = true;
     for (size_t i = 0; i < device->block_count; i++)
         image.samples[i].quality = QUALITY_GOOD;
-    struct device_news news = {
+    struct device_update news = {
         .image = &image,
         .block = NO_BLOCK,
         .image_changed = true,

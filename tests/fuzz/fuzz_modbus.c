@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/modbus/line.h"
 #include "adapters/modbus/message.h"
+#include "adapters/modbus/rtu_line.h"
 #include "platform/memory.h"
 #include "tests/fuzz/modbus_script.h"
 #include "tests/fuzz/sandbox.h"
@@ -23,7 +23,7 @@ enum step {
     STEPS
 };
 
-static struct line line;
+static struct rtu_line line;
 static nanos now;
 static bool asked;
 static uint8_t heard[HEARD_MAX]; /* since the request */
@@ -58,7 +58,7 @@ static void pass(nanos time)
     nanos until = now + time;
     while (line.link->deadline <= until) {
         now = later(now, line.link->deadline);
-        line_advance(&line, now);
+        rtu_line_advance(&line, now);
         assert(line.link->deadline > now);
     }
     now = until;
@@ -67,7 +67,7 @@ static void pass(nanos time)
 static void ask(void)
 {
     struct transfer transfer = script_transfer(line.settings);
-    while (!line_accepts(&line, transfer.urgency, now)) {
+    while (!rtu_line_accepts(&line, transfer.urgency, now)) {
         assert(line.link->deadline != NEVER);
         pass(line.link->deadline - now);
     }
@@ -75,7 +75,7 @@ static void ask(void)
     asked = true;
     heard_count = 0;
     transfer.sent_at = now;
-    line_begin(&line, &transfer, now);
+    rtu_line_begin(&line, &transfer, now);
 }
 
 static void hear(const uint8_t *bytes, size_t count)
@@ -86,10 +86,10 @@ static void hear(const uint8_t *bytes, size_t count)
     struct transfer transfer = line.transfer;
     enum outcome outcome;
     if (asked && message_match(&transfer, exact, count, &outcome))
-        assert(count == message_reply_begun(&transfer, exact, count));
+        assert(count == message_reply_length(&transfer, exact, count));
     memcpy(heard + heard_count, bytes, count);
     heard_count += count;
-    line_receive(&line, exact, count, now);
+    rtu_line_receive(&line, exact, count, now);
     free(exact);
 }
 
@@ -111,8 +111,8 @@ static void run(enum step step)
     } else if (step == STEP_WAIT) {
         pass(script_byte() * MILLISECOND);
     } else {
-        line_close(&line, now, now + SECOND);
-        line_open(&line, now);
+        rtu_line_close(&line, now, now + SECOND);
+        rtu_line_open(&line, now);
     }
 }
 
@@ -133,12 +133,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                      .tty = {.baud = 115200, .stop_bits = 1}};
     struct link link = {.finish = check_outcome};
     now = SECOND;
-    line_init(&line, &settings, &link);
-    line_open(&line, now);
+    rtu_line_init(&line, &settings, &link);
+    rtu_line_open(&line, now);
     while (script_goes_on())
         run(script_byte() % STEPS);
-    line_close(&line, now, now);
+    rtu_line_close(&line, now, now);
     assert(!asked);
-    line_free(&line);
+    rtu_line_free(&line);
     return 0;
 }

@@ -23,13 +23,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct canfd_frame frame = {0};
         struct canfd_frame same_frame = {0};
         const char *byte = next;
-        enum slcan_meaning meaning = slcan_read(&at_once, &next, end, &frame);
-        enum slcan_meaning same_meaning = SLCAN_INCOMPLETE;
-        while (same_meaning == SLCAN_INCOMPLETE && byte < end)
-            same_meaning = slcan_read(&bytewise, &byte, byte + 1, &same_frame);
-        assert(byte == next && meaning == same_meaning);
+        enum slcan_line_type type = slcan_read(&at_once, &next, end, &frame);
+        enum slcan_line_type same_type = SLCAN_INCOMPLETE;
+        while (same_type == SLCAN_INCOMPLETE && byte < end)
+            same_type = slcan_read(&bytewise, &byte, byte + 1, &same_frame);
+        assert(byte == next && type == same_type);
         assert(memcmp(&frame, &same_frame, sizeof frame) == 0);
-        if (meaning == SLCAN_FRAME && !(frame.can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG)))
+        if (type == SLCAN_FRAME && !(frame.can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG)))
             check_data_frame(&frame, &at_once);
     }
     return 0;

@@ -58,9 +58,9 @@ static int send_fake(struct can_link *can, const struct canfd_frame *frame, bool
     return 0;
 }
 
-static size_t count_waiting(struct can_link *can, size_t handed)
+static size_t count_waiting(struct can_link *can, size_t submitted)
 {
-    (void)can, (void)handed;
+    (void)can, (void)submitted;
     return bench.queued = bench.stuck ? bench.queued : 0;
 }
 
@@ -106,7 +106,7 @@ static void start(bool hides_queue)
     wheels->stale_after = STALE_MS * MILLISECOND;
     can_link_init(bench.can, &bench.settings, &bench.port);
     bench.can->link.finish = on_finish;
-    bench.can->link.hear = on_hear;
+    bench.can->link.deliver = on_hear;
     reopen();
 }
 
@@ -176,12 +176,12 @@ TEST(only_stops_are_queued_behind_a_frame_that_has_not_left)
     while (accepts(URGENCY_STOP))
         submit(STOP, URGENCY_STOP);
     submit(STOP, URGENCY_ESTOP);
-    assert_int_equal(bench.handed_count, CAN_PARCELS_MAX);
+    assert_int_equal(bench.handed_count, CAN_TX_QUEUE_SIZE);
 
     bench.stuck = false;
     pass(SECOND / MILLISECOND);
     assert_int_equal(bench.failure, 0);
-    assert_int_equal(bench.can->link.can.frames_sent, CAN_PARCELS_MAX);
+    assert_int_equal(bench.can->link.can.frames_sent, CAN_TX_QUEUE_SIZE);
     assert_true(accepts(URGENCY_NONE));
 }
 

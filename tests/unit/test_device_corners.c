@@ -139,7 +139,7 @@ TEST(lost_broker_stops_a_device_only_if_its_lease_needs_the_broker)
 {
     open_lift();
     for (size_t needs_broker = 0; needs_broker < 2; needs_broker++) {
-        control_note_command(&wire.dispatcher.stations->control, true,
+        control_note_command(&wire.dispatcher.slots->control, true,
                              (struct lease){.needs_broker = needs_broker}, wire.now);
         wire.for_others.broker_losses++;
         wire_pass(20);

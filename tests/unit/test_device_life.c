@@ -454,7 +454,7 @@ TEST(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset)
 {
     add_drive("'park': " WORD(1));
     wire_open();
-    control_inherit(&wire.dispatcher.stations[0].control, &(struct progress){.holds_estop = true});
+    control_inherit(&wire.dispatcher.slots[0].control, &(struct progress){.holds_estop = true});
     wire_pass(500);
     assert_int_equal(wire_write(0, 0)->last, HARD);
     assert_int_equal(wire_write(0, 1)->last, CLEAR);

@@ -299,7 +299,7 @@ TEST(stream_that_falls_silent_is_offline)
     wire_add(model_shipped("tbot"));
     struct poller poller;
     poller_init(&poller, wire.devices, SECOND);
-    poller_hear(&poller, 0, (uint8_t[SPAN_BYTES_MAX]){0}, SECOND);
+    poller_store_streamed(&poller, 0, (uint8_t[SPAN_BYTES_MAX]){0}, SECOND);
     assert_false(poller_check_silence(&poller, SECOND + 100 * MILLISECOND));
     assert_true(poller.image.online);
     assert_true(poller_check_silence(&poller, 10 * SECOND));

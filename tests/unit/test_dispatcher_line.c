@@ -92,7 +92,7 @@ TEST(overloaded_line_is_shared_evenly_and_owes_no_burst)
     wire_pass(20000);
     for (size_t i = 0; i < 4; i++)
         assert_in_range(wire_reads(i, 0), 95, 105);
-    assert_true(wire.dispatcher.stations[0].counters.overruns >= 95);
+    assert_true(wire.dispatcher.slots[0].counters.overruns >= 95);
     wire.latency_ms = 1;
     wire_forget();
     wire_pass(1000);
@@ -219,17 +219,17 @@ TEST(job_that_cannot_start_in_time_is_dropped)
 
 TEST(stops_always_win_and_all_other_work_gets_a_turn)
 {
-    struct turn turn = {0};
+    struct arbiter arbiter = {0};
     nanos due[WORK_KINDS] = {0};
     nanos now = SECOND;
-    assert_int_equal(turn_choose(&turn, due, now), WORK_ESTOP);
+    assert_int_equal(arbiter_choose(&arbiter, due, now), WORK_ESTOP);
     due[WORK_ESTOP] = NEVER;
-    assert_int_equal(turn_choose(&turn, due, now += SECOND), WORK_STOP);
+    assert_int_equal(arbiter_choose(&arbiter, due, now += SECOND), WORK_STOP);
     due[WORK_STOP] = NEVER;
 
     unsigned turns[WORK_KINDS] = {0};
     for (int i = 0; i < 1000; i++)
-        turns[turn_choose(&turn, due, now += 10 * MILLISECOND)]++;
+        turns[arbiter_choose(&arbiter, due, now += 10 * MILLISECOND)]++;
     assert_int_equal(turns[WORK_SAFETY_POLL], 500);
     assert_true(turns[WORK_CONTROL] > 350);
     for (enum work kind = WORK_JOB; kind < WORK_KINDS; kind++)

@@ -43,11 +43,11 @@ static bool report(int index, bool online_now)
     image_init(&image, device, now);
     image.online = true;
     image_store(&image, block, bytes, now);
-    bool matters = monitor_store(&monitor, &(struct device_news){.image = &image,
-                                                                 .block = block,
-                                                                 .image_changed = online_now,
-                                                                 .progress = progress[index],
-                                                                 .problem = ""});
+    bool matters = monitor_store(&monitor, &(struct device_update){.image = &image,
+                                                                   .block = block,
+                                                                   .image_changed = online_now,
+                                                                   .progress = progress[index],
+                                                                   .problem = ""});
     image_free(&image);
     monitor_read(&monitor, &supervisor, now);
     return matters;

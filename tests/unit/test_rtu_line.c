@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/modbus/line.h"
-#include "adapters/modbus/timing.h"
+#include "adapters/modbus/rtu_line.h"
+#include "adapters/modbus/rtu_timing.h"
 #include "platform/memory.h"
 #include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
@@ -18,7 +18,7 @@ struct bench {
     struct device devices[2];
     struct link_settings settings;
     struct link link;
-    struct line line;
+    struct rtu_line line;
     nanos now;
     int outcome;
     struct transfer finished;
@@ -60,15 +60,15 @@ static int set_up(void **state)
                                          .tty = {.baud = 9600, .stop_bits = 1}};
     b->link = (struct link){.finish = note, .owner = b};
     b->now = SECOND;
-    line_init(&b->line, &b->settings, &b->link);
-    line_open(&b->line, b->now);
+    rtu_line_init(&b->line, &b->settings, &b->link);
+    rtu_line_open(&b->line, b->now);
     return 0;
 }
 
 static int tear_down(void **state)
 {
     struct bench *b = *state;
-    line_free(&b->line);
+    rtu_line_free(&b->line);
     free(b);
     return 0;
 }
@@ -78,7 +78,7 @@ static void wake(struct bench *b)
 {
     assert_true(b->link.deadline > b->now && b->link.deadline != NEVER);
     b->now = b->link.deadline;
-    line_advance(&b->line, b->now);
+    rtu_line_advance(&b->line, b->now);
 }
 
 static void pass(struct bench *b, nanos time)
@@ -93,11 +93,11 @@ static void pass(struct bench *b, nanos time)
 static nanos send_transfer(struct bench *b, struct transfer transfer)
 {
     nanos start = b->now;
-    while (!line_accepts(&b->line, transfer.urgency, b->now))
+    while (!rtu_line_accepts(&b->line, transfer.urgency, b->now))
         wake(b);
     b->outcome = PENDING;
     transfer.sent_at = b->now;
-    line_begin(&b->line, &transfer, b->now);
+    rtu_line_begin(&b->line, &transfer, b->now);
     return b->now - start;
 }
 
@@ -119,7 +119,7 @@ static nanos tell(struct bench *b, uint32_t address, const char *words, enum urg
 static int hear(struct bench *b, const char *text)
 {
     struct bytes bytes = hex(text);
-    line_receive(&b->line, bytes.data, bytes.length, b->now);
+    rtu_line_receive(&b->line, bytes.data, bytes.length, b->now);
     return b->outcome;
 }
 
@@ -157,10 +157,10 @@ static void known_frames_are_built_and_read_however_they_are_split(void **state)
     for (size_t cut = 0; cut < reply.length; cut++) {
         ask(b, 1, 0, 6);
         assert_sent(b, "01 03 00 00 00 06 C5 C8");
-        line_receive(&b->line, reply.data, cut, b->now);
+        rtu_line_receive(&b->line, reply.data, cut, b->now);
         pass(b, 16 * MILLISECOND);
         assert_int_equal(b->outcome, PENDING);
-        line_receive(&b->line, reply.data + cut, reply.length - cut, b->now);
+        rtu_line_receive(&b->line, reply.data + cut, reply.length - cut, b->now);
         assert_int_equal(b->outcome, OUTCOME_DONE);
         assert_memory_equal(b->finished.data, reply.data + 3, 12);
     }
@@ -183,7 +183,7 @@ static void no_flipped_bit_is_accepted(void **state)
         struct bytes reply = hex(ONE);
         reply.data[bit / 8] ^= (uint8_t)(1U << bit % 8);
         ask(b, 1, 0x60, 1);
-        line_receive(&b->line, reply.data, reply.length, b->now);
+        rtu_line_receive(&b->line, reply.data, reply.length, b->now);
         time_out(b);
         assert_int_equal(b->link.bad_frames, bit + 1);
     }
@@ -198,7 +198,7 @@ static void a_reply_is_found_behind_any_amount_of_noise(void **state)
         for (size_t i = 0; i < length; i++)
             noise[i] = (uint8_t)rng_below(&rng, 4);
         ask(b, 1, 0x60, 1);
-        line_receive(&b->line, noise, length, b->now);
+        rtu_line_receive(&b->line, noise, length, b->now);
         assert_int_equal(hear(b, ONE), OUTCOME_DONE);
         assert_memory_equal(b->finished.data, "\0\1", 2);
     }
@@ -212,7 +212,7 @@ static void a_frame_within_the_data_is_only_data(void **state)
     size_t length = framer_wrap(&b->line.framer, message.data, message.length, frame);
     ask(b, 1, 0, 3);
     for (size_t i = 0; i < length; i++)
-        line_receive(&b->line, frame + i, 1, b->now);
+        rtu_line_receive(&b->line, frame + i, 1, b->now);
     assert_int_equal(b->outcome, OUTCOME_DONE);
 }
 
@@ -288,7 +288,7 @@ static void a_stop_waits_for_the_transaction_but_not_for_the_guard(void **state)
     struct bench *b = *state;
     make_contact(b);
     ask(b, 1, 10, 1);
-    assert_false(line_accepts(&b->line, URGENCY_ESTOP, b->now + TIMEOUT));
+    assert_false(rtu_line_accepts(&b->line, URGENCY_ESTOP, b->now + TIMEOUT));
     time_out(b);
     assert_int_equal(tell(b, 0x10, STOP, URGENCY_STOP), 0);
     assert_int_equal(hear(b, ONE), PENDING);
@@ -316,9 +316,9 @@ static void a_reply_that_outlives_its_link_confirms_nothing(void **state)
 {
     struct bench *b = *state;
     tell(b, 0x10, MOVE, URGENCY_NONE);
-    line_close(&b->line, b->now, NEVER);
+    rtu_line_close(&b->line, b->now, NEVER);
     assert_int_equal(b->outcome, OUTCOME_LINK_LOST);
-    line_open(&b->line, b->now);
+    rtu_line_open(&b->line, b->now);
     tell(b, 0x10, STOP, URGENCY_ESTOP);
     assert_int_equal(hear(b, ACKNOWLEDGED), PENDING);
 }
@@ -328,11 +328,11 @@ static void babble_holds_a_stop_no_longer_than_is_stated(void **state)
     struct bench *b = *state;
     ask(b, 1, 0, 10);
     nanos asked = b->now;
-    while (!line_accepts(&b->line, URGENCY_ESTOP, b->now) && b->now < asked + SECOND) {
+    while (!rtu_line_accepts(&b->line, URGENCY_ESTOP, b->now) && b->now < asked + SECOND) {
         hear(b, "55");
         pass(b, MILLISECOND / 10);
     }
-    nanos bound = timing_stop_delay(&b->settings);
+    nanos bound = rtu_timing_stop_delay(&b->settings);
     assert_in_range(b->now - asked, bound - MILLISECOND, bound + MILLISECOND / 10);
 }
 

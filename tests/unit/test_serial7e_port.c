@@ -10,8 +10,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "adapters/serial7e/agenda.h"
 #include "adapters/serial7e/port.h"
+#include "adapters/serial7e/tx_queue.h"
 #include "tests/unit/unit.h"
 
 #define SPEED 0x2A
@@ -95,7 +95,7 @@ static int set_up(void **state)
     bench = (struct bench){.link = transport->create(&settings), .board = ends[1], .now = SECOND};
     bench.link->fd = ends[0];
     bench.link->finish = on_finish;
-    bench.link->hear = on_hear;
+    bench.link->deliver = on_hear;
     return 0;
 }
 
@@ -233,7 +233,7 @@ TEST(unanswered_read_is_refused_only_by_a_board_that_talks)
 TEST(unanswered_reads_never_hold_up_a_stop_or_setpoint)
 {
     settings.timeout = 60 * SECOND;
-    for (uint32_t i = 0; i < 4 * AGENDA_SIZE; i++) {
+    for (uint32_t i = 0; i < 4 * TX_QUEUE_SIZE; i++) {
         ask(0x50 + i % 100);
         nanos wanted = bench.now;
         if (i % 2)
@@ -246,7 +246,7 @@ TEST(unanswered_reads_never_hold_up_a_stop_or_setpoint)
     for (size_t i = 1; i < bench.sent.count; i++)
         assert_true(between(i - 1, i) >= FRAME_TIME);
     transport->close(bench.link);
-    assert_int_equal(bench.finished.count, 8 * AGENDA_SIZE);
+    assert_int_equal(bench.finished.count, 8 * TX_QUEUE_SIZE);
 }
 
 TEST(settings_are_paced_around_the_setpoints)

@@ -7,13 +7,13 @@
 
 static struct canfd_frame frame;
 
-static enum slcan_meaning read_line(const char *line)
+static enum slcan_line_type read_line(const char *line)
 {
     struct slcan_reader reader = {0};
     const char *end = line + strlen(line);
-    enum slcan_meaning meaning = slcan_read(&reader, &line, end, &frame);
+    enum slcan_line_type type = slcan_read(&reader, &line, end, &frame);
     assert_ptr_equal(line, end);
-    return meaning;
+    return type;
 }
 
 static void expect_frame(const char *line, canid_t id, const char *data, size_t length)
@@ -42,13 +42,13 @@ TEST(a_line_ends_with_cr_or_lf_or_both)
 {
     static const char *const texts[] = {"t1230\r\rz\r\a\r", "t1230\n\nz\n\a\n",
                                         "t1230\r\n\r\nz\r\n\a\r\n"};
-    static const enum slcan_meaning meanings[] = {SLCAN_FRAME,   SLCAN_OK, SLCAN_SENT,
-                                                  SLCAN_REFUSED, SLCAN_OK, SLCAN_INCOMPLETE};
+    static const enum slcan_line_type types[] = {SLCAN_FRAME,   SLCAN_OK, SLCAN_SENT,
+                                                 SLCAN_REFUSED, SLCAN_OK, SLCAN_INCOMPLETE};
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         struct slcan_reader reader = {0};
         const char *next = texts[i];
-        for (size_t j = 0; j < COUNT_OF(meanings); j++)
-            assert_int_equal(slcan_read(&reader, &next, strchr(next, '\0'), &frame), meanings[j]);
+        for (size_t j = 0; j < COUNT_OF(types); j++)
+            assert_int_equal(slcan_read(&reader, &next, strchr(next, '\0'), &frame), types[j]);
     }
 }
 

@@ -16,7 +16,7 @@ static struct flight {
 } flights[IN_FLIGHT_MAX];
 static size_t flight_count;
 
-static void on_device_changed(void *context, const struct device_news *news)
+static void on_device_changed(void *context, const struct device_update *news)
 {
     (void)context;
     struct fake *fake = &wire.fakes[news->image->device->index];
@@ -141,7 +141,7 @@ static nanos work(void)
     dispatcher_update(&wire.dispatcher, &wire.for_drive, &wire.for_others, wire.now);
     int least = flight_count == 0                                     ? URGENCY_NONE
                 : wire.stops_overtake && flight_count < IN_FLIGHT_MAX ? URGENCY_STOP
-                                                                      : URGENCY_ESTOP + 1;
+                                                                      : ACCEPTS_NOTHING;
     struct transfer transfer;
     nanos next;
     if (dispatcher_choose(&wire.dispatcher, least, wire.now, &transfer, &next)) {

@@ -7,18 +7,18 @@
 #include "adapters/transport/transport.h"
 
 /* Of one unit. Starts zeroed. */
-struct overdue {
+struct late_reply {
     struct transfer last;
     nanos last_until;
     nanos others_until; /* of earlier ones, which are not kept */
 };
 
-void overdue_add(struct overdue *overdue, const struct transfer *transfer, nanos until);
+void late_reply_expect(struct late_reply *late, const struct transfer *transfer, nanos until);
 
 /* Whether `transfer` is the last one again, and a stop: an answer to either is then as good. */
-bool overdue_repeats_stop(const struct overdue *overdue, const struct transfer *transfer,
-                          nanos now);
+bool late_reply_is_for_same_stop(const struct late_reply *late, const struct transfer *transfer,
+                                 nanos now);
 
 /* Whether a reply that fits `transfer` may in truth answer an overdue request. */
-bool overdue_may_own(const struct overdue *overdue, const struct transfer *transfer,
-                     const uint8_t *reply, size_t length, nanos now);
+bool late_reply_may_be(const struct late_reply *late, const struct transfer *transfer,
+                       const uint8_t *reply, size_t length, nanos now);

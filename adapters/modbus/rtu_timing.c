@@ -1,4 +1,4 @@
-#include "adapters/modbus/timing.h"
+#include "adapters/modbus/rtu_timing.h"
 
 #include "adapters/modbus/framer.h"
 #include "adapters/modbus/message.h"
@@ -18,13 +18,13 @@ static nanos wire_time(const struct link_settings *settings, struct span span, b
            frame_time(settings, message_reply_size(span, writing));
 }
 
-nanos timing_gap(const struct link_settings *settings)
+nanos rtu_timing_gap(const struct link_settings *settings)
 {
     int baud = settings->tty.baud;
     return baud == 0 || baud > FIXED_GAP_ABOVE ? FIXED_GAP : tty_wire_time(&settings->tty, 7) / 2;
 }
 
-nanos timing_patience(const struct link_settings *settings, struct span span, bool writing)
+nanos rtu_timing_reply_timeout(const struct link_settings *settings, struct span span, bool writing)
 {
     return wire_time(settings, span, writing) + settings->timeout;
 }
@@ -59,22 +59,22 @@ static nanos reply_time(const struct link_settings *settings, struct span span, 
     return frame_time(settings, message_reply_size(span, writing));
 }
 
-nanos timing_longest_reply(const struct link_settings *settings)
+nanos rtu_timing_longest_reply(const struct link_settings *settings)
 {
     return longest(settings, reply_time);
 }
 
-nanos timing_occupancy(const struct link_settings *settings, struct span span, bool writing)
+nanos rtu_timing_occupancy(const struct link_settings *settings, struct span span, bool writing)
 {
     if (settings->tty.baud == 0)
         return 0;
-    nanos gap = timing_gap(settings);
+    nanos gap = rtu_timing_gap(settings);
     return wire_time(settings, span, writing) + gap + later(gap, settings->pause);
 }
 
 /* A request that has just left times out, just as its reply begins. */
-nanos timing_stop_delay(const struct link_settings *settings)
+nanos rtu_timing_stop_delay(const struct link_settings *settings)
 {
-    return longest(settings, timing_patience) +
-           later(timing_longest_reply(settings) + timing_gap(settings), settings->pause);
+    return longest(settings, rtu_timing_reply_timeout) +
+           later(rtu_timing_longest_reply(settings) + rtu_timing_gap(settings), settings->pause);
 }

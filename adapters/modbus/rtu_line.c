@@ -2,55 +2,55 @@
  * Frames are found by their length and CRC. Gaps prove nothing on the way in: USB adapters and
  * converters deliver a frame in pieces.
  */
-#include "adapters/modbus/line.h"
+#include "adapters/modbus/rtu_line.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "adapters/modbus/meaning.h"
 #include "adapters/modbus/message.h"
-#include "adapters/modbus/timing.h"
+#include "adapters/modbus/rtu_timing.h"
+#include "adapters/modbus/trace_format.h"
 #include "adapters/transport/trace.h"
 #include "platform/memory.h"
 
-void line_init(struct line *line, const struct link_settings *settings, struct link *link)
+void rtu_line_init(struct rtu_line *line, const struct link_settings *settings, struct link *link)
 {
-    *line = (struct line){
+    *line = (struct rtu_line){
         .settings = settings,
         .link = link,
         .slaves = memory_new(RTU_UNIT_MAX + 1, sizeof(struct slave)),
-        .longest_reply = timing_longest_reply(settings),
+        .longest_reply = rtu_timing_longest_reply(settings),
         .echoes = settings->echoes,
     };
     framer_init(&line->framer);
     duplicates_init(&line->duplicates, settings, link);
 }
 
-void line_free(struct line *line)
+void rtu_line_free(struct rtu_line *line)
 {
     framer_free(&line->framer);
     duplicates_free(&line->duplicates);
     free(line->slaves);
 }
 
-static struct slave *addressed(const struct line *line)
+static struct slave *addressed(const struct rtu_line *line)
 {
     return &line->slaves[line->transfer.device->unit];
 }
 
 /* A device that babbles must not hold back a stop for ever. */
-static nanos free_at(const struct line *line)
+static nanos free_at(const struct rtu_line *line)
 {
     return earlier(line->silent_at,
-                   line->waited_from + line->longest_reply + timing_gap(line->settings));
+                   line->waited_from + line->longest_reply + rtu_timing_gap(line->settings));
 }
 
-static nanos wait_ends_at(const struct line *line)
+static nanos wait_ends_at(const struct rtu_line *line)
 {
     return line->held.holding ? line->held.until : line->give_up_at;
 }
 
-static void schedule(struct line *line, nanos now)
+static void schedule(struct rtu_line *line, nanos now)
 {
     nanos next = line->awaiting            ? wait_ends_at(line)
                  : now < free_at(line)     ? free_at(line)
@@ -61,38 +61,38 @@ static void schedule(struct line *line, nanos now)
     line->link->deadline = next;
 }
 
-bool line_accepts(const struct line *line, enum urgency urgency, nanos now)
+bool rtu_line_accepts(const struct rtu_line *line, enum urgency urgency, nanos now)
 {
     return !line->awaiting && now >= free_at(line) &&
            (urgency != URGENCY_NONE || now >= line->guard_until);
 }
 
-static void consume(struct line *line, size_t count)
+static void consume(struct rtu_line *line, size_t count)
 {
     line->received_count -= count;
     memmove(line->received, line->received + count, line->received_count);
     line->stray_count = 0;
 }
 
-static void warn(struct line *line, const char *message, nanos now)
+static void warn(struct rtu_line *line, const char *message, nanos now)
 {
     if (log_limit_allows(&line->log_limit, now))
         log_line(LEVEL_WARNING, "bus %s: %s", line->settings->name, message);
 }
 
 /* A late reply may equal an earlier one without being a copy. */
-static bool is_overdue(const struct line *line, uint8_t unit, nanos now)
+static bool expects_late_reply(const struct rtu_line *line, uint8_t unit, nanos now)
 {
-    return unit <= RTU_UNIT_MAX && now < line->slaves[unit].overdue.last_until;
+    return unit <= RTU_UNIT_MAX && now < line->slaves[unit].late.last_until;
 }
 
-static void discard(struct line *line, size_t count, const char *why, nanos now)
+static void discard(struct rtu_line *line, size_t count, const char *why, nanos now)
 {
     if (count == 0)
         return;
     if (line->settings->traced)
         trace_frame(line->settings, false, line->received, count, why);
-    if (count > CRC_SIZE && !is_overdue(line, line->received[0], now))
+    if (count > CRC_SIZE && !expects_late_reply(line, line->received[0], now))
         duplicates_note_stray(&line->duplicates, line->received, count - CRC_SIZE);
     line->link->bad_frames++;
     line->stray_at = now;
@@ -100,7 +100,7 @@ static void discard(struct line *line, size_t count, const char *why, nanos now)
 }
 
 /* The echo of a single write is that write's acknowledgement, so it must not go unnoticed. */
-static void discard_stray(struct line *line, size_t count, nanos now)
+static void discard_stray(struct rtu_line *line, size_t count, nanos now)
 {
     if (line->awaiting && !line->echoes &&
         memmem(line->received, count, line->request, line->request_length)) {
@@ -113,46 +113,46 @@ static void discard_stray(struct line *line, size_t count, nanos now)
             now);
 }
 
-static void finish(struct line *line, enum outcome outcome, nanos now)
+static void finish(struct rtu_line *line, enum outcome outcome, nanos now)
 {
     line->awaiting = false;
     line->waited_from = now;
     line->link->finish(line->link->owner, &line->transfer, outcome);
 }
 
-static nanos guard_end(const struct line *line, nanos now)
+static nanos guard_end(const struct rtu_line *line, nanos now)
 {
     return later(now, line->give_up_at) + line->settings->guard;
 }
 
 /*
  * Keeps the line clear for a late reply, if one is likely. A dead unit costs the others only its
- * time-out: whatever it does send is told apart by its unit id, or by `overdue`.
+ * time-out: whatever it does send is told apart by its unit id, or by `late`.
  */
-static void abandon(struct line *line, nanos until)
+static void abandon(struct rtu_line *line, nanos until)
 {
     struct slave *slave = addressed(line);
-    bool stirred = line->stray_at >= line->transfer.sent_at ||
-                   (slave->overdue.last.device && line->stray_at >= slave->overdue.last.sent_at);
-    if (slave->answering || stirred)
+    bool may_be_alive = line->stray_at >= line->transfer.sent_at ||
+                        (slave->late.last.device && line->stray_at >= slave->late.last.sent_at);
+    if (slave->answering || may_be_alive)
         line->guard_until = until;
     slave->answering = false;
-    overdue_add(&slave->overdue, &line->transfer, until);
+    late_reply_expect(&slave->late, &line->transfer, until);
 }
 
-static void finish_answered(struct line *line, enum outcome outcome, nanos now)
+static void finish_answered(struct rtu_line *line, enum outcome outcome, nanos now)
 {
     struct slave *slave = addressed(line);
     /* Two were sent and one is answered, so the other reply may follow. */
-    if (overdue_repeats_stop(&slave->overdue, &line->transfer, now)) {
+    if (late_reply_is_for_same_stop(&slave->late, &line->transfer, now)) {
         line->guard_until = guard_end(line, now);
-        overdue_add(&slave->overdue, &line->transfer, line->guard_until);
+        late_reply_expect(&slave->late, &line->transfer, line->guard_until);
     }
     slave->answering = true;
     finish(line, outcome, now);
 }
 
-static void take_reply(struct line *line, size_t length, nanos now)
+static void take_reply(struct rtu_line *line, size_t length, nanos now)
 {
     struct slave *slave = addressed(line);
     struct transfer answered = line->transfer;
@@ -161,12 +161,12 @@ static void take_reply(struct line *line, size_t length, nanos now)
         discard(line, length, "dropped: it does not fit the request", now);
         return;
     }
-    if (overdue_may_own(&slave->overdue, &answered, line->received, length - CRC_SIZE, now)) {
+    if (late_reply_may_be(&slave->late, &answered, line->received, length - CRC_SIZE, now)) {
         discard(line, length, "dropped: it may answer an earlier request", now);
         return;
     }
     if (line->settings->traced)
-        meaning_trace_reply(line->settings, &answered, outcome, line->received, length);
+        trace_format_reply(line->settings, &answered, outcome, line->received, length);
     line->transfer = answered;
     bool believed = duplicates_admit(&line->duplicates, &answered, outcome, line->received,
                                      length - CRC_SIZE, &line->held, now);
@@ -175,7 +175,7 @@ static void take_reply(struct line *line, size_t length, nanos now)
         finish_answered(line, outcome, now);
 }
 
-static void take_echo(struct line *line, size_t length)
+static void take_echo(struct rtu_line *line, size_t length)
 {
     if (line->settings->traced)
         trace_frame(line->settings, false, line->received, length, "echo");
@@ -184,20 +184,20 @@ static void take_echo(struct line *line, size_t length)
 }
 
 /* The length of the awaited frame if these bytes can begin it, else 0. */
-static size_t awaited_length(const struct line *line, const uint8_t *bytes, size_t count)
+static size_t awaited_length(const struct rtu_line *line, const uint8_t *bytes, size_t count)
 {
     if (line->awaiting_echo) {
         size_t known = count < line->request_length ? count : line->request_length;
         return memcmp(bytes, line->request, known) == 0 ? line->request_length : 0;
     }
-    size_t length = message_reply_begun(&line->transfer, bytes, count);
+    size_t length = message_reply_length(&line->transfer, bytes, count);
     if (length == 0)
         return 0;
     length += CRC_SIZE;
     return count < length || framer_verify(&line->framer, bytes, length) ? length : 0;
 }
 
-static void search(struct line *line, nanos now)
+static void search(struct rtu_line *line, nanos now)
 {
     while (line->awaiting && line->stray_count < line->received_count) {
         size_t count = line->received_count - line->stray_count;
@@ -217,7 +217,7 @@ static void search(struct line *line, nanos now)
     line->stray_count = line->received_count;
 }
 
-void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos now)
+void rtu_line_receive(struct rtu_line *line, const uint8_t *bytes, size_t count, nanos now)
 {
     if (count > 0 && now >= line->silent_at)
         line->waited_from = now;
@@ -228,7 +228,7 @@ void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos n
         size_t taken = count < room ? count : room;
         memcpy(line->received + line->received_count, bytes, taken);
         line->received_count += taken;
-        line->silent_at = now + timing_gap(line->settings);
+        line->silent_at = now + rtu_timing_gap(line->settings);
         bytes += taken;
         count -= taken;
         search(line, now);
@@ -236,7 +236,7 @@ void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos n
     schedule(line, now);
 }
 
-void line_begin(struct line *line, const struct transfer *transfer, nanos now)
+void rtu_line_begin(struct rtu_line *line, const struct transfer *transfer, nanos now)
 {
     discard_stray(line, line->received_count, now);
     uint8_t message[MESSAGE_SIZE_MAX];
@@ -246,18 +246,19 @@ void line_begin(struct line *line, const struct transfer *transfer, nanos now)
     line->held = (struct held_reply){0};
     line->awaiting = true;
     line->awaiting_echo = line->echoes;
-    line->give_up_at = now + timing_patience(line->settings, transfer->span, transfer->writing);
+    line->give_up_at =
+        now + rtu_timing_reply_timeout(line->settings, transfer->span, transfer->writing);
     if (line->settings->traced)
-        meaning_trace_request(line->settings, transfer, line->request, line->request_length);
+        trace_format_request(line->settings, transfer, line->request, line->request_length);
     schedule(line, now);
 }
 
-bool line_is_late(const struct line *line, nanos now)
+bool rtu_line_is_late(const struct rtu_line *line, nanos now)
 {
     return line->awaiting && now >= wait_ends_at(line);
 }
 
-static void time_out(struct line *line, nanos now)
+static void time_out(struct rtu_line *line, nanos now)
 {
     discard_stray(line, line->received_count, now);
     if (line->awaiting_echo && line->settings->echoes)
@@ -265,31 +266,31 @@ static void time_out(struct line *line, nanos now)
     if (line->awaiting_echo)
         line->echoes = line->settings->echoes;
     if (line->settings->traced)
-        meaning_trace_reply(line->settings, &line->transfer, OUTCOME_TIMEOUT, NULL, 0);
+        trace_format_reply(line->settings, &line->transfer, OUTCOME_TIMEOUT, NULL, 0);
     abandon(line, guard_end(line, now));
     finish(line, OUTCOME_TIMEOUT, now);
 }
 
-void line_advance(struct line *line, nanos now)
+void rtu_line_advance(struct rtu_line *line, nanos now)
 {
-    if (line_is_late(line, now) && line->held.holding)
+    if (rtu_line_is_late(line, now) && line->held.holding)
         finish_answered(
             line, duplicates_release(&line->duplicates, &line->transfer, &line->held, now), now);
-    else if (line_is_late(line, now))
+    else if (rtu_line_is_late(line, now))
         time_out(line, now);
     else if (!line->awaiting && now >= line->silent_at)
         discard_stray(line, line->received_count, now);
     schedule(line, now);
 }
 
-void line_open(struct line *line, nanos now)
+void rtu_line_open(struct rtu_line *line, nanos now)
 {
     line->waited_from = now;
-    line->silent_at = now + timing_gap(line->settings);
+    line->silent_at = now + rtu_timing_gap(line->settings);
     schedule(line, now);
 }
 
-void line_close(struct line *line, nanos now, nanos forget_at)
+void rtu_line_close(struct rtu_line *line, nanos now, nanos forget_at)
 {
     consume(line, line->received_count);
     if (line->awaiting) {
@@ -299,7 +300,7 @@ void line_close(struct line *line, nanos now, nanos forget_at)
     line->link->deadline = NEVER;
 }
 
-bool line_has_contact(const struct line *line)
+bool rtu_line_has_contact(const struct rtu_line *line)
 {
     for (size_t i = 0; i < line->settings->device_count; i++)
         if (line->slaves[line->settings->devices[i].unit].answering)

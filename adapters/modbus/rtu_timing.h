@@ -4,15 +4,16 @@
 #include "adapters/transport/transport.h"
 
 /* t3.5: the silence that ends a frame. */
-nanos timing_gap(const struct link_settings *settings);
+nanos rtu_timing_gap(const struct link_settings *settings);
 
 /* From sending a request to giving up on its reply. */
-nanos timing_patience(const struct link_settings *settings, struct span span, bool writing);
+nanos rtu_timing_reply_timeout(const struct link_settings *settings, struct span span,
+                               bool writing);
 
 /* The longest that a request waits for a line which does not fall silent. */
-nanos timing_longest_reply(const struct link_settings *settings);
+nanos rtu_timing_longest_reply(const struct link_settings *settings);
 
 /* As in struct transport. The occupancy leaves out the device's turnaround, which nobody tells us.
  */
-nanos timing_occupancy(const struct link_settings *settings, struct span span, bool writing);
-nanos timing_stop_delay(const struct link_settings *settings);
+nanos rtu_timing_occupancy(const struct link_settings *settings, struct span span, bool writing);
+nanos rtu_timing_stop_delay(const struct link_settings *settings);

@@ -3,17 +3,17 @@
 
 #include "adapters/modbus/duplicates.h"
 #include "adapters/modbus/framer.h"
-#include "adapters/modbus/overdue.h"
+#include "adapters/modbus/late_reply.h"
 #include "platform/log.h"
 
 #define RTU_UNIT_MAX 247
 
 struct slave {
-    struct overdue overdue;
+    struct late_reply late;
     bool answering; /* it answered its last request */
 };
 
-struct line {
+struct rtu_line {
     const struct link_settings *settings;
     struct link *link; /* gets the outcomes, the deadline and the count of bad frames */
     struct framer framer;
@@ -41,23 +41,23 @@ struct line {
     nanos guard_until; /* only stops go out before this */
 };
 
-void line_init(struct line *line, const struct link_settings *settings, struct link *link);
-void line_free(struct line *line);
+void rtu_line_init(struct rtu_line *line, const struct link_settings *settings, struct link *link);
+void rtu_line_free(struct rtu_line *line);
 
 /* The port has opened, maybe in the middle of a frame. */
-void line_open(struct line *line, nanos now);
+void rtu_line_open(struct rtu_line *line, nanos now);
 /* The reply that is due may come on the next link, up to `forget_at`. */
-void line_close(struct line *line, nanos now, nanos forget_at);
+void rtu_line_close(struct rtu_line *line, nanos now, nanos forget_at);
 
-bool line_accepts(const struct line *line, enum urgency urgency, nanos now);
+bool rtu_line_accepts(const struct rtu_line *line, enum urgency urgency, nanos now);
 
 /* Puts the bytes to send in `request`. */
-void line_begin(struct line *line, const struct transfer *transfer, nanos now);
-void line_receive(struct line *line, const uint8_t *bytes, size_t count, nanos now);
+void rtu_line_begin(struct rtu_line *line, const struct transfer *transfer, nanos now);
+void rtu_line_receive(struct rtu_line *line, const uint8_t *bytes, size_t count, nanos now);
 
-/* Whether line_advance() would end the wait for the transfer in flight. */
-bool line_is_late(const struct line *line, nanos now);
-void line_advance(struct line *line, nanos now);
+/* Whether rtu_line_advance() would end the wait for the transfer in flight. */
+bool rtu_line_is_late(const struct rtu_line *line, nanos now);
+void rtu_line_advance(struct rtu_line *line, nanos now);
 
 /* Whether any unit answered the last request that it got. */
-bool line_has_contact(const struct line *line);
+bool rtu_line_has_contact(const struct rtu_line *line);
