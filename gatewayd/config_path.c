@@ -8,8 +8,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "gatewayd/config/state_dir.h"
 #include "gatewayd/storage/latch_file.h"
+#include "gatewayd/storage/state_dir.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 
@@ -17,38 +17,41 @@
 #define LINKS "@files"
 #define LINKS_OF_SERVICE "/var/lib/gatewayd/" LINKS
 
-struct config *config_path_load(const struct config_path *origin, bool needs_state_dir,
+struct config *config_path_load(const struct config_path *config_path, bool needs_state_dir,
                                 struct report *report)
 {
-    struct config *config = config_load(origin->path, origin->profile_dir, report);
+    struct config *config = config_load(config_path->path, config_path->profile_dir, report);
+    if (config && !config->state_dir)
+        config->state_dir = state_dir_default(config->vehicle_id);
     if (config && needs_state_dir && !config->state_dir) {
-        report_add(report, origin->path, "state_dir", "missing, and HOME is not set");
+        report_add(report, config_path->path, "state_dir", "missing, and HOME is not set");
         config_destroy(config);
         return NULL;
     }
     for (size_t i = 0; config && i < config->bus_count; i++)
-        for (size_t j = 0; j < origin->traced_count; j++)
-            config->buses[i].link.traced |= strcmp(config->buses[i].name, origin->traced[j]) == 0;
+        for (size_t j = 0; j < config_path->traced_count; j++)
+            config->buses[i].link.traced |=
+                strcmp(config->buses[i].name, config_path->traced[j]) == 0;
     return config;
 }
 
 /* Only the folder is resolved: the file may be gone, or a link that now leads elsewhere. */
-char *config_path_file(const struct config_path *origin)
+char *config_path_absolute(const struct config_path *config_path)
 {
-    const char *slash = strrchr(origin->path, '/');
-    char *given = file_beside(origin->path, ".");
+    const char *slash = strrchr(config_path->path, '/');
+    char *given = file_beside(config_path->path, ".");
     char *folder = realpath(given, NULL);
-    char *file = folder ? memory_format("%s/%s", folder, slash ? slash + 1 : origin->path)
-                        : memory_format("%s", origin->path);
+    char *file = folder ? memory_format("%s/%s", folder, slash ? slash + 1 : config_path->path)
+                        : memory_format("%s", config_path->path);
     free(folder);
     free(given);
     return file;
 }
 
 /* Named by the FNV-1a hash of the path, which may be too long for a name. */
-static char *link_in(const char *folder, const struct config_path *origin)
+static char *link_in(const char *folder, const struct config_path *config_path)
 {
-    char *file = config_path_file(origin);
+    char *file = config_path_absolute(config_path);
     uint64_t hash = 0xcbf29ce484222325;
     for (const char *next = file; *next; next++)
         hash = (hash ^ (unsigned char)*next) * 0x100000001b3;
@@ -80,10 +83,10 @@ static int replace_link(const char *link, const char *directory)
     return result;
 }
 
-void config_path_note_state_dir(const struct config_path *origin, const char *directory)
+void config_path_note_state_dir(const struct config_path *config_path, const char *directory)
 {
     char *folder = state_dir_beside_defaults(LINKS);
-    char *link = link_in(folder, origin);
+    char *link = link_in(folder, config_path);
     remove_dead_links(folder);
     int result = file_make_directory(folder);
     if (result == 0)
@@ -97,20 +100,20 @@ void config_path_note_state_dir(const struct config_path *origin, const char *di
     free(folder);
 }
 
-static char *follow(const char *folder, const struct config_path *origin)
+static char *follow(const char *folder, const struct config_path *config_path)
 {
-    char *link = link_in(folder, origin);
+    char *link = link_in(folder, config_path);
     char *directory = realpath(link, NULL);
     free(link);
     return directory;
 }
 
 /* An administrator's shell lacks the service's environment, and must find its latches even so. */
-char *config_path_last_state_dir(const struct config_path *origin)
+char *config_path_last_state_dir(const struct config_path *config_path)
 {
     char *folder = state_dir_beside_defaults(LINKS);
-    char *own = follow(folder, origin);
-    char *of_service = follow(LINKS_OF_SERVICE, origin);
+    char *own = follow(folder, config_path);
+    char *of_service = follow(LINKS_OF_SERVICE, config_path);
     free(folder);
     bool own_counts =
         own && (!of_service || (!latch_file_shows_rest(own) && latch_file_shows_rest(of_service)));

@@ -16,14 +16,14 @@ struct config_path {
 };
 
 /* NULL after reporting the mistakes. */
-struct config *config_path_load(const struct config_path *origin, bool needs_state_dir,
+struct config *config_path_load(const struct config_path *config_path, bool needs_state_dir,
                                 struct report *report);
 
 /* The path, the same from any working directory. The caller frees it. */
-char *config_path_file(const struct config_path *origin);
+char *config_path_absolute(const struct config_path *config_path);
 
 /* Leaves the link, or logs why it cannot. */
-void config_path_note_state_dir(const struct config_path *origin, const char *directory);
+void config_path_note_state_dir(const struct config_path *config_path, const char *directory);
 
 /* Follows it. NULL if there is none; otherwise the caller frees it. */
-char *config_path_last_state_dir(const struct config_path *origin);
+char *config_path_last_state_dir(const struct config_path *config_path);

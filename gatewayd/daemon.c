@@ -4,13 +4,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "gatewayd/config/state_dir.h"
 #include "gatewayd/loop.h"
 #include "gatewayd/mqtt/service.h"
 #include "gatewayd/reload.h"
 #include "gatewayd/storage/latch_file.h"
-#include "gatewayd/storage/pause.h"
+#include "gatewayd/storage/pause_saver.h"
 #include "gatewayd/storage/saved_config.h"
+#include "gatewayd/storage/state_dir.h"
 #include "gatewayd/vda5050/vda5050.h"
 #include "platform/realtime.h"
 
@@ -22,13 +22,13 @@ struct run {
     struct config *config;
     int directory; /* holds the lock */
     struct loop *loop;
-    struct latches *latches;
+    struct latch_saver *latches;
     struct service *service;
     struct vda5050 *vda5050; /* or NULL */
 };
 
 struct daemon {
-    const struct config_path *origin;
+    const struct config_path *config_path;
     struct notifier notifier;
     struct reloader *reloader;
     struct run run;
@@ -37,9 +37,9 @@ struct daemon {
 /* ---- Starting ---- */
 
 /* A full disk must not keep the daemon from starting, since nothing else would hear an e-stop. */
-static void save_copy(const struct config_path *origin, const struct config *config)
+static void save_copy(const struct config_path *config_path, const struct config *config)
 {
-    char *file = config_path_file(origin);
+    char *file = config_path_absolute(config_path);
     int result = saved_config_stage(config, file);
     free(file);
     if (result == 0)
@@ -50,14 +50,14 @@ static void save_copy(const struct config_path *origin, const struct config *con
 }
 
 /* Editing state_dir or the vehicle's id is no way round a reset. False if that run goes on. */
-static bool restore_from_last_dir(const struct config_path *origin, const struct run *run)
+static bool restore_from_last_dir(const struct config_path *config_path, const struct run *run)
 {
-    char *last_dir = config_path_last_state_dir(origin);
+    char *last_dir = config_path_last_state_dir(config_path);
     bool moved = last_dir && !state_dir_is_same(last_dir, run->config->state_dir);
     int lock = moved ? state_dir_take(last_dir) : -1;
     if (lock >= 0) {
         latch_file_restore(last_dir, run->loop->vehicle);
-        pause_restore_from(last_dir, run->loop->vehicle);
+        pause_file_restore(last_dir, run->loop->vehicle);
         close(lock);
     }
     free(last_dir);
@@ -68,16 +68,16 @@ static bool start(struct daemon *daemon)
 {
     struct run *run = &daemon->run;
     run->directory = state_dir_take(run->config->state_dir);
-    if (run->directory < 0 || !restore_from_last_dir(daemon->origin, run))
+    if (run->directory < 0 || !restore_from_last_dir(daemon->config_path, run))
         return false;
-    run->latches = latches_open(run->config, run->loop->vehicle);
+    run->latches = latch_saver_open(run->config, run->loop->vehicle);
     if (!run->latches)
         return false;
     /* Before the buses start, so that no device is enabled under it. */
     if (run->config->vda5050.manufacturer)
-        pause_restore_from(run->config->state_dir, run->loop->vehicle);
-    save_copy(daemon->origin, run->config);
-    config_path_note_state_dir(daemon->origin, run->config->state_dir);
+        pause_file_restore(run->config->state_dir, run->loop->vehicle);
+    save_copy(daemon->config_path, run->config);
+    config_path_note_state_dir(daemon->config_path, run->config->state_dir);
     log_line(LEVEL_INFO, "gatewayd " GATEWAY_VERSION " serves vehicle %s", run->config->vehicle_id);
     realtime_request();
     realtime_log_grants();
@@ -108,13 +108,13 @@ static bool prepare(struct run *next, const struct run *last)
     /* A pause that the new run finds on disk must stand before a drive can be heard. */
     bool reads_new_file = !last->vda5050 || next->directory != last->directory;
     if (next->config->vda5050.manufacturer && reads_new_file)
-        pause_restore_from(next->config->state_dir, last->loop->vehicle);
+        pause_file_restore(next->config->state_dir, last->loop->vehicle);
     next->loop = loop_create(next->config);
     vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
     if (next->config == last->config || saved_config_commit(next->config) == 0)
         next->latches = next->directory == last->directory
-                            ? latches_continue(next->config, next->loop->vehicle)
-                            : latches_open(next->config, next->loop->vehicle);
+                            ? latch_saver_continue(next->config, next->loop->vehicle)
+                            : latch_saver_open(next->config, next->loop->vehicle);
     if (!next->latches)
         loop_destroy(next->loop);
     return next->latches != NULL;
@@ -132,9 +132,9 @@ static void hand_over(struct run *next, const struct run *last)
 static void retire(const struct run *last, const struct run *next)
 {
     if (last->directory == next->directory) {
-        latches_discard(last->latches);
+        latch_saver_discard(last->latches);
     } else {
-        latches_close(last->latches);
+        latch_saver_close(last->latches);
         close(last->directory);
     }
     loop_destroy(last->loop);
@@ -150,25 +150,25 @@ static void reload(struct daemon *daemon, bool may_abandon_device)
     struct run *next = &daemon->run;
     *next = (struct run){candidate->config,
                          candidate->directory < 0 ? last.directory : candidate->directory};
-    latches_suspend(last.latches);
-    const char *objection = NULL;
+    latch_saver_suspend(last.latches);
+    const char *failure = NULL;
     if (may_abandon_device)
-        objection = "a device has not confirmed its stop, and the new file might abandon it";
+        failure = "a device has not confirmed its stop, and the new file might abandon it";
     else if (!prepare(next, &last))
-        objection = "the state directory cannot be written";
-    if (objection) {
+        failure = "the state directory cannot be written";
+    if (failure) {
         *next = (struct run){last.config, last.directory};
         prepare(next, &last);
     }
     if (next->directory != last.directory)
-        config_path_note_state_dir(daemon->origin, next->config->state_dir);
+        config_path_note_state_dir(daemon->config_path, next->config->state_dir);
     hand_over(next, &last);
     retire(&last, next);
     realtime_trim_memory();
-    if (!objection)
+    if (!failure)
         log_line(LEVEL_INFO, "reloaded: serving vehicle %s; to drive, send a zero drive first",
                  next->config->vehicle_id);
-    reloader_conclude(daemon->reloader, objection);
+    reloader_finish(daemon->reloader, failure);
 }
 
 /* ---- Running ---- */
@@ -179,13 +179,14 @@ static bool run_until_terminated(struct daemon *daemon)
     for (;;) {
         struct loop *loop = daemon->run.loop;
         loop->notifier = &daemon->notifier;
-        loop->interruption = reloader_offer(daemon->reloader);
+        loop->interruption = reloader_candidate_ready(daemon->reloader);
         bool confirmed = loop_run(loop);
         bool rolling = vehicle_give_up_stop(loop->vehicle);
-        notifier_excuse(&daemon->notifier, loop->terminated ? "shutting down" : "reloading");
+        notifier_extend_watchdog(&daemon->notifier,
+                                 loop->terminated ? "shutting down" : "reloading");
         if (loop->terminated)
             return confirmed;
-        /* A stop that came after all were confirmed is carried over, and is no objection. */
+        /* A stop that came after all were confirmed is carried over, and is no failure. */
         reload(daemon, rolling || (!confirmed && ignores_its_stop(&daemon->run)));
     }
 }
@@ -205,7 +206,7 @@ static bool send_late_estop(const struct run *run)
 
 static bool serve(struct daemon *daemon)
 {
-    daemon->reloader = reloader_start(daemon->origin, daemon->run.config);
+    daemon->reloader = reloader_start(daemon->config_path, daemon->run.config);
     bool confirmed = run_until_terminated(daemon);
     nanos halted_at = clock_now();
     vda5050_end(daemon->run.vda5050, false);
@@ -213,15 +214,15 @@ static bool serve(struct daemon *daemon)
     vda5050_destroy(daemon->run.vda5050);
     if (last_estop >= halted_at - HALTING_SPAN && ignores_its_stop(&daemon->run))
         confirmed = send_late_estop(&daemon->run);
-    bool recorded = latches_close(daemon->run.latches);
+    bool recorded = latch_saver_close(daemon->run.latches);
     reloader_stop(daemon->reloader);
     return confirmed && recorded;
 }
 
-int daemon_run(const struct config_path *origin, struct config *config)
+int daemon_run(const struct config_path *config_path, struct config *config)
 {
     loop_hold_signals();
-    struct daemon daemon = {.origin = origin, .run = {config, -1, loop_create(config)}};
+    struct daemon daemon = {.config_path = config_path, .run = {config, -1, loop_create(config)}};
     notifier_open(&daemon.notifier);
     bool ok = start(&daemon) && serve(&daemon);
     notifier_close(&daemon.notifier);

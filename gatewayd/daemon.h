@@ -4,4 +4,4 @@
 #include "gatewayd/config_path.h"
 
 /* Takes over `config`, and runs until a signal ends it. Returns the exit status. */
-int daemon_run(const struct config_path *origin, struct config *config);
+int daemon_run(const struct config_path *config_path, struct config *config);

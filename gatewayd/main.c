@@ -33,8 +33,8 @@ static const struct bus_settings *find_bus(const struct config *config, const ch
 
 static int scan(const struct options *options, const struct config *config)
 {
-    struct scan_request request = {options->origin.path, options->origin.profile_dir, NULL,
-                                   options->first_unit, options->last_unit};
+    struct scan_request request = {options->config_path.path, options->config_path.profile_dir,
+                                   NULL, options->first_unit, options->last_unit};
     if (options->scanned && !(request.bus = find_bus(config, options->scanned)))
         return EXIT_USAGE;
     bool any = false;
@@ -45,10 +45,10 @@ static int scan(const struct options *options, const struct config *config)
     return scan_run(config, &request);
 }
 
-static bool knows_traced_buses(const struct config_path *origin, const struct config *config)
+static bool knows_traced_buses(const struct config_path *config_path, const struct config *config)
 {
-    for (size_t i = 0; i < origin->traced_count; i++)
-        if (!find_bus(config, origin->traced[i]))
+    for (size_t i = 0; i < config_path->traced_count; i++)
+        if (!find_bus(config, config_path->traced[i]))
             return false;
     return true;
 }
@@ -58,7 +58,7 @@ static int run(const struct options *options, struct config *config)
 {
     if (options->mode == MODE_RUN) {
         log_start(journal_choose_sink());
-        int status = daemon_run(&options->origin, config);
+        int status = daemon_run(&options->config_path, config);
         log_stop();
         return status;
     }
@@ -75,10 +75,10 @@ static int load_and_run(const struct options *options)
 {
     struct report report = {.out = stderr};
     struct config *config =
-        config_path_load(&options->origin, options->mode != MODE_CHECK, &report);
+        config_path_load(&options->config_path, options->mode != MODE_CHECK, &report);
     if (!config)
         return EXIT_USAGE;
-    if (knows_traced_buses(&options->origin, config))
+    if (knows_traced_buses(&options->config_path, config))
         return run(options, config);
     config_destroy(config);
     return EXIT_USAGE;
@@ -91,11 +91,11 @@ static int act(const struct options *options)
         signal(SIGPIPE, SIG_IGN);
     /* These two must work with a file that is broken. */
     if (options->mode == MODE_RELOAD)
-        return reload_request(&options->origin);
+        return reload_request(&options->config_path);
     if (options->mode != MODE_SAFE_STOP)
         return load_and_run(options);
     log_start(journal_choose_sink());
-    int status = safe_stop_run(&options->origin);
+    int status = safe_stop_run(&options->config_path);
     log_stop();
     return status;
 }
@@ -104,10 +104,10 @@ int main(int argc, char **argv)
 {
     /* Left alone, glibc raises this after a large block is freed, and later ones stay resident. */
     mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_FROM);
-    struct options options = {.origin.traced = memory_new((size_t)argc, sizeof(const char *))};
+    struct options options = {.config_path.traced = memory_new((size_t)argc, sizeof(const char *))};
     int status = usage_parse(&options, argc, argv);
     if (status == GO_ON)
         status = act(&options);
-    free(options.origin.traced);
+    free(options.config_path.traced);
     return status;
 }

@@ -10,8 +10,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "gatewayd/config/state_dir.h"
 #include "gatewayd/storage/saved_config.h"
+#include "gatewayd/storage/state_dir.h"
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
@@ -21,7 +21,7 @@
 #define BACKLOG 8
 
 struct reloader {
-    const struct config_path *origin;
+    const struct config_path *config_path;
     char *state_dir;
     int listener;
     pthread_t thread;
@@ -32,7 +32,7 @@ struct reloader {
     /* While this is set, what follows it belongs to the main thread. */
     atomic_bool offered;
     struct candidate candidate;
-    const char *objection;
+    const char *failure;
 };
 
 /* Goes through a descriptor, since an address holds only 107 bytes. Returns a negative errno. */
@@ -88,7 +88,7 @@ static bool prepare_state_dir(struct reloader *reloader, struct report *report)
             return false;
         }
     }
-    char *file = config_path_file(reloader->origin);
+    char *file = config_path_absolute(reloader->config_path);
     int result = saved_config_stage(candidate->config, file);
     free(file);
     if (result < 0)
@@ -104,17 +104,17 @@ static bool offer(struct reloader *reloader, struct report *report)
     wakeup_signal(&reloader->offer);
     while (reloader->offered && !reloader->stopping)
         wakeup_wait(&reloader->wakeup, -1, 0, NEVER);
-    const char *objection = reloader->offered ? "the daemon is shutting down" : reloader->objection;
-    if (objection)
-        report_add(report, reloader->origin->path, "", "not applied: %s", objection);
-    return !objection;
+    const char *failure = reloader->offered ? "the daemon is shutting down" : reloader->failure;
+    if (failure)
+        report_add(report, reloader->config_path->path, "", "not applied: %s", failure);
+    return !failure;
 }
 
 /* Returns the exit status for whoever asked. */
 static int reload(struct reloader *reloader, struct report *report)
 {
     struct candidate *candidate = &reloader->candidate;
-    *candidate = (struct candidate){config_path_load(reloader->origin, true, report), -1};
+    *candidate = (struct candidate){config_path_load(reloader->config_path, true, report), -1};
     if (!candidate->config)
         return EXIT_USAGE;
     if (!prepare_state_dir(reloader, report) || !offer(reloader, report)) {
@@ -161,10 +161,10 @@ static void *run(void *argument)
     return NULL;
 }
 
-struct reloader *reloader_start(const struct config_path *origin, const struct config *config)
+struct reloader *reloader_start(const struct config_path *config_path, const struct config *config)
 {
     struct reloader *reloader = memory_new(1, sizeof *reloader);
-    reloader->origin = origin;
+    reloader->config_path = config_path;
     reloader->listener = -1;
     wakeup_open(&reloader->wakeup);
     wakeup_open(&reloader->offer);
@@ -189,7 +189,7 @@ void reloader_stop(struct reloader *reloader)
     free(reloader);
 }
 
-const struct wakeup *reloader_offer(const struct reloader *reloader)
+const struct wakeup *reloader_candidate_ready(const struct reloader *reloader)
 {
     return &reloader->offer;
 }
@@ -199,9 +199,9 @@ const struct candidate *reloader_candidate(struct reloader *reloader)
     return reloader->offered ? &reloader->candidate : NULL;
 }
 
-void reloader_conclude(struct reloader *reloader, const char *objection)
+void reloader_finish(struct reloader *reloader, const char *failure)
 {
-    reloader->objection = objection;
+    reloader->failure = failure;
     reloader->offered = false;
     wakeup_signal(&reloader->wakeup);
 }
@@ -223,12 +223,12 @@ static int relay_answer(int fd)
     return status - '0';
 }
 
-int reload_request(const struct config_path *origin)
+int reload_request(const struct config_path *config_path)
 {
-    char *state_dir = config_path_last_state_dir(origin);
+    char *state_dir = config_path_last_state_dir(config_path);
     if (!state_dir) {
         struct report report = {.out = stderr};
-        struct config *config = config_path_load(origin, true, &report);
+        struct config *config = config_path_load(config_path, true, &report);
         if (!config)
             return EXIT_USAGE;
         state_dir = memory_format("%s", config->state_dir);

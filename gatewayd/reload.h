@@ -8,7 +8,7 @@
 #include "platform/wakeup.h"
 
 /* Asks the daemon that runs this file, prints its answer and returns the exit status. */
-int reload_request(const struct config_path *origin);
+int reload_request(const struct config_path *config_path);
 
 /* A configuration that has passed every check, with its copy staged. */
 struct candidate {
@@ -17,12 +17,12 @@ struct candidate {
 };
 
 /* `config` is the one in force. */
-struct reloader *reloader_start(const struct config_path *origin, const struct config *config);
+struct reloader *reloader_start(const struct config_path *config_path, const struct config *config);
 void reloader_stop(struct reloader *reloader);
 
 /* Signalled when there is a candidate. */
-const struct wakeup *reloader_offer(const struct reloader *reloader);
+const struct wakeup *reloader_candidate_ready(const struct reloader *reloader);
 const struct candidate *reloader_candidate(struct reloader *reloader);
 
-/* Without an `objection`, the caller has taken over what the candidate holds. */
-void reloader_conclude(struct reloader *reloader, const char *objection);
+/* Without an `failure`, the caller has taken over what the candidate holds. */
+void reloader_finish(struct reloader *reloader, const char *failure);

@@ -11,9 +11,9 @@
 static void restore(const char *directory, struct vehicle *vehicle)
 {
     latch_file_restore(directory, vehicle);
-    int error = latch_file_probe(directory);
+    int error = latch_file_check_writable(directory);
     if (error < 0)
-        latch_file_distrust(directory, error, vehicle);
+        latch_file_assume_estop(directory, error, vehicle);
 }
 
 /* A gentle stop could release an e-stop in the device, so the latches of both directories count. */
@@ -35,19 +35,19 @@ static bool stop_devices(const struct config *config, const char *last_dir)
     return confirmed;
 }
 
-static struct config *load_saved(const struct config_path *origin, const char *directory)
+static struct config *load_saved(const struct config_path *config_path, const char *directory)
 {
     struct report report = {.out = stderr};
-    char *file = config_path_file(origin);
+    char *file = config_path_absolute(config_path);
     struct config *config = directory ? saved_config_load(directory, file, &report) : NULL;
     free(file);
     return config;
 }
 
-static struct config *load_file(const struct config_path *origin)
+static struct config *load_file(const struct config_path *config_path)
 {
     struct report report = {.out = stderr};
-    return config_path_load(origin, false, &report);
+    return config_path_load(config_path, false, &report);
 }
 
 /* What the file names may never have run, and what last ran may no longer be in the file. */
@@ -59,28 +59,28 @@ struct targets {
 };
 
 /* Reading the file waits where it can: the saved copy is what may be moving. */
-static void find_last_run(struct targets *targets, const struct config_path *origin)
+static void find_last_run(struct targets *targets, const struct config_path *config_path)
 {
-    targets->last_dir = config_path_last_state_dir(origin);
+    targets->last_dir = config_path_last_state_dir(config_path);
     if (!targets->last_dir) {
-        targets->file = load_file(origin);
+        targets->file = load_file(config_path);
         targets->file_read = true;
         if (targets->file && targets->file->state_dir)
             targets->last_dir = memory_format("%s", targets->file->state_dir);
     }
-    targets->saved = load_saved(origin, targets->last_dir);
+    targets->saved = load_saved(config_path, targets->last_dir);
 }
 
-static int stop_targets(struct targets *targets, const struct config_path *origin)
+static int stop_targets(struct targets *targets, const struct config_path *config_path)
 {
     bool saved_first = targets->saved && !latch_file_shows_rest(targets->last_dir);
     bool confirmed = !saved_first || stop_devices(targets->saved, NULL);
     if (!targets->file_read)
-        targets->file = load_file(origin);
+        targets->file = load_file(config_path);
     if (!targets->file && !targets->saved)
         return EXIT_USAGE;
     if (!targets->file)
-        log_line(LEVEL_WARNING, "%s is wrong, so the copy saved in %s is used", origin->path,
+        log_line(LEVEL_WARNING, "%s is wrong, so the copy saved in %s is used", config_path->path,
                  targets->last_dir);
     const struct config *next = targets->file ? targets->file : targets->saved;
     if (!saved_first || !saved_config_equals(targets->saved, next))
@@ -90,14 +90,14 @@ static int stop_targets(struct targets *targets, const struct config_path *origi
     return confirmed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-int safe_stop_run(const struct config_path *origin)
+int safe_stop_run(const struct config_path *config_path)
 {
     loop_hold_signals();
     realtime_request();
     realtime_enter(PRIORITY_SUPERVISOR);
     struct targets targets = {0};
-    find_last_run(&targets, origin);
-    int status = stop_targets(&targets, origin);
+    find_last_run(&targets, config_path);
+    int status = stop_targets(&targets, config_path);
     if (targets.file)
         config_destroy(targets.file);
     if (targets.saved)

@@ -60,10 +60,10 @@ static int take_option(struct options *options, int option)
 {
     switch (option) {
     case 'c':
-        options->origin.path = optarg;
+        options->config_path.path = optarg;
         return GO_ON;
     case 'p':
-        options->origin.profile_dir = optarg;
+        options->config_path.profile_dir = optarg;
         return GO_ON;
     case 'k':
         return set_mode(options, MODE_CHECK);
@@ -77,7 +77,7 @@ static int take_option(struct options *options, int option)
     case 'u':
         return take_units(options, optarg);
     case 't':
-        options->origin.traced[options->origin.traced_count++] = optarg;
+        options->config_path.traced[options->config_path.traced_count++] = optarg;
         return GO_ON;
     case 'h':
         fputs(help, stdout);
@@ -118,8 +118,8 @@ int usage_parse(struct options *options, int argc, char **argv)
         return usage_refuse("unexpected argument; give the configuration with -c FILE");
     struct stat folder;
     /* --safe-stop has its saved copy for that. */
-    if (options->origin.profile_dir && options->mode != MODE_SAFE_STOP &&
-        (stat(options->origin.profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
+    if (options->config_path.profile_dir && options->mode != MODE_SAFE_STOP &&
+        (stat(options->config_path.profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
         return usage_refuse("--profile-dir is not a folder");
-    return options->origin.path ? GO_ON : usage_refuse("a configuration is required: -c FILE");
+    return options->config_path.path ? GO_ON : usage_refuse("a configuration is required: -c FILE");
 }

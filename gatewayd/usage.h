@@ -14,13 +14,13 @@ enum mode {
 };
 
 struct options {
-    struct config_path origin;
+    struct config_path config_path;
     enum mode mode;
     const char *scanned;
     int first_unit, last_unit;
 };
 
-/* `origin.traced` must have room for `argc` names. Returns GO_ON, or the exit status. */
+/* `config_path.traced` must have room for `argc` names. Returns GO_ON, or the exit status. */
 int usage_parse(struct options *options, int argc, char **argv);
 
 /* Prints the problem, which may be NULL, and returns the exit status. */

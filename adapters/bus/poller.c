@@ -109,7 +109,7 @@ void poller_set_offline(struct poller *poller)
     poller->image.online = false;
     poller->silent_at = NEVER;
     for (size_t i = 0; i < poller->image.device->block_count; i++)
-        image_spoil(&poller->image, i, QUALITY_OFFLINE);
+        image_invalidate(&poller->image, i, QUALITY_OFFLINE);
     find_next(poller);
     probe_at(poller, 0);
 }
@@ -209,7 +209,7 @@ void poller_store(struct poller *poller, const struct transfer *transfer, enum o
 {
     struct image *image = &poller->image;
     if (outcome == OUTCOME_REFUSED)
-        image_spoil(image, transfer->step, QUALITY_DEVICE_ERROR);
+        image_invalidate(image, transfer->step, QUALITY_DEVICE_ERROR);
     if (outcome != OUTCOME_DONE)
         return;
     store(poller, transfer->step, transfer->data, transfer->sent_at, now);

@@ -39,14 +39,14 @@ static bool fill(const struct form *form, json_t *given, const struct sequence *
     for (size_t i = 0; i < form->count; i++) {
         const struct point *point = &form->parameters[i].point;
         const json_t *argument = json_object_get(given, point->name);
-        if (!argument && !form->parameters[i].fallback)
+        if (!argument && !form->parameters[i].default_value)
             return answer_refuse(answer, REFUSED_INVALID, "%s needs the parameter \"%s\"",
                                  form->title, point->name);
         char why[384];
         text_format(why, sizeof why, "%s: ", form->title);
         size_t used = strlen(why);
         enum encoding encoding = point_encode_json(
-            point, argument ? argument : form->parameters[i].fallback,
+            point, argument ? argument : form->parameters[i].default_value,
             write_claim(sequence_find(writes, point), point), why + used, sizeof why - used);
         if (encoding != ENCODED)
             return answer_refuse_encoding(answer, encoding, why);
@@ -68,13 +68,14 @@ static void append_entry(struct job *job, const struct write *entry, size_t inde
     memcpy(write->data + span_offset(write->span, span), entry->data, span_bytes(span));
 }
 
-static bool fill_list(const struct list *list, const json_t *entries, struct job *job,
+static bool fill_list(const struct list_parameter *list, const json_t *entries, struct job *job,
                       struct answer *answer)
 {
     size_t count = json_array_size(entries);
-    if (count == 0 || count > list->most)
+    if (count == 0 || count > list->max_entries)
         return answer_refuse(answer, count ? REFUSED_OUT_OF_RANGE : REFUSED_INVALID,
-                             "\"%s\" must be a list of 1 to %zu entries", list->name, list->most);
+                             "\"%s\" must be a list of 1 to %zu entries", list->name,
+                             list->max_entries);
     for (size_t i = 0; i < count; i++) {
         char title[96];
         text_format(title, sizeof title, "%s[%zu]", list->name, i);
@@ -94,7 +95,7 @@ static bool fill_list(const struct list *list, const json_t *entries, struct job
 bool arguments_apply(const struct action *action, json_t *given, struct job *job,
                      struct answer *answer)
 {
-    const struct list *list = &action->list;
+    const struct list_parameter *list = &action->list;
     if (given && !json_is_object(given))
         return answer_refuse(answer, REFUSED_INVALID, "\"params\" must be an object");
     if (list->name && !fill_list(list, json_object_get(given, list->name), job, answer))

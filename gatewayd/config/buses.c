@@ -61,7 +61,7 @@ static void check_unique(struct config *config, const struct bus_settings *bus,
 }
 
 static void load_device(struct config *config, struct bus_settings *bus, struct node *node,
-                        struct library *library)
+                        struct profile_library *library)
 {
     struct device *device = &config->devices[config->device_count];
     device->index = config->device_count++;
@@ -76,7 +76,8 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
     node_get(node, "options");
     if (device->profile_name)
-        device->profile = library_load(library, node, device->profile_name, &device->options);
+        device->profile =
+            profile_library_load(library, node, device->profile_name, &device->options);
     if (device->profile && bus->transport && device->profile->protocol != bus->transport->protocol)
         node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
                    bus->transport->type);
@@ -101,7 +102,7 @@ static void check_distinct(const struct config *config, const struct bus_setting
     }
 }
 
-static void load_bus(struct config *config, struct node *node, struct library *library)
+static void load_bus(struct config *config, struct node *node, struct profile_library *library)
 {
     struct bus_settings *bus = &config->buses[config->bus_count++];
     bus->name = node_name(node, node_needs(node, "name"), "");
@@ -130,7 +131,7 @@ static void load_bus(struct config *config, struct node *node, struct library *l
         node_finish(node);
 }
 
-void buses_load(struct config *config, struct node *root, struct library *library)
+void buses_load(struct config *config, struct node *root, struct profile_library *library)
 {
     struct node list = node_array(root, node_needs(root, "buses"), 1, BUSES_MAX);
     size_t devices = 0;

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "gatewayd/config/parts.h"
-#include "gatewayd/config/state_dir.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "schema/json/document.h"
@@ -41,15 +40,13 @@ static void load_sections(struct config *config, struct node *root, const char *
     load_commands(config, root);
     mqtt_load(config, root);
     config->state_dir = load_path(root, "state_dir");
-    if (!config->state_dir)
-        config->state_dir = state_dir_default(config->vehicle_id);
 
-    struct library library;
+    struct profile_library library;
     char *own_profiles = load_path(root, "profile_dir");
-    library_init(&library, profile_dir, own_profiles);
+    profile_library_init(&library, profile_dir, own_profiles);
     free(own_profiles);
     buses_load(config, root, &library);
-    library_free(&library);
+    profile_library_free(&library);
 
     safety_load(config, root, &vehicle);
     node_finish(&vehicle);

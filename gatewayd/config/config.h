@@ -24,10 +24,10 @@ struct mqtt_settings {
     int keepalive_s;
 };
 
-/* From one message of a kind to the next. A change of safety state does not wait for `least`. */
+/* From one message of a kind to the next. A change of safety state does not wait for `min`. */
 struct interval {
-    nanos least;
-    nanos most;
+    nanos min;
+    nanos max;
 };
 
 struct publish_settings {
@@ -52,7 +52,7 @@ struct vda5050_settings {
     bool odometry;
     nanos state_interval;
     nanos visualization_interval; /* 0 for none */
-    nanos warning_span;
+    nanos warning_time;
     struct factsheet_settings factsheet;
     struct mqtt_settings mqtt;
 };

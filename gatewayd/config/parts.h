@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gatewayd/config/config.h"
-#include "gatewayd/config/library.h"
+#include "gatewayd/config/profile_library.h"
 
 /* Takes over `text`, and returns it for as long as the configuration lasts. */
 const char *config_keep(struct config *config, char *text);
@@ -14,7 +14,7 @@ void mqtt_load_connection(struct config *config, struct node *node, struct mqtt_
 const char *mqtt_load_prefix(struct node *node, const char *fallback);
 
 /* A device whose profile could not be loaded has none. */
-void buses_load(struct config *config, struct node *root, struct library *library);
+void buses_load(struct config *config, struct node *root, struct profile_library *library);
 
 /* After the buses: what the vehicle and safety sections say about the devices. */
 void safety_load(struct config *config, struct node *root, struct node *vehicle);

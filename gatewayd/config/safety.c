@@ -170,7 +170,7 @@ static void load_rules(struct config *config, struct node *safety)
         struct rule *rule = &config->rules[i];
         rule->name = node_name(&node, node_needs(&node, "name"), "");
         int namesake = config_find_cause(config, rule->name);
-        if (rule->name[0] && namesake != NO_CAUSE && !cause_yields_name(namesake))
+        if (rule->name[0] && namesake != NO_CAUSE && !cause_name_is_free(namesake))
             node_error(&node, "name", "duplicate: there is another cause \"%s\"", rule->name);
         rule->message = node_text(&node, "message", NULL);
         load_rule_condition(config, &node, rule);

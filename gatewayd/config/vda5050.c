@@ -65,7 +65,7 @@ void vda5050_load(struct config *config, struct node *root)
         node_milliseconds(&node, "visualization_ms", 0, 3600000, SECOND / 2);
     if (vda->visualization_interval > 0 && vda->visualization_interval < 50 * MILLISECOND)
         node_error(&node, "visualization_ms", "must be at least 50, or 0 for none");
-    vda->warning_span = node_milliseconds(&node, "warning_ms", 500, 3600000, 10 * SECOND);
+    vda->warning_time = node_milliseconds(&node, "warning_ms", 500, 3600000, 10 * SECOND);
     load_factsheet(config, &node);
     load_connection(config, &node);
     node_finish(&node);

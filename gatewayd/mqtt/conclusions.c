@@ -13,7 +13,7 @@ static void explain_mismatch(const struct request *request, struct answer *answe
     answer->refusal = REFUSED_MISMATCH;
     json_object_foreach (json_object_get(request->command->payload, "values"), name, wanted) {
         const struct point *point = profile_point(job->device->profile, name);
-        if (!span_contains(write->span, point->span) || write_agrees(write, point, job->found))
+        if (!span_contains(write->span, point->span) || write_matches(write, point, job->found))
             continue;
         struct value value;
         char held[VALUE_TEXT_SIZE] = "no valid value";

@@ -3,14 +3,14 @@
 
 #include "gatewayd/broker/broker.h"
 #include "gatewayd/mqtt/metrics.h"
-#include "gatewayd/storage/latches.h"
+#include "gatewayd/storage/latch_saver.h"
 
 struct context {
     const struct config *config;
     struct vehicle *vehicle;
     struct subscriber *subscriber;
-    struct latches *latches;
-    struct archive *archive;
+    struct latch_saver *latches;
+    struct incident_saver *archive;
     struct broker *broker; /* on which to publish */
     struct stops *stops;
     struct mqtt_counters counters;

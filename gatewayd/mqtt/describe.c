@@ -38,7 +38,7 @@ static json_t *describe_parameters(const struct parameter *parameters, size_t co
 {
     json_t *all = json_object();
     for (size_t i = 0; i < count; i++) {
-        const json_t *fallback = parameters[i].fallback;
+        const json_t *fallback = parameters[i].default_value;
         json_t *json = describe_encoding(&parameters[i].point);
         json_object_set_new(json, "default", fallback ? json_deep_copy(fallback) : json_null());
         json_object_set_new(all, parameters[i].point.name, json);
@@ -46,11 +46,11 @@ static json_t *describe_parameters(const struct parameter *parameters, size_t co
     return all;
 }
 
-static json_t *describe_list(const struct list *list)
+static json_t *describe_list(const struct list_parameter *list)
 {
     return json_pack("{s:s s:n s:i s:I s:n s:s? s:n s:o}", "type", "list", "unit", "min", 1, "max",
-                     (json_int_t)list->most, "enum", "description", list->description, "default",
-                     "fields", describe_parameters(list->fields, list->field_count));
+                     (json_int_t)list->max_entries, "enum", "description", list->description,
+                     "default", "fields", describe_parameters(list->fields, list->field_count));
 }
 
 static json_t *describe_action(const struct device *device, const struct action *action)
@@ -92,8 +92,8 @@ static json_t *describe_limits(const struct config *config)
                      "require_stamp", config->require_stamp, "max_command_bytes", COMMAND_BYTES_MAX,
                      "battery_critical_percent", message_number(policy->battery_critical),
                      "battery_low_percent", message_number(policy->battery_low), "state_ms",
-                     milliseconds(config->publish.state.most), "devices_ms",
-                     milliseconds(config->publish.devices.most));
+                     milliseconds(config->publish.state.max), "devices_ms",
+                     milliseconds(config->publish.devices.max));
 }
 
 static json_t *describe_rules(const struct config *config)

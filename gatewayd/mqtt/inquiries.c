@@ -7,8 +7,8 @@ static const char *name_in(const struct command *command)
     return json_string_value(json_object_get(command->payload, "name"));
 }
 
-bool inquiries_add(struct inquiries *inquiries, struct archive *archive, struct command *command,
-                   struct answer *answer)
+bool inquiries_add(struct inquiries *inquiries, struct incident_saver *archive,
+                   struct command *command, struct answer *answer)
 {
     if (json_object_get(command->payload, "name") && !name_in(command))
         return answer_refuse(answer, REFUSED_INVALID, "\"name\" must be a string");
@@ -18,16 +18,17 @@ bool inquiries_add(struct inquiries *inquiries, struct archive *archive, struct 
                              INQUIRIES_MAX);
     inquiries->waiting[inquiries->count++] = command;
     if (inquiries->count == 1)
-        archive_ask(archive, name_in(command));
+        incident_saver_request(archive, name_in(command));
     return true;
 }
 
-void inquiries_answer(struct inquiries *inquiries, struct archive *archive, struct replies *replies)
+void inquiries_answer(struct inquiries *inquiries, struct incident_saver *archive,
+                      struct replies *replies)
 {
     json_t *found;
     /* A record is large, so it waits until the replies that matter more are through. */
     if (inquiries->count == 0 || broker_unacknowledged(replies->context->broker) > 0 ||
-        !archive_take_answer(archive, &found))
+        !incident_saver_take_result(archive, &found))
         return;
     struct command *command = inquiries->waiting[0];
     struct conclusion conclusion = {0};
@@ -40,7 +41,7 @@ void inquiries_answer(struct inquiries *inquiries, struct archive *archive, stru
     replies_send(replies, command, &conclusion);
     memmove(inquiries->waiting, inquiries->waiting + 1, --inquiries->count * sizeof(void *));
     if (inquiries->count > 0)
-        archive_ask(archive, name_in(inquiries->waiting[0]));
+        incident_saver_request(archive, name_in(inquiries->waiting[0]));
 }
 
 void inquiries_refuse(struct inquiries *inquiries, struct replies *replies,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gatewayd/mqtt/replies.h"
-#include "gatewayd/storage/archive.h"
+#include "gatewayd/storage/incident_saver.h"
 
 #define INQUIRIES_MAX 8
 
@@ -13,9 +13,9 @@ struct inquiries {
 };
 
 /* True if it has taken over the command. */
-bool inquiries_add(struct inquiries *inquiries, struct archive *archive, struct command *command,
-                   struct answer *answer);
-void inquiries_answer(struct inquiries *inquiries, struct archive *archive,
+bool inquiries_add(struct inquiries *inquiries, struct incident_saver *archive,
+                   struct command *command, struct answer *answer);
+void inquiries_answer(struct inquiries *inquiries, struct incident_saver *archive,
                       struct replies *replies);
 
 /* Gives that answer to all that wait. None may be added afterwards. */

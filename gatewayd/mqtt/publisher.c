@@ -87,14 +87,14 @@ static nanos run_state(struct publisher *publisher, nanos now)
     struct interval interval = publisher->context->config->publish.state;
     bool sampled = snapshot->drive_samples != publisher->published_samples;
     if (sampled && now >= publisher->sample_allowed_at) {
-        bool fast = publisher->context->config->drive->period <= interval.most;
-        publisher->sample_allowed_at = now + interval.least;
-        publisher->state_by = now + interval.most + (fast ? SAMPLE_GRACE : 0);
+        bool fast = publisher->context->config->drive->period <= interval.max;
+        publisher->sample_allowed_at = now + interval.min;
+        publisher->state_by = now + interval.max + (fast ? SAMPLE_GRACE : 0);
     } else if (now >= earlier(publisher->state_by, news_due(publisher))) {
-        publisher->state_by = next_deadline(publisher->state_by, interval.most, now);
+        publisher->state_by = next_deadline(publisher->state_by, interval.max, now);
         /* A sample may follow a repeat closely, but not a whole interval early. */
         publisher->sample_allowed_at =
-            later(publisher->sample_allowed_at, now + interval.least - SAMPLE_HEAD_START);
+            later(publisher->sample_allowed_at, now + interval.min - SAMPLE_HEAD_START);
     } else {
         nanos due = earlier(publisher->state_by, news_due(publisher));
         return earlier(due, sampled ? publisher->sample_allowed_at : NEVER);
@@ -113,7 +113,7 @@ static void publish_device(struct publisher *publisher, const struct device *dev
     broker_publish(publisher->context->broker, (struct outbound){.topic = topic, .text = text});
     publisher->device_by[device->index] = by;
     publisher->device_allowed_at[device->index] =
-        clock_now() + publisher->context->config->publish.devices.least;
+        clock_now() + publisher->context->config->publish.devices.min;
 }
 
 static void repeat_quiet_devices(struct publisher *publisher, nanos now)
@@ -124,7 +124,7 @@ static void repeat_quiet_devices(struct publisher *publisher, nanos now)
         nanos by = publisher->device_by[i];
         if (now >= by && broker_is_ready(context->broker))
             publish_device(publisher, &context->config->devices[i],
-                           next_deadline(by, context->config->publish.devices.most, now));
+                           next_deadline(by, context->config->publish.devices.max, now));
         publisher->next_device_by = earlier(publisher->next_device_by, publisher->device_by[i]);
     }
 }
@@ -134,7 +134,7 @@ static void take_change(struct publisher *publisher, const struct device *device
     struct interval interval = publisher->context->config->publish.devices;
     nanos allowed_at = publisher->device_allowed_at[device->index];
     if (now >= allowed_at) {
-        publish_device(publisher, device, now + interval.most + SAMPLE_GRACE);
+        publish_device(publisher, device, now + interval.max + SAMPLE_GRACE);
     } else {
         publisher->device_by[device->index] = allowed_at;
         publisher->next_device_by = earlier(publisher->next_device_by, allowed_at);

@@ -269,7 +269,7 @@ static int64_t random_tick_origin(void)
 }
 
 static void begin_serving(struct service *service, const struct config *config,
-                          struct vehicle *vehicle, struct latches *latches)
+                          struct vehicle *vehicle, struct latch_saver *latches)
 {
     struct subscriber *subscriber = vehicle_subscribe(vehicle, NEWS_STATE | NEWS_DEVICES);
     service->context = (struct context){
@@ -277,7 +277,7 @@ static void begin_serving(struct service *service, const struct config *config,
         .vehicle = vehicle,
         .subscriber = subscriber,
         .latches = latches,
-        .archive = archive_start(config, vehicle_recorder(vehicle), &subscriber->wakeup),
+        .archive = incident_saver_start(config, vehicle_recorder(vehicle), &subscriber->wakeup),
         .broker = service->context.broker,
         .stops = service->context.stops,
         .tick_origin = random_tick_origin(),
@@ -300,7 +300,7 @@ static void end_thread(struct service *service)
 }
 
 struct service *service_start(const struct config *config, struct vehicle *vehicle,
-                              struct latches *latches)
+                              struct latch_saver *latches)
 {
     struct service *service = memory_new(1, sizeof *service);
     struct broker_listener listener = main_listener(service);
@@ -314,7 +314,7 @@ struct service *service_start(const struct config *config, struct vehicle *vehic
 }
 
 void service_reload(struct service *service, const struct config *config, struct vehicle *vehicle,
-                    struct latches *latches)
+                    struct latch_saver *latches)
 {
     end_thread(service);
     stops_hand_over(service->context.stops, config, vehicle);
@@ -322,7 +322,7 @@ void service_reload(struct service *service, const struct config *config, struct
     vehicle_start(vehicle);
     verbs_free(&service->verbs);
     publisher_free(&service->publisher);
-    struct archive *last_archive = service->context.archive;
+    struct incident_saver *last_archive = service->context.archive;
     bool stops_differ = !settings_equal(&service->context.config->stop_mqtt, &config->stop_mqtt);
     begin_serving(service, config, vehicle, latches);
 
@@ -336,7 +336,7 @@ void service_reload(struct service *service, const struct config *config, struct
     }
     start_thread(service);
     /* Last, since it may wait for the disk. */
-    archive_stop(last_archive);
+    incident_saver_stop(last_archive);
 }
 
 /* Stops are obeyed and answered until the broker has taken "offline", and every reply. */
@@ -369,7 +369,7 @@ nanos service_stop(struct service *service)
     stops_destroy(service->context.stops);
     verbs_free(&service->verbs);
     publisher_free(&service->publisher);
-    archive_stop(service->context.archive);
+    incident_saver_stop(service->context.archive);
     free(service);
     return last_estop;
 }

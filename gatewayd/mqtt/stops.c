@@ -309,8 +309,8 @@ void stops_end_command(struct stops *stops)
 
 /* ---- Replies ---- */
 
-struct command *stops_take(struct stops *stops, struct latches *latches, nanos shown_at, nanos now,
-                           nanos *due)
+struct command *stops_take(struct stops *stops, struct latch_saver *latches, nanos shown_at,
+                           nanos now, nanos *due)
 {
     struct command *taken = NULL;
     pthread_mutex_lock(&stops->lock);
@@ -321,7 +321,7 @@ struct command *stops_take(struct stops *stops, struct latches *latches, nanos s
             continue;
         nanos answer_by = oldest->obeyed_at + SAVE_PATIENCE;
         bool may_wait = kind == KIND_ESTOP && now < answer_by && queue->count <= AWAITING_SAVE_MAX;
-        if (may_wait && !latches_are_saved(latches, oldest->stop.latch_version))
+        if (may_wait && !latch_saver_has_saved(latches, oldest->stop.latch_version))
             *due = earlier(*due, answer_by);
         else
             taken = pop(queue);

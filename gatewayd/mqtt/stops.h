@@ -57,8 +57,8 @@ void stops_end_command(struct stops *stops);
  * The next stop to answer, which is the caller's; or NULL. It was obeyed by `shown_at`, and an
  * e-stop has given its latch time to be saved. Lowers `*due` to when such a wait ends.
  */
-struct command *stops_take(struct stops *stops, struct latches *latches, nanos shown_at, nanos now,
-                           nanos *due);
+struct command *stops_take(struct stops *stops, struct latch_saver *latches, nanos shown_at,
+                           nanos now, nanos *due);
 
 bool stops_are_unanswered(struct stops *stops);
 

@@ -61,7 +61,7 @@ static void answer_estop(struct verbs *verbs, struct command *command)
         if (!vehicle_can_stop(verbs->context->vehicle, device))
             json_array_append_new(names, json_string(device->name));
     }
-    bool saved = latches_are_saved(verbs->context->latches, command->stop.latch_version);
+    bool saved = latch_saver_has_saved(verbs->context->latches, command->stop.latch_version);
     json_t *extra = json_pack("{s:I s:o s:b}", "stop", (json_int_t)command->stop.number,
                               "cannot_stop", names, "saved", saved);
     if (!saved)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/config/library.h"
+#include "gatewayd/config/profile_library.h"
 #include "platform/file.h"
 #include "platform/log.h"
 #include "platform/memory.h"
@@ -40,7 +40,7 @@ static bool add_variant(struct model *model, json_t *document, json_t *chosen, c
 {
     struct report report = {.out = stderr};
     struct device device = {.name = model->name, .options = chosen, .period = SECOND};
-    device.profile = profile_create(options_apply(document, chosen), path, &report);
+    device.profile = profile_load(options_apply(document, chosen), path, &report);
     if (!device.profile) {
         json_decref(chosen);
         return false;
@@ -80,22 +80,22 @@ void catalogue_load(struct catalogue *catalogue, const struct config *config, co
     *catalogue = (struct catalogue){0};
     const char *own = json_string_value(json_object_get(config->document, "profile_dir"));
     char *own_folder = own ? file_beside(path, own) : NULL;
-    struct library library;
-    library_init(&library, profile_dir, own_folder);
-    json_t *names = library_names(&library);
+    struct profile_library library;
+    profile_library_init(&library, profile_dir, own_folder);
+    json_t *names = profile_library_names(&library);
     catalogue->models = memory_new(json_object_size(names), sizeof(struct model));
     const char *name;
     json_t *unused;
     json_object_foreach (names, name, unused) {
         struct model *model = &catalogue->models[catalogue->count++];
         model->name = memory_format("%s", name);
-        char *file = library_locate(&library, name);
+        char *file = profile_library_locate(&library, name);
         if (file)
             load_variants(model, file);
         free(file);
     }
     json_decref(names);
-    library_free(&library);
+    profile_library_free(&library);
     free(own_folder);
 }
 

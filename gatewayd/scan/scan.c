@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "adapters/modbus/tcp.h"
-#include "gatewayd/config/state_dir.h"
-#include "gatewayd/scan/caller.h"
 #include "gatewayd/scan/catalogue.h"
+#include "gatewayd/scan/probe.h"
 #include "gatewayd/storage/latch_file.h"
+#include "gatewayd/storage/state_dir.h"
 
 #define UNIT_IDS 256
 /* What the specification gives to a device that is on TCP itself. */
@@ -23,7 +23,7 @@ struct scan {
     bool on_terminal;
 
     const struct bus_settings *bus;
-    struct caller caller;
+    struct probe probe;
     nanos progress_due;
     int asked, total, found;
 };
@@ -72,13 +72,13 @@ static void clear_progress(const struct scan *scan)
 }
 
 /* For each option the set of choices that fit, or NULL if the model does not. */
-static json_t *fitting_choices(struct caller *caller, const struct model *model, int unit)
+static json_t *fitting_choices(struct probe *probe, const struct model *model, int unit)
 {
     json_t *fitting = NULL;
     for (size_t i = 0; i < model->variant_count; i++) {
         struct device *variant = &model->variants[i];
         variant->unit = unit;
-        if (!caller_identifies(caller, variant))
+        if (!probe_identifies(probe, variant))
             continue;
         fitting = fitting ? fitting : json_object();
         const char *option;
@@ -119,16 +119,16 @@ static void describe_unit(struct scan *scan, int unit, const struct device *conf
     putchar('\n');
     bool matched = false;
     for (size_t i = 0; i < scan->catalogue.count; i++) {
-        json_t *fitting = fitting_choices(&scan->caller, &scan->catalogue.models[i], unit);
+        json_t *fitting = fitting_choices(&scan->probe, &scan->catalogue.models[i], unit);
         if (fitting)
             print_match(scan->catalogue.models[i].name, fitting);
         matched |= fitting != NULL;
         json_decref(fitting);
     }
-    bool fits = !configured || caller_identifies(&scan->caller, configured);
-    if (!matched && !scan->caller.failed)
+    bool fits = !configured || probe_identifies(&scan->probe, configured);
+    if (!matched && !scan->probe.failed)
         puts("  matches no profile that has an identity check");
-    if (!fits && !scan->caller.failed)
+    if (!fits && !scan->probe.failed)
         printf("  fails the identity check of %s as it is configured\n", configured->name);
 }
 
@@ -139,13 +139,13 @@ static void scan_unit(struct scan *scan, int unit)
     const struct device *configured = configured_at(scan->bus, unit);
     scan->asked++;
     show_progress(scan, unit);
-    bool answers = (configured && caller_finds(&scan->caller, configured)) ||
-                   caller_finds(&scan->caller, &stranger);
+    bool answers = (configured && probe_finds(&scan->probe, configured)) ||
+                   probe_finds(&scan->probe, &stranger);
     clear_progress(scan);
     scan->found += answers;
     if (answers)
         describe_unit(scan, unit, configured);
-    else if (configured && !scan->caller.failed)
+    else if (configured && !scan->probe.failed)
         printf("%s: unit %d is silent, but configured as %s\n", scan->bus->name, unit,
                configured->name);
 }
@@ -157,14 +157,14 @@ static bool scan_bus(struct scan *scan, const struct bus_settings *bus)
     scan->asked = scan->total = scan->found = 0;
     for (int unit = 0; unit < UNIT_IDS; unit++)
         scan->total += is_asked(scan, unit);
-    caller_open(&scan->caller, bus, scan->immediate);
-    for (int unit = 0; unit < UNIT_IDS && !scan->caller.failed; unit++)
+    probe_open(&scan->probe, bus, scan->immediate);
+    for (int unit = 0; unit < UNIT_IDS && !scan->probe.failed; unit++)
         if (is_asked(scan, unit))
             scan_unit(scan, unit);
-    if (!scan->caller.failed)
+    if (!scan->probe.failed)
         printf("%s: %d of %d units answered\n", bus->name, scan->found, scan->total);
-    caller_close(&scan->caller);
-    return !scan->caller.failed && !scan->caller.stop_unconfirmed;
+    probe_close(&scan->probe);
+    return !scan->probe.failed && !scan->probe.stop_unconfirmed;
 }
 
 bool scan_covers(const struct scan_request *request, const struct bus_settings *bus)

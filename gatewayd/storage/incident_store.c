@@ -50,12 +50,12 @@ static void listing_free(struct listing *listing)
     free(listing->files);
 }
 
-void incident_store_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE])
+void incident_store_next_name(const char *folder, const char *cause, char name[INCIDENT_NAME_SIZE])
 {
     struct listing listing = listing_read(folder);
     unsigned long long last =
         listing.count ? strtoull(listing.files[listing.count - 1]->d_name, NULL, 10) : 0;
-    text_format(name, RECORD_NAME_SIZE, "%06llu-%s", last + 1, cause);
+    text_format(name, INCIDENT_NAME_SIZE, "%06llu-%s", last + 1, cause);
     listing_free(&listing);
 }
 
@@ -67,7 +67,7 @@ static void make_room(const char *folder, size_t needed)
         char *path = memory_format("%s/%s", folder, listing.files[i]->d_name);
         struct stat status;
         bytes += stat(path, &status) == 0 ? (size_t)status.st_size : 0;
-        if (kept >= SHELF_RECORDS_MAX || bytes > SHELF_BYTES_MAX)
+        if (kept >= INCIDENT_STORE_RECORDS_MAX || bytes > INCIDENT_STORE_BYTES_MAX)
             unlink(path);
         free(path);
     }
@@ -112,7 +112,8 @@ json_t *incident_store_list(const char *folder)
 {
     struct listing listing = listing_read(folder);
     json_t *list = json_array();
-    for (int i = listing.count - 1; i >= 0 && json_array_size(list) < SHELF_RECORDS_MAX; i--) {
+    for (int i = listing.count - 1; i >= 0 && json_array_size(list) < INCIDENT_STORE_RECORDS_MAX;
+         i--) {
         char *path = memory_format("%s/%s", folder, listing.files[i]->d_name);
         json_array_append_new(list, read_head(path));
         free(path);

@@ -3,12 +3,12 @@
 
 #include <jansson.h>
 
-#define SHELF_RECORDS_MAX 100
-#define SHELF_BYTES_MAX ((size_t)8 * 1024 * 1024)
-#define RECORD_NAME_SIZE 96
+#define INCIDENT_STORE_RECORDS_MAX 100
+#define INCIDENT_STORE_BYTES_MAX ((size_t)8 * 1024 * 1024)
+#define INCIDENT_NAME_SIZE 96
 
 /* Records are numbered, since a vehicle's clock may be wrong. */
-void incident_store_next_name(const char *folder, const char *cause, char name[RECORD_NAME_SIZE]);
+void incident_store_next_name(const char *folder, const char *cause, char name[INCIDENT_NAME_SIZE]);
 /* Drops the oldest records to make room. 0 or a negative errno. */
 int incident_store_put(const char *folder, const char *name, const char *text, size_t length);
 

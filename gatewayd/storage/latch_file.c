@@ -115,7 +115,7 @@ bool latch_file_restore(const char *directory, struct vehicle *vehicle)
     return readable;
 }
 
-int latch_file_probe(const char *directory)
+int latch_file_check_writable(const char *directory)
 {
     struct statvfs disk;
     if (statvfs(directory, &disk) < 0)
@@ -128,7 +128,7 @@ int latch_file_probe(const char *directory)
     return is_full ? -ENOSPC : 0;
 }
 
-void latch_file_distrust(const char *directory, int error, struct vehicle *vehicle)
+void latch_file_assume_estop(const char *directory, int error, struct vehicle *vehicle)
 {
     char message[MESSAGE_SIZE];
     text_format(message, sizeof message,

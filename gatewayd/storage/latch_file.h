@@ -12,10 +12,10 @@
 bool latch_file_restore(const char *directory, struct vehicle *vehicle);
 
 /* Why no latch could be saved there, as a negative errno, or 0. It writes nothing. */
-int latch_file_probe(const char *directory);
+int latch_file_check_writable(const char *directory);
 
 /* A file that cannot be written may lack an e-stop of the last run, so this latches one. */
-void latch_file_distrust(const char *directory, int error, struct vehicle *vehicle);
+void latch_file_assume_estop(const char *directory, int error, struct vehicle *vehicle);
 
 /* Whether the last run in that state directory has ended, and left nothing moving. */
 bool latch_file_shows_rest(const char *directory);

@@ -94,9 +94,10 @@ static struct config *rebuild(json_t *document, const char *directory, const cha
     struct node root = node_root(document, file, FORMAT_VERSION, report);
     struct node vehicle = node_object(&root, node_needs(&root, "vehicle"));
     config->vehicle_id = node_name(&vehicle, node_needs(&vehicle, "id"), "");
-    struct library library = {.documents = json_incref(json_object_get(document, "profiles"))};
+    struct profile_library library = {.documents =
+                                          json_incref(json_object_get(document, "profiles"))};
     buses_load(config, &root, &library);
-    library_free(&library);
+    profile_library_free(&library);
     safety_load(config, &root, &vehicle);
     if (report->count == 0)
         return config;

@@ -84,7 +84,7 @@ static void feed_watchdog(struct notifier *notifier, struct vehicle *vehicle)
 static void report(struct notifier *notifier, struct status_line *line)
 {
     char status[STATUS_LINE_SIZE];
-    status_line_word(line, status);
+    status_line_format(line, status);
     if (strcmp(status, notifier->status_sent) == 0)
         return;
     /* Setting the watchdog's period also feeds it, so that is done only once in a run. */
@@ -112,7 +112,7 @@ nanos notifier_run(struct notifier *notifier, struct status_line *line, nanos no
     return notifier->due;
 }
 
-void notifier_excuse(struct notifier *notifier, const char *status)
+void notifier_extend_watchdog(struct notifier *notifier, const char *status)
 {
     if (notifier->fd >= 0)
         send_state(notifier, status, later(EXCUSED_FOR, notifier->watchdog));

@@ -7,7 +7,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "gatewayd/systemd/status.h"
+#include "gatewayd/systemd/status_line.h"
 
 struct notifier {
     int fd; /* -1 if systemd is not listening */
@@ -27,4 +27,4 @@ void notifier_close(struct notifier *notifier);
 nanos notifier_run(struct notifier *notifier, struct status_line *line, nanos now);
 
 /* With the buses halted: lengthens the watchdog until the next run, for a disk or a broker. */
-void notifier_excuse(struct notifier *notifier, const char *status);
+void notifier_extend_watchdog(struct notifier *notifier, const char *status);

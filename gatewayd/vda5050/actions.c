@@ -92,7 +92,7 @@ static void conclude(struct actions *actions, struct action_record *record,
 
 static void obey_pause(struct actions *actions, const struct arrival *arrival)
 {
-    pause_set(actions->pause, true);
+    pause_saver_set(actions->pause, true);
     actions->paused_at = later(actions->paused_at, arrival->sent_at);
     note(actions, instant_names[INSTANT_START_PAUSE], ACCEPTED);
 }
@@ -143,7 +143,7 @@ static void resume(struct actions *actions, const struct arrival *arrival, struc
         answer_refuse(answer, REFUSED_STALE, "it was sent before the newest startPause");
         return;
     }
-    pause_set(actions->pause, false);
+    pause_saver_set(actions->pause, false);
     settle_pauses(actions, ACTION_FAILED, "stopPause came before the vehicle stood still");
 }
 
@@ -283,7 +283,7 @@ void actions_advance(struct actions *actions, bool driving)
     actions->driving = driving;
     conclude_ended_jobs(actions);
     notices_expire(&actions->notices, clock_now());
-    enum pause_file file = pause_file_state(actions->pause);
+    enum pause_save_state file = pause_saver_state(actions->pause);
     if (!driving && file != PAUSE_SAVING && all_stand_still(actions))
         settle_pauses(actions, ACTION_FINISHED,
                       file == PAUSE_SAVED ? NULL : "not saved: a restart would end the pause");
@@ -295,8 +295,8 @@ void actions_init(struct actions *actions, const struct config *config, struct v
     *actions = (struct actions){.config = config,
                                 .vehicle = vehicle,
                                 .subscriber = subscriber,
-                                .pause = pause_open(config, vehicle),
-                                .notices = {.span = config->vda5050.warning_span},
+                                .pause = pause_saver_open(config, vehicle),
+                                .notices = {.span = config->vda5050.warning_time},
                                 .started_at = clock_now()};
 }
 
@@ -305,5 +305,5 @@ void actions_free(struct actions *actions)
     conclude_ended_jobs(actions);
     notices_free(&actions->notices);
     ledger_free(&actions->ledger);
-    pause_close(actions->pause);
+    pause_saver_close(actions->pause);
 }

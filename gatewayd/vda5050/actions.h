@@ -1,7 +1,7 @@
 /* Carries out instant actions, under the same rules as our own commands. */
 #pragma once
 
-#include "gatewayd/storage/pause.h"
+#include "gatewayd/storage/pause_saver.h"
 #include "gatewayd/vda5050/ledger.h"
 #include "gatewayd/vda5050/notices.h"
 
@@ -12,7 +12,7 @@ struct actions {
     const struct config *config;
     struct vehicle *vehicle;
     struct subscriber *subscriber;
-    struct pause *pause;
+    struct pause_saver *pause;
     struct ledger ledger;
     struct notices notices;
     bool factsheet_wanted;

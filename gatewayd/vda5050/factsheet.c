@@ -57,7 +57,7 @@ static json_t *parameters(const struct action *action)
                            : point->kind == POINT_STRING ? "STRING"
                                                          : "NUMBER";
         json_array_append_new(list, parameter(point->name, type, point->description,
-                                              action->parameters[i].fallback != NULL));
+                                              action->parameters[i].default_value != NULL));
     }
     if (action->list.name)
         json_array_append_new(

@@ -248,7 +248,7 @@ struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehic
 {
     if (!config->vda5050.manufacturer) {
         vda5050_destroy(last);
-        pause_ignore(config, vehicle);
+        pause_file_ignore(config, vehicle);
         return NULL;
     }
     struct broker *kept = NULL;

@@ -50,7 +50,7 @@ bool cause_can_resume(int cause)
            cause == CAUSE_BATTERY_LOW;
 }
 
-bool cause_yields_name(int cause)
+bool cause_name_is_free(int cause)
 {
     return cause < CAUSE_FIRST_RULE && causes[cause].yields_name;
 }

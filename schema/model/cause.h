@@ -36,7 +36,7 @@ bool cause_is_reportable(enum cause cause);
 bool cause_can_resume(int cause);
 
 /* Whether a rule may have its name, as it could before there was such a cause. */
-bool cause_yields_name(int cause);
+bool cause_name_is_free(int cause);
 
 /* -1 if there is none of that name. */
 int cause_find(const char *name);

@@ -58,7 +58,7 @@ static void merge(struct device *device, const struct entry *entries, size_t cou
     device->blocks = memory_resize(device->blocks, device->block_count, sizeof(struct block));
 }
 
-static void place_tallies(struct device *device)
+static void place_accumulators(struct device *device)
 {
     for (size_t i = 0; i < device->block_count; i++)
         device->blocks[i].size = span_bytes(device->blocks[i].span);
@@ -69,8 +69,8 @@ static void place_tallies(struct device *device)
         struct block *block = &device->blocks[point->block];
         block->counters = memory_resize(block->counters, block->counter_count + 1, sizeof(void *));
         block->counters[block->counter_count++] = point;
-        point->tally = block->size;
-        block->size += sizeof(struct tally);
+        point->accumulator_offset = block->size;
+        block->size += sizeof(struct accumulator);
     }
 }
 
@@ -99,7 +99,7 @@ void device_plan(struct device *device, nanos least_stale_after)
     merge(device, entries, count);
     free(entries);
 
-    place_tallies(device);
+    place_accumulators(device);
     for (size_t i = 0; i < device->block_count; i++) {
         struct block *block = &device->blocks[i];
         block->offset = device->image_size;

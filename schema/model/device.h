@@ -9,7 +9,7 @@ struct block {
     nanos period; /* or POLL_ONCE or POLL_NEVER */
     nanos stale_after;
     size_t offset; /* in the device's image */
-    size_t size;   /* there: its bytes, then the tallies of its counters */
+    size_t size;   /* there: its bytes, then the accumulators of its counters */
     const struct point **counters;
     size_t counter_count;
     bool streamed; /* the device sends it unasked, and it is never requested */

@@ -37,12 +37,13 @@ void image_copy(struct image *to, const struct image *from)
     memcpy(to->bytes, from->bytes, from->device->image_size);
 }
 
-static struct tally tally_of(const struct image *image, const struct point *point)
+static struct accumulator accumulator_of(const struct image *image, const struct point *point)
 {
-    struct tally tally;
-    memcpy(&tally, image->bytes + image->device->blocks[point->block].offset + point->tally,
-           sizeof tally);
-    return tally;
+    struct accumulator accumulator;
+    memcpy(&accumulator,
+           image->bytes + image->device->blocks[point->block].offset + point->accumulator_offset,
+           sizeof accumulator);
+    return accumulator;
 }
 
 void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at)
@@ -53,10 +54,12 @@ void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos 
         image->samples[block].quality != QUALITY_GOOD || at >= image_expiry(image, block);
     for (size_t i = 0; i < plan->counter_count; i++) {
         const struct point *point = plan->counters[i];
-        struct tally tally = tally_of(image, point);
-        tally_add(&tally, point_change(point, bytes + span_offset(plan->span, point->span)), at,
-                  after_gap);
-        memcpy(image->bytes + plan->offset + point->tally, &tally, sizeof tally);
+        struct accumulator accumulator = accumulator_of(image, point);
+        accumulator_add(&accumulator,
+                        point_raw_integer(point, bytes + span_offset(plan->span, point->span)), at,
+                        after_gap);
+        memcpy(image->bytes + plan->offset + point->accumulator_offset, &accumulator,
+               sizeof accumulator);
     }
     image->samples[block] = (struct sample){QUALITY_GOOD, at};
 }
@@ -68,7 +71,7 @@ void image_copy_block(struct image *to, const struct image *from, size_t block)
     to->samples[block] = from->samples[block];
 }
 
-void image_spoil(struct image *image, size_t block, enum quality why)
+void image_invalidate(struct image *image, size_t block, enum quality why)
 {
     image->samples[block].quality = why;
 }
@@ -103,8 +106,8 @@ enum quality image_read(const struct image *image, const struct point *point, na
     if (!image->identified && !proves_identity(image->device->profile, point))
         return QUALITY_WRONG_IDENTITY;
     if (point->counter) {
-        struct tally tally = tally_of(image, point);
-        return point_count(point, &tally, value);
+        struct accumulator accumulator = accumulator_of(image, point);
+        return point_decode_counter(point, &accumulator, value);
     }
     return point_decode(point, image->bytes + block->offset + span_offset(block->span, point->span),
                         value);
@@ -121,7 +124,7 @@ double image_measure(const struct image *image, struct binding binding, nanos no
 double image_battery_percent(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
-    const struct curve *curve = &roles->battery_curve;
+    const struct battery_curve *curve = &roles->battery_curve;
     if (curve->count == 0) {
         double percent = image_measure(image, roles->battery_percent, now);
         if (percent < -PERCENT_ROUNDING || percent > 100 + PERCENT_ROUNDING)

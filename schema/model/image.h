@@ -27,7 +27,7 @@ void image_copy(struct image *to, const struct image *from);
 void image_copy_block(struct image *to, const struct image *from, size_t block);
 
 void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at);
-void image_spoil(struct image *image, size_t block, enum quality why);
+void image_invalidate(struct image *image, size_t block, enum quality why);
 
 enum quality image_read(const struct image *image, const struct point *point, nanos now,
                         struct value *value);

@@ -32,7 +32,7 @@ enum write_style {
 /* How the model departs from the plainest use of its protocol. */
 struct dialect {
     enum addressing addressing;
-    enum byte_order order;
+    enum byte_order byte_order;
     enum write_style writes;
     uint32_t max_read;
     uint32_t max_write;
@@ -44,15 +44,15 @@ struct dialect {
 
 struct parameter {
     struct point point;
-    const json_t *fallback; /* NULL if it must be given */
+    const json_t *default_value; /* NULL if it must be given */
 };
 
 /* A parameter that is a table of entries, which lie one after the other in the device. */
-struct list {
+struct list_parameter {
     const char *name; /* NULL if the action has none */
     const char *description;
     struct span first; /* where the first entry lies, and so its fields */
-    size_t most;
+    size_t max_entries;
     const struct point *room; /* how many entries the device has room for, or NULL */
     struct parameter *fields;
     size_t field_count;
@@ -64,7 +64,7 @@ struct action {
     struct sequence writes;
     struct parameter *parameters;
     size_t parameter_count;
-    struct list list; /* written before `writes` */
+    struct list_parameter list; /* written before `writes` */
     struct hazards hazards;
     bool stops;
 };
@@ -97,7 +97,7 @@ enum drive_form {
 
 #define CURVE_POINTS_MAX 32
 
-struct curve {
+struct battery_curve {
     double volts[CURVE_POINTS_MAX];
     double percent[CURVE_POINTS_MAX];
     size_t count;
@@ -133,7 +133,7 @@ struct roles {
     double rest_rpm;
     struct binding x, y, theta;
     struct binding battery_percent, battery_voltage;
-    struct curve battery_curve; /* in place of `battery_percent` */
+    struct battery_curve battery_curve; /* in place of `battery_percent` */
     struct fault *faults;
     size_t fault_count;
 };
@@ -158,7 +158,7 @@ struct profile {
 };
 
 /* Takes over `document`. Returns NULL after reporting the mistakes. */
-struct profile *profile_create(json_t *document, const char *file, struct report *report);
+struct profile *profile_load(json_t *document, const char *file, struct report *report);
 void profile_destroy(struct profile *profile);
 
 /* NULL if there is none of that name. */

@@ -89,7 +89,7 @@ uint8_t *write_claim(struct write *write, const struct point *point)
     return write->data + offset;
 }
 
-bool write_agrees(const struct write *write, const struct point *point, const uint8_t *held)
+bool write_matches(const struct write *write, const struct point *point, const uint8_t *held)
 {
     uint8_t mask[SPAN_BYTES_MAX] = {0};
     point_mark(point, mask);

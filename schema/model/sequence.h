@@ -44,7 +44,7 @@ void sequence_free(struct sequence *sequence);
 uint8_t *write_claim(struct write *write, const struct point *point);
 
 /* Whether `held`, the bytes of the write's span in the device, agree with it on one point. */
-bool write_agrees(const struct write *write, const struct point *point, const uint8_t *held);
+bool write_matches(const struct write *write, const struct point *point, const uint8_t *held);
 
 /* Whether it leaves some bits of a register unset. */
 bool write_is_partial(const struct write *write);

@@ -6,11 +6,11 @@ const char *const byte_order_names[] = {"ABCD", "CDAB", "BADC", "DCBA", NULL};
 static size_t position(const struct field *field, size_t rank)
 {
     size_t reversed = field->size - 1U - rank;
-    if (field->size == 1 || field->order == ORDER_ABCD)
+    if (field->size == 1 || field->byte_order == BYTE_ORDER_ABCD)
         return rank;
-    if (field->order == ORDER_DCBA)
+    if (field->byte_order == BYTE_ORDER_DCBA)
         return reversed;
-    return (field->order == ORDER_BADC ? rank : reversed) ^ 1U;
+    return (field->byte_order == BYTE_ORDER_BADC ? rank : reversed) ^ 1U;
 }
 
 static uint64_t gather(const struct field *field, const uint8_t *bytes)
@@ -50,5 +50,6 @@ void field_put(const struct field *field, uint8_t *bytes, uint64_t raw)
 
 size_t field_text_position(const struct field *field, size_t index)
 {
-    return field->order == ORDER_BADC || field->order == ORDER_DCBA ? index ^ 1U : index;
+    return field->byte_order == BYTE_ORDER_BADC || field->byte_order == BYTE_ORDER_DCBA ? index ^ 1U
+                                                                                        : index;
 }

@@ -6,14 +6,14 @@
 
 /* The order on the wire of a value whose bytes are A (highest) to D. */
 enum byte_order {
-    ORDER_ABCD,
-    ORDER_CDAB,
-    ORDER_BADC,
-    ORDER_DCBA
+    BYTE_ORDER_ABCD,
+    BYTE_ORDER_CDAB,
+    BYTE_ORDER_BADC,
+    BYTE_ORDER_DCBA
 };
 
 struct field {
-    enum byte_order order;
+    enum byte_order byte_order;
     uint8_t size; /* bytes: at most 8 for a number, or 9 if it starts within a byte */
     uint8_t bit;  /* the lowest, once the bytes are in order */
     uint8_t bits;

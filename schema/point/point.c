@@ -103,22 +103,24 @@ enum quality point_decode(const struct point *point, const uint8_t *bytes, struc
     return point->writable || in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
 }
 
-int64_t point_change(const struct point *point, const uint8_t *bytes)
+int64_t point_raw_integer(const struct point *point, const uint8_t *bytes)
 {
     uint64_t raw = field_get(&point->field, bytes);
     uint64_t mask = field_mask(&point->field);
     return (int64_t)(point->kind == POINT_SIGNED && raw > mask >> 1 ? raw | ~mask : raw);
 }
 
-enum quality point_count(const struct point *point, const struct tally *tally, struct value *value)
+enum quality point_decode_counter(const struct point *point, const struct accumulator *accumulator,
+                                  struct value *value)
 {
-    uint64_t total = (uint64_t)tally->total;
-    if (point->counter == COUNTER_RATE && isnan(tally->rate))
+    uint64_t total = (uint64_t)accumulator->total;
+    if (point->counter == COUNTER_RATE && isnan(accumulator->rate))
         return QUALITY_UNREAD;
     if (point->counter == COUNTER_RATE)
-        value_set_real(value, tally->rate);
+        value_set_real(value, accumulator->rate);
     else
-        value_set_integer(value, tally->total < 0, tally->total < 0 ? 0 - total : total);
+        value_set_integer(value, accumulator->total < 0,
+                          accumulator->total < 0 ? 0 - total : total);
     if (is_scaled(point))
         value_set_real(value, point_scale(point, value->number));
     return in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;

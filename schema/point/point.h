@@ -2,9 +2,9 @@
 #pragma once
 
 #include "platform/clock.h"
+#include "schema/point/accumulator.h"
 #include "schema/point/field.h"
 #include "schema/point/span.h"
-#include "schema/point/tally.h"
 #include "schema/point/value.h"
 
 #define POINT_NO_VALUES_MAX 8
@@ -58,9 +58,9 @@ struct point {
     bool streamed; /* the device sends it unasked, at `period` */
     enum counter counter;
     struct hazards hazards;
-    nanos period; /* 0 for the device's */
-    size_t block; /* in the device's plan, if readable */
-    size_t tally; /* of a counter: where it lies among the block's bytes in an image */
+    nanos period;              /* 0 for the device's */
+    size_t block;              /* in the device's plan, if readable */
+    size_t accumulator_offset; /* of a counter: where it lies among the block's bytes in an image */
 };
 
 enum encoding {
@@ -73,9 +73,10 @@ enum encoding {
 enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value);
 
 /* The field of an integer, unscaled. */
-int64_t point_change(const struct point *point, const uint8_t *bytes);
+int64_t point_raw_integer(const struct point *point, const uint8_t *bytes);
 /* The value of a counter. */
-enum quality point_count(const struct point *point, const struct tally *tally, struct value *value);
+enum quality point_decode_counter(const struct point *point, const struct accumulator *accumulator,
+                                  struct value *value);
 /* Rounds to the nearest unit on the wire. Leaves `bytes` alone on failure. */
 enum encoding point_encode(const struct point *point, const struct value *value, uint8_t *bytes);
 

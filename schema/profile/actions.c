@@ -34,7 +34,7 @@ static void load_parameter(const struct profile *profile, struct node *node, con
         point_load_meaning(node, &parameter->point);
     }
     parameter->point.name = name;
-    parameter->fallback = node_get(node, "default");
+    parameter->default_value = node_get(node, "default");
     node_finish(node);
     if (node->report->count != mistakes || !node->json)
         return;
@@ -44,12 +44,14 @@ static void load_parameter(const struct profile *profile, struct node *node, con
     char why[256];
     if (!bytes)
         node_error(node, NULL, "none of the action's writes covers this parameter");
-    else if (parameter->fallback && point_encode_json(&parameter->point, parameter->fallback, bytes,
-                                                      why, sizeof why) != ENCODED)
+    else if (parameter->default_value &&
+             point_encode_json(&parameter->point, parameter->default_value, bytes, why,
+                               sizeof why) != ENCODED)
         node_error(node, "default", "%s", why);
 }
 
-static void load_fields(const struct profile *profile, struct node *node, struct list *list)
+static void load_fields(const struct profile *profile, struct node *node,
+                        struct list_parameter *list)
 {
     struct node map = node_map(node, node_needs(node, "fields"), PARAMETERS_MAX);
     struct write entry = {.span = list->first};
@@ -64,7 +66,7 @@ static void load_fields(const struct profile *profile, struct node *node, struct
 }
 
 static void load_list(const struct profile *profile, struct node *node, const char *name,
-                      struct list *list)
+                      struct list_parameter *list)
 {
     if (list->name || profile->protocol != PROTOCOL_MODBUS) {
         node_error(node, "type", "only a Modbus action can have a list, and only one");
@@ -75,9 +77,9 @@ static void load_list(const struct profile *profile, struct node *node, const ch
     list->first = location_load(profile, node);
     list->first.count =
         (uint32_t)node_integer(node, node_needs(node, "words"), 1, profile->dialect.max_write, 1);
-    list->most = (size_t)node_integer(node, node_needs(node, "max"), 1, LIST_ENTRIES_MAX, 1);
+    list->max_entries = (size_t)node_integer(node, node_needs(node, "max"), 1, LIST_ENTRIES_MAX, 1);
     if (list->first.table != TABLE_HOLDING ||
-        list->first.address + list->most * list->first.count > UINT16_MAX + 1)
+        list->first.address + list->max_entries * list->first.count > UINT16_MAX + 1)
         node_error(node, NULL, "a list must lie within the table holding");
     list->room = profile_point_at(profile, node, "room");
     if (list->room &&
@@ -99,7 +101,7 @@ static bool writes_overlap(const struct sequence *a, const struct sequence *b)
 static bool list_overlaps(const struct action *action, struct span span)
 {
     struct span list = action->list.first;
-    list.count *= (uint32_t)action->list.most;
+    list.count *= (uint32_t)action->list.max_entries;
     return action->list.name && span_overlaps(list, span);
 }
 

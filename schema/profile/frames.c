@@ -78,7 +78,7 @@ static void load_signal_type(struct node *node, struct point *point)
 static size_t place_signal(struct field *field, int start_bit, bool big_endian)
 {
     int skipped = big_endian ? 7 - start_bit % 8 : start_bit % 8;
-    field->order = big_endian ? ORDER_ABCD : ORDER_DCBA;
+    field->byte_order = big_endian ? BYTE_ORDER_ABCD : BYTE_ORDER_DCBA;
     field->size = (uint8_t)((skipped + field->bits + 7) / 8);
     field->bit = (uint8_t)(big_endian ? 8 * field->size - skipped - field->bits : skipped);
     return (size_t)start_bit / 8;
@@ -164,7 +164,7 @@ static void name_page(const struct frame *page, char *out, size_t size)
         for (size_t j = 0; j < selector->range_count; j++) {
             size_t used = strlen(out);
             text_format(out + used, size - used, " %u.%u.%u.%u:%llx-%llx", selector->offset,
-                        selector->field.bit, selector->field.bits, selector->field.order,
+                        selector->field.bit, selector->field.bits, selector->field.byte_order,
                         (unsigned long long)selector->ranges[j].least,
                         (unsigned long long)selector->ranges[j].most);
         }

@@ -16,7 +16,7 @@ static void load_modbus_dialect(struct dialect *dialect, struct node *root)
     static const char *const functions[] = {"standard", "swapped", NULL};
     struct node node = node_object(root, node_needs(root, "modbus"));
     dialect->addressing = node_choice(&node, node_needs(&node, "addressing"), addressings, 0);
-    dialect->order = node_choice(&node, "order", byte_order_names, ORDER_ABCD);
+    dialect->byte_order = node_choice(&node, "order", byte_order_names, BYTE_ORDER_ABCD);
     dialect->writes = node_choice(&node, "writes", styles, WRITES_AUTO);
     dialect->max_read = (uint32_t)node_integer(&node, "max_read", 1, 125, 125);
     dialect->max_write = (uint32_t)node_integer(&node, "max_write", 1, 123, 123);
@@ -65,7 +65,7 @@ struct conditions conditions_load(const struct profile *profile, struct node *pa
     return conditions;
 }
 
-struct profile *profile_create(json_t *document, const char *file, struct report *report)
+struct profile *profile_load(json_t *document, const char *file, struct report *report)
 {
     static const char *const protocols[] = {"modbus", "can", "serial7e", NULL};
     size_t mistakes = report->count;

@@ -69,7 +69,7 @@ static void load_word_layout(struct node *node, struct point *point)
     int type = node_choice(node, node_needs(node, "type"), names, 1);
     point->type = names[type];
     point->kind = kinds[type];
-    point->field = (struct field){ORDER_ABCD, 4, 0, 32};
+    point->field = (struct field){BYTE_ORDER_ABCD, 4, 0, 32};
     load_bit_field(node, point);
 }
 
@@ -93,7 +93,7 @@ static void load_modbus_layout(const struct profile *profile, struct node *node,
     if (span_end(point->span) > ADDRESS_MAX + 1)
         node_error(node, "address", "the value runs past the last address");
 
-    int order = node_choice(node, "order", byte_order_names, (int)profile->dialect.order);
+    int order = node_choice(node, "order", byte_order_names, (int)profile->dialect.byte_order);
     point->field = is_bit ? (struct field){order, 1, 0, 1}
                           : (struct field){order, size, 0, size > 8 ? 0 : (uint8_t)(8 * size)};
     if (is_bit || point->kind == POINT_FLOAT || point->kind == POINT_STRING) {

@@ -234,7 +234,7 @@ static void load_readings(struct profile *profile, struct node *parent)
     node_finish(&node);
 }
 
-static void load_curve(struct node *node, struct curve *curve)
+static void load_curve(struct node *node, struct battery_curve *curve)
 {
     struct node list = node_array(node, "curve", 2, CURVE_POINTS_MAX);
     curve->count = node_count(&list);

@@ -63,7 +63,7 @@ static bool take_wakeup(struct subscriber *subscriber)
     return woken;
 }
 
-bool __wrap_latches_are_saved(void)
+bool __wrap_latch_saver_has_saved(void)
 {
     return true;
 }

@@ -6,8 +6,8 @@
 #include <string.h>
 
 #include "gatewayd/mqtt/stops.h"
-#include "gatewayd/storage/archive.h"
-#include "gatewayd/storage/pause.h"
+#include "gatewayd/storage/incident_saver.h"
+#include "gatewayd/storage/pause_saver.h"
 #include "platform/memory.h"
 #include "schema/profile/parts.h"
 #include "tests/fuzz/sandbox.h"
@@ -171,36 +171,37 @@ size_t __wrap_broker_unacknowledged(void)
     return 0;
 }
 
-bool __wrap_latches_are_saved(void)
+bool __wrap_latch_saver_has_saved(void)
 {
     return true;
 }
 
-void __wrap_archive_ask(void)
+void __wrap_incident_saver_request(void)
 {
 }
 
-bool __wrap_archive_take_answer(struct archive *archive __attribute__((unused)), json_t **answer)
+bool __wrap_incident_saver_take_result(struct incident_saver *archive __attribute__((unused)),
+                                       json_t **answer)
 {
     *answer = NULL;
     return true;
 }
 
-struct pause *__wrap_pause_open(void)
+struct pause_saver *__wrap_pause_saver_open(void)
 {
     return NULL;
 }
 
-void __wrap_pause_close(void)
+void __wrap_pause_saver_close(void)
 {
 }
 
-void __wrap_pause_set(struct pause *pause __attribute__((unused)), bool paused)
+void __wrap_pause_saver_set(struct pause_saver *pause __attribute__((unused)), bool paused)
 {
     vehicle_pause(fixture.context.vehicle, VDA_SOURCE, paused);
 }
 
-enum pause_file __wrap_pause_file_state(void)
+enum pause_save_state __wrap_pause_saver_state(void)
 {
     return PAUSE_SAVED;
 }

@@ -47,7 +47,7 @@ static void put_on_vehicle(const struct profile *profile, json_t *options)
 static bool try_options(json_t *document, json_t *options)
 {
     struct report report = {.out = stdout};
-    struct profile *profile = profile_create(options_apply(document, options), NAME, &report);
+    struct profile *profile = profile_load(options_apply(document, options), NAME, &report);
     assert(!profile == (report.count > 0));
     if (profile)
         put_on_vehicle(profile, options);

@@ -25,7 +25,7 @@ struct device model_device(const char *name, json_t *profile)
 {
     struct device device = {
         .name = name,
-        .profile = profile_create(profile, name, &(struct report){.out = stderr}),
+        .profile = profile_load(profile, name, &(struct report){.out = stderr}),
         .unit = 1,
     };
     if (!device.profile) {

@@ -142,8 +142,8 @@ TEST(bytes_that_are_no_value_say_why)
 /* The orders as manuals explain them: swap the bytes of each word, reverse the words, or both. */
 static void lay_out(uint64_t whole, size_t words, enum byte_order order, uint8_t *bytes)
 {
-    bool low_word_first = order == ORDER_CDAB || order == ORDER_DCBA;
-    bool low_byte_first = order == ORDER_BADC || order == ORDER_DCBA;
+    bool low_word_first = order == BYTE_ORDER_CDAB || order == BYTE_ORDER_DCBA;
+    bool low_byte_first = order == BYTE_ORDER_BADC || order == BYTE_ORDER_DCBA;
     for (size_t i = 0; i < words; i++) {
         uint16_t word = (uint16_t)(whole >> 16 * (low_word_first ? i : words - 1 - i));
         bytes[2 * i + low_byte_first] = (uint8_t)(word >> 8);
@@ -183,7 +183,7 @@ TEST(any_bit_field_is_read_exactly_and_written_without_touching_its_neighbours)
 {
     uint64_t rng = 1;
     for (unsigned words = 1; words <= 4; words++)
-        for (enum byte_order order = ORDER_ABCD; order <= ORDER_DCBA; order++)
+        for (enum byte_order order = BYTE_ORDER_ABCD; order <= BYTE_ORDER_DCBA; order++)
             for (int round = 0; round < ROUNDS; round++)
                 check_bit_field(&rng, words, order, round % 2);
 }

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "gatewayd/monitor/monitor.h"
-#include "tests/unit/setting.h"
+#include "tests/unit/config_fixture.h"
 #include "tests/unit/unit.h"
 
 enum {
@@ -61,8 +61,8 @@ static void set(int device, int address, int value)
 
 static int set_up(void **state __attribute__((unused)))
 {
-    config = setting_load("'rules': [{'name': 'ASKEW', 'device': 'base', 'point': 'heading',"
-                          " 'above': 90, 'clear_at': 80, 'action': 'gentle'}]");
+    config = config_fixture_load("'rules': [{'name': 'ASKEW', 'device': 'base', 'point': 'heading',"
+                                 " 'above': 90, 'clear_at': 80, 'action': 'gentle'}]");
     now = 1000 * SECOND;
     monitor_init(&monitor, config, now);
     supervisor_init(&supervisor, &config->policy, true);
@@ -78,7 +78,7 @@ static int set_up(void **state __attribute__((unused)))
 static int tear_down(void **state __attribute__((unused)))
 {
     monitor_free(&monitor);
-    setting_clear(config);
+    config_fixture_clear(config);
     return 0;
 }
 

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "gatewayd/storage/incident.h"
+#include "gatewayd/storage/incident_format.h"
 #include "platform/text.h"
 #include "tests/unit/unit.h"
 

@@ -1,13 +1,13 @@
 /* A device's report of its own e-stop: what keeps it, and what ends it. */
 #include "gatewayd/vehicle/vehicle.h"
-#include "tests/unit/setting.h"
+#include "tests/unit/config_fixture.h"
 #include "tests/unit/unit.h"
 
 #define SPARE 1
 
 TEST(report_ends_when_the_device_is_read_to_say_otherwise)
 {
-    struct config *config = setting_load("'rules': []");
+    struct config *config = config_fixture_load("'rules': []");
     const struct device *spare = &config->devices[SPARE];
     struct supervisor supervisor;
     struct monitor monitor;
@@ -23,12 +23,12 @@ TEST(report_ends_when_the_device_is_read_to_say_otherwise)
     monitor_read(&monitor, &supervisor, SECOND);
     assert_false(monitor_has_report(&monitor, spare, CAUSE_DEVICE_ESTOP));
     monitor_free(&monitor);
-    setting_clear(config);
+    config_fixture_clear(config);
 }
 
 TEST(report_of_a_silent_device_outlives_a_reload)
 {
-    struct config *config = setting_load("'rules': []");
+    struct config *config = config_fixture_load("'rules': []");
     struct vehicle *last = vehicle_create(config);
     struct vehicle *next = vehicle_create(config);
     vehicle_restore_reporter(last, config->devices[SPARE].name);
@@ -38,7 +38,7 @@ TEST(report_of_a_silent_device_outlives_a_reload)
     assert_true(vehicle_cause(next, CAUSE_DEVICE_ESTOP).present);
     vehicle_destroy(next);
     vehicle_destroy(last);
-    setting_clear(config);
+    config_fixture_clear(config);
 }
 
 int main(void)

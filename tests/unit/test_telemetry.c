@@ -6,9 +6,9 @@
 
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
+#include "tests/unit/config_fixture.h"
 #include "tests/unit/models.h"
 #include "tests/unit/rng.h"
-#include "tests/unit/setting.h"
 #include "tests/unit/unit.h"
 
 static struct writer writer;
@@ -127,7 +127,7 @@ TEST(devices_print_as_in_jansson)
 
 TEST(state_keeps_what_senders_wrote)
 {
-    struct config *config = setting_load("");
+    struct config *config = config_fixture_load("");
     struct snapshot snapshot = {.status = STATUS_E_STOPPED,
                                 .has_driver = true,
                                 .driver = "a\"b\\\n{",
@@ -153,7 +153,7 @@ TEST(state_keeps_what_senders_wrote)
         stamp_of(text), cause_code(CAUSE_ESTOP), cause_code(CAUSE_BATTERY_LOW));
     assert_printed(text, expected, DBL_DIG);
     alarms_free(&snapshot.alarms);
-    setting_clear(config);
+    config_fixture_clear(config);
 }
 
 int main(void)

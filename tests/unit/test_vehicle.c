@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "gatewayd/storage/latch_file.h"
-#include "gatewayd/storage/latches.h"
+#include "gatewayd/storage/latch_saver.h"
 #include "platform/file.h"
-#include "tests/unit/setting.h"
+#include "tests/unit/config_fixture.h"
 #include "tests/unit/unit.h"
 
 #define PATIENCE (10 * SECOND)
@@ -145,7 +145,7 @@ static void drive_off(void)
 
 static int set_up(void **state __attribute__((unused)))
 {
-    config = setting_load("'priorities': {'operator': 1}");
+    config = config_fixture_load("'priorities': {'operator': 1}");
     config->buses[0].transport = config->buses[1].transport = &fake_driver;
     start_vehicle();
     return 0;
@@ -154,7 +154,7 @@ static int set_up(void **state __attribute__((unused)))
 static int tear_down(void **state __attribute__((unused)))
 {
     end_vehicle();
-    setting_clear(config);
+    config_fixture_clear(config);
     return 0;
 }
 
@@ -241,11 +241,11 @@ TEST(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file)
 {
     char *path = memory_format("%s/latches.json", config->state_dir);
     char *as_a_crash_leaves_it;
-    struct latches *latches = latches_open(config, vehicle);
+    struct latch_saver *latches = latch_saver_open(config, vehicle);
     uint64_t version = vehicle_estop(vehicle, "guard").latch_version;
-    wait_until(latches_are_saved(latches, version));
+    wait_until(latch_saver_has_saved(latches, version));
     assert_int_equal(file_read(path, 4096, &as_a_crash_leaves_it, &(size_t){0}), 0);
-    latches_close(latches);
+    latch_saver_close(latches);
 
     assert_true(restart_from(path, as_a_crash_leaves_it));
     assert_true(is_latched(CAUSE_ESTOP) && is_latched(CAUSE_UNCLEAN_RESTART));

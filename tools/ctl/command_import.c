@@ -70,7 +70,7 @@ static bool is_loadable(const char *text)
     }
     json_t *document = document_parse(text, strlen(text), name, &report);
     if (document)
-        profile_destroy(profile_create(document, name, &report));
+        profile_destroy(profile_load(document, name, &report));
     return report.count == 0;
 }
 

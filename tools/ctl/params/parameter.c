@@ -30,8 +30,8 @@ static struct field field_of(const json_t *description, enum point_kind kind)
     double most = kind == POINT_STRING ? 8 * (VALUE_TEXT_SIZE - 2) : 64;
     unsigned bits = (unsigned)fmax(1, fmin(member_number(description, "bits", most), most));
     if (kind == POINT_STRING)
-        return (struct field){ORDER_ABCD, (uint8_t)((bits + 7) / 8)};
-    return (struct field){ORDER_ABCD, 8, 0, (uint8_t)bits};
+        return (struct field){BYTE_ORDER_ABCD, (uint8_t)((bits + 7) / 8)};
+    return (struct field){BYTE_ORDER_ABCD, 8, 0, (uint8_t)bits};
 }
 
 /* With no range and no enum. */

@@ -18,4 +18,4 @@ void status_line_init(struct status_line *line, const struct config *config,
 void status_line_free(struct status_line *line);
 
 /* Without control characters. */
-void status_line_word(struct status_line *line, char out[STATUS_LINE_SIZE]);
+void status_line_format(struct status_line *line, char out[STATUS_LINE_SIZE]);

@@ -1,4 +1,4 @@
-#include "gatewayd/config/state_dir.h"
+#include "gatewayd/storage/state_dir.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "gatewayd/storage/incident.h"
+#include "gatewayd/storage/incident_format.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "gatewayd/storage/pause.h"
+#include "gatewayd/storage/pause_saver.h"
 
 #include <errno.h>
 #include <stdatomic.h>
@@ -13,7 +13,7 @@
 #define FILE_BYTES_MAX 4096
 #define RETRY SECOND
 
-struct pause {
+struct pause_saver {
     struct vehicle *vehicle;
     char *path;
     struct wakeup wakeup;
@@ -54,35 +54,35 @@ static bool vehicle_is_paused(struct vehicle *vehicle)
     return vehicle_cause(vehicle, CAUSE_PAUSED).active;
 }
 
-static void save(struct pause *pause)
+static void save(struct pause_saver *saver)
 {
-    uint64_t wanted = pause->wanted;
-    if (wanted == pause->saved)
+    uint64_t wanted = saver->wanted;
+    if (wanted == saver->saved)
         return;
     char *text = memory_format("{\"version\": %d, \"paused\": %s}\n", FORMAT_VERSION,
                                wanted % 2 ? "true" : "false");
-    int result = file_replace(pause->path, text, strlen(text));
+    int result = file_replace(saver->path, text, strlen(text));
     free(text);
     if (result == 0)
-        pause->saved = wanted;
-    else if (pause->tried == pause->saved)
-        log_line(LEVEL_ERROR, "cannot write %s: %s", pause->path, strerror(-result));
-    pause->tried = wanted;
+        saver->saved = wanted;
+    else if (saver->tried == saver->saved)
+        log_line(LEVEL_ERROR, "cannot write %s: %s", saver->path, strerror(-result));
+    saver->tried = wanted;
 }
 
 static void *keep(void *argument)
 {
-    struct pause *pause = argument;
-    while (!pause->closing) {
-        save(pause);
-        wakeup_wait(&pause->wakeup, -1, 0,
-                    pause->saved == pause->tried ? NEVER : clock_now() + RETRY);
+    struct pause_saver *saver = argument;
+    while (!saver->closing) {
+        save(saver);
+        wakeup_wait(&saver->wakeup, -1, 0,
+                    saver->saved == saver->tried ? NEVER : clock_now() + RETRY);
     }
-    save(pause);
+    save(saver);
     return NULL;
 }
 
-void pause_restore_from(const char *directory, struct vehicle *vehicle)
+void pause_file_restore(const char *directory, struct vehicle *vehicle)
 {
     char *path = path_in(directory);
     if (file_says_paused(path))
@@ -90,30 +90,30 @@ void pause_restore_from(const char *directory, struct vehicle *vehicle)
     free(path);
 }
 
-struct pause *pause_open(const struct config *config, struct vehicle *vehicle)
+struct pause_saver *pause_saver_open(const struct config *config, struct vehicle *vehicle)
 {
-    struct pause *pause = memory_new(1, sizeof *pause);
-    pause->vehicle = vehicle;
-    pause->path = path_in(config->state_dir);
-    wakeup_open(&pause->wakeup);
-    pause->wanted = pause->tried = pause->saved = file_says_paused(pause->path);
-    if (pause->saved || vehicle_is_paused(vehicle))
-        pause_set(pause, true);
-    pause->thread = thread_start("pause", keep, pause);
-    return pause;
+    struct pause_saver *saver = memory_new(1, sizeof *saver);
+    saver->vehicle = vehicle;
+    saver->path = path_in(config->state_dir);
+    wakeup_open(&saver->wakeup);
+    saver->wanted = saver->tried = saver->saved = file_says_paused(saver->path);
+    if (saver->saved || vehicle_is_paused(vehicle))
+        pause_saver_set(saver, true);
+    saver->thread = thread_start("pause", keep, saver);
+    return saver;
 }
 
-void pause_close(struct pause *pause)
+void pause_saver_close(struct pause_saver *saver)
 {
-    pause->closing = true;
-    wakeup_signal(&pause->wakeup);
-    pthread_join(pause->thread, NULL);
-    wakeup_close(&pause->wakeup);
-    free(pause->path);
-    free(pause);
+    saver->closing = true;
+    wakeup_signal(&saver->wakeup);
+    pthread_join(saver->thread, NULL);
+    wakeup_close(&saver->wakeup);
+    free(saver->path);
+    free(saver);
 }
 
-void pause_ignore(const struct config *config, struct vehicle *vehicle)
+void pause_file_ignore(const struct config *config, struct vehicle *vehicle)
 {
     char *path = path_in(config->state_dir);
     bool carried_over = vehicle_is_paused(vehicle);
@@ -124,16 +124,16 @@ void pause_ignore(const struct config *config, struct vehicle *vehicle)
     free(path);
 }
 
-void pause_set(struct pause *pause, bool paused)
+void pause_saver_set(struct pause_saver *saver, bool paused)
 {
-    vehicle_pause(pause->vehicle, VDA_SOURCE, paused);
-    pause->wanted += pause->wanted % 2 != paused;
-    wakeup_signal(&pause->wakeup);
+    vehicle_pause(saver->vehicle, VDA_SOURCE, paused);
+    saver->wanted += saver->wanted % 2 != paused;
+    wakeup_signal(&saver->wakeup);
 }
 
-enum pause_file pause_file_state(struct pause *pause)
+enum pause_save_state pause_saver_state(struct pause_saver *saver)
 {
-    if (pause->tried != pause->wanted)
+    if (saver->tried != saver->wanted)
         return PAUSE_SAVING;
-    return pause->saved == pause->wanted ? PAUSE_SAVED : PAUSE_UNSAVED;
+    return saver->saved == saver->wanted ? PAUSE_SAVED : PAUSE_UNSAVED;
 }

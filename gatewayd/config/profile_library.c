@@ -1,4 +1,4 @@
-#include "gatewayd/config/library.h"
+#include "gatewayd/config/profile_library.h"
 
 #include <dirent.h>
 #include <stdlib.h>
@@ -15,9 +15,10 @@
 #define VEHICLE_POINTS_MAX 200000
 #define EXTENSION ".json"
 
-void library_init(struct library *library, const char *first_folder, const char *second_folder)
+void profile_library_init(struct profile_library *library, const char *first_folder,
+                          const char *second_folder)
 {
-    *library = (struct library){.documents = json_object()};
+    *library = (struct profile_library){.documents = json_object()};
     if (first_folder)
         library->folders[library->folder_count++] = memory_format("%s", first_folder);
     if (second_folder)
@@ -30,14 +31,14 @@ void library_init(struct library *library, const char *first_folder, const char 
     free(program);
 }
 
-void library_free(struct library *library)
+void profile_library_free(struct profile_library *library)
 {
     for (size_t i = 0; i < library->folder_count; i++)
         free(library->folders[i]);
     json_decref(library->documents);
 }
 
-char *library_locate(const struct library *library, const char *name)
+char *profile_library_locate(const struct profile_library *library, const char *name)
 {
     for (size_t i = 0; i < library->folder_count; i++) {
         char *path = memory_format("%s/%s" EXTENSION, library->folders[i], name);
@@ -67,7 +68,7 @@ static void add_names(json_t *names, const char *folder)
     free(entries);
 }
 
-json_t *library_names(const struct library *library)
+json_t *profile_library_names(const struct profile_library *library)
 {
     json_t *names = json_object();
     for (size_t i = 0; i < library->folder_count; i++)
@@ -75,7 +76,8 @@ json_t *library_names(const struct library *library)
     return names;
 }
 
-static void report_unknown(const struct library *library, struct node *device, const char *name)
+static void report_unknown(const struct profile_library *library, struct node *device,
+                           const char *name)
 {
     char folders[384] = "";
     for (size_t i = 0; i < library->folder_count; i++) {
@@ -84,7 +86,7 @@ static void report_unknown(const struct library *library, struct node *device, c
                     library->folders[i]);
     }
     struct suggestion suggestion = {.typed = name};
-    json_t *names = library_names(library);
+    json_t *names = profile_library_names(library);
     const char *known;
     json_t *unused;
     json_object_foreach (names, known, unused)
@@ -95,8 +97,8 @@ static void report_unknown(const struct library *library, struct node *device, c
 }
 
 /* Each device gets a profile of its own, since its plan is noted in the points. */
-static struct profile *instantiate(struct library *library, struct node *device, const char *name,
-                                   const char *path, json_t **options)
+static struct profile *instantiate(struct profile_library *library, struct node *device,
+                                   const char *name, const char *path, json_t **options)
 {
     json_t *document = json_incref(json_object_get(library->documents, name));
     if (!document)
@@ -104,15 +106,15 @@ static struct profile *instantiate(struct library *library, struct node *device,
     struct profile *profile = NULL;
     if (document) {
         *options = options_choose(document, device);
-        profile = profile_create(options_apply(document, *options), path, device->report);
+        profile = profile_load(options_apply(document, *options), path, device->report);
     }
     json_object_set(library->documents, name, profile ? document : json_null());
     json_decref(document);
     return profile;
 }
 
-struct profile *library_load(struct library *library, struct node *device, const char *name,
-                             json_t **options)
+struct profile *profile_library_load(struct profile_library *library, struct node *device,
+                                     const char *name, json_t **options)
 {
     if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report) ||
         json_is_null(json_object_get(library->documents, name)))
@@ -120,7 +122,7 @@ struct profile *library_load(struct library *library, struct node *device, const
     /* A saved copy brings its profiles along, and has no folders. */
     char *path = library->folder_count == 0 && json_object_get(library->documents, name)
                      ? memory_format("the saved profile %s", name)
-                     : library_locate(library, name);
+                     : profile_library_locate(library, name);
     if (!path) {
         report_unknown(library, device, name);
         return NULL;

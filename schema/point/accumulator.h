@@ -5,17 +5,17 @@
 
 #include "platform/clock.h"
 
-struct tally_mark {
+struct accumulator_mark {
     int64_t total;
     nanos at;
 };
 
 /* Starts zeroed. */
-struct tally {
+struct accumulator {
     int64_t total;
     double rate; /* per second; NaN until there are samples enough */
-    struct tally_mark older, newer;
+    struct accumulator_mark older, newer;
 };
 
 /* With `after_gap`, nobody knows over what time this change came about. */
-void tally_add(struct tally *tally, int64_t change, nanos at, bool after_gap);
+void accumulator_add(struct accumulator *accumulator, int64_t change, nanos at, bool after_gap);

@@ -7,5 +7,5 @@
  * Two AGV bases, each on a bus of its own: "base" drives, and "spare" is not required. Nothing
  * times out by itself in less than half a minute. `safety` holds more keys, as for model_json().
  */
-struct config *setting_load(const char *safety);
-void setting_clear(struct config *config);
+struct config *config_fixture_load(const char *safety);
+void config_fixture_clear(struct config *config);

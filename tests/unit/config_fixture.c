@@ -1,4 +1,4 @@
-#include "tests/unit/setting.h"
+#include "tests/unit/config_fixture.h"
 
 #include <ftw.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@
 
 static char folder[512];
 
-struct config *setting_load(const char *safety)
+struct config *config_fixture_load(const char *safety)
 {
     text_format(folder, sizeof folder, "%s/gatewayd-test-XXXXXX",
                 getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp");
@@ -38,7 +38,7 @@ static int remove_entry(const char *path, const struct stat *status __attribute_
     return remove(path);
 }
 
-void setting_clear(struct config *config)
+void config_fixture_clear(struct config *config)
 {
     config_destroy(config);
     assert_int_equal(nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);

@@ -1,4 +1,4 @@
-#include "gatewayd/systemd/status.h"
+#include "gatewayd/systemd/status_line.h"
 
 #include <string.h>
 
@@ -40,7 +40,7 @@ static int gravest_cause(const struct status_line *line)
     return warning;
 }
 
-void status_line_word(struct status_line *line, char out[STATUS_LINE_SIZE])
+void status_line_format(struct status_line *line, char out[STATUS_LINE_SIZE])
 {
     const struct config *config = line->config;
     vehicle_snapshot(line->vehicle, &line->snapshot);

@@ -4,7 +4,7 @@
 #include "adapters/bus/bus.h"
 #include "platform/wakeup.h"
 
-struct caller {
+struct probe {
     const struct bus_settings *bus;
     struct link *link;
     struct wakeup wakeup;
@@ -22,11 +22,11 @@ struct caller {
 };
 
 /* Sets `failed` if the link cannot be opened. Close it either way. */
-void caller_open(struct caller *caller, const struct bus_settings *bus, bool immediate);
-void caller_close(struct caller *caller);
+void probe_open(struct probe *probe, const struct bus_settings *bus, bool immediate);
+void probe_close(struct probe *probe);
 
 /* Whether the unit answers at all; a refusal is an answer. */
-bool caller_finds(struct caller *caller, const struct device *device);
+bool probe_finds(struct probe *probe, const struct device *device);
 
 /* Whether the unit passes the identity check of the device's profile. */
-bool caller_identifies(struct caller *caller, const struct device *device);
+bool probe_identifies(struct probe *probe, const struct device *device);
