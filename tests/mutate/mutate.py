@@ -6,202 +6,167 @@ The breaks are in tests/mutate/*.breaks, whose format is in docs/verification.md
 import argparse
 import collections
 import dataclasses
-import json
+import hashlib
 import os
 import queue
-import re
 import resource
-import shutil
 import signal
-import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from breaks import Break, read_breaks, rewrite
+from repair import repair
+from source import Code, Trouble, read_product, run
+from trial import Copy
+
 ROOT = Path(__file__).resolve().parents[2]
-# A break may send a test round in circles. A busy machine must not look the same, hence CPU time.
-CPU_SECONDS_MAX = 60
-WAIT_SECONDS_MAX = 900
 
 
-class Trouble(Exception):
-    """The run cannot say whether the tests would notice."""
+def chosen_breaks(words: list[str]) -> list[Break]:
+    return [broken for path in sorted(Path(__file__).parent.glob("*.breaks"))
+            for broken in read_breaks(path)
+            if not words or path.name in words or any(word in broken.name for word in words)]
 
 
-@dataclasses.dataclass
-class Break:
-    name: str
-    files: list[str]
-    tests: list[str]
-    old: str = ""
-    new: str = ""
-
-    def apply(self, root: Path) -> tuple[Path, str]:
-        """The one file that it fits, and that file's broken text. Spacing does not count."""
-        pattern = re.compile(r"\s*".join(map(re.escape, self.old.split())))
-        texts = {path: path.read_text() for glob in self.files for path in root.glob(glob)}
-        found = [(path, match) for path, text in texts.items() for match in pattern.finditer(text)]
-        if len(found) != 1:
-            raise Trouble(f"{self.name}: fits {len(found)} places in {' '.join(self.files)}")
-        path, match = found[0]
-        text = texts[path]
-        return path, text[: match.start()] + self.new + text[match.end():]
-
-
-@dataclasses.dataclass
-class Catch:
-    test: str
-    trace: str  # of the search: the rule that was broken, and the events that lead there
-
-
-def read_breaks(path: Path) -> list[Break]:
-    breaks: list[Break] = []
-    lists: dict[str, list[str]] = {}
-    for line in path.read_text().splitlines():
-        word, _, rest = line.partition(" ")
-        if word in ("files:", "tests:"):
-            lists[word] = rest.split()
-        elif word == "-":
-            breaks[-1].old += " " + rest
-        elif word == "+":
-            breaks[-1].new += " " + rest
-        elif line and word != "#":
-            breaks.append(Break(line, lists["files:"], lists["tests:"]))
-    return breaks
-
-
-class Copy:
-    """A copy of the tree, with its own build."""
-
-    def __init__(self, folder: Path):
-        self.tree, self.build = folder / "tree", folder / "build"
-        names = self.run("git", "-C", ROOT, "ls-files", "-z", "-co", "--exclude-standard")
-        for name in filter(lambda name: (ROOT / name).is_file(), names.split("\0")):
-            (self.tree / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, self.tree / name)
-        self.run("cmake", "-S", self.tree, "-B", self.build, "-G", "Ninja", "-DGATEWAY_TESTS=ON",
-                 "-DCMAKE_BUILD_TYPE=None", "-DCMAKE_C_FLAGS=-Og")
-
-    @staticmethod
-    def run(*command: object, cwd: Path | None = None) -> str:
-        done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
-        if done.returncode:
-            raise Trouble(f"{command[0]} failed:\n{done.stdout[-3000:]}{done.stderr[-3000:]}")
-        return done.stdout
-
-    def prepare(self, tests: list[str]) -> None:
-        """Builds the tests, which must pass while nothing is broken."""
-        self.run("ninja", "-C", self.build, "-j", 2, *{program(test) for test in tests})
-        listed = json.loads(self.run("ctest", "--show-only=json-v1", cwd=self.build))["tests"]
-        self.commands = {test["name"]: test.get("command") for test in listed}
-        for test in tests:
-            if self.failure(test):
-                raise Trouble(f"{test} fails with nothing broken")
-
-    def failure(self, test: str) -> Catch | None:
-        self.run("ninja", "-C", self.build, program(test))
-        with subprocess.Popen(self.commands[test], cwd=self.build, stdout=subprocess.PIPE,
-                              stderr=subprocess.DEVNULL, text=True, errors="replace",
-                              env={**os.environ, "CMOCKA_TEST_ABORT": "1"}) as process:
-            resource.prlimit(process.pid, resource.RLIMIT_CPU, (CPU_SECONDS_MAX,) * 2)
-            try:
-                output, _ = process.communicate(timeout=WAIT_SECONDS_MAX)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                raise Trouble(f"{test} neither passes nor fails") from None
-        return Catch(test, output.partition("BROKEN: ")[2]) if process.returncode else None
-
-    def catcher(self, broken: Break) -> Catch | None:
-        path, text = broken.apply(self.tree)
-        intact = path.read_text()
-        path.write_text(text)
-        try:
-            return next(filter(None, map(self.failure, broken.tests)), None)
-        finally:
-            path.write_text(intact)
-
-
-def program(test: str) -> str:
-    return "explore" if test.startswith("explore") else test
-
-
-def check(breaks: list[Break]) -> bool:
-    misfits = 0
+def misfits(breaks: list[Break], product: list[Code]) -> dict[Break, Trouble]:
+    found = {}
     for broken in breaks:
         try:
-            broken.apply(ROOT)
+            broken.place(product)
         except Trouble as trouble:
-            print(f"NO LONGER APPLIES: {trouble}")
-            misfits += 1
-    print(f"{len(breaks) - misfits} of {len(breaks)} breaks apply", flush=True)
-    return misfits == 0
+            found[broken] = trouble
+    return found
 
 
-def try_all(breaks: list[Break], jobs: int, traces: bool, folder: Path) -> bool:
-    tests = sorted({test for broken in breaks for test in broken.tests})
+def default_seed(product: list[Code]) -> str:
+    """The commit's hash, or one of the code where there is no commit."""
+    try:
+        return run("git", "--git-dir=.git", "rev-parse", "HEAD", cwd=ROOT)[:12]
+    except Trouble:
+        return hashlib.sha256("".join(code.text for code in product).encode()).hexdigest()[:12]
+
+
+def sample(breaks: list[Break], count: int, seed: str) -> list[Break]:
+    def lot(broken: Break) -> bytes:
+        return hashlib.sha256(f"{seed} {broken.name}".encode()).digest()
+
+    drawn = sorted(breaks, key=lot)[:count]
+    return [broken for broken in breaks if broken in drawn]
+
+
+def on_copies(work: Callable[[Copy, Break], str], breaks: list[Break], jobs: int) -> list[str]:
+    """What the work returns for each break, or nothing where it could not be done."""
     idle: queue.Queue[Copy] = queue.Queue()
 
-    def prepare(number: int) -> None:
-        copy = Copy(folder / str(number))
-        copy.prepare(tests)
-        idle.put(copy)
-
-    def try_one(broken: Break) -> str | None:
+    def work_on(broken: Break) -> str:
         copy = idle.get()
         try:
-            catch = copy.catcher(broken)
-            test, line = None, f"NOT CAUGHT: {broken.name}"
-            if catch:
-                test, line = catch.test, f"caught by {catch.test}: {broken.name}"
-                if traces and catch.trace:
-                    line += "\n  " + catch.trace.rstrip()
+            return work(copy, broken)
         except Trouble as trouble:
-            test, line = None, f"NOT TRIED: {broken.name}: {trouble}"
+            say(f"NOT TRIED: {broken.label}: {trouble}")
+            return ""
         finally:
             idle.put(copy)
-        print(line + "\n", end="", flush=True)
-        return test
 
-    with ThreadPoolExecutor(jobs) as pool:
-        list(pool.map(prepare, range(jobs)))
-        catchers = collections.Counter(pool.map(try_one, breaks))
-    missed = catchers.pop(None, 0)
-    print(", ".join(f"{test} {count}" for test, count in catchers.most_common()))
-    print(f"{len(breaks) - missed} of {len(breaks)} breaks were caught")
+    with tempfile.TemporaryDirectory(prefix="mutate-") as folder, ThreadPoolExecutor(jobs) as pool:
+        folders = [Path(folder).resolve() / str(n) for n in range(min(jobs, len(breaks)))]
+        for copy in pool.map(lambda own: Copy(ROOT, own), folders):
+            idle.put(copy)
+        return list(pool.map(work_on, breaks))
+
+
+def say(line: str) -> None:
+    """In one write, since threads share the output."""
+    print(line + "\n", end="", flush=True)
+
+
+def compile_all(breaks: list[Break], product: list[Code], jobs: int) -> bool:
+    def compile_one(copy: Copy, broken: Break) -> str:
+        copy.compile(broken, broken.place(product))
+        return "compiles"
+
+    good = on_copies(compile_one, breaks, jobs).count("compiles")
+    say(f"{good} of {len(breaks)} breaks compile")
+    return good == len(breaks)
+
+
+def try_all(breaks: list[Break], product: list[Code], jobs: int, traces: bool) -> bool:
+    def try_one(copy: Copy, broken: Break) -> str:
+        catch = copy.catcher(broken, broken.place(product))
+        if not catch:
+            say(f"NOT CAUGHT: {broken.label}")
+            return ""
+        trace = f"\n  {catch.trace.rstrip()}" if traces and catch.trace else ""
+        say(f"caught by {catch.test}: {broken.name}{trace}")
+        return catch.test
+
+    catchers = collections.Counter(on_copies(try_one, breaks, jobs))
+    missed = catchers.pop("", 0)
+    say(", ".join(f"{test} {count}" for test, count in catchers.most_common()))
+    say(f"{len(breaks) - missed} of {len(breaks)} breaks were caught")
     return missed == 0
 
 
-def main() -> int:
+def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/mutate", description=__doc__)
     parser.add_argument("words", nargs="*",
-                        help="try only the breaks of such a file, or whose names hold such a word")
-    parser.add_argument("--check", action="store_true", help="only check that each break applies")
+                        help="take only the breaks of such a file, or whose names hold such a word")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--check", action="store_true", help="only check that each break applies")
+    mode.add_argument("--compile", action="store_true", help="and that it compiles")
+    mode.add_argument("--repair", action="store_true",
+                      help="rewrite those that renames and moves have made stale")
+    mode.add_argument("--sample", type=int, metavar="N", help="try N, chosen by the commit's hash")
+    parser.add_argument("--seed", help="choose the sample by this in place of the commit's hash")
     parser.add_argument("--traces", action="store_true", help="print how the search caught each")
-    parser.add_argument("--only", metavar="TEST", help="run this test in place of each break's own")
+    parser.add_argument("--only", metavar="TEST", help="run no test but this one")
     parser.add_argument("--jobs", type=int, choices=range(1, 17), metavar="1..16",
                         default=min(4, len(os.sched_getaffinity(0))), help="copies at a time")
     options = parser.parse_args()
-    breaks = [broken for path in sorted(Path(__file__).parent.glob("*.breaks"))
-              for broken in read_breaks(path)
-              if not options.words or path.name in options.words
-              or any(word in broken.name for word in options.words)]
-    if not breaks:
+    if options.sample is not None and options.sample < 1:
+        parser.error("a sample needs at least one break")
+    if options.seed and not options.sample:
+        parser.error("--seed needs --sample")
+    if not chosen_breaks(options.words):
         parser.error("no break has such a name")
+    return options
+
+
+def succeeds(options: argparse.Namespace) -> bool:
+    product = read_product(ROOT)
+    breaks = chosen_breaks(options.words)
+    stale = misfits(breaks, product)
+    if options.repair and stale:
+        rewrite(repair(list(stale), ROOT, product))
+        breaks = chosen_breaks(options.words)
+        stale = misfits(breaks, product)
+    for broken, trouble in stale.items():
+        say(f"NO LONGER APPLIES: {broken.label}: {trouble}")
+    say(f"{len(breaks) - len(stale)} of {len(breaks)} breaks apply")
+    if stale or options.check or options.repair:
+        return not stale
+    if options.compile:
+        return compile_all(breaks, product, options.jobs)
+    if options.sample:
+        seed = options.seed or default_seed(product)
+        say(f"to repeat this sample: --sample {options.sample} --seed {seed}")
+        breaks = sample(breaks, options.sample, seed)
     if options.only:
-        breaks = [dataclasses.replace(broken, tests=[options.only]) for broken in breaks]
-    if not check(breaks):
-        return 1
-    if options.check:
-        return 0
+        breaks = [dataclasses.replace(broken, tests=(options.only,)) for broken in breaks]
+    return try_all(breaks, product, options.jobs, options.traces)
+
+
+def main() -> int:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="mutate-") as folder:
-        try:
-            return 0 if try_all(breaks, options.jobs, options.traces, Path(folder)) else 1
-        except Trouble as trouble:
-            print(f"mutate: {trouble}", file=sys.stderr)
-            return 1
+    try:
+        return 0 if succeeds(parse_options()) else 1
+    except Trouble as trouble:
+        print(f"mutate: {trouble}", file=sys.stderr)
+        return 1
 
 
 if __name__ == "__main__":
