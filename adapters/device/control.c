@@ -26,7 +26,7 @@ static struct sequence compose_enable_writes(const struct profile *profile)
     bool drives = profile_can_drive(profile);
     struct sequence writes = sequence_copy(drives ? &roles->drive : &roles->stop);
     if (drives)
-        setpoint_encode(profile, (struct wheels){0}, &writes);
+        setpoint_encode_zero(profile, &writes);
     for (size_t i = 0; i < roles->enable.writes.count; i++)
         *sequence_add(&writes, roles->enable.writes.items[i].span) = roles->enable.writes.items[i];
     return writes;
@@ -58,7 +58,7 @@ void control_free(struct control *control)
 void control_inherit(struct control *control, const struct progress *progress)
 {
     control->stop.may_be_moving |= progress->may_be_moving;
-    control->stop.runs_on |= progress->left_moving;
+    control->stop.runs_on |= progress->may_run_on;
     if (progress->holds_estop)
         stopping_ask(control, STOP_IMMEDIATE, 0);
 }
@@ -69,7 +69,7 @@ static void update_lease(struct control *control, bool broker_lost, nanos now)
     if (!expired && !(broker_lost && control->lease.needs_broker))
         return;
     control->lease = (struct lease){0};
-    control->lapses++;
+    control->expired_leases++;
     control->drive.void_serial = control->order.serial;
     stopping_ask(control, STOP_GENTLE, now);
 }
@@ -421,13 +421,13 @@ struct progress control_progress(const struct control *control)
         .stop_due = control_stop_is_due(control),
         .at_rest = control->motion == MOTION_STOPPED || control_is_releasing(control),
         .may_be_moving = control->stop.may_be_moving,
-        .left_moving = control_is_left_moving(control),
+        .may_run_on = control_may_run_on(control),
         .holds_estop = control_holds_estop(control),
         .rest_check = control->order.rest_check,
-        .defies_stop = control_defies_stop(control),
+        .rest_unconfirmed = control_rest_is_unconfirmed(control),
         .reset = control->release.reset,
         .reset_failed = control->release.failed,
         .failed_setpoints = control->drive.failures,
-        .lapses = control->lapses,
+        .expired_leases = control->expired_leases,
     };
 }

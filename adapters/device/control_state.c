@@ -33,7 +33,7 @@ bool control_is_idle(const struct control *control)
 
 bool control_has_setpoint(const struct control *control)
 {
-    return !wheels_are_zero(control->order.setpoint) &&
+    return !axes_are_zero(control->order.setpoint) &&
            control->order.serial != control->drive.void_serial;
 }
 
@@ -67,18 +67,18 @@ enum stop_status control_stop_status(const struct control *control)
     return shows_rest_after(control, control->stop.acknowledged_at) ? STOP_CONFIRMED : STOP_PENDING;
 }
 
-bool control_is_left_moving(const struct control *control)
+bool control_may_run_on(const struct control *control)
 {
     return control->stop.may_be_moving &&
            (rest_can_be_seen(control->profile) || control->stop.runs_on);
 }
 
-bool control_defies_stop(const struct control *control)
+bool control_rest_is_unconfirmed(const struct control *control)
 {
     if (control->stop.level == STOP_NONE)
         return false;
     bool reachable = control_is_online(control) && control->image->identified;
-    if (control_is_left_moving(control) && (control_stop_is_due(control) || !reachable))
+    if (control_may_run_on(control) && (control_stop_is_due(control) || !reachable))
         return true;
     if (!reachable)
         return false;

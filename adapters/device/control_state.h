@@ -60,9 +60,9 @@ struct stopping {
 
 struct driving {
     struct sequence writes;
-    struct wheels setpoint; /* the last one written; zero after a stop */
-    struct wheels target;   /* the ordered one that it was on its way to */
-    struct wheels ramp_from;
+    struct axes setpoint; /* the last one written; zero after a stop */
+    struct axes target;   /* the ordered one that it was on its way to */
+    struct axes ramp_from;
     nanos written_at;
     nanos beat;           /* when a streamed drive is due its next write */
     uint32_t void_serial; /* this setpoint is never written again */
@@ -93,7 +93,7 @@ struct control {
     struct releasing release;
     struct rest rest;
     struct lease lease;
-    uint32_t lapses;
+    uint32_t expired_leases;
     nanos read_due;
 };
 
@@ -114,10 +114,10 @@ bool control_stop_is_due(const struct control *control);
 enum stop_status control_stop_status(const struct control *control);
 
 /* Of a device that cannot show rest, a move that ends by itself is taken to have ended. */
-bool control_is_left_moving(const struct control *control);
+bool control_may_run_on(const struct control *control);
 
 /* It is under a stop, and has not been seen at rest since the newest reset was asked for. */
-bool control_defies_stop(const struct control *control);
+bool control_rest_is_unconfirmed(const struct control *control);
 
 /* Each drops the sequence that was being written. */
 void control_begin_writing(struct control *control, enum task task, const struct sequence *writes);

@@ -58,9 +58,9 @@ nanos driving_due(const struct control *control)
         return drive->beat;
     if (control->motion == MOTION_RAMPING)
         return sent_at + ramp_step(control);
-    if (control->motion != MOTION_DRIVING || !wheels_equal(drive->target, control->order.setpoint))
+    if (control->motion != MOTION_DRIVING || !axes_equal(drive->target, control->order.setpoint))
         return 0;
-    if (!wheels_equal(drive->setpoint, control->order.setpoint))
+    if (!axes_equal(drive->setpoint, control->order.setpoint))
         return sent_at + ramp_step(control);
     return sent_at + control->profile->roles.refresh;
 }
@@ -68,18 +68,18 @@ nanos driving_due(const struct control *control)
 void driving_begin_write(struct control *control, nanos now)
 {
     struct driving *drive = &control->drive;
+    const struct chassis *chassis = control->order.chassis;
     if (control->motion == MOTION_RAMPING) {
-        double left = (double)(control->motion_since + RAMP_TIME - now) / RAMP_TIME;
-        drive->setpoint =
-            (struct wheels){left * drive->ramp_from.left_rpm, left * drive->ramp_from.right_rpm};
+        double remaining = (double)(control->motion_since + RAMP_TIME - now) / RAMP_TIME;
+        drive->setpoint = axes_scale(drive->ramp_from, remaining);
     } else {
         nanos time = later(1, earlier(now - drive->written_at, ramp_step(control)));
-        drive->setpoint = setpoint_approach(drive->setpoint, control->order.setpoint,
-                                            control->order.acceleration, time);
+        drive->setpoint =
+            chassis->kinematics->ramp(chassis, drive->setpoint, control->order.setpoint, time);
         control_motion_event(control, ON_SETPOINT, now);
     }
     drive->target = control->order.setpoint;
     drive->written_at = now;
-    setpoint_encode(control->profile, drive->setpoint, &drive->writes);
+    setpoint_encode(control->profile, chassis->kinematics, drive->setpoint, &drive->writes);
     control_begin_writing(control, TASK_DRIVE, &drive->writes);
 }

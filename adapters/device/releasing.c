@@ -56,7 +56,7 @@ static bool takes_orders(const struct control *control)
 static bool can_release(const struct control *control)
 {
     return control->order.release && takes_orders(control) && control_is_idle(control) &&
-           !control_stop_is_due(control) && !control_defies_stop(control);
+           !control_stop_is_due(control) && !control_rest_is_unconfirmed(control);
 }
 
 nanos releasing_unasked_due(const struct control *control)

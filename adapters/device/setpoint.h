@@ -1,11 +1,12 @@
-/* The arithmetic between the setpoint that was ordered and the one that goes on the wire. */
+/* Puts a setpoint into the writes of a drive, in the form that the drive takes. Pure. */
 #pragma once
 
-#include "schema/model/order.h"
+#include "schema/model/chassis.h"
 #include "schema/model/profile.h"
 
-/* Places `wheels` into a copy of the profile's drive writes, in the form that the drive takes. */
-void setpoint_encode(const struct profile *profile, struct wheels wheels, struct sequence *writes);
-/* How far `from` may get towards `to` in `time`. Slowing down is never held back. */
-struct wheels setpoint_approach(struct wheels from, struct wheels to, struct acceleration limit,
-                                nanos time);
+/* `writes` is a copy of the profile's drive writes. */
+void setpoint_encode(const struct profile *profile, const struct kinematics *kinematics,
+                     struct axes axes, struct sequence *writes);
+
+/* The same for a standstill, which is alike for every chassis. */
+void setpoint_encode_zero(const struct profile *profile, struct sequence *writes);

@@ -19,7 +19,7 @@ void stopping_begin(struct control *control, nanos now)
     control_raise_stop_level(control, STOP_GENTLE);
     control->stop.due = 0;
     control->stop.failures = 0;
-    control->drive.setpoint = (struct wheels){0};
+    control->drive.setpoint = (struct axes){0};
     control->lease = (struct lease){0};
     rest_restart(&control->rest, now);
     if (control_holds_estop(control))

@@ -5,6 +5,7 @@
 
 #include "gatewayd/config/parts.h"
 #include "platform/memory.h"
+#include "schema/profile/geometry.h"
 
 #define SPEED_LEAST 0.001
 #define SPEED_MOST 1000
@@ -19,10 +20,15 @@ static void load_drive(struct config *config, struct node *vehicle)
     else
         config->drive = drive;
     config->policy.has_drive = config->drive != NULL;
-    config->policy.rest_rpm = config->drive ? config->drive->profile->roles.rest_rpm : 0;
-    config->policy.geometry =
-        config->drive ? config->drive->profile->geometry : (struct geometry){NAN, NAN, NAN};
-    geometry_load(&config->policy.geometry, vehicle);
+
+    struct chassis *chassis = &config->policy.chassis;
+    chassis->kinematics = motion_find_kinematics("differential");
+    chassis->geometry = (struct geometry){NAN, NAN, NAN};
+    if (config->drive) {
+        chassis->geometry = config->drive->profile->geometry;
+        chassis->rest_rpm = config->drive->profile->roles.rest_rpm;
+    }
+    geometry_load(&chassis->geometry, vehicle);
 }
 
 static void load_battery(struct config *config, struct node *vehicle)
@@ -41,10 +47,12 @@ static void load_battery(struct config *config, struct node *vehicle)
     config->policy.has_battery = config->battery != NULL;
 }
 
-static struct velocity load_speed_limit(struct node *node)
+static struct twist load_speed_limit(struct node *node)
 {
-    return (struct velocity){node_number(node, "max_linear", SPEED_LEAST, SPEED_MOST, INFINITY),
-                             node_number(node, "max_angular", SPEED_LEAST, SPEED_MOST, INFINITY)};
+    struct twist limit = NO_LIMIT;
+    limit.linear = node_number(node, "max_linear", SPEED_LEAST, SPEED_MOST, INFINITY);
+    limit.angular = node_number(node, "max_angular", SPEED_LEAST, SPEED_MOST, INFINITY);
+    return limit;
 }
 
 static void load_thresholds(struct config *config, struct node *node)
@@ -79,36 +87,30 @@ static void load_pwm_limit(struct config *config, struct node *node)
                        "cannot be enforced on a drive that takes PWM; use \"max_pwm\"");
     if (!node_get(node, "max_pwm"))
         node_error(node, "max_pwm", "missing; a drive that takes PWM needs it");
-    policy->max_pwm =
+    policy->chassis.max_pwm =
         fmin(node_number(node, "max_pwm", 1, 100, 1), config->drive->profile->roles.max_wheel_rpm);
-    policy->limit = (struct velocity){NAN, NAN};
-    policy->max_wheel_rpm = NAN;
+    policy->limit = (struct twist){NAN, NAN, NAN};
+    policy->chassis.max_rpm = NAN;
 }
 
 static void load_speed_limits(struct config *config, struct node *node)
 {
     struct policy *policy = &config->policy;
     policy->limit = load_speed_limit(node);
-    struct velocity forward = {
-        node_number(node, "max_linear_acceleration", SPEED_LEAST, SPEED_MOST, 0), 0};
-    struct velocity turn = {
-        0, node_number(node, "max_angular_acceleration", SPEED_LEAST, SPEED_MOST, 0)};
+    struct chassis *chassis = &policy->chassis;
+    chassis->acceleration.linear =
+        node_number(node, "max_linear_acceleration", SPEED_LEAST, SPEED_MOST, 0);
+    chassis->acceleration.angular =
+        node_number(node, "max_angular_acceleration", SPEED_LEAST, SPEED_MOST, 0);
     bool has_pwm_limit = node_get(node, "max_pwm") != NULL;
     if (!config->drive)
         return;
     if (has_pwm_limit)
         node_error(node, "max_pwm", "is for a drive that takes PWM, which \"%s\" does not",
                    config->drive->name);
-    policy->acceleration =
-        (struct acceleration){geometry_wheels(&policy->geometry, forward).right_rpm,
-                              geometry_wheels(&policy->geometry, turn).right_rpm};
-    double rpm = policy->max_wheel_rpm = config->drive->profile->roles.max_wheel_rpm;
-    policy->limit.linear =
-        fmin(policy->limit.linear,
-             geometry_velocity(&policy->geometry, (struct wheels){rpm, rpm}).linear);
-    policy->limit.angular =
-        fmin(policy->limit.angular,
-             geometry_velocity(&policy->geometry, (struct wheels){-rpm, rpm}).angular);
+    chassis->max_rpm = config->drive->profile->roles.max_wheel_rpm;
+    struct twist top_speed = chassis->kinematics->top_speed(&chassis->geometry, chassis->max_rpm);
+    policy->limit = limit_lower(policy->limit, top_speed);
 }
 
 static void load_priorities(struct config *config, struct node *safety)

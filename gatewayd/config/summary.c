@@ -218,15 +218,15 @@ static void print_drive(const struct config *config, FILE *out)
         fputs("no drive: drive commands are refused\n", out);
         return;
     }
-    if (policy->max_pwm > 0) {
-        fprintf(out, "PWM limit: %g %%; no speed can be enforced\n", policy->max_pwm);
+    if (policy->chassis.max_pwm > 0) {
+        fprintf(out, "PWM limit: %g %%; no speed can be enforced\n", policy->chassis.max_pwm);
         fprintf(out,
                 "watchdog: it acts after %ld ms; how far the vehicle travels by then is unknown\n",
                 milliseconds(policy->watchdog));
         return;
     }
     fprintf(out, "speed limits: %.3g m/s, %.3g rad/s, %g rpm at a wheel\n", policy->limit.linear,
-            policy->limit.angular, policy->max_wheel_rpm);
+            policy->limit.angular, policy->chassis.max_rpm);
     if (isinf(policy->overspeed_percent))
         fputs("overspeed: not watched\n", out);
     else

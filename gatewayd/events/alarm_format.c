@@ -109,8 +109,7 @@ static void word_battery(struct alarm *alarm, const struct config *config, doubl
 static void word_overspeed(struct alarm *alarm, const struct monitor *monitor)
 {
     const struct config *config = monitor->config;
-    struct velocity measured =
-        geometry_velocity(&config->policy.geometry, monitor->readings.wheels);
+    struct twist measured = monitor->readings.measured.twist;
     word(alarm, config->drive->name,
          "the wheels reached %.2f m/s and %.2f rad/s, more than %g %% past the limit in force",
          measured.linear, measured.angular, config->policy.overspeed_percent);

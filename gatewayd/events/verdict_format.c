@@ -4,19 +4,19 @@ static void explain_refusal(const struct config *config, enum refusal refusal,
                             struct answer *answer)
 {
     const struct policy *policy = &config->policy;
-    if (refusal == REFUSED_FORBIDDEN && policy->max_pwm > 0)
+    if (refusal == REFUSED_FORBIDDEN && policy->chassis.max_pwm > 0)
         answer_refuse(answer, refusal,
                       "this drive is set to PWM; give \"left_pwm\" and \"right_pwm\"");
     else if (refusal == REFUSED_FORBIDDEN && policy->has_drive)
         answer_refuse(answer, refusal, "this drive is not set to PWM; give a speed");
-    else if (refusal == REFUSED_OUT_OF_RANGE && policy->max_pwm > 0)
-        answer_refuse(answer, refusal, "stay within max_pwm, %g %%", policy->max_pwm);
+    else if (refusal == REFUSED_OUT_OF_RANGE && policy->chassis.max_pwm > 0)
+        answer_refuse(answer, refusal, "stay within max_pwm, %g %%", policy->chassis.max_pwm);
     else if (refusal == REFUSED_FORBIDDEN)
         answer_refuse(answer, refusal,
                       "this vehicle has no drive; set vehicle.drive in its configuration");
     else if (refusal == REFUSED_OUT_OF_RANGE)
         answer_refuse(answer, refusal, "stay within %.4g m/s, %.4g rad/s and %g rpm at a wheel",
-                      policy->limit.linear, policy->limit.angular, policy->max_wheel_rpm);
+                      policy->limit.linear, policy->limit.angular, policy->chassis.max_rpm);
     else if (refusal == REFUSED_BUSY)
         answer_refuse(answer, refusal, "the vehicle is driving, and blockingType is not NONE");
     else if (refusal == REFUSED_STALE)
@@ -75,7 +75,7 @@ void verdict_format_drive(const struct alarms *alarms, const struct config *conf
 static const struct device *find_defiant(const struct monitor *monitor)
 {
     for (size_t i = 0; i < monitor->config->device_count; i++)
-        if (monitor->devices[i].progress.defies_stop)
+        if (monitor->devices[i].progress.rest_unconfirmed)
             return &monitor->config->devices[i];
     return NULL;
 }

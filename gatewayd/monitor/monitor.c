@@ -35,6 +35,12 @@ bool monitor_store(struct monitor *monitor, const struct device_update *news)
     struct monitored *own = &monitor->devices[device->index];
     bool progressed = !progress_equals(&own->progress, &news->progress);
     own->progress = news->progress;
+    if (device == monitor->config->drive && news->block != NO_BLOCK) {
+        wheels_feed_odometry(news->image, news->block, &monitor->config->policy.chassis,
+                             &monitor->odometry);
+        if (wheels_are_in_block(device, news->block))
+            monitor->drive_samples++;
+    }
     if (news->image_changed) {
         image_copy(&own->image, news->image);
         text_copy(own->problem, sizeof own->problem, news->problem);
@@ -190,7 +196,7 @@ static bool others_may_move(const struct monitor *monitor, const struct supervis
         bool has_order =
             progress->epoch == order->epoch && progress->rest_check == order->rest_check;
         if (&monitor->config->devices[i] != monitor->config->drive &&
-            (progress->defies_stop || !has_order))
+            (progress->rest_unconfirmed || !has_order))
             return true;
     }
     return false;
@@ -227,12 +233,19 @@ enum stop_status monitor_stop_status(const struct monitor *monitor,
     return known->progress.stop;
 }
 
+/* NULL if the vehicle has no drive. */
+static const struct image *drive_image(const struct monitor *monitor)
+{
+    if (!monitor->config->drive)
+        return NULL;
+    return &monitor->devices[monitor->config->drive->index].image;
+}
+
 static void read_vehicle(struct monitor *monitor, nanos now)
 {
     const struct config *config = monitor->config;
     struct readings *readings = &monitor->readings;
     readings->battery_percent = NAN;
-    readings->wheels = (struct wheels){NAN, NAN};
     if (config->battery)
         readings->battery_percent =
             image_battery_percent(&monitor->devices[config->battery->index].image, now);
@@ -241,15 +254,28 @@ static void read_vehicle(struct monitor *monitor, nanos now)
     if (config->battery && isnan(readings->battery_percent) && !loss->device)
         *loss = (struct finding){config->battery, profile_battery_point(config->battery->profile),
                                  QUALITY_OUT_OF_RANGE, NULL};
-    if (!config->drive)
-        return;
-    const struct monitored *drive = &monitor->devices[config->drive->index];
-    const struct roles *roles = &config->drive->profile->roles;
-    readings->drive = drive->progress;
-    readings->wheels = (struct wheels){image_measure(&drive->image, roles->wheel[LEFT], now),
-                                       image_measure(&drive->image, roles->wheel[RIGHT], now)};
-    readings->turning = fabs(readings->wheels.left_rpm) > roles->rest_rpm ||
-                        fabs(readings->wheels.right_rpm) > roles->rest_rpm;
+    readings->measured = wheels_motion(drive_image(monitor), &config->policy.chassis, now);
+    readings->moving = motion_is_seen(&config->policy.chassis, readings->measured);
+    if (config->drive)
+        readings->drive = monitor->devices[config->drive->index].progress;
+}
+
+struct measurements monitor_measure(const struct monitor *monitor, nanos now)
+{
+    const struct config *config = monitor->config;
+    struct measurements measured = {
+        .motion = wheels_motion(drive_image(monitor), &config->policy.chassis, now),
+        .pose = wheels_pose(drive_image(monitor), &monitor->odometry, now),
+        .battery_percent = NAN,
+        .battery_voltage = NAN,
+    };
+    if (config->battery) {
+        const struct image *image = &monitor->devices[config->battery->index].image;
+        measured.battery_percent = image_battery_percent(image, now);
+        measured.battery_voltage =
+            image_measure(image, config->battery->profile->roles.battery_voltage, now);
+    }
+    return measured;
 }
 
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now)

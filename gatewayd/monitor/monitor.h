@@ -2,6 +2,7 @@
 #pragma once
 
 #include "gatewayd/config/config.h"
+#include "gatewayd/monitor/wheels.h"
 #include "gatewayd/safety/supervisor.h"
 
 struct monitored {
@@ -19,11 +20,21 @@ struct finding {
     const struct fault *fault; /* or the report that matched */
 };
 
+/* For those who show the vehicle. NaN where unknown. */
+struct measurements {
+    struct motion motion;
+    struct pose pose;
+    double battery_percent;
+    double battery_voltage;
+};
+
 struct monitor {
     const struct config *config;
     struct monitored *devices;
     const struct device **reporters; /* the devices that can report a fault */
     size_t reporter_count;
+    struct odometry odometry;
+    uint64_t drive_samples; /* steps each time that the wheels have been read */
     struct readings readings;
     struct finding findings[CAUSE_FIRST_RULE];
     const struct device *unheard[CAUSE_FIRST_RULE]; /* reported it, and is silent on it now */
@@ -39,6 +50,9 @@ bool monitor_store(struct monitor *monitor, const struct device_update *news);
 
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);
+
+/* From the values that are still good at `now`. */
+struct measurements monitor_measure(const struct monitor *monitor, nanos now);
 
 /* Whether a device has reported the cause and not taken it back; and taking that over from a run.
  */

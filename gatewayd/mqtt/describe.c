@@ -66,7 +66,7 @@ static json_t *describe_action(const struct device *device, const struct action 
 
 static json_t *describe_geometry(const struct config *config)
 {
-    const struct geometry *geometry = &config->policy.geometry;
+    const struct geometry *geometry = &config->policy.chassis.geometry;
     if (!config->drive)
         return json_null();
     return json_pack("{s:f s:f s:o}", "wheel_base", geometry->wheel_base, "wheel_radius",
@@ -82,18 +82,18 @@ static json_t *speed_limit(const struct config *config, double limit)
 static json_t *describe_limits(const struct config *config)
 {
     const struct policy *policy = &config->policy;
-    return json_pack("{s:o s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o s:o s:o}", "priorities",
-                     config->priorities ? json_deep_copy(config->priorities) : json_object(),
-                     "max_pwm", policy->max_pwm > 0 ? message_number(policy->max_pwm) : json_null(),
-                     "max_linear", speed_limit(config, policy->limit.linear), "max_angular",
-                     speed_limit(config, policy->limit.angular), "max_wheel_rpm",
-                     speed_limit(config, policy->max_wheel_rpm), "watchdog_ms",
-                     milliseconds(policy->watchdog), "max_age_ms", milliseconds(config->max_age),
-                     "require_stamp", config->require_stamp, "max_command_bytes", COMMAND_BYTES_MAX,
-                     "battery_critical_percent", message_number(policy->battery_critical),
-                     "battery_low_percent", message_number(policy->battery_low), "state_ms",
-                     milliseconds(config->publish.state.max), "devices_ms",
-                     milliseconds(config->publish.devices.max));
+    return json_pack(
+        "{s:o s:o s:o s:o s:o s:o s:o s:b s:i s:o s:o s:o s:o}", "priorities",
+        config->priorities ? json_deep_copy(config->priorities) : json_object(), "max_pwm",
+        policy->chassis.max_pwm > 0 ? message_number(policy->chassis.max_pwm) : json_null(),
+        "max_linear", speed_limit(config, policy->limit.linear), "max_angular",
+        speed_limit(config, policy->limit.angular), "max_wheel_rpm",
+        speed_limit(config, policy->chassis.max_rpm), "watchdog_ms", milliseconds(policy->watchdog),
+        "max_age_ms", milliseconds(config->max_age), "require_stamp", config->require_stamp,
+        "max_command_bytes", COMMAND_BYTES_MAX, "battery_critical_percent",
+        message_number(policy->battery_critical), "battery_low_percent",
+        message_number(policy->battery_low), "state_ms", milliseconds(config->publish.state.max),
+        "devices_ms", milliseconds(config->publish.devices.max));
 }
 
 static json_t *describe_rules(const struct config *config)

@@ -4,31 +4,43 @@
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/motion/differential.h"
 #include "gatewayd/mqtt/members.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 
-static const char *const keys[] = {"linear",    "angular",  "left_rpm",
-                                   "right_rpm", "left_pwm", "right_pwm"};
+#define KEYS_PER_FORM 2
+#define FORMS 3
 
-static bool read_speeds(const json_t *payload, struct drive_request *request, struct answer *answer)
+/* Two for each enum drive_form. */
+static const char *const keys[FORMS * KEYS_PER_FORM] = {
+    "linear", "angular", "left_rpm", "right_rpm", "left_pwm", "right_pwm",
+};
+
+/* As they were sent. */
+struct speeds {
+    enum drive_form form;
+    double values[KEYS_PER_FORM];
+};
+
+static bool read_speeds(const json_t *payload, struct speeds *speeds, struct answer *answer)
 {
-    double *const speeds[] = {&request->velocity.linear, &request->velocity.angular,
-                              &request->wheels.left_rpm, &request->wheels.right_rpm,
-                              &request->wheels.left_rpm, &request->wheels.right_rpm};
-    int given[3] = {0};
+    int given[FORMS] = {0};
+    int total = 0;
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         const json_t *speed = json_object_get(payload, keys[i]);
-        if (speed && !json_is_number(speed))
+        if (!speed)
+            continue;
+        if (!json_is_number(speed))
             return answer_refuse(answer, REFUSED_INVALID, "\"%s\" must be a number", keys[i]);
-        if (speed)
-            *speeds[i] = json_number_value(speed);
-        given[i / 2] += speed != NULL;
+        speeds->form = (enum drive_form)(i / KEYS_PER_FORM);
+        speeds->values[i % KEYS_PER_FORM] = json_number_value(speed);
+        given[speeds->form]++;
+        total++;
     }
-    request->by_wheels = given[1] > 0;
-    request->by_pwm = given[2] > 0;
-    int total = given[0] + given[1] + given[2];
-    if (given[0] > 0 ? total == given[0] : total == 2 && given[1] != 1)
+    int needed = speeds->form == FORM_TWIST ? 1 : KEYS_PER_FORM;
+    bool has_one_form = given[speeds->form] == total;
+    if (has_one_form && total >= needed)
         return true;
     return answer_refuse(
         answer, REFUSED_INVALID,
@@ -36,24 +48,33 @@ static bool read_speeds(const json_t *payload, struct drive_request *request, st
         "or \"left_pwm\" and \"right_pwm\"");
 }
 
-/* In the form in which they were sent. */
-static void note_speeds(struct entry *entry, const struct drive_request *request)
+static void note_speeds(struct entry *entry, const struct speeds *speeds)
 {
-    entry->form = request->by_pwm ? FORM_PWM : request->by_wheels ? FORM_WHEELS : FORM_VELOCITY;
-    /* The form that was not given is zero. */
-    double speeds[] = {request->velocity.linear + request->wheels.left_rpm,
-                       request->velocity.angular + request->wheels.right_rpm};
-    for (size_t i = 0; i < COUNT_OF(speeds); i++)
-        entry->speeds[i] = (float)fmax(-FLT_MAX, fmin(FLT_MAX, speeds[i]));
+    entry->form = speeds->form;
+    /* Adding 0 makes a plain zero of a negative one. */
+    for (size_t i = 0; i < KEYS_PER_FORM; i++)
+        entry->speeds[i] = (float)fmax(-FLT_MAX, fmin(FLT_MAX, speeds->values[i] + 0));
+}
+
+static struct motion to_motion(const struct chassis *chassis, const struct speeds *speeds)
+{
+    const double *values = speeds->values;
+    if (speeds->form == FORM_TWIST)
+        return motion_from_twist(chassis,
+                                 (struct twist){.linear = values[0], .angular = values[1]});
+    return motion_from_axes(chassis,
+                            (struct axes){{[AXIS_LEFT] = values[0], [AXIS_RIGHT] = values[1]}});
 }
 
 void drive_run(const struct context *context, struct command *command, struct entry *entry,
                struct answer *answer)
 {
-    struct drive_request request = {0};
-    if (!read_speeds(command->payload, &request, answer))
+    struct speeds speeds = {0};
+    if (!read_speeds(command->payload, &speeds, answer))
         return;
-    note_speeds(entry, &request);
+    note_speeds(entry, &speeds);
+    struct drive_request request = {.form = speeds.form,
+                                    .motion = to_motion(&context->config->policy.chassis, &speeds)};
     if (command_check_stamp(command, context, answer) &&
         command_read_ttl(command, context->config->policy.watchdog, &request.ttl, answer))
         vehicle_drive(context->vehicle, command->source, &command->stamp, request, answer);

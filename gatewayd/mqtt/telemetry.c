@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "gatewayd/motion/differential.h"
 #include "gatewayd/mqtt/messages.h"
 
 static void write_measurement(struct writer *writer, const char *key, double number)
@@ -73,25 +74,24 @@ static void write_stop(struct writer *writer, const struct config *config,
     writer_raw(writer, "}}");
 }
 
-static void write_measurements(struct writer *writer, const struct config *config,
-                               const struct snapshot *snapshot)
+static void write_measurements(struct writer *writer, const struct snapshot *snapshot)
 {
-    struct velocity velocity = geometry_velocity(&config->policy.geometry, snapshot->wheels);
+    const struct motion *motion = &snapshot->measured.motion;
     writer_raw(writer, ",\"velocity\":{");
-    write_measurement(writer, "linear", velocity.linear);
-    write_measurement(writer, "angular", velocity.angular);
+    write_measurement(writer, "linear", motion->twist.linear);
+    write_measurement(writer, "angular", motion->twist.angular);
     writer_raw(writer, "},\"wheels\":{");
-    write_measurement(writer, "left_rpm", snapshot->wheels.left_rpm);
-    write_measurement(writer, "right_rpm", snapshot->wheels.right_rpm);
+    write_measurement(writer, "left_rpm", motion->axes.at[AXIS_LEFT]);
+    write_measurement(writer, "right_rpm", motion->axes.at[AXIS_RIGHT]);
     writer_raw(writer, "},\"pose\":{");
-    write_measurement(writer, "x", snapshot->x);
-    write_measurement(writer, "y", snapshot->y);
+    write_measurement(writer, "x", snapshot->measured.pose.x);
+    write_measurement(writer, "y", snapshot->measured.pose.y);
     /* Rounding would carry pi out of its range. */
     writer_key(writer, "theta");
-    writer_number(writer, trunc(snapshot->theta * 1e9) / 1e9);
+    writer_number(writer, trunc(snapshot->measured.pose.theta * 1e9) / 1e9);
     writer_raw(writer, "},\"battery\":{");
-    write_measurement(writer, "percent", snapshot->battery_percent);
-    write_measurement(writer, "voltage", snapshot->battery_voltage);
+    write_measurement(writer, "percent", snapshot->measured.battery_percent);
+    write_measurement(writer, "voltage", snapshot->measured.battery_voltage);
     writer_raw(writer, "}");
 }
 
@@ -109,7 +109,7 @@ const char *telemetry_state(struct writer *writer, const struct config *config,
     writer_key(writer, "driver");
     writer_string(writer, snapshot->has_driver ? snapshot->driver : NULL);
     write_stop(writer, config, &snapshot->stop);
-    write_measurements(writer, config, snapshot);
+    write_measurements(writer, snapshot);
     writer_raw(writer, "}");
     return writer_finish(writer);
 }

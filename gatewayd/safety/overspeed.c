@@ -1,7 +1,5 @@
 #include "gatewayd/safety/overspeed.h"
 
-#include <math.h>
-
 /* Longer than the overshoot of a speed controller, or a wheel that skips over a sill. */
 #define OVERSPEED_TIME (300 * MILLISECOND)
 
@@ -14,27 +12,26 @@ void overspeed_init(struct overspeed *overspeed, const struct policy *policy)
 
 /* A vehicle may take as long to slow down as it may take to stop. */
 static void follow_limit(struct overspeed *overspeed, const struct policy *policy,
-                         struct velocity limit, nanos now)
+                         struct twist limit, nanos now)
 {
-    if (limit.linear < overspeed->limit.linear || limit.angular < overspeed->limit.angular)
+    if (limit_is_tighter(limit, overspeed->limit))
         overspeed->brake_by = now + policy->stop_timeout;
     else if (now >= overspeed->brake_by)
         overspeed->brake_by = NEVER;
     overspeed->limit = limit;
 
-    if (overspeed->brake_by == NEVER) {
+    if (overspeed->brake_by == NEVER)
         overspeed->tolerated = limit;
-    } else {
-        overspeed->tolerated.linear = fmax(overspeed->tolerated.linear, limit.linear);
-        overspeed->tolerated.angular = fmax(overspeed->tolerated.angular, limit.angular);
-    }
+    else
+        overspeed->tolerated = limit_higher(overspeed->tolerated, limit);
 }
 
-bool overspeed_observe(struct overspeed *overspeed, const struct policy *policy,
-                       struct velocity limit, struct wheels measured, nanos now)
+bool overspeed_observe(struct overspeed *overspeed, const struct policy *policy, struct twist limit,
+                       struct motion measured, nanos now)
 {
     follow_limit(overspeed, policy, limit, now);
-    if (policy_is_overspeed(policy, overspeed->tolerated, measured)) {
+    if (limit_is_exceeded(&policy->chassis, overspeed->tolerated, policy->overspeed_percent,
+                          measured)) {
         overspeed->since = earlier(overspeed->since, now);
         overspeed->lasting = now - overspeed->since >= OVERSPEED_TIME;
     } else {

@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 
+#include "gatewayd/motion/limits.h"
 #include "platform/clock.h"
 #include "schema/model/cause.h"
 #include "schema/model/order.h"
@@ -32,7 +33,7 @@ struct response {
 struct rule_policy {
     struct response response;
     nanos delay;
-    struct velocity limit; /* infinite where there is none */
+    struct twist limit; /* infinite where there is none */
 };
 
 struct policy {
@@ -42,13 +43,9 @@ struct policy {
     nanos stop_timeout;
     nanos priority_hold;
     nanos longest_setup; /* by its waits; it may be part of a reset */
-    struct geometry geometry;
-    struct velocity limit;
-    double max_wheel_rpm;
-    double rest_rpm;
+    struct chassis chassis;
+    struct twist limit;       /* NaN for a drive that takes PWM */
     double overspeed_percent; /* infinite for off */
-    double max_pwm; /* in percent. Only a drive that takes PWM has it, and then no speed limits */
-    struct acceleration acceleration;
     nanos battery_debounce;
     double battery_critical;
     double battery_low;
@@ -63,15 +60,3 @@ extern const char *const reaction_names[];
 int policy_cause_count(const struct policy *policy);
 struct response policy_response(const struct policy *policy, int cause);
 bool policy_blocks(const struct policy *policy, int cause);
-
-/* Whether a speed may be asked for at all. */
-bool policy_allows_velocity(const struct policy *policy, struct velocity velocity);
-bool policy_allows_wheels(const struct policy *policy, struct wheels wheels);
-
-bool policy_allows_pwm(const struct policy *policy, struct wheels percent);
-/* Scales `wheels` down to `limit` and the wheel range, keeping the curvature. True if it had to. */
-bool policy_restrain(const struct policy *policy, struct velocity limit, struct wheels *wheels);
-
-/* Whether wheels are too far past `limit` or their range. Never for a speed that is not known. */
-bool policy_is_overspeed(const struct policy *policy, struct velocity limit,
-                         struct wheels measured);

@@ -33,7 +33,7 @@ static void watch_stop(struct supervisor *s, nanos now)
     } else if (now >= s->rest_by) {
         s->rest_by = NEVER;
         causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
-    } else if (s->rolling || s->readings.turning) {
+    } else if (s->rolling || s->readings.moving) {
         s->rest_by = earlier(s->rest_by, now + s->policy->stop_timeout);
     }
 }
@@ -63,18 +63,18 @@ static void clear_charged_battery(struct supervisor *s, nanos now)
 /* Nobody knows how fast a PWM drives, so a rule that limits the speed rules it out. */
 static int pwm_blocker(const struct supervisor *s)
 {
-    for (int rule = 0; rule < s->policy->rule_count && s->policy->max_pwm > 0; rule++)
+    for (int rule = 0; rule < s->policy->rule_count && s->policy->chassis.max_pwm > 0; rule++)
         if (s->causes[CAUSE_FIRST_RULE + rule].active &&
             s->policy->rules[rule].response.reaction == REACT_LIMIT)
             return CAUSE_FIRST_RULE + rule;
     return NO_CAUSE;
 }
 
-static bool restrain(const struct supervisor *s, struct wheels *wheels)
+static bool restrain(const struct supervisor *s, struct axes *wheels)
 {
-    if (s->policy->max_pwm > 0)
+    if (s->policy->chassis.max_pwm > 0)
         return false;
-    return policy_restrain(s->policy, causes_speed_limit(s), wheels);
+    return limit_scale_down(&s->policy->chassis, causes_speed_limit(s), wheels);
 }
 
 /* Every event ends here. */
@@ -99,7 +99,7 @@ static void settle(struct supervisor *s, nanos now)
     s->drive.enable = s->others.enable = supervisor_permit(s).refusal == ACCEPTED;
     if (is_driving(s))
         restrain(s, &s->drive.setpoint);
-    assert(is_driving(s) != wheels_are_zero(s->drive.setpoint));
+    assert(is_driving(s) != axes_are_zero(s->drive.setpoint));
     assert(!is_driving(s) || causes_blocker(s, false) == NO_CAUSE);
 }
 
@@ -108,7 +108,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
     memset(s, 0, sizeof *s);
     s->policy = policy;
     s->driver = NO_SOURCE;
-    s->drive.acceleration = policy->acceleration;
+    s->drive.chassis = &policy->chassis;
     s->rest_by = NEVER;
     s->readings.battery_percent = NAN;
     overspeed_init(&s->overspeed, policy);
@@ -169,7 +169,7 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
 {
     bool was_driving = is_driving(s);
     bool setpoint_failed = readings->drive.failed_setpoints != s->readings.drive.failed_setpoints;
-    bool lease_lapsed = readings->drive.lapses != s->readings.drive.lapses;
+    bool lease_lapsed = readings->drive.expired_leases != s->readings.drive.expired_leases;
     s->readings = *readings;
     expire_setpoint(s, now);
     /* The drive has been stopped for it, wheels and all. */
@@ -234,15 +234,15 @@ void supervisor_end_job(struct supervisor *s, const struct job_request *request)
 /* A zero is a neutral in any form. */
 static enum refusal check_request(const struct policy *policy, const struct drive_request *request)
 {
-    struct wheels wheels = request->wheels;
-    bool per_wheel = request->by_wheels || request->by_pwm;
-    bool zero = per_wheel ? wheels_are_zero(wheels)
-                          : request->velocity.linear == 0 && request->velocity.angular == 0;
-    if (!policy->has_drive || (!zero && request->by_pwm != (policy->max_pwm > 0)))
+    struct axes axes = request->motion.axes;
+    bool zero = axes_are_zero(axes);
+    bool by_pwm = request->form == FORM_PWM;
+    if (!policy->has_drive || (!zero && by_pwm != (policy->chassis.max_pwm > 0)))
         return REFUSED_FORBIDDEN;
-    bool allowed = request->by_pwm ? policy_allows_pwm(policy, wheels)
-                   : per_wheel     ? policy_allows_wheels(policy, wheels)
-                                   : policy_allows_velocity(policy, request->velocity);
+    bool allowed = by_pwm ? limit_allows_pwm(&policy->chassis, axes)
+                          : limit_allows_twist(policy->limit, request->motion.twist);
+    if (request->form == FORM_WHEELS && !limit_allows_rpm(&policy->chassis, axes))
+        allowed = false;
     return (zero || allowed) && request->ttl >= 0 && request->ttl <= policy->watchdog
                ? ACCEPTED
                : REFUSED_OUT_OF_RANGE;
@@ -267,19 +267,17 @@ static void claim(struct supervisor *s, const struct drive_request *request, nan
 
 static struct verdict steer(struct supervisor *s, const struct drive_request *request, nanos now)
 {
-    struct wheels wheels = request->by_wheels || request->by_pwm
-                               ? request->wheels
-                               : geometry_wheels(&s->policy->geometry, request->velocity);
+    struct axes wheels = request->motion.axes;
     if (request->overtaken || now - request->age < s->outdated_at)
         return refused(REFUSED_STALE);
     bool contested = is_driving(s) && s->driver != request->source;
     bool outranks = request->priority > s->priority;
     bool outranked = request->priority < s->priority && now < s->held_until;
-    if (outranked || (contested && !(outranks && wheels_are_zero(wheels)))) {
+    if (outranked || (contested && !(outranks && axes_are_zero(wheels)))) {
         s->armed_until[request->source] = 0;
         return refused(outranks ? REFUSED_NEEDS_NEUTRAL : REFUSED_BUSY);
     }
-    if (wheels_are_zero(wheels)) {
+    if (axes_are_zero(wheels)) {
         if (contested || (outranks && is_between_setpoints(s, now)))
             stops_disarm_all(s);
         if (is_driving(s))
@@ -408,7 +406,7 @@ void supervisor_shut_down(struct supervisor *s, nanos now)
 void supervisor_escalate(struct supervisor *s, nanos now)
 {
     /* Latched, or the gentle stop of the next run could release it. */
-    if (s->rolling || s->readings.turning)
+    if (s->rolling || s->readings.moving)
         causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
     s->drive.escalate = s->others.escalate = true;
     settle(s, now);
@@ -420,7 +418,7 @@ enum status supervisor_status(const struct supervisor *s)
     if (cause != NO_CAUSE && cause != CAUSE_PAUSED)
         return blocked_by(cause).refusal == REFUSED_E_STOPPED ? STATUS_E_STOPPED : STATUS_ERROR;
     /* The last sample may be older than the setpoint, so rest counts only once it is confirmed. */
-    if (is_driving(s) || s->rolling || s->readings.turning)
+    if (is_driving(s) || s->rolling || s->readings.moving)
         return STATUS_MOVING;
     return s->stopped || s->paused ? STATUS_STOPPED : STATUS_IDLE;
 }

@@ -34,8 +34,8 @@ struct readings {
     bool unheard[CAUSE_FIRST_RULE];  /* a device reported it, and has been silent on it since */
     enum truth rules[RULES_MAX];
     double battery_percent; /* NaN if unknown */
-    struct wheels wheels;   /* likewise */
-    bool turning;
+    struct motion measured; /* likewise */
+    bool moving;
     struct progress drive;
     bool others_hold_estop; /* one that is required has not been released from ours */
     bool others_may_move;   /* during a reset: one under a stop has not been seen at rest since */
@@ -45,11 +45,9 @@ struct readings {
 
 struct drive_request {
     int source;
-    int priority; /* 0 and up */
-    bool by_wheels;
-    bool by_pwm; /* `wheels` is in percent */
-    struct wheels wheels;
-    struct velocity velocity;
+    int priority;         /* 0 and up */
+    enum drive_form form; /* in which it was given */
+    struct motion motion;
     nanos ttl;      /* 0 for none */
     nanos age;      /* by its stamp */
     bool overtaken; /* by a newer drive of its source */

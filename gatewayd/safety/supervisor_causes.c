@@ -13,15 +13,12 @@ int causes_blocker(const struct supervisor *s, bool only_latched)
     return s->causes[CAUSE_PAUSED].active && !only_latched ? CAUSE_PAUSED : NO_CAUSE;
 }
 
-struct velocity causes_speed_limit(const struct supervisor *s)
+struct twist causes_speed_limit(const struct supervisor *s)
 {
-    struct velocity limit = {INFINITY, INFINITY};
-    for (int rule = 0; rule < s->policy->rule_count; rule++) {
-        if (s->causes[CAUSE_FIRST_RULE + rule].active) {
-            limit.linear = fmin(limit.linear, s->policy->rules[rule].limit.linear);
-            limit.angular = fmin(limit.angular, s->policy->rules[rule].limit.angular);
-        }
-    }
+    struct twist limit = NO_LIMIT;
+    for (int rule = 0; rule < s->policy->rule_count; rule++)
+        if (s->causes[CAUSE_FIRST_RULE + rule].active)
+            limit = limit_lower(limit, s->policy->rules[rule].limit);
     return limit;
 }
 
@@ -94,7 +91,7 @@ static bool is_present(struct supervisor *s, int cause, nanos now)
     case CAUSE_PAUSED:
         return s->paused;
     case CAUSE_STOP_UNCONFIRMED:
-        return s->causes[cause].active && s->readings.turning;
+        return s->causes[cause].active && s->readings.moving;
     default:
         return cause < CAUSE_FIRST_RULE ? s->readings.reported[cause]
                                         : rule_applies(s, cause - CAUSE_FIRST_RULE, now);
@@ -121,10 +118,8 @@ void causes_raise_present(struct supervisor *s, bool was_driving, nanos now)
 
 void causes_watch_speed(struct supervisor *s, nanos now)
 {
-    struct velocity limit = causes_speed_limit(s);
-    limit.linear = fmin(limit.linear, s->policy->limit.linear);
-    limit.angular = fmin(limit.angular, s->policy->limit.angular);
-    overspeed_observe(&s->overspeed, s->policy, limit, s->readings.wheels, now);
+    struct twist limit = limit_lower(causes_speed_limit(s), s->policy->limit);
+    overspeed_observe(&s->overspeed, s->policy, limit, s->readings.measured, now);
 }
 
 void causes_end_absent(struct supervisor *s)

@@ -42,7 +42,7 @@ void stops_revise(const struct supervisor *s, struct order *order, bool is_drive
 /* The gravest cause that blocks motion, or NO_CAUSE. */
 int causes_blocker(const struct supervisor *s, bool only_latched);
 /* The lowest that the rules in force set; infinite where there is none. */
-struct velocity causes_speed_limit(const struct supervisor *s);
+struct twist causes_speed_limit(const struct supervisor *s);
 void causes_raise(struct supervisor *s, int cause, bool latches, nanos now);
 void causes_watch_speed(struct supervisor *s, nanos now);
 void causes_raise_present(struct supervisor *s, bool was_driving, nanos now);

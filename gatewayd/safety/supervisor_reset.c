@@ -43,7 +43,7 @@ static bool everything_rests(const struct supervisor *s)
         return false;
     if (!s->policy->has_drive)
         return true;
-    return drive->rest_check == s->drive.rest_check && !drive->defies_stop;
+    return drive->rest_check == s->drive.rest_check && !drive->rest_unconfirmed;
 }
 
 void reset_advance(struct supervisor *s, nanos now)

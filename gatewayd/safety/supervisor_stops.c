@@ -12,7 +12,7 @@ void stops_begin(struct supervisor *s)
 void stops_end_driving(struct supervisor *s)
 {
     s->drive.epoch++;
-    s->drive.setpoint = (struct wheels){0};
+    s->drive.setpoint = (struct axes){0};
     if (is_driving(s)) {
         s->driver = NO_SOURCE;
         s->drive_ended = s->drive.epoch;

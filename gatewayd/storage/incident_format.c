@@ -20,7 +20,7 @@ static json_t *text_or_null(const char *text)
 static void add_speeds(json_t *json, const struct entry *entry)
 {
     static const char *const keys[][2] = {[FORM_WHEELS] = {"left_rpm", "right_rpm"},
-                                          [FORM_VELOCITY] = {"linear", "angular"},
+                                          [FORM_TWIST] = {"linear", "angular"},
                                           [FORM_PWM] = {"left_pwm", "right_pwm"}};
     for (size_t i = 0; i < 2; i++)
         json_object_set_new(json, keys[entry->form][i], number(entry->speeds[i]));

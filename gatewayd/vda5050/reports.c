@@ -8,7 +8,7 @@ bool report_is_driving(const struct snapshot *snapshot)
 {
     /* A fault's status hides that the wheels have yet to come to rest. */
     bool faulted = snapshot->status == STATUS_E_STOPPED || snapshot->status == STATUS_ERROR;
-    bool turning = fabs(snapshot->wheels.left_rpm) >= 1 || fabs(snapshot->wheels.right_rpm) >= 1;
+    bool turning = axes_fastest(snapshot->measured.motion.axes) >= 1;
     return snapshot->status == STATUS_MOVING || (faulted && turning);
 }
 
@@ -29,7 +29,7 @@ static json_t *errors(const struct config *config, const struct snapshot *snapsh
                                   error(config_cause_name(config, cause),
                                         policy_blocks(&config->policy, cause), alarm->message));
     }
-    if (!isfinite(snapshot->battery_percent))
+    if (!isfinite(snapshot->measured.battery_percent))
         json_array_append_new(list, error("BATTERY_UNKNOWN", false,
                                           "the battery level is unknown; batteryCharge shows 0"));
     for (enum notice notice = 0; notice < NOTICES; notice++)
@@ -46,9 +46,11 @@ static json_t *if_known(double number)
 
 static json_t *battery(const struct snapshot *snapshot)
 {
-    double percent = isfinite(snapshot->battery_percent) ? snapshot->battery_percent : 0;
+    double percent =
+        isfinite(snapshot->measured.battery_percent) ? snapshot->measured.battery_percent : 0;
     return json_pack("{s:o s:o* s:b}", "batteryCharge", message_measurement(percent),
-                     "batteryVoltage", if_known(snapshot->battery_voltage), "charging", false);
+                     "batteryVoltage", if_known(snapshot->measured.battery_voltage), "charging",
+                     false);
 }
 
 static json_t *safety(const struct alarms *alarms)
@@ -59,9 +61,9 @@ static json_t *safety(const struct alarms *alarms)
     return json_pack("{s:s s:b}", "eStop", estop, "fieldViolation", false);
 }
 
-static json_t *velocity(const struct config *config, const struct snapshot *snapshot)
+static json_t *velocity(const struct snapshot *snapshot)
 {
-    struct velocity measured = geometry_velocity(&config->policy.geometry, snapshot->wheels);
+    struct twist measured = snapshot->measured.motion.twist;
     if (!isfinite(measured.linear + measured.angular))
         return NULL;
     return json_pack("{s:o s:i s:o}", "vx", message_measurement(measured.linear), "vy", 0, "omega",
@@ -71,18 +73,20 @@ static json_t *velocity(const struct config *config, const struct snapshot *snap
 /* Odometry is no place on a map, and says so. */
 static json_t *position(const struct config *config, const struct snapshot *snapshot)
 {
-    if (!config->vda5050.odometry || !isfinite(snapshot->x + snapshot->y + snapshot->theta))
+    if (!config->vda5050.odometry ||
+        !isfinite(snapshot->measured.pose.x + snapshot->measured.pose.y +
+                  snapshot->measured.pose.theta))
         return NULL;
-    return json_pack("{s:o s:o s:o s:s s:b}", "x", message_measurement(snapshot->x), "y",
-                     message_measurement(snapshot->y), "theta",
-                     message_number(trunc(snapshot->theta * 1e6) / 1e6), "mapId", "odom",
-                     "positionInitialized", false);
+    return json_pack("{s:o s:o s:o s:s s:b}", "x", message_measurement(snapshot->measured.pose.x),
+                     "y", message_measurement(snapshot->measured.pose.y), "theta",
+                     message_number(trunc(snapshot->measured.pose.theta * 1e6) / 1e6), "mapId",
+                     "odom", "positionInitialized", false);
 }
 
 json_t *report_visualization(const struct config *config, const struct snapshot *snapshot)
 {
     return json_pack("{s:o* s:o*}", "agvPosition", position(config, snapshot), "velocity",
-                     velocity(config, snapshot));
+                     velocity(snapshot));
 }
 
 json_t *report_state(const struct config *config, const struct snapshot *snapshot,

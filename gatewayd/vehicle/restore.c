@@ -81,9 +81,8 @@ static void inherit_devices(struct vehicle *vehicle, const struct vehicle *prede
         if (alarms->reports_estop[i])
             vehicle_restore_reporter(vehicle, name);
     }
-    const struct odometer *pose = &predecessor->odometer;
     if (has_same_drive(vehicle->config, predecessor->config))
-        vehicle->odometer = (struct odometer){.x = pose->x, .y = pose->y, .theta = pose->theta};
+        vehicle->monitor.odometry = (struct odometry){.pose = predecessor->monitor.odometry.pose};
 }
 
 static void inherit_supervisor(struct vehicle *vehicle, struct vehicle *predecessor)

@@ -145,26 +145,21 @@ static void on_device_changed(void *context, const struct device_update *news)
     const struct monitored *known = &vehicle->monitor.devices[device->index];
     if (news->image_changed && (news->image->online != known->image.online || !known->problem[0]))
         announce_link(vehicle, "device", device->name, news->image->online, news->problem);
-    if (news->progress.lapses != known->progress.lapses)
+    if (news->progress.expired_leases != known->progress.expired_leases)
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP, .subject = device->name},
                    OWN_SOURCE,
                    "%s is told to stop: the command that moved it was not renewed, or the "
                    "broker was lost",
                    device->name);
+    uint64_t drive_samples = vehicle->monitor.drive_samples;
     if (monitor_store(&vehicle->monitor, news)) {
         observe(vehicle, clock_now());
         report_stop_of(vehicle, device);
     }
     if (news->image_changed || news->ends_cycle)
         mark_changed(vehicle, device);
-    if (device == vehicle->config->drive && news->block != NO_BLOCK)
-        odometer_update(&vehicle->odometer, news->image, &vehicle->config->policy.geometry,
-                        news->block);
-    if (device == vehicle->config->drive &&
-        news->block == device->profile->roles.wheel[RIGHT].point->block) {
-        vehicle->drive_samples++;
+    if (vehicle->monitor.drive_samples != drive_samples)
         vehicle->news |= NEWS_STATE;
-    }
     if (vehicle->supervisor.shutting_down)
         vehicle->news |= NEWS_DEADLINE;
     vehicle_leave(vehicle);

@@ -32,10 +32,7 @@ struct snapshot {
     char driver[SOURCE_SIZE];
     struct alarms alarms;
     struct stop_report stop;
-    /* NaN where unknown. */
-    struct wheels wheels;
-    double x, y, theta;
-    double battery_percent, battery_voltage;
+    struct measurements measured;
 };
 
 struct vehicle *vehicle_create(const struct config *config);

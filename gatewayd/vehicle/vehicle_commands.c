@@ -198,7 +198,7 @@ static const struct device *find_defiant_other(const struct vehicle *vehicle)
         if (device == vehicle->config->drive || status == STOP_CONFIRMED)
             continue;
         const struct monitored *known = &vehicle->monitor.devices[i];
-        if (known->progress.left_moving || (known->image.online && known->image.identified))
+        if (known->progress.may_run_on || (known->image.online && known->image.identified))
             return device;
     }
     return NULL;

@@ -1,7 +1,6 @@
 /* What the files of the vehicle share among themselves. */
 #pragma once
 
-#include "gatewayd/monitor/odometer.h"
 #include "gatewayd/safety/source_table.h"
 #include "gatewayd/vehicle/vehicle.h"
 
@@ -10,7 +9,7 @@ struct recorded {
     uint64_t version;
     uint64_t alarms_version;
     nanos input_at;
-    struct wheels setpoint;
+    struct axes setpoint;
     struct cause_state causes[CAUSES_MAX];
 };
 
@@ -28,10 +27,8 @@ struct vehicle {
     struct source_table sources;
     struct alarms alarms;
     struct stop_report stop;
-    struct odometer odometer;
     struct recorded recorded;
     bool started;
-    uint64_t drive_samples;
     uint64_t version;
     unsigned news; /* enum news, to be told once the lock is given back */
 
@@ -53,5 +50,3 @@ void vehicle_propagate(struct vehicle *vehicle, const char *sender);
 void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *source,
                              const char *message);
 void vehicle_record(struct vehicle *vehicle);
-/* As measured; NaN where unknown. */
-struct wheels vehicle_wheels(const struct vehicle *vehicle, nanos now);

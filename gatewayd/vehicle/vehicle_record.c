@@ -8,10 +8,9 @@
 /* A little under the usual poll period, so that jitter does not drop every other sample. */
 #define INPUT_SPACING (90 * MILLISECOND)
 
-static void set_velocity(struct entry *entry, const struct policy *policy, struct wheels wheels)
+static void set_velocity(struct entry *entry, struct twist velocity)
 {
-    struct velocity velocity = geometry_velocity(&policy->geometry, wheels);
-    entry->form = FORM_VELOCITY;
+    entry->form = FORM_TWIST;
     entry->speeds[0] = (float)velocity.linear;
     entry->speeds[1] = (float)velocity.angular;
 }
@@ -21,7 +20,7 @@ static void record_input(struct vehicle *vehicle, nanos now)
     const struct config *config = vehicle->config;
     struct entry entry = {.at = now,
                           .battery_percent = (float)vehicle->monitor.readings.battery_percent};
-    set_velocity(&entry, &config->policy, vehicle_wheels(vehicle, now));
+    set_velocity(&entry, monitor_measure(&vehicle->monitor, now).motion.twist);
     float values[RULES_MAX];
     for (int i = 0; i < config->policy.rule_count; i++) {
         const struct rule *rule = &config->rules[i];
@@ -36,14 +35,14 @@ static void record_input(struct vehicle *vehicle, nanos now)
 static void record_decision(struct vehicle *vehicle, nanos now)
 {
     const struct policy *policy = &vehicle->config->policy;
-    struct wheels setpoint = vehicle->supervisor.drive.setpoint;
+    struct axes setpoint = vehicle->supervisor.drive.setpoint;
     struct entry entry = {.at = now,
                           .name = status_name(vehicle->status),
                           .active = vehicle->driver != NO_SOURCE,
                           .form = FORM_PWM,
-                          .speeds = {(float)setpoint.left_rpm, (float)setpoint.right_rpm}};
-    if (policy->max_pwm == 0)
-        set_velocity(&entry, policy, setpoint);
+                          .speeds = {(float)setpoint.at[0], (float)setpoint.at[1]}};
+    if (policy->chassis.max_pwm == 0)
+        set_velocity(&entry, motion_from_axes(&policy->chassis, setpoint).twist);
     if (entry.active)
         text_copy(entry.source, sizeof entry.source, vehicle->sources.names[vehicle->driver]);
     recorder_note(&vehicle->recorder, ENTRY_DECISION, &entry);
@@ -80,7 +79,7 @@ void vehicle_record(struct vehicle *vehicle)
         record_input(vehicle, now);
     if (vehicle->alarms.version != recorded->alarms_version)
         record_causes(vehicle, now);
-    if (changed || !wheels_equal(recorded->setpoint, vehicle->supervisor.drive.setpoint))
+    if (changed || !axes_equal(recorded->setpoint, vehicle->supervisor.drive.setpoint))
         record_decision(vehicle, now);
     recorded->version = vehicle->version;
     recorded->alarms_version = vehicle->alarms.version;

@@ -1,44 +1,7 @@
 /* Copies the vehicle's state out from under its lock. */
-#include <math.h>
 #include <string.h>
 
 #include "gatewayd/vehicle/vehicle_parts.h"
-
-struct wheels vehicle_wheels(const struct vehicle *vehicle, nanos now)
-{
-    const struct device *drive = vehicle->config->drive;
-    if (!drive)
-        return (struct wheels){NAN, NAN};
-    const struct image *image = &vehicle->monitor.devices[drive->index].image;
-    const struct binding *wheel = drive->profile->roles.wheel;
-    return (struct wheels){image_measure(image, wheel[LEFT], now),
-                           image_measure(image, wheel[RIGHT], now)};
-}
-
-static void measure(const struct vehicle *vehicle, struct snapshot *snapshot)
-{
-    static const struct roles none;
-    const struct device *drive = vehicle->config->drive;
-    const struct roles *roles = drive ? &drive->profile->roles : &none;
-    const struct image *image = &vehicle->monitor.devices[drive ? drive->index : 0].image;
-    snapshot->wheels = vehicle_wheels(vehicle, snapshot->at);
-    snapshot->x = image_measure(image, roles->x, snapshot->at);
-    snapshot->y = image_measure(image, roles->y, snapshot->at);
-    snapshot->theta = remainder(image_measure(image, roles->theta, snapshot->at), 2 * M_PI);
-    if (!roles->x.point && !isnan(snapshot->wheels.left_rpm + snapshot->wheels.right_rpm)) {
-        snapshot->x = vehicle->odometer.x;
-        snapshot->y = vehicle->odometer.y;
-        snapshot->theta = vehicle->odometer.theta;
-    }
-    if (snapshot->theta <= -M_PI)
-        snapshot->theta = M_PI;
-
-    const struct device *battery = vehicle->config->battery;
-    roles = battery ? &battery->profile->roles : &none;
-    image = &vehicle->monitor.devices[battery ? battery->index : 0].image;
-    snapshot->battery_percent = battery ? image_battery_percent(image, snapshot->at) : NAN;
-    snapshot->battery_voltage = image_measure(image, roles->battery_voltage, snapshot->at);
-}
 
 void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
 {
@@ -48,13 +11,13 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
     snapshot->version = vehicle->version + vehicle->stop.version;
     if (snapshot->stop.version != vehicle->stop.version)
         snapshot->stop = vehicle->stop;
-    snapshot->drive_samples = vehicle->drive_samples;
+    snapshot->drive_samples = vehicle->monitor.drive_samples;
     snapshot->status = vehicle->status;
     snapshot->has_driver = vehicle->driver != NO_SOURCE;
     if (snapshot->has_driver)
         memcpy(snapshot->driver, vehicle->sources.names[vehicle->driver], SOURCE_SIZE);
     alarms_copy(&snapshot->alarms, &vehicle->alarms);
-    measure(vehicle, snapshot);
+    snapshot->measured = monitor_measure(&vehicle->monitor, snapshot->at);
     vehicle_leave(vehicle);
 }
 
@@ -128,7 +91,7 @@ static bool awaits_stop(const struct vehicle *vehicle, const struct device *devi
     if (status != STOP_UNREACHABLE || known->image.online)
         return status != STOP_CONFIRMED;
     return device == vehicle->config->drive ? vehicle->supervisor.rolling
-                                            : known->progress.left_moving;
+                                            : known->progress.may_run_on;
 }
 
 bool vehicle_awaits_stop(struct vehicle *vehicle, const struct device *device)

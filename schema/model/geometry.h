@@ -1,34 +1,15 @@
-/* The kinematics of a differential drive. */
+/* The dimensions of a vehicle, as its profile or its configuration gives them. */
 #pragma once
-
-#include <stdbool.h>
-
-struct node;
 
 /* In metres; NaN where unknown. */
 struct geometry {
-    double wheel_base;
+    double wheel_base; /* between left and right */
     double wheel_radius;
     double camera_offset;
 };
 
-/* Forward is positive on both sides. */
-struct wheels {
-    double left_rpm;
-    double right_rpm;
-};
+/* How fast a wheel rolls, in m/s. */
+double geometry_speed(const struct geometry *geometry, double rpm);
 
-/* m/s forward and rad/s counter-clockwise. */
-struct velocity {
-    double linear;
-    double angular;
-};
-
-/* Overrides what the "geometry" key of `parent` gives. */
-void geometry_load(struct geometry *geometry, struct node *parent);
-
-struct velocity geometry_velocity(const struct geometry *geometry, struct wheels wheels);
-struct wheels geometry_wheels(const struct geometry *geometry, struct velocity velocity);
-
-bool wheels_are_zero(struct wheels wheels);
-bool wheels_equal(struct wheels a, struct wheels b);
+/* The reverse. */
+double geometry_rpm(const struct geometry *geometry, double speed);

@@ -7,7 +7,7 @@ bool order_equals(const struct order *a, const struct order *b)
            a->escalate == b->escalate && a->enable == b->enable && a->rest_check == b->rest_check &&
            a->release == b->release && a->reset == b->reset && a->permit == b->permit &&
            a->broker_losses == b->broker_losses && a->serial == b->serial &&
-           wheels_equal(a->setpoint, b->setpoint) && a->expires == b->expires;
+           axes_equal(a->setpoint, b->setpoint) && a->expires == b->expires;
 }
 
 bool progress_equals(const struct progress *a, const struct progress *b)
@@ -15,10 +15,10 @@ bool progress_equals(const struct progress *a, const struct progress *b)
     return a->ready == b->ready && a->epoch == b->epoch && a->rest_check == b->rest_check &&
            a->escalated == b->escalated && a->stop == b->stop && a->stop_due == b->stop_due &&
            a->at_rest == b->at_rest && a->may_be_moving == b->may_be_moving &&
-           a->left_moving == b->left_moving && a->holds_estop == b->holds_estop &&
-           a->defies_stop == b->defies_stop && a->reset == b->reset &&
+           a->may_run_on == b->may_run_on && a->holds_estop == b->holds_estop &&
+           a->rest_unconfirmed == b->rest_unconfirmed && a->reset == b->reset &&
            a->reset_failed == b->reset_failed && a->failed_setpoints == b->failed_setpoints &&
-           a->lapses == b->lapses;
+           a->expired_leases == b->expired_leases;
 }
 
 const char *stop_status_name(enum stop_status status)

@@ -2,13 +2,7 @@
 #pragma once
 
 #include "platform/clock.h"
-#include "schema/model/geometry.h"
-
-/* In rpm per second, of the wheels' mean and of half their difference. 0 for no limit. */
-struct acceleration {
-    double forward;
-    double turn;
-};
+#include "schema/model/chassis.h"
 
 struct order {
     uint32_t epoch; /* each step asks for a stop, before anything else */
@@ -27,10 +21,10 @@ struct order {
 
     uint32_t broker_losses; /* each step stops a device that only a sender would stop */
 
-    uint32_t serial;        /* steps with each accepted setpoint */
-    struct wheels setpoint; /* in percent for a drive that takes PWM */
+    uint32_t serial; /* steps with each accepted setpoint */
+    struct axes setpoint;
     nanos expires;
-    struct acceleration acceleration; /* constant */
+    const struct chassis *chassis; /* constant; NULL in the order for the other devices */
 };
 
 /* How long a write or an action may keep a device moving. Starts zeroed, which is no limit. */
@@ -59,13 +53,13 @@ struct progress {
     bool stop_due;      /* a stop has yet to be written or acknowledged */
     bool at_rest;       /* it came to rest after its stop, though it may be pushed since */
     bool may_be_moving; /* by a command, or when it was lost, and has acknowledged no stop since */
-    bool left_moving;   /* and that is more than a move which has surely ended by itself */
+    bool may_run_on;    /* and that is more than a move which has surely ended by itself */
     bool holds_estop;
-    bool defies_stop; /* it is not seen at rest now, which holds up a reset */
-    uint32_t reset;   /* the last one ended */
+    bool rest_unconfirmed; /* it is not seen at rest now, which holds up a reset */
+    uint32_t reset;        /* the last one ended */
     bool reset_failed;
     uint32_t failed_setpoints;
-    uint32_t lapses; /* of leases */
+    uint32_t expired_leases; /* of leases */
 };
 
 /* As state.stop gives it. */

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "schema/model/cause.h"
+#include "schema/model/chassis.h"
 #include "schema/model/condition.h"
 #include "schema/model/frame.h"
-#include "schema/model/geometry.h"
 #include "schema/model/sequence.h"
 
 #define PROFILE_VERSION 1
@@ -86,13 +86,6 @@ enum side {
     LEFT,
     RIGHT,
     SIDES
-};
-
-/* What a drive's two setpoints are. */
-enum drive_form {
-    FORM_WHEELS,
-    FORM_VELOCITY, /* linear, then angular */
-    FORM_PWM,
 };
 
 #define CURVE_POINTS_MAX 32

@@ -6,6 +6,7 @@
 
 #include "platform/memory.h"
 #include "schema/json/suggestion.h"
+#include "schema/profile/geometry.h"
 #include "schema/profile/options.h"
 #include "schema/profile/parts.h"
 

@@ -105,8 +105,8 @@ static double load_velocity_setpoints(struct profile *profile, struct node *node
     double linear = load_setpoint(profile, node, "linear", linear_units, &setpoint[0]);
     double angular = load_setpoint(profile, node, "angular", angular_units, &setpoint[1]);
     double rpm = node_number(node, node_needs(node, "max_rpm"), 0.001, 1e6, 1);
-    rpm = fmin(rpm, geometry_wheels(&profile->geometry, (struct velocity){linear, 0}).right_rpm);
-    return fmin(rpm, geometry_wheels(&profile->geometry, (struct velocity){0, angular}).right_rpm);
+    rpm = fmin(rpm, geometry_rpm(&profile->geometry, linear));
+    return fmin(rpm, geometry_rpm(&profile->geometry, angular * profile->geometry.wheel_base / 2));
 }
 
 static double load_setpoints(struct profile *profile, struct node *node)
@@ -114,7 +114,7 @@ static double load_setpoints(struct profile *profile, struct node *node)
     static const char *const pwm_keys[SIDES] = {"left_pwm", "right_pwm"};
     struct roles *roles = &profile->roles;
     if (node_get(node, "linear") || node_get(node, "angular")) {
-        roles->form = FORM_VELOCITY;
+        roles->form = FORM_TWIST;
         return load_velocity_setpoints(profile, node);
     }
     bool pwm = node_get(node, pwm_keys[LEFT]) || node_get(node, pwm_keys[RIGHT]);

@@ -84,7 +84,7 @@ static void add_judge(const struct judge *judge)
 static void add_order(const struct order *order)
 {
     ADD(order->immediate, order->latched, order->cutoff, order->escalate, order->enable,
-        order->release, (int64_t)order->setpoint.left_rpm);
+        order->release, (int64_t)order->setpoint.at[0]);
 }
 
 static void add_supervisor(const struct vehicle *vehicle)
@@ -118,11 +118,11 @@ static void add_bus(const struct bus *bus)
         newest->rest_check != control->order.rest_check, newest->reset != control->order.reset);
     ADD(slot->poller.image.online, control->readiness, control->motion, control->writing.task,
         control->stop.level, control->stop.may_be_moving, control->stop.runs_on,
-        slot->reported.stop, slot->reported.stop_due, slot->reported.defies_stop,
+        slot->reported.stop, slot->reported.stop_due, slot->reported.rest_unconfirmed,
         control->rest.still_since != 0, control->release.reset != control->order.reset,
         ahead(control->lease.ends_at), control->lease.needs_broker,
         control->order.serial == control->drive.void_serial &&
-            !wheels_are_zero(control->order.setpoint),
+            !axes_are_zero(control->order.setpoint),
         bus->ends_at != NEVER, bus->dispatcher.job != NULL, (int64_t)bus->job_count);
 }
 

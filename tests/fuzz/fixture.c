@@ -66,12 +66,12 @@ void __wrap_bus_order(struct bus *bus __attribute__((unused)), const struct orde
                       const struct order *for_others)
 {
     const struct policy *policy = &config->policy;
-    struct wheels wheels = for_drive->setpoint;
-    assert(fmax(fabs(wheels.left_rpm), fabs(wheels.right_rpm)) <= policy->max_wheel_rpm * 1.0001);
-    assert(fabs(geometry_velocity(&policy->geometry, wheels).linear) <=
+    struct axes wheels = for_drive->setpoint;
+    assert(axes_fastest(wheels) <= policy->chassis.max_rpm * 1.0001);
+    assert(fabs(motion_from_axes(&policy->chassis, wheels).twist.linear) <=
            policy->limit.linear * 1.0001);
     assert(for_drive->expires <= now + policy->watchdog);
-    assert(wheels_are_zero(for_others->setpoint));
+    assert(axes_are_zero(for_others->setpoint));
     buses.for_drive = *for_drive;
     buses.for_others = *for_others;
     buses.ordered = true;

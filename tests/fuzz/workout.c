@@ -6,6 +6,7 @@
 #include "adapters/modbus/message.h"
 #include "gatewayd/config/summary.h"
 #include "gatewayd/monitor/monitor.h"
+#include "gatewayd/motion/differential.h"
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "tests/fuzz/sandbox.h"
@@ -63,9 +64,9 @@ static void write_device(const struct device *device)
     assert(roles->stop.count > 0 && roles->estop.count > 0 && roles->park.count > 0);
     struct sequence drive = sequence_copy(&roles->drive);
     double most = roles->max_wheel_rpm;
-    const struct wheels speeds[] = {{0, 0}, {most, most}, {-most, -most}, {most / 3, -most}};
+    const struct axes speeds[] = {{{0, 0}}, {{most, most}}, {{-most, -most}}, {{most / 3, -most}}};
     for (size_t i = 0; i < sizeof speeds / sizeof speeds[0]; i++)
-        setpoint_encode(profile, speeds[i], &drive);
+        setpoint_encode(profile, &differential_kinematics, speeds[i], &drive);
     sequence_free(&drive);
 }
 

@@ -14,9 +14,10 @@ void fixture_start(void)
                    .has_battery = true,
                    .watchdog = 5 * SECOND,
                    .stop_timeout = 2 * SECOND,
-                   .geometry = {.wheel_base = 0.4, .wheel_radius = 0.05},
+                   .chassis = {.kinematics = &differential_kinematics,
+                               .geometry = {.wheel_base = 0.4, .wheel_radius = 0.05},
+                               .max_rpm = 300},
                    .limit = {.linear = 1.5, .angular = 2},
-                   .max_wheel_rpm = 300,
                    .overspeed_percent = 25,
                    .battery_critical = 5,
                    .battery_low = 20,
@@ -33,6 +34,7 @@ int fixture_add_rule(struct rule_policy rule)
 {
     rule.limit.linear = rule.limit.linear > 0 ? rule.limit.linear : INFINITY;
     rule.limit.angular = rule.limit.angular > 0 ? rule.limit.angular : INFINITY;
+    rule.limit.lateral = INFINITY;
     fixture.policy.rules[fixture.policy.rule_count] = rule;
     return CAUSE_FIRST_RULE + fixture.policy.rule_count++;
 }
@@ -43,15 +45,15 @@ static void follow_motion(const struct order *order, struct progress *progress)
     if (order->epoch != progress->epoch) {
         progress->epoch = order->epoch;
         progress->holds_estop |= order->immediate;
-        progress->at_rest &= !fixture.readings.turning;
+        progress->at_rest &= !fixture.readings.moving;
     }
-    if (!wheels_are_zero(order->setpoint) || (fixture.runs_away && !progress->at_rest)) {
+    if (!axes_are_zero(order->setpoint) || (fixture.runs_away && !progress->at_rest)) {
         fixture.rolls_until = fixture.now + FIXTURE_BRAKING_MS * MILLISECOND;
         progress->at_rest = false;
     }
-    fixture.readings.turning = fixture.now < fixture.rolls_until || fixture.pushed;
-    progress->at_rest |= !fixture.readings.turning;
-    progress->defies_stop = fixture.readings.turning;
+    fixture.readings.moving = fixture.now < fixture.rolls_until || fixture.pushed;
+    progress->at_rest |= !fixture.readings.moving;
+    progress->rest_unconfirmed = fixture.readings.moving;
 }
 
 static void follow_release(const struct order *order, struct progress *progress)
@@ -84,8 +86,8 @@ static bool follow_order(void)
     readings->reset_ended =
         fixture.supervisor.reset == RESET_RUNNING && readings->drive.reset == order->reset;
     readings->reset_failed = readings->reset_ended && readings->drive.reset_failed;
-    return !progress_equals(&before.drive, &readings->drive) ||
-           before.turning != readings->turning || before.reset_ended != readings->reset_ended;
+    return !progress_equals(&before.drive, &readings->drive) || before.moving != readings->moving ||
+           before.reset_ended != readings->reset_ended;
 }
 
 void fixture_observe(void)
@@ -124,6 +126,17 @@ void fixture_rule(int cause, enum truth truth)
     fixture_observe();
 }
 
+struct motion fixture_twist(double linear, double angular)
+{
+    return motion_from_twist(&fixture.policy.chassis,
+                             (struct twist){.linear = linear, .angular = angular});
+}
+
+struct motion fixture_wheels(double left, double right)
+{
+    return motion_from_axes(&fixture.policy.chassis, (struct axes){{left, right}});
+}
+
 struct verdict fixture_request(struct drive_request request)
 {
     struct verdict verdict = supervisor_drive(&fixture.supervisor, &request, fixture.now);
@@ -134,7 +147,7 @@ struct verdict fixture_request(struct drive_request request)
 enum refusal fixture_drive_for(int source, double linear, int ttl_ms)
 {
     struct drive_request request = {
-        .source = source, .velocity = {.linear = linear}, .ttl = ttl_ms * MILLISECOND};
+        .source = source, .motion = fixture_twist(linear, 0), .ttl = ttl_ms * MILLISECOND};
     return fixture_request(request).refusal;
 }
 
@@ -183,7 +196,7 @@ struct verdict fixture_reset(void)
 
 bool fixture_is_driving(void)
 {
-    return !wheels_are_zero(fixture.supervisor.drive.setpoint);
+    return !axes_are_zero(fixture.supervisor.drive.setpoint);
 }
 
 bool fixture_has(int cause)

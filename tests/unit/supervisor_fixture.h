@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "gatewayd/motion/differential.h"
 #include "gatewayd/safety/supervisor.h"
 
 #define FIXTURE_BRAKING_MS 300
@@ -40,6 +41,9 @@ void fixture_observe(void);
 void fixture_report(int cause, bool reported);
 void fixture_battery(double percent);
 void fixture_rule(int cause, enum truth truth);
+
+struct motion fixture_twist(double linear, double angular);
+struct motion fixture_wheels(double left, double right);
 
 struct verdict fixture_request(struct drive_request request);
 enum refusal fixture_drive(int source, double linear);

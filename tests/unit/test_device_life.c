@@ -116,9 +116,9 @@ TEST(slow_device_is_read_early_until_it_shows_rest)
     assert_int_equal(wire_reads(0, SPEED), 0);
     wire.for_others.rest_check++;
     wire_pass(0);
-    assert_true(first->progress.defies_stop);
+    assert_true(first->progress.rest_unconfirmed);
     wire_pass(200);
-    assert_false(first->progress.defies_stop);
+    assert_false(first->progress.rest_unconfirmed);
 }
 
 TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier)
@@ -132,7 +132,7 @@ TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier)
     wire_reset();
     wire_pass(2000);
     assert_int_equal(wire_writes_of(0, BASE_ESTOP), wire_writes(0));
-    assert_true(first->progress.at_rest && first->progress.defies_stop);
+    assert_true(first->progress.at_rest && first->progress.rest_unconfirmed);
 }
 
 TEST(wheels_that_turn_during_a_release_get_the_estop_back)
@@ -227,7 +227,7 @@ TEST(lease_ends_on_time_and_only_another_lease_renews_it)
     assert_int_equal(wire_writes(0), 1);
     assert_true(wire_write(0, 0)->last == GENTLE && wire_write(0, 0)->at >= ends_at);
     assert_true(wire_write(0, 0)->at <= ends_at + wire.latency_ms * MILLISECOND);
-    assert_int_equal(first->progress.lapses, 1);
+    assert_int_equal(first->progress.expired_leases, 1);
 }
 
 TEST(stop_ends_a_lease_so_that_a_later_move_goes_on)
@@ -413,11 +413,11 @@ TEST(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after)
 TEST(device_that_fell_silent_on_the_move_defies_its_stop_until_it_has_it)
 {
     fall_silent_on_the_move(1, true);
-    assert_true(first->progress.defies_stop);
+    assert_true(first->progress.rest_unconfirmed);
     first->registers[SPEED] = 0;
     first->mute = false;
     wire_pass(2000);
-    assert_false(first->progress.defies_stop);
+    assert_false(first->progress.rest_unconfirmed);
 }
 
 TEST(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving)

@@ -143,7 +143,7 @@ TEST(reset_waits_for_a_device_that_moves_against_its_estop)
     wire_forget();
     wire_reset();
     wire_pass(1000);
-    assert_true(first->progress.defies_stop && first->progress.reset != wire.for_drive.reset);
+    assert_true(first->progress.rest_unconfirmed && first->progress.reset != wire.for_drive.reset);
     assert_true(wire_writes(0) > 0 && wire_writes(0) == wire_writes_of(0, BASE_ESTOP));
     first->registers[LEFT_SPEED] = 0;
     wire_pass(500);
@@ -154,7 +154,7 @@ static void assert_reset_waits_for_the_mast(void)
 {
     wire_reset();
     wire_pass(1000);
-    assert_true(first->progress.defies_stop && first->progress.holds_estop);
+    assert_true(first->progress.rest_unconfirmed && first->progress.holds_estop);
     first->registers[MAST_SPEED] = 0;
     wire_pass(500);
     assert_true(first->progress.reset == wire.for_others.reset && !first->progress.holds_estop);
@@ -165,7 +165,7 @@ TEST(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop)
     start_mast();
     wire_stop(true);
     wire_pass(500);
-    assert_true(first->progress.at_rest && !first->progress.defies_stop);
+    assert_true(first->progress.at_rest && !first->progress.rest_unconfirmed);
     first->registers[MAST_SPEED] = 1;
     wire_pass(200);
     assert_reset_waits_for_the_mast();
@@ -177,7 +177,7 @@ TEST(reset_does_not_trust_rest_that_was_read_before_the_estop)
     first->registers[MAST_SPEED] = 1;
     wire_stop(true);
     wire_pass(10);
-    assert_true(first->progress.defies_stop);
+    assert_true(first->progress.rest_unconfirmed);
     assert_reset_waits_for_the_mast();
 }
 
@@ -188,7 +188,7 @@ TEST(device_that_is_offline_does_not_hold_up_a_reset)
     wire_pass(10000);
     wire_stop(true);
     wire_pass(500);
-    assert_true(first->progress.holds_estop && !first->progress.defies_stop);
+    assert_true(first->progress.holds_estop && !first->progress.rest_unconfirmed);
 }
 
 TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time)

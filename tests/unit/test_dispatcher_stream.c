@@ -1,5 +1,5 @@
 /* A drive that is streamed, ramped and set up by the gateway. */
-#include "adapters/device/setpoint.h"
+#include "gatewayd/motion/differential.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
 #include "tests/unit/wire.h"
@@ -108,7 +108,10 @@ TEST(restarted_board_is_set_up_again_and_its_setpoint_is_void)
 TEST(acceleration_limit_holds_back_only_speeding_up)
 {
     start();
-    wire.for_drive.acceleration = (struct acceleration){.forward = 1000};
+    static struct chassis chassis = {&differential_kinematics,
+                                     {.wheel_base = 0.4, .wheel_radius = 0.05}};
+    chassis.acceleration.linear = geometry_speed(&chassis.geometry, 1000);
+    wire.for_drive.chassis = &chassis;
     wire_drive(500, 60000);
     wire_pass(200);
     assert_in_range(wire.fakes[0].registers[1], 180, 220);
@@ -117,12 +120,6 @@ TEST(acceleration_limit_holds_back_only_speeding_up)
     wire_drive(10, 60000);
     wire_pass(22);
     assert_int_equal(wire.fakes[0].registers[1], 10);
-
-    struct acceleration limit = {.forward = 100, .turn = 10};
-    struct wheels step =
-        setpoint_approach((struct wheels){-300, -300}, (struct wheels){100, 300}, limit, SECOND);
-    assert_near(step.left_rpm, 10, 1e-9);
-    assert_near(step.right_rpm, 30, 1e-9);
 }
 
 int main(void)

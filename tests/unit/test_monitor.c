@@ -134,7 +134,7 @@ TEST(either_wheel_turning_either_way_is_turning)
     for (int wheel = LEFT_SPEED; wheel <= RIGHT_SPEED; wheel++) {
         for (int rpm = -50; rpm <= 50; rpm += 50) {
             set(BASE, wheel, rpm);
-            assert_int_equal(readings->turning, rpm != 0);
+            assert_int_equal(readings->moving, rpm != 0);
         }
         set(BASE, wheel, 0);
     }
@@ -172,7 +172,7 @@ TEST(another_device_may_move_until_it_has_seen_its_stop_and_while_it_defies_it)
     progress[SPARE].epoch++;
     report(SPARE, false);
     assert_false(readings->others_may_move);
-    progress[SPARE].defies_stop = true;
+    progress[SPARE].rest_unconfirmed = true;
     assert_true(report(SPARE, false) && readings->others_may_move);
 }
 

@@ -317,14 +317,14 @@ TEST(speed_limit_applies_at_once_and_while_its_point_is_unknown)
                              .limit = {.linear = 0.25}});
     fixture_drive_off(0);
     fixture_rule(slow, TRUTH_UNKNOWN);
-    assert_near(drive->setpoint.left_rpm, 47.746, 0.001);
-    assert_true(fixture_request((struct drive_request){.velocity = {.linear = 0.3}}).limited);
-    assert_false(fixture_request((struct drive_request){.velocity = {.linear = 0.25}}).limited);
+    assert_near(drive->setpoint.at[AXIS_LEFT], 47.746, 0.001);
+    assert_true(fixture_request((struct drive_request){.motion = fixture_twist(0.3, 0)}).limited);
+    assert_false(fixture_request((struct drive_request){.motion = fixture_twist(0.25, 0)}).limited);
 
     /* A guess latches nothing, and its end speeds nothing up. */
     fixture_rule(slow, TRUTH_FALSE);
     assert_false(fixture_has(slow));
-    assert_near(drive->setpoint.left_rpm, 47.746, 0.001);
+    assert_near(drive->setpoint.at[AXIS_LEFT], 47.746, 0.001);
 }
 
 int main(void)

@@ -49,10 +49,11 @@ TEST(driver_keeps_its_number_even_as_the_oldest_of_a_crowd_that_is_all_armed)
 TEST(max_pwm_holds_for_each_wheel_in_each_direction)
 {
     fixture_start();
-    fixture.policy.max_pwm = 40;
-    const struct wheels too_fast[] = {{41, 0}, {-41, 0}, {0, 41}, {0, -41}};
+    fixture.policy.chassis.max_pwm = 40;
+    const double too_fast[][2] = {{41, 0}, {-41, 0}, {0, 41}, {0, -41}};
     for (size_t i = 0; i < COUNT_OF(too_fast); i++) {
-        struct drive_request request = {.by_pwm = true, .wheels = too_fast[i]};
+        struct drive_request request = {.form = FORM_PWM,
+                                        .motion = fixture_wheels(too_fast[i][0], too_fast[i][1])};
         assert_int_equal(fixture_request(request).refusal, REFUSED_OUT_OF_RANGE);
     }
 }
@@ -64,9 +65,9 @@ TEST(rule_limits_turning_and_keeps_the_curvature)
         (struct rule_policy){.response = {.reaction = REACT_LIMIT}, .limit = {.angular = 0.5}});
     fixture_rule(rule, TRUTH_TRUE);
     fixture_drive_off(0);
-    assert_true(fixture_request((struct drive_request){.velocity = {1, -2}}).limited);
-    struct velocity velocity =
-        geometry_velocity(&fixture.policy.geometry, fixture.supervisor.drive.setpoint);
+    assert_true(fixture_request((struct drive_request){.motion = fixture_twist(1, -2)}).limited);
+    struct twist velocity =
+        motion_from_axes(&fixture.policy.chassis, fixture.supervisor.drive.setpoint).twist;
     assert_near(velocity.angular, -0.5, 1e-9);
     assert_near(velocity.linear, 0.25, 1e-9);
 }

@@ -17,14 +17,12 @@ static const struct order *const drive = &fixture.supervisor.drive;
 
 static struct verdict steer(double linear, double angular)
 {
-    return fixture_request(
-        (struct drive_request){.velocity = {.linear = linear, .angular = angular}});
+    return fixture_request((struct drive_request){.motion = fixture_twist(linear, angular)});
 }
 
 static enum refusal spin(double left, double right)
 {
-    struct drive_request request = {.by_wheels = true,
-                                    .wheels = {.left_rpm = left, .right_rpm = right}};
+    struct drive_request request = {.form = FORM_WHEELS, .motion = fixture_wheels(left, right)};
     return fixture_request(request).refusal;
 }
 
@@ -36,7 +34,7 @@ TEST(speed_at_a_limit_is_taken_and_one_beyond_it_changes_nothing)
     assert_int_equal(spin(286, 286), ACCEPTED); /* 1.5 m/s is 286.48 rpm */
     assert_int_equal(spin(-76, 76), ACCEPTED);  /* 2 rad/s is 76.39 rpm */
     assert_int_equal(steer(0, 2).refusal, ACCEPTED);
-    assert_near(drive->setpoint.left_rpm, -76.394, 0.001);
+    assert_near(drive->setpoint.at[AXIS_LEFT], -76.394, 0.001);
 
     struct order before = *drive;
     static const double refused[][2] = {{1.501, 0}, {-1.501, 0}, {0, -2.001},
@@ -55,8 +53,8 @@ TEST(allowed_pair_that_overruns_a_wheel_keeps_its_curvature)
     fixture_start();
     fixture_drive_off(ANNA);
     assert_true(steer(1.5, 2).limited);
-    assert_near(drive->setpoint.right_rpm, 300, 1e-9);
-    assert_near(drive->setpoint.left_rpm, 300 * 1.1 / 1.9, 1e-9);
+    assert_near(drive->setpoint.at[AXIS_RIGHT], 300, 1e-9);
+    assert_near(drive->setpoint.at[AXIS_LEFT], 300 * 1.1 / 1.9, 1e-9);
 }
 
 TEST(gateway_without_a_drive_refuses_to_drive)

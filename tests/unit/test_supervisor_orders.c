@@ -76,7 +76,7 @@ TEST(grace_after_a_ttl_ends_to_the_nanosecond)
     assert_int_equal(fixture_drive_for(PILOT, 1, 100), ACCEPTED);
     fixture_pass(1100);
     struct supervisor copy = *supervisor;
-    struct drive_request request = {.source = PILOT, .velocity.linear = 1};
+    struct drive_request request = {.source = PILOT, .motion = fixture_twist(1, 0)};
     assert_int_equal(supervisor_drive(&copy, &request, fixture.now + 1).refusal,
                      REFUSED_NEEDS_NEUTRAL);
     assert_int_equal(fixture_request(request).refusal, ACCEPTED);

@@ -13,14 +13,16 @@ static const struct order *const drive = &fixture.supervisor.drive;
 
 static enum refusal operate(double linear)
 {
-    return fixture_request((struct drive_request){
-                               .source = OPERATOR, .priority = 10, .velocity.linear = linear})
+    return fixture_request((struct drive_request){.source = OPERATOR,
+                                                  .priority = 10,
+                                                  .motion = fixture_twist(linear, 0)})
         .refusal;
 }
 
 static enum refusal pwm(double percent)
 {
-    return fixture_request((struct drive_request){.by_pwm = true, .wheels = {percent, -percent}})
+    return fixture_request((struct drive_request){.form = FORM_PWM,
+                                                  .motion = fixture_wheels(percent, -percent)})
         .refusal;
 }
 
@@ -83,14 +85,14 @@ TEST(pwm_is_only_for_its_own_kind_of_drive_and_never_under_a_speed_limit)
     fixture_start();
     assert_int_equal(pwm(0), ACCEPTED);
     assert_int_equal(pwm(10), REFUSED_FORBIDDEN);
-    fixture.policy.max_pwm = 40;
+    fixture.policy.chassis.max_pwm = 40;
     int slow =
         fixture_add_rule((struct rule_policy){.response = {REACT_LIMIT}, .limit = {0.2, INFINITY}});
     assert_int_equal(fixture_drive(PROGRAM, 0.1), REFUSED_FORBIDDEN);
     assert_int_equal(pwm(40.1), REFUSED_OUT_OF_RANGE);
     assert_int_equal(pwm(NAN), REFUSED_OUT_OF_RANGE);
     assert_int_equal(pwm(40), ACCEPTED);
-    assert_near(drive->setpoint.right_rpm, -40, 0);
+    assert_near(drive->setpoint.at[AXIS_RIGHT], -40, 0);
 
     fixture_rule(slow, TRUTH_TRUE);
     assert_false(fixture_is_driving());

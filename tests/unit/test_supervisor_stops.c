@@ -29,8 +29,7 @@ static void assert_outdated_for(int milliseconds)
 
 static void measure(double linear, double angular)
 {
-    fixture.readings.wheels =
-        geometry_wheels(&fixture.policy.geometry, (struct velocity){linear, angular});
+    fixture.readings.measured = fixture_twist(linear, angular);
     fixture_observe();
 }
 
@@ -190,7 +189,7 @@ TEST(blocking_job_and_driving_exclude_each_other)
 TEST(lease_that_lapses_in_the_drive_ends_the_driving)
 {
     fixture_drive_off(ANNA);
-    fixture.readings.drive.lapses++;
+    fixture.readings.drive.expired_leases++;
     fixture_observe();
     assert_int_equal(fixture_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
     assert_false(fixture_is_driving());

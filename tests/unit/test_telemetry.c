@@ -132,11 +132,9 @@ TEST(state_keeps_what_senders_wrote)
                                 .has_driver = true,
                                 .driver = "a\"b\\\n{",
                                 .stop = {.number = 17, .devices = {STOP_CONFIRMED, STOP_MOVING}},
-                                .x = 1.23456789,
-                                .y = NAN,
-                                .theta = M_PI,
-                                .battery_percent = 87,
-                                .battery_voltage = NAN};
+                                .measured = {.pose = {1.23456789, NAN, M_PI},
+                                             .battery_percent = 87,
+                                             .battery_voltage = NAN}};
     alarms_init(&snapshot.alarms, &config->policy);
     snapshot.alarms.causes[CAUSE_ESTOP] = (struct alarm){true, true, "", "\"{\t"};
     snapshot.alarms.causes[CAUSE_BATTERY_LOW] = (struct alarm){true, false, "base", "low"};

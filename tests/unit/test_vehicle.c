@@ -112,8 +112,11 @@ static const struct transport fake_driver = {.create = fake_create,
 static enum refusal drive(const char *source, double linear)
 {
     struct answer answer = {0};
-    vehicle_drive(vehicle, source, &(struct stamp){0},
-                  (struct drive_request){.velocity = {.linear = linear}}, &answer);
+    vehicle_drive(
+        vehicle, source, &(struct stamp){0},
+        (struct drive_request){
+            .motion = motion_from_twist(&config->policy.chassis, (struct twist){.linear = linear})},
+        &answer);
     return answer.refusal;
 }
 

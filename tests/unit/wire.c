@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "adapters/modbus/tcp.h"
+#include "gatewayd/motion/differential.h"
 #include "tests/unit/unit.h"
 
 #define IN_FLIGHT_MAX 8
@@ -165,8 +166,12 @@ void wire_pass(int milliseconds)
 
 void wire_drive(double rpm, int ttl_ms)
 {
+    static const struct chassis plain = {&differential_kinematics,
+                                         {.wheel_base = 0.4, .wheel_radius = 0.05}};
+    if (!wire.for_drive.chassis)
+        wire.for_drive.chassis = &plain;
     wire.for_drive.serial++;
-    wire.for_drive.setpoint = (struct wheels){.left_rpm = rpm, .right_rpm = rpm};
+    wire.for_drive.setpoint = (struct axes){{rpm, rpm}};
     wire.for_drive.expires = wire.now + ttl_ms * MILLISECOND;
 }
 
@@ -174,7 +179,7 @@ static void order_stop(struct order *order, bool immediate)
 {
     order->epoch++;
     order->permit++;
-    order->setpoint = (struct wheels){0};
+    order->setpoint = (struct axes){0};
     order->immediate |= immediate;
     order->latched = order->defer_setup = order->immediate;
     order->release = !order->immediate;
