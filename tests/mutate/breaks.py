@@ -46,10 +46,10 @@ class Break:
         return [f"{sign} {line}" for sign, text in parts for line in text.splitlines()]
 
 
-def read_breaks(path: Path) -> list[Break]:
+def parse_breaks(content: str, path: Path) -> list[Break]:
     breaks: list[Break] = []
     tests: tuple[str, ...] = ()
-    for number, line in enumerate(path.read_text().splitlines(), start=1):
+    for number, line in enumerate(content.splitlines(), start=1):
         word, _, rest = line.partition(" ")
         field = {"@": "function", "-": "old", "+": "new"}.get(word)
         if word == "tests:":

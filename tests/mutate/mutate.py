@@ -17,8 +17,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from breaks import Break, read_breaks, rewrite
-from repair import repair
+from breaks import Break, parse_breaks, rewrite
+from repair import History, repair
 from source import Code, Trouble, read_product, run
 from trial import Copy
 
@@ -27,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 def chosen_breaks(words: list[str]) -> list[Break]:
     return [broken for path in sorted(Path(__file__).parent.glob("*.breaks"))
-            for broken in read_breaks(path)
+            for broken in parse_breaks(path.read_text(), path)
             if not words or path.name in words or any(word in broken.name for word in words)]
 
 
@@ -140,7 +140,8 @@ def succeeds(options: argparse.Namespace) -> bool:
     breaks = chosen_breaks(options.words)
     stale = misfits(breaks, product)
     if options.repair and stale:
-        rewrite(repair(list(stale), ROOT, product))
+        history = History(ROOT, product)
+        rewrite([moved for broken in stale if (moved := repair(broken, history))])
         breaks = chosen_breaks(options.words)
         stale = misfits(breaks, product)
     for broken, trouble in stale.items():

@@ -8,31 +8,39 @@ import collections
 import dataclasses
 import difflib
 import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from breaks import Break
+from breaks import Break, parse_breaks
 from source import Code, Place, Trouble, is_product, run
 
 KEYWORDS = frozenset("""
     _Atomic _Bool NULL bool break case char const continue default do double else enum extern false
     float for goto if inline int long return short signed sizeof static struct switch true typedef
     union unsigned void volatile while""".split())
+# C keeps the names of members and of types apart from the rest, as in `struct bus *bus = s->bus`.
+MEMBER, TAG = ".", "%"
+PREFIX_AFTER = {".": MEMBER, "->": MEMBER, "struct": TAG, "union": TAG, "enum": TAG}
 # How alike two definitions must be to be the same one, and how far ahead of the next best.
 LIKENESS_MIN = 0.6
 LEAD_MIN = 0.05
 
 
+def bare(name: str) -> str:
+    return name.lstrip(MEMBER + TAG)
+
+
 def is_name(token: str) -> bool:
-    return token.lstrip(".").isidentifier() and token not in KEYWORDS
+    return bare(token).isidentifier() and token not in KEYWORDS
 
 
 @functools.cache
 def qualified(place: Place) -> list[str]:
-    """Its tokens, with a dot before each member, since `s->now` is not the variable `now`."""
-    tokens = place.code.tokens
-    return ["." + tokens[i] if i and tokens[i - 1] in (".", "->") else tokens[i]
-            for i in range(place.start, place.end)]
+    """Its tokens, with a prefix on the names of members and types."""
+    tokens = ["", *place.code.tokens][place.start:place.end + 1]
+    return [PREFIX_AFTER.get(before, "") + token if is_name(token) else token
+            for before, token in zip(tokens, tokens[1:])]
 
 
 def is_function(definition: Place) -> bool:
@@ -58,17 +66,18 @@ def declared(definition: Place) -> set[str]:
         else:
             declares = before.isidentifier() and before not in ("return", "else", "case", "goto")
         if declares and is_name(tokens[i]):
-            names.add(tokens[i])
+            names.add(qualified(definition)[i - definition.start])
     return names
 
 
 def exports(definition: Place, name: str) -> bool:
     """Whether other definitions may mean this one by the name."""
-    if name.lstrip(".") not in definition.tokens or name.lstrip(".") not in declared(definition):
+    if bare(name) not in definition.tokens or name.removeprefix(MEMBER) not in declared(definition):
         return False
-    if name.startswith("."):
-        return "{" in definition.tokens and not is_function(definition)
-    return name == definition.name or "enum" in definition.tokens[:2]
+    is_type = "{" in definition.tokens and not is_function(definition)
+    if name != bare(name):
+        return is_type
+    return name == definition.name or (is_type and "enum" in definition.tokens[:2])
 
 
 class Diff:
@@ -152,40 +161,45 @@ class Change:
     def declarations_now(self, name: str, path: str) -> set[str | None]:
         """What each declaration that the name may mean in this file is called now."""
         homes = [old for old in self.old if exports(old, name)]
-        if not name.startswith("."):
+        if name == bare(name):
             homes = [old for old in homes if old.code.path == path] or homes
             homes = list(filter(is_function, homes)) or homes
-        dot = "." * name.startswith(".")
-        names = [diff and diff.name_now(name.lstrip(".")) for diff in map(self.follow, homes)]
-        return {now and dot + now for now in names}
+        prefix = MEMBER if name.startswith(MEMBER) else ""  # which a declaration does not show
+        names = [diff and diff.name_now(name[len(prefix):]) for diff in map(self.follow, homes)]
+        return {now and prefix + now for now in names}
 
-    def name_now(self, name: str, diff: Diff) -> str:
-        """What a name that is used in a definition is called now."""
-        if name in qualified(diff.old):
-            now = diff.name_now(name)
-            is_local = is_function(diff.old) and name in declared(diff.old)
-            if now == name or (now and is_local and now in declared(diff.new)):
-                return now
-            if now and now in self.declarations_now(name, diff.old.code.path):
-                return now
-        if name not in qualified(diff.old) or name not in qualified(diff.new):
-            # One that nothing here declares is the C library's, or the break's own.
-            names = self.declarations_now(name, diff.old.code.path)
-            if not names and name not in qualified(diff.old):
-                names = {name}
-            if len(names) == 1 and None not in names and not names & declared(diff.new):
-                return names.pop()
-        raise Trouble(f"it is not clear what became of `{name.lstrip('.')}`")
+    def name_now(self, name: str, diff: Diff) -> str | None:
+        """What a name is called now, as seen from one definition, unless that is in doubt."""
+        was_used = name in qualified(diff.old)
+        now = diff.name_now(name) if was_used else None
+        if now == name:
+            return name
+        if is_function(diff.old) and name in declared(diff.old):
+            return now if now in declared(diff.new) else None
+        names = self.declarations_now(name, diff.old.code.path)
+        if now:
+            return now if now in names else None
+        if was_used and name in qualified(diff.new):
+            return None
+        if not names:  # it is the C library's, or the break's own
+            names = {name}
+        if len(names) > 1 or names & declared(diff.new):
+            return None
+        return names.pop()
 
     def renamed(self, text: str, place: Place, diff: Diff) -> str:
         """Text that stands in the old place, in today's names."""
-        lead = "." * qualified(place)[0].startswith(".")
+        lead = "".join(place.code.tokens[place.start - 1:place.start]) + " "
         code = Code(lead + text)
         names = qualified(Place(code, 0, len(code.tokens)))
         text = code.text
         for name, (start, end) in reversed(list(zip(names, code.spans))):
-            if is_name(name):
-                text = text[:start] + self.name_now(name, diff).lstrip(".") + text[end:]
+            if start < len(lead) or not is_name(name):
+                continue
+            now = self.name_now(name, diff)
+            if not now:
+                raise Trouble(f"it is not clear what became of `{bare(name)}`")
+            text = text[:start] + bare(now) + text[end:]
         return text[len(lead):]
 
     def repaired(self, broken: Break, place: Place) -> Break:
@@ -215,18 +229,50 @@ class Change:
         return best and Diff(place.definition, best).surroundings(inside)
 
 
-def history(root: Path) -> Iterator[tuple[str, list[Code]]]:
-    """The product in each commit, the newest first."""
-    if not (root / ".git").exists():
-        return
-    files: dict[str, Code] = {}
-    for commit in run("git", "rev-list", "HEAD", cwd=root).split():
-        entries = run("git", "ls-tree", "-rz", commit, cwd=root).split("\0")
-        entries = [entry for entry in entries if is_product(entry.partition("\t")[2])]
-        for entry in set(entries) - set(files):
-            details, _, path = entry.partition("\t")
-            files[entry] = Code(run("git", "cat-file", "blob", details.split()[2], cwd=root), path)
-        yield commit, [files[entry] for entry in entries]
+class History:
+    """The commits of a checkout, the newest first."""
+
+    def __init__(self, root: Path, today: list[Code]):
+        self.root, self.today = root, today
+        self.commits = self.git("rev-list", "HEAD").split() if (root / ".git").exists() else []
+
+    def git(self, *arguments: str) -> str:
+        return run("git", *arguments, cwd=self.root)
+
+    @functools.cache
+    def code(self, blob: str, path: str) -> Code:
+        return Code(self.git("cat-file", "blob", blob), path)
+
+    @functools.cache
+    def product(self, commit: str) -> list[Code]:
+        entries = re.findall(r"blob (\w+)\t([^\0]+)", self.git("ls-tree", "-rz", commit))
+        return [self.code(blob, path) for blob, path in entries if is_product(path)]
+
+    @functools.cache
+    def breaks(self, commit: str, path: Path) -> list[Break]:
+        try:
+            return parse_breaks(self.git("show", f"{commit}:{path.relative_to(self.root)}"), path)
+        except Trouble:
+            return []
+
+    @functools.cache
+    def change_since(self, commit: str) -> Change:
+        return Change(self.product(commit), self.today)
+
+    def versions(self, broken: Break) -> Iterator[tuple[str, Break]]:
+        yield from ((commit, broken) for commit in self.commits)
+        # A rename of the whole tree may have edited it when it was stale already.
+        for commit in self.commits:
+            yield from ((commit, dataclasses.replace(stored, lines=broken.lines))
+                        for stored in self.breaks(commit, broken.path)
+                        if stored.name == broken.name)
+
+
+def is_halfway(broken: Break, before: Break, after: Break) -> bool:
+    """Whether it is the earlier break, with some of the renames that lead to the later."""
+    versions = [Code(f"{one.old} @ {one.new}").tokens for one in (broken, before, after)]
+    return (len(set(map(len, versions))) == 1
+            and all(token in others for token, *others in zip(*versions)))
 
 
 def show(place: Place) -> str:
@@ -236,29 +282,26 @@ def show(place: Place) -> str:
     return "\n".join([str(place)] + [f"  | {line}" for line in lines.splitlines()[:12]])
 
 
-def repair(misfits: list[Break], root: Path, product: list[Code]) -> list[Break]:
-    """Returns those that it could follow, as they should be now, and prints what it found."""
-    repaired, waiting = [], list(misfits)
-    for commit, before in history(root):
-        found = [(broken, places[0]) for broken in waiting
-                 if len(places := broken.places(before)) == 1]
-        change = Change(before, product) if found else None
-        for broken, place in found:
-            waiting.remove(broken)
-            try:
-                moved = change.repaired(broken, place)
-            except Trouble as trouble:
-                print(f"NEEDS A PERSON: {broken.label}: {trouble}", *broken.body(), sep="\n  ")
-                print(f"  in {commit[:7]} it was at {show(place)}")
-                if likely := change.likely_place(place):
-                    print(f"  the likely place is {show(likely)}")
-                continue
-            repaired.append(moved)
-            print(f"repaired: {broken.label}, now at {moved.place(product)}",
-                  *(f"was {line}" for line in broken.body()),
-                  *(f"now {line}" for line in moved.body()), sep="\n  ")
-        if not waiting:
+def repair(broken: Break, history: History) -> Break | None:
+    """The break as it should be now, if that is certain. Prints what it found."""
+    for commit, version in history.versions(broken):
+        if len(places := version.places(history.product(commit))) == 1:
             break
-    for broken in waiting:
+    else:
         print(f"NEEDS A PERSON: {broken.label}: it fits no commit of this checkout")
-    return repaired
+        return None
+    change = history.change_since(commit)
+    try:
+        moved = change.repaired(version, places[0])
+        if not is_halfway(broken, version, moved):
+            raise Trouble("it was edited since it last fitted")
+    except Trouble as trouble:
+        print(f"NEEDS A PERSON: {broken.label}: {trouble}", *broken.body(), sep="\n  ")
+        print(f"  in {commit[:7]} it was at {show(places[0])}")
+        if likely := change.likely_place(places[0]):
+            print(f"  the likely place is {show(likely)}")
+        return None
+    print(f"repaired: {broken.label}, now at {moved.place(history.today)}",
+          *(f"was {line}" for line in broken.body()),
+          *(f"now {line}" for line in moved.body()), sep="\n  ")
+    return moved
