@@ -31,9 +31,9 @@ function(add_fuzzer name)
 endfunction()
 
 file(GLOB_RECURSE ctl_sources CONFIGURE_DEPENDS ${root}/tools/ctl/*.c)
-list(FILTER ctl_sources INCLUDE REGEX "/(dbc/.*|command_import|dump|format|options|output|table)\\.c$")
+list(FILTER ctl_sources INCLUDE REGEX "/ctl/(dbc/.*|commands/import_dbc|options/options|terminal/.*)\\.c$")
 add_library(importer STATIC ${ctl_sources})
-target_link_libraries(importer PUBLIC schema login)
+target_link_libraries(importer PUBLIC client schema)
 
 add_fuzzer(config PARTS json_mutator.c workout.c LINK gateway)
 add_fuzzer(profile PARTS json_mutator.c workout.c LINK gateway)

@@ -1,3 +1,3 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_executable(gatewayctl ${sources})
-target_link_libraries(gatewayctl PRIVATE schema login)
+target_link_libraries(gatewayctl PRIVATE client schema)

@@ -2,7 +2,7 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "tools/ctl/member.h"
+#include "tools/client/json_member.h"
 
 static json_t *first;
 

@@ -1,7 +1,7 @@
 /* Why the command failed. It is kept, not printed: printing can block, and stopping comes first. */
 #pragma once
 
-#include "tools/ctl/output.h"
+#include "tools/ctl/terminal/output.h"
 
 /* The first failure is the cause, so later ones are dropped. Both return false. */
 bool failure_set(const char *error, const char *format, ...) PRINTF_LIKE(2);

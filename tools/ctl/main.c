@@ -1,7 +1,7 @@
-#include "tools/ctl/command.h"
+#include "tools/ctl/command_table.h"
 #include "tools/ctl/failure.h"
-#include "tools/ctl/interrupt.h"
-#include "tools/ctl/stop_line.h"
+#include "tools/ctl/stop_parser.h"
+#include "tools/ctl/terminal/interrupt.h"
 
 #include <fcntl.h>
 #include <signal.h>

@@ -2,7 +2,7 @@
 
 #include "schema/model/profile.h"
 #include "tools/ctl/dbc/encoding.h"
-#include "tools/ctl/dbc/meaning.h"
+#include "tools/ctl/dbc/signal_values.h"
 
 #include <inttypes.h>
 #include <math.h>

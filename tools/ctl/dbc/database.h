@@ -1,7 +1,7 @@
 /* What a DBC file says about messages and signals, and what had to be left out of it. */
 #pragma once
 
-#include "tools/ctl/output.h"
+#include "tools/ctl/terminal/output.h"
 
 #include <stdint.h>
 

@@ -3,7 +3,7 @@
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "tools/ctl/output.h"
+#include "tools/ctl/terminal/output.h"
 
 #include <errno.h>
 #include <iconv.h>

@@ -4,9 +4,9 @@
 #include "schema/json/document.h"
 #include "schema/json/node.h"
 #include "schema/model/profile.h"
-#include "tools/ctl/dump.h"
+#include "tools/client/json_member.h"
+#include "tools/client/serialize.h"
 #include "tools/ctl/failure.h"
-#include "tools/ctl/member.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>

@@ -1,7 +1,7 @@
 /* A parameter file. Its format is in docs/gatewayctl.md and schema/params.schema.json. */
 #pragma once
 
-#include "tools/ctl/vehicle.h"
+#include "tools/client/vehicle.h"
 
 /* The document, with a text in "profile" and scalars in "parameters"; NULL after saying why not. */
 json_t *params_file_load(const char *path);

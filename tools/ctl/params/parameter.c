@@ -1,7 +1,7 @@
 #include "tools/ctl/params/parameter.h"
 
 #include "schema/point/point.h"
-#include "tools/ctl/member.h"
+#include "tools/client/json_member.h"
 
 #include <math.h>
 

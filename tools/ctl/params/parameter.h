@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "tools/ctl/vehicle.h"
+#include "tools/client/vehicle.h"
 
 /* `point` is an entry of a device's "points", here and below. */
 bool parameter_is(const json_t *point);

@@ -2,10 +2,10 @@
 
 #include "platform/memory.h"
 #include "schema/json/node.h"
+#include "tools/client/json_member.h"
 #include "tools/ctl/failure.h"
-#include "tools/ctl/interrupt.h"
-#include "tools/ctl/member.h"
 #include "tools/ctl/params/parameter.h"
+#include "tools/ctl/terminal/interrupt.h"
 
 #include <stdlib.h>
 

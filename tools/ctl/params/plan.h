@@ -1,7 +1,7 @@
 /* How a parameter file differs from a device, and how far loading it got. */
 #pragma once
 
-#include "tools/ctl/vehicle.h"
+#include "tools/client/vehicle.h"
 
 /* In the order of writing. */
 enum stage {

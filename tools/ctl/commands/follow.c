@@ -1,0 +1,190 @@
+/* watch and events: print what arrives on one topic. */
+#include "tools/ctl/command_table.h"
+
+#include "platform/memory.h"
+#include "platform/text.h"
+#include "tools/client/json_member.h"
+#include "tools/ctl/failure.h"
+#include "tools/ctl/terminal/interrupt.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#define STATE_COLUMNS "%-9s %6s %6s %8s %8s %6s %4s%s%s"
+#define ROWS_PER_HEADING 22
+
+struct follower {
+    struct vehicle *vehicle;
+    const char *topic;
+    /* Puts a message into words; false if it had nothing new. */
+    bool (*print)(const struct follower *follower, const json_t *message);
+    bool periodic; /* whether silence needs explaining */
+    json_t *previous;
+    long printed;
+};
+
+static struct words state_row(const json_t *state)
+{
+    const json_t *velocity = json_object_get(state, "velocity");
+    const json_t *pose = json_object_get(state, "pose");
+    struct words causes = format_causes(state);
+    struct words row;
+    text_format(row.text, sizeof row.text, STATE_COLUMNS, member_text(state, "status", "-"),
+                format_fixed(velocity, "linear", 2).text, format_fixed(velocity, "angular", 2).text,
+                format_fixed(pose, "x", 3).text, format_fixed(pose, "y", 3).text,
+                format_fixed(pose, "theta", 2).text,
+                format_fixed(json_object_get(state, "battery"), "percent", 0).text,
+                *causes.text ? "  " : "", causes.text);
+    return row;
+}
+
+static bool print_state(const struct follower *follower, const json_t *state)
+{
+    struct words row = state_row(state);
+    if (follower->previous && strcmp(row.text, state_row(follower->previous).text) == 0)
+        return false;
+    if (follower->printed % ROWS_PER_HEADING == 0)
+        output_line("%-12s  " STATE_COLUMNS, "time", "status", "m/s", "rad/s", "x m", "y m",
+                    "theta", "bat%", "  ", "errors");
+    output_line("%s  %s", format_time(state).text, row.text);
+    return true;
+}
+
+static bool has_changed(const json_t *now, const json_t *before, const char *part, const char *name)
+{
+    const json_t *value = json_object_get(json_object_get(now, part), name);
+    const json_t *earlier_value = json_object_get(json_object_get(before, part), name);
+    return value != earlier_value && !json_equal(value, earlier_value);
+}
+
+static bool print_points(const struct follower *follower, const json_t *sample)
+{
+    const json_t *device =
+        vehicle_device(follower->vehicle, follower->vehicle->options->operands[0]);
+    json_t *points = json_object_get(sample, "points");
+    const char *name = NULL;
+    const json_t *value = NULL;
+    size_t width = 0;
+    json_object_foreach (points, name, value)
+        width = strlen(name) > width ? strlen(name) : width;
+    bool changed = false;
+    json_object_foreach (points, name, value) {
+        if (!has_changed(sample, follower->previous, "points", name) &&
+            !has_changed(sample, follower->previous, "bad", name))
+            continue;
+        output_line("%s  %-*s  %s", format_time(sample).text, (int)width, name,
+                    format_point(name, value, json_object_get(sample, "bad"), device).text);
+        changed = true;
+    }
+    return changed;
+}
+
+static bool print_event(const struct follower *follower, const json_t *event)
+{
+    double next = member_number(follower->previous, "seq", 0) + 1;
+    double missed = member_number(event, "seq", 0) - next;
+    if (follower->previous && missed > 0)
+        output_note("events lost: %.0f", missed);
+    const char *name = member_text(event, "name", "");
+    const char *type = member_text(event, "type", "?");
+    const char *link = member_text(event, "link", "");
+    const char *message = member_text(event, "message", "");
+    if (*link)
+        output_line("%s  %-7s  %s %s %s", format_time(event).text, type, link, format_source(event),
+                    message);
+    else
+        output_line("%s  %-7s  %s%s%s [%s]", format_time(event).text, type, name, *name ? ": " : "",
+                    message, format_source(event));
+    return true;
+}
+
+static void show(struct follower *follower, json_t *message)
+{
+    bool json = follower->vehicle->options->json;
+    if (json)
+        output_json(message);
+    if (json || follower->print(follower, message))
+        follower->printed++;
+    json_decref(follower->previous);
+    follower->previous = json_incref(message);
+}
+
+static void announce(const struct follower *follower)
+{
+    const struct vehicle *vehicle = follower->vehicle;
+    if (vehicle_is_online(vehicle))
+        output_note("following %s of %s", follower->topic, vehicle->id.text);
+    else
+        output_note("the gateway of %s is offline; waiting for it", vehicle->id.text);
+}
+
+/* A line appears only on a change, so a silent gateway would look like a parked vehicle. */
+static nanos silence_deadline(const struct follower *follower)
+{
+    bool expected = follower->periodic && vehicle_is_online(follower->vehicle);
+    nanos gap = vehicle_longest_gap(
+        follower->vehicle, strcmp(follower->topic, "state") == 0 ? "state_ms" : "devices_ms");
+    return expected ? options_deadline(follower->vehicle->options) + gap : NEVER;
+}
+
+/* A reader that has had enough, or a signal, is a normal end. A full disk is not. */
+static void fail_if_unwritable(const struct options *options)
+{
+    int error = output_error();
+    if (error && error != EPIPE && error != EINTR)
+        failure_set("interrupted", "%s ended: its output could not be written: %s",
+                    options->command, strerror(error));
+}
+
+static void follow(struct follower *follower)
+{
+    const struct options *options = follower->vehicle->options;
+    nanos end = options_end(options);
+    interrupt_catch_endings();
+    announce(follower);
+    nanos silence = silence_deadline(follower);
+    while ((!options->count || follower->printed < options->count) && !failure_is_set()) {
+        struct message message;
+        enum arrival arrival = vehicle_wait(follower->vehicle, earlier(end, silence), &message);
+        if (arrival == ARRIVAL_NOTHING && silence < end) {
+            output_note("%s has gone silent; waiting for it", follower->vehicle->id.text);
+            json_decref(follower->previous);
+            follower->previous = NULL;
+            silence = NEVER;
+            continue;
+        }
+        if (arrival != ARRIVAL_MESSAGE)
+            break;
+        if (strcmp(message.topic, follower->topic) == 0)
+            show(follower, message.body);
+        else if (strcmp(message.topic, "status") == 0)
+            announce(follower);
+        silence = silence_deadline(follower);
+    }
+    fail_if_unwritable(options);
+    json_decref(follower->previous);
+}
+
+static void watch_device(struct vehicle *vehicle, const char *name)
+{
+    char *topic = memory_format("devices/%s", name);
+    /* What is no name could be a wildcard; `describe` will not have it either. */
+    if (vehicle_open(vehicle, (const char *[]){text_is_name(name) ? topic : NULL, NULL}) &&
+        vehicle_device(vehicle, name))
+        follow(&(struct follower){vehicle, topic, print_points, .periodic = true});
+    free(topic);
+}
+
+void command_watch(struct vehicle *vehicle)
+{
+    if (vehicle->options->operand_count)
+        watch_device(vehicle, vehicle->options->operands[0]);
+    else if (vehicle_open(vehicle, (const char *[]){"state", NULL}))
+        follow(&(struct follower){vehicle, "state", print_state, .periodic = true});
+}
+
+void command_events(struct vehicle *vehicle)
+{
+    if (vehicle_open(vehicle, (const char *[]){"events", NULL}))
+        follow(&(struct follower){vehicle, "events", print_event});
+}

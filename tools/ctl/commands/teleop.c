@@ -1,0 +1,329 @@
+#include "tools/ctl/command_table.h"
+
+#include "platform/memory.h"
+#include "tools/client/drive_session.h"
+#include "tools/client/json_member.h"
+#include "tools/client/stop_request.h"
+#include "tools/ctl/failure.h"
+#include "tools/ctl/terminal/terminal.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* A held key shows only as repeats. The first takes up to 660 ms, the default of X11. */
+#define FIRST_REPEAT_WAIT (700 * MILLISECOND)
+#define NEXT_REPEAT_WAIT (250 * MILLISECOND)
+#define DRAW_PERIOD (100 * MILLISECOND)
+#define DEFAULT_LINEAR 0.2
+#define DEFAULT_ANGULAR 0.5
+#define SPEED_STEP 1.25
+#define SLOWEST_STEP (-8)
+
+static const struct direction {
+    int key, other_key;
+    int forward, left;
+    const char *name;
+} directions[] = {
+    {'w', KEY_UP, 1, 0, "forward"}, {'s', KEY_DOWN, -1, 0, "backward"},
+    {'a', KEY_LEFT, 0, 1, "left"},  {'d', KEY_RIGHT, 0, -1, "right"},
+    {'u', 'u', 1, 1, "curve left"}, {'o', 'o', 1, -1, "curve right"},
+};
+
+struct teleop {
+    struct pilot pilot;
+    struct terminal terminal;
+    int speed_step;
+    const struct direction *held;
+    nanos release; /* when `held` counts as let go */
+    nanos last_key;
+    struct delivery stop; /* its `verb` is NULL unless one is on its way */
+    nanos stop_limit;
+    bool stop_failed; /* the last was given up */
+    nanos next_draw;
+    bool quit;
+};
+
+bool command_check_teleop(struct options *options)
+{
+    if (options->linear <= 0 || options->angular <= 0)
+        output_note("teleop takes speeds above 0; the keys give the direction");
+    else if (!terminal_is_ours())
+        output_note("teleop needs the foreground of a terminal; scripts can use drive");
+    else
+        return true;
+    return false;
+}
+
+static double speed_of(const struct teleop *teleop, double start, const char *limit)
+{
+    return fmin(start * pow(SPEED_STEP, teleop->speed_step),
+                vehicle_limit(teleop->pilot.vehicle, limit, start));
+}
+
+static double linear_speed(const struct teleop *teleop)
+{
+    double given = teleop->pilot.vehicle->options->linear;
+    return speed_of(teleop, isnan(given) ? DEFAULT_LINEAR : given, "max_linear");
+}
+
+static double angular_speed(const struct teleop *teleop)
+{
+    double given = teleop->pilot.vehicle->options->angular;
+    return speed_of(teleop, isnan(given) ? DEFAULT_ANGULAR : given, "max_angular");
+}
+
+static void speed_up(struct teleop *teleop)
+{
+    double before = linear_speed(teleop) + angular_speed(teleop);
+    teleop->speed_step++;
+    if (linear_speed(teleop) + angular_speed(teleop) <= before)
+        teleop->speed_step--;
+}
+
+static void let_go(struct teleop *teleop)
+{
+    teleop->held = NULL;
+    pilot_steer(&teleop->pilot, NULL);
+}
+
+static void hold(struct teleop *teleop, const struct direction *direction)
+{
+    teleop->release =
+        clock_now() + (direction == teleop->held ? NEXT_REPEAT_WAIT : FIRST_REPEAT_WAIT);
+    teleop->held = direction;
+    pilot_steer(&teleop->pilot,
+                json_pack("{sf sf}", "linear", direction->forward * linear_speed(teleop), "angular",
+                          direction->left * angular_speed(teleop)));
+}
+
+static void send_copy(struct teleop *teleop)
+{
+    struct delivery *stop = &teleop->stop;
+    delivery_note_copy(
+        stop, vehicle_send(teleop->pilot.vehicle, stop->verb, json_object(), delivery_qos(stop)));
+}
+
+static void send_stop(struct teleop *teleop, const char *verb)
+{
+    const struct vehicle *vehicle = teleop->pilot.vehicle;
+    /* A gentle stop never replaces an e-stop that is on its way. */
+    if (!teleop->stop.verb || strcmp(teleop->stop.verb, "estop") != 0) {
+        delivery_free(&teleop->stop);
+        teleop->stop.verb = verb;
+        delivery_take_state(&teleop->stop, vehicle->state);
+    }
+    teleop->stop_limit = options_deadline(vehicle->options);
+    send_copy(teleop);
+    pilot_disarm(&teleop->pilot);
+}
+
+static nanos stop_deadline(const struct teleop *teleop)
+{
+    return teleop->stop.verb ? earlier(delivery_due(&teleop->stop), teleop->stop_limit) : NEVER;
+}
+
+static void conclude_stop(struct teleop *teleop)
+{
+    struct delivery *stop = &teleop->stop;
+    const struct vehicle *vehicle = teleop->pilot.vehicle;
+    teleop->stop_failed = !stop->reply && delivery_needs_copy(stop);
+    if (teleop->stop_failed)
+        failure_set("no_reply", "%s NOT CONFIRMED by %s: no reply in time%s", stop->verb,
+                    vehicle->id.text, connection_denial(vehicle->connection));
+    else if (stop->reply && !member_is_true(stop->reply, "ok"))
+        failure_set_refusal(stop->reply);
+    else if (strcmp(stop->verb, "estop") == 0)
+        terminal_notice("emergency stop latched; clear it with 'gatewayctl reset'");
+    else
+        terminal_notice("stop confirmed");
+    if (delivery_is_unsaved(stop))
+        terminal_notice("warning: %s " UNSAVED_LATCH, vehicle->id.text);
+    delivery_free(stop);
+}
+
+static void pursue_stop(struct teleop *teleop)
+{
+    if (!teleop->stop.verb)
+        return;
+    nanos now = clock_now();
+    nanos due = delivery_due(&teleop->stop);
+    if (due != NEVER && now < stop_deadline(teleop))
+        return;
+    if (due != NEVER && now < teleop->stop_limit && delivery_needs_copy(&teleop->stop))
+        send_copy(teleop);
+    else
+        conclude_stop(teleop);
+}
+
+static void arm_if_deliberate(struct teleop *teleop)
+{
+    if (teleop->pilot.phase != PILOT_DISARMED || clock_now() - teleop->last_key < FIRST_REPEAT_WAIT)
+        return;
+    /* A copy that is still to come would stop the new drive. */
+    if (teleop->stop.verb)
+        return;
+    teleop->stop_failed = false;
+    pilot_arm(&teleop->pilot);
+}
+
+static void on_key(struct teleop *teleop, int key)
+{
+    for (size_t i = 0; i < COUNT_OF(directions); i++) {
+        if (key == directions[i].key || key == directions[i].other_key) {
+            hold(teleop, &directions[i]);
+            return;
+        }
+    }
+    if (key == ' ' || key == 'e')
+        send_stop(teleop, key == 'e' ? "estop" : "stop");
+    let_go(teleop);
+    if (key == '\n')
+        arm_if_deliberate(teleop);
+    else if (key == '+' || key == '=')
+        speed_up(teleop);
+    else if (key == '-' && teleop->speed_step > SLOWEST_STEP)
+        teleop->speed_step--;
+    else if (key == 'q' || key == KEY_END_OF_FILE)
+        teleop->quit = true;
+}
+
+static void on_input(struct teleop *teleop)
+{
+    int keys[KEYS_MAX];
+    size_t count = terminal_read(&teleop->terminal, keys);
+    for (size_t i = 0; i < count && !teleop->quit; i++) {
+        on_key(teleop, keys[i]);
+        teleop->last_key = clock_now();
+    }
+}
+
+static void on_message(struct teleop *teleop, const struct message *message)
+{
+    if (!teleop->stop.verb)
+        return;
+    if (strcmp(message->topic, "state") == 0)
+        delivery_take_state(&teleop->stop, message->body);
+    else if (strcmp(message->topic, "reply") == 0)
+        delivery_take_reply(&teleop->stop, message->body);
+}
+
+static const char *activity_of(const struct teleop *teleop)
+{
+    if (teleop->stop.verb || teleop->stop_failed)
+        return "STOP NOT CONFIRMED";
+    if (teleop->pilot.phase == PILOT_DISARMED)
+        return "DISARMED: let go, then Enter";
+    if (teleop->pilot.phase == PILOT_ARMING)
+        return "arming";
+    return teleop->pilot.setpoint && teleop->held ? teleop->held->name : "ready";
+}
+
+static void draw(struct teleop *teleop)
+{
+    const struct pilot *pilot = &teleop->pilot;
+    bool fresh = clock_now() - pilot->vehicle->state_time <
+                 later(SECOND, 2 * vehicle_longest_gap(pilot->vehicle, "state_ms"));
+    const json_t *state = fresh ? pilot->vehicle->state : NULL;
+    const json_t *velocity = json_object_get(state, "velocity");
+    bool limited = pilot->setpoint && member_is_true(pilot->acceptance, "limited");
+    const char *status = member_text(state, "status", "NO STATE");
+    /* 80 columns hold either the speeds that the keys would give, or why they give none. */
+    if (pilot->phase == PILOT_DISARMED)
+        terminal_status("%s | %-9s %5s m/s  %s", activity_of(teleop), status,
+                        format_fixed(velocity, "linear", 2).text, format_causes(state).text);
+    else
+        terminal_status("%-11s | %-9s %5s/%.2f m/s %5s/%.2f rad/s %3s %% %s%s", activity_of(teleop),
+                        status, format_fixed(velocity, "linear", 2).text, linear_speed(teleop),
+                        format_fixed(velocity, "angular", 2).text, angular_speed(teleop),
+                        format_fixed(json_object_get(state, "battery"), "percent", 0).text,
+                        limited ? "limited " : "", format_causes(state).text);
+    teleop->next_draw = clock_now() + DRAW_PERIOD;
+}
+
+/* What disarms the pilot ends `drive`, but here it is only news. */
+static void show_failure(void)
+{
+    json_t *failure = failure_take();
+    if (!failure)
+        return;
+    char *explanation = failure_explain(failure);
+    terminal_notice("%s", explanation);
+    free(explanation);
+    json_decref(failure);
+}
+
+static void print_keys(const struct vehicle *vehicle)
+{
+    terminal_notice("Driving %s. Hold a key to move:", vehicle->id.text);
+    terminal_notice("  w a s d or arrows  drive    u o  curve     + -    speed");
+    terminal_notice("  space              stop     e    E-STOP    Enter  arm again    q  quit");
+    terminal_notice("Braking begins %g s after you let go, or %g s after a single tap.",
+                    (double)NEXT_REPEAT_WAIT / (double)SECOND,
+                    (double)FIRST_REPEAT_WAIT / (double)SECOND);
+}
+
+static void step(struct teleop *teleop)
+{
+    struct message message;
+    nanos deadline = earlier(teleop->next_draw, teleop->held ? teleop->release : NEVER);
+    deadline = earlier(deadline, stop_deadline(teleop));
+    enum arrival arrival = pilot_wait(&teleop->pilot, deadline, &message);
+    if (arrival == ARRIVAL_INTERRUPT || arrival == ARRIVAL_LOST) {
+        teleop->quit = true;
+        return;
+    }
+    if (teleop->held && clock_now() >= teleop->release)
+        let_go(teleop);
+    if (arrival == ARRIVAL_INPUT)
+        on_input(teleop);
+    else if (arrival == ARRIVAL_MESSAGE)
+        on_message(teleop, &message);
+    pursue_stop(teleop);
+    show_failure();
+    if (clock_now() >= teleop->next_draw)
+        draw(teleop);
+}
+
+/* Quitting does not take back a stop that is on its way. */
+static void finish_stop(struct teleop *teleop)
+{
+    while (teleop->stop.verb) {
+        struct message message;
+        enum arrival arrival = pilot_wait(&teleop->pilot, stop_deadline(teleop), &message);
+        if (arrival == ARRIVAL_LOST)
+            break;
+        if (arrival == ARRIVAL_MESSAGE)
+            on_message(teleop, &message);
+        pursue_stop(teleop);
+    }
+    delivery_free(&teleop->stop);
+}
+
+static void run(struct teleop *teleop)
+{
+    struct vehicle *vehicle = teleop->pilot.vehicle;
+    print_keys(vehicle);
+    connection_watch_input(vehicle->connection, STDIN_FILENO);
+    pilot_arm(&teleop->pilot);
+    while (!teleop->quit)
+        step(teleop);
+    connection_watch_input(vehicle->connection, -1);
+    pilot_disarm(&teleop->pilot);
+    finish_stop(teleop);
+    pilot_halt(&teleop->pilot);
+}
+
+void command_teleop(struct vehicle *vehicle)
+{
+    struct teleop teleop = {0};
+    if (!pilot_open(&teleop.pilot, vehicle, false))
+        return;
+    if (terminal_open(&teleop.terminal)) {
+        run(&teleop);
+        terminal_close(&teleop.terminal);
+    } else {
+        failure_set("interrupted", "cannot set up the terminal: %m");
+    }
+    pilot_close(&teleop.pilot);
+}

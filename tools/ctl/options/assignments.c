@@ -1,0 +1,67 @@
+#include "tools/ctl/options/assignments.h"
+
+#include "platform/memory.h"
+#include "schema/json/document.h"
+#include "tools/ctl/terminal/output.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+static json_t *parse_hexadecimal(const char *text)
+{
+    char *end = NULL;
+    errno = 0;
+    unsigned long long number = strtoull(text, &end, 16);
+    if (strncasecmp(text, "0x", 2) != 0 || *end != '\0' || errno)
+        return NULL;
+    return number > INT64_MAX ? json_sprintf("%llu", number) : json_integer((json_int_t)number);
+}
+
+/* What is no number or boolean goes as text, for the gateway to judge against the point. */
+static json_t *parse_scalar(const char *text)
+{
+    json_t *value = json_loads(text, JSON_DECODE_ANY, NULL);
+    if (json_is_number(value) || json_is_boolean(value) || json_is_string(value))
+        return value;
+    json_decref(value);
+    value = parse_hexadecimal(text);
+    return value ? value : json_string(text);
+}
+
+static json_t *parse_list(const char *word, size_t name_length)
+{
+    const char *text = word + name_length + 1;
+    struct report report = {stderr};
+    if (*text == '@')
+        return document_load(options_input_path(text + 1), &report);
+    char *name = memory_format("the value of %.*s", (int)name_length, word);
+    json_t *list = document_parse(text, strlen(text), name, &report);
+    free(name);
+    return list;
+}
+
+static bool add(json_t *values, const char *word, bool lists)
+{
+    size_t length = strcspn(word, "=");
+    bool whole = length > 0 && word[length] && word[length + 1];
+    if (!whole || json_object_getn(values, word, length)) {
+        output_note("'%s' %s", word, whole ? "repeats a name" : "is not NAME=VALUE");
+        return false;
+    }
+    const char *text = word + length + 1;
+    json_t *value = lists && strchr("[@", *text) ? parse_list(word, length) : parse_scalar(text);
+    return json_object_setn_new(values, word, length, value) == 0;
+}
+
+json_t *assignments_parse(const struct options *options, int first, bool lists)
+{
+    json_t *values = json_object();
+    for (int i = first; i < options->operand_count; i++) {
+        if (!add(values, options->operands[i], lists)) {
+            json_decref(values);
+            return NULL;
+        }
+    }
+    return values;
+}
