@@ -8,7 +8,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char name[] = "input.dbc";
     sandbox_offer("input.dbc", data, size);
-    int status = command_import(
+    int status = command_import_dbc(
         &(struct options){.operands = (char *[]){name}, .operand_count = 1, .ranges = size % 2});
     assert(status == EXIT_SUCCESS || status == EXIT_USAGE);
     return 0;

@@ -32,10 +32,10 @@ static json_t *new_source(const struct options *options)
     return json_sprintf("gatewayctl@%s-%s", text_is_name(host) ? host : "host", process_token());
 }
 
-ticket request_send(struct connection *connection, const struct options *options,
-                    const char *vehicle, const char *verb, json_t *arguments, enum qos qos)
+send_time request_send(struct connection *connection, const struct options *options,
+                       const char *vehicle, const char *verb, json_t *arguments, enum qos qos)
 {
-    static ticket newest;
+    static send_time newest;
     newest = later(clock_now(), newest + 1);
     json_object_set_new(arguments, "id", json_sprintf("%s-%" PRIx64, process_token(), newest));
     json_object_set_new(arguments, "source", new_source(options));
@@ -54,12 +54,12 @@ bool request_is_ours(const struct options *options, const json_t *event)
     return ours;
 }
 
-ticket request_ticket(const json_t *reply)
+send_time request_ticket(const json_t *reply)
 {
     const char *id = member_text(reply, "id", "");
     size_t length = strlen(process_token());
     if (strncmp(id, process_token(), length) != 0 || id[length] != '-')
         return 0;
-    ticket sent = strtoll(id + length + 1, NULL, 16);
+    send_time sent = strtoll(id + length + 1, NULL, 16);
     return sent > 0 && sent <= clock_now() + MILLISECOND ? sent : 0;
 }

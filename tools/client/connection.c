@@ -106,7 +106,7 @@ static const char *explain_error(const struct connection *connection)
 }
 
 /* One wait and the socket work that it allows. */
-static enum arrival pump(struct connection *connection, nanos deadline)
+static enum wait_result pump(struct connection *connection, nanos deadline)
 {
     struct mosquitto *client = connection->client;
     struct pollfd watched[] = {
@@ -115,14 +115,14 @@ static enum arrival pump(struct connection *connection, nanos deadline)
     };
     nanos now = clock_now();
     if (!interrupt_poll(watched, login_has_input(client) ? now : earlier(deadline, now + SECOND)))
-        return ARRIVAL_INTERRUPT;
+        return WAIT_INTERRUPTED;
     check(connection, login_read(&connection->login, client, watched[0].revents));
     if (!connection->error && mosquitto_want_write(client))
         check(connection, mosquitto_loop_write(client, 1));
     check(connection, mosquitto_loop_misc(client));
     if (mosquitto_socket(client) < 0)
         check(connection, MOSQ_ERR_KEEPALIVE);
-    return watched[1].revents ? ARRIVAL_INPUT : ARRIVAL_NOTHING;
+    return watched[1].revents ? WAIT_INPUT : WAIT_NOTHING;
 }
 
 static struct mosquitto *new_client(struct connection *connection, int protocol)
@@ -269,7 +269,7 @@ void connection_unsubscribe(struct connection *connection, const char *filter)
 void connection_publish(struct connection *connection, const char *topic, const json_t *body,
                         enum qos qos)
 {
-    char *payload = dump_compact(body);
+    char *payload = serialize_compact(body);
     check(connection, mosquitto_publish(connection->client, NULL, topic, (int)strlen(payload),
                                         payload, (int)qos, false));
     free(payload);
@@ -290,25 +290,26 @@ static void deliver(struct connection *connection, struct message *message)
                                 member_is_true(connection->delivered, "retained")};
 }
 
-enum arrival connection_wait(struct connection *connection, nanos deadline, struct message *message)
+enum wait_result connection_wait(struct connection *connection, nanos deadline,
+                                 struct message *message)
 {
     while (json_array_size(connection->inbox) == 0) {
         if (connection->unsubscribed) {
             connection->unsubscribed = false;
-            return ARRIVAL_UNSUBSCRIBED;
+            return WAIT_UNSUBSCRIBED;
         }
         if (connection->error) {
             failure_set("broker_lost", "lost the broker: %s", explain_error(connection));
-            return ARRIVAL_LOST;
+            return WAIT_LOST;
         }
         if (clock_now() >= deadline)
-            return ARRIVAL_NOTHING;
-        enum arrival arrival = pump(connection, deadline);
-        if (arrival != ARRIVAL_NOTHING)
-            return arrival;
+            return WAIT_NOTHING;
+        enum wait_result result = pump(connection, deadline);
+        if (result != WAIT_NOTHING)
+            return result;
     }
     deliver(connection, message);
-    return ARRIVAL_MESSAGE;
+    return WAIT_MESSAGE;
 }
 
 const char *connection_denial(const struct connection *connection)

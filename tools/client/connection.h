@@ -18,13 +18,13 @@ enum qos {
     AT_LEAST_ONCE,
 };
 
-enum arrival {
-    ARRIVAL_NOTHING, /* the deadline passed */
-    ARRIVAL_MESSAGE,
-    ARRIVAL_UNSUBSCRIBED,
-    ARRIVAL_INPUT,
-    ARRIVAL_INTERRUPT,
-    ARRIVAL_LOST, /* the failure is set */
+enum wait_result {
+    WAIT_NOTHING, /* the deadline passed */
+    WAIT_MESSAGE,
+    WAIT_UNSUBSCRIBED,
+    WAIT_INPUT,
+    WAIT_INTERRUPTED,
+    WAIT_LOST, /* the failure is set */
 };
 
 /* Valid until the next wait. */
@@ -48,8 +48,8 @@ void connection_publish(struct connection *connection, const char *topic, const 
 
 /* Makes a readable `descriptor` end a wait; -1 for none. */
 void connection_watch_input(struct connection *connection, int descriptor);
-enum arrival connection_wait(struct connection *connection, nanos deadline,
-                             struct message *message);
+enum wait_result connection_wait(struct connection *connection, nanos deadline,
+                                 struct message *message);
 
 /* A clause to append when explaining silence: what the broker has denied, or "". */
 const char *connection_denial(const struct connection *connection);

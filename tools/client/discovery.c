@@ -32,7 +32,7 @@ void roster_unsubscribe(struct connection *connection, const struct options *opt
     free(filter);
 }
 
-const char *roster_split(const struct options *options, const char *topic, struct words *id)
+const char *roster_split(const struct options *options, const char *topic, struct short_text *id)
 {
     topic += strnlen(topic, strlen(options->prefix) + 1);
     size_t length = strcspn(topic, "/");
@@ -41,13 +41,13 @@ const char *roster_split(const struct options *options, const char *topic, struc
 }
 
 /* Notes status messages until something else arrives, or until the first if `first_only`. */
-static enum arrival collect(struct connection *connection, const struct options *options,
-                            json_t *roster, nanos deadline, bool first_only)
+static enum wait_result collect(struct connection *connection, const struct options *options,
+                                json_t *roster, nanos deadline, bool first_only)
 {
     struct message message;
-    enum arrival arrival;
-    while ((arrival = connection_wait(connection, deadline, &message)) == ARRIVAL_MESSAGE) {
-        struct words id;
+    enum wait_result result;
+    while ((result = connection_wait(connection, deadline, &message)) == WAIT_MESSAGE) {
+        struct short_text id;
         json_t *online = json_object_get(message.body, "online");
         if (strcmp(roster_split(options, message.topic, &id), "status") != 0 ||
             !json_is_boolean(online))
@@ -56,7 +56,7 @@ static enum arrival collect(struct connection *connection, const struct options 
         if (first_only)
             break;
     }
-    return arrival;
+    return result;
 }
 
 /* Maps each id to whether it is online. Empty unless the list is known to be whole. */
@@ -65,26 +65,26 @@ static json_t *gather(struct connection *connection, const struct options *optio
     json_t *roster = json_object();
     char *filter = new_topic(options, "+", "status");
     connection_subscribe(connection, filter);
-    if (collect(connection, options, roster, clock_now() + patience, true) == ARRIVAL_MESSAGE) {
+    if (collect(connection, options, roster, clock_now() + patience, true) == WAIT_MESSAGE) {
         collect(connection, options, roster, clock_now() + SETTLE_TIME, false);
         /* The acknowledgement queues behind every retained message, however slow the link. */
         connection_unsubscribe(connection, filter);
         if (collect(connection, options, roster, options_deadline(options), false) !=
-            ARRIVAL_UNSUBSCRIBED)
+            WAIT_UNSUBSCRIBED)
             json_object_clear(roster);
     }
     free(filter);
     return roster;
 }
 
-static struct words list(json_t *roster)
+static struct short_text list(json_t *roster)
 {
-    struct words all = {""};
+    struct short_text all = {""};
     const char *id = NULL;
     const json_t *online = NULL;
     json_object_foreach (roster, id, online) {
         char *item = memory_format("%s%s", id, json_is_true(online) ? "" : " (offline)");
-        format_add(&all, item);
+        short_text_add_item(&all, item);
         free(item);
     }
     return all;
@@ -106,7 +106,8 @@ bool roster_fail_missing(struct connection *connection, const struct options *op
     return false;
 }
 
-bool roster_choose(struct connection *connection, const struct options *options, struct words *id)
+bool roster_choose(struct connection *connection, const struct options *options,
+                   struct short_text *id)
 {
     json_t *roster = gather(connection, options, options->timeout);
     size_t count = json_object_size(roster);

@@ -10,9 +10,10 @@ void roster_subscribe(struct connection *connection, const struct options *optio
 void roster_unsubscribe(struct connection *connection, const struct options *options,
                         const char *vehicle, const char *topic);
 /* Splits a vehicle's topic into its id and the rest, which is returned. */
-const char *roster_split(const struct options *options, const char *topic, struct words *id);
+const char *roster_split(const struct options *options, const char *topic, struct short_text *id);
 
 /* Finds the only vehicle, or sets the failure. */
-bool roster_choose(struct connection *connection, const struct options *options, struct words *id);
+bool roster_choose(struct connection *connection, const struct options *options,
+                   struct short_text *id);
 /* Sets the failure for a vehicle that has no status, or for there being none. Returns false. */
 bool roster_fail_missing(struct connection *connection, const struct options *options);

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct dumper {
+struct serializer {
     FILE *out;
     const char *gap;
     bool ascii;
@@ -24,97 +24,97 @@ static void put_real(FILE *out, double number)
     fprintf(out, "%s%s", text, strpbrk(text, ".e") ? "" : ".0");
 }
 
-static void put_scalar(const struct dumper *dumper, const json_t *json)
+static void put_scalar(const struct serializer *serializer, const json_t *json)
 {
-    char *text = json_dumps(json, JSON_ENCODE_ANY | (dumper->ascii ? JSON_ENSURE_ASCII : 0));
+    char *text = json_dumps(json, JSON_ENCODE_ANY | (serializer->ascii ? JSON_ENSURE_ASCII : 0));
     if (!text)
         abort();
     /* jansson leaves the control characters U+007F to U+009F as they are. */
     for (const unsigned char *at = (const unsigned char *)text; *at; at++) {
         if (at[0] == 0x7F)
-            fputs("\\u007f", dumper->out);
+            fputs("\\u007f", serializer->out);
         else if (at[0] == 0xC2 && at[1] < 0xA0)
-            fprintf(dumper->out, "\\u%04x", *++at);
+            fprintf(serializer->out, "\\u%04x", *++at);
         else
-            fputc(*at, dumper->out);
+            fputc(*at, serializer->out);
     }
     free(text);
 }
 
-static void put_value(const struct dumper *dumper, const json_t *json, int level);
+static void put_value(const struct serializer *serializer, const json_t *json, int level);
 
-static void put_array(const struct dumper *dumper, const json_t *array)
+static void put_array(const struct serializer *serializer, const json_t *array)
 {
-    fputc('[', dumper->out);
+    fputc('[', serializer->out);
     for (size_t i = 0; i < json_array_size(array); i++) {
         if (i > 0)
-            fprintf(dumper->out, ",%s", dumper->gap);
-        put_value(dumper, json_array_get(array, i), dumper->spread_levels);
+            fprintf(serializer->out, ",%s", serializer->gap);
+        put_value(serializer, json_array_get(array, i), serializer->spread_levels);
     }
-    fputc(']', dumper->out);
+    fputc(']', serializer->out);
 }
 
-static void put_object(const struct dumper *dumper, const json_t *object, int level)
+static void put_object(const struct serializer *serializer, const json_t *object, int level)
 {
-    bool spread = level < dumper->spread_levels && json_object_size(object) > 0;
+    bool spread = level < serializer->spread_levels && json_object_size(object) > 0;
     bool first = true;
     const char *name = NULL;
     const json_t *value = NULL;
-    fputc('{', dumper->out);
+    fputc('{', serializer->out);
     json_object_foreach ((json_t *)object, name, value) {
         if (!first)
-            fprintf(dumper->out, ",%s", spread ? "" : dumper->gap);
+            fprintf(serializer->out, ",%s", spread ? "" : serializer->gap);
         if (spread)
-            fprintf(dumper->out, "\n%*s", 2 * level + 2, "");
+            fprintf(serializer->out, "\n%*s", 2 * level + 2, "");
         json_t *key = json_string(name);
-        put_scalar(dumper, key);
+        put_scalar(serializer, key);
         json_decref(key);
-        fprintf(dumper->out, ":%s", dumper->gap);
-        put_value(dumper, value, level + 1);
+        fprintf(serializer->out, ":%s", serializer->gap);
+        put_value(serializer, value, level + 1);
         first = false;
     }
     if (spread)
-        fprintf(dumper->out, "\n%*s", 2 * level, "");
-    fputc('}', dumper->out);
+        fprintf(serializer->out, "\n%*s", 2 * level, "");
+    fputc('}', serializer->out);
 }
 
-static void put_value(const struct dumper *dumper, const json_t *json, int level)
+static void put_value(const struct serializer *serializer, const json_t *json, int level)
 {
     if (json_is_object(json))
-        put_object(dumper, json, level);
+        put_object(serializer, json, level);
     else if (json_is_array(json))
-        put_array(dumper, json);
+        put_array(serializer, json);
     else if (json_is_real(json))
-        put_real(dumper->out, json_real_value(json));
+        put_real(serializer->out, json_real_value(json));
     else
-        put_scalar(dumper, json);
+        put_scalar(serializer, json);
 }
 
-static char *dump(struct dumper dumper, const json_t *json, const char *ending)
+static char *serialize(struct serializer serializer, const json_t *json, const char *ending)
 {
     char *text = NULL;
     size_t length = 0;
-    dumper.out = open_memstream(&text, &length);
-    if (!dumper.out)
+    serializer.out = open_memstream(&text, &length);
+    if (!serializer.out)
         abort();
-    put_value(&dumper, json, 0);
-    fputs(ending, dumper.out);
-    if (fclose(dumper.out) != 0)
+    put_value(&serializer, json, 0);
+    fputs(ending, serializer.out);
+    if (fclose(serializer.out) != 0)
         abort();
     return text;
 }
 
-char *dump_compact(const json_t *json)
+char *serialize_compact(const json_t *json)
 {
-    return dump((struct dumper){.gap = ""}, json, "");
+    return serialize((struct serializer){.gap = ""}, json, "");
 }
 
-char *dump_line(const json_t *json)
+char *serialize_line(const json_t *json)
 {
-    return dump((struct dumper){.gap = " ", .ascii = true}, json, "");
+    return serialize((struct serializer){.gap = " ", .ascii = true}, json, "");
 }
 
-char *dump_file(const json_t *json)
+char *serialize_file(const json_t *json)
 {
-    return dump((struct dumper){.gap = " ", .spread_levels = 2}, json, "\n");
+    return serialize((struct serializer){.gap = " ", .spread_levels = 2}, json, "\n");
 }

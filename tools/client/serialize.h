@@ -9,8 +9,8 @@
 /* All results are for the caller to free, and hold no character that could act on a terminal. */
 
 /* With no spaces. */
-char *dump_compact(const json_t *json);
+char *serialize_compact(const json_t *json);
 /* One line of ASCII. */
-char *dump_line(const json_t *json);
+char *serialize_line(const json_t *json);
 /* A file: one line for each member, and for each member of those; then a final newline. */
-char *dump_file(const json_t *json);
+char *serialize_file(const json_t *json);

@@ -6,83 +6,83 @@
 /* While the vehicle is stopped anyway. The reply to an e-stop may wait 500 ms for the disk. */
 #define REPLY_PATIENCE SECOND
 
-void delivery_free(struct delivery *delivery)
+void stop_request_free(struct stop_request *request)
 {
-    json_decref(delivery->reply);
-    json_decref(delivery->state);
-    *delivery = (struct delivery){0};
+    json_decref(request->reply);
+    json_decref(request->state);
+    *request = (struct stop_request){0};
 }
 
-json_int_t delivery_stop_number(const json_t *state)
+json_int_t state_stop_number(const json_t *state)
 {
     return json_integer_value(json_object_get(json_object_get(state, "stop"), "number"));
 }
 
-static bool is_emergency(const struct delivery *delivery)
+static bool is_emergency(const struct stop_request *request)
 {
-    return strcmp(delivery->verb, "estop") == 0;
+    return strcmp(request->verb, "estop") == 0;
 }
 
 /* Whoever sent it, a stop as strong as ours is in force. */
-static bool is_in_force(const struct delivery *delivery)
+static bool is_in_force(const struct stop_request *request)
 {
-    if (delivery_stop_number(delivery->state) == 0)
+    if (state_stop_number(request->state) == 0)
         return false;
-    return !is_emergency(delivery) || format_has_cause(delivery->state, "ESTOP");
+    return !is_emergency(request) || state_has_cause(request->state, "ESTOP");
 }
 
-nanos delivery_due(const struct delivery *delivery)
+nanos stop_request_due(const struct stop_request *request)
 {
-    if (!delivery->last)
+    if (!request->last)
         return 0;
     /* A refusal has no number, nor has the reply of a gateway that is older than state.stop. */
-    json_int_t number = json_integer_value(json_object_get(delivery->reply, "stop"));
-    if (delivery->reply && delivery->highest >= number)
+    json_int_t number = json_integer_value(json_object_get(request->reply, "stop"));
+    if (request->reply && request->highest >= number)
         return NEVER;
-    return delivery->last + (is_in_force(delivery) ? REPLY_PATIENCE : STOP_REPEAT);
+    return request->last + (is_in_force(request) ? REPLY_PATIENCE : STOP_REPEAT);
 }
 
-bool delivery_needs_copy(const struct delivery *delivery)
+bool stop_request_needs_copy(const struct stop_request *request)
 {
-    if (delivery->reply || !is_in_force(delivery))
+    if (request->reply || !is_in_force(request))
         return true;
-    return delivery_stop_number(delivery->state) <= delivery->before;
+    return state_stop_number(request->state) <= request->before;
 }
 
-enum qos delivery_qos(const struct delivery *delivery)
+enum qos stop_request_qos(const struct stop_request *request)
 {
-    return delivery->first ? AT_MOST_ONCE : AT_LEAST_ONCE;
+    return request->first ? AT_MOST_ONCE : AT_LEAST_ONCE;
 }
 
-void delivery_note_copy(struct delivery *delivery, ticket sent)
+void stop_request_note_copy(struct stop_request *request, send_time sent)
 {
-    if (!delivery->first)
-        delivery->first = sent;
-    delivery->last = sent;
+    if (!request->first)
+        request->first = sent;
+    request->last = sent;
 }
 
-void delivery_take_state(struct delivery *delivery, json_t *state)
+void stop_request_take_state(struct stop_request *request, json_t *state)
 {
-    json_int_t number = delivery_stop_number(state);
-    if (!delivery->state)
-        delivery->before = number;
-    if (number > delivery->highest)
-        delivery->highest = number;
-    json_decref(delivery->state);
-    delivery->state = json_incref(state);
+    json_int_t number = state_stop_number(state);
+    if (!request->state)
+        request->before = number;
+    if (number > request->highest)
+        request->highest = number;
+    json_decref(request->state);
+    request->state = json_incref(state);
 }
 
-void delivery_take_reply(struct delivery *delivery, json_t *reply)
+void stop_request_take_reply(struct stop_request *request, json_t *reply)
 {
-    if (delivery->reply || !delivery->first || !member_equals(reply, "command", delivery->verb))
+    if (request->reply || !request->first || !member_equals(reply, "command", request->verb))
         return;
-    if (request_ticket(reply) >= delivery->first)
-        delivery->reply = json_incref(reply);
+    if (request_ticket(reply) >= request->first)
+        request->reply = json_incref(reply);
 }
 
-bool delivery_is_unsaved(const struct delivery *delivery)
+bool stop_request_is_unsaved(const struct stop_request *request)
 {
-    if (delivery->reply)
-        return json_is_false(json_object_get(delivery->reply, "saved"));
-    return is_emergency(delivery) && format_has_cause(delivery->state, "LATCH_UNSAVED");
+    if (request->reply)
+        return json_is_false(json_object_get(request->reply, "saved"));
+    return is_emergency(request) && state_has_cause(request->state, "LATCH_UNSAVED");
 }

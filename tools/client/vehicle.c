@@ -36,16 +36,16 @@ static bool absorb(struct vehicle *vehicle, const struct message *message)
     return true;
 }
 
-enum arrival vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message)
+enum wait_result vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message)
 {
-    enum arrival arrival;
-    while ((arrival = connection_wait(vehicle->connection, deadline, message)) == ARRIVAL_MESSAGE) {
-        struct words id;
+    enum wait_result result;
+    while ((result = connection_wait(vehicle->connection, deadline, message)) == WAIT_MESSAGE) {
+        struct short_text id;
         message->topic = roster_split(vehicle->options, message->topic, &id);
         if (strcmp(id.text, vehicle->id.text) == 0 && absorb(vehicle, message))
             break;
     }
-    return arrival;
+    return result;
 }
 
 bool vehicle_is_online(const struct vehicle *vehicle)
@@ -73,7 +73,7 @@ static bool await(struct vehicle *vehicle, json_t *const *newest)
     nanos deadline = options_deadline(vehicle->options);
     struct message message;
     while (!*newest)
-        if (vehicle_wait(vehicle, deadline, &message) != ARRIVAL_MESSAGE)
+        if (vehicle_wait(vehicle, deadline, &message) != WAIT_MESSAGE)
             return false;
     return true;
 }
@@ -134,7 +134,7 @@ json_t *vehicle_device(const struct vehicle *vehicle, const char *name)
     if (json_is_object(device))
         return device;
     failure_set("unknown_device", "%s has no device '%s'; it has: %s", vehicle->id.text, name,
-                format_keys(devices).text);
+                short_text_of_keys(devices).text);
     return NULL;
 }
 
@@ -148,12 +148,12 @@ nanos vehicle_longest_gap(const struct vehicle *vehicle, const char *name)
     return (nanos)fmax(0, fmin(vehicle_limit(vehicle, name, 1000), INT32_MAX)) * MILLISECOND;
 }
 
-ticket vehicle_answered(const struct message *message)
+send_time vehicle_answered(const struct message *message)
 {
     return strcmp(message->topic, "reply") == 0 ? request_ticket(message->body) : 0;
 }
 
-ticket vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments, enum qos qos)
+send_time vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments, enum qos qos)
 {
     /* The tick is copied, not advanced: a sender that no longer sees the vehicle goes stale. */
     json_object_set(arguments, "tick", json_object_get(vehicle->state, "tick"));
@@ -163,21 +163,21 @@ ticket vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments
 
 static size_t size_of(const json_t *arguments)
 {
-    char *text = dump_compact(arguments);
+    char *text = serialize_compact(arguments);
     size_t size = strlen(text);
     free(text);
     return size;
 }
 
 /* An interrupt does not end the wait: the caller must learn what became of its command. */
-static json_t *await_reply(struct vehicle *vehicle, ticket sent, nanos deadline)
+static json_t *await_reply(struct vehicle *vehicle, send_time sent, nanos deadline)
 {
     struct message message;
     while (vehicle_is_online(vehicle)) {
-        enum arrival arrival = vehicle_wait(vehicle, deadline, &message);
-        if (arrival == ARRIVAL_MESSAGE && vehicle_answered(&message) == sent)
+        enum wait_result result = vehicle_wait(vehicle, deadline, &message);
+        if (result == WAIT_MESSAGE && vehicle_answered(&message) == sent)
             return message.body;
-        if (arrival != ARRIVAL_MESSAGE && arrival != ARRIVAL_INTERRUPT)
+        if (result != WAIT_MESSAGE && result != WAIT_INTERRUPTED)
             break;
     }
     vehicle_fail_silent(vehicle, "reply");
@@ -195,7 +195,7 @@ json_t *vehicle_call(struct vehicle *vehicle, const char *verb, json_t *argument
                     size, vehicle->id.text, room);
         return NULL;
     }
-    ticket sent = vehicle_send(vehicle, verb, arguments, AT_LEAST_ONCE);
+    send_time sent = vehicle_send(vehicle, verb, arguments, AT_LEAST_ONCE);
     json_t *reply = await_reply(vehicle, sent,
                                 options_deadline(vehicle->options) + (nanos)size * TIME_PER_BYTE);
     if (!reply || member_is_true(reply, "ok"))

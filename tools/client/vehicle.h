@@ -7,7 +7,7 @@
 struct vehicle {
     const struct options *options;
     struct connection *connection;
-    struct words id;
+    struct short_text id;
     json_t *status, *describe, *state; /* the newest of each, or NULL */
     nanos state_time;
 };
@@ -33,11 +33,11 @@ double vehicle_limit(const struct vehicle *vehicle, const char *name, double fal
 nanos vehicle_longest_gap(const struct vehicle *vehicle, const char *name);
 
 /* Topics come relative to the vehicle's own. */
-enum arrival vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message);
+enum wait_result vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message);
 /* The command that the message answers, or 0. */
-ticket vehicle_answered(const struct message *message);
+send_time vehicle_answered(const struct message *message);
 
 /* Stamps and sends a command, taking over `arguments`. Needs the "reply" and "state" topics. */
-ticket vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments, enum qos qos);
+send_time vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments, enum qos qos);
 /* The same, then waits for acceptance. The reply is valid until the next wait. */
 json_t *vehicle_call(struct vehicle *vehicle, const char *verb, json_t *arguments);

@@ -41,7 +41,7 @@ static const struct command commands[] = {
     {"params", "save|diff|load DEVICE FILE", "keep a device's parameters in a file", 3, 3,
      OPTIONS_JSON, command_params, command_check_params},
     {"import-dbc", "FILE [MESSAGE|SENDER...]", "print a CAN profile made from a DBC file", 1,
-     INT_MAX, OPTIONS_DBC, .run_alone = command_import},
+     INT_MAX, OPTIONS_DBC, .run_alone = command_import_dbc},
 };
 
 const struct command *command_next(const struct command *command)

@@ -41,7 +41,7 @@ void command_action(struct vehicle *vehicle);
 void command_params(struct vehicle *vehicle);
 void command_incidents(struct vehicle *vehicle);
 int command_incidents_file(const struct options *options);
-int command_import(const struct options *options);
+int command_import_dbc(const struct options *options);
 
 bool command_check_drive(struct options *options);
 bool command_check_teleop(struct options *options);

@@ -58,9 +58,9 @@ static bool is_among(const char *word, const char *const *list)
 }
 
 /* Its ASCII letters and digits, in lower case. */
-static struct words plain(const char *text)
+static struct short_text plain(const char *text)
 {
-    struct words word = {""};
+    struct short_text word = {""};
     size_t length = 0;
     for (; *text && length + 1 < sizeof word.text; text++)
         if (isalnum((unsigned char)*text))
@@ -89,7 +89,7 @@ static enum strength exact_strength(const char *word)
 }
 
 /* Whether `word` begins or ends with `part`; `rest` is then the remainder. */
-static bool is_joined(const char *word, const char *part, struct words *rest)
+static bool is_joined(const char *word, const char *part, struct short_text *rest)
 {
     if (strlen(word) <= strlen(part))
         return false;
@@ -104,9 +104,9 @@ static bool is_joined(const char *word, const char *part, struct words *rest)
 }
 
 /* Where a word could be either kind of stop, it is the stronger. `rest` is what was joined on. */
-static enum strength loose_strength(const char *word, struct words *rest)
+static enum strength loose_strength(const char *word, struct short_text *rest)
 {
-    *rest = (struct words){""};
+    *rest = (struct short_text){""};
     if (exact_strength(word) != NOT_A_STOP || is_among(word, NO_TYPOS))
         return exact_strength(word);
     for (size_t i = 0; i < COUNT_OF(spellings); i++)
@@ -144,7 +144,7 @@ struct reading {
     enum strength strength;
     bool another_command;
     size_t word_count;
-    struct words spelled; /* the word that was taken for the command */
+    struct short_text spelled; /* the word that was taken for the command */
 };
 
 PRINTF_LIKE(2) static void note(struct stop_line *line, const char *format, ...)
@@ -159,7 +159,7 @@ PRINTF_LIKE(2) static void note(struct stop_line *line, const char *format, ...)
 
 static void add(json_t *set, const char *text)
 {
-    struct words safe;
+    struct short_text safe;
     text_escape(safe.text, sizeof safe.text, text);
     json_object_set_new(set, safe.text, json_null());
 }
@@ -167,8 +167,8 @@ static void add(json_t *set, const char *text)
 /* False if the word says nothing about the command. */
 static bool read_command_word(struct reading *reading, const char *text)
 {
-    struct words word = plain(text);
-    struct words rest = {""};
+    struct short_text word = plain(text);
+    struct short_text rest = {""};
     enum strength strength = exact_strength(word.text);
     if (reading->strength == NOT_A_STOP) {
         reading->another_command |= begins_another_command(word.text);
@@ -188,7 +188,7 @@ static bool read_command_word(struct reading *reading, const char *text)
 static void read_word(struct reading *reading, const char *text)
 {
     struct stop_line *line = reading->line;
-    struct words word = plain(text);
+    struct short_text word = plain(text);
     reading->word_count++;
     if (read_command_word(reading, text)) {
         /* A vehicle may be called "shop" or "brake". */
@@ -218,7 +218,7 @@ static void read_words(struct reading *reading, const char *text)
 
 static void read_unknown_option(struct reading *reading, const char *option)
 {
-    struct words name;
+    struct short_text name;
     const char *start = option + strspn(option, "-");
     size_t length = strcspn(start, "=");
     text_format(name.text, sizeof name.text, "%.*s", (int)length, start);

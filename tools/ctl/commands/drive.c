@@ -56,17 +56,17 @@ enum report {
     REPORT_LIMITED,
 };
 
-static enum report report_changes(const struct pilot *pilot, enum report before)
+static enum report report_changes(const struct drive_session *session, enum report before)
 {
-    if (!pilot->acceptance)
+    if (!session->acceptance)
         return before;
-    const struct vehicle *vehicle = pilot->vehicle;
-    bool limited = member_is_true(pilot->acceptance, "limited");
+    const struct vehicle *vehicle = session->vehicle;
+    bool limited = member_is_true(session->acceptance, "limited");
     enum report now = limited ? REPORT_LIMITED : REPORT_AS_ASKED;
     if (now == before)
         return now;
     if (vehicle->options->json) {
-        output_json(pilot->acceptance);
+        output_json(session->acceptance);
         return now;
     }
     if (before == REPORT_NOTHING)
@@ -90,32 +90,32 @@ static void fail_unless_asked_to_end(const struct options *options)
 }
 
 /* False once the drive is over. */
-static bool carry_on(struct pilot *pilot, nanos end)
+static bool carry_on(struct drive_session *session, nanos end)
 {
     struct message message;
-    if (pilot_wait(pilot, end, &message) == ARRIVAL_INTERRUPT)
-        fail_unless_asked_to_end(pilot->vehicle->options);
-    return pilot->phase != PILOT_DISARMED && clock_now() < end;
+    if (drive_session_wait(session, end, &message) == WAIT_INTERRUPTED)
+        fail_unless_asked_to_end(session->vehicle->options);
+    return session->phase != DRIVE_DISARMED && clock_now() < end;
 }
 
 void command_drive(struct vehicle *vehicle)
 {
-    struct pilot pilot;
-    if (!pilot_open(&pilot, vehicle, !isnan(vehicle->options->left_pwm)))
+    struct drive_session session;
+    if (!drive_session_open(&session, vehicle, !isnan(vehicle->options->left_pwm)))
         return;
-    pilot_arm(&pilot);
-    while (pilot.phase == PILOT_ARMING)
-        carry_on(&pilot, NEVER);
-    pilot_steer(&pilot, new_setpoint(vehicle->options));
+    drive_session_arm(&session);
+    while (session.phase == DRIVE_ARMING)
+        carry_on(&session, NEVER);
+    drive_session_set(&session, new_setpoint(vehicle->options));
     nanos end = options_end(vehicle->options);
     enum report reported = REPORT_NOTHING;
-    while (pilot.phase == PILOT_ARMED && carry_on(&pilot, end))
-        reported = report_changes(&pilot, reported);
-    pilot_halt(&pilot);
+    while (session.phase == DRIVE_ARMED && carry_on(&session, end))
+        reported = report_changes(&session, reported);
+    drive_session_halt(&session);
     if (!failure_is_set()) {
-        report_changes(&pilot, reported);
+        report_changes(&session, reported);
         if (!vehicle->options->json)
             output_line("%s: stopping", vehicle->id.text);
     }
-    pilot_close(&pilot);
+    drive_session_close(&session);
 }

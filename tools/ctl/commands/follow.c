@@ -23,12 +23,12 @@ struct follower {
     long printed;
 };
 
-static struct words state_row(const json_t *state)
+static struct short_text state_row(const json_t *state)
 {
     const json_t *velocity = json_object_get(state, "velocity");
     const json_t *pose = json_object_get(state, "pose");
-    struct words causes = format_causes(state);
-    struct words row;
+    struct short_text causes = format_causes(state);
+    struct short_text row;
     text_format(row.text, sizeof row.text, STATE_COLUMNS, member_text(state, "status", "-"),
                 format_fixed(velocity, "linear", 2).text, format_fixed(velocity, "angular", 2).text,
                 format_fixed(pose, "x", 3).text, format_fixed(pose, "y", 3).text,
@@ -40,7 +40,7 @@ static struct words state_row(const json_t *state)
 
 static bool print_state(const struct follower *follower, const json_t *state)
 {
-    struct words row = state_row(state);
+    struct short_text row = state_row(state);
     if (follower->previous && strcmp(row.text, state_row(follower->previous).text) == 0)
         return false;
     if (follower->printed % ROWS_PER_HEADING == 0)
@@ -90,11 +90,11 @@ static bool print_event(const struct follower *follower, const json_t *event)
     const char *link = member_text(event, "link", "");
     const char *message = member_text(event, "message", "");
     if (*link)
-        output_line("%s  %-7s  %s %s %s", format_time(event).text, type, link, format_source(event),
+        output_line("%s  %-7s  %s %s %s", format_time(event).text, type, link, event_source(event),
                     message);
     else
         output_line("%s  %-7s  %s%s%s [%s]", format_time(event).text, type, name, *name ? ": " : "",
-                    message, format_source(event));
+                    message, event_source(event));
     return true;
 }
 
@@ -145,15 +145,15 @@ static void follow(struct follower *follower)
     nanos silence = silence_deadline(follower);
     while ((!options->count || follower->printed < options->count) && !failure_is_set()) {
         struct message message;
-        enum arrival arrival = vehicle_wait(follower->vehicle, earlier(end, silence), &message);
-        if (arrival == ARRIVAL_NOTHING && silence < end) {
+        enum wait_result result = vehicle_wait(follower->vehicle, earlier(end, silence), &message);
+        if (result == WAIT_NOTHING && silence < end) {
             output_note("%s has gone silent; waiting for it", follower->vehicle->id.text);
             json_decref(follower->previous);
             follower->previous = NULL;
             silence = NEVER;
             continue;
         }
-        if (arrival != ARRIVAL_MESSAGE)
+        if (result != WAIT_MESSAGE)
             break;
         if (strcmp(message.topic, follower->topic) == 0)
             show(follower, message.body);

@@ -54,7 +54,7 @@ static json_t *import(struct dbc *dbc, const char *text, const struct options *o
 {
     if (!dbc_read(dbc, text) || !choose_messages(dbc, options))
         return NULL;
-    dbc_sift(dbc);
+    dbc_filter(dbc);
     dbc_name(dbc);
     return dbc_convert(dbc, options->ranges);
 }
@@ -102,7 +102,7 @@ static int print_profile(const struct dbc *dbc, const json_t *profile)
         output_note("%s has no signal that can be imported", dbc->path);
         return EXIT_USAGE;
     }
-    char *text = dump_file(profile);
+    char *text = serialize_file(profile);
     bool loadable = is_loadable(text);
     if (loadable)
         fputs(text, stdout);
@@ -120,7 +120,7 @@ static int print_profile(const struct dbc *dbc, const json_t *profile)
     return EXIT_SUCCESS;
 }
 
-int command_import(const struct options *options)
+int command_import_dbc(const struct options *options)
 {
     struct dbc dbc = {.path = options->operands[0]};
     char *text = dbc_load_text(options_input_path(dbc.path), dbc.path);

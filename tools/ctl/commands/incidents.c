@@ -30,7 +30,7 @@ static void print_incident(const json_t *incident, const struct options *options
     }
     output_line("Incident %s, at %s", member_text(incident, "name", "?"),
                 format_date(incident).text);
-    output_line("%s from %s: %s", member_text(incident, "cause", "?"), format_source(incident),
+    output_line("%s from %s: %s", member_text(incident, "cause", "?"), event_source(incident),
                 member_text(incident, "message", ""));
     output_line("%s", "");
     timeline_print(incident, !options->all);
@@ -52,7 +52,7 @@ static void print_list(const struct vehicle *vehicle, const json_t *incidents)
         table_row(&table, "%s", member_text(incident, "name", "?"));
         table_cell(&table, "%s", format_date(incident).text);
         table_cell(&table, "%s from %s: %s", member_text(incident, "cause", "?"),
-                   format_source(incident), member_text(incident, "message", ""));
+                   event_source(incident), member_text(incident, "message", ""));
     }
     table_print(&table);
 }

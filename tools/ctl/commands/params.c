@@ -48,7 +48,7 @@ static json_t *select_parameters(const json_t *device)
     const char *name = NULL;
     json_t *point = NULL;
     json_object_foreach (json_object_get(device, "points"), name, point)
-        if (parameter_is(point))
+        if (point_is_parameter(point))
             json_object_set(parameters, name, point);
     return parameters;
 }
@@ -60,7 +60,7 @@ static json_t *select_values(json_t *parameters, const json_t *reading, json_t *
     const json_t *point = NULL;
     json_object_foreach (parameters, name, point) {
         json_t *value = json_object_get(json_object_get(reading, "values"), name);
-        struct words why;
+        struct short_text why;
         if (!value || json_is_null(value)) {
             output_note("warning: %s has no value (%s), and is left out", name,
                         member_text(json_object_get(reading, "bad"), name, "unknown"));
@@ -124,7 +124,7 @@ static void add_value(struct table *table, const json_t *value, const json_t *po
 static void add_change(struct table *table, const struct change *change, bool loaded)
 {
     static const char *const cautions[] = {
-        [STAGE_PLAIN] = "", [STAGE_MOTION] = "[motion]", [STAGE_PROTECTED] = "[protected]"};
+        [GROUP_PLAIN] = "", [GROUP_MOTION] = "[motion]", [GROUP_PROTECTED] = "[protected]"};
     json_t *as_held = parameter_as_held(change->point, change->wanted);
     double wanted = json_number_value(change->wanted);
     bool rounded = json_is_number(change->wanted) && json_is_number(as_held) &&
@@ -138,7 +138,7 @@ static void add_change(struct table *table, const struct change *change, bool lo
     table_cell(table, "%s", member_text(change->point, "unit", ""));
     if (loaded)
         table_cell(table, "%s", result_names[change->result]);
-    table_cell(table, "%s", cautions[change->stage]);
+    table_cell(table, "%s", cautions[change->group]);
     json_decref(as_held);
 }
 
@@ -154,7 +154,7 @@ static void print_changes(const struct plan *plan, bool loaded)
     table_print(&table);
 }
 
-static size_t count_results(const struct plan *plan, enum result result)
+static size_t count_results(const struct plan *plan, enum write_result result)
 {
     size_t count = 0;
     for (size_t i = 0; i < plan->change_count; i++)
@@ -172,7 +172,7 @@ static void print_plan(const struct plan *plan, bool loaded)
         table_extend(&line, "%zu written", count_results(plan, RESULT_WRITTEN));
     else
         table_extend(&line, "%zu different", plan->change_count);
-    for (enum result result = 0; loaded && result < COUNT_OF(result_names); result++)
+    for (enum write_result result = 0; loaded && result < COUNT_OF(result_names); result++)
         if (result != RESULT_WRITTEN && count_results(plan, result) > 0)
             table_extend(&line, ", %zu %s", count_results(plan, result), result_names[result]);
     table_extend(&line, ", %zu the same", plan->equal_count);
@@ -198,7 +198,7 @@ static json_t *new_summary(const struct plan *plan, bool loading)
 static void warn_of_cut_link(const struct plan *plan)
 {
     const struct change *last = plan->change_count ? &plan->changes[plan->change_count - 1] : NULL;
-    if (last && last->stage == STAGE_PROTECTED && last->result == RESULT_UNKNOWN)
+    if (last && last->group == GROUP_PROTECTED && last->result == RESULT_UNKNOWN)
         output_note("if %s took a new address or baud rate, give it to the gateway's configuration "
                     "too, then check with params diff",
                     plan->device);
@@ -216,7 +216,7 @@ static void conclude(struct plan *plan, bool loading)
                     loading ? "; nothing was written" : "");
     } else if (loading) {
         interrupt_catch_endings();
-        plan_carry_out(plan);
+        plan_apply(plan);
     } else if (plan->change_count > 0) {
         failure_set("different", "%s differs from %s", plan->device, plan->path);
     }

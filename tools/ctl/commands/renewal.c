@@ -16,7 +16,7 @@ struct renewal {
     json_int_t known_stop; /* the number of a stop from before we began, or 0 */
     nanos ttl;
     nanos end;
-    ticket unanswered; /* one at a time, so that none queue on a slow bus; or 0 */
+    send_time unanswered; /* one at a time, so that none queue on a slow bus; or 0 */
     nanos next_send;
     nanos lapse; /* from then on, the gateway may have stopped the device */
     bool begun;
@@ -62,7 +62,7 @@ static void on_event(const struct renewal *renewal, const json_t *event)
     } else if (member_equals(event, "device", renewal->device) &&
                !request_is_ours(renewal->vehicle->options, event)) {
         /* It may have been that device's own way of stopping, which a renewal would undo. */
-        failure_set("stopped", "%s got a command from %s", renewal->device, format_source(event));
+        failure_set("stopped", "%s got a command from %s", renewal->device, event_source(event));
     }
 }
 
@@ -70,9 +70,9 @@ static void on_message(struct renewal *renewal, const struct message *message)
 {
     const struct vehicle *vehicle = renewal->vehicle;
     /* A renewal would carry this state's tick, which the stop has not outdated. */
-    json_int_t stop = delivery_stop_number(vehicle->state);
+    json_int_t stop = state_stop_number(vehicle->state);
     if (stop != 0 && stop != renewal->known_stop) {
-        const char *cause = format_blocking_cause(vehicle->state);
+        const char *cause = state_blocking_cause(vehicle->state);
         failure_set("stopped", "stopped by %s", cause ? cause : "a stop");
     } else if (strcmp(message->topic, "status") == 0) {
         if (vehicle_require_online(vehicle))
@@ -98,10 +98,10 @@ static void step(struct renewal *renewal)
         send_next(renewal, now);
     nanos next = renewal->unanswered ? NEVER : earlier(renewal->next_send, renewal->end);
     struct message message;
-    enum arrival arrival = vehicle_wait(vehicle, earlier(next, renewal->lapse), &message);
-    if (arrival == ARRIVAL_MESSAGE)
+    enum wait_result result = vehicle_wait(vehicle, earlier(next, renewal->lapse), &message);
+    if (result == WAIT_MESSAGE)
         on_message(renewal, &message);
-    else if (arrival == ARRIVAL_INTERRUPT)
+    else if (result == WAIT_INTERRUPTED)
         failure_set("interrupted", "%s ended early: %s; %s stops within %d ms",
                     vehicle->options->command, strsignal(interrupt_signal()), renewal->device,
                     (int)(renewal->ttl / MILLISECOND));
@@ -116,7 +116,7 @@ void renewal_run(struct vehicle *vehicle, json_t *arguments)
         .vehicle = vehicle,
         .arguments = arguments,
         .device = member_text(arguments, "device", ""),
-        .known_stop = delivery_stop_number(vehicle->state),
+        .known_stop = state_stop_number(vehicle->state),
         .ttl = ttl,
         .end = options_end(options),
         .lapse = clock_now() + ttl,

@@ -56,7 +56,7 @@ static bool check_name(const char *name, json_t *known, const char *error, const
 {
     if (json_object_get(known, name))
         return true;
-    struct words hint = format_suggestion(name, known);
+    struct short_text hint = format_suggestion(name, known);
     return failure_set(error, "%s has no %s \"%s\"%s", owner, kind, name,
                        *hint.text ? hint.text : "; see gatewayctl describe");
 }
@@ -171,7 +171,7 @@ void command_write(struct vehicle *vehicle)
     }
     if (send_motion(vehicle, json_pack("{ss sO}", "device", device, "values", options->input),
                     motion))
-        output_line("%s: wrote %s", device, format_keys(options->input).text);
+        output_line("%s: wrote %s", device, short_text_of_keys(options->input).text);
 }
 
 void command_action(struct vehicle *vehicle)

@@ -16,7 +16,7 @@ static json_t *gather_links(struct vehicle *vehicle)
     nanos deadline = clock_now() + earlier(patience, vehicle->options->timeout);
     struct message message;
     while (json_object_size(links) < count &&
-           vehicle_wait(vehicle, deadline, &message) == ARRIVAL_MESSAGE) {
+           vehicle_wait(vehicle, deadline, &message) == WAIT_MESSAGE) {
         if (strncmp(message.topic, DEVICES, strlen(DEVICES)) == 0)
             json_object_set(links, message.topic + strlen(DEVICES),
                             json_object_get(message.body, "online"));
@@ -73,8 +73,7 @@ static void add_causes(struct table *table, const json_t *causes)
     const json_t *cause = NULL;
     json_array_foreach (causes, index, cause) {
         table_row(table, "%s", index == 0 ? "errors" : "");
-        table_cell(table, "%s from %s (%s%s)", member_text(cause, "name", "?"),
-                   format_source(cause),
+        table_cell(table, "%s from %s (%s%s)", member_text(cause, "name", "?"), event_source(cause),
                    member_is_true(cause, "blocks_motion") ? "blocks motion" : "warning",
                    member_is_true(cause, "latched") ? ", needs a reset" : "");
         table_row(table, "%s", "");
@@ -103,7 +102,7 @@ static void add_stop(struct table *table, const json_t *stop)
     const char *device = NULL;
     const json_t *value = NULL;
     json_object_foreach (json_object_get(stop, "unconfirmed"), device, value) {
-        struct words reason = format_value(value);
+        struct short_text reason = format_value(value);
         table_row(table, "%s", "");
         table_cell(table, "  %s %s%s", device, reason.text, explain_unconfirmed(reason.text));
     }
@@ -117,7 +116,7 @@ static void print_status(const struct vehicle *vehicle, const json_t *links)
     table_row(&table, "status");
     table_cell(&table, "%s", member_text(vehicle->state, "status", "-"));
     add_stop(&table, json_object_get(vehicle->state, "stop"));
-    if (format_has_cause(vehicle->state, "LATCH_UNSAVED")) {
+    if (state_has_cause(vehicle->state, "LATCH_UNSAVED")) {
         table_row(&table, "latch");
         table_cell(&table, "NOT SAVED: %s " UNSAVED_LATCH, vehicle->id.text);
     }

@@ -27,7 +27,7 @@ struct target {
     enum presence presence;
     bool certain; /* false for a mere word, until it is heard of */
     bool done;
-    struct delivery delivery;
+    struct stop_request request;
 };
 
 struct stopping {
@@ -54,10 +54,10 @@ static struct target *end_of(const struct stopping *stopping)
 
 static void send_copy(struct stopping *stopping, struct target *target)
 {
-    struct delivery *delivery = &target->delivery;
-    delivery_note_copy(delivery,
-                       request_send(stopping->connection, stopping->options, target->id,
-                                    delivery->verb, json_object(), delivery_qos(delivery)));
+    struct stop_request *request = &target->request;
+    stop_request_note_copy(request,
+                           request_send(stopping->connection, stopping->options, target->id,
+                                        request->verb, json_object(), stop_request_qos(request)));
 }
 
 /* Valid until the next is added. */
@@ -74,7 +74,7 @@ static struct target *add_target(struct stopping *stopping, const char *id, bool
         memory_resize(stopping->targets, stopping->count + 1, sizeof *stopping->targets);
     struct target *target = &stopping->targets[stopping->count++];
     *target = (struct target){memory_format("%s", id), .certain = certain,
-                              .delivery = {.verb = stopping->options->command}};
+                              .request = {.verb = stopping->options->command}};
     roster_subscribe(stopping->connection, stopping->options, id, "reply");
     roster_subscribe(stopping->connection, stopping->options, id, "state");
     send_copy(stopping, target);
@@ -88,8 +88,8 @@ static nanos repeat_due_copies(struct stopping *stopping, nanos now)
     for (struct target *target = stopping->targets; target < end_of(stopping); target++) {
         if (target->done || !target->certain)
             continue;
-        nanos due = delivery_due(&target->delivery);
-        if (due == NEVER || (now >= due && !delivery_needs_copy(&target->delivery))) {
+        nanos due = stop_request_due(&target->request);
+        if (due == NEVER || (now >= due && !stop_request_needs_copy(&target->request))) {
             target->done = true;
             /* A whole fleet's states could keep the other replies waiting on a slow link. */
             if (stopping->everything && stopping->names_checked && stopping->lists_awaited == 0)
@@ -98,7 +98,7 @@ static nanos repeat_due_copies(struct stopping *stopping, nanos now)
         }
         if (now >= due)
             send_copy(stopping, target);
-        next = earlier(next, delivery_due(&target->delivery));
+        next = earlier(next, stop_request_due(&target->request));
     }
     return next;
 }
@@ -162,26 +162,26 @@ static bool is_heard_of(const struct stopping *stopping, const char *name,
 }
 
 /* The words on the command line that no vehicle is called; empty if there is none. */
-static struct words unknown_words(const struct stopping *stopping)
+static struct short_text unknown_words(const struct stopping *stopping)
 {
-    struct words unknown = {""};
+    struct short_text unknown = {""};
     const char *name = NULL;
     const json_t *unused = NULL;
     json_object_foreach (stopping->line->names, name, unused)
         if (!is_heard_of(stopping, name, strcasecmp))
-            format_add(&unknown, name);
+            short_text_add_item(&unknown, name);
     return unknown;
 }
 
 /* The same, with the values of --vehicle. */
-static struct words unknown_names(const struct stopping *stopping)
+static struct short_text unknown_names(const struct stopping *stopping)
 {
-    struct words unknown = unknown_words(stopping);
+    struct short_text unknown = unknown_words(stopping);
     const char *name = NULL;
     const json_t *unused = NULL;
     json_object_foreach (stopping->line->ids, name, unused)
         if (!is_heard_of(stopping, name, strcmp))
-            format_add(&unknown, name);
+            short_text_add_item(&unknown, name);
     return unknown;
 }
 
@@ -221,8 +221,8 @@ static void on_status(struct stopping *stopping, const char *id, const struct me
         stopping->listed_at = clock_now();
     } else if (json_is_true(online) && !message->retained && !target->done) {
         /* A gateway that has only just connected missed the copies, and may count from 1 again. */
-        delivery_free(&target->delivery);
-        target->delivery.verb = stopping->options->command;
+        stop_request_free(&target->request);
+        target->request.verb = stopping->options->command;
     }
     target->presence = json_is_true(online) ? HEARD : OFFLINE;
     target->certain = true;
@@ -230,7 +230,7 @@ static void on_status(struct stopping *stopping, const char *id, const struct me
 
 static void on_message(struct stopping *stopping, const struct message *message)
 {
-    struct words id;
+    struct short_text id;
     const char *topic = roster_split(stopping->options, message->topic, &id);
     if (strcmp(topic, "status") == 0) {
         on_status(stopping, id.text, message);
@@ -240,9 +240,9 @@ static void on_message(struct stopping *stopping, const struct message *message)
     if (!target || target->done || message->retained)
         return;
     if (strcmp(topic, "state") == 0)
-        delivery_take_state(&target->delivery, message->body);
+        stop_request_take_state(&target->request, message->body);
     else
-        delivery_take_reply(&target->delivery, message->body);
+        stop_request_take_reply(&target->request, message->body);
     if (target->presence == UNHEARD)
         target->presence = HEARD;
     target->certain = true;
@@ -276,12 +276,13 @@ static void deliver(struct stopping *stopping)
         if (now >= end)
             return;
         struct message message;
-        enum arrival arrival = connection_wait(stopping->connection, earlier(next, end), &message);
-        if (arrival == ARRIVAL_LOST)
+        enum wait_result result =
+            connection_wait(stopping->connection, earlier(next, end), &message);
+        if (result == WAIT_LOST)
             return;
-        if (arrival == ARRIVAL_MESSAGE) {
+        if (result == WAIT_MESSAGE) {
             on_message(stopping, &message);
-        } else if (arrival == ARRIVAL_UNSUBSCRIBED && stopping->lists_awaited > 0) {
+        } else if (result == WAIT_UNSUBSCRIBED && stopping->lists_awaited > 0) {
             stopping->lists_awaited--;
             stopping->listed_at = clock_now();
         }
@@ -293,11 +294,11 @@ static void deliver(struct stopping *stopping)
 /* Shaped like a reply even if none came. NULL if the gateway has not said that it has the stop. */
 static json_t *new_answer(const struct target *target)
 {
-    const struct delivery *delivery = &target->delivery;
-    json_t *answer = json_copy(delivery->reply);
-    if (!answer && !delivery_needs_copy(delivery))
-        answer = json_pack("{sn ss sb sI}", "id", "command", delivery->verb, "ok", true, "stop",
-                           delivery_stop_number(delivery->state));
+    const struct stop_request *request = &target->request;
+    json_t *answer = json_copy(request->reply);
+    if (!answer && !stop_request_needs_copy(request))
+        answer = json_pack("{sn ss sb sI}", "id", "command", request->verb, "ok", true, "stop",
+                           state_stop_number(request->state));
     if (answer)
         json_object_set_new(answer, "vehicle", json_string(target->id));
     return answer;
@@ -305,14 +306,14 @@ static json_t *new_answer(const struct target *target)
 
 static void print_warnings(const struct target *target)
 {
-    const struct delivery *delivery = &target->delivery;
+    const struct stop_request *request = &target->request;
     json_t *beyond_reach = json_object();
     size_t index = 0;
     const json_t *value = NULL;
-    json_array_foreach (json_object_get(delivery->reply, "cannot_stop"), index, value)
+    json_array_foreach (json_object_get(request->reply, "cannot_stop"), index, value)
         json_object_set_new(beyond_reach, format_value(value).text, json_null());
     const char *device = NULL;
-    json_t *stop = json_object_get(delivery->state, "stop");
+    json_t *stop = json_object_get(request->state, "stop");
     json_object_foreach (json_object_get(stop, "unconfirmed"), device, value)
         if (strcmp(format_value(value).text, "unreachable") == 0)
             json_object_set_new(beyond_reach, device, json_null());
@@ -321,11 +322,11 @@ static void print_warnings(const struct target *target)
                     target->id, device);
     json_decref(beyond_reach);
 
-    if (delivery_is_unsaved(delivery))
+    if (stop_request_is_unsaved(request))
         output_note("warning: %s " UNSAVED_LATCH, target->id);
-    if (!delivery->reply)
+    if (!request->reply)
         output_note("no reply came from %s, but its state shows the stop", target->id);
-    else if (delivery_due(delivery) != NEVER)
+    else if (stop_request_due(request) != NEVER)
         output_note("warning: %s replied, but no state has shown the stop", target->id);
 }
 
@@ -353,26 +354,26 @@ static void report(struct stopping *stopping)
 {
     const struct options *options = stopping->options;
     const char *denial = connection_denial(stopping->connection);
-    struct words found = {""};
-    struct words silent = {""};
-    struct words offline = {""};
+    struct short_text found = {""};
+    struct short_text silent = {""};
+    struct short_text offline = {""};
     for (struct target *target = stopping->targets; target < end_of(stopping); target++) {
         if (target->presence == UNHEARD)
             continue;
-        format_add(&found, target->id);
+        short_text_add_item(&found, target->id);
         json_t *answer = new_answer(target);
         if (!answer)
-            format_add(&silent, target->id);
+            short_text_add_item(&silent, target->id);
         else if (member_is_true(answer, "ok"))
             print_confirmation(options, target, answer);
         else
             failure_set_refusal(answer);
         if (!answer && target->presence == OFFLINE)
-            format_add(&offline, target->id);
+            short_text_add_item(&offline, target->id);
         json_decref(answer);
     }
 
-    struct words unknown = unknown_names(stopping);
+    struct short_text unknown = unknown_names(stopping);
     const struct target *usual = options->vehicle ? find_target(stopping, options->vehicle) : NULL;
     if (stopping->widened && *found.text)
         output_note("no vehicle is called %s, so the %s went to every vehicle", unknown.text,
@@ -401,7 +402,7 @@ void command_stop(struct vehicle *vehicle)
     deliver(&stopping);
     report(&stopping);
     for (struct target *target = stopping.targets; target < end_of(&stopping); target++) {
-        delivery_free(&target->delivery);
+        stop_request_free(&target->request);
         free(target->id);
     }
     free(stopping.targets);

@@ -31,13 +31,13 @@ static const struct direction {
 };
 
 struct teleop {
-    struct pilot pilot;
+    struct drive_session session;
     struct terminal terminal;
     int speed_step;
     const struct direction *held;
     nanos release; /* when `held` counts as let go */
     nanos last_key;
-    struct delivery stop; /* its `verb` is NULL unless one is on its way */
+    struct stop_request stop; /* its `verb` is NULL unless one is on its way */
     nanos stop_limit;
     bool stop_failed; /* the last was given up */
     nanos next_draw;
@@ -58,18 +58,18 @@ bool command_check_teleop(struct options *options)
 static double speed_of(const struct teleop *teleop, double start, const char *limit)
 {
     return fmin(start * pow(SPEED_STEP, teleop->speed_step),
-                vehicle_limit(teleop->pilot.vehicle, limit, start));
+                vehicle_limit(teleop->session.vehicle, limit, start));
 }
 
 static double linear_speed(const struct teleop *teleop)
 {
-    double given = teleop->pilot.vehicle->options->linear;
+    double given = teleop->session.vehicle->options->linear;
     return speed_of(teleop, isnan(given) ? DEFAULT_LINEAR : given, "max_linear");
 }
 
 static double angular_speed(const struct teleop *teleop)
 {
-    double given = teleop->pilot.vehicle->options->angular;
+    double given = teleop->session.vehicle->options->angular;
     return speed_of(teleop, isnan(given) ? DEFAULT_ANGULAR : given, "max_angular");
 }
 
@@ -84,7 +84,7 @@ static void speed_up(struct teleop *teleop)
 static void let_go(struct teleop *teleop)
 {
     teleop->held = NULL;
-    pilot_steer(&teleop->pilot, NULL);
+    drive_session_set(&teleop->session, NULL);
 }
 
 static void hold(struct teleop *teleop, const struct direction *direction)
@@ -92,42 +92,42 @@ static void hold(struct teleop *teleop, const struct direction *direction)
     teleop->release =
         clock_now() + (direction == teleop->held ? NEXT_REPEAT_WAIT : FIRST_REPEAT_WAIT);
     teleop->held = direction;
-    pilot_steer(&teleop->pilot,
-                json_pack("{sf sf}", "linear", direction->forward * linear_speed(teleop), "angular",
-                          direction->left * angular_speed(teleop)));
+    drive_session_set(&teleop->session,
+                      json_pack("{sf sf}", "linear", direction->forward * linear_speed(teleop),
+                                "angular", direction->left * angular_speed(teleop)));
 }
 
 static void send_copy(struct teleop *teleop)
 {
-    struct delivery *stop = &teleop->stop;
-    delivery_note_copy(
-        stop, vehicle_send(teleop->pilot.vehicle, stop->verb, json_object(), delivery_qos(stop)));
+    struct stop_request *stop = &teleop->stop;
+    stop_request_note_copy(stop, vehicle_send(teleop->session.vehicle, stop->verb, json_object(),
+                                              stop_request_qos(stop)));
 }
 
 static void send_stop(struct teleop *teleop, const char *verb)
 {
-    const struct vehicle *vehicle = teleop->pilot.vehicle;
+    const struct vehicle *vehicle = teleop->session.vehicle;
     /* A gentle stop never replaces an e-stop that is on its way. */
     if (!teleop->stop.verb || strcmp(teleop->stop.verb, "estop") != 0) {
-        delivery_free(&teleop->stop);
+        stop_request_free(&teleop->stop);
         teleop->stop.verb = verb;
-        delivery_take_state(&teleop->stop, vehicle->state);
+        stop_request_take_state(&teleop->stop, vehicle->state);
     }
     teleop->stop_limit = options_deadline(vehicle->options);
     send_copy(teleop);
-    pilot_disarm(&teleop->pilot);
+    drive_session_disarm(&teleop->session);
 }
 
 static nanos stop_deadline(const struct teleop *teleop)
 {
-    return teleop->stop.verb ? earlier(delivery_due(&teleop->stop), teleop->stop_limit) : NEVER;
+    return teleop->stop.verb ? earlier(stop_request_due(&teleop->stop), teleop->stop_limit) : NEVER;
 }
 
 static void conclude_stop(struct teleop *teleop)
 {
-    struct delivery *stop = &teleop->stop;
-    const struct vehicle *vehicle = teleop->pilot.vehicle;
-    teleop->stop_failed = !stop->reply && delivery_needs_copy(stop);
+    struct stop_request *stop = &teleop->stop;
+    const struct vehicle *vehicle = teleop->session.vehicle;
+    teleop->stop_failed = !stop->reply && stop_request_needs_copy(stop);
     if (teleop->stop_failed)
         failure_set("no_reply", "%s NOT CONFIRMED by %s: no reply in time%s", stop->verb,
                     vehicle->id.text, connection_denial(vehicle->connection));
@@ -137,9 +137,9 @@ static void conclude_stop(struct teleop *teleop)
         terminal_notice("emergency stop latched; clear it with 'gatewayctl reset'");
     else
         terminal_notice("stop confirmed");
-    if (delivery_is_unsaved(stop))
+    if (stop_request_is_unsaved(stop))
         terminal_notice("warning: %s " UNSAVED_LATCH, vehicle->id.text);
-    delivery_free(stop);
+    stop_request_free(stop);
 }
 
 static void pursue_stop(struct teleop *teleop)
@@ -147,10 +147,10 @@ static void pursue_stop(struct teleop *teleop)
     if (!teleop->stop.verb)
         return;
     nanos now = clock_now();
-    nanos due = delivery_due(&teleop->stop);
+    nanos due = stop_request_due(&teleop->stop);
     if (due != NEVER && now < stop_deadline(teleop))
         return;
-    if (due != NEVER && now < teleop->stop_limit && delivery_needs_copy(&teleop->stop))
+    if (due != NEVER && now < teleop->stop_limit && stop_request_needs_copy(&teleop->stop))
         send_copy(teleop);
     else
         conclude_stop(teleop);
@@ -158,13 +158,14 @@ static void pursue_stop(struct teleop *teleop)
 
 static void arm_if_deliberate(struct teleop *teleop)
 {
-    if (teleop->pilot.phase != PILOT_DISARMED || clock_now() - teleop->last_key < FIRST_REPEAT_WAIT)
+    if (teleop->session.phase != DRIVE_DISARMED ||
+        clock_now() - teleop->last_key < FIRST_REPEAT_WAIT)
         return;
     /* A copy that is still to come would stop the new drive. */
     if (teleop->stop.verb)
         return;
     teleop->stop_failed = false;
-    pilot_arm(&teleop->pilot);
+    drive_session_arm(&teleop->session);
 }
 
 static void on_key(struct teleop *teleop, int key)
@@ -203,33 +204,33 @@ static void on_message(struct teleop *teleop, const struct message *message)
     if (!teleop->stop.verb)
         return;
     if (strcmp(message->topic, "state") == 0)
-        delivery_take_state(&teleop->stop, message->body);
+        stop_request_take_state(&teleop->stop, message->body);
     else if (strcmp(message->topic, "reply") == 0)
-        delivery_take_reply(&teleop->stop, message->body);
+        stop_request_take_reply(&teleop->stop, message->body);
 }
 
 static const char *activity_of(const struct teleop *teleop)
 {
     if (teleop->stop.verb || teleop->stop_failed)
         return "STOP NOT CONFIRMED";
-    if (teleop->pilot.phase == PILOT_DISARMED)
+    if (teleop->session.phase == DRIVE_DISARMED)
         return "DISARMED: let go, then Enter";
-    if (teleop->pilot.phase == PILOT_ARMING)
+    if (teleop->session.phase == DRIVE_ARMING)
         return "arming";
-    return teleop->pilot.setpoint && teleop->held ? teleop->held->name : "ready";
+    return teleop->session.setpoint && teleop->held ? teleop->held->name : "ready";
 }
 
 static void draw(struct teleop *teleop)
 {
-    const struct pilot *pilot = &teleop->pilot;
-    bool fresh = clock_now() - pilot->vehicle->state_time <
-                 later(SECOND, 2 * vehicle_longest_gap(pilot->vehicle, "state_ms"));
-    const json_t *state = fresh ? pilot->vehicle->state : NULL;
+    const struct drive_session *session = &teleop->session;
+    bool fresh = clock_now() - session->vehicle->state_time <
+                 later(SECOND, 2 * vehicle_longest_gap(session->vehicle, "state_ms"));
+    const json_t *state = fresh ? session->vehicle->state : NULL;
     const json_t *velocity = json_object_get(state, "velocity");
-    bool limited = pilot->setpoint && member_is_true(pilot->acceptance, "limited");
+    bool limited = session->setpoint && member_is_true(session->acceptance, "limited");
     const char *status = member_text(state, "status", "NO STATE");
     /* 80 columns hold either the speeds that the keys would give, or why they give none. */
-    if (pilot->phase == PILOT_DISARMED)
+    if (session->phase == DRIVE_DISARMED)
         terminal_status("%s | %-9s %5s m/s  %s", activity_of(teleop), status,
                         format_fixed(velocity, "linear", 2).text, format_causes(state).text);
     else
@@ -241,7 +242,7 @@ static void draw(struct teleop *teleop)
     teleop->next_draw = clock_now() + DRAW_PERIOD;
 }
 
-/* What disarms the pilot ends `drive`, but here it is only news. */
+/* What disarms the session ends `drive`, but here it is only news. */
 static void show_failure(void)
 {
     json_t *failure = failure_take();
@@ -268,16 +269,16 @@ static void step(struct teleop *teleop)
     struct message message;
     nanos deadline = earlier(teleop->next_draw, teleop->held ? teleop->release : NEVER);
     deadline = earlier(deadline, stop_deadline(teleop));
-    enum arrival arrival = pilot_wait(&teleop->pilot, deadline, &message);
-    if (arrival == ARRIVAL_INTERRUPT || arrival == ARRIVAL_LOST) {
+    enum wait_result result = drive_session_wait(&teleop->session, deadline, &message);
+    if (result == WAIT_INTERRUPTED || result == WAIT_LOST) {
         teleop->quit = true;
         return;
     }
     if (teleop->held && clock_now() >= teleop->release)
         let_go(teleop);
-    if (arrival == ARRIVAL_INPUT)
+    if (result == WAIT_INPUT)
         on_input(teleop);
-    else if (arrival == ARRIVAL_MESSAGE)
+    else if (result == WAIT_MESSAGE)
         on_message(teleop, &message);
     pursue_stop(teleop);
     show_failure();
@@ -290,34 +291,35 @@ static void finish_stop(struct teleop *teleop)
 {
     while (teleop->stop.verb) {
         struct message message;
-        enum arrival arrival = pilot_wait(&teleop->pilot, stop_deadline(teleop), &message);
-        if (arrival == ARRIVAL_LOST)
+        enum wait_result result =
+            drive_session_wait(&teleop->session, stop_deadline(teleop), &message);
+        if (result == WAIT_LOST)
             break;
-        if (arrival == ARRIVAL_MESSAGE)
+        if (result == WAIT_MESSAGE)
             on_message(teleop, &message);
         pursue_stop(teleop);
     }
-    delivery_free(&teleop->stop);
+    stop_request_free(&teleop->stop);
 }
 
 static void run(struct teleop *teleop)
 {
-    struct vehicle *vehicle = teleop->pilot.vehicle;
+    struct vehicle *vehicle = teleop->session.vehicle;
     print_keys(vehicle);
     connection_watch_input(vehicle->connection, STDIN_FILENO);
-    pilot_arm(&teleop->pilot);
+    drive_session_arm(&teleop->session);
     while (!teleop->quit)
         step(teleop);
     connection_watch_input(vehicle->connection, -1);
-    pilot_disarm(&teleop->pilot);
+    drive_session_disarm(&teleop->session);
     finish_stop(teleop);
-    pilot_halt(&teleop->pilot);
+    drive_session_halt(&teleop->session);
 }
 
 void command_teleop(struct vehicle *vehicle)
 {
     struct teleop teleop = {0};
-    if (!pilot_open(&teleop.pilot, vehicle, false))
+    if (!drive_session_open(&teleop.session, vehicle, false))
         return;
     if (terminal_open(&teleop.terminal)) {
         run(&teleop);
@@ -325,5 +327,5 @@ void command_teleop(struct vehicle *vehicle)
     } else {
         failure_set("interrupted", "cannot set up the terminal: %m");
     }
-    pilot_close(&teleop.pilot);
+    drive_session_close(&teleop.session);
 }

@@ -39,17 +39,17 @@ static bool read_signal_reference(struct reader *reader, struct dbc_signal **sig
 /* For what only describes a signal. */
 static bool is_unique(struct reader *reader, const struct dbc_signal *signal)
 {
-    if (signal && signal->has_namesake)
+    if (signal && signal->has_duplicate_name)
         dbc_note(reader->dbc, reader->line, "passed over: %s has several signals named %s",
                  signal->message->name, signal->name);
-    return signal && !signal->has_namesake;
+    return signal && !signal->has_duplicate_name;
 }
 
 /* For what changes how it is decoded. */
 static bool require_unique(struct reader *reader, struct dbc_signal *signal)
 {
-    if (signal->left_out || !signal->has_namesake)
-        return !signal->has_namesake;
+    if (signal->left_out || !signal->has_duplicate_name)
+        return !signal->has_duplicate_name;
     for (struct dbc_signal *each = signal; each; each = each->next)
         if (strcmp(each->name, signal->name) == 0)
             dbc_drop_signal(reader->dbc, each, "line %d may mean it, or another of that name",
@@ -150,7 +150,7 @@ bool read_value_type(struct reader *reader)
 static void set_multiplexer(struct reader *reader, struct dbc_signal *signal, const char *name)
 {
     struct dbc_signal *multiplexer = dbc_find_signal(reader->dbc, signal->message, name);
-    if (!multiplexer || multiplexer->has_namesake)
+    if (!multiplexer || multiplexer->has_duplicate_name)
         dbc_drop_signal(reader->dbc, signal, "its multiplexer %s, on line %d, is %s", name,
                         reader->line,
                         multiplexer ? "one of several of that name" : "not in the message");

@@ -84,7 +84,7 @@ static json_t *new_point(struct dbc *dbc, const struct dbc_signal *signal, bool 
     if (signal->offset != 0)
         json_object_set_new(point, "offset", dbc_new_number(signal->offset));
     set_text(point, "unit", signal->unit);
-    dbc_add_meaning(dbc, signal, ranges, point);
+    dbc_add_signal_values(dbc, signal, ranges, point);
     if (signal->multiplexer)
         json_object_set_new(point, "multiplexed", new_multiplexing(signal));
     set_text(point, "description", signal->comment);

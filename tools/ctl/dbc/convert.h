@@ -3,5 +3,5 @@
 
 #include "tools/ctl/dbc/database.h"
 
-/* `dbc` has been sifted and named. `ranges` makes the signals' ranges those of the points. */
+/* `dbc` has been filtered and named. `ranges` makes the signals' ranges those of the points. */
 json_t *dbc_convert(struct dbc *dbc, bool ranges);

@@ -102,10 +102,11 @@ struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *m
     *(dbc->messages ? &dbc->last_message->next : &dbc->messages) = added;
     dbc->last_message = added;
     dbc->message_count++;
-    struct dbc_message *rival = dbc_find_message(dbc, added->id);
-    if (rival) {
-        dbc_drop_message(dbc, rival, "%s on line %d has the same id", added->name, added->line);
-        dbc_drop_message(dbc, added, "%s on line %d has the same id", rival->name, rival->line);
+    struct dbc_message *duplicate = dbc_find_message(dbc, added->id);
+    if (duplicate) {
+        dbc_drop_message(dbc, duplicate, "%s on line %d has the same id", added->name, added->line);
+        dbc_drop_message(dbc, added, "%s on line %d has the same id", duplicate->name,
+                         duplicate->line);
     } else {
         enter(dbc, added->id, NULL, added);
     }
@@ -120,9 +121,9 @@ void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct d
     *(message->signals ? &message->last_signal->next : &message->signals) = added;
     message->last_signal = added;
     dbc->signal_count++;
-    struct dbc_signal *namesake = dbc_find_signal(dbc, message, added->name);
-    if (namesake)
-        namesake->has_namesake = added->has_namesake = true;
+    struct dbc_signal *duplicate = dbc_find_signal(dbc, message, added->name);
+    if (duplicate)
+        duplicate->has_duplicate_name = added->has_duplicate_name = true;
     else
         enter(dbc, message->id, added->name, added);
 }

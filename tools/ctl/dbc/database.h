@@ -39,7 +39,7 @@ struct dbc_signal {
     struct dbc_range *ranges;       /* its values for which this signal is present */
     size_t range_count;
 
-    bool has_namesake; /* in the same message */
+    bool has_duplicate_name; /* in the same message */
     bool left_out;
     const char *point_name;
 };

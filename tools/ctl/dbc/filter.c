@@ -196,7 +196,7 @@ static void check_overlaps(struct dbc *dbc, struct dbc_message *message)
     free(entries);
 }
 
-static void sift_signals(struct dbc *dbc, struct dbc_message *message)
+static void filter_signals(struct dbc *dbc, struct dbc_message *message)
 {
     infer_multiplexers(dbc, message);
     for (struct dbc_signal *signal = dbc_first_of(message); signal; signal = dbc_next_of(signal))
@@ -207,9 +207,9 @@ static void sift_signals(struct dbc *dbc, struct dbc_message *message)
         check_ancestors(dbc, signal);
 }
 
-void dbc_sift(struct dbc *dbc)
+void dbc_filter(struct dbc *dbc)
 {
     for (struct dbc_message *message = dbc->messages; message; message = message->next)
         if (check_message(dbc, message))
-            sift_signals(dbc, message);
+            filter_signals(dbc, message);
 }

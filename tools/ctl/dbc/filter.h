@@ -4,4 +4,4 @@
 #include "tools/ctl/dbc/database.h"
 
 /* Afterwards each signal that is left has its multiplexer, and each message its page count. */
-void dbc_sift(struct dbc *dbc);
+void dbc_filter(struct dbc *dbc);

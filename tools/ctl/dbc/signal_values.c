@@ -43,9 +43,9 @@ static bool fits(const struct dbc_signal *signal, const json_t *value)
     return magnitude_bits >= 63 || (uint64_t)(raw < 0 ? ~raw : raw) >> magnitude_bits == 0;
 }
 
-static struct words describe_label(const json_t *label)
+static struct short_text describe_label(const json_t *label)
 {
-    struct words words;
+    struct short_text words;
     text_format(words.text, sizeof words.text, "%s \"%.40s\"",
                 format_value(json_array_get(label, 0)).text,
                 json_string_value(json_array_get(label, 1)));
@@ -69,7 +69,7 @@ static bool add_name(json_t *names, const char *text, json_t *value)
 }
 
 static void note_labels(struct dbc *dbc, const struct dbc_signal *signal, const char *what,
-                        const struct words *list)
+                        const struct short_text *list)
 {
     if (*list->text)
         dbc_note(dbc, signal->labels_line, "%s: %s: %s", signal->point_name, what, list->text);
@@ -78,19 +78,19 @@ static void note_labels(struct dbc *dbc, const struct dbc_signal *signal, const 
 static void add_enum(struct dbc *dbc, const struct dbc_signal *signal, json_t *point)
 {
     json_t *names = json_object();
-    struct words unfit = {""};
-    struct words excess = {""};
-    struct words renamed = {""};
+    struct short_text unfit = {""};
+    struct short_text excess = {""};
+    struct short_text renamed = {""};
     size_t index = 0;
     const json_t *label = NULL;
     json_array_foreach (signal->labels, index, label) {
         json_t *value = json_array_get(label, 0);
         if (!fits(signal, value))
-            format_add(&unfit, describe_label(label).text);
+            short_text_add_item(&unfit, describe_label(label).text);
         else if (json_object_size(names) == ENUM_NAMES_MAX)
-            format_add(&excess, describe_label(label).text);
+            short_text_add_item(&excess, describe_label(label).text);
         else if (!add_name(names, json_string_value(json_array_get(label, 1)), value))
-            format_add(&renamed, describe_label(label).text);
+            short_text_add_item(&renamed, describe_label(label).text);
     }
     note_labels(dbc, signal, "names left out, as an enum of this signal cannot hold their values",
                 &unfit);
@@ -106,8 +106,8 @@ static void add_enum(struct dbc *dbc, const struct dbc_signal *signal, json_t *p
 static void add_no_values(struct dbc *dbc, const struct dbc_signal *signal, json_t *point)
 {
     json_t *codes = json_array();
-    struct words nulled = {""};
-    struct words lost = {""};
+    struct short_text nulled = {""};
+    struct short_text lost = {""};
     size_t index = 0;
     const json_t *label = NULL;
     json_array_foreach (signal->labels, index, label) {
@@ -116,7 +116,7 @@ static void add_no_values(struct dbc *dbc, const struct dbc_signal *signal, json
                        json_array_size(codes) < POINT_NO_VALUES_MAX;
         if (is_code)
             json_array_append(codes, value);
-        format_add(is_code ? &nulled : &lost, describe_label(label).text);
+        short_text_add_item(is_code ? &nulled : &lost, describe_label(label).text);
     }
     note_labels(dbc, signal, "named values beyond its range are published as null", &nulled);
     note_labels(
@@ -174,7 +174,8 @@ static void add_range(struct dbc *dbc, const struct dbc_signal *signal, json_t *
         json_object_set_new(point, "max", dbc_new_number(limits.max));
 }
 
-void dbc_add_meaning(struct dbc *dbc, const struct dbc_signal *signal, bool ranges, json_t *point)
+void dbc_add_signal_values(struct dbc *dbc, const struct dbc_signal *signal, bool ranges,
+                           json_t *point)
 {
     if (is_scaled(signal))
         add_no_values(dbc, signal, point);

@@ -4,4 +4,5 @@
 #include "tools/ctl/dbc/database.h"
 
 /* Adds "enum" or "no_value" to `point`; and "min" and "max" if `ranges`. */
-void dbc_add_meaning(struct dbc *dbc, const struct dbc_signal *signal, bool ranges, json_t *point);
+void dbc_add_signal_values(struct dbc *dbc, const struct dbc_signal *signal, bool ranges,
+                           json_t *point);

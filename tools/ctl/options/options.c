@@ -303,7 +303,7 @@ bool options_check_groups(const struct options *options, unsigned groups)
 
 PRINTF_LIKE(2) static void report_mistake(const struct salvage *salvage, const char *format, ...)
 {
-    struct words sentence;
+    struct short_text sentence;
     va_list arguments;
     va_start(arguments, format);
     text_vformat(sentence.text, sizeof sentence.text, format, arguments);

@@ -75,7 +75,7 @@ bool params_file_save(const char *path, const struct vehicle *vehicle, const cha
                                  member_text(vehicle_device(vehicle, device), "profile", ""),
                                  "vehicle", vehicle->id.text, "device", device, "saved",
                                  new_time_stamp(), "parameters", parameters);
-    char *text = dump_file(document);
+    char *text = serialize_file(document);
     bool saved = true;
     if (strcmp(path, "-") == 0)
         fputs(text, stdout);

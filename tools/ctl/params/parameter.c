@@ -8,7 +8,7 @@
 /* Keeps each command far below the gateway's limit on size. */
 #define NAMES_PER_READ 256
 
-bool parameter_is(const json_t *point)
+bool point_is_parameter(const json_t *point)
 {
     return member_equals(point, "access", "read-write") && !member_is_true(point, "drive");
 }
@@ -54,7 +54,7 @@ static bool encode(const json_t *description, const json_t *value, uint8_t *byte
     struct point point = bare_point(description);
     const json_t *code =
         json_object_get(json_object_get(description, "enum"), json_string_value(value));
-    struct words why;
+    struct short_text why;
     return point_encode_json(&point, code ? code : value, bytes, why.text, sizeof why.text) ==
            ENCODED;
 }
@@ -85,7 +85,7 @@ bool parameter_equal(const json_t *point, const json_t *a, const json_t *b)
 }
 
 bool parameter_accepts(const char *name, const json_t *point, const json_t *value,
-                       struct words *why)
+                       struct short_text *why)
 {
     struct point limited = bare_point(point);
     json_t *names = json_object_get(point, "enum");

@@ -7,7 +7,7 @@
 #include "tools/client/vehicle.h"
 
 /* `point` is an entry of a device's "points", here and below. */
-bool parameter_is(const json_t *point);
+bool point_is_parameter(const json_t *point);
 
 /*
  * What the device would hold after `value` was written, as the gateway would publish it, whether or
@@ -17,7 +17,7 @@ json_t *parameter_as_held(const json_t *point, const json_t *value);
 /* Whether the two are the same bits on the wire. */
 bool parameter_equal(const json_t *point, const json_t *a, const json_t *b);
 bool parameter_accepts(const char *name, const json_t *point, const json_t *value,
-                       struct words *why);
+                       struct short_text *why);
 
 /*
  * Fresh values for the keys of `names`, or NULL with the failure set. The result has "values" and

@@ -45,7 +45,7 @@ static json_t *select_known(struct plan *plan, json_t *parameters, json_t *point
                         hinted ? format_suggestion(name, points).text : "");
         } else if (member_is_true(point, "drive")) {
             add_mistake(plan, "%s is no parameter: it commands a drive", name);
-        } else if (!parameter_is(point)) {
+        } else if (!point_is_parameter(point)) {
             add_mistake(plan, "%s is no parameter: it is %s-only", name,
                         member_text(point, "access", "?"));
         } else {
@@ -58,8 +58,8 @@ static json_t *select_known(struct plan *plan, json_t *parameters, json_t *point
 
 static void check_change(struct plan *plan, const struct change *change)
 {
-    struct words why;
-    const char *cause = format_blocking_cause(plan->vehicle->state);
+    struct short_text why;
+    const char *cause = state_blocking_cause(plan->vehicle->state);
     if (!parameter_accepts(change->name, change->point, change->wanted, &why))
         add_mistake(plan, "%s, not %s", why.text, format_exact(change->wanted).text);
     if (!member_is_true(change->point, "writable"))
@@ -72,23 +72,23 @@ static void check_change(struct plan *plan, const struct change *change)
                     cause);
 }
 
-static enum stage stage_of(const json_t *point)
+static enum write_group group_of(const json_t *point)
 {
     if (member_is_true(point, "protected"))
-        return STAGE_PROTECTED;
-    return member_is_true(point, "motion") ? STAGE_MOTION : STAGE_PLAIN;
+        return GROUP_PROTECTED;
+    return member_is_true(point, "motion") ? GROUP_MOTION : GROUP_PLAIN;
 }
 
 /* Only what would change is checked: a device may well hold a value that could not be written. */
-static void compare_stage(struct plan *plan, enum stage stage, json_t *known, const json_t *points,
-                          const json_t *values)
+static void compare_group(struct plan *plan, enum write_group group, json_t *known,
+                          const json_t *points, const json_t *values)
 {
     const char *name = NULL;
     json_t *wanted = NULL;
     json_object_foreach (known, name, wanted) {
         const json_t *point = json_object_get(points, name);
         json_t *held = json_object_get(values, name);
-        if (stage_of(point) != stage)
+        if (group_of(point) != group)
             continue;
         if (parameter_equal(point, wanted, held)) {
             plan->equal_count++;
@@ -96,7 +96,7 @@ static void compare_stage(struct plan *plan, enum stage stage, json_t *known, co
         }
         struct change *change = &plan->changes[plan->change_count++];
         *change =
-            (struct change){name, point, held ? json_incref(held) : json_null(), wanted, stage};
+            (struct change){name, point, held ? json_incref(held) : json_null(), wanted, group};
         check_change(plan, change);
     }
 }
@@ -119,13 +119,13 @@ bool plan_make(struct plan *plan, struct vehicle *vehicle, const char *device, c
     if (!reading)
         return false;
     plan->changes = memory_new(json_object_size(plan->known), sizeof *plan->changes);
-    for (enum stage stage = 0; stage < STAGE_COUNT; stage++)
-        compare_stage(plan, stage, plan->known, points, json_object_get(reading, "values"));
+    for (enum write_group group = 0; group < GROUP_COUNT; group++)
+        compare_group(plan, group, plan->known, points, json_object_get(reading, "values"));
     json_decref(reading);
     const char *name = NULL;
     const json_t *point = NULL;
     json_object_foreach (points, name, point)
-        plan->unlisted_count += parameter_is(point) && !json_object_get(plan->known, name);
+        plan->unlisted_count += point_is_parameter(point) && !json_object_get(plan->known, name);
     return true;
 }
 
@@ -150,7 +150,7 @@ static bool reached_no_bus(const char *error)
 }
 
 /* After a failed write only the device can tell what it holds, if it still answers. */
-static void settle(struct plan *plan, struct change *changes, size_t count, json_t *values)
+static void read_back(struct plan *plan, struct change *changes, size_t count, json_t *values)
 {
     if (reached_no_bus(failure_error()))
         return;
@@ -179,7 +179,7 @@ static bool write_together(struct plan *plan, struct change *changes, size_t cou
     for (size_t i = 0; written && i < count; i++)
         changes[i].result = RESULT_WRITTEN;
     if (!written)
-        settle(plan, changes, count, values);
+        read_back(plan, changes, count, values);
     json_decref(values);
     return written;
 }
@@ -188,11 +188,11 @@ static bool write_together(struct plan *plan, struct change *changes, size_t cou
  * One at a time, so that a failure leaves at most one in doubt. But the protected ones go together:
  * after a new address, a new baud rate would no longer get through.
  */
-void plan_carry_out(struct plan *plan)
+void plan_apply(struct plan *plan)
 {
     for (size_t done = 0; done < plan->change_count;) {
         struct change *next = &plan->changes[done];
-        size_t count = next->stage == STAGE_PROTECTED ? plan->change_count - done : 1;
+        size_t count = next->group == GROUP_PROTECTED ? plan->change_count - done : 1;
         if (interrupt_signal()) {
             failure_set("interrupted", "params load ended early: %s",
                         strsignal(interrupt_signal()));

@@ -4,14 +4,14 @@
 #include "tools/client/vehicle.h"
 
 /* In the order of writing. */
-enum stage {
-    STAGE_PLAIN,
-    STAGE_MOTION,
-    STAGE_PROTECTED, /* these may cut the link */
-    STAGE_COUNT
+enum write_group {
+    GROUP_PLAIN,
+    GROUP_MOTION,
+    GROUP_PROTECTED, /* these may cut the link */
+    GROUP_COUNT
 };
 
-enum result {
+enum write_result {
     RESULT_NOT_WRITTEN,
     RESULT_WRITTEN,
     RESULT_UNKNOWN
@@ -22,8 +22,8 @@ struct change {
     const json_t *point;
     json_t *held;   /* by the device, when it was last read */
     json_t *wanted; /* belongs to the file */
-    enum stage stage;
-    enum result result;
+    enum write_group group;
+    enum write_result result;
 };
 
 struct plan {
@@ -48,4 +48,4 @@ bool plan_make(struct plan *plan, struct vehicle *vehicle, const char *device, c
 void plan_free(struct plan *plan);
 
 /* Writes the changes and notes each result. The first that fails sets the failure and ends it. */
-void plan_carry_out(struct plan *plan);
+void plan_apply(struct plan *plan);

@@ -8,36 +8,36 @@
 #define UNSAVED_LATCH "could not save its latch to disk, so a power cut or a restart might clear it"
 
 /* Returned by value, so that `.text` can be an argument. */
-struct words {
+struct short_text {
     char text[1024];
 };
 
-struct words format_value(const json_t *value);
+struct short_text format_value(const json_t *value);
 /* As JSON, with every digit that tells it from its neighbours. */
-struct words format_exact(const json_t *value);
-struct words format_fixed(const json_t *object, const char *key, int decimals);
+struct short_text format_exact(const json_t *value);
+struct short_text format_fixed(const json_t *object, const char *key, int decimals);
 /* With the enum name or the unit from `description`, a point or parameter of `describe`. */
-struct words format_quantity(const json_t *value, const json_t *description);
+struct short_text format_quantity(const json_t *value, const json_t *description);
 /* A point of a `devices/<name>` message or a read reply; `bad` may say why it has no value. */
-struct words format_point(const char *name, const json_t *value, const json_t *bad,
-                          const json_t *device);
+struct short_text format_point(const char *name, const json_t *value, const json_t *bad,
+                               const json_t *device);
 /* The message's `ts` as local time of day. */
-struct words format_time(const json_t *message);
+struct short_text format_time(const json_t *message);
 /* The same with the date, to the second. */
-struct words format_date(const json_t *message);
+struct short_text format_date(const json_t *message);
 /* The names in a state's `errors`; empty if there are none. */
-struct words format_causes(const json_t *state);
+struct short_text format_causes(const json_t *state);
 /* The first of them that blocks motion, or NULL. */
-const char *format_blocking_cause(const json_t *state);
+const char *state_blocking_cause(const json_t *state);
 /* Whether the cause `name` is among them. */
-bool format_has_cause(const json_t *state, const char *name);
+bool state_has_cause(const json_t *state, const char *name);
 /* Who caused an event or an entry of `errors`. */
-const char *format_source(const json_t *cause);
+const char *event_source(const json_t *cause);
 
 /* "; did you mean ...?" with the nearest key of `known`, or "". */
-struct words format_suggestion(const char *typed, json_t *known);
+struct short_text format_suggestion(const char *typed, json_t *known);
 
 /* Adds an item to a comma-separated list. */
-void format_add(struct words *list, const char *item);
+void short_text_add_item(struct short_text *list, const char *item);
 /* An object's keys as such a list. */
-struct words format_keys(json_t *object);
+struct short_text short_text_of_keys(json_t *object);

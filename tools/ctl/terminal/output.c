@@ -49,7 +49,7 @@ void output_note(const char *format, ...)
 
 void output_json(const json_t *document)
 {
-    print_and_free(stdout, "", dump_line(document));
+    print_and_free(stdout, "", serialize_line(document));
 }
 
 bool output_failed(void)

@@ -23,30 +23,30 @@ static const struct {
 /* Its entries, and what they have in common. */
 struct run {
     json_t *entries;
-    json_t *likeness;
+    json_t *signature;
 };
 
 /* Speeds may vary within a run, but starting, stopping and a lost value each begin another. */
-static json_t *new_likeness(const json_t *entry)
+static json_t *new_signature(const json_t *entry)
 {
-    json_t *likeness = json_deep_copy(entry);
+    json_t *signature = json_deep_copy(entry);
     bool moving = false;
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         moving |= i < SPEED_COUNT && member_number(entry, numbers[i].key, 0) != 0;
         if (json_is_number(json_object_get(entry, numbers[i].key)))
-            json_object_set_new(likeness, numbers[i].key, json_true());
+            json_object_set_new(signature, numbers[i].key, json_true());
     }
-    json_t *watched = json_object_get(likeness, "watched");
+    json_t *watched = json_object_get(signature, "watched");
     for (size_t i = 0; i < json_array_size(watched); i++)
         json_array_set_new(watched, i, json_boolean(json_is_number(json_array_get(watched, i))));
-    json_object_set_new(likeness, "moving", json_boolean(moving));
-    json_object_del(likeness, "t_ms");
-    json_object_del(likeness, "count");
-    return likeness;
+    json_object_set_new(signature, "moving", json_boolean(moving));
+    json_object_del(signature, "t_ms");
+    json_object_del(signature, "count");
+    return signature;
 }
 
 /* Entries of several kinds and senders interleave, so each of those has a run of its own. */
-static char *new_strand(const json_t *entry)
+static char *new_stream_key(const json_t *entry)
 {
     return memory_format("%s %s", member_text(entry, "type", ""), member_text(entry, "source", ""));
 }
@@ -59,20 +59,20 @@ static size_t fold(const json_t *entries, bool folded, struct run *runs)
     size_t index = 0;
     json_t *entry = NULL;
     json_array_foreach (entries, index, entry) {
-        char *strand = new_strand(entry);
-        json_t *likeness = new_likeness(entry);
-        const json_t *place = json_object_get(open, strand);
+        char *stream = new_stream_key(entry);
+        json_t *signature = new_signature(entry);
+        const json_t *place = json_object_get(open, stream);
         struct run *run = &runs[json_integer_value(place)];
-        if (folded && place && json_equal(run->likeness, likeness)) {
+        if (folded && place && json_equal(run->signature, signature)) {
             json_array_append(run->entries, entry);
-            json_decref(likeness);
+            json_decref(signature);
         } else {
             if (member_equals(entry, "type", "cause") || member_equals(entry, "type", "decision"))
                 json_object_clear(open);
-            json_object_set_new(open, strand, json_integer((json_int_t)count));
-            runs[count++] = (struct run){json_pack("[O]", entry), likeness};
+            json_object_set_new(open, stream, json_integer((json_int_t)count));
+            runs[count++] = (struct run){json_pack("[O]", entry), signature};
         }
-        free(strand);
+        free(stream);
     }
     json_decref(open);
     return count;
@@ -88,7 +88,7 @@ static double number_at(const json_t *entry, const char *key, size_t index)
 }
 
 /* The first and the last value, and any peak between them. */
-static void add_course(struct table *table, const json_t *entries, const char *key, size_t index)
+static void add_trend(struct table *table, const json_t *entries, const char *key, size_t index)
 {
     double first = number_at(json_array_get(entries, 0), key, index);
     double last = first;
@@ -118,7 +118,7 @@ static void add_numbers(struct table *table, const json_t *entries, const json_t
         if (!json_object_get(first, numbers[i].key))
             continue;
         table_extend(table, "%s%s ", lead, numbers[i].label);
-        add_course(table, entries, numbers[i].key, 0);
+        add_trend(table, entries, numbers[i].key, 0);
         table_extend(table, "%s", numbers[i].unit);
         lead = ", ";
     }
@@ -126,7 +126,7 @@ static void add_numbers(struct table *table, const json_t *entries, const json_t
         const json_t *rule = json_array_get(watched, i);
         table_extend(table, "%s%s.%s ", lead, member_text(rule, "device", "?"),
                      member_text(rule, "point", "?"));
-        add_course(table, entries, "watched", i);
+        add_trend(table, entries, "watched", i);
         lead = ", ";
     }
 }
@@ -136,7 +136,7 @@ static bool add_subject(struct table *table, const json_t *entry)
 {
     if (member_equals(entry, "type", "command")) {
         const char *error = member_text(entry, "error", NULL);
-        table_cell(table, "%s from %s", member_text(entry, "verb", "?"), format_source(entry));
+        table_cell(table, "%s from %s", member_text(entry, "verb", "?"), event_source(entry));
         if (error)
             table_extend(table, " REFUSED (%s)", error);
     } else if (member_equals(entry, "type", "decision")) {
@@ -146,7 +146,7 @@ static bool add_subject(struct table *table, const json_t *entry)
             table_extend(table, ", driven by %s", *driver ? driver : "an unnamed sender");
     } else if (member_equals(entry, "type", "cause")) {
         bool active = member_is_true(entry, "active");
-        table_cell(table, "%s from %s %s", member_text(entry, "name", "?"), format_source(entry),
+        table_cell(table, "%s from %s %s", member_text(entry, "name", "?"), event_source(entry),
                    !active                            ? "cleared"
                    : member_is_true(entry, "latched") ? "raised, latched"
                                                       : "raised");
@@ -193,7 +193,7 @@ void timeline_print(const json_t *incident, bool folded)
     for (size_t i = 0; i < count; i++) {
         add_run(&table, runs[i].entries, json_object_get(incident, "watched"));
         json_decref(runs[i].entries);
-        json_decref(runs[i].likeness);
+        json_decref(runs[i].signature);
     }
     table_print(&table);
     free(runs);
