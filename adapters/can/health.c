@@ -24,18 +24,23 @@ void health_link_opened(struct health *health, nanos now)
         (struct controller){CONTROLLER_UNKNOWN, ERROR_COUNT_UNKNOWN, ERROR_COUNT_UNKNOWN};
 }
 
+/* That a controller turns out to be well is not worth a line. */
+static bool is_worth_logging(enum controller_state before, enum controller_state state)
+{
+    if (state == before || state == CONTROLLER_UNKNOWN)
+        return false;
+    return state > CONTROLLER_ACTIVE || before > CONTROLLER_ACTIVE;
+}
+
 void health_note_controller(struct health *health, struct controller controller, nanos now)
 {
     enum controller_state before = health->status->controller.state;
     health->status->controller = controller;
-    if (controller.state == CONTROLLER_BUS_OFF) {
-        health->status->bus_offs += !health->bus_off;
+    if (controller.state == CONTROLLER_BUS_OFF && !health->bus_off) {
+        health->status->bus_offs++;
         health->bus_off = true;
     }
-    bool is_news =
-        controller.state != before && later(controller.state, before) > CONTROLLER_ACTIVE;
-    if (is_news && controller.state != CONTROLLER_UNKNOWN &&
-        log_limit_allows(&health->state_log, now))
+    if (is_worth_logging(before, controller.state) && log_limit_allows(&health->state_log, now))
         log_line(controller.state == CONTROLLER_ACTIVE ? LEVEL_INFO : LEVEL_WARNING,
                  "bus %s: the CAN controller is %s", health->bus,
                  controller_state_name(controller.state));
@@ -48,10 +53,16 @@ void health_note_overflows(struct health *health, uint64_t frames, nanos now)
         log_line(LEVEL_WARNING, "bus %s: frames were lost before they could be read", health->bus);
 }
 
+/* The CAN_ERR_CRTL_* bits, which mean something only in a frame of that class. */
+static uint8_t controller_detail(const struct canfd_frame *frame)
+{
+    return frame->can_id & CAN_ERR_CRTL ? frame->data[1] : 0;
+}
+
 static enum controller_state state_after(const struct canfd_frame *frame,
                                          enum controller_state before)
 {
-    uint8_t detail = frame->can_id & CAN_ERR_CRTL ? frame->data[1] : 0;
+    uint8_t detail = controller_detail(frame);
     if (frame->can_id & CAN_ERR_BUSOFF)
         return CONTROLLER_BUS_OFF;
     if (detail & (CAN_ERR_CRTL_RX_PASSIVE | CAN_ERR_CRTL_TX_PASSIVE))
@@ -79,9 +90,14 @@ static const char *explain(const struct canfd_frame *frame)
     for (size_t i = 0; i < COUNT_OF(classes); i++)
         if (frame->can_id & classes[i].class)
             return classes[i].text;
-    if (!(frame->can_id & CAN_ERR_CRTL) || frame->data[1] == CAN_ERR_CRTL_ACTIVE)
+    if (!(frame->can_id & CAN_ERR_CRTL))
         return NULL;
-    return frame->data[1] & OVERFLOWS ? "an overflow in the controller" : "many errors";
+    uint8_t detail = controller_detail(frame);
+    if (detail == CAN_ERR_CRTL_ACTIVE)
+        return NULL;
+    if (detail & OVERFLOWS)
+        return "an overflow in the controller";
+    return "many errors";
 }
 
 static void extend_run(struct health *health, const char *error, nanos now)
@@ -111,8 +127,8 @@ void health_note_error(struct health *health, const struct canfd_frame *frame, n
     if (!error)
         return;
     health->status->error_frames++;
-    health->status->overflows +=
-        (frame->can_id & CAN_ERR_CRTL) && (frame->data[1] & CAN_ERR_CRTL_RX_OVERFLOW);
+    if (controller_detail(frame) & CAN_ERR_CRTL_RX_OVERFLOW)
+        health->status->overflows++;
     extend_run(health, error, now);
     if (log_limit_allows(&health->error_log, now))
         log_line(LEVEL_WARNING, "bus %s: error frame: %s", health->bus, error);

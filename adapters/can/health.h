@@ -1,4 +1,7 @@
-/* Judges a CAN bus by its error frames and its controller's state. No I/O but the log, no clock. */
+/*
+ * Judges a CAN bus by its error frames and its controller's state. It belongs to one link and its
+ * thread. No clock, and no I/O but the log.
+ */
 #pragma once
 
 #include <linux/can.h>
@@ -26,12 +29,16 @@ struct health {
     struct log_limit state_log;
 };
 
+/* `bus` is its name. That and `status`, which it keeps up to date, must outlive it. */
 void health_init(struct health *health, const char *bus, struct can_status *status);
+/* Clears `bus_off` and `failing`, and forgets the controller's state. */
 void health_link_opened(struct health *health, nanos now);
 
 /* `frame` is laid out as in <linux/can/error.h>. */
 void health_note_error(struct health *health, const struct canfd_frame *frame, nanos now);
+/* What the controller says of itself. Logs a change to or from a state of error. */
 void health_note_controller(struct health *health, struct controller controller, nanos now);
+/* Counts `frames` more that were lost before they could be read. It may be 0. */
 void health_note_overflows(struct health *health, uint64_t frames, nanos now);
 
 /* Whether errors have lasted, and it is too early to say that they have ended. */

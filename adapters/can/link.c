@@ -42,7 +42,8 @@ static void finish(struct can_link *can, size_t place, enum outcome outcome, con
     struct transfer transfer = can->tx_queue[place].transfer;
     transfer.refusal = refusal;
     can->count--;
-    can->submitted -= place < can->submitted;
+    if (place < can->submitted)
+        can->submitted--;
     memmove(&can->tx_queue[place], &can->tx_queue[place + 1],
             (can->count - place) * sizeof(struct tx_frame));
     can->link.finish(can->link.owner, &transfer, outcome);
@@ -50,24 +51,30 @@ static void finish(struct can_link *can, size_t place, enum outcome outcome, con
 
 static void note_full_queue(struct can_link *can, struct tx_frame *tx, nanos now)
 {
-    can->link.can.queue_full += !tx->met_full_queue;
+    if (!tx->met_full_queue)
+        can->link.can.queue_full++;
     tx->met_full_queue = true;
     can->retry_at = now + RETRY_INTERVAL;
 }
 
+/* Whatever is queued behind a frame is a stop. */
 static bool is_overtaken(const struct can_link *can, size_t place)
 {
     const struct tx_frame *tx = &can->tx_queue[place];
-    /* No device's stop waits for a frame to be heard. */
+    /* No device's stop waits for a frame to be received. */
+    if (tx->withheld)
+        return place + 1 < can->count;
     for (size_t i = place + 1; i < can->count; i++)
-        if (tx->withheld || can->tx_queue[i].transfer.device == tx->transfer.device)
+        if (can->tx_queue[i].transfer.device == tx->transfer.device)
             return true;
     return false;
 }
 
 static bool must_withhold(const struct can_link *can, const struct transfer *transfer, nanos now)
 {
-    if (transfer->urgency != URGENCY_NONE || can->silence_limit == NEVER)
+    if (transfer->urgency != URGENCY_NONE)
+        return false;
+    if (can->silence_limit == NEVER)
         return false;
     nanos silence = now - can->data_received_at;
     bool is_crowded = can->submitted_since_rx >= SUBMITTED_SINCE_RX_MAX;
@@ -77,31 +84,42 @@ static bool must_withhold(const struct can_link *can, const struct transfer *tra
     return is_crowded && silence < can->silence_limit + STOP_MARGIN;
 }
 
+static int submit(struct can_link *can, const struct transfer *transfer)
+{
+    struct route route = route_of(transfer);
+    struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
+    memcpy(frame.data, transfer->data, frame.len);
+    int result = can->port->send(can, &frame, route.frame->fd);
+    if (result < 0)
+        return result;
+    can->submitted++;
+    can->submitted_since_rx++;
+    if (!can->last_refused)
+        can->refused_since = NEVER;
+    can->last_refused = false;
+    if (can->settings->traced)
+        routes_trace(can->settings, &route, true, frame.data, frame.len);
+    return 0;
+}
+
 /* Stops short at a frame that a stop has overtaken, since only service() may finish that. */
 static int submit_waiting(struct can_link *can, nanos now)
 {
-    while (can->submitted < can->count && now >= can->retry_at &&
-           !is_overtaken(can, can->submitted)) {
+    if (now < can->retry_at)
+        return 0;
+    while (can->submitted < can->count && !is_overtaken(can, can->submitted)) {
         struct tx_frame *tx = &can->tx_queue[can->submitted];
         if (must_withhold(can, &tx->transfer, now)) {
             tx->withheld = true;
             return 0;
         }
-        struct route route = route_of(&tx->transfer);
-        struct canfd_frame frame = {.can_id = route.id, .len = route.frame->length};
-        memcpy(frame.data, tx->transfer.data, frame.len);
-        int result = can->port->send(can, &frame, route.frame->fd);
-        if (result == -ENOBUFS)
+        int result = submit(can, &tx->transfer);
+        if (result == -ENOBUFS) {
             note_full_queue(can, tx, now);
+            return 0;
+        }
         if (result < 0)
-            return result == -ENOBUFS ? 0 : result;
-        can->submitted++;
-        can->submitted_since_rx++;
-        if (!can->last_refused)
-            can->refused_since = NEVER;
-        can->last_refused = false;
-        if (can->settings->traced)
-            routes_trace(can->settings, &route, true, frame.data, frame.len);
+            return result;
     }
     return 0;
 }
@@ -112,7 +130,8 @@ void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now)
         can->link.can.queue_full++;
         can->last_refused = true;
         can->refused_since = earlier(can->refused_since, now);
-        can->refusing |= now - can->refused_since >= can->settings->timeout;
+        if (now - can->refused_since >= can->settings->timeout)
+            can->refusing = true;
         return;
     }
     note_full_queue(can, &can->tx_queue[0], now);
@@ -124,8 +143,10 @@ void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now)
 
 void can_link_finish_sent(struct can_link *can, nanos now)
 {
-    for (size_t waiting = can->submitted ? can->port->waiting(can, can->submitted) : 0;
-         can->submitted > waiting;) {
+    if (can->submitted == 0)
+        return;
+    size_t waiting = can->port->waiting(can, can->submitted);
+    while (can->submitted > waiting) {
         if (!can->tx_queue[0].transfer.repeatable)
             can->unanswered_since = earlier(can->unanswered_since, now);
         can->link.can.frames_sent++;
@@ -143,7 +164,11 @@ static void drop_overtaken(struct can_link *can)
 
 bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now)
 {
-    static const size_t room[] = {1, CAN_TX_QUEUE_SIZE - 1, CAN_TX_QUEUE_SIZE};
+    static const size_t room[] = {
+        [URGENCY_NONE] = 1,
+        [URGENCY_STOP] = CAN_TX_QUEUE_SIZE - 1,
+        [URGENCY_ESTOP] = CAN_TX_QUEUE_SIZE,
+    };
     (void)now;
     return ((const struct can_link *)link)->count < room[urgency];
 }
@@ -156,19 +181,22 @@ int can_link_send(struct link *link, const struct transfer *transfer)
     return submit_waiting(can, transfer->sent_at);
 }
 
+/* When the oldest frame has waited too long. */
 static nanos stalls_at(const struct can_link *can)
 {
     if (can->count == 0)
         return NEVER;
     const struct tx_frame *oldest = &can->tx_queue[0];
-    nanos patience = can->settings->timeout;
-    if (oldest->withheld && oldest->transfer.repeatable)
-        patience += can->silence_limit + STOP_MARGIN;
-    else if (oldest->withheld)
-        patience = later(patience, can->silence_limit);
-    return oldest->transfer.sent_at + patience;
+    nanos sent_at = oldest->transfer.sent_at;
+    nanos timeout = can->settings->timeout;
+    if (!oldest->withheld)
+        return sent_at + timeout;
+    if (oldest->transfer.repeatable)
+        return sent_at + timeout + can->silence_limit + STOP_MARGIN;
+    return sent_at + later(timeout, can->silence_limit);
 }
 
+/* When a frame that may cause motion has gone unanswered for too long. */
 static nanos silent_at(const struct can_link *can)
 {
     if (can->unanswered_since == NEVER || can->silence_limit == NEVER)
@@ -178,40 +206,43 @@ static nanos silent_at(const struct can_link *can)
 
 static int check_sending(struct can_link *can, nanos now)
 {
-    int timeout = (int)(can->settings->timeout / MILLISECOND);
-    bool withheld_too_long = now >= stalls_at(can) && can->tx_queue[0].withheld;
+    const struct tx_frame *oldest = &can->tx_queue[0];
+    bool is_late = now >= stalls_at(can);
+    bool withheld_too_long = is_late && oldest->withheld;
     if (now >= silent_at(can) || withheld_too_long)
         return link_fail(&can->link, -ETIMEDOUT, "the bus is silent; frames may not be leaving");
-    if (now < stalls_at(can) && !can->refusing)
+    if (!is_late && !can->refusing)
         return 0;
+
     can->stalled = true;
-    if (can->refusing || can->tx_queue[0].met_full_queue)
+    int timeout = (int)(can->settings->timeout / MILLISECOND);
+    if (can->refusing || oldest->met_full_queue)
         return link_fail(&can->link, -ENOBUFS, "the send queue has been full for %d ms", timeout);
     return link_fail(&can->link, -ETIMEDOUT,
                      "a frame did not leave in %d ms; is another node on the bus, and powered?",
                      timeout);
 }
 
+/* Tries again what found no room. Fails if a frame has not left in time. */
 static int service_tx(struct can_link *can, bool has_unread, nanos now)
 {
     drop_overtaken(can);
     /* If we were the slow ones, proof that a frame has left may be among what is still unread. */
-    if (has_unread && can->submitted > 0 && now - can->settings->timeout < stalls_at(can))
+    bool proof_may_be_unread = has_unread && can->submitted > 0;
+    if (proof_may_be_unread && now - can->settings->timeout < stalls_at(can))
         return 0;
     int result = check_sending(can, now);
-    return result < 0 ? result : submit_waiting(can, now);
-}
-
-static nanos tx_deadline(const struct can_link *can, nanos now)
-{
-    return can->count > 0 ? now + RETRY_INTERVAL : silent_at(can);
+    if (result < 0)
+        return result;
+    return submit_waiting(can, now);
 }
 
 static void abandon_tx(struct can_link *can)
 {
     /* Others may use the interface, so it is not disturbed for the sake of a late stop. */
     for (size_t i = 0; i < can->submitted; i++)
-        can->purge |= !can->tx_queue[i].transfer.repeatable;
+        if (!can->tx_queue[i].transfer.repeatable)
+            can->purge = true;
     while (can->count > 0)
         finish(can, 0, OUTCOME_LINK_LOST, NULL);
 }
@@ -226,10 +257,12 @@ static void warn_of_frame(struct can_link *can, const struct route *route, const
                  routes_format_id(route->id).text, route->frame->name, route->device->name, what);
 }
 
-/* Otherwise the devices would come online and go again with each attempt to recover. */
+/* No frame counts then, or the devices would come online and go again with each attempt. */
 static bool is_recovering(const struct can_link *can, nanos now)
 {
-    return (can->stalled && can->count > 0) || health_errors_persist(&can->health, now);
+    if (can->stalled && can->count > 0)
+        return true;
+    return health_errors_persist(&can->health, now);
 }
 
 /* False if the frame is too short. */
@@ -254,31 +287,40 @@ static bool deliver(struct can_link *can, const struct route *route,
     return is_whole;
 }
 
-void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, nanos now)
+static void take_data_frame(struct can_link *can, const struct canfd_frame *frame, nanos now)
 {
-    if (frame->can_id & CAN_ERR_FLAG) {
-        if (can->settings->traced)
-            trace_frame(can->settings, false, frame->data, frame->len, "error frame");
-        health_note_error(&can->health, frame, now);
-    }
-    if (now - can->received_at < BUSY_GAP || can->read_at != NEVER)
-        can->read_at = now + BATCH_INTERVAL;
-    can->received_at = now;
-    if (frame->can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG))
-        return;
     can->unanswered_since = NEVER;
     can->data_received_at = now;
     can->submitted_since_rx = 0;
     can->link.can.frames_received++;
+
     size_t count;
     const struct route *routes = routes_find(&can->routes, frame->can_id, &count);
-    bool is_whole = true;
+    bool too_short = false;
     for (size_t i = 0; i < count; i++)
-        is_whole &= deliver(can, &routes[i], frame, now);
-    can->link.bad_frames += !is_whole;
+        if (!deliver(can, &routes[i], frame, now))
+            too_short = true;
+    if (too_short)
+        can->link.bad_frames++;
     if (count == 0 && can->settings->traced)
         trace_frame(can->settings, false, frame->data, frame->len,
                     routes_format_id(frame->can_id).text);
+}
+
+void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, nanos now)
+{
+    bool is_busy = now - can->received_at < BUSY_GAP || can->read_at != NEVER;
+    if (is_busy)
+        can->read_at = now + BATCH_INTERVAL;
+    can->received_at = now;
+
+    if (frame->can_id & CAN_ERR_FLAG) {
+        if (can->settings->traced)
+            trace_frame(can->settings, false, frame->data, frame->len, "error frame");
+        health_note_error(&can->health, frame, now);
+    } else if (!(frame->can_id & CAN_RTR_FLAG)) {
+        take_data_frame(can, frame, now);
+    }
 }
 
 /* ---- The link ---- */
@@ -300,9 +342,11 @@ static void find_limits(struct can_link *can)
     const struct routes *routes = &can->routes;
     for (size_t i = 0; i < routes->count; i++) {
         const struct route *route = &routes->items[i];
-        if (route->frame->sent || !route->device->blocks[route->block].safety)
+        if (route->frame->sent)
             continue;
         const struct block *block = &route->device->blocks[route->block];
+        if (!block->safety)
+            continue;
         /* By then the supervisor has given up on the device anyway. */
         can->silence_limit = earlier(can->silence_limit, block->stale_after);
         if (block->period < POLL_ONCE)
@@ -328,16 +372,18 @@ void can_link_destroy(struct link *link)
     free(link);
 }
 
-/* Others report why a link went down, but not that the obstacle has since become another. */
+/* Others report why a link went down, but not that the problem has since become another. */
 static void log_new_problem(struct can_link *can, nanos now)
 {
     const char *problem = can->link.problem;
     if (strcmp(problem, can->last_problem) == 0)
         return;
-    if (can->last_problem[0] && !log_limit_allows(&can->log_limit, now))
-        return;
-    if (can->last_problem[0])
+    bool is_first = can->last_problem[0] == '\0';
+    if (!is_first) {
+        if (!log_limit_allows(&can->log_limit, now))
+            return;
         log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, problem);
+    }
     text_copy(can->last_problem, sizeof can->last_problem, problem);
 }
 
@@ -345,10 +391,12 @@ int can_link_open(struct link *link, short revents, nanos now)
 {
     struct can_link *can = (struct can_link *)link;
     int result = can->port->open(can, can->purge, revents, now);
-    if (result < 0 && result != -EINPROGRESS)
-        log_new_problem(can, now);
-    if (result < 0)
+    if (result == -EINPROGRESS)
         return result;
+    if (result < 0) {
+        log_new_problem(can, now);
+        return result;
+    }
     health_link_opened(&can->health, now);
     can->purge = can->has_sent = can->last_refused = can->refusing = false;
     can->refused_since = can->unanswered_since = can->read_at = NEVER;
@@ -369,10 +417,11 @@ void can_link_close(struct link *link)
 
 static int check_errors(struct can_link *can)
 {
-    can->purge |= can->health.bus_off;
-    if (can->health.bus_off)
+    if (can->health.bus_off) {
+        can->purge = true;
         return link_fail(&can->link, -ENETUNREACH,
                          "the controller is bus-off; check wiring, termination and bitrate");
+    }
     if (can->health.failing)
         return link_fail(&can->link, -EPROTO, "error frames keep coming: %s",
                          can->health.last_error);
@@ -385,6 +434,15 @@ static int log_failure(struct can_link *can, int error, nanos now)
         log_line(LEVEL_WARNING, "bus %s: %s", can->settings->name, can->link.problem);
     text_copy(can->last_problem, sizeof can->last_problem, can->link.problem);
     return error;
+}
+
+static nanos next_deadline(const struct can_link *can, bool has_unread, nanos now)
+{
+    if (has_unread)
+        return now;
+    if (can->count > 0)
+        return earlier(can->read_at, now + RETRY_INTERVAL);
+    return earlier(can->read_at, silent_at(can));
 }
 
 int can_link_service(struct link *link, short revents, nanos now)
@@ -407,7 +465,7 @@ int can_link_service(struct link *link, short revents, nanos now)
         return log_failure(can, result, now);
 
     link->events = can->read_at == NEVER ? POLLIN : 0;
-    link->deadline = more ? now : earlier(can->read_at, tx_deadline(can, now));
+    link->deadline = next_deadline(can, more, now);
     if (can->port->inspect)
         link->deadline = earlier(link->deadline, can->inspect_at);
     return 0;

@@ -1,4 +1,8 @@
-/* All of a CAN transport that is above the port. */
+/*
+ * All of a CAN transport that is above the port: the queue of frames to send, passing received
+ * frames to their blocks, and deciding when the link has failed. socketcan.c and slcan.c each
+ * supply a `struct can_port`. Threads, blocking and ownership are as in transport.h.
+ */
 #pragma once
 
 #include "adapters/can/health.h"
@@ -24,7 +28,7 @@ struct can_port {
     size_t (*waiting)(struct can_link *can, size_t submitted);
     /* Reads one batch into the can_link_note functions. 1 if more may be there, else 0. */
     int (*receive)(struct can_link *can, short revents, nanos now);
-    /* Once a second. May be NULL. */
+    /* Asks how the controller is doing, once a second. May be NULL. */
     void (*inspect)(struct can_link *can, nanos now);
 };
 
@@ -32,34 +36,39 @@ struct can_port {
 struct tx_frame {
     struct transfer transfer;
     bool met_full_queue;
-    bool withheld; /* it has had to wait for a frame to be heard */
+    bool withheld; /* it has had to wait for a frame to be received */
 };
 
-/* The first member of each port's own state. */
+/* The first member of each port's own state. A port uses only the first five fields. */
 struct can_link {
     struct link link;
     const struct link_settings *settings;
     const struct can_port *port;
     struct routes routes;
     struct health health;
+
     struct log_limit log_limit;
-    char last_problem[128]; /* the last problem that was reported */
-    bool purge;             /* at the next opening */
+    char last_problem[128];
+    bool purge; /* at the next opening */
 
     /* Sending. */
     struct tx_frame tx_queue[CAN_TX_QUEUE_SIZE]; /* oldest first */
     size_t count;
-    size_t submitted; /* of them to the port */
-    nanos retry_at;
-    nanos refused_since; /* for a port that refuses frames after they have finished */
+    size_t submitted; /* the first of them, which the port has taken */
+    nanos retry_at;   /* after the port had no room */
+    bool stalled;     /* the link was closed over a frame, and none has left since */
+    bool has_sent;    /* since it was opened */
+
+    /* For a port that refuses frames after they have finished. */
+    nanos refused_since; /* the first of an unbroken run of refusals, or NEVER */
     bool last_refused;
-    bool refusing;
-    bool stalled;              /* the link was closed over a frame, and none has left since */
-    bool has_sent;             /* since it was opened */
-    nanos unanswered_since;    /* a frame that may cause motion left, and nothing was heard since */
-    nanos silence_limit;       /* NEVER unless the queue is hidden and a device must be heard */
-    nanos quiet_limit;         /* after this long without a frame, the next is overdue */
-    size_t submitted_since_rx; /* frames since the last one was heard */
+    bool refusing; /* that run has outlasted the time-out */
+
+    /* For a port that hides its queue. The limits are NEVER unless a device must be heard. */
+    nanos unanswered_since; /* a frame that may cause motion left, and nothing came since */
+    nanos silence_limit;    /* after this long without a frame, the link has failed */
+    nanos quiet_limit;      /* after this long without a frame, the next is late */
+    size_t submitted_since_rx;
 
     /* Receiving. */
     nanos received_at;
@@ -68,20 +77,33 @@ struct can_link {
     nanos inspect_at;
 };
 
+/* For a port's create(). `can` is the start of an allocation, which can_link_destroy() frees. */
 void can_link_init(struct can_link *can, const struct link_settings *settings,
                    const struct can_port *port);
 
-/* For the table of a transport. */
+/* The rest of a `struct transport`. */
+
+/* Reads "timeout_ms". */
 void can_link_configure(struct link_settings *settings, struct node *bus);
+/* Always 0: the queue keeps room for stops. */
 nanos can_link_stop_delay(const struct link_settings *settings);
+/* Frees the port's state too, but nothing that this points to. */
 void can_link_destroy(struct link *link);
+/* Has the port purge its queue after bus-off, or if it may still hold a frame that causes motion.
+ */
 int can_link_open(struct link *link, short revents, nanos now);
+/* Finishes all that is queued with OUTCOME_LINK_LOST. */
 void can_link_close(struct link *link);
+/* Only stops are queued behind a frame that has not left. */
 bool can_link_accepts(const struct link *link, enum urgency urgency, nanos now);
+/* For writes only: a device on CAN sends its blocks unasked. */
 int can_link_send(struct link *link, const struct transfer *transfer);
+/* Fails on bus-off, on errors that last, and if a frame does not leave in time. */
 int can_link_service(struct link *link, short revents, nanos now);
 
-/* For a port's receive(): a data, remote or error frame that is not our own. */
+/* For a port's receive(). */
+
+/* A data, remote or error frame that is not our own. */
 void can_link_note_frame(struct can_link *can, const struct canfd_frame *frame, nanos now);
 /* An adapter had no room: for the oldest frame that `is_waiting`, or else for one that finished. */
 void can_link_note_refusal(struct can_link *can, bool is_waiting, nanos now);

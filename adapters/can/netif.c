@@ -32,7 +32,7 @@ enum phase {
     PHASE_WATCHING,
 };
 
-/* All that both threads touch. */
+/* All that both threads touch, under `lock`. */
 struct shared {
     enum phase phase;
     bool purge;
@@ -120,12 +120,16 @@ static struct controller query_controller(struct netif *netif)
 {
     struct controller controller = {CONTROLLER_UNKNOWN, ERROR_COUNT_UNKNOWN, ERROR_COUNT_UNKNOWN};
     int state = CAN_STATE_STOPPED;
-    struct can_berr_counter counts;
-    netif->reports_state = netif->reports_state && can_get_state(netif->name, &state) == 0;
-    netif->reports_counts = netif->reports_counts && netif->reports_state &&
-                            can_get_berr_counter(netif->name, &counts) == 0;
+    if (netif->reports_state)
+        netif->reports_state = can_get_state(netif->name, &state) == 0;
     if (state >= CAN_STATE_ERROR_ACTIVE && state <= CAN_STATE_BUS_OFF)
         controller.state = CONTROLLER_ACTIVE + (state - CAN_STATE_ERROR_ACTIVE);
+
+    struct can_berr_counter counts;
+    if (!netif->reports_state)
+        netif->reports_counts = false;
+    if (netif->reports_counts)
+        netif->reports_counts = can_get_berr_counter(netif->name, &counts) == 0;
     if (netif->reports_counts) {
         controller.tx_errors = counts.txerr;
         controller.rx_errors = counts.rxerr;
@@ -140,9 +144,12 @@ static uint32_t wrong_bitrate(struct netif *netif)
     if (netif->bitrate == 0 || !netif->reports_bitrate)
         return 0;
     netif->reports_bitrate = can_get_bittiming(netif->name, &timing) == 0;
-    bool is_right = (double)llabs((long long)timing.bitrate - netif->bitrate) <=
-                    BITRATE_TOLERANCE * netif->bitrate;
-    return is_right || timing.bitrate == UINT32_MAX ? 0 : timing.bitrate;
+    if (timing.bitrate == UINT32_MAX)
+        return 0;
+    double deviation = (double)llabs((long long)timing.bitrate - netif->bitrate);
+    if (deviation <= BITRATE_TOLERANCE * netif->bitrate)
+        return 0;
+    return timing.bitrate;
 }
 
 /* What failed, or NULL. libsocketcan leaves errno unset or wrong. */
@@ -186,12 +193,17 @@ static int bring_up(struct netif *netif)
 static int prepare(struct netif *netif, bool purge)
 {
     int result = identify(netif);
-    if (result < 0 || !is_up(netif))
-        return result < 0 ? result : bring_up(netif);
+    if (result < 0)
+        return result;
+    if (!is_up(netif))
+        return bring_up(netif);
     uint32_t wrong = wrong_bitrate(netif);
     bool bus_off = query_controller(netif).state == CONTROLLER_BUS_OFF;
+    bool needs_restart = wrong || bus_off || purge;
+    if (!needs_restart)
+        return 0;
     if (may_administer())
-        return wrong || bus_off || purge ? restart(netif, true, wrong != 0) : 0;
+        return restart(netif, true, wrong != 0);
     if (wrong) {
         text_format(netif->why, sizeof netif->why,
                     "the interface runs at %u bit/s, not %d; changing that needs CAP_NET_ADMIN",
@@ -201,7 +213,7 @@ static int prepare(struct netif *netif, bool purge)
     if (bus_off)
         return fail(netif, ENETUNREACH,
                     "the controller is bus-off; restarting it needs CAP_NET_ADMIN, or restart-ms");
-    if (purge && log_limit_allows(&netif->log_limit, clock_now()))
+    if (log_limit_allows(&netif->log_limit, clock_now()))
         log_line(LEVEL_WARNING,
                  "%s: cannot purge the queue without CAP_NET_ADMIN; one old frame may still "
                  "leave, followed by a stop",
@@ -211,9 +223,13 @@ static int prepare(struct netif *netif, bool purge)
 
 static void serve_once(struct netif *netif, const struct shared *asked)
 {
-    int result = asked->phase == PHASE_ASKED ? prepare(netif, asked->purge) : 0;
+    int result = 0;
+    if (asked->phase == PHASE_ASKED)
+        result = prepare(netif, asked->purge);
     bool has_update = result == 0 && netif->reports_state && is_up(netif);
-    struct controller controller = has_update ? query_controller(netif) : asked->controller;
+    struct controller controller = asked->controller;
+    if (has_update)
+        controller = query_controller(netif);
     pthread_mutex_lock(&netif->lock);
     netif->shared.controller = controller;
     netif->shared.has_update = has_update;
@@ -281,9 +297,12 @@ int netif_prepare(struct netif *netif, bool purge, char *why, size_t why_size)
     if (shared->phase == PHASE_ANSWERED) {
         wakeup_clear(&netif->answer);
         result = shared->result;
-        if (result < 0)
+        if (result < 0) {
             text_copy(why, why_size, shared->why);
-        shared->phase = result < 0 ? PHASE_IDLE : PHASE_WATCHING;
+            shared->phase = PHASE_IDLE;
+        } else {
+            shared->phase = PHASE_WATCHING;
+        }
     } else if (shared->phase != PHASE_ASKED) {
         shared->phase = PHASE_ASKED;
         shared->purge = purge;

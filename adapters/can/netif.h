@@ -1,4 +1,8 @@
-/* Sets up and watches a CAN interface. libsocketcan blocks, so it has a thread of its own. */
+/*
+ * Sets up and watches a CAN interface. libsocketcan blocks, so it has a thread of its own, and only
+ * netif_destroy() waits for that. It is for one caller, the link. Its lock is private, and nothing
+ * blocks or takes another lock under it.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -6,8 +10,12 @@
 
 #include "adapters/transport/can_status.h"
 
-/* With a `bitrate` of 0, whether the interface is up and how fast is left to others. */
+/*
+ * Starts the thread. `name` must outlive it. With a `bitrate` of 0, whether the interface is up and
+ * how fast is left to others.
+ */
 struct netif *netif_create(const char *name, int bitrate);
+/* Joins the thread, and leaves the interface as it is. */
 void netif_destroy(struct netif *netif);
 
 /* Readable once netif_prepare() has a result. */
@@ -20,5 +28,5 @@ int netif_fd(const struct netif *netif);
  */
 int netif_prepare(struct netif *netif, bool purge, char *why, size_t why_size);
 
-/* False if nothing new is known since the last call. */
+/* What the thread has last found. False if it has not looked since the last call. */
 bool netif_take_controller(struct netif *netif, struct controller *controller);

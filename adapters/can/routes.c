@@ -33,16 +33,12 @@ static void add(struct routes *routes, const struct device *device, size_t index
     routes->has_fd |= frame->fd;
 }
 
-static void add_sent_frames(struct routes *routes, const struct device *device)
+static void add_device(struct routes *routes, const struct device *device)
 {
-    for (size_t i = 0; device->profile && i < device->profile->frame_count; i++)
+    for (size_t i = 0; i < device->profile->frame_count; i++)
         if (device->profile->frames[i].sent)
             add(routes, device, i, 0);
-}
-
-static void add_blocks(struct routes *routes, const struct device *device)
-{
-    for (size_t i = 0; device->profile && i < device->block_count; i++)
+    for (size_t i = 0; i < device->block_count; i++)
         if (device->blocks[i].streamed)
             add(routes, device, frame_index(device->blocks[i].span), i);
 }
@@ -52,12 +48,12 @@ void routes_init(struct routes *routes, const struct link_settings *settings)
     const struct device *end = settings->devices + settings->device_count;
     size_t most = 0;
     for (const struct device *device = settings->devices; device < end; device++)
-        most += device->block_count + (device->profile ? device->profile->frame_count : 0);
+        if (device->profile)
+            most += device->block_count + device->profile->frame_count;
     *routes = (struct routes){.items = memory_new(most, sizeof(struct route))};
-    for (const struct device *device = settings->devices; device < end; device++) {
-        add_sent_frames(routes, device);
-        add_blocks(routes, device);
-    }
+    for (const struct device *device = settings->devices; device < end; device++)
+        if (device->profile)
+            add_device(routes, device);
     qsort(routes->items, routes->count, sizeof(struct route), compare);
 }
 
@@ -118,12 +114,12 @@ static void check_senders(const struct link_settings *settings, struct node *bus
     routes_free(&routes);
 }
 
-static const struct frame *find_frame(const struct profile *profile, canid_t id, bool sent)
+static bool reports_on(const struct profile *profile, canid_t id)
 {
     for (size_t i = 0; i < profile->frame_count; i++)
-        if (routes_id(&profile->frames[i]) == id && profile->frames[i].sent == sent)
-            return &profile->frames[i];
-    return NULL;
+        if (!profile->frames[i].sent && routes_id(&profile->frames[i]) == id)
+            return true;
+    return false;
 }
 
 /* Two profiles may look at one frame. Two of one model would each keep the other's values fresh. */
@@ -134,7 +130,7 @@ static void check_same_profile(const struct device *first, const struct device *
         return;
     for (size_t i = 0; i < first->profile->frame_count; i++) {
         canid_t id = routes_id(&first->profile->frames[i]);
-        if (!first->profile->frames[i].sent && find_frame(second->profile, id, false)) {
+        if (!first->profile->frames[i].sent && reports_on(second->profile, id)) {
             node_error(bus, "devices",
                        "\"%s\" and \"%s\" both report on id %s, so their frames cannot be told "
                        "apart; give them different ids or different buses",

@@ -1,4 +1,4 @@
-/* Which blocks of which devices each CAN id feeds. Constant once built. */
+/* Which blocks of which devices each CAN id feeds. Constant once built, so it needs no lock. */
 #pragma once
 
 #include <linux/can.h>
@@ -18,12 +18,15 @@ struct routes {
     bool has_fd;
 };
 
+/* The frame's id as SocketCAN has it. */
 static inline canid_t routes_id(const struct frame *frame)
 {
     return frame->id | (frame->extended ? CAN_EFF_FLAG : 0);
 }
 
+/* The routes point into the devices of `settings`. A device without a profile has none. */
 void routes_init(struct routes *routes, const struct link_settings *settings);
+/* Frees the items, not `routes` itself. */
 void routes_free(struct routes *routes);
 
 /* The first route of `id`, and through `count` how many there are. */
@@ -36,8 +39,9 @@ void routes_trace(const struct link_settings *settings, const struct route *rout
 /* Reports devices that cannot share the bus, and CAN FD frames unless it `carries_fd`. */
 void routes_check(const struct link_settings *settings, struct node *bus, bool carries_fd);
 
-/* Spells an id as can-utils do: three digits for 11 bits, eight for 29. */
 struct id_text {
     char text[12];
 };
+
+/* As can-utils do: three digits for 11 bits, eight for 29. */
 struct id_text routes_format_id(canid_t id);

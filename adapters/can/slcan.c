@@ -44,8 +44,10 @@ static int bitrate_code(int bitrate)
 {
     static const int bitrates[] = {10000,  20000,  50000,  100000, 125000,
                                    250000, 500000, 800000, 1000000};
+    if (bitrate == 750000)
+        bitrate = 800000;
     for (size_t code = 0; code < COUNT_OF(bitrates); code++)
-        if (bitrates[code] == (bitrate == 750000 ? 800000 : bitrate))
+        if (bitrates[code] == bitrate)
             return (int)code;
     return -1;
 }
@@ -80,9 +82,12 @@ static int write_text(struct slcan_link *slcan, const char *text, size_t length)
         return lose_port(slcan, -errno);
     if (written == (ssize_t)length)
         return 0;
-    slcan->line_cut |= written > 0;
-    return link_fail(&slcan->can.link, written > 0 ? -EIO : -ENOBUFS,
-                     "the adapter takes no more bytes");
+    int error = -ENOBUFS;
+    if (written > 0) {
+        slcan->line_cut = true;
+        error = -EIO;
+    }
+    return link_fail(&slcan->can.link, error, "the adapter takes no more bytes");
 }
 
 static void take_set_up_line(struct slcan_link *slcan, enum slcan_line_type type)
@@ -93,20 +98,33 @@ static void take_set_up_line(struct slcan_link *slcan, enum slcan_line_type type
     slcan->set_up_refusals = slcan->set_up_refusals << 1 | (type == SLCAN_REFUSED);
 }
 
+static void count_answer(struct slcan_link *slcan)
+{
+    if (slcan->unanswered > 0)
+        slcan->unanswered--;
+}
+
 static void take_line(struct slcan_link *slcan, enum slcan_line_type type,
                       const struct canfd_frame *frame, nanos now)
 {
-    if (type == SLCAN_FRAME) {
+    switch (type) {
+    case SLCAN_FRAME:
         can_link_note_frame(&slcan->can, frame, now);
-    } else if (type == SLCAN_GARBAGE) {
+        break;
+    case SLCAN_GARBAGE:
         slcan->can.link.bad_frames++;
-    } else if (type == SLCAN_SENT) {
+        break;
+    case SLCAN_SENT:
         slcan->answers_frames = true;
-        slcan->unanswered -= slcan->unanswered > 0;
-    } else if (type == SLCAN_REFUSED) {
+        count_answer(slcan);
+        break;
+    case SLCAN_REFUSED:
         can_link_finish_sent(&slcan->can, now);
         can_link_note_refusal(&slcan->can, slcan->unanswered > 0, now);
-        slcan->unanswered -= slcan->unanswered > 0;
+        count_answer(slcan);
+        break;
+    default:
+        break;
     }
 }
 
@@ -159,7 +177,8 @@ static int open_port(struct can_link *can, bool purge, short revents, nanos now)
         return result;
     /* Only S and O must succeed. The filler may get any number of answers, and C may fail. */
     bool refused = slcan->set_up_refusals & 3;
-    if ((slcan->set_up_answers < SET_UP_LINES || refused) && now < can->link.deadline)
+    bool accepted = slcan->set_up_answers >= SET_UP_LINES && !refused;
+    if (!accepted && now < can->link.deadline)
         return -EINPROGRESS;
     slcan->line_cut = false;
     if (slcan->set_up_answers >= SET_UP_LINES - 1 && refused)
@@ -181,8 +200,11 @@ static int send_frame(struct can_link *can, const struct canfd_frame *frame, boo
     char line[SLCAN_LINE_MAX];
     (void)fd;
     int result = write_text(slcan, line, slcan_format(frame, line));
-    slcan->unanswered += result == 0 && slcan->answers_frames;
-    return result;
+    if (result < 0)
+        return result;
+    if (slcan->answers_frames)
+        slcan->unanswered++;
+    return 0;
 }
 
 static size_t count_waiting(struct can_link *can, size_t submitted)

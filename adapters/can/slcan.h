@@ -1,3 +1,4 @@
+/* The bus type "slcan": a serial CAN adapter, with no slcand. */
 #pragma once
 
 #include "adapters/transport/transport.h"

@@ -1,4 +1,5 @@
-/* The text that serial CAN adapters speak (Lawicel's, with the additions that Linux knows). */
+/* The text that serial CAN adapters speak (Lawicel's, with the additions that Linux knows). Pure.
+ */
 #pragma once
 
 #include <linux/can.h>

@@ -31,7 +31,7 @@ struct socket_link {
     struct can_link can;
     struct netif *netif;
     int socket;
-    size_t unechoed;
+    size_t unechoed; /* frames sent that the kernel has yet to hand back */
     uint32_t drops;
     struct can_filter filters[FILTERS_MAX];
     size_t filter_count;
@@ -40,10 +40,18 @@ struct socket_link {
     struct mmsghdr messages[BATCH];
 };
 
+static bool is_interface_name(const char *name)
+{
+    size_t length = strlen(name);
+    if (length == 0 || length >= IFNAMSIZ)
+        return false;
+    return strpbrk(name, "/: \t\r\n") == NULL;
+}
+
 static void configure(struct link_settings *settings, struct node *bus)
 {
     const char *name = node_text(bus, node_needs(bus, "interface"), NULL);
-    if (name && (!name[0] || strlen(name) >= IFNAMSIZ || strpbrk(name, "/: \t\r\n")))
+    if (name && !is_interface_name(name))
         node_error(bus, "interface", "must be a name such as \"can0\", of at most %d bytes",
                    IFNAMSIZ - 1);
     settings->interface = name ? name : "";
@@ -95,10 +103,12 @@ static int set_options(const struct socket_link *own)
 {
     if (set_option(own, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER) < 0)
         set_option(own, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER);
+    if (set_option(own, SOL_CAN_RAW, CAN_RAW_RECV_OWN_MSGS, 1) < 0)
+        return -1;
+    if (set_option(own, SOL_CAN_RAW, CAN_RAW_ERR_FILTER, CAN_ERR_MASK & ~CAN_ERR_LOSTARB) < 0)
+        return -1;
     /* Without FD frames in the profiles they are not asked for, so any kernel will do. */
-    if (set_option(own, SOL_CAN_RAW, CAN_RAW_RECV_OWN_MSGS, 1) < 0 ||
-        set_option(own, SOL_CAN_RAW, CAN_RAW_ERR_FILTER, CAN_ERR_MASK & ~CAN_ERR_LOSTARB) < 0 ||
-        (own->can.routes.has_fd && set_option(own, SOL_CAN_RAW, CAN_RAW_FD_FRAMES, 1) < 0))
+    if (own->can.routes.has_fd && set_option(own, SOL_CAN_RAW, CAN_RAW_FD_FRAMES, 1) < 0)
         return -1;
     return setsockopt(own->socket, SOL_CAN_RAW, CAN_RAW_FILTER,
                       own->filter_count ? own->filters : NULL,
@@ -133,7 +143,9 @@ static int open_link(struct can_link *can, bool purge, short revents, nanos now)
     can->link.fd = netif_fd(own->netif);
     can->link.events = POLLIN;
     int result = netif_prepare(own->netif, purge, can->link.problem, sizeof can->link.problem);
-    return result < 0 ? result : open_socket(own);
+    if (result < 0)
+        return result;
+    return open_socket(own);
 }
 
 static void close_socket(struct can_link *can)
@@ -147,10 +159,13 @@ static void close_socket(struct can_link *can)
 static int send_frame(struct can_link *can, const struct canfd_frame *frame, bool fd)
 {
     struct socket_link *own = (struct socket_link *)can;
-    if (write(own->socket, frame, fd ? CANFD_MTU : CAN_MTU) < 0)
-        return errno == ENOBUFS || errno == EAGAIN ? -ENOBUFS : fail(own, "send");
-    own->unechoed++;
-    return 0;
+    if (write(own->socket, frame, fd ? CANFD_MTU : CAN_MTU) >= 0) {
+        own->unechoed++;
+        return 0;
+    }
+    if (errno == ENOBUFS || errno == EAGAIN)
+        return -ENOBUFS;
+    return fail(own, "send");
 }
 
 /* 0 if the kernel does not say. */
@@ -162,8 +177,7 @@ static uint32_t socket_meminfo(const struct socket_link *own, int which)
     return meminfo[which];
 }
 
-/* Where the kernel's driver has no echo, one is faked at once, though the frame is queued.
- */
+/* Where the kernel's driver has no echo, one is faked at once, though the frame is queued. */
 static size_t count_waiting(struct can_link *can, size_t submitted)
 {
     const struct socket_link *own = (const struct socket_link *)can;

@@ -1,3 +1,4 @@
+/* The bus type "socketcan": a Linux CAN interface. */
 #pragma once
 
 #include "adapters/transport/transport.h"

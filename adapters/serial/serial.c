@@ -10,8 +10,8 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 
-#define BAUD_LEAST 50
-#define BAUD_MOST 12000000
+#define BAUD_MIN 50
+#define BAUD_MAX 12000000
 #define LINKS_MAX 16
 
 /* Unlike realpath(), this needs no port at the end: the adapter may be unplugged. */
@@ -48,10 +48,12 @@ static void name_port(char *out, size_t size, const char *path)
 static const char *read_path(struct node *bus)
 {
     const char *given = node_text(bus, node_needs(bus, "path"), NULL);
-    if (given && !given[0])
-        node_error(bus, "path", "must not be empty");
-    if (!given || !given[0])
+    if (!given)
         return "";
+    if (!given[0]) {
+        node_error(bus, "path", "must not be empty");
+        return "";
+    }
     char *path = file_beside(bus->file, given);
     json_t *value = node_get(bus, "path");
     json_string_set_nocheck(value, path);
@@ -66,12 +68,12 @@ void serial_configure(struct link_settings *settings, struct node *bus, int defa
     if (default_baud == 0)
         node_needs(bus, "baud");
     /* After a mistake, reading goes on with some rate that can be divided by. */
-    serial_configure_rate(&settings->tty, bus, default_baud ? default_baud : BAUD_MOST);
+    serial_configure_rate(&settings->tty, bus, default_baud ? default_baud : BAUD_MAX);
 }
 
 void serial_configure_rate(struct tty_settings *tty, struct node *bus, int default_baud)
 {
-    tty->baud = (int)node_integer(bus, "baud", BAUD_LEAST, BAUD_MOST, default_baud);
+    tty->baud = (int)node_integer(bus, "baud", BAUD_MIN, BAUD_MAX, default_baud);
     tty->parity = PARITY_NONE;
     tty->stop_bits = 1;
 }
@@ -85,9 +87,12 @@ void serial_configure_format(struct tty_settings *tty, struct node *bus)
 
 int serial_open(struct link *link, const struct tty_settings *tty)
 {
-    int fd = tty_open(tty, link->problem, sizeof link->problem);
-    link->fd = fd < 0 ? -1 : fd;
+    link->fd = -1;
     link->events = POLLIN;
     link->deadline = NEVER;
-    return fd < 0 ? fd : 0;
+    int fd = tty_open(tty, link->problem, sizeof link->problem);
+    if (fd < 0)
+        return fd;
+    link->fd = fd;
+    return 0;
 }

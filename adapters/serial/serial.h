@@ -1,4 +1,4 @@
-/* The keys that all buses on a serial port share. */
+/* What the transports on a serial port share: their keys, and opening the port. Keeps no state. */
 #pragma once
 
 #include "adapters/transport/transport.h"

@@ -1,5 +1,4 @@
-/* What --trace prints: each frame of a bus, with its meaning. A transport calls it only if
- * `traced`. */
+/* What --trace prints of each frame. Call it only if the bus is `traced`. It never blocks. */
 #pragma once
 
 #include "adapters/transport/transport.h"

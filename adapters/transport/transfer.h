@@ -3,6 +3,7 @@
 
 #include "schema/model/device.h"
 
+/* Which part of a bus gets the outcome. */
 enum purpose {
     FOR_CONTROL,
     FOR_POLL,
@@ -11,12 +12,12 @@ enum purpose {
 
 enum outcome {
     OUTCOME_DONE,
-    OUTCOME_REFUSED,   /* the device answered with an error */
-    OUTCOME_TIMEOUT,   /* no answer, or none that could be used */
+    OUTCOME_REFUSED,   /* the device replied with an error, or the transport dropped it */
+    OUTCOME_TIMEOUT,   /* no reply, or none that could be used */
     OUTCOME_LINK_LOST, /* the link closed first */
 };
 
-/* Who wants the link. Stops may overtake a request in flight, where the bus allows it. */
+/* In rising order. Stops may overtake a request in flight, where the bus allows it. */
 enum urgency {
     URGENCY_NONE,
     URGENCY_STOP,
@@ -28,15 +29,15 @@ struct transfer {
     const struct device *device;
     bool writing;
     struct span span;
-    uint8_t data[SPAN_BYTES_MAX];
-    const char *refusal; /* a constant, set with OUTCOME_REFUSED */
-    nanos sent_at;
+    uint8_t data[SPAN_BYTES_MAX]; /* what to write; or with OUTCOME_DONE, what was read */
+    const char *refusal;          /* a constant, set with OUTCOME_REFUSED */
+    nanos sent_at;                /* the present time, for send() */
     /* Writing it twice does what writing it once does, and it sets nothing moving. */
     bool repeatable;
     enum urgency urgency;
 
-    /* For the sender to recognize it by. */
+    /* For the bus to recognize it by. A transport hands these back unchanged. */
     enum purpose purpose;
-    uint32_t round;
-    size_t step;
+    uint32_t round; /* see struct writing */
+    size_t step;    /* the place of a write in its sequence, or the block that is read */
 };

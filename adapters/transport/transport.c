@@ -19,10 +19,16 @@ int link_connect(struct link *link, struct connector *connector, short revents, 
 {
     int result = connector_connect(connector, revents, now);
     link->fd = connector->fd;
-    link->events = result == 0 ? POLLIN | POLLRDHUP : POLLOUT;
-    link->deadline = result == 0 ? NEVER : connector->deadline;
-    if (result == 0 || result == -EINPROGRESS)
+    if (result == 0) {
+        link->events = POLLIN | POLLRDHUP;
+        link->deadline = NEVER;
+        return 0;
+    }
+    link->events = POLLOUT;
+    link->deadline = connector->deadline;
+    if (result == -EINPROGRESS)
         return result;
-    return link_fail(link, result, "cannot connect: %s",
-                     result == -ENXIO ? "the host name is unknown" : strerror(-result));
+    if (result == -ENXIO)
+        return link_fail(link, result, "cannot connect: the host name is unknown");
+    return link_fail(link, result, "cannot connect: %s", strerror(-result));
 }

@@ -1,4 +1,22 @@
-/* What a kind of bus provides. Scheduling, stops and retries are above it, and the same for all. */
+/*
+ * The interface that a kind of bus implements. A transport moves single transfers over one link: a
+ * socket, a serial port or a CAN interface. What to send, stops, retries and reopening are above it
+ * in adapters/bus, and the same for all.
+ *
+ * To add one, define a `struct transport` in a folder of its own under adapters/, and list it in
+ * the table of gatewayd/config/buses.c.
+ *
+ * Threads:   The functions that take settings run while a configuration is loaded or described, on
+ *            any thread. A link is used by one thread at a time, and has no lock: create() and
+ *            destroy() run while its bus thread does not, as does the last close().
+ * Blocking:  From open() to service(), no function blocks or allocates. The caller does all the
+ *            waiting, for the `fd`, `events` and `deadline` of the link. What can only be done by
+ *            blocking gets a thread of the transport's own, as in adapters/can/netif.h.
+ * Ownership: The settings and their devices belong to the configuration, and outlive the link.
+ *            The link belongs to the caller, from create() to destroy().
+ * Errors:    A failure is a negative errno, explained in the link's `problem`. The caller then
+ * calls close(), and later open() again.
+ */
 #pragma once
 
 #include "adapters/transport/can_status.h"
@@ -7,72 +25,90 @@
 #include "platform/tty.h"
 #include "schema/model/device.h"
 
-/* Strings belong to the configuration's document. */
+/* Starts zeroed, and is constant once loaded. Strings belong to the configuration's document. */
 struct link_settings {
-    const char *name;   /* of the bus */
-    char endpoint[320]; /* for people, and for finding two buses on one port */
+    /* Set by the configuration, after configure() and before check(). */
+    const char *name; /* of the bus */
     const struct device *devices;
     size_t device_count;
-    nanos timeout;
+    bool traced; /* by --trace, later still; see trace.h */
+
+    /* Set by configure(), and read by the layers above. */
+    char endpoint[320];  /* for people, and for finding two buses on one port */
+    nanos timeout;       /* of one transfer */
     nanos pause;         /* between a reply and the next request */
     nanos connect_pause; /* between opening and the first request */
-    bool stop_overtakes;
-    bool traced;
+    bool stop_overtakes; /* a stop may be sent while a reply is due, and during `pause` */
 
-    /* Each transport reads those that it needs. */
+    /* Set by configure() for its own use, where they apply. --check describes those that are. */
     const char *host;
     int port;
     struct tty_settings tty;
-    bool echoes;
-    nanos guard;
+    bool echoes; /* the port hands back what is sent */
+    nanos guard; /* after a time-out, for how long the reply may still come */
     const char *interface;
     int bitrate;
 };
 
 /* The first member of each transport's own state. */
 struct link {
-    /* What to wait for, kept current by the transport. */
-    int fd;
-    short events;
-    nanos deadline;
+    /* What the caller waits for. Each call into the transport leaves these up to date. */
+    int fd;         /* -1 for none */
+    short events;   /* as for poll() */
+    nanos deadline; /* NEVER for none */
 
-    char problem[128]; /* why the last call failed */
-    uint64_t bad_frames;
-    struct can_status can;
+    /* What the transport reports. Counters run from create(). */
+    char problem[128];     /* why the last call failed */
+    uint64_t bad_frames;   /* damaged, or dropped as unexpected */
+    struct can_status can; /* stays zeroed on other kinds of bus */
 
-    /* Called once for each transfer sent, from service() or close(). */
+    /* Set by the caller before open(). They do not call back into the transport. */
+    void *owner;
+    /* Exactly once for each transfer given to send(), from service() or close() and never before.
+     */
     void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
-    /* Called from service() with a whole block that answers no transfer. */
+    /* From service(), with a whole block that the device sent unasked. The owner copies `bytes`. */
     void (*deliver)(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
                     nanos at);
-    void *owner;
 };
 
-/* No function blocks, and only create() allocates. After a negative errno the link is closed. */
 struct transport {
-    const char *type;
+    const char *type; /* as in the configuration */
     enum protocol protocol;
 
+    /* Reads the bus's keys. Mistakes are reported through the node, and reading goes on. */
     void (*configure)(struct link_settings *settings, struct node *bus);
-    /* Reads the keys that address a device on this bus, and returns its unit. NULL if there are
-     * none. */
+    /* Reads the keys that address a device, and returns its unit. NULL if devices have none. */
     int (*configure_device)(struct node *device);
-    /* Once the devices are loaded, any of them perhaps without its profile. May be NULL. */
+    /* Reports devices that cannot share the bus. Any may lack its profile. May be NULL. */
     void (*check)(const struct link_settings *settings, struct node *bus);
     /* The longest that a stop can wait for the link. */
     nanos (*stop_delay)(const struct link_settings *settings);
     /* How long one transfer keeps the line from others. NULL if that cannot be known. */
     nanos (*occupancy)(const struct link_settings *settings, struct span span, bool writing);
 
+    /* A closed link, with all the memory that it will need. Cannot fail. */
     struct link *(*create)(const struct link_settings *settings);
+    /* Of a closed link. */
     void (*destroy)(struct link *link);
 
-    /* -EINPROGRESS asks to be called again, after the wait. */
+    /* 0 once it is open. -EINPROGRESS asks to be called again after the wait, with its `revents`.
+     */
     int (*open)(struct link *link, short revents, nanos now);
+    /*
+     * Finishes every transfer in flight, and keeps them from leaving later as far as it can. It
+     * also follows an open() that failed, and may be called on a closed link.
+     */
     void (*close)(struct link *link);
 
+    /* The rest are for an open link. */
+
+    /* Whether send() may be called now. What accepts one urgency accepts all higher ones. */
     bool (*accepts)(const struct link *link, enum urgency urgency, nanos now);
+    /* Copies the transfer and starts it. Even after a failure, it is finished like any other. */
     int (*send)(struct link *link, const struct transfer *transfer);
+    /* After each wait, whatever ended it. It does a bounded amount of work: a stop may be waiting.
+     */
     int (*service)(struct link *link, short revents, nanos now);
 };
 
@@ -80,5 +116,5 @@ struct transport {
 int link_fail(struct link *link, int error, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* open() for a link over TCP. */
+/* open() for a link over TCP. adapters/serial has the one for a serial port. */
 int link_connect(struct link *link, struct connector *connector, short revents, nanos now);
