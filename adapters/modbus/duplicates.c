@@ -23,8 +23,8 @@ struct known_request {
 };
 
 struct known_unit {
-    nanos latency; /* the longest of late */
-    bool repeats;
+    nanos latency; /* the longest in recent replies */
+    bool repeats;  /* it has been seen to send a copy */
 };
 
 void duplicates_init(struct duplicates *duplicates, const struct link_settings *settings,
@@ -63,7 +63,9 @@ static bool is_known(const struct duplicates *duplicates, uint64_t digest,
 {
     for (size_t i = 0; i < duplicates->capacity; i++) {
         const struct known_request *known = &duplicates->requests[i];
-        if (known != except && (known->latest == digest || known->previous == digest))
+        if (known == except)
+            continue;
+        if (known->latest == digest || known->previous == digest)
             return true;
     }
     return false;
@@ -103,13 +105,12 @@ static void remember(struct known_request *known, const struct transfer *transfe
     known->answered_at = now;
 }
 
-static bool hold(const struct duplicates *duplicates, const struct transfer *transfer, nanos margin,
+static void hold(const struct duplicates *duplicates, const struct transfer *transfer, nanos margin,
                  struct held_reply *held)
 {
     nanos wait = 2 * duplicates->units[transfer->device->unit].latency + margin;
     held->holding = true;
     held->until = transfer->sent_at + earlier(wait, duplicates->settings->timeout);
-    return false;
 }
 
 bool duplicates_admit(struct duplicates *duplicates, const struct transfer *transfer,
@@ -132,10 +133,12 @@ bool duplicates_admit(struct duplicates *duplicates, const struct transfer *tran
         bool is_first_stop = transfer->urgency != URGENCY_NONE && !known->was_stop;
         if (is_first_stop && unit->repeats && !is_second) {
             held->outcome = OUTCOME_TIMEOUT;
-            return hold(duplicates, transfer, USUAL_MARGIN, held);
+            hold(duplicates, transfer, USUAL_MARGIN, held);
+            return false;
         }
     } else if (is_known(duplicates, digest, known)) {
-        return hold(duplicates, transfer, unit->repeats ? REPEATER_MARGIN : USUAL_MARGIN, held);
+        hold(duplicates, transfer, unit->repeats ? REPEATER_MARGIN : USUAL_MARGIN, held);
+        return false;
     }
     remember(known, transfer, digest, now);
     return true;

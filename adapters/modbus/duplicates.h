@@ -23,8 +23,10 @@ struct duplicates {
     struct known_unit *units;
 };
 
+/* Allocates all that it will need. `settings` and `link` must outlive it. */
 void duplicates_init(struct duplicates *duplicates, const struct link_settings *settings,
                      struct link *link);
+/* Frees its tables, not `duplicates` itself. */
 void duplicates_free(struct duplicates *duplicates);
 
 /*

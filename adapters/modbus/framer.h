@@ -1,4 +1,4 @@
-/* The CRC of Modbus RTU frames, by libmodbus. */
+/* The CRC of Modbus RTU frames, by libmodbus. One thread at a time may use a framer. */
 #pragma once
 
 #include <stdbool.h>
@@ -15,6 +15,7 @@ struct framer {
 
 /* Aborts on failure, which only happens at start-up. */
 void framer_init(struct framer *framer);
+/* Closes its pipe, too. */
 void framer_free(struct framer *framer);
 
 /* Writes the message and its CRC to `frame`, and returns their length. */

@@ -6,9 +6,11 @@
 
 static bool same_write(const struct transfer *a, const struct transfer *b)
 {
-    return a->writing && b->writing && a->span.table == b->span.table &&
-           a->span.address == b->span.address && a->span.count == b->span.count &&
-           memcmp(a->data, b->data, span_bytes(a->span)) == 0;
+    if (!a->writing || !b->writing)
+        return false;
+    bool same_span = a->span.table == b->span.table && a->span.address == b->span.address &&
+                     a->span.count == b->span.count;
+    return same_span && memcmp(a->data, b->data, span_bytes(a->span)) == 0;
 }
 
 void late_reply_expect(struct late_reply *late, const struct transfer *transfer, nanos until)
@@ -22,8 +24,9 @@ void late_reply_expect(struct late_reply *late, const struct transfer *transfer,
 bool late_reply_is_for_same_stop(const struct late_reply *late, const struct transfer *transfer,
                                  nanos now)
 {
-    return now < late->last_until && transfer->urgency != URGENCY_NONE &&
-           same_write(&late->last, transfer);
+    if (now >= late->last_until)
+        return false;
+    return transfer->urgency != URGENCY_NONE && same_write(&late->last, transfer);
 }
 
 bool late_reply_may_be(const struct late_reply *late, const struct transfer *transfer,

@@ -10,21 +10,25 @@
 /* Unit, function, and the byte count of a read or the code of an exception. */
 #define SHORT_HEAD_SIZE 3
 
-static uint8_t function_of(const struct transfer *transfer)
+static uint8_t read_function(enum table table, const struct dialect *dialect)
 {
-    static const uint8_t reads[] = {
+    static const uint8_t standard[] = {
         [TABLE_COIL] = MODBUS_FC_READ_COILS,
         [TABLE_DISCRETE] = MODBUS_FC_READ_DISCRETE_INPUTS,
         [TABLE_INPUT] = MODBUS_FC_READ_INPUT_REGISTERS,
         [TABLE_HOLDING] = MODBUS_FC_READ_HOLDING_REGISTERS,
     };
-    enum table table = transfer->span.table;
-    if (transfer->device->profile->dialect.swapped_reads && !table_holds_bits(table))
-        table = table == TABLE_INPUT ? TABLE_HOLDING : TABLE_INPUT;
+    if (!dialect->swapped_reads || table_holds_bits(table))
+        return standard[table];
+    return standard[table == TABLE_INPUT ? TABLE_HOLDING : TABLE_INPUT];
+}
+
+static uint8_t function_of(const struct transfer *transfer)
+{
+    const struct dialect *dialect = &transfer->device->profile->dialect;
     if (!transfer->writing)
-        return reads[table];
-    bool single =
-        transfer->span.count == 1 && transfer->device->profile->dialect.writes != WRITES_MULTIPLE;
+        return read_function(transfer->span.table, dialect);
+    bool single = transfer->span.count == 1 && dialect->writes != WRITES_MULTIPLE;
     if (transfer->span.table == TABLE_COIL)
         return single ? MODBUS_FC_WRITE_SINGLE_COIL : MODBUS_FC_WRITE_MULTIPLE_COILS;
     return single ? MODBUS_FC_WRITE_SINGLE_REGISTER : MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
@@ -41,32 +45,43 @@ static void put_word(uint8_t *bytes, uint32_t word)
     bytes[1] = (uint8_t)word;
 }
 
-size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SIZE_MAX])
+/* The byte count and the values of a multiple write. Returns their length. */
+static size_t put_values(uint8_t *bytes, const struct transfer *transfer)
 {
     struct span span = transfer->span;
+    uint8_t *values = bytes + 1;
+    bytes[0] = (uint8_t)wire_bytes(span);
+    if (span.table == TABLE_COIL) {
+        memset(values, 0, wire_bytes(span));
+        for (size_t i = 0; i < span.count; i++)
+            values[i / 8] |= (uint8_t)((transfer->data[i] & 1U) << i % 8);
+    } else {
+        memcpy(values, transfer->data, wire_bytes(span));
+    }
+    return 1 + wire_bytes(span);
+}
+
+size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SIZE_MAX])
+{
     uint8_t function = function_of(transfer);
     request[0] = (uint8_t)transfer->device->unit;
     request[1] = function;
-    put_word(request + 2, span.address);
-    put_word(request + 4, span.count);
-    if (function == MODBUS_FC_WRITE_SINGLE_COIL)
+    put_word(request + 2, transfer->span.address);
+    switch (function) {
+    case MODBUS_FC_WRITE_SINGLE_COIL:
         put_word(request + 4, transfer->data[0] ? COIL_ON : 0);
-    if (function == MODBUS_FC_WRITE_SINGLE_REGISTER)
-        memcpy(request + 4, transfer->data, 2);
-    if (function != MODBUS_FC_WRITE_MULTIPLE_COILS &&
-        function != MODBUS_FC_WRITE_MULTIPLE_REGISTERS)
         return HEAD_SIZE;
-
-    uint8_t *data = request + HEAD_SIZE + 1;
-    request[HEAD_SIZE] = (uint8_t)wire_bytes(span);
-    if (span.table == TABLE_COIL) {
-        memset(data, 0, wire_bytes(span));
-        for (size_t i = 0; i < span.count; i++)
-            data[i / 8] |= (uint8_t)((transfer->data[i] & 1U) << i % 8);
-    } else {
-        memcpy(data, transfer->data, wire_bytes(span));
+    case MODBUS_FC_WRITE_SINGLE_REGISTER:
+        memcpy(request + 4, transfer->data, 2);
+        return HEAD_SIZE;
+    case MODBUS_FC_WRITE_MULTIPLE_COILS:
+    case MODBUS_FC_WRITE_MULTIPLE_REGISTERS:
+        put_word(request + 4, transfer->span.count);
+        return HEAD_SIZE + put_values(request + HEAD_SIZE, transfer);
+    default: /* a read */
+        put_word(request + 4, transfer->span.count);
+        return HEAD_SIZE;
     }
-    return HEAD_SIZE + 1 + wire_bytes(span);
 }
 
 size_t message_request_size(struct span span, bool writing)
@@ -86,8 +101,10 @@ size_t message_reply_length(const struct transfer *transfer, const uint8_t *byte
         return 0;
     if (count < 2 || bytes[1] == (function | EXCEPTION_FLAG))
         return SHORT_HEAD_SIZE;
-    bool miscounted = count > 2 && !transfer->writing && bytes[2] != wire_bytes(transfer->span);
-    if (bytes[1] != function || miscounted)
+    if (bytes[1] != function)
+        return 0;
+    bool has_byte_count = !transfer->writing && count > 2;
+    if (has_byte_count && bytes[2] != wire_bytes(transfer->span))
         return 0;
     return message_reply_size(transfer->span, transfer->writing);
 }

@@ -1,15 +1,16 @@
-/* Modbus requests and replies from the unit id on, without the framing of TCP or RTU. */
+/* Modbus requests and replies from the unit id on, without the framing of TCP or RTU. Pure. */
 #pragma once
 
 #include "adapters/transport/transport.h"
 
 #define MESSAGE_SIZE_MAX 254
 
-/* Returns its length. */
+/* In the dialect of the device's profile. Returns its length. */
 size_t message_build(const struct transfer *transfer, uint8_t request[MESSAGE_SIZE_MAX]);
 
-/* At most: a write of one register or coil may be shorter, and so is an exception. */
+/* At most: a write of one register or coil may be shorter. */
 size_t message_request_size(struct span span, bool writing);
+/* At most: an exception is shorter. */
 size_t message_reply_size(struct span span, bool writing);
 
 /* The length of the reply to `transfer` that these bytes can begin, or 0 if they cannot. */

@@ -63,9 +63,14 @@ static void configure_converter(struct link_settings *settings, struct node *bus
 static int configure_device(struct node *device)
 {
     int unit = (int)node_integer(device, node_needs(device, "unit"), 0, UINT8_MAX, -1);
-    if (unit == 0 || unit > RTU_UNIT_MAX)
-        node_error(device, "unit", "%d is %s; a unit id on RTU is 1 to %d", unit,
-                   unit ? "reserved" : "the broadcast address, which nobody answers", RTU_UNIT_MAX);
+    const char *mistake = NULL;
+    if (unit == 0)
+        mistake = "the broadcast address, which nobody answers";
+    else if (unit > RTU_UNIT_MAX)
+        mistake = "reserved";
+    if (mistake)
+        node_error(device, "unit", "%d is %s; a unit id on RTU is 1 to %d", unit, mistake,
+                   RTU_UNIT_MAX);
     return unit;
 }
 
@@ -158,26 +163,42 @@ static int send_request(struct link *link, const struct transfer *transfer)
 static int withdraw_request(struct rtu_link *rtu)
 {
     const struct transfer *transfer = &rtu->line.transfer;
-    if (!is_converter(rtu))
+    if (!is_converter(rtu)) {
         tty_discard_output(rtu->link.fd);
-    else if (transfer->writing && !transfer->repeatable && tty_backlog(rtu->link.fd) > 0)
+        return 0;
+    }
+    bool must_not_run_late = transfer->writing && !transfer->repeatable;
+    if (must_not_run_late && tty_backlog(rtu->link.fd) > 0)
         return link_fail(&rtu->link, -ETIMEDOUT, "the converter did not take a write in time");
     return 0;
+}
+
+static bool converter_is_silent(const struct rtu_link *rtu, nanos now)
+{
+    if (!is_converter(rtu))
+        return false;
+    return now - rtu->received_at >= CONVERTER_SILENCE_MAX && !rtu_line_has_contact(&rtu->line);
 }
 
 static int service(struct link *link, short revents, nanos now)
 {
     struct rtu_link *rtu = (struct rtu_link *)link;
     /* If this thread was held up, the reply may have come in time since the wait ended. */
-    int result = revents || rtu_line_is_late(&rtu->line, now) ? receive(rtu, revents, now) : 0;
-    bool late = rtu_line_is_late(&rtu->line, now);
-    if (result >= 0 && late)
-        result = withdraw_request(rtu);
+    if (revents || rtu_line_is_late(&rtu->line, now)) {
+        int received = receive(rtu, revents, now);
+        if (received < 0)
+            return received;
+    }
+    if (!rtu_line_is_late(&rtu->line, now)) {
+        rtu_line_advance(&rtu->line, now);
+        return 0;
+    }
+
+    int result = withdraw_request(rtu);
     if (result < 0)
         return result;
     rtu_line_advance(&rtu->line, now);
-    if (late && is_converter(rtu) && now - rtu->received_at >= CONVERTER_SILENCE_MAX &&
-        !rtu_line_has_contact(&rtu->line))
+    if (converter_is_silent(rtu, now))
         return link_fail(link, -ETIMEDOUT, "no device answers");
     return 0;
 }

@@ -1,3 +1,4 @@
+/* The bus types "modbus-rtu", on a serial port, and "modbus-rtu-tcp", through a converter. */
 #pragma once
 
 #include "adapters/transport/transport.h"

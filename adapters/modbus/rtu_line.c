@@ -50,21 +50,31 @@ static nanos wait_ends_at(const struct rtu_line *line)
     return line->held.holding ? line->held.until : line->give_up_at;
 }
 
+static nanos next_deadline(const struct rtu_line *line, nanos now)
+{
+    if (line->awaiting)
+        return wait_ends_at(line);
+    nanos next = NEVER;
+    if (now < free_at(line))
+        next = free_at(line);
+    else if (now < line->guard_until)
+        next = line->guard_until;
+    /* Stray bytes are dropped once the line falls silent. */
+    if (line->received_count > 0)
+        next = earlier(next, line->silent_at);
+    return next;
+}
+
 static void schedule(struct rtu_line *line, nanos now)
 {
-    nanos next = line->awaiting            ? wait_ends_at(line)
-                 : now < free_at(line)     ? free_at(line)
-                 : now < line->guard_until ? line->guard_until
-                                           : NEVER;
-    if (!line->awaiting && line->received_count > 0)
-        next = earlier(next, line->silent_at);
-    line->link->deadline = next;
+    line->link->deadline = next_deadline(line, now);
 }
 
 bool rtu_line_accepts(const struct rtu_line *line, enum urgency urgency, nanos now)
 {
-    return !line->awaiting && now >= free_at(line) &&
-           (urgency != URGENCY_NONE || now >= line->guard_until);
+    if (line->awaiting || now < free_at(line))
+        return false;
+    return urgency != URGENCY_NONE || now >= line->guard_until;
 }
 
 static void consume(struct rtu_line *line, size_t count)
@@ -99,18 +109,18 @@ static void discard(struct rtu_line *line, size_t count, const char *why, nanos 
     consume(line, count);
 }
 
-/* The echo of a single write is that write's acknowledgement, so it must not go unnoticed. */
 static void discard_stray(struct rtu_line *line, size_t count, nanos now)
 {
-    if (line->awaiting && !line->echoes &&
-        memmem(line->received, count, line->request, line->request_length)) {
+    if (!line->awaiting) {
+        discard(line, count, "dropped: late, or nobody asked", now);
+        return;
+    }
+    /* The echo of a single write is that write's acknowledgement, so it must not go unnoticed. */
+    if (!line->echoes && memmem(line->received, count, line->request, line->request_length)) {
         line->echoes = true;
         warn(line, "the adapter echoes what is sent; set \"echo\": true", now);
     }
-    discard(line, count,
-            line->awaiting ? "dropped: damaged, or not what is awaited"
-                           : "dropped: late, or nobody asked",
-            now);
+    discard(line, count, "dropped: damaged, or not what is awaited", now);
 }
 
 static void finish(struct rtu_line *line, enum outcome outcome, nanos now)
@@ -125,6 +135,17 @@ static nanos guard_end(const struct rtu_line *line, nanos now)
     return later(now, line->give_up_at) + line->settings->guard;
 }
 
+/* Whether the unit has shown life: by its last reply, or by bytes that may have been from it. */
+static bool may_be_alive(const struct rtu_line *line, const struct slave *slave)
+{
+    if (slave->answering)
+        return true;
+    if (line->stray_at >= line->transfer.sent_at)
+        return true;
+    const struct transfer *given_up = &slave->late.last;
+    return given_up->device && line->stray_at >= given_up->sent_at;
+}
+
 /*
  * Keeps the line clear for a late reply, if one is likely. A dead unit costs the others only its
  * time-out: whatever it does send is told apart by its unit id, or by `late`.
@@ -132,9 +153,7 @@ static nanos guard_end(const struct rtu_line *line, nanos now)
 static void abandon(struct rtu_line *line, nanos until)
 {
     struct slave *slave = addressed(line);
-    bool may_be_alive = line->stray_at >= line->transfer.sent_at ||
-                        (slave->late.last.device && line->stray_at >= slave->late.last.sent_at);
-    if (slave->answering || may_be_alive)
+    if (may_be_alive(line, slave))
         line->guard_until = until;
     slave->answering = false;
     late_reply_expect(&slave->late, &line->transfer, until);
@@ -194,7 +213,10 @@ static size_t awaited_length(const struct rtu_line *line, const uint8_t *bytes, 
     if (length == 0)
         return 0;
     length += CRC_SIZE;
-    return count < length || framer_verify(&line->framer, bytes, length) ? length : 0;
+    bool is_whole = count >= length;
+    if (is_whole && !framer_verify(&line->framer, bytes, length))
+        return 0;
+    return length;
 }
 
 static void search(struct rtu_line *line, nanos now)
@@ -261,23 +283,32 @@ bool rtu_line_is_late(const struct rtu_line *line, nanos now)
 static void time_out(struct rtu_line *line, nanos now)
 {
     discard_stray(line, line->received_count, now);
-    if (line->awaiting_echo && line->settings->echoes)
-        warn(line, "\"echo\" is set, but a request did not come back", now);
-    if (line->awaiting_echo)
+    if (line->awaiting_echo) {
+        /* An echo that was only seen is expected no longer. */
         line->echoes = line->settings->echoes;
+        if (line->echoes)
+            warn(line, "\"echo\" is set, but a request did not come back", now);
+    }
     if (line->settings->traced)
         trace_format_reply(line->settings, &line->transfer, OUTCOME_TIMEOUT, NULL, 0);
     abandon(line, guard_end(line, now));
     finish(line, OUTCOME_TIMEOUT, now);
 }
 
+static void end_wait(struct rtu_line *line, nanos now)
+{
+    if (!line->held.holding) {
+        time_out(line, now);
+        return;
+    }
+    enum outcome outcome = duplicates_release(&line->duplicates, &line->transfer, &line->held, now);
+    finish_answered(line, outcome, now);
+}
+
 void rtu_line_advance(struct rtu_line *line, nanos now)
 {
-    if (rtu_line_is_late(line, now) && line->held.holding)
-        finish_answered(
-            line, duplicates_release(&line->duplicates, &line->transfer, &line->held, now), now);
-    else if (rtu_line_is_late(line, now))
-        time_out(line, now);
+    if (rtu_line_is_late(line, now))
+        end_wait(line, now);
     else if (!line->awaiting && now >= line->silent_at)
         discard_stray(line, line->received_count, now);
     schedule(line, now);

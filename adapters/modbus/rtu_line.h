@@ -1,4 +1,8 @@
-/* The master's side of a Modbus RTU line: bytes and time go in, outcomes come out. No port. */
+/*
+ * The master's side of a Modbus RTU line: bytes and time go in, outcomes come out. It belongs to
+ * one link and its thread, and touches no port and no clock. Each call leaves the link's deadline
+ * at when rtu_line_advance() is due.
+ */
 #pragma once
 
 #include "adapters/modbus/duplicates.h"
@@ -20,9 +24,10 @@ struct rtu_line {
     struct slave *slaves; /* by unit */
     struct duplicates duplicates;
     nanos longest_reply;
-    bool echoes;
+    bool echoes; /* as configured, or as has been seen */
     struct log_limit log_limit;
 
+    /* The transfer in flight, if `awaiting`. */
     bool awaiting;
     bool awaiting_echo;
     struct transfer transfer;
@@ -41,22 +46,28 @@ struct rtu_line {
     nanos guard_until; /* only stops go out before this */
 };
 
+/* Allocates all that it will need. `settings` and `link` must outlive it. */
 void rtu_line_init(struct rtu_line *line, const struct link_settings *settings, struct link *link);
+/* Close it first, or a transfer in flight is never finished. */
 void rtu_line_free(struct rtu_line *line);
 
 /* The port has opened, maybe in the middle of a frame. */
 void rtu_line_open(struct rtu_line *line, nanos now);
-/* The reply that is due may come on the next link, up to `forget_at`. */
+/* Finishes the transfer in flight. Its reply may come on the next link, up to `forget_at`. */
 void rtu_line_close(struct rtu_line *line, nanos now, nanos forget_at);
 
+/* One transfer at a time, after t3.5 of silence. Only stops while a late reply is likely. */
 bool rtu_line_accepts(const struct rtu_line *line, enum urgency urgency, nanos now);
 
-/* Puts the bytes to send in `request`. */
+/* Puts the bytes to send in `request`. Call it only if the line accepts the transfer. */
 void rtu_line_begin(struct rtu_line *line, const struct transfer *transfer, nanos now);
+/* Takes bytes in any pieces, and finishes the transfer if they complete its reply. */
 void rtu_line_receive(struct rtu_line *line, const uint8_t *bytes, size_t count, nanos now);
 
 /* Whether rtu_line_advance() would end the wait for the transfer in flight. */
 bool rtu_line_is_late(const struct rtu_line *line, nanos now);
+/* Ends a wait that is over, with a time-out or the reply that was held back, and drops stray bytes.
+ */
 void rtu_line_advance(struct rtu_line *line, nanos now);
 
 /* Whether any unit answered the last request that it got. */

@@ -21,7 +21,9 @@ static nanos wire_time(const struct link_settings *settings, struct span span, b
 nanos rtu_timing_gap(const struct link_settings *settings)
 {
     int baud = settings->tty.baud;
-    return baud == 0 || baud > FIXED_GAP_ABOVE ? FIXED_GAP : tty_wire_time(&settings->tty, 7) / 2;
+    if (baud == 0 || baud > FIXED_GAP_ABOVE)
+        return FIXED_GAP;
+    return tty_wire_time(&settings->tty, 7) / 2;
 }
 
 nanos rtu_timing_reply_timeout(const struct link_settings *settings, struct span span, bool writing)
@@ -32,13 +34,16 @@ nanos rtu_timing_reply_timeout(const struct link_settings *settings, struct span
 /* Of what a command may make us write. Reading it back takes less. */
 static struct span longest_write(const struct profile *profile)
 {
-    uint32_t count = 0;
+    struct span span = {TABLE_HOLDING, 0, profile->dialect.max_write};
+    if (profile->action_count > 0 || profile_can_stop(profile))
+        return span;
+    uint32_t writable = 0;
     for (size_t i = 0; i < profile->point_count; i++)
-        count += profile->points[i].writable ? profile->points[i].span.count : 0;
-    bool bounded = profile->action_count == 0 && !profile_can_stop(profile);
-    if (!bounded || count > profile->dialect.max_write)
-        count = profile->dialect.max_write;
-    return (struct span){TABLE_HOLDING, 0, count};
+        if (profile->points[i].writable)
+            writable += profile->points[i].span.count;
+    if (writable < span.count)
+        span.count = writable;
+    return span;
 }
 
 static nanos longest(const struct link_settings *settings,

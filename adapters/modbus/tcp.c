@@ -52,8 +52,8 @@ struct tcp_link {
     struct duplicates duplicates;
     struct request in_flight[IN_FLIGHT_MAX]; /* oldest first */
     size_t count;
-    int low_water;
-    bool timed_out;
+    int low_water;  /* the socket's SO_RCVLOWAT */
+    bool timed_out; /* the oldest request did, which close() has yet to report */
 
     uint64_t ids_used; /* on all connections, since a converter may pass a reply to the next */
     bool echoes_ids;   /* on this connection */
@@ -162,10 +162,16 @@ static void close_link(struct link *link)
 
 static bool accepts(const struct link *link, enum urgency urgency, nanos now)
 {
-    static const size_t room[] = {1, IN_FLIGHT_FOR_STOP, IN_FLIGHT_MAX};
+    static const size_t room[] = {
+        [URGENCY_NONE] = 1,
+        [URGENCY_STOP] = IN_FLIGHT_FOR_STOP,
+        [URGENCY_ESTOP] = IN_FLIGHT_MAX,
+    };
     const struct tcp_link *tcp = (const struct tcp_link *)link;
     (void)now;
-    return tcp->count < room[tcp->settings->stop_overtakes ? urgency : URGENCY_NONE];
+    if (!tcp->settings->stop_overtakes)
+        return tcp->count == 0;
+    return tcp->count < room[urgency];
 }
 
 static unsigned take_id(struct tcp_link *tcp)
@@ -230,6 +236,15 @@ static void wake_at(struct tcp_link *tcp, int bytes)
     tcp->low_water = bytes;
 }
 
+/* Whether a prefix names Modbus, and the length of a frame that a reply can have. */
+static bool is_valid_prefix(const uint8_t *frame, int length)
+{
+    unsigned protocol = (unsigned)frame[2] << 8 | frame[3];
+    if (protocol != 0)
+        return false;
+    return length >= PREFIX_SIZE + 3 && length <= MODBUS_TCP_MAX_ADU_LENGTH;
+}
+
 /* 1 with the next frame, 0 if no whole one is waiting, or a negative errno. */
 static int receive_frame(struct tcp_link *tcp, short revents, struct reply *reply)
 {
@@ -240,17 +255,22 @@ static int receive_frame(struct tcp_link *tcp, short revents, struct reply *repl
     if (available < 0)
         return link_fail(&tcp->link, -errno, "%s", strerror(errno));
     reply->length = (size_t)available;
+
     int length = PREFIX_SIZE;
     if (available >= PREFIX_SIZE) {
         length += frame[4] << 8 | frame[5];
-        if (frame[2] || frame[3] || length < PREFIX_SIZE + 3 || length > MODBUS_TCP_MAX_ADU_LENGTH)
+        if (!is_valid_prefix(frame, length))
             return reject(tcp, reply, "a reply with a wrong protocol or length");
     }
-    if (available < length && (available == 0 || (revents & (POLLRDHUP | POLLHUP | POLLERR))))
-        return link_fail(&tcp->link, -ECONNRESET, "the device closed the connection");
-    wake_at(tcp, available < length ? length : 1);
-    if (available < length)
+    if (available < length) {
+        bool hung_up = available == 0 || (revents & (POLLRDHUP | POLLHUP | POLLERR));
+        if (hung_up)
+            return link_fail(&tcp->link, -ECONNRESET, "the device closed the connection");
+        wake_at(tcp, length);
         return 0;
+    }
+
+    wake_at(tcp, 1);
     reply->length = (size_t)length;
     reply->is_followed = available > length;
     if (modbus_receive_confirmation(tcp->modbus, reply->bytes) != length)
@@ -276,7 +296,9 @@ static int reject_id(struct tcp_link *tcp, const struct reply *reply, nanos now)
     /* If id 0 is no cure, the fault was another. */
     if (tcp->has_echoed || tcp->wrong_ids >= WRONG_IDS_MAX)
         tcp->wrong_ids = 0;
-    else if (++tcp->wrong_ids == WRONG_IDS_MAX && log_limit_allows(&tcp->log_limit, now))
+    else
+        tcp->wrong_ids++;
+    if (tcp->wrong_ids == WRONG_IDS_MAX && log_limit_allows(&tcp->log_limit, now))
         log_line(LEVEL_WARNING, "bus %s: transaction ids come back changed, so only id 0 is sent",
                  tcp->settings->name);
     return reject(tcp, reply, "a reply with a wrong transaction id");
@@ -294,7 +316,9 @@ static int take_numbered(struct tcp_link *tcp, const struct reply *reply, unsign
         finish(tcp, i, outcome);
         return 0;
     }
-    return was_used(tcp, id) ? drop_copy(tcp, reply) : reject_id(tcp, reply, now);
+    if (was_used(tcp, id))
+        return drop_copy(tcp, reply);
+    return reject_id(tcp, reply, now);
 }
 
 /* To the oldest request that it fits: a device may answer a stop and never the read before it. */
@@ -303,7 +327,9 @@ static bool offer(struct tcp_link *tcp, const struct reply *reply, bool to_holde
     for (size_t i = 0; i < tcp->count; i++) {
         struct request *request = &tcp->in_flight[i];
         enum outcome outcome;
-        if (request->held.holding != to_holders || !fits(tcp, request, reply, &outcome))
+        if (request->held.holding != to_holders)
+            continue;
+        if (!fits(tcp, request, reply, &outcome))
             continue;
         if (duplicates_admit(&tcp->duplicates, &request->transfer, outcome,
                              reply->bytes + PREFIX_SIZE, reply->length - PREFIX_SIZE,
@@ -336,7 +362,10 @@ static int receive(struct tcp_link *tcp, short revents, nanos now)
         if (result <= 0)
             return result;
         unsigned id = (unsigned)reply.bytes[0] << 8 | reply.bytes[1];
-        result = id ? take_numbered(tcp, &reply, id, now) : take_unnumbered(tcp, &reply, now);
+        if (id == 0)
+            result = take_unnumbered(tcp, &reply, now);
+        else
+            result = take_numbered(tcp, &reply, id, now);
         if (result < 0)
             return result;
     }
@@ -359,9 +388,11 @@ static int service(struct link *link, short revents, nanos now)
 {
     struct tcp_link *tcp = (struct tcp_link *)link;
     /* If this thread was held up, a reply may have come in time since the wait ended. */
-    int result = revents || now >= link->deadline ? receive(tcp, revents, now) : 0;
-    if (result < 0)
-        return result;
+    if (revents || now >= link->deadline) {
+        int result = receive(tcp, revents, now);
+        if (result < 0)
+            return result;
+    }
     release_held(tcp, now);
     set_deadline(tcp);
     if (now < times_out_at(tcp))

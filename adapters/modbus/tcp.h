@@ -1,3 +1,4 @@
+/* The bus type "modbus-tcp". */
 #pragma once
 
 #include "adapters/transport/transport.h"

@@ -8,7 +8,11 @@
 void trace_format_request(const struct link_settings *settings, const struct transfer *transfer,
                           const uint8_t *frame, size_t length)
 {
-    static const char *const urgencies[] = {"", "stop: ", "immediate stop: "};
+    static const char *const urgencies[] = {
+        [URGENCY_NONE] = "",
+        [URGENCY_STOP] = "stop: ",
+        [URGENCY_ESTOP] = "immediate stop: ",
+    };
     struct span span = transfer->span;
     char description[DESCRIPTION_SIZE];
     text_format(description, sizeof description, "%s: %s%s %s %u-%u", transfer->device->name,

@@ -50,12 +50,18 @@ uint8_t packet_filler(const uint8_t frame[PACKET_SIZE])
     return filler;
 }
 
+/* By as much of it as `count` bytes show. */
 static bool can_start_frame(const uint8_t *bytes, size_t count)
 {
-    return bytes[AT_START] == START &&
-           (count <= AT_TYPE ||
-            (bytes[AT_TYPE] >= PACKET_READ && bytes[AT_TYPE] <= PACKET_ERROR)) &&
-           (count <= AT_CHECKSUM || bytes[AT_CHECKSUM] == checksum(bytes));
+    if (bytes[AT_START] != START)
+        return false;
+    if (count <= AT_TYPE)
+        return true;
+    if (bytes[AT_TYPE] < PACKET_READ || bytes[AT_TYPE] > PACKET_ERROR)
+        return false;
+    if (count <= AT_CHECKSUM)
+        return true;
+    return bytes[AT_CHECKSUM] == checksum(bytes);
 }
 
 static void drop(struct packet_finder *finder, size_t count)
@@ -72,10 +78,13 @@ static void skip_byte(struct packet_finder *finder)
 {
     drop(finder, 1);
     finder->start = 0;
-    if (finder->found > 0)
+    if (finder->found > 0) {
         finder->found--;
-    else
-        finder->damaged += finder->skipped++ % PACKET_SIZE == 0;
+        return;
+    }
+    if (finder->skipped % PACKET_SIZE == 0)
+        finder->damaged++;
+    finder->skipped++;
 }
 
 bool packet_find(struct packet_finder *finder, uint8_t byte, struct packet *packet)

@@ -1,4 +1,4 @@
-/* The 8-byte frames of the 0x7E protocol, and finding them in a stream of bytes. No I/O. */
+/* The 8-byte frames of the 0x7E protocol, and finding them in a stream of bytes. Pure. */
 #pragma once
 
 #include <stdbool.h>
@@ -22,6 +22,7 @@ struct packet {
     uint8_t data[PACKET_DATA_SIZE]; /* big-endian */
 };
 
+/* Adds the start byte and the checksum. */
 void packet_encode(const struct packet *packet, uint8_t bytes[PACKET_SIZE]);
 
 /* A byte that, repeated behind any first part of `frame`, makes a frame with a wrong checksum. */

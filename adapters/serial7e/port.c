@@ -26,7 +26,7 @@ struct port {
     struct tx_queue queue;
     /* The kernel gets one frame at a time, so that none can queue up there. */
     bool busy;
-    nanos check_at;
+    nanos check_at; /* when to ask whether it has left */
     nanos stalled_at;
     uint8_t last_frame[PACKET_SIZE];
     bool frame_cut;    /* the board may have only a part of that */
@@ -51,7 +51,9 @@ static nanos frame_time(const struct link_settings *settings)
 static nanos occupancy(const struct link_settings *settings, struct span span, bool writing)
 {
     const struct device *device = settings->devices;
-    for (size_t i = 0; i < device->block_count && !writing; i++)
+    if (writing)
+        return frame_time(settings);
+    for (size_t i = 0; i < device->block_count; i++)
         if (device->blocks[i].streamed && span_overlaps(device->blocks[i].span, span))
             return 0;
     return frame_time(settings);
@@ -171,9 +173,11 @@ static void set_deadline(struct port *port)
 static bool accepts(const struct link *link, enum urgency urgency, nanos now)
 {
     const struct port *port = (const struct port *)link;
-    return !port->busy && tx_queue_has_room(&port->queue) &&
-           (urgency != URGENCY_NONE || port->resumed_last ||
-            tx_queue_resume_at(&port->queue) > now);
+    if (port->busy || !tx_queue_has_room(&port->queue))
+        return false;
+    if (urgency != URGENCY_NONE)
+        return true;
+    return port->resumed_last || tx_queue_resume_at(&port->queue) > now;
 }
 
 static int send_transfer(struct link *link, const struct transfer *transfer)
@@ -201,12 +205,21 @@ static void take_packet(struct port *port, const struct packet *packet, nanos no
 {
     if (port->settings->traced)
         trace(port, false, packet);
-    port->link.bad_frames += packet->type != PACKET_RESPONSE;
-    /* Only a host sends these: they are our own on a looped line, and no sign of a board. */
-    if (packet->type == PACKET_READ || packet->type == PACKET_WRITE)
+    switch (packet->type) {
+    case PACKET_RESPONSE:
+        if (!tx_queue_receive(&port->queue, packet, now))
+            deliver(port, packet, now);
+        break;
+    case PACKET_ERROR:
+        port->link.bad_frames++;
+        tx_queue_receive(&port->queue, packet, now);
+        break;
+    case PACKET_READ:
+    case PACKET_WRITE:
+        /* Only a host sends these: they are our own on a looped line, and no sign of a board. */
+        port->link.bad_frames++;
         return;
-    if (!tx_queue_receive(&port->queue, packet, now) && packet->type == PACKET_RESPONSE)
-        deliver(port, packet, now);
+    }
     /* At once, so that values reach the image in the order in which they came. */
     report_ended(port);
 }
@@ -232,6 +245,8 @@ static int receive(struct port *port, short revents, nanos now)
 
 static int check_backlog(struct port *port, nanos now)
 {
+    if (now < port->check_at)
+        return 0;
     if (tty_backlog(port->link.fd) == 0) {
         port->busy = false;
         tx_queue_drained(&port->queue);
@@ -249,7 +264,7 @@ static int service_output(struct port *port, nanos now)
 {
     struct packet packet;
     if (port->busy)
-        return now >= port->check_at ? check_backlog(port, now) : 0;
+        return check_backlog(port, now);
     if (!tx_queue_resume(&port->queue, now, &packet))
         return 0;
     port->resumed_last = true;
@@ -259,7 +274,9 @@ static int service_output(struct port *port, nanos now)
 static int service(struct link *link, short revents, nanos now)
 {
     struct port *port = (struct port *)link;
-    int result = revents ? receive(port, revents, now) : 0;
+    int result = 0;
+    if (revents)
+        result = receive(port, revents, now);
     if (result == 0)
         result = service_output(port, now);
     if (result < 0)

@@ -1,3 +1,4 @@
+/* The bus type "serial7e". */
 #pragma once
 
 #include "adapters/transport/transport.h"

@@ -37,21 +37,32 @@ static void end(struct tx_entry *entry, enum outcome outcome, const char *refusa
     entry->transfer.refusal = refusal;
 }
 
-static bool is_open_read(const struct tx_entry *entry, uint32_t address)
+static bool is_open_read(const struct tx_entry *entry)
 {
-    return entry->kind == TX_READ && entry->state != TX_ENDED &&
-           entry->transfer.span.address == address;
+    return entry->kind == TX_READ && entry->state != TX_ENDED;
+}
+
+static bool is_open_read_of(const struct tx_entry *entry, uint32_t address)
+{
+    return is_open_read(entry) && entry->transfer.span.address == address;
+}
+
+static bool has_tries_left(const struct tx_entry *entry)
+{
+    return entry->tries < TX_QUEUE_TRIES;
 }
 
 static nanos sendable_at(const struct tx_queue *queue, const struct tx_entry *entry)
 {
     if (entry->state != TX_WAITING)
         return NEVER;
-    if (entry->kind != TX_READ)
-        return entry->kind == TX_SETTING ? queue->next_setting_at : 0;
+    if (entry->kind == TX_COMMAND)
+        return 0;
+    if (entry->kind == TX_SETTING)
+        return queue->next_setting_at;
     /* With two reads of one register out, a lost reply would leave all later ones a turn late. */
     for (const struct tx_entry *other = queue->entries; other < entry; other++)
-        if (is_open_read(other, entry->transfer.span.address))
+        if (is_open_read_of(other, entry->transfer.span.address))
             return NEVER;
     return 0;
 }
@@ -59,18 +70,19 @@ static nanos sendable_at(const struct tx_queue *queue, const struct tx_entry *en
 static void start_sending(struct tx_queue *queue, struct tx_entry *entry, nanos now,
                           struct packet *packet)
 {
-    bool writing = entry->transfer.writing;
-    *packet = (struct packet){
-        .type = writing ? PACKET_WRITE : PACKET_READ,
-        .address = (uint8_t)entry->transfer.span.address,
-    };
-    if (writing)
+    *packet = (struct packet){.address = (uint8_t)entry->transfer.span.address};
+    nanos has_left_at = now + tty_wire_time(&queue->settings->tty, PACKET_SIZE);
+    if (entry->kind == TX_READ) {
+        packet->type = PACKET_READ;
+        entry->ends_at = has_left_at + queue->settings->timeout;
+    } else {
+        packet->type = PACKET_WRITE;
         memcpy(packet->data, entry->transfer.data, PACKET_DATA_SIZE);
+        entry->ends_at = has_left_at + TX_QUEUE_SETTLE;
+    }
     entry->tries++;
     entry->state = TX_SENT;
     entry->transfer.sent_at = now;
-    entry->ends_at = now + tty_wire_time(&queue->settings->tty, PACKET_SIZE) +
-                     (writing ? TX_QUEUE_SETTLE : queue->settings->timeout);
     if (entry->kind == TX_SETTING)
         queue->next_setting_at = entry->ends_at;
 }
@@ -81,8 +93,9 @@ static void supersede(struct tx_queue *queue, const struct transfer *newer)
     bool stops = newer->urgency != URGENCY_NONE;
     for (size_t i = 0; i < queue->count; i++) {
         struct tx_entry *entry = &queue->entries[i];
-        if (entry->kind == TX_READ ||
-            (!stops && entry->transfer.span.address != newer->span.address))
+        if (entry->kind == TX_READ)
+            continue;
+        if (!stops && entry->transfer.span.address != newer->span.address)
             continue;
         entry->tries = TX_QUEUE_TRIES;
         if (entry->state == TX_WAITING)
@@ -117,7 +130,9 @@ bool tx_queue_resume(struct tx_queue *queue, nanos now, struct packet *packet)
     struct tx_entry *chosen = NULL;
     for (size_t i = 0; i < queue->count; i++) {
         struct tx_entry *entry = &queue->entries[i];
-        if (sendable_at(queue, entry) <= now && (!chosen || entry->kind == TX_COMMAND))
+        if (sendable_at(queue, entry) > now)
+            continue;
+        if (!chosen || entry->kind == TX_COMMAND)
             chosen = entry;
     }
     if (chosen)
@@ -129,7 +144,8 @@ void tx_queue_drained(struct tx_queue *queue)
 {
     for (size_t i = 0; i < queue->count; i++) {
         struct tx_entry *entry = &queue->entries[i];
-        if (entry->kind == TX_COMMAND && entry->state == TX_SENT && !entry->reported)
+        bool is_sent_command = entry->kind == TX_COMMAND && entry->state == TX_SENT;
+        if (is_sent_command && !entry->reported)
             end(entry, OUTCOME_DONE, NULL);
     }
 }
@@ -138,24 +154,33 @@ void tx_queue_drained(struct tx_queue *queue)
 static void take_error(struct tx_entry *entry)
 {
     bool safe = entry->kind == TX_READ || entry->transfer.repeatable;
-    if (safe && entry->tries < TX_QUEUE_TRIES)
+    if (safe && has_tries_left(entry))
         entry->state = TX_WAITING;
     /* A command is left to the next of its stream, and to the check of the wheels. */
     else if (entry->kind != TX_COMMAND)
         end(entry, OUTCOME_REFUSED, "it reached the board with a wrong checksum");
 }
 
+/* An ERROR frame names only a register, so it is taken for each frame that is out for that one. */
+static void receive_error(struct tx_queue *queue, const struct packet *packet)
+{
+    for (size_t i = 0; i < queue->count; i++) {
+        struct tx_entry *entry = &queue->entries[i];
+        if (entry->state == TX_SENT && entry->transfer.span.address == packet->address)
+            take_error(entry);
+    }
+}
+
 bool tx_queue_receive(struct tx_queue *queue, const struct packet *packet, nanos now)
 {
     queue->received_at = now;
+    if (packet->type == PACKET_ERROR) {
+        receive_error(queue, packet);
+        return false;
+    }
     for (size_t i = 0; i < queue->count; i++) {
         struct tx_entry *entry = &queue->entries[i];
-        if (entry->transfer.span.address != packet->address)
-            continue;
-        if (packet->type == PACKET_ERROR && entry->state == TX_SENT)
-            take_error(entry);
-        if (packet->type == PACKET_RESPONSE && is_open_read(entry, packet->address) &&
-            entry->tries > 0) {
+        if (is_open_read_of(entry, packet->address) && entry->tries > 0) {
             memcpy(entry->transfer.data, packet->data, PACKET_DATA_SIZE);
             end(entry, OUTCOME_DONE, NULL);
             return true;
@@ -166,7 +191,9 @@ bool tx_queue_receive(struct tx_queue *queue, const struct packet *packet, nanos
 
 nanos tx_queue_deadline(const struct tx_queue *queue)
 {
-    nanos deadline = queue->count > CROWDED ? 0 : NEVER;
+    if (queue->count > CROWDED)
+        return 0;
+    nanos deadline = NEVER;
     for (size_t i = 0; i < queue->count; i++) {
         const struct tx_entry *entry = &queue->entries[i];
         if (entry->state == TX_ENDED)
@@ -181,23 +208,35 @@ nanos tx_queue_deadline(const struct tx_queue *queue)
 /* Reads that wait behind it would only wait as long again. */
 static void give_up(struct tx_queue *queue, const struct tx_entry *read)
 {
-    bool is_alive = queue->received_at > read->transfer.sent_at;
-    enum outcome outcome = is_alive ? OUTCOME_REFUSED : OUTCOME_TIMEOUT;
-    const char *refusal =
-        is_alive ? "the board sends other frames, but does not answer this" : NULL;
+    enum outcome outcome = OUTCOME_TIMEOUT;
+    const char *refusal = NULL;
+    if (queue->received_at > read->transfer.sent_at) {
+        outcome = OUTCOME_REFUSED;
+        refusal = "the board sends other frames, but does not answer this";
+    }
     for (size_t i = 0; i < queue->count; i++)
-        if (is_open_read(&queue->entries[i], read->transfer.span.address))
+        if (is_open_read_of(&queue->entries[i], read->transfer.span.address))
             end(&queue->entries[i], outcome, refusal);
 }
 
 static void expire(struct tx_queue *queue, struct tx_entry *entry)
 {
-    if (entry->kind == TX_READ && entry->tries < TX_QUEUE_TRIES)
-        entry->state = TX_WAITING;
-    else if (entry->kind == TX_READ)
-        give_up(queue, entry);
-    else if (entry->kind == TX_SETTING || entry->reported)
+    switch (entry->kind) {
+    case TX_READ:
+        if (has_tries_left(entry))
+            entry->state = TX_WAITING;
+        else
+            give_up(queue, entry);
+        break;
+    case TX_SETTING:
         end(entry, OUTCOME_DONE, NULL);
+        break;
+    case TX_COMMAND:
+        /* Until it is reported, it waits for the port and not for the time. */
+        if (entry->reported)
+            end(entry, OUTCOME_DONE, NULL);
+        break;
+    }
 }
 
 void tx_queue_expire(struct tx_queue *queue, nanos now)
@@ -205,7 +244,7 @@ void tx_queue_expire(struct tx_queue *queue, nanos now)
     bool crowded = queue->count > CROWDED;
     for (size_t i = 0; i < queue->count; i++) {
         struct tx_entry *entry = &queue->entries[i];
-        if (crowded && entry->kind == TX_READ && entry->state != TX_ENDED) {
+        if (crowded && is_open_read(entry)) {
             give_up(queue, entry);
             crowded = false;
         }
@@ -242,7 +281,9 @@ bool tx_queue_collect(struct tx_queue *queue, struct transfer *transfer, enum ou
             *transfer = entry->transfer;
             *outcome = entry->outcome;
             entry->reported = true;
-            if (entry->kind == TX_COMMAND && transfer->repeatable && entry->tries < TX_QUEUE_TRIES)
+            /* An ERROR frame for it may still come. */
+            bool may_resend = entry->kind == TX_COMMAND && transfer->repeatable;
+            if (may_resend && has_tries_left(entry))
                 entry->state = TX_SENT;
             else
                 forget(queue, i);
