@@ -13,6 +13,7 @@
 #include "adapters/serial/serial.h"
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "schema/profile/protocol_can.h"
 
 /* Adapters on USB ignore it, unless there is a real UART behind the plug. */
 #define DEFAULT_BAUD 115200
@@ -237,7 +238,7 @@ static struct link *create(const struct link_settings *settings)
 
 const struct transport slcan_transport = {
     .type = "slcan",
-    .protocol = PROTOCOL_CAN,
+    .protocol = &can_protocol,
     .configure = configure,
     .check = check,
     .stop_delay = can_link_stop_delay,

@@ -20,6 +20,7 @@
 #include "adapters/can/netif.h"
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "schema/profile/protocol_can.h"
 
 #define BATCH 64
 /* The kernel takes no more. */
@@ -243,7 +244,7 @@ static void destroy(struct link *link)
 
 const struct transport socketcan_transport = {
     .type = "socketcan",
-    .protocol = PROTOCOL_CAN,
+    .protocol = &can_protocol,
     .configure = configure,
     .check = check,
     .stop_delay = can_link_stop_delay,

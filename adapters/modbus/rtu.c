@@ -11,6 +11,7 @@
 #include "adapters/modbus/rtu_timing.h"
 #include "adapters/serial/serial.h"
 #include "platform/memory.h"
+#include "schema/profile/protocol_modbus.h"
 
 #define DEFAULT_TIMEOUT (200 * MILLISECOND)
 /* With the usual time-out, one lost reply then leaves a value polled at 10 Hz short of stale. */
@@ -205,7 +206,7 @@ static int service(struct link *link, short revents, nanos now)
 
 #define RTU_TRANSPORT(name, configure_bus)                                                \
     {                                                                                     \
-        .type = (name), .protocol = PROTOCOL_MODBUS, .configure = (configure_bus),        \
+        .type = (name), .protocol = &modbus_protocol, .configure = (configure_bus),       \
         .configure_device = configure_device, .stop_delay = rtu_timing_stop_delay,        \
         .occupancy = rtu_timing_occupancy, .create = create, .destroy = destroy,          \
         .open = open_link, .close = close_link, .accepts = accepts, .send = send_request, \

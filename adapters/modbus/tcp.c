@@ -22,6 +22,7 @@
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "schema/profile/protocol_modbus.h"
 
 /* Transaction id, protocol and length: what precedes the unit id. */
 #define PREFIX_SIZE 6
@@ -407,7 +408,7 @@ static int service(struct link *link, short revents, nanos now)
 
 const struct transport modbus_tcp_transport = {
     .type = "modbus-tcp",
-    .protocol = PROTOCOL_MODBUS,
+    .protocol = &modbus_protocol,
     .configure = configure,
     .configure_device = configure_device,
     .stop_delay = stop_delay,

@@ -11,6 +11,7 @@
 #include "adapters/transport/trace.h"
 #include "platform/memory.h"
 #include "platform/text.h"
+#include "schema/profile/protocol_serial7e.h"
 
 #define DEFAULT_BAUD 38400
 /* Writes are not acknowledged, and frames with no silence between them can overrun the board. */
@@ -289,7 +290,7 @@ static int service(struct link *link, short revents, nanos now)
 
 const struct transport serial7e_transport = {
     .type = "serial7e",
-    .protocol = PROTOCOL_SERIAL7E,
+    .protocol = &serial7e_protocol,
     .configure = configure,
     .stop_delay = frame_time,
     .occupancy = occupancy,

@@ -24,6 +24,7 @@
 #include "platform/connector.h"
 #include "platform/tty.h"
 #include "schema/model/device.h"
+#include "schema/profile/protocol.h"
 
 /* Starts zeroed, and is constant once loaded. Strings belong to the configuration's document. */
 struct link_settings {
@@ -74,7 +75,7 @@ struct link {
 
 struct transport {
     const char *type; /* as in the configuration */
-    enum protocol protocol;
+    const struct protocol *protocol;
 
     /* Reads the bus's keys. Mistakes are reported through the node, and reading goes on. */
     void (*configure)(struct link_settings *settings, struct node *bus);

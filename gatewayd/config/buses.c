@@ -110,7 +110,7 @@ static void load_bus(struct config *config, struct node *node, struct profile_li
     size_t mistakes = node->report->count;
     if (bus->transport)
         bus->transport->configure(&bus->link, node);
-    if (bus->transport && bus->transport->protocol == PROTOCOL_MODBUS) {
+    if (bus->transport && bus->transport->protocol->waits_for_replies) {
         bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
         bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 10000, 0);
     }

@@ -10,6 +10,7 @@
 #include "platform/text.h"
 #include "schema/json/document.h"
 #include "schema/json/suggestion.h"
+#include "schema/profile/load.h"
 #include "schema/profile/options.h"
 
 #define VEHICLE_POINTS_MAX 200000

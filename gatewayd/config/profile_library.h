@@ -1,6 +1,7 @@
 /* Finds profiles by name. */
 #pragma once
 
+#include "schema/json/node.h"
 #include "schema/model/profile.h"
 
 #define PROFILE_FOLDERS_MAX 4

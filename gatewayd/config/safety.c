@@ -5,7 +5,9 @@
 
 #include "gatewayd/config/parts.h"
 #include "platform/memory.h"
+#include "schema/profile/conditions.h"
 #include "schema/profile/geometry.h"
+#include "schema/profile/point_keys.h"
 
 #define SPEED_LEAST 0.001
 #define SPEED_MOST 1000
@@ -135,7 +137,7 @@ static void load_rule_condition(const struct config *config, struct node *node, 
     rule->device = config_device_at(config, node, node_needs(node, "device"));
     node_get(node, node_needs(node, "point"));
     const struct point *point =
-        rule->device ? profile_point_at(rule->device->profile, node, "point") : NULL;
+        rule->device ? point_load_reference(rule->device->profile, node, "point") : NULL;
     if (point && (point->period >= POLL_ONCE || point->kind == POINT_STRING)) {
         node_error(node, "point", "a rule needs a number or bool that is polled periodically");
         point = NULL;

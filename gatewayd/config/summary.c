@@ -21,15 +21,7 @@ static long milliseconds(nanos time)
 
 static void print_span(const struct device *device, struct span span, FILE *out)
 {
-    if (span.table == TABLE_FRAME) {
-        const struct frame *frame = &device->profile->frames[frame_index(span)];
-        fprintf(out, "frame %s (id 0x%0*X%s)", frame->name, frame->extended ? 8 : 3, frame->id,
-                frame->selector_count ? ", one page" : "");
-    } else if (span.table == TABLE_WORD) {
-        fprintf(out, "register 0x%02X", span.address);
-    } else {
-        fprintf(out, "%s %u-%u", table_name(span.table), span.address, span_end(span) - 1);
-    }
+    device->profile->protocol->print_span(device->profile, span, out);
 }
 
 static void print_block(const struct device *device, const struct block *block, FILE *out)
@@ -111,7 +103,7 @@ static void print_load(const struct bus_settings *bus, FILE *out)
     struct load load = expected_load(bus);
     fprintf(out, "  expected load %.0f %% in %.1f transfers per second", 100 * load.share,
             load.transfers);
-    if (bus->transport->protocol == PROTOCOL_MODBUS && load.share > 0 && load.share < 1)
+    if (bus->transport->protocol->waits_for_replies && load.share > 0 && load.share < 1)
         fprintf(out, "; that fits if devices answer within %.1f ms",
                 1000 * (1 - load.share) / load.transfers);
     fputc('\n', out);
@@ -124,7 +116,7 @@ static void print_load(const struct bus_settings *bus, FILE *out)
 
 static void print_stop_delay(const struct bus_settings *bus, nanos delay, FILE *out)
 {
-    bool modbus = bus->transport->protocol == PROTOCOL_MODBUS;
+    bool modbus = bus->transport->protocol->waits_for_replies;
     if (delay == 0) {
         fprintf(out, "  a stop is sent at once%s\n", modbus ? ", even while a reply is due" : "");
         return;

@@ -83,7 +83,7 @@ static json_t *measure_bus(struct metrics *metrics, struct vehicle *vehicle, siz
                              "bad_frames", (json_int_t)counters.bad_frames);
     json_object_update_new(json, traffic(sum(metrics->before + first, bus->device_count),
                                          sum(metrics->after + first, bus->device_count), seconds));
-    if (bus->transport->protocol == PROTOCOL_CAN)
+    if (bus->transport->protocol->has_can_status)
         json_object_set_new(json, "can", measure_can(&counters.can));
     return json;
 }

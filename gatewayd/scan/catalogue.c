@@ -8,7 +8,9 @@
 #include "platform/log.h"
 #include "platform/memory.h"
 #include "schema/json/document.h"
+#include "schema/profile/load.h"
 #include "schema/profile/options.h"
+#include "schema/profile/protocol_modbus.h"
 
 #define VARIANTS_MAX 256
 
@@ -60,7 +62,7 @@ static void load_variants(struct model *model, const char *path)
     struct report report = {.out = stderr};
     json_t *document = document_load(path, &report);
     const char *protocol = json_string_value(json_object_get(document, "protocol"));
-    for (size_t number = 0; protocol && strcmp(protocol, "modbus") == 0; number++) {
+    for (size_t number = 0; protocol && strcmp(protocol, modbus_protocol.name) == 0; number++) {
         json_t *chosen = combination(document, number);
         if (chosen && number == VARIANTS_MAX) {
             log_line(LEVEL_WARNING, "%s: only %d combinations of its options are tried", path,

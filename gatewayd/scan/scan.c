@@ -9,6 +9,7 @@
 #include "gatewayd/scan/probe.h"
 #include "gatewayd/storage/latch_file.h"
 #include "gatewayd/storage/state_dir.h"
+#include "schema/profile/protocol_modbus.h"
 
 #define UNIT_IDS 256
 /* What the specification gives to a device that is on TCP itself. */
@@ -169,7 +170,7 @@ static bool scan_bus(struct scan *scan, const struct bus_settings *bus)
 
 bool scan_covers(const struct scan_request *request, const struct bus_settings *bus)
 {
-    return bus->transport->protocol == PROTOCOL_MODBUS && (!request->bus || request->bus == bus);
+    return bus->transport->protocol == &modbus_protocol && (!request->bus || request->bus == bus);
 }
 
 int scan_run(const struct config *config, const struct scan_request *request)

@@ -180,6 +180,12 @@ bool node_parse_integer(const json_t *json, int64_t *integer)
     return whole || json_is_integer(json);
 }
 
+bool node_is_word(const json_t *json)
+{
+    int64_t unused;
+    return json_is_string(json) && !node_parse_integer(json, &unused);
+}
+
 int64_t node_integer(struct node *node, const char *key, int64_t least, int64_t most,
                      int64_t fallback)
 {

@@ -61,3 +61,6 @@ int node_choice(struct node *node, const char *key, const char *const *choices, 
 
 /* A whole number, written as one or as a hex string. */
 bool node_parse_integer(const json_t *json, int64_t *integer);
+
+/* A string, other than a number in hex. */
+bool node_is_word(const json_t *json);

@@ -1,7 +1,6 @@
 /* A test of one point: the building block of identity checks, fault reports and safety rules. */
 #pragma once
 
-#include "schema/json/node.h"
 #include "schema/point/point.h"
 
 #define CONDITIONS_MAX 16
@@ -27,9 +26,7 @@ struct conditions {
     size_t count;
 };
 
-/* Reads "above", "below" or "equals". `point` is NULL if it was mistaken. */
-struct condition condition_load(struct node *node, const struct point *point);
-
+/* `value` is a good one of the condition's point. */
 bool condition_holds(const struct condition *condition, const struct value *value);
 
 /* Such as "temperature is above 80". */

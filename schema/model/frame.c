@@ -4,7 +4,7 @@ static bool selects(const struct selector *selector, const uint8_t *bytes)
 {
     uint64_t raw = field_get(&selector->field, bytes + selector->offset);
     for (size_t i = 0; i < selector->range_count; i++)
-        if (raw >= selector->ranges[i].least && raw <= selector->ranges[i].most)
+        if (raw >= selector->ranges[i].min && raw <= selector->ranges[i].max)
             return true;
     return false;
 }

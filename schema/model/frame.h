@@ -9,13 +9,16 @@
 #define FRAME_SELECTORS_MAX 4
 #define SELECTOR_RANGES_MAX 8
 
+/* Both ends count. */
+struct selector_range {
+    uint64_t min, max;
+};
+
 /* The raw values of a multiplexer under which a page is present. */
 struct selector {
     uint8_t offset; /* of the field's bytes in the frame */
     struct field field;
-    struct {
-        uint64_t least, most;
-    } ranges[SELECTOR_RANGES_MAX];
+    struct selector_range ranges[SELECTOR_RANGES_MAX];
     size_t range_count;
 };
 

@@ -12,11 +12,7 @@
 #define PROFILE_ACTIONS_MAX 256
 #define POLL_MS_MAX 3600000
 
-enum protocol {
-    PROTOCOL_MODBUS,
-    PROTOCOL_CAN,
-    PROTOCOL_SERIAL7E
-};
+struct protocol; /* schema/profile/protocol.h */
 
 enum addressing {
     ADDRESSING_ZERO_BASED,
@@ -136,7 +132,7 @@ struct profile {
     json_t *point_index; /* name to place in `points` */
     json_t *frame_index; /* the same for `frames` */
     const char *description;
-    enum protocol protocol;
+    const struct protocol *protocol;
     struct dialect dialect;
     nanos period;
     struct geometry geometry;
@@ -150,17 +146,12 @@ struct profile {
     struct roles roles;
 };
 
-/* Takes over `document`. Returns NULL after reporting the mistakes. */
-struct profile *profile_load(json_t *document, const char *file, struct report *report);
+/* Takes NULL too. */
 void profile_destroy(struct profile *profile);
 
 /* NULL if there is none of that name. */
 const struct point *profile_point(const struct profile *profile, const char *name);
 const struct action *profile_action(const struct profile *profile, const char *name);
-
-/* The point that `key` of `node` names, or NULL: if it is absent, or after reporting a mistake. */
-const struct point *profile_point_at(const struct profile *profile, struct node *node,
-                                     const char *key);
 
 /* Whether the profile lets the gateway do this with the device. */
 bool profile_can_drive(const struct profile *profile);

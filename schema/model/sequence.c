@@ -60,6 +60,22 @@ struct write *sequence_find(const struct sequence *sequence, const struct point 
     return NULL;
 }
 
+bool sequence_touches(const struct sequence *sequence, const struct point *point)
+{
+    for (size_t i = 0; i < sequence->count; i++)
+        if (write_touches(&sequence->items[i], point))
+            return true;
+    return false;
+}
+
+bool sequence_overlaps(const struct sequence *sequence, struct span span)
+{
+    for (size_t i = 0; i < sequence->count; i++)
+        if (span_overlaps(sequence->items[i].span, span))
+            return true;
+    return false;
+}
+
 nanos sequence_waits(const struct sequence *sequence)
 {
     nanos total = 0;
@@ -87,6 +103,21 @@ uint8_t *write_claim(struct write *write, const struct point *point)
     size_t offset = span_offset(write->span, point->span);
     point_mark(point, write->mask + offset);
     return write->data + offset;
+}
+
+bool write_touches(const struct write *write, const struct point *point)
+{
+    if (!span_overlaps(write->span, point->span))
+        return false;
+    if (!span_contains(write->span, point->span))
+        return true;
+    uint8_t mask[SPAN_BYTES_MAX] = {0};
+    point_mark(point, mask);
+    const uint8_t *written = write->mask + span_offset(write->span, point->span);
+    for (size_t i = 0; i < span_bytes(point->span); i++)
+        if (mask[i] & written[i])
+            return true;
+    return false;
 }
 
 bool write_matches(const struct write *write, const struct point *point, const uint8_t *held)

@@ -34,6 +34,12 @@ enum encoding sequence_assign(struct sequence *sequence, struct assignment *assi
 /* The first write that covers the point, or NULL. */
 struct write *sequence_find(const struct sequence *sequence, const struct point *point);
 
+/* Whether write_touches() holds for any of its writes. */
+bool sequence_touches(const struct sequence *sequence, const struct point *point);
+
+/* Whether any write has an address in the span, whichever bits it sets there. */
+bool sequence_overlaps(const struct sequence *sequence, struct span span);
+
 /* The sum of its waits. */
 nanos sequence_waits(const struct sequence *sequence);
 
@@ -42,6 +48,9 @@ void sequence_free(struct sequence *sequence);
 
 /* The point's own bytes in a write that covers it. Marks them as set. */
 uint8_t *write_claim(struct write *write, const struct point *point);
+
+/* Whether it sets a bit of the point, or covers only some of the point's registers. */
+bool write_touches(const struct write *write, const struct point *point);
 
 /* Whether `held`, the bytes of the write's span in the device, agree with it on one point. */
 bool write_matches(const struct write *write, const struct point *point, const uint8_t *held);

@@ -11,7 +11,22 @@
 /* Anything smaller rounds to a finite float. */
 #define FLOAT_LIMIT 0x1.ffffffp127
 
-static bool is_scaled(const struct point *point)
+bool point_is_number(const struct point *point)
+{
+    return point->kind != POINT_BOOL && point->kind != POINT_STRING;
+}
+
+bool point_is_integer(const struct point *point)
+{
+    return point->kind == POINT_SIGNED || point->kind == POINT_UNSIGNED;
+}
+
+bool point_is_periodic(const struct point *point)
+{
+    return point->period < POLL_ONCE;
+}
+
+bool point_is_scaled(const struct point *point)
 {
     return point->scale != 1 || point->offset != 0;
 }
@@ -77,7 +92,7 @@ static void decode_number(const struct point *point, uint64_t raw, struct value 
         value_set_integer(value, true, (0 - raw) & mask);
     else
         value_set_integer(value, false, raw);
-    if (is_scaled(point))
+    if (point_is_scaled(point))
         value_set_real(value, point_scale(point, value->number));
 }
 
@@ -121,7 +136,7 @@ enum quality point_decode_counter(const struct point *point, const struct accumu
     else
         value_set_integer(value, accumulator->total < 0,
                           accumulator->total < 0 ? 0 - total : total);
-    if (is_scaled(point))
+    if (point_is_scaled(point))
         value_set_real(value, point_scale(point, value->number));
     return in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
 }
@@ -159,7 +174,7 @@ static bool number_to_raw(const struct point *point, const struct value *value, 
     double unscaled = (value->number - point->offset) / point->scale;
     if (point->kind == POINT_FLOAT)
         return float_to_raw(point, unscaled, raw);
-    bool exact = value->kind == VALUE_INTEGER && !is_scaled(point);
+    bool exact = value->kind == VALUE_INTEGER && !point_is_scaled(point);
     if (!exact && !(fabs(unscaled) < 0x1p64))
         return false;
     uint64_t magnitude = exact ? value->magnitude : (uint64_t)round(fabs(unscaled));

@@ -69,6 +69,15 @@ enum encoding {
     ENCODING_OUT_OF_RANGE
 };
 
+/* Neither a bool nor a string. */
+bool point_is_number(const struct point *point);
+/* Signed or unsigned, before any scaling. */
+bool point_is_integer(const struct point *point);
+/* Whether new values keep coming, by polls or unasked. */
+bool point_is_periodic(const struct point *point);
+/* Whether its value differs from the raw number on the wire. */
+bool point_is_scaled(const struct point *point);
+
 /* `bytes` are those of the point's own span, here and below. Allocates nothing. */
 enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value);
 

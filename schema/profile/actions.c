@@ -1,53 +1,52 @@
-/* The "actions" section of a profile. */
+#include "schema/profile/actions.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 #include "platform/memory.h"
-#include "schema/profile/parts.h"
+#include "schema/profile/point_keys.h"
+#include "schema/profile/protocol.h"
+#include "schema/profile/roles.h"
+#include "schema/profile/writes.h"
 
 #define PARAMETERS_MAX 32
-#define LIST_ENTRIES_MAX 1000
 
-/* "word" counts registers from the start of the first write. */
-static struct span load_place(const struct profile *profile, struct node *node,
-                              const struct sequence *writes)
+/* Marks the parameter's bits in the write that covers it, and fills in its default. */
+static void place_parameter(struct node *node, const struct parameter *parameter,
+                            struct sequence *writes)
 {
-    if (!node_get(node, "word"))
-        return location_load(profile, node);
-    struct span first = writes->count ? writes->items[0].span : (struct span){TABLE_HOLDING, 0, 1};
-    first.address += (uint32_t)node_integer(node, "word", 0, SPAN_BYTES_MAX / 2, 0);
-    first.count = 1;
-    return first;
+    struct write *write = sequence_find(writes, &parameter->point);
+    if (!write) {
+        node_error(node, NULL, "none of the action's writes covers this parameter");
+        return;
+    }
+    uint8_t *bytes = write_claim(write, &parameter->point);
+    if (!parameter->default_value)
+        return;
+    char why[256];
+    if (point_encode_json(&parameter->point, parameter->default_value, bytes, why, sizeof why) !=
+        ENCODED)
+        node_error(node, "default", "%s", why);
 }
 
 static void load_parameter(const struct profile *profile, struct node *node, const char *name,
                            struct sequence *writes, struct parameter *parameter)
 {
     size_t mistakes = node->report->count;
-    if (node_get(node, "point") || profile->protocol == PROTOCOL_CAN) {
-        const struct point *model = profile_point_at(profile, node, node_needs(node, "point"));
-        if (model)
-            parameter->point = *model;
+    if (node_get(node, "point") || !profile->protocol->load_parameter) {
+        const struct point *named = point_load_reference(profile, node, node_needs(node, "point"));
+        if (named)
+            parameter->point = *named;
         parameter->point.description = node_text(node, "description", parameter->point.description);
     } else {
-        register_load_layout(profile, node, load_place(profile, node, writes), &parameter->point);
-        point_load_meaning(node, &parameter->point);
+        profile->protocol->load_parameter(profile, node, writes, &parameter->point);
+        point_load_conversion(node, &parameter->point);
     }
     parameter->point.name = name;
     parameter->default_value = node_get(node, "default");
     node_finish(node);
-    if (node->report->count != mistakes || !node->json)
-        return;
-
-    struct write *write = sequence_find(writes, &parameter->point);
-    uint8_t *bytes = write ? write_claim(write, &parameter->point) : NULL;
-    char why[256];
-    if (!bytes)
-        node_error(node, NULL, "none of the action's writes covers this parameter");
-    else if (parameter->default_value &&
-             point_encode_json(&parameter->point, parameter->default_value, bytes, why,
-                               sizeof why) != ENCODED)
-        node_error(node, "default", "%s", why);
+    if (node->json && node->report->count == mistakes)
+        place_parameter(node, parameter, writes);
 }
 
 static void load_fields(const struct profile *profile, struct node *node,
@@ -65,76 +64,96 @@ static void load_fields(const struct profile *profile, struct node *node,
     }
 }
 
+static void load_room(const struct profile *profile, struct node *node, struct list_parameter *list)
+{
+    const struct point *room = list->room = point_load_reference(profile, node, "room");
+    if (!room)
+        return;
+    if (!room->readable || room->counter || room->kind == POINT_STRING)
+        node_error(node, "room", "must be a number that can be read, and no counter");
+}
+
 static void load_list(const struct profile *profile, struct node *node, const char *name,
                       struct list_parameter *list)
 {
-    if (list->name || profile->protocol != PROTOCOL_MODBUS) {
+    if (list->name || !profile->protocol->load_list) {
         node_error(node, "type", "only a Modbus action can have a list, and only one");
         return;
     }
     list->name = name;
     list->description = node_text(node, "description", NULL);
-    list->first = location_load(profile, node);
-    list->first.count =
-        (uint32_t)node_integer(node, node_needs(node, "words"), 1, profile->dialect.max_write, 1);
-    list->max_entries = (size_t)node_integer(node, node_needs(node, "max"), 1, LIST_ENTRIES_MAX, 1);
-    if (list->first.table != TABLE_HOLDING ||
-        list->first.address + list->max_entries * list->first.count > UINT16_MAX + 1)
-        node_error(node, NULL, "a list must lie within the table holding");
-    list->room = profile_point_at(profile, node, "room");
-    if (list->room &&
-        (!list->room->readable || list->room->counter || list->room->kind == POINT_STRING))
-        node_error(node, "room", "must be a number that can be read, and no counter");
+    profile->protocol->load_list(profile, node, list);
+    load_room(profile, node, list);
     load_fields(profile, node, list);
     node_finish(node);
 }
 
 static bool writes_overlap(const struct sequence *a, const struct sequence *b)
 {
-    for (size_t i = 0; i < a->count; i++)
-        for (size_t j = 0; j < b->count; j++)
-            if (span_overlaps(a->items[i].span, b->items[j].span))
-                return true;
+    for (size_t i = 0; i < b->count; i++)
+        if (sequence_overlaps(a, b->items[i].span))
+            return true;
     return false;
 }
 
-static bool list_overlaps(const struct action *action, struct span span)
+/* When the list is as long as it can be. */
+static bool list_overlaps(const struct list_parameter *list, struct span span)
 {
-    struct span list = action->list.first;
-    list.count *= (uint32_t)action->list.max_entries;
-    return action->list.name && span_overlaps(list, span);
+    if (!list->name)
+        return false;
+    struct span whole = list->first;
+    whole.count *= (uint32_t)list->max_entries;
+    return span_overlaps(whole, span);
+}
+
+static bool sets_point(const struct action *action, const struct point *point)
+{
+    return sequence_touches(&action->writes, point) || list_overlaps(&action->list, point->span);
+}
+
+/* By address, since a drive's raw words need not be points. */
+static bool commands_drive(const struct profile *profile, const struct action *action)
+{
+    if (!profile_can_drive(profile))
+        return false;
+    for (size_t i = 0; i < DRIVE_COMMANDS; i++) {
+        const struct sequence *command = roles_drive_command(&profile->roles, i);
+        for (size_t j = 0; j < command->count; j++) {
+            struct span span = command->items[j].span;
+            if (sequence_overlaps(&action->writes, span) || list_overlaps(&action->list, span))
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool is_harmless(struct hazards hazards)
+{
+    return !hazards.motion && !hazards.protected && !hazards.drive;
 }
 
 static void inherit_hazards(const struct profile *profile, struct action *action)
 {
+    struct hazards *hazards = &action->hazards;
     for (size_t i = 0; i < profile->point_count; i++) {
         const struct point *point = &profile->points[i];
-        struct hazards hazards = point->hazards;
-        if ((hazards.motion || hazards.protected || hazards.drive) &&
-            (writes_touch(&action->writes, point) || list_overlaps(action, point->span))) {
-            action->hazards.motion |= hazards.motion;
-            action->hazards.sustained |= hazards.sustained && !action->stops;
-            action->hazards.protected |= hazards.protected;
-            action->hazards.drive |= hazards.drive;
-        }
+        if (is_harmless(point->hazards) || !sets_point(action, point))
+            continue;
+        hazards->motion |= point->hazards.motion;
+        hazards->sustained |= point->hazards.sustained && !action->stops;
+        hazards->protected |= point->hazards.protected;
+        hazards->drive |= point->hazards.drive;
     }
-    action->hazards.motion |=
-        writes_overlap(&action->writes, &profile->roles.enable.writes) && !action->stops;
-    /* A drive's raw words need not be points. */
-    for (size_t i = 0; i < DRIVE_COMMANDS && profile_can_drive(profile); i++) {
-        const struct sequence *command = roles_drive_command(&profile->roles, i);
-        action->hazards.drive |= writes_overlap(&action->writes, command);
-        for (size_t j = 0; j < command->count; j++)
-            action->hazards.drive |= list_overlaps(action, command->items[j].span);
-    }
+    if (!action->stops && writes_overlap(&action->writes, &profile->roles.enable.writes))
+        hazards->motion = true;
+    if (commands_drive(profile, action))
+        hazards->drive = true;
 }
 
 static void load_action(const struct profile *profile, struct node *node, struct action *action)
 {
     action->description = node_text(node, "description", NULL);
-    action->hazards.sustained = node_bool(node, "sustained", false);
-    action->hazards.motion = node_bool(node, "motion", false) || action->hazards.sustained;
-    action->hazards.protected = node_bool(node, "protected", false);
+    action->hazards = hazards_load(node);
     action->stops = node_bool(node, "stops", false);
     action->writes = writes_load(profile, node, "writes");
 

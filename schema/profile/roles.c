@@ -1,10 +1,13 @@
-/* The "roles" section of a profile. */
+#include "schema/profile/roles.h"
+
 #include <math.h>
 #include <string.h>
 
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "schema/profile/parts.h"
+#include "schema/profile/conditions.h"
+#include "schema/profile/point_keys.h"
+#include "schema/profile/writes.h"
 
 #define FAULTS_MAX 64
 
@@ -43,14 +46,14 @@ static struct binding load_binding(const struct profile *profile, struct node *n
     const char *unit = NULL;
     if (json_is_object(node_get(node, key))) {
         struct node long_form = node_object(node, key);
-        binding.point = profile_point_at(profile, &long_form, node_needs(&long_form, "point"));
+        binding.point = point_load_reference(profile, &long_form, node_needs(&long_form, "point"));
         binding.factor = node_number(&long_form, "factor", -1e9, 1e9, 1);
         if (fabs(binding.factor) < 1e-9)
             node_error(&long_form, "factor", "must not be 0");
         unit = node_text(&long_form, "unit", NULL);
         node_finish(&long_form);
     } else {
-        binding.point = profile_point_at(profile, node, key);
+        binding.point = point_load_reference(profile, node, key);
     }
     if (!binding.point)
         return binding;
@@ -181,7 +184,7 @@ static void load_enable(struct profile *profile, struct node *parent)
         node_error(parent, "enable", "needs the role \"stop\"");
     /* Or a write could enable it while motion is blocked. */
     for (size_t i = 0; i < profile->point_count; i++)
-        profile->points[i].hazards.motion |= writes_touch(&enable->writes, &profile->points[i]);
+        profile->points[i].hazards.motion |= sequence_touches(&enable->writes, &profile->points[i]);
 }
 
 static void check_sustained(const struct profile *profile, struct node *root)
@@ -308,7 +311,7 @@ static void mark_drive_points(struct profile *profile)
     for (size_t i = 0; i < profile->point_count; i++)
         for (size_t j = 0; j < DRIVE_COMMANDS; j++)
             profile->points[i].hazards.drive |=
-                writes_touch(roles_drive_command(&profile->roles, j), &profile->points[i]);
+                sequence_touches(roles_drive_command(&profile->roles, j), &profile->points[i]);
 }
 
 void roles_load(struct profile *profile, struct node *root)

@@ -9,7 +9,6 @@
 #include "gatewayd/storage/incident_saver.h"
 #include "gatewayd/storage/pause_saver.h"
 #include "platform/memory.h"
-#include "schema/profile/parts.h"
 #include "tests/fuzz/sandbox.h"
 
 #define LINES_MAX 32
@@ -82,7 +81,7 @@ int __wrap_bus_submit(struct bus *bus __attribute__((unused)), struct job *job)
     const struct profile *profile = job->device->profile;
     for (size_t i = 0; i < profile->point_count; i++) {
         const struct point *point = &profile->points[i];
-        if (job->reads_back && writes_touch(&job->writes, point))
+        if (job->reads_back && sequence_touches(&job->writes, point))
             assert(point->writable && !point->hazards.drive && !point->hazards.protected &&
                    job->motion >= point->hazards.motion);
     }

@@ -2,9 +2,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "platform/memory.h"
 #include "schema/json/document.h"
-#include "schema/model/profile.h"
+#include "schema/profile/load.h"
 #include "schema/profile/options.h"
+#include "schema/profile/protocol.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/fuzz/workout.h"
 
@@ -12,19 +14,28 @@
 #define NAME "axdr"
 #define CHOICES_TRIED 6
 
+/* For each protocol, a bus that carries it, and the keys that a device needs there. */
+static const struct {
+    const char *protocol;
+    const char *bus;
+    const char *device;
+} buses[] = {
+    {"modbus", "{\"type\": \"modbus-rtu\", \"path\": \"none\", \"baud\": 115200}", "{\"unit\": 1}"},
+    {"can", "{\"type\": \"socketcan\", \"interface\": \"none\"}", "{}"},
+    {"serial7e", "{\"type\": \"serial7e\", \"path\": \"none\", \"baud\": 115200}", "{}"},
+};
+
 static json_t *bus_for(const struct profile *profile, json_t *options)
 {
-    static const char *const types[] = {[PROTOCOL_MODBUS] = "modbus-rtu",
-                                        [PROTOCOL_CAN] = "socketcan",
-                                        [PROTOCOL_SERIAL7E] = "serial7e"};
+    size_t row = 0;
+    while (strcmp(buses[row].protocol, profile->protocol->name) != 0) {
+        row++;
+        assert(row < COUNT_OF(buses));
+    }
     json_t *device = json_pack("{s:s s:s s:O}", "name", "it", "profile", NAME, "options", options);
-    if (profile->protocol == PROTOCOL_MODBUS)
-        json_object_set_new(device, "unit", json_integer(1));
-    json_t *bus = json_pack("{s:s s:s s:[o]}", "name", "bus", "type", types[profile->protocol],
-                            "devices", device);
-    json_object_update_new(bus, profile->protocol == PROTOCOL_CAN
-                                    ? json_pack("{s:s}", "interface", "none")
-                                    : json_pack("{s:s s:i}", "path", "none", "baud", 115200));
+    json_object_update_new(device, json_loads(buses[row].device, 0, NULL));
+    json_t *bus = json_pack("{s:s s:[o]}", "name", "bus", "devices", device);
+    json_object_update_new(bus, json_loads(buses[row].bus, 0, NULL));
     return bus;
 }
 

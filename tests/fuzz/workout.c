@@ -9,6 +9,7 @@
 #include "gatewayd/motion/differential.h"
 #include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
+#include "schema/profile/protocol_modbus.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/unit/rng.h"
 
@@ -26,7 +27,7 @@ static void read_device(struct image *image, uint64_t rng)
     for (size_t i = 0; i < device->block_count; i++) {
         struct transfer read = {.device = device, .span = device->blocks[i].span};
         assert(span_bytes(read.span) > 0 && span_bytes(read.span) <= SPAN_BYTES_MAX);
-        assert(device->profile->protocol != PROTOCOL_MODBUS ||
+        assert(device->profile->protocol != &modbus_protocol ||
                message_reply_size(read.span, false) <= MESSAGE_SIZE_MAX);
         for (size_t j = 0; j < span_bytes(read.span); j++)
             read.data[j] = (uint8_t)rng_next(&rng);
@@ -43,7 +44,7 @@ static void build_writes(const struct device *device, const struct sequence *wri
         struct transfer write = {.device = device};
         cursor_fill(&(struct cursor){.step = i}, writes, &write);
         uint8_t request[MESSAGE_SIZE_MAX];
-        if (device->profile->protocol == PROTOCOL_MODBUS)
+        if (device->profile->protocol == &modbus_protocol)
             message_build(&write, request);
     }
 }

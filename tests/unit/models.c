@@ -5,6 +5,7 @@
 
 #include "platform/text.h"
 #include "schema/json/document.h"
+#include "schema/profile/load.h"
 #include "tests/unit/unit.h"
 
 json_t *model_json(const char *format, ...)

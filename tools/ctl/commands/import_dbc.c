@@ -2,7 +2,7 @@
 #include "tools/ctl/command_table.h"
 
 #include "schema/json/document.h"
-#include "schema/model/profile.h"
+#include "schema/profile/load.h"
 #include "tools/client/serialize.h"
 #include "tools/ctl/dbc/convert.h"
 #include "tools/ctl/dbc/encoding.h"

@@ -1,19 +1,33 @@
-/* The "frames" section of a CAN profile, and where a point lies in a frame. */
+#include "schema/profile/protocol_can.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "schema/profile/parts.h"
+#include "schema/profile/point_keys.h"
 
 #define FRAMES_MAX 4096
 #define STANDARD_ID_MAX 0x7FF
 #define EXTENDED_ID_MAX 0x1FFFFFFF
 #define CLASSIC_BYTES_MAX 8
 
-static bool is_fd_length(int length)
+/* ---- Frames ---- */
+
+static bool has_valid_length(const struct frame *frame)
 {
-    return length <= CLASSIC_BYTES_MAX || (length <= 24 && length % 4 == 0) || length % 16 == 0;
+    switch (frame->length) {
+    case 12:
+    case 16:
+    case 20:
+    case 24:
+    case 32:
+    case 48:
+    case 64:
+        return frame->fd;
+    default:
+        return frame->length <= CLASSIC_BYTES_MAX;
+    }
 }
 
 static void load_frame(struct node *node, struct frame *frame)
@@ -26,7 +40,7 @@ static void load_frame(struct node *node, struct frame *frame)
     frame->fd = node_bool(node, "fd", false);
     frame->length = (uint8_t)node_integer(node, node_needs(node, "length"), 1, FRAME_BYTES_MAX,
                                           CLASSIC_BYTES_MAX);
-    if (frame->fd ? !is_fd_length(frame->length) : frame->length > CLASSIC_BYTES_MAX)
+    if (!has_valid_length(frame))
         node_error(node, "length",
                    "a frame has up to 8 bytes; with \"fd\" also 12, 16, 20, 24, 32, 48 or 64");
     frame->sent = node_choice(node, "direction", directions, 0) == 1;
@@ -38,8 +52,20 @@ static void load_frame(struct node *node, struct frame *frame)
     node_finish(node);
 }
 
-void frames_load(struct profile *profile, struct node *root)
+static void check_unique_id(const struct profile *profile, const struct frame *frame,
+                            const struct node *node)
 {
+    for (const struct frame *other = profile->frames; other < frame; other++) {
+        if (other->id == frame->id && other->extended == frame->extended) {
+            node_error(node, "id", "duplicate: the frame \"%s\" has it too", other->name);
+            return;
+        }
+    }
+}
+
+static bool load_frames(struct profile *profile, struct node *root)
+{
+    profile->dialect = (struct dialect){.max_read = FRAME_BYTES_MAX, .max_write = FRAME_BYTES_MAX};
     struct node map = node_map(root, node_needs(root, "frames"), FRAMES_MAX);
     profile->frames = memory_new(json_object_size(map.json), sizeof(struct frame));
     profile->frame_index = json_object();
@@ -53,12 +79,13 @@ void frames_load(struct profile *profile, struct node *root)
                             json_integer((json_int_t)profile->frame_count++));
         frame->name = name;
         load_frame(&node, frame);
-        for (const struct frame *other = profile->frames;
-             other < frame && root->report->count == mistakes; other++)
-            if (other->id == frame->id && other->extended == frame->extended)
-                node_error(&node, "id", "duplicate: the frame \"%s\" has it too", other->name);
+        if (root->report->count == mistakes)
+            check_unique_id(profile, frame, &node);
     }
+    return profile->frame_count > 0;
 }
+
+/* ---- Signals ---- */
 
 static void load_signal_type(struct node *node, struct point *point)
 {
@@ -70,36 +97,49 @@ static void load_signal_type(struct node *node, struct point *point)
     int width = widths[type];
     point->type = names[type];
     point->kind = kinds[type];
-    point->field.bits = (uint8_t)(width ? node_integer(node, "bits", width, width, width)
-                                        : node_integer(node, node_needs(node, "bits"), 1, 64, 1));
+    if (width > 0)
+        point->field.bits = (uint8_t)node_integer(node, "bits", width, width, width);
+    else
+        point->field.bits = (uint8_t)node_integer(node, node_needs(node, "bits"), 1, 64, 1);
 }
 
-/* As in a DBC file, the start bit is the lowest of a little-endian value, else the highest. */
-static size_t place_signal(struct field *field, int start_bit, bool big_endian)
+/*
+ * As in a DBC file, the start bit is the lowest of a little-endian value, else the highest. Returns
+ * where the field's bytes start in the frame.
+ */
+static size_t load_signal_position(struct node *node, struct field *field)
 {
+    static const char *const byte_orders[] = {"little", "big", NULL};
+    int start_bit =
+        (int)node_integer(node, node_needs(node, "start_bit"), 0, 8 * FRAME_BYTES_MAX - 1, 0);
+    if (field->bits > 1)
+        node_needs(node, "order");
+    bool big_endian = node_choice(node, "order", byte_orders, 0) == 1;
     int skipped = big_endian ? 7 - start_bit % 8 : start_bit % 8;
-    field->byte_order = big_endian ? BYTE_ORDER_ABCD : BYTE_ORDER_DCBA;
     field->size = (uint8_t)((skipped + field->bits + 7) / 8);
-    field->bit = (uint8_t)(big_endian ? 8 * field->size - skipped - field->bits : skipped);
+    if (big_endian) {
+        field->byte_order = BYTE_ORDER_ABCD;
+        field->bit = (uint8_t)(8 * field->size - skipped - field->bits);
+    } else {
+        field->byte_order = BYTE_ORDER_DCBA;
+        field->bit = (uint8_t)skipped;
+    }
     return (size_t)start_bit / 8;
 }
 
-void signal_load_layout(const struct profile *profile, struct node *node, struct point *point)
+static void load_signal(const struct profile *profile, struct node *node, struct point *point)
 {
-    static const char *const orders[] = {"little", "big", NULL};
+    static const struct frame made_up_frame = {.length = FRAME_BYTES_MAX};
     const char *name = node_text(node, node_needs(node, "frame"), NULL);
-    const json_t *place = json_object_get(profile->frame_index, name);
-    if (name && !place)
+    const json_t *known = json_object_get(profile->frame_index, name);
+    if (name && !known)
         node_error(node, "frame", "unknown frame \"%.64s\"", name);
-    size_t index = (size_t)json_integer_value(place);
-    uint8_t length = place ? profile->frames[index].length : FRAME_BYTES_MAX;
+    size_t index = (size_t)json_integer_value(known);
+    const struct frame *frame = known ? &profile->frames[index] : &made_up_frame;
 
     load_signal_type(node, point);
-    int start_bit =
-        (int)node_integer(node, node_needs(node, "start_bit"), 0, 8 * FRAME_BYTES_MAX - 1, 0);
-    const char *order_key = point->field.bits > 1 ? node_needs(node, "order") : "order";
-    size_t offset =
-        place_signal(&point->field, start_bit, node_choice(node, order_key, orders, 0) == 1);
+    size_t offset = load_signal_position(node, &point->field);
+    uint8_t length = frame->length;
     if (offset + point->field.size > length) {
         node_error(node, "start_bit", "the value runs past the frame's %u bytes", length);
         length = (uint8_t)(offset + point->field.size);
@@ -107,22 +147,37 @@ void signal_load_layout(const struct profile *profile, struct node *node, struct
     point->extent = frame_span(index, length);
     point->span =
         (struct span){TABLE_FRAME, point->extent.address + (uint32_t)offset, point->field.size};
-    point->writable = place && profile->frames[index].sent;
-    point->streamed = point->readable = !point->writable;
-    point->period = point->writable ? POLL_NEVER : place ? profile->frames[index].period : 0;
+    point->writable = frame->sent;
+    point->streamed = point->readable = !frame->sent;
+    point->period = frame->sent ? POLL_NEVER : frame->period;
+    /* It may name a signal that comes later, so place_signals() reads it. */
+    node_get(node, "multiplexed");
 }
 
-static bool load_range(const json_t *json, uint64_t highest, uint64_t *least, uint64_t *most)
+/* ---- Multiplexed frames ---- */
+
+/* One value, or [from, to]. */
+static bool parse_range(const json_t *json, uint64_t highest, struct selector_range *range)
 {
-    bool is_pair = json_array_size(json) == 2;
+    const json_t *first = json;
+    const json_t *last = json;
+    if (json_array_size(json) == 2) {
+        first = json_array_get(json, 0);
+        last = json_array_get(json, 1);
+    }
     int64_t from;
     int64_t to;
-    if (!node_parse_integer(is_pair ? json_array_get(json, 0) : json, &from) ||
-        !node_parse_integer(is_pair ? json_array_get(json, 1) : json, &to))
+    if (!node_parse_integer(first, &from) || !node_parse_integer(last, &to))
         return false;
-    *least = (uint64_t)from;
-    *most = (uint64_t)to;
-    return from >= 0 && from <= to && *most <= highest;
+    *range = (struct selector_range){(uint64_t)from, (uint64_t)to};
+    return from >= 0 && from <= to && range->max <= highest;
+}
+
+/* The pages of a frame share its name. */
+static bool are_in_one_frame(const struct profile *profile, const struct point *a,
+                             const struct point *b)
+{
+    return profile->frames[frame_index(a->span)].name == profile->frames[frame_index(b->span)].name;
 }
 
 /* Returns the multiplexer, or NULL after reporting a mistake. */
@@ -130,14 +185,12 @@ static const struct point *load_selector(const struct profile *profile, struct n
                                          const struct point *point, struct selector *selector)
 {
     struct node node = node_object(signal, "multiplexed");
-    const struct point *by = profile_point_at(profile, &node, node_needs(&node, "by"));
+    const struct point *by = point_load_reference(profile, &node, node_needs(&node, "by"));
     struct node list = node_array(&node, node_needs(&node, "values"), 1, SELECTOR_RANGES_MAX);
     node_finish(&node);
     if (!by || !list.json)
         return NULL;
-    if (by->kind == POINT_FLOAT || point->writable ||
-        profile->frames[frame_index(by->span)].name !=
-            profile->frames[frame_index(point->span)].name) {
+    if (by->kind == POINT_FLOAT || point->writable || !are_in_one_frame(profile, by, point)) {
         node_error(&node, "by", "must be an integer of the same received frame");
         return NULL;
     }
@@ -145,8 +198,8 @@ static const struct point *load_selector(const struct profile *profile, struct n
     selector->field = by->field;
     selector->range_count = node_count(&list);
     for (size_t i = 0; i < selector->range_count; i++) {
-        if (!load_range(json_array_get(list.json, i), field_mask(&by->field),
-                        &selector->ranges[i].least, &selector->ranges[i].most)) {
+        if (!parse_range(json_array_get(list.json, i), field_mask(&by->field),
+                         &selector->ranges[i])) {
             node_error(&list, NULL, "entry %zu must be a raw value of %s, or [from, to]", i,
                        by->name);
             return NULL;
@@ -165,8 +218,8 @@ static void name_page(const struct frame *page, char *out, size_t size)
             size_t used = strlen(out);
             text_format(out + used, size - used, " %u.%u.%u.%u:%llx-%llx", selector->offset,
                         selector->field.bit, selector->field.bits, selector->field.byte_order,
-                        (unsigned long long)selector->ranges[j].least,
-                        (unsigned long long)selector->ranges[j].most);
+                        (unsigned long long)selector->ranges[j].min,
+                        (unsigned long long)selector->ranges[j].max);
         }
     }
 }
@@ -187,8 +240,8 @@ static size_t find_or_add_page(struct profile *profile, const struct frame *page
 static void move_to_page(struct profile *profile, const struct node *points, struct point *point)
 {
     struct frame page = profile->frames[frame_index(point->span)];
-    for (const struct point *link = point; link;) {
-        struct node node = node_entry(points, link->name);
+    for (const struct point *signal = point; signal;) {
+        struct node node = node_entry(points, signal->name);
         if (!node_get(&node, "multiplexed"))
             break;
         if (page.selector_count == FRAME_SELECTORS_MAX) {
@@ -197,8 +250,8 @@ static void move_to_page(struct profile *profile, const struct node *points, str
                        FRAME_SELECTORS_MAX);
             return;
         }
-        link = load_selector(profile, &node, link, &page.selectors[page.selector_count++]);
-        if (!link)
+        signal = load_selector(profile, &node, signal, &page.selectors[page.selector_count++]);
+        if (!signal)
             return;
     }
     if (page.selector_count == 0)
@@ -208,8 +261,27 @@ static void move_to_page(struct profile *profile, const struct node *points, str
     point->span.address = point->extent.address + offset;
 }
 
-void signals_page(struct profile *profile, const struct node *points)
+/* Moves each multiplexed signal to a frame that stands for its page. */
+static bool place_signals(struct profile *profile, const struct node *points)
 {
+    size_t mistakes = points->report->count;
     for (size_t i = 0; i < profile->point_count && !report_is_full(points->report); i++)
         move_to_page(profile, points, &profile->points[i]);
+    return points->report->count == mistakes;
 }
+
+static void print_frame(const struct profile *profile, struct span span, FILE *out)
+{
+    const struct frame *frame = &profile->frames[frame_index(span)];
+    fprintf(out, "frame %s (id 0x%0*X%s)", frame->name, frame->extended ? 8 : 3, frame->id,
+            frame->selector_count ? ", one page" : "");
+}
+
+const struct protocol can_protocol = {
+    .name = "can",
+    .has_can_status = true,
+    .load_sections = load_frames,
+    .load_point = load_signal,
+    .place_points = place_signals,
+    .print_span = print_frame,
+};
