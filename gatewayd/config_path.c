@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "gatewayd/config/load.h"
 #include "gatewayd/storage/latch_file.h"
 #include "gatewayd/storage/state_dir.h"
 #include "platform/file.h"

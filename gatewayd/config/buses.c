@@ -1,4 +1,5 @@
-/* The "buses" section of the configuration. */
+#include "gatewayd/config/buses.h"
+
 #include <string.h>
 #include <strings.h>
 
@@ -7,7 +8,6 @@
 #include "adapters/modbus/rtu.h"
 #include "adapters/modbus/tcp.h"
 #include "adapters/serial7e/port.h"
-#include "gatewayd/config/parts.h"
 #include "platform/memory.h"
 
 #define BUSES_MAX 64

@@ -1,11 +1,13 @@
-/* The vehicle's configuration, checked whole. Constant once loaded. See docs/configuration.md. */
+/*
+ * The vehicle's configuration, as load.h makes it from the file in docs/configuration.md. It owns
+ * all that it points at. It is constant once loaded, so any thread may read it without a lock.
+ */
 #pragma once
 
 #include "adapters/bus/bus.h"
 #include "gatewayd/safety/policy.h"
 #include "login/login.h"
 
-#define CONFIG_VERSION 1
 #define DEVICES_MAX 1024
 
 enum mqtt_protocol {
@@ -74,9 +76,9 @@ struct requirement {
 
 struct config {
     json_t *document;
-    json_t *texts; /* owns the strings that were made rather than read */
+    json_t *strings; /* owns the strings that were made rather than read */
     const char *vehicle_id;
-    char *state_dir; /* NULL if there is no default either */
+    char *state_dir; /* NULL if neither the file nor the environment names one */
     struct mqtt_settings mqtt;
     struct mqtt_settings stop_mqtt; /* the same but for its client id, and perhaps its account */
     struct publish_settings publish;
@@ -99,9 +101,11 @@ struct config {
     size_t requirement_count;
 };
 
-/* `profile_dir` may be NULL. Returns NULL after reporting the mistakes. */
-struct config *config_load(const char *path, const char *profile_dir, struct report *report);
+/* Once no thread uses it, or any of its devices. */
 void config_destroy(struct config *config);
+
+/* For the loaders. Takes over `text`, and returns it for as long as the configuration lasts. */
+const char *config_own_string(struct config *config, char *text);
 
 /* NULL if there is none of that name. */
 const struct device *config_device(const struct config *config, const char *name);

@@ -1,8 +1,8 @@
-/* The "mqtt" section: how to reach a broker, and how often to publish. */
+#include "gatewayd/config/mqtt.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/config/parts.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -46,7 +46,7 @@ static const char *load_place(struct config *config, struct node *node, const ch
     if (!place[0])
         node_error(node, key, "must not be empty");
     if (!secret_is_credential(place))
-        return config_keep(config, file_beside(node->file, place));
+        return config_own_string(config, file_beside(node->file, place));
     if (!text_is_name(strchr(place, ':') + 1))
         node_error(node, key, "a credential's name is letters, digits, '_', '-' and '.'");
     return place;
@@ -98,8 +98,8 @@ static void load_stops(struct config *config, struct node *mqtt)
     struct node node = node_object(mqtt, "stops");
     struct mqtt_settings *stops = &config->stop_mqtt;
     *stops = config->mqtt;
-    stops->client_id = load_plain(&node, "client_id",
-                                  config_keep(config, memory_format("%s-stops", stops->client_id)));
+    stops->client_id = load_plain(
+        &node, "client_id", config_own_string(config, memory_format("%s-stops", stops->client_id)));
     if (strcmp(stops->client_id, config->mqtt.client_id) == 0)
         node_error(&node, "client_id", "must differ from mqtt.client_id");
 
@@ -148,9 +148,9 @@ void mqtt_load(struct config *config, struct node *root)
 {
     struct mqtt_settings *mqtt = &config->mqtt;
     struct node node = node_object(root, "mqtt");
-    mqtt->client_id = config_keep(config, memory_format("gatewayd-%s", config->vehicle_id));
+    mqtt->client_id = config_own_string(config, memory_format("gatewayd-%s", config->vehicle_id));
     mqtt_load_connection(config, &node, mqtt);
-    mqtt->root = config_keep(
+    mqtt->root = config_own_string(
         config, memory_format("%s/%s/", mqtt_load_prefix(&node, "agv"), config->vehicle_id));
     load_stops(config, &node);
     load_publish(config, &node);

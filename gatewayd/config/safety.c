@@ -1,10 +1,11 @@
-/* The "safety" section, and the drive and battery of the "vehicle" section. */
+#include "gatewayd/config/safety.h"
+
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
-#include "gatewayd/config/parts.h"
 #include "platform/memory.h"
+#include "schema/json/suggestion.h"
 #include "schema/profile/conditions.h"
 #include "schema/profile/geometry.h"
 #include "schema/profile/point_keys.h"
@@ -14,9 +15,26 @@
 #define PRIORITIES_MAX 256
 #define PRIORITY_MOST 1000
 
+/* The device that `key` names. NULL if it is absent or mistaken, or its profile is. */
+static const struct device *load_device_reference(const struct config *config, struct node *node,
+                                                  const char *key)
+{
+    const char *name = node_text(node, key, NULL);
+    if (!name)
+        return NULL;
+    const struct device *device = config_device(config, name);
+    if (device)
+        return device->profile ? device : NULL;
+    struct suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < config->device_count; i++)
+        suggestion_consider(&suggestion, config->devices[i].name);
+    node_error(node, key, "unknown device \"%.64s\"%s", name, suggestion_text(&suggestion));
+    return NULL;
+}
+
 static void load_drive(struct config *config, struct node *vehicle)
 {
-    const struct device *drive = config_device_at(config, vehicle, "drive");
+    const struct device *drive = load_device_reference(config, vehicle, "drive");
     if (drive && !profile_can_drive(drive->profile))
         node_error(vehicle, "drive", "the profile of \"%s\" has no drive role", drive->name);
     else
@@ -41,7 +59,7 @@ static void load_battery(struct config *config, struct node *vehicle)
                    "missing; with a drive, name the device that reports the battery, or \"none\"");
     if (name && strcmp(name, "none") == 0)
         return;
-    const struct device *battery = config_device_at(config, vehicle, "battery");
+    const struct device *battery = load_device_reference(config, vehicle, "battery");
     if (battery && !profile_battery_point(battery->profile))
         node_error(vehicle, "battery", "the profile of \"%s\" has no battery role", battery->name);
     else
@@ -134,7 +152,7 @@ static void load_priorities(struct config *config, struct node *safety)
 
 static void load_rule_condition(const struct config *config, struct node *node, struct rule *rule)
 {
-    rule->device = config_device_at(config, node, node_needs(node, "device"));
+    rule->device = load_device_reference(config, node, node_needs(node, "device"));
     node_get(node, node_needs(node, "point"));
     const struct point *point =
         rule->device ? point_load_reference(rule->device->profile, node, "point") : NULL;

@@ -1,7 +1,8 @@
-/* The "vda5050" section. See docs/vda5050.md. */
+#include "gatewayd/config/vda5050.h"
+
 #include <string.h>
 
-#include "gatewayd/config/parts.h"
+#include "gatewayd/config/mqtt.h"
 #include "platform/memory.h"
 
 /* The first choice is the default. */
@@ -32,7 +33,8 @@ static void load_connection(struct config *config, struct node *section)
     struct mqtt_settings *mqtt = &config->vda5050.mqtt;
     struct node node = node_object(section, "mqtt");
     *mqtt = config->mqtt;
-    mqtt->client_id = config_keep(config, memory_format("%s-vda5050", config->mqtt.client_id));
+    mqtt->client_id =
+        config_own_string(config, memory_format("%s-vda5050", config->mqtt.client_id));
     /* Another broker inherits nothing, least of all a password. */
     if (node.json)
         mqtt_load_connection(config, &node, mqtt);
@@ -42,8 +44,8 @@ static void load_connection(struct config *config, struct node *section)
         node_error(&node, "client_id", "must differ from mqtt.stops.client_id");
     node_finish(&node);
     mqtt->root =
-        config_keep(config, memory_format("%s/%s/%s/", mqtt_load_prefix(section, "uagv/v2"),
-                                          config->vda5050.manufacturer, config->vehicle_id));
+        config_own_string(config, memory_format("%s/%s/%s/", mqtt_load_prefix(section, "uagv/v2"),
+                                                config->vda5050.manufacturer, config->vehicle_id));
     if (strcmp(mqtt->root, config->mqtt.root) == 0)
         node_error(section, "prefix", "would share the topics of mqtt.prefix");
 }

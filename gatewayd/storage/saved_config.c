@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/config/parts.h"
+#include "gatewayd/config/load.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -83,28 +83,6 @@ int saved_config_commit(const struct config *config)
     return result;
 }
 
-/* Relative paths start at `file`, as they did. */
-static struct config *rebuild(json_t *document, const char *directory, const char *file,
-                              struct report *report)
-{
-    struct config *config = memory_new(1, sizeof *config);
-    config->document = json_incref(document);
-    config->device_index = json_object();
-    config->state_dir = memory_format("%s", directory);
-    struct node root = node_root(document, file, FORMAT_VERSION, report);
-    struct node vehicle = node_object(&root, node_needs(&root, "vehicle"));
-    config->vehicle_id = node_name(&vehicle, node_needs(&vehicle, "id"), "");
-    struct profile_library library = {.documents =
-                                          json_incref(json_object_get(document, "profiles"))};
-    buses_load(config, &root, &library);
-    profile_library_free(&library);
-    safety_load(config, &root, &vehicle);
-    if (report->count == 0)
-        return config;
-    config_destroy(config);
-    return NULL;
-}
-
 struct config *saved_config_load(const char *directory, const char *file, struct report *report)
 {
     char *path = memory_format("%s/" FILE_NAME, directory);
@@ -113,7 +91,9 @@ struct config *saved_config_load(const char *directory, const char *file, struct
     json_t *wanted = spell(file);
     struct config *config = NULL;
     if (json_equal(json_object_get(document, "file"), wanted))
-        config = rebuild(document, directory, file, report);
+        config = config_load_copy(document, FORMAT_VERSION, file, report);
+    if (config)
+        config->state_dir = memory_format("%s", directory);
     if (report->count > 0 || (!document && json_error_code(&error) != json_error_cannot_open_file))
         report_add(report, path, "", "this saved copy is damaged, or of a newer format");
     json_decref(wanted);

@@ -10,6 +10,7 @@
 #include "platform/text.h"
 #include "tests/explore/scene.h"
 
+#include "gatewayd/config/load.h"
 #include "gatewayd/loop.h"
 
 #define MS(time) ((int)((time) / MILLISECOND))

@@ -4,6 +4,7 @@
 
 #include "adapters/device/setpoint.h"
 #include "adapters/modbus/message.h"
+#include "gatewayd/config/load.h"
 #include "gatewayd/config/summary.h"
 #include "gatewayd/monitor/monitor.h"
 #include "gatewayd/motion/differential.h"

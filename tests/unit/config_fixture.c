@@ -3,6 +3,7 @@
 #include <ftw.h>
 #include <stdlib.h>
 
+#include "gatewayd/config/load.h"
 #include "platform/text.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"

@@ -1,6 +1,7 @@
 /* What the devices' values mean for safety. */
 #include <stdlib.h>
 
+#include "gatewayd/config/load.h"
 #include "gatewayd/monitor/monitor.h"
 #include "tests/unit/config_fixture.h"
 #include "tests/unit/unit.h"
