@@ -2,9 +2,10 @@
 
 #include <stdbool.h>
 
+/* Work that has been passed over for this long goes first, the one that has waited longest. */
 #define STARVED_AFTER (250 * MILLISECOND)
 
-static enum work pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now)
+enum work arbiter_pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now)
 {
     enum work first = WORK_ESTOP;
     while (first < WORK_KINDS && due[first] > now)
@@ -17,7 +18,8 @@ static enum work pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS]
     nanos longest = now - STARVED_AFTER;
     for (enum work kind = WORK_JOB; kind < WORK_KINDS; kind++) {
         nanos since = arbiter->passed_over_since[kind];
-        if (due[kind] <= now && since != 0 && since <= longest) {
+        bool is_waiting = due[kind] <= now && since != 0;
+        if (is_waiting && since <= longest) {
             starved = kind;
             longest = since;
         }
@@ -27,7 +29,7 @@ static enum work pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS]
 
 enum work arbiter_choose(struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now)
 {
-    enum work choice = pick(arbiter, due, now);
+    enum work choice = arbiter_pick(arbiter, due, now);
     for (enum work kind = 0; kind < WORK_KINDS; kind++) {
         if (kind == choice || due[kind] > now)
             arbiter->passed_over_since[kind] = 0;

@@ -1,4 +1,4 @@
-/* Whose turn it is on a bus. */
+/* Which kind of work gets a bus next. Pure; it belongs to the dispatcher. */
 #pragma once
 
 #include "platform/clock.h"
@@ -18,7 +18,7 @@ enum work {
 /* Starts zeroed. */
 struct arbiter {
     enum work last;
-    nanos passed_over_since[WORK_KINDS];
+    nanos passed_over_since[WORK_KINDS]; /* 0 unless it is due and was not chosen */
 };
 
 /*
@@ -26,4 +26,7 @@ struct arbiter {
  * by priority, except that a safety poll waits for only one other request, and that no kind is
  * starved: a device may be too slow for even the setpoints alone.
  */
+enum work arbiter_pick(const struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now);
+
+/* The same, and it notes the choice and what was passed over for it. */
 enum work arbiter_choose(struct arbiter *arbiter, const nanos due[WORK_KINDS], nanos now);

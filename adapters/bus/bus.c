@@ -21,7 +21,7 @@ enum link_state {
     LINK_OPEN
 };
 
-/* All that other threads touch. */
+/* All that other threads touch, under `lock`. */
 struct mailbox {
     pthread_mutex_t lock;
     struct order for_drive;
@@ -43,16 +43,17 @@ struct bus {
     struct link *link;
     struct dispatcher dispatcher;
 
+    /* The thread's own. */
     struct order for_drive;
     struct order for_others;
     enum link_state state;
-    nanos attempted_at;
+    nanos attempted_at; /* when it last began to open, or closed */
     nanos reopen_delay;
-    nanos settled_at; /* after connecting, nothing is sent before this */
-    nanos paused_until;
+    nanos settled_at;   /* after connecting, nothing is sent before this */
+    nanos paused_until; /* after a reply */
     uint64_t connects;
     bool has_received; /* a device has been read since the link was opened */
-    bool up;
+    bool up;           /* as the listener was last told, if `has_reported` */
     bool has_reported;
 };
 
@@ -72,7 +73,8 @@ static void finish_transfer(void *owner, const struct transfer *transfer, enum o
 {
     struct bus *bus = owner;
     nanos now = clock_now();
-    bus->has_received |= outcome == OUTCOME_DONE && !transfer->writing;
+    if (outcome == OUTCOME_DONE && !transfer->writing)
+        bus->has_received = true;
     bus->paused_until = now + bus->dispatcher.settings->link.pause;
     dispatcher_finish(&bus->dispatcher, transfer, outcome, now);
     share_counters(bus, transfer->device);
@@ -118,20 +120,33 @@ void bus_destroy(struct bus *bus)
 static void report_link(struct bus *bus)
 {
     bool up = dispatcher_has_contact(&bus->dispatcher);
-    if (bus->has_reported ? up == bus->up : !up && !bus->dispatcher.problem)
+    const char *problem = bus->dispatcher.problem;
+    if (bus->has_reported && up == bus->up)
+        return;
+    /* At the start, nothing is known until a device answers or the link fails. */
+    bool is_known = bus->has_reported || up || problem;
+    if (!is_known)
         return;
     bus->has_reported = true;
     bus->up = up;
     const struct bus_listener *listener = &bus->dispatcher.listener;
     listener->link_changed(listener->context, bus->dispatcher.settings, up,
-                           bus->dispatcher.problem ? bus->dispatcher.problem : "no device answers");
+                           problem ? problem : "no device answers");
+}
+
+/* The back-off doubles for as long as nothing is received. */
+static nanos next_reopen_delay(const struct bus *bus, nanos now)
+{
+    if (bus->state == LINK_OPEN && now - bus->attempted_at >= STEADY_AFTER)
+        return 0;
+    if (bus->has_received)
+        return REOPEN_MIN;
+    return earlier(REOPEN_MAX, later(REOPEN_MIN, 2 * bus->reopen_delay));
 }
 
 static void close_link(struct bus *bus, nanos now)
 {
-    bool steady = bus->state == LINK_OPEN && now - bus->attempted_at >= STEADY_AFTER;
-    nanos longer = bus->has_received ? 0 : 2 * bus->reopen_delay;
-    bus->reopen_delay = steady ? 0 : earlier(REOPEN_MAX, later(REOPEN_MIN, longer));
+    bus->reopen_delay = next_reopen_delay(bus, now);
     bus->has_received = false;
     dispatcher_link_closed(&bus->dispatcher, bus->link->problem, bus->state != LINK_OPEN, now);
     if (dispatcher_has_urgent_stop(&bus->dispatcher))
@@ -141,19 +156,8 @@ static void close_link(struct bus *bus, nanos now)
     bus->attempted_at = now;
 }
 
-static void service_link(struct bus *bus, short revents, nanos now)
+static void open_link(struct bus *bus, short revents, nanos now)
 {
-    if (bus->state == LINK_OPEN) {
-        if (bus->transport->service(bus->link, revents, now) < 0)
-            close_link(bus, now);
-        return;
-    }
-    if (bus->state == LINK_CLOSED) {
-        if (now < bus->attempted_at + bus->reopen_delay)
-            return;
-        bus->state = LINK_OPENING;
-        bus->attempted_at = now;
-    }
     int result = bus->transport->open(bus->link, revents, now);
     if (result == 0) {
         bus->state = LINK_OPEN;
@@ -162,6 +166,26 @@ static void service_link(struct bus *bus, short revents, nanos now)
         dispatcher_link_opened(&bus->dispatcher, now);
     } else if (result != -EINPROGRESS) {
         close_link(bus, now);
+    }
+}
+
+static void service_link(struct bus *bus, short revents, nanos now)
+{
+    switch (bus->state) {
+    case LINK_CLOSED:
+        if (now < bus->attempted_at + bus->reopen_delay)
+            break;
+        bus->state = LINK_OPENING;
+        bus->attempted_at = now;
+        open_link(bus, revents, now);
+        break;
+    case LINK_OPENING:
+        open_link(bus, revents, now);
+        break;
+    case LINK_OPEN:
+        if (bus->transport->service(bus->link, revents, now) < 0)
+            close_link(bus, now);
+        break;
     }
 }
 
@@ -175,7 +199,7 @@ static struct job *pop_job(struct mailbox *mailbox)
     return job;
 }
 
-/* False once the bus is to halt. */
+/* Takes the newest orders and a job, and leaves the counters. False once the bus is to halt. */
 static bool sync_mailbox(struct bus *bus)
 {
     struct mailbox *mailbox = &bus->mailbox;
@@ -201,14 +225,30 @@ static bool sync_mailbox(struct bus *bus)
 
 static int min_urgency_accepted(const struct bus *bus, nanos now)
 {
-    bool paused = now < bus->paused_until;
-    if (bus->state != LINK_OPEN || now < bus->settled_at ||
-        (paused && !bus->dispatcher.settings->link.stop_overtakes))
+    if (bus->state != LINK_OPEN || now < bus->settled_at)
         return ACCEPTS_NOTHING;
-    int urgency = paused ? URGENCY_STOP : URGENCY_NONE;
+    int urgency = URGENCY_NONE;
+    if (now < bus->paused_until) {
+        if (!bus->dispatcher.settings->link.stop_overtakes)
+            return ACCEPTS_NOTHING;
+        urgency = URGENCY_STOP;
+    }
     while (urgency <= URGENCY_ESTOP && !bus->transport->accepts(bus->link, urgency, now))
         urgency++;
     return urgency;
+}
+
+/* When the link must be opened or served, or a pause ends. */
+static nanos link_deadline(const struct bus *bus, nanos now)
+{
+    nanos deadline = bus->link->deadline;
+    if (bus->state == LINK_CLOSED)
+        deadline = bus->attempted_at + bus->reopen_delay;
+    if (now < bus->settled_at)
+        return earlier(deadline, bus->settled_at);
+    if (now < bus->paused_until)
+        return earlier(deadline, bus->paused_until);
+    return deadline;
 }
 
 /*
@@ -227,11 +267,8 @@ static bool work(struct bus *bus, nanos now, nanos *next)
             close_link(bus, now);
         return true;
     }
-    *next = earlier(*next, bus->state == LINK_CLOSED ? bus->attempted_at + bus->reopen_delay
-                                                     : bus->link->deadline);
-    nanos quiet_until = now < bus->settled_at ? bus->settled_at : bus->paused_until;
-    if (now < quiet_until)
-        *next = earlier(*next, quiet_until);
+    *next = earlier(*next, link_deadline(bus, now));
+    /* The next job may be in the mailbox already. */
     return had_job && !dispatcher->job;
 }
 

@@ -1,4 +1,11 @@
-/* A bus and the thread that serves it. It knows nothing of MQTT or of safety policy. */
+/*
+ * A bus and the thread that serves it: it keeps the link open, and carries out the orders and jobs
+ * that it is given. It knows nothing of MQTT or of safety policy.
+ *
+ * One thread creates, starts, halts and destroys it. Others reach it only through its mailbox,
+ * whose lock is the last in the lock order: nothing is called while it is held, so the functions
+ * marked "any thread" may be called under any other lock, and from the listener.
+ */
 #pragma once
 
 #include "adapters/bus/job.h"
@@ -9,6 +16,7 @@
 #define BUS_JOBS_MAX 64
 #define NO_BLOCK SIZE_MAX
 
+/* Belongs to the configuration, and is constant. */
 struct bus_settings {
     const char *name;
     const struct transport *transport;
@@ -20,9 +28,9 @@ struct bus_settings {
 /* Valid only during the call that it is passed to. */
 struct device_update {
     const struct image *image;
-    size_t block; /* the one that was just read, or NO_BLOCK */
-    bool ends_cycle;
-    bool image_changed; /* beyond that block */
+    size_t block;       /* the one that was just read, or NO_BLOCK */
+    bool ends_cycle;    /* a round of its values is complete, and worth publishing */
+    bool image_changed; /* beyond that block: it came online, went offline or was identified */
     struct progress progress;
     const char *problem; /* why it is offline */
 };
@@ -32,6 +40,7 @@ struct bus_listener {
     void (*device_changed)(void *context, const struct device_update *update);
     void (*link_changed)(void *context, const struct bus_settings *bus, bool up,
                          const char *problem);
+    /* Hands the job back. bus_halt() also calls it, on its own thread. */
     void (*job_ended)(void *context, struct job *job);
     void *context;
 };
@@ -40,40 +49,47 @@ struct device_counters {
     uint64_t requests;
     uint64_t errors;
     uint64_t timeouts;
-    uint64_t polls;
-    uint64_t overruns;
+    uint64_t polls;    /* whole cycles */
+    uint64_t overruns; /* polls that were skipped for lack of time */
     uint64_t replies;
     nanos latency_total;
     nanos latency_max; /* since the last bus_take_counters() */
 };
 
 struct bus_counters {
-    bool up;
+    bool up; /* a device on it is online */
     uint64_t connects;
-    uint64_t drops;
+    uint64_t drops; /* jobs that found the mailbox full */
     uint64_t bad_frames;
     struct can_status can;
 };
 
-/* `drive` is the vehicle's, on whichever bus, or NULL. Give a first order before starting. */
+/* `drive` is the vehicle's, on whichever bus, or NULL. It and `settings` must outlive the bus. */
 struct bus *bus_create(const struct bus_settings *settings, const struct device *drive,
                        const struct bus_listener *listener);
 /* Only before the start: what an earlier run has left in one of its devices. */
 void bus_inherit(struct bus *bus, const struct device *device, const struct progress *progress);
+/* Starts the thread. Give a first order before. */
 void bus_start(struct bus *bus);
 
-/* Ends the thread and hands back the jobs that are left. Orders may still be given. */
+/* Joins the thread, closes the link and hands back the jobs that are left. Orders may still be
+ * given. */
 void bus_halt(struct bus *bus);
+/* After bus_halt(), or in place of bus_start(). */
 void bus_destroy(struct bus *bus);
 
-/* These three may be called from any thread. */
+/* Any thread. Copies both orders, in place of the last ones, and wakes the thread. */
 void bus_order(struct bus *bus, const struct order *for_drive, const struct order *for_others);
-int bus_submit(struct bus *bus, struct job *job); /* -EBUSY if it is full, -ESHUTDOWN if halted */
+/* Any thread. Takes the job over, unless it fails: with -EBUSY if full, -ESHUTDOWN if halted. */
+int bus_submit(struct bus *bus, struct job *job);
+/* Any thread. `devices` has room for each device of the bus. Their `latency_max` starts anew. */
 void bus_take_counters(struct bus *bus, struct bus_counters *counters,
                        struct device_counters *devices);
 
-/* An order may be about to come. Waking takes longer than deciding, so it can begin now. */
+/* Any thread. An order may be about to come: waking takes longer than deciding, so it begins now.
+ */
 void bus_wake(struct bus *bus);
 
-/* Makes the thread go round its loop. False if it has not done so since the last call. */
+/* Any thread. Makes the thread go round its loop. False if it has not done so since the last call.
+ */
 bool bus_heartbeat(struct bus *bus);

@@ -4,9 +4,10 @@
 
 #include "platform/memory.h"
 
-/* After a probe has failed, the living get the line for this many times as long. */
+/* After a probe has failed, the devices that answer get the line for this many times as long. */
 #define PROBE_PAUSE_FACTOR 19
 
+/* For each kind of work, the device whose work of that kind is due first. */
 struct candidates {
     const struct device *drive;
     nanos due[WORK_KINDS];
@@ -43,26 +44,40 @@ static struct device_slot *slot_of(const struct dispatcher *dispatcher, const st
     return &dispatcher->slots[device - dispatcher->settings->devices];
 }
 
+static bool has_image_changed(const struct dispatcher *dispatcher, const struct device_slot *slot)
+{
+    const struct image *image = &slot->poller.image;
+    if (slot->has_reported)
+        return image->online != slot->reported_online ||
+               image->identified != slot->reported_identified;
+    /* Offline is worth a first report only once the device, or the link, has been tried. */
+    return image->online || slot->poller.failures > 0 || dispatcher->problem;
+}
+
+static const char *why_offline(const struct dispatcher *dispatcher, const struct poller *poller)
+{
+    if (dispatcher->problem)
+        return dispatcher->problem;
+    if (poller->streams && !poller->polls)
+        return "it sends nothing";
+    return "it does not answer";
+}
+
+/* Tells the listener, if there is anything to tell. */
 static void report(struct dispatcher *dispatcher, struct device_slot *slot, size_t block,
                    bool ends_cycle)
 {
     const struct image *image = &slot->poller.image;
-    /* Offline is news only once the device has been tried. */
-    bool known = image->online || slot->poller.failures > 0 || dispatcher->problem;
     struct device_update update = {
         .image = image,
         .block = block,
         .ends_cycle = ends_cycle,
-        .image_changed = slot->has_reported ? image->online != slot->reported_online ||
-                                                  image->identified != slot->reported_identified
-                                            : known,
+        .image_changed = has_image_changed(dispatcher, slot),
         .progress = control_progress(&slot->control),
-        .problem = dispatcher->problem                           ? dispatcher->problem
-                   : slot->poller.polls || !slot->poller.streams ? "it does not answer"
-                                                                 : "it sends nothing",
+        .problem = why_offline(dispatcher, &slot->poller),
     };
-    if (block == NO_BLOCK && !ends_cycle && !update.image_changed &&
-        progress_equals(&update.progress, &slot->reported))
+    bool has_values = block != NO_BLOCK || ends_cycle || update.image_changed;
+    if (!has_values && progress_equals(&update.progress, &slot->reported))
         return;
     slot->reported = update.progress;
     slot->reported_online = image->online;
@@ -71,6 +86,15 @@ static void report(struct dispatcher *dispatcher, struct device_slot *slot, size
     dispatcher->listener.device_changed(dispatcher->listener.context, &update);
 }
 
+static bool can_reach(const struct dispatcher *dispatcher, const struct poller *poller)
+{
+    if (!dispatcher->link_open)
+        return false;
+    /* Only a write can find a device that has nothing to read. */
+    return poller->image.online || !poller_has_readings(poller);
+}
+
+/* JOB_PENDING if it may go on. */
 static enum job_result check_job(const struct dispatcher *dispatcher, const struct job *job,
                                  nanos now)
 {
@@ -82,8 +106,7 @@ static enum job_result check_job(const struct dispatcher *dispatcher, const stru
     if (job->lease.ends_at != 0 && now >= job->lease.ends_at)
         return JOB_TIMEOUT;
     /* A job never waits for a link: it would run when nobody expects it any more. */
-    if (!dispatcher->link_open ||
-        (!slot->poller.image.online && poller_has_readings(&slot->poller)))
+    if (!can_reach(dispatcher, &slot->poller))
         return job->wrote ? JOB_TIMEOUT : JOB_OFFLINE;
     if (job->writes.count > 0 && !slot->poller.image.identified)
         return JOB_WRONG_IDENTITY;
@@ -101,8 +124,11 @@ static void update_job(struct dispatcher *dispatcher, nanos now)
         job->result = check_job(dispatcher, job, now);
     if (job->result == JOB_PENDING)
         return;
-    for (size_t i = 0; i < job->writes.count && job->wrote; i++)
-        poller_read_span_now(&slot_of(dispatcher, job->device)->poller, job->writes.items[i].span);
+    if (job->wrote) {
+        struct poller *poller = &slot_of(dispatcher, job->device)->poller;
+        for (size_t i = 0; i < job->writes.count; i++)
+            poller_read_span_now(poller, job->writes.items[i].span);
+    }
     dispatcher->job = NULL;
     dispatcher->listener.job_ended(dispatcher->listener.context, job);
 }
@@ -114,7 +140,10 @@ static bool ends_stream_cycle(struct device_slot *slot, nanos now)
     if (!slot->has_unpublished || now < slot->cycle_due)
         return false;
     slot->has_unpublished = false;
-    slot->cycle_due = (now - slot->cycle_due < period ? slot->cycle_due : now) + period;
+    /* A late cycle does not delay the next, unless a whole one was missed. */
+    if (now - slot->cycle_due >= period)
+        slot->cycle_due = now;
+    slot->cycle_due += period;
     slot->counters.polls++;
     return true;
 }
@@ -130,7 +159,8 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
         control_update(&slot->control, is_drive ? for_drive : for_others, now);
         if (control_take_read(&slot->control, now))
             poller_read_safety_now(&slot->poller);
-        report(dispatcher, slot, NO_BLOCK, ends_stream_cycle(slot, now));
+        bool ends_cycle = ends_stream_cycle(slot, now);
+        report(dispatcher, slot, NO_BLOCK, ends_cycle);
     }
     update_job(dispatcher, now);
 }
@@ -146,12 +176,13 @@ static int rank(const struct candidates *candidates, const struct device_slot *s
 static void nominate(struct candidates *candidates, enum work kind, struct device_slot *slot,
                      nanos due)
 {
-    bool wins_tie = due != NEVER && due == candidates->due[kind] &&
-                    rank(candidates, slot) > rank(candidates, candidates->slot[kind]);
-    if (due < candidates->due[kind] || wins_tie) {
-        candidates->due[kind] = due;
-        candidates->slot[kind] = slot;
-    }
+    if (due == NEVER || due > candidates->due[kind])
+        return;
+    bool is_tie = due == candidates->due[kind];
+    if (is_tie && rank(candidates, slot) <= rank(candidates, candidates->slot[kind]))
+        return;
+    candidates->due[kind] = due;
+    candidates->slot[kind] = slot;
 }
 
 static void nominate_polls(const struct dispatcher *dispatcher, struct candidates *candidates,
@@ -175,10 +206,15 @@ static void nominate_job(const struct dispatcher *dispatcher, struct candidates 
         nominate(candidates, WORK_JOB, slot, job_due(job));
 }
 
+/* Nominates all the work that the link accepts. Returns when anything is next due. */
 static nanos gather(const struct dispatcher *dispatcher, int min_urgency,
                     struct candidates *candidates)
 {
-    static const enum work control_work[] = {WORK_CONTROL, WORK_STOP, WORK_ESTOP};
+    static const enum work control_work[] = {
+        [URGENCY_NONE] = WORK_CONTROL,
+        [URGENCY_STOP] = WORK_STOP,
+        [URGENCY_ESTOP] = WORK_ESTOP,
+    };
     nanos next = NEVER;
     for (enum work kind = 0; kind < WORK_KINDS; kind++)
         candidates->due[kind] = NEVER;
@@ -204,24 +240,36 @@ static nanos gather(const struct dispatcher *dispatcher, int min_urgency,
     return next;
 }
 
+static void take_job(struct job *job, struct device_slot *slot, struct transfer *transfer,
+                     nanos now)
+{
+    job_take(job, transfer);
+    /* Not only with a write: one that finds its value in place is left out. */
+    if (job->writes.count > 0 && !job->stops)
+        control_note_command(&slot->control, job->motion, job->lease, now);
+}
+
 static void take(struct dispatcher *dispatcher, enum work kind, struct device_slot *slot,
                  struct transfer *transfer, nanos now)
 {
+    static const enum poll_class poll_classes[WORK_KINDS] = {
+        [WORK_SAFETY_POLL] = POLL_SAFETY,
+        [WORK_TELEMETRY] = POLL_TELEMETRY,
+        [WORK_PROBE] = POLL_PROBE,
+    };
     *transfer = (struct transfer){.device = slot->poller.image.device, .sent_at = now};
     slot->counters.requests++;
-    if (kind <= WORK_CONTROL) {
+    switch (kind) {
+    case WORK_ESTOP:
+    case WORK_STOP:
+    case WORK_CONTROL:
         control_take(&slot->control, transfer, now);
-    } else if (kind == WORK_JOB) {
-        struct job *job = dispatcher->job;
-        job_take(job, transfer);
-        /* Not only with a write: one that finds its value in place is left out. */
-        if (job->writes.count > 0 && !job->stops)
-            control_note_command(&slot->control, job->motion, job->lease, now);
-    } else {
-        enum poll_class class = kind == WORK_SAFETY_POLL ? POLL_SAFETY
-                                : kind == WORK_TELEMETRY ? POLL_TELEMETRY
-                                                         : POLL_PROBE;
-        slot->counters.overruns += poller_take(&slot->poller, class, transfer, now);
+        break;
+    case WORK_JOB:
+        take_job(dispatcher->job, slot, transfer, now);
+        break;
+    default:
+        slot->counters.overruns += poller_take(&slot->poller, poll_classes[kind], transfer, now);
     }
 }
 
@@ -230,10 +278,11 @@ bool dispatcher_choose(struct dispatcher *dispatcher, int min_urgency, nanos now
 {
     struct candidates candidates = {.drive = dispatcher->drive};
     *next = gather(dispatcher, min_urgency, &candidates);
-    /* Work that a busy link cannot take is not passed over, and must not lose its place. */
-    struct arbiter unused = dispatcher->arbiter;
-    enum work kind = arbiter_choose(min_urgency == URGENCY_NONE ? &dispatcher->arbiter : &unused,
-                                    candidates.due, now);
+    enum work kind;
+    if (min_urgency == URGENCY_NONE)
+        kind = arbiter_choose(&dispatcher->arbiter, candidates.due, now);
+    else /* Work that a busy link cannot take is not passed over, and must not lose its place. */
+        kind = arbiter_pick(&dispatcher->arbiter, candidates.due, now);
     if (kind == WORK_KINDS)
         return false;
     take(dispatcher, kind, candidates.slot[kind], transfer, now);
@@ -253,21 +302,38 @@ static void log_refusal(const struct transfer *transfer)
                  span.address, span.address, transfer->refusal);
 }
 
+static bool was_answered(enum outcome outcome)
+{
+    return outcome == OUTCOME_DONE || outcome == OUTCOME_REFUSED;
+}
+
 static void count(struct device_slot *slot, const struct transfer *transfer, enum outcome outcome,
                   nanos now)
 {
     struct device_counters *counters = &slot->counters;
-    counters->errors += outcome != OUTCOME_DONE;
-    counters->timeouts += outcome == OUTCOME_TIMEOUT;
-    if (outcome == OUTCOME_DONE || outcome == OUTCOME_REFUSED) {
+    if (was_answered(outcome)) {
         counters->replies++;
         counters->latency_total += now - transfer->sent_at;
         counters->latency_max = later(counters->latency_max, now - transfer->sent_at);
     }
-    if (outcome == OUTCOME_DONE && transfer->purpose == FOR_POLL)
-        counters->polls += transfer->step == transfer->device->cycle_block;
-    if (outcome == OUTCOME_REFUSED && log_limit_allows(&slot->log_limit, now))
-        log_refusal(transfer);
+    switch (outcome) {
+    case OUTCOME_DONE:
+        if (transfer->purpose == FOR_POLL && transfer->step == transfer->device->cycle_block)
+            counters->polls++;
+        break;
+    case OUTCOME_REFUSED:
+        counters->errors++;
+        if (log_limit_allows(&slot->log_limit, now))
+            log_refusal(transfer);
+        break;
+    case OUTCOME_TIMEOUT:
+        counters->errors++;
+        counters->timeouts++;
+        break;
+    case OUTCOME_LINK_LOST:
+        counters->errors++;
+        break;
+    }
 }
 
 /* Returns the block that it changed, if any. */
@@ -283,7 +349,7 @@ static size_t route(struct dispatcher *dispatcher, struct device_slot *slot,
         if (!dispatcher->job->reads)
             return NO_BLOCK;
     }
-    if (outcome != OUTCOME_DONE && outcome != OUTCOME_REFUSED)
+    if (!was_answered(outcome))
         return NO_BLOCK;
     poller_store(&slot->poller, transfer, outcome, now);
     control_observe(&slot->control, now);
@@ -300,14 +366,15 @@ void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *tra
     if (poller_note(&slot->poller, transfer, outcome, now))
         block = route(dispatcher, slot, transfer, outcome, now);
     else if (transfer->purpose == FOR_JOB)
-        dispatcher->job->in_flight = false;
+        dispatcher->job->in_flight = false; /* so that it reads again */
 
-    if (was_online && !slot->poller.image.online)
+    bool is_online = slot->poller.image.online;
+    if (was_online && !is_online)
         control_lose(&slot->control, now);
-    else if (!was_online && slot->poller.image.online)
+    else if (!was_online && is_online)
         control_regain(&slot->control, now);
-    if (outcome == OUTCOME_TIMEOUT && !slot->poller.image.online &&
-        dispatcher_has_contact(dispatcher))
+    bool waited_in_vain = outcome == OUTCOME_TIMEOUT && !is_online;
+    if (waited_in_vain && dispatcher_has_contact(dispatcher))
         dispatcher->probes_resume_at = now + PROBE_PAUSE_FACTOR * (now - transfer->sent_at);
     report(dispatcher, slot, block, block == transfer->device->cycle_block);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* How long a job that has begun may wait for the bus between two transfers. */
 #define STEP_TIMEOUT (2 * SECOND)
 
 nanos job_due(const struct job *job)
@@ -11,16 +12,30 @@ nanos job_due(const struct job *job)
     return job->in_flight ? NEVER : job->cursor.resume_at;
 }
 
-/* The cursor is already past a write that is being read back. */
 static struct write *current_write(const struct job *job)
 {
-    return &job->writes.items[job->cursor.step - (job->phase == PHASE_READ_BACK)];
+    /* The cursor is already past a write that is being read back. */
+    if (job->phase == PHASE_READ_BACK)
+        return &job->writes.items[job->cursor.step - 1];
+    return &job->writes.items[job->cursor.step];
 }
 
 /* A write may wear the device's flash. An action is a command, and always goes out. */
 static bool skips_equal(const struct job *job)
 {
     return job->reads_back && job->device->profile->dialect.writes_changes_only;
+}
+
+static bool must_read_first(const struct job *job, const struct write *write)
+{
+    if (!write->readable)
+        return false;
+    return write_is_partial(write) || skips_equal(job);
+}
+
+static bool must_check_room(const struct job *job)
+{
+    return job->room && !job->has_room;
 }
 
 void job_take(struct job *job, struct transfer *transfer)
@@ -33,13 +48,12 @@ void job_take(struct job *job, struct transfer *transfer)
         transfer->span = job->device->blocks[transfer->step].span;
         return;
     }
-    if (job->room && !job->has_room) {
+    if (must_check_room(job)) {
         transfer->span = job->room->span;
         return;
     }
     const struct write *write = current_write(job);
-    if (job->phase == PHASE_READ_FIRST &&
-        !(write->readable && (write_is_partial(write) || skips_equal(job))))
+    if (job->phase == PHASE_READ_FIRST && !must_read_first(job, write))
         job->phase = PHASE_WRITE;
     transfer->span = write->span;
     if (job->phase == PHASE_WRITE) {
@@ -66,21 +80,33 @@ static bool holds(const struct write *write, const uint8_t *held)
 static void advance_write(struct job *job, const struct transfer *transfer, nanos now)
 {
     struct write *write = current_write(job);
-    if (job->phase == PHASE_READ_FIRST && skips_equal(job) && holds(write, transfer->data)) {
-        job->cursor.step++;
-    } else if (job->phase == PHASE_READ_FIRST) {
+    switch (job->phase) {
+    case PHASE_READ_FIRST:
+        if (skips_equal(job) && holds(write, transfer->data)) {
+            job->cursor.step++;
+            break;
+        }
         keep_other_bits(write, transfer->data);
         job->phase = PHASE_WRITE;
-    } else if (job->phase == PHASE_WRITE) {
+        break;
+    case PHASE_WRITE:
         cursor_advance(&job->cursor, &job->writes, transfer, now);
-        if (job->cursor.cell == 0)
-            job->phase = job->reads_back && write->readable ? PHASE_READ_BACK : PHASE_READ_FIRST;
-    } else if (holds(write, transfer->data)) {
-        job->phase = PHASE_READ_FIRST;
-    } else {
+        if (job->cursor.cell != 0)
+            break;
+        if (job->reads_back && write->readable)
+            job->phase = PHASE_READ_BACK;
+        else
+            job->phase = PHASE_READ_FIRST;
+        break;
+    case PHASE_READ_BACK:
+        if (holds(write, transfer->data)) {
+            job->phase = PHASE_READ_FIRST;
+            break;
+        }
         job->result = JOB_MISMATCH;
         job->failed_write = (size_t)(write - job->writes.items);
         memcpy(job->found, transfer->data, span_bytes(write->span));
+        break;
     }
     if (job->phase == PHASE_READ_FIRST && job->cursor.step == job->writes.count)
         job->result = JOB_DONE;
@@ -101,7 +127,7 @@ void job_finish(struct job *job, const struct transfer *transfer, enum outcome o
     if (outcome != OUTCOME_DONE) {
         job->result = outcome == OUTCOME_REFUSED ? JOB_REFUSED : JOB_TIMEOUT;
         job->refusal = transfer->refusal;
-    } else if (job->room && !job->has_room) {
+    } else if (must_check_room(job)) {
         check_room(job, transfer->data);
     } else if (!job->reads) {
         advance_write(job, transfer, now);

@@ -1,4 +1,7 @@
-/* A read, write or action that someone asked for. It is tried once, and never resent. */
+/*
+ * A read, write or action that someone asked for. It is tried once, and never resent. A job has one
+ * owner at a time, and no lock. Its steps here are pure, and run on the bus's thread.
+ */
 #pragma once
 
 #include "adapters/device/cursor.h"
@@ -7,23 +10,25 @@
 enum job_result {
     JOB_PENDING,
     JOB_DONE,
-    JOB_OFFLINE,
+    JOB_OFFLINE, /* and nothing was written */
     JOB_WRONG_IDENTITY,
     JOB_TIMEOUT,
-    JOB_REFUSED,
-    JOB_MISMATCH,
-    JOB_NO_ROOM,
-    JOB_STOPPED, /* it can cause motion, and a stop came first */
+    JOB_REFUSED,  /* see `refusal` */
+    JOB_MISMATCH, /* a write did not read back; see `failed_write` */
+    JOB_NO_ROOM,  /* see `room_found` */
+    JOB_STOPPED,  /* it can cause motion, and a stop came first */
 };
 
+/* Of each of its writes. */
 enum job_phase {
-    PHASE_READ_FIRST,
+    PHASE_READ_FIRST, /* to keep the bits around it, or to skip a value that is in place */
     PHASE_WRITE,
     PHASE_READ_BACK
 };
 
 /* Belongs to the bus from bus_submit() until it is handed back. Starts zeroed. */
 struct job {
+    /* What to do: set before it is submitted. */
     const struct device *device;
     void *owner; /* whom to hand it back to; the bus does not look at it */
     bool reads;
@@ -33,22 +38,24 @@ struct job {
     bool reads_back;
     const struct point *room; /* if set, it is read first and must show `room_needed` */
     size_t room_needed;
-    bool motion;
-    bool stops; /* an action that ends a motion, though it may write a motion point to do so */
+    bool motion; /* it can set the device moving */
+    bool stops;  /* an action that ends a motion, though it may write a motion point to do so */
     bool forbids_driving;
     struct lease lease;
     uint32_t permit;        /* of the order when it was accepted */
     uint32_t broker_losses; /* likewise */
     nanos start_by;         /* its next transfer */
 
+    /* How it went: valid once it is handed back. */
     enum job_result result;
-    bool started;
-    bool wrote;
+    bool started; /* a transfer was sent */
+    bool wrote;   /* and one of them was a write */
     const char *refusal;
     size_t failed_write;
     uint8_t found[SPAN_BYTES_MAX]; /* on a mismatch: what that write's span holds */
+    double room_found;             /* NaN if it had no value */
 
-    double room_found; /* NaN if it had no value */
+    /* How far it has got. */
     bool has_room;
     size_t blocks_read;
     struct cursor cursor;
@@ -57,9 +64,11 @@ struct job {
     struct job *next; /* for whichever queue holds it */
 };
 
-/* NEVER while a transfer is in flight. */
+/* When its next transfer may go. NEVER while one is in flight. */
 nanos job_due(const struct job *job);
+/* Fills in its next transfer, which is then in flight. */
 void job_take(struct job *job, struct transfer *transfer);
+/* Takes that transfer's outcome, and sets `result` if that ends the job. */
 void job_finish(struct job *job, const struct transfer *transfer, enum outcome outcome, nanos now);
 
 /* Frees what the job points to. */

@@ -30,7 +30,9 @@ static void find_next(struct poller *poller)
     const struct device *device = poller->image.device;
     poller->next[POLL_SAFETY].due = NEVER;
     poller->next[POLL_TELEMETRY].due = NEVER;
-    for (size_t i = 0; i < device->block_count && poller->image.online; i++) {
+    if (!poller->image.online)
+        return;
+    for (size_t i = 0; i < device->block_count; i++) {
         enum poll_class class = device->blocks[i].safety ? POLL_SAFETY : POLL_TELEMETRY;
         nanos due = poller->schedules[i].read_now ? 0 : poller->schedules[i].due;
         if (due < poller->next[class].due) {
@@ -42,7 +44,10 @@ static void find_next(struct poller *poller)
 
 static void probe_at(struct poller *poller, nanos due)
 {
-    poller->next[POLL_PROBE].due = poller->polls && !poller->image.online ? due : NEVER;
+    if (poller->polls && !poller->image.online)
+        poller->next[POLL_PROBE].due = due;
+    else
+        poller->next[POLL_PROBE].due = NEVER;
 }
 
 void poller_init(struct poller *poller, const struct device *device, nanos now)
@@ -148,7 +153,8 @@ void poller_read_safety_now(struct poller *poller)
 {
     const struct device *device = poller->image.device;
     for (size_t i = 0; i < device->block_count; i++)
-        poller->schedules[i].read_now |= device->blocks[i].safety && is_polled(&device->blocks[i]);
+        if (device->blocks[i].safety && is_polled(&device->blocks[i]))
+            poller->schedules[i].read_now = true;
     find_next(poller);
 }
 
@@ -165,8 +171,9 @@ static void note_failure(struct poller *poller, const struct transfer *transfer,
 {
     if (poller->failures++ == 0)
         poller->failing_since = transfer->sent_at;
-    if (poller->image.online && (poller->failures >= FAILURES_TO_OFFLINE ||
-                                 now - poller->failing_since >= SILENCE_TO_OFFLINE))
+    bool is_gone = poller->failures >= FAILURES_TO_OFFLINE ||
+                   now - poller->failing_since >= SILENCE_TO_OFFLINE;
+    if (poller->image.online && is_gone)
         poller_set_offline(poller);
     probe_at(poller, now + PROBE_INTERVAL);
 }
@@ -213,8 +220,7 @@ void poller_store(struct poller *poller, const struct transfer *transfer, enum o
     if (outcome != OUTCOME_DONE)
         return;
     store(poller, transfer->step, transfer->data, transfer->sent_at, now);
-    /* Until the identity matches, what is read once goes on being read: the device may be booting.
-     */
+    /* Until the identity matches, it goes on being read: the device may be booting. */
     if (image->device->blocks[transfer->step].period == POLL_ONCE && image->identified) {
         poller->schedules[transfer->step].due = NEVER;
         find_next(poller);
@@ -228,9 +234,11 @@ void poller_store_streamed(struct poller *poller, size_t block, const uint8_t *b
     if (!was_online)
         set_online(poller, at);
     store(poller, block, bytes, at, at);
-    if (!poller->polls)
-        poller->silent_at =
-            later(was_online ? poller->silent_at : 0, image_expiry(&poller->image, block));
+    if (poller->polls)
+        return;
+    if (!was_online)
+        poller->silent_at = 0;
+    poller->silent_at = later(poller->silent_at, image_expiry(&poller->image, block));
 }
 
 bool poller_check_silence(struct poller *poller, nanos now)

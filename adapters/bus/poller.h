@@ -1,4 +1,8 @@
-/* The reading side of one device: what is due, what came back, and whether it answers. No I/O. */
+/*
+ * The reading side of one device: what is due, what came back, and whether it answers. It owns the
+ * device's image. Pure, and only poller_init() allocates. It belongs to the dispatcher, which may
+ * read its fields.
+ */
 #pragma once
 
 #include "adapters/transport/transport.h"
@@ -27,25 +31,32 @@ struct poller {
     nanos failing_since;
 };
 
+/* The device starts offline, with a probe due. It must outlive the poller. */
 void poller_init(struct poller *poller, const struct device *device, nanos now);
+/* Frees the image too. */
 void poller_free(struct poller *poller);
 
+/* A device that can only be written is online from now on. One that streams gets a while to send.
+ */
 void poller_link_opened(struct poller *poller, nanos now);
+/* Its values are unknown from now on, and a probe is due at once. */
 void poller_set_offline(struct poller *poller);
 
-/* Returns how many polls of that block were skipped for lack of time. */
+/* Fills in the next read of that class. Returns how many of its block were skipped for lack of
+ * time. */
 unsigned poller_take(struct poller *poller, enum poll_class class, struct transfer *transfer,
                      nanos now);
 
-/* Has blocks read at once, leaving their schedule as it is. */
+/* Has the blocks that the supervisor depends on read at once, leaving their schedule as it is. */
 void poller_read_safety_now(struct poller *poller);
+/* The same for the blocks that overlap `span`. */
 void poller_read_span_now(struct poller *poller, struct span span);
 
-/* Takes note of any transfer's outcome. False if it was a read whose data must not be used. */
+/* Any transfer's outcome may take the device online or offline. False for a read not to be used. */
 bool poller_note(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
                  nanos now);
 
-/* Takes the answer to a read of a whole block. */
+/* Takes the reply to a read of a whole block. */
 void poller_store(struct poller *poller, const struct transfer *transfer, enum outcome outcome,
                   nanos now);
 /* Takes a block that came unasked. */
