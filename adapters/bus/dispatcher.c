@@ -155,9 +155,9 @@ void dispatcher_update(struct dispatcher *dispatcher, const struct order *for_dr
         struct device_slot *slot = &dispatcher->slots[i];
         bool is_drive = &dispatcher->settings->devices[i] == dispatcher->drive;
         if (poller_check_silence(&slot->poller, now))
-            control_lose(&slot->control, now);
+            control_note_offline(&slot->control, now);
         control_update(&slot->control, is_drive ? for_drive : for_others, now);
-        if (control_take_read(&slot->control, now))
+        if (control_take_read_request(&slot->control, now))
             poller_read_safety_now(&slot->poller);
         bool ends_cycle = ends_stream_cycle(slot, now);
         report(dispatcher, slot, NO_BLOCK, ends_cycle);
@@ -190,7 +190,7 @@ static void nominate_polls(const struct dispatcher *dispatcher, struct candidate
 {
     const struct poller *poller = &slot->poller;
     nanos probe_due = poller->next[POLL_PROBE].due;
-    if (poller->failures > 0 && !control_needs_finding(&slot->control))
+    if (poller->failures > 0 && !control_needs_probe(&slot->control))
         probe_due = later(probe_due, dispatcher->probes_resume_at);
     nominate(candidates, WORK_SAFETY_POLL, slot, poller->next[POLL_SAFETY].due);
     nominate(candidates, WORK_TELEMETRY, slot, poller->next[POLL_TELEMETRY].due);
@@ -370,9 +370,9 @@ void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *tra
 
     bool is_online = slot->poller.image.online;
     if (was_online && !is_online)
-        control_lose(&slot->control, now);
+        control_note_offline(&slot->control, now);
     else if (!was_online && is_online)
-        control_regain(&slot->control, now);
+        control_note_online(&slot->control, now);
     bool waited_in_vain = outcome == OUTCOME_TIMEOUT && !is_online;
     if (waited_in_vain && dispatcher_has_contact(dispatcher))
         dispatcher->probes_resume_at = now + PROBE_PAUSE_FACTOR * (now - transfer->sent_at);
@@ -386,7 +386,7 @@ bool dispatcher_deliver(struct dispatcher *dispatcher, const struct device *devi
     bool was_online = slot->poller.image.online;
     poller_store_streamed(&slot->poller, block, bytes, at);
     if (!was_online)
-        control_regain(&slot->control, at);
+        control_note_online(&slot->control, at);
     if (device->blocks[block].safety)
         control_observe(&slot->control, at);
     slot->has_unpublished |= device->blocks[device->cycle_block].streamed;
@@ -419,7 +419,7 @@ void dispatcher_link_closed(struct dispatcher *dispatcher, const char *problem, 
         struct device_slot *slot = &dispatcher->slots[i];
         if (cannot_open || profile_can_drive(slot->control.profile)) {
             poller_set_offline(&slot->poller);
-            control_lose(&slot->control, now);
+            control_note_offline(&slot->control, now);
             report(dispatcher, slot, NO_BLOCK, false);
         }
         if (cannot_open)

@@ -60,7 +60,7 @@ void control_inherit(struct control *control, const struct progress *progress)
     control->stop.may_be_moving |= progress->may_be_moving;
     control->stop.runs_on |= progress->may_run_on;
     if (progress->holds_estop)
-        stopping_ask(control, STOP_IMMEDIATE, 0);
+        stopping_request(control, STOP_IMMEDIATE, 0);
 }
 
 static void update_lease(struct control *control, bool broker_lost, nanos now)
@@ -70,8 +70,8 @@ static void update_lease(struct control *control, bool broker_lost, nanos now)
         return;
     control->lease = (struct lease){0};
     control->expired_leases++;
-    control->drive.void_serial = control->order.serial;
-    stopping_ask(control, STOP_GENTLE, now);
+    control->drive.dropped_serial = control->order.serial;
+    stopping_request(control, STOP_GENTLE, now);
 }
 
 /* Waiting for the schedule of a slow device would outlast a reset's patience. */
@@ -95,9 +95,9 @@ void control_update(struct control *control, const struct order *order, nanos no
         rest_observe(&control->rest, control->image, now);
 
     if (order->epoch != last.epoch)
-        stopping_ask(control, stopping_ordered(control), now);
+        stopping_request(control, stopping_ordered(control), now);
     if (order->escalate && !last.escalate && control_stop_status(control) != STOP_CONFIRMED)
-        stopping_ask(control, stopping_strongest(control), now);
+        stopping_request(control, stopping_strongest(control), now);
     update_lease(control, order->broker_losses != last.broker_losses, now);
     driving_update(control, now);
     preparation_update(control, now);
@@ -127,11 +127,11 @@ nanos control_deadline(const struct control *control)
     case MOTION_REREADING:
         return earlier(deadline, releasing_reread_deadline(control));
     default:
-        return earlier(deadline, releasing_unasked_due(control));
+        return earlier(deadline, releasing_automatic_due(control));
     }
 }
 
-bool control_take_read(struct control *control, nanos now)
+bool control_take_read_request(struct control *control, nanos now)
 {
     if (now < control->read_due)
         return false;
@@ -139,7 +139,7 @@ bool control_take_read(struct control *control, nanos now)
     return true;
 }
 
-void control_lose(struct control *control, nanos now)
+void control_note_offline(struct control *control, nanos now)
 {
     if (control_is_driven(control) || control->rest.movement == MOVEMENT_SEEN)
         control->stop.may_be_moving = true;
@@ -153,7 +153,7 @@ void control_lose(struct control *control, nanos now)
         control->stop.due = earlier(control->stop.due, now);
 }
 
-void control_regain(struct control *control, nanos now)
+void control_note_online(struct control *control, nanos now)
 {
     /* Where nothing is acknowledged, as on CAN, a stop may have gone out unheard. */
     if (!control_is_drive(control) && control->stop.level != STOP_NONE && control_is_idle(control))
@@ -185,7 +185,7 @@ void control_observe(struct control *control, nanos now)
         control_motion_event(control, ON_MOVEMENT, now);
 }
 
-bool control_needs_finding(const struct control *control)
+bool control_needs_probe(const struct control *control)
 {
     if (!control->stop.may_be_moving || control->stop.level == STOP_NONE)
         return false;
@@ -226,7 +226,7 @@ static enum task next_standstill(const struct control *control, nanos *due)
 {
     const struct roles *roles = &control->profile->roles;
     if (roles->streamed)
-        *due = control->drive.beat;
+        *due = control->drive.stream_due;
     else
         *due = control->writing.sent_at + earlier(PARK_INTERVAL, roles->refresh);
     *due = earlier(*due, stopping_repeat_due(control));
@@ -237,7 +237,7 @@ static enum task next_standstill(const struct control *control, nanos *due)
 
 static enum task next_motion_task(const struct control *control, nanos *due)
 {
-    nanos beat = control->profile->roles.streamed ? control->drive.beat : NEVER;
+    nanos beat = control->profile->roles.streamed ? control->drive.stream_due : NEVER;
     if (driving_is_allowed(control) || control_is_driven(control)) {
         *due = driving_due(control);
         return TASK_DRIVE;
@@ -321,7 +321,7 @@ static void begin_next(struct control *control, nanos now)
     }
 
     /* A late write does not delay the next, and an early one, a stop, sets a new beat. */
-    nanos *beat = &control->drive.beat;
+    nanos *beat = &control->drive.stream_due;
     bool on_beat = now >= *beat && now - *beat < roles->refresh;
     *beat = (on_beat ? *beat : now) + roles->refresh;
 
@@ -344,7 +344,7 @@ void control_take(struct control *control, struct transfer *transfer, nanos now)
         begin_next(control, now);
     transfer->purpose = FOR_CONTROL;
     transfer->urgency = urgency_of(control);
-    transfer->round = writing->round;
+    transfer->generation = writing->generation;
     if (writing->task == TASK_PREPARE)
         transfer->repeatable = control->readiness == READINESS_SETTING_UP;
     else
@@ -381,7 +381,7 @@ void control_finish(struct control *control, const struct transfer *transfer, en
                     nanos now)
 {
     struct writing *writing = &control->writing;
-    if (transfer->round != writing->round)
+    if (transfer->generation != writing->generation)
         return;
     if (outcome != OUTCOME_DONE) {
         fail_writing(control, outcome, now);

@@ -23,7 +23,7 @@ void control_update(struct control *control, const struct order *order, nanos no
 nanos control_deadline(const struct control *control);
 
 /* True once each time that it needs the device's safety blocks read ahead of their schedule. */
-bool control_take_read(struct control *control, nanos now);
+bool control_take_read_request(struct control *control, nanos now);
 
 /* When it next has something to write, and how urgently. */
 nanos control_due(const struct control *control, enum urgency *urgency);
@@ -32,15 +32,15 @@ void control_finish(struct control *control, const struct transfer *transfer, en
                     nanos now);
 
 /* The device has gone, or answers again, or its link has been opened. */
-void control_lose(struct control *control, nanos now);
-void control_regain(struct control *control, nanos now);
+void control_note_offline(struct control *control, nanos now);
+void control_note_online(struct control *control, nanos now);
 void control_link_opened(struct control *control);
 
 /* A block was read. */
 void control_observe(struct control *control, nanos now);
 
 /* It may be moving, and its stop cannot be written, or confirmed, until a probe has found it. */
-bool control_needs_finding(const struct control *control);
+bool control_needs_probe(const struct control *control);
 
 /* Whether a write or an action may go out now, and that one does. */
 bool control_admits_command(const struct control *control, bool motion);

@@ -34,7 +34,7 @@ bool control_is_idle(const struct control *control)
 bool control_has_setpoint(const struct control *control)
 {
     return !axes_are_zero(control->order.setpoint) &&
-           control->order.serial != control->drive.void_serial;
+           control->order.serial != control->drive.dropped_serial;
 }
 
 bool control_stop_is_due(const struct control *control)
@@ -93,7 +93,7 @@ void control_begin_writing(struct control *control, enum task task, const struct
 {
     control->writing = (struct writing){.task = task,
                                         .writes = writes,
-                                        .round = control->writing.round + 1,
+                                        .generation = control->writing.generation + 1,
                                         .epoch = control->order.epoch,
                                         .sent_at = control->writing.sent_at};
 }

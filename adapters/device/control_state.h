@@ -31,8 +31,8 @@ struct writing {
     enum task task;
     const struct sequence *writes;
     struct cursor cursor;
-    uint32_t round; /* a reply to an earlier one means nothing */
-    uint32_t epoch; /* of the order when it began */
+    uint32_t generation; /* a reply to an earlier one means nothing */
+    uint32_t epoch;      /* of the order when it began */
     bool in_flight;
     nanos sent_at;
 };
@@ -64,8 +64,8 @@ struct driving {
     struct axes target;   /* the ordered one that it was on its way to */
     struct axes ramp_from;
     nanos written_at;
-    nanos beat;           /* when a streamed drive is due its next write */
-    uint32_t void_serial; /* this setpoint is never written again */
+    nanos stream_due;        /* when a streamed drive is due its next write */
+    uint32_t dropped_serial; /* this setpoint is never written again */
     uint32_t failures;
 };
 

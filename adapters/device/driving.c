@@ -8,7 +8,7 @@
 
 void driving_drop_setpoint(struct control *control, nanos now)
 {
-    control->drive.void_serial = control->order.serial;
+    control->drive.dropped_serial = control->order.serial;
     stopping_begin(control, now);
 }
 
@@ -31,7 +31,7 @@ void driving_update(struct control *control, nanos now)
 {
     if (now >= control->order.expires || !control_is_online(control) ||
         control->readiness < READINESS_DISABLED)
-        control->drive.void_serial = control->order.serial;
+        control->drive.dropped_serial = control->order.serial;
     if (control->motion == MOTION_DRIVING && !control_has_setpoint(control))
         stopping_end_driving(control, now);
     if (control->motion != MOTION_RAMPING)
@@ -55,7 +55,7 @@ nanos driving_due(const struct control *control)
     const struct driving *drive = &control->drive;
     nanos sent_at = control->writing.sent_at;
     if (control->profile->roles.streamed)
-        return drive->beat;
+        return drive->stream_due;
     if (control->motion == MOTION_RAMPING)
         return sent_at + ramp_step(control);
     if (control->motion != MOTION_DRIVING || !axes_equal(drive->target, control->order.setpoint))

@@ -3,7 +3,7 @@
 #include "adapters/device/stopping.h"
 
 #define RELEASE_RETRY SECOND
-#define REREAD_PATIENCE (2 * SECOND)
+#define REREAD_TIMEOUT (2 * SECOND)
 
 void releasing_fail(struct control *control, nanos now)
 {
@@ -42,24 +42,24 @@ static bool was_reread(const struct control *control)
 
 nanos releasing_reread_deadline(const struct control *control)
 {
-    return control->motion_since + REREAD_PATIENCE +
+    return control->motion_since + REREAD_TIMEOUT +
            sequence_waits(&control->profile->roles.setup.writes);
 }
 
-static bool takes_orders(const struct control *control)
+static bool is_responsive(const struct control *control)
 {
     if (!control_is_online(control) || !control->image->identified)
         return false;
-    return control->motion != MOTION_STOPPING || control->stop.failures < STOPS_TO_THE_SILENT;
+    return control->motion != MOTION_STOPPING || control->stop.failures < SILENT_STOP_TRIES;
 }
 
 static bool can_release(const struct control *control)
 {
-    return control->order.release && takes_orders(control) && control_is_idle(control) &&
+    return control->order.release && is_responsive(control) && control_is_idle(control) &&
            !control_stop_is_due(control) && !control_rest_is_unconfirmed(control);
 }
 
-nanos releasing_unasked_due(const struct control *control)
+nanos releasing_automatic_due(const struct control *control)
 {
     if (control_holds_estop(control) && can_release(control) && control->writing.task == TASK_NONE)
         return control->release.due;
@@ -82,9 +82,9 @@ void releasing_update(struct control *control, nanos now)
     }
 
     bool asked = control->order.reset != control->release.reset;
-    if (asked && !takes_orders(control)) {
+    if (asked && !is_responsive(control)) {
         releasing_fail(control, now);
-    } else if ((asked && can_release(control)) || now >= releasing_unasked_due(control)) {
+    } else if ((asked && can_release(control)) || now >= releasing_automatic_due(control)) {
         control_motion_event(control, ON_RELEASE, now);
         control_begin_writing(control, TASK_RELEASE, &control->profile->roles.reset);
     }

@@ -10,7 +10,7 @@ void releasing_fail(struct control *control, nanos now);
 nanos releasing_reread_deadline(const struct control *control);
 
 /* An e-stop of ours that nobody wants any more needs no reset to be asked for. */
-nanos releasing_unasked_due(const struct control *control);
+nanos releasing_automatic_due(const struct control *control);
 
 /* Every write of the reset is through, though its last wait may not be. */
 bool releasing_is_written(const struct control *control);

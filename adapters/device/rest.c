@@ -32,7 +32,7 @@ nanos rest_period(const struct device *device)
     return longest;
 }
 
-static enum movement judge_wheels(const struct image *image, nanos now)
+static enum movement movement_of_wheels(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
     enum movement movement = MOVEMENT_NONE;
@@ -46,11 +46,11 @@ static enum movement judge_wheels(const struct image *image, nanos now)
     return movement;
 }
 
-static enum movement judge(const struct image *image, nanos now)
+static enum movement movement_of(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
     if (roles->wheel[LEFT].point)
-        return judge_wheels(image, now);
+        return movement_of_wheels(image, now);
     switch (image_test(image, roles->at_rest, now)) {
     case TEST_HOLDS:
         return MOVEMENT_NONE;
@@ -67,7 +67,7 @@ void rest_observe(struct rest *rest, const struct image *image, nanos now)
     rest->expires = NEVER;
     if (rest_point_count(roles) == 0)
         return;
-    rest->movement = judge(image, now);
+    rest->movement = movement_of(image, now);
     rest->sampled_at = NEVER;
     for (size_t i = 0; i < rest_point_count(roles); i++) {
         size_t block = block_of_point(roles, i);

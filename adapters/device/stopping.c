@@ -49,7 +49,7 @@ static void stop_again(struct control *control, nanos now)
         control_motion_event(control, ON_MOVEMENT, now);
 }
 
-void stopping_ask(struct control *control, enum stop_level level, nanos now)
+void stopping_request(struct control *control, enum stop_level level, nanos now)
 {
     if (!profile_can_stop(control->profile))
         return;
@@ -117,7 +117,7 @@ void stopping_acknowledge(struct control *control, nanos now)
 bool stopping_is_unanswered(const struct control *control)
 {
     return !control_is_drive(control) && !control_is_online(control) &&
-           control->stop.failures >= STOPS_TO_THE_SILENT;
+           control->stop.failures >= SILENT_STOP_TRIES;
 }
 
 void stopping_retry(struct control *control, nanos now)

@@ -5,7 +5,7 @@
 
 /* Short enough to cover a lost frame, long enough to leave a slow device time for its polls. */
 #define STOP_RETRY (150 * MILLISECOND)
-#define STOPS_TO_THE_SILENT 2
+#define SILENT_STOP_TRIES 2
 
 /* The stop goes out next, in place of whatever was being written. */
 void stopping_begin(struct control *control, nanos now);
@@ -14,7 +14,7 @@ void stopping_begin(struct control *control, nanos now);
 void stopping_end_driving(struct control *control, nanos now);
 
 /* A stop is wanted. What that takes depends on the state, and on the stop that it has. */
-void stopping_ask(struct control *control, enum stop_level level, nanos now);
+void stopping_request(struct control *control, enum stop_level level, nanos now);
 
 /* The harshest stop that the device has, and the one that its order calls for. */
 enum stop_level stopping_strongest(const struct control *control);

@@ -38,6 +38,6 @@ struct transfer {
 
     /* For the bus to recognize it by. A transport hands these back unchanged. */
     enum purpose purpose;
-    uint32_t round; /* see struct writing */
-    size_t step;    /* the place of a write in its sequence, or the block that is read */
+    uint32_t generation; /* see struct writing */
+    size_t step;         /* the place of a write in its sequence, or the block that is read */
 };

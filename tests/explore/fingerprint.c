@@ -121,7 +121,7 @@ static void add_bus(const struct bus *bus)
         slot->reported.stop, slot->reported.stop_due, slot->reported.rest_unconfirmed,
         control->rest.still_since != 0, control->release.reset != control->order.reset,
         ahead(control->lease.ends_at), control->lease.needs_broker,
-        control->order.serial == control->drive.void_serial &&
+        control->order.serial == control->drive.dropped_serial &&
             !axes_are_zero(control->order.setpoint),
         bus->ends_at != NEVER, bus->dispatcher.job != NULL, (int64_t)bus->job_count);
 }
