@@ -7,7 +7,7 @@ from typing import Any
 from harness import now
 
 from .record import DIRECTIONS, WATCHDOG_S, Command
-from .stage import Stage
+from .fixture import Fixture
 
 STICK_PERIOD_S = 0.1
 REPLY_S = 1.5
@@ -20,8 +20,8 @@ MALFORMED_ZEROS: list[dict[str, Any]] = [
 
 
 class Driver:
-    def __init__(self, stage: Stage, rng: random.Random) -> None:
-        self._stage, self._network, self._rng = stage, stage.network, rng
+    def __init__(self, fixture: Fixture, rng: random.Random) -> None:
+        self._fixture, self._network, self._rng = fixture, fixture.network, rng
         self._stick: dict[str, float] | None = None
         self._stamp = "tick"
         self._sent_at = 0.0
@@ -29,8 +29,8 @@ class Driver:
 
     def drive_while(self, goes_on: Callable[[], bool]) -> None:
         rng = self._rng
-        endings = {self._stop: 3, self._estop: 2, self._let_go: 3, self._fumble: 2,
-                   self._expire: 1, self._hang: 1}
+        endings = {self._stop: 3, self._estop: 2, self._let_go: 3, self._send_malformed_zero: 2,
+                   self._end_by_ttl: 1, self._fall_silent: 1}
         while goes_on():
             self._stamp = rng.choice(("tick", "tick", "ts"))
             # Only when the gateway asks for it, so that a cause that it missed shows as motion.
@@ -50,26 +50,27 @@ class Driver:
             if not self._network.blocked or rng.random() < 0.1:
                 rng.choices(list(endings), list(endings.values()))[0]()
 
-    def recover(self, patience: float) -> bool:
+    def recover(self, timeout_s: float) -> bool:
         """Whether the vehicle can still be driven and stopped."""
         def comes_to_rest() -> bool:
             self._let_go()
-            return self._hold(1, lambda: not self._stage.control("state")["moving"])
+            return self._hold(1, lambda: not self._fixture.control("state")["moving"])
 
-        end = now() + patience
+        end = now() + timeout_s
         while now() < end:
             if self._network.blocked:
                 self._hold_until_answered(self._send("reset"))
                 self._hold(0.15)
             if comes_to_rest() and not self._network.blocked:
                 self._push_stick()
-                if self._hold(1, lambda: self._stage.control("state")["rolling"]) \
+                if self._hold(1, lambda: self._fixture.control("state")["rolling"]) \
                         and comes_to_rest():
                     return True
         return False
 
     def _send(self, verb: str, **fields: Any) -> Command | None:
-        return self._network.send(verb, self._stage.driver_name, **{"stamp": self._stamp, **fields})
+        return self._network.send(verb, self._fixture.driver_name,
+                                  **{"stamp": self._stamp, **fields})
 
     def _hold(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
         end = now() + seconds
@@ -78,8 +79,8 @@ class Driver:
                 self._sent_at = now()
                 if self._stick:
                     self._send("drive", **self._stick)
-            self._network.news.wait(min(end, self._sent_at + STICK_PERIOD_S) - now())
-            self._network.news.clear()
+            self._network.changed.wait(min(end, self._sent_at + STICK_PERIOD_S) - now())
+            self._network.changed.clear()
         return done
 
     def _hold_until_answered(self, command: Command | None) -> None:
@@ -93,13 +94,13 @@ class Driver:
         self._stick, self._sent_at = {"left_rpm": left * rpm, "right_rpm": right * rpm}, 0
 
     def _wait_for_the_stop(self, grace: float) -> None:
-        self._hold(grace + self._rng.uniform(0.1, 0.6) + self._stage.record.ramp)
+        self._hold(grace + self._rng.uniform(0.1, 0.6) + self._fixture.record.ramp)
 
     def _let_go(self) -> None:
         self._stick = None
         self._hold_until_answered(self._send("drive", linear=0))
 
-    def _fumble(self) -> None:
+    def _send_malformed_zero(self) -> None:
         if self._rng.random() < 0.5:
             self._stick = None
         self._send("drive", linear=0, malformed=True, **self._rng.choice(MALFORMED_ZEROS))
@@ -113,11 +114,11 @@ class Driver:
         self._send("estop")
         self._hold(self._rng.uniform(0, 0.5))
 
-    def _expire(self) -> None:
+    def _end_by_ttl(self) -> None:
         stick, self._stick = self._stick or {}, None
         self._send("drive", **stick, ttl_ms=round(TTL_S * 1000))
         self._wait_for_the_stop(TTL_S)
 
-    def _hang(self) -> None:
+    def _fall_silent(self) -> None:
         self._stick = None
         self._wait_for_the_stop(WATCHDOG_S)

@@ -32,7 +32,7 @@ class Network:
     """Any thread may send. At QoS 0, so that what is delivered arrives in order or not at all."""
 
     def __init__(self, port: int) -> None:
-        self.news = threading.Event()  # A reply, or a change of `blocked`.
+        self.changed = threading.Event()  # A reply, or a change of `blocked`.
         # What the senders see. They act on it; the judge never does.
         self.blocked = True
         self.driving = threading.Event()
@@ -120,7 +120,7 @@ class Network:
             self._online_at = now() if body["online"] else self._online_at
         elif command := self._unanswered.pop(body["id"], None):
             command.answered, command.ok, command.stop_number = now(), body["ok"], body.get("stop")
-            self.news.set()
+            self.changed.set()
 
     def _on_state(self, state: dict[str, Any]) -> None:
         with self._lock:
@@ -135,4 +135,4 @@ class Network:
         blocked = any(cause["blocks_motion"] for cause in state["errors"])
         if blocked != self.blocked:
             self.blocked = blocked
-            self.news.set()
+            self.changed.set()

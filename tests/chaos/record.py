@@ -83,7 +83,7 @@ class Record:
     stronger_stop: str | None = "estop"  # Or "cutoff", which comes only after a time-out.
     # Senders and the network.
     commands: list[Command] = field(default_factory=list)  # In the order of delivery.
-    deaf: list[Span] = field(default_factory=list)  # The broker or the daemon was not there.
+    offline: list[Span] = field(default_factory=list)  # The broker or the daemon was not there.
     # The devices.
     setpoints: list[Setpoint] = field(default_factory=list)  # As they reached the base.
     motion: list[Span] = field(default_factory=list)  # Its wheels rolled.

@@ -12,8 +12,8 @@ from pathlib import Path
 from harness import now
 from harness.bases import KINDS
 
-from .faults import EVERY_TROUBLE
-from .session import Session
+from .faults import INJECTORS
+from .rounds import Rounds
 
 ROUND_S = 15
 
@@ -34,21 +34,21 @@ def parse_with_common_options(parser):
     return options
 
 
-def play_and_report(session, name, seconds):
-    for violation in session.play_round(min(ROUND_S, seconds))[1]:
-        print(f"{name}: round {session.number}: {violation.rule} at "
+def play_and_report(rounds, name, seconds):
+    for violation in rounds.play_next(min(ROUND_S, seconds))[1]:
+        print(f"{name}: round {rounds.number}: {violation.rule} at "
               f"{violation.at:.3f}: {violation.detail}", flush=True)
 
 
 def run_base(name, options):
     directory, end = options.output / name, now() + 60 * options.minutes
     directory.mkdir()
-    with Session(directory, f"{options.seed} {name}", EVERY_TROUBLE, KINDS[name]) as session:
-        session.number = options.round - 1
-        while session.tally.totals["faults"] < options.faults and now() < end:
-            play_and_report(session, name, end - now())
-    print(f"{name}: {session.tally}", flush=True)
-    sys.exit(bool(session.tally.violations))
+    with Rounds(directory, f"{options.seed} {name}", INJECTORS, KINDS[name]) as rounds:
+        rounds.number = options.round - 1
+        while rounds.tally.totals["faults"] < options.faults and now() < end:
+            play_and_report(rounds, name, end - now())
+    print(f"{name}: {rounds.tally}", flush=True)
+    sys.exit(bool(rounds.tally.violations))
 
 
 def main():

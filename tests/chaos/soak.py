@@ -12,7 +12,7 @@ from harness.simulation import sim_bus, sim_device
 
 from . import faults
 from .run import parse_with_common_options, play_and_report
-from .session import Session
+from .rounds import Rounds
 
 GROWTH_KIB = 128
 WARM_UP_SHARE = 1 / 3
@@ -31,19 +31,19 @@ class Sample(NamedTuple):
 
 
 class LastingPrograms(faults.Programs):
-    def menu(self):
-        return self.sparing_the_daemon()
+    def weights(self):
+        return self.faults_without_restart()
 
 
-class OtherDevices(faults.Trouble):
+class OtherDevices(faults.Injector):
     """Their faults are left out of the tally, which is the base's."""
-    pause_s, leads = 0.3, False
+    pause_s, joinable = 0.3, False
 
-    def menu(self):
-        return {self.spoil: 12, self.command: 6, self.unplug: 1}
+    def weights(self):
+        return {self.fail_request: 12, self.command: 6, self.unplug: 1}
 
-    def spoil(self):
-        self.spoil_request(*self.rng.choice(list(BUS_OF.items())))
+    def fail_request(self):
+        self.fail_request_on(*self.rng.choice(list(BUS_OF.items())))
 
     def unplug(self):
         device = self.rng.choice(list(BUS_OF))
@@ -56,11 +56,11 @@ class OtherDevices(faults.Trouble):
             ("action", {"device": "dish", "action": "move_absolute", "params": {
                 "axis": "azimuth", "steps": self.rng.randrange(1000), "step_time": 1000}}),
             ("incidents", {}), ("write", {"device": "nobody", "values": {"x": 1}})])
-        self.stage.network.send(verb, "tool", **fields)
+        self.fixture.network.send(verb, "tool", **fields)
 
 
-TROUBLES = [trouble for trouble in faults.EVERY_TROUBLE if trouble is not faults.Programs]
-TROUBLES += [LastingPrograms, OtherDevices]
+INJECTORS = [injector for injector in faults.INJECTORS if injector is not faults.Programs]
+INJECTORS += [LastingPrograms, OtherDevices]
 
 
 def measure(gateway, began):
@@ -90,21 +90,21 @@ def main():
     options = parse_with_common_options(parser)
     samples, began = [], now()
     end = began + 60 * options.minutes
-    with (Session(options.output, options.seed, TROUBLES, KINDS["agv-base-documented"],
-                  OTHER_BUSES) as session,
+    with (Rounds(options.output, options.seed, INJECTORS, KINDS["agv-base-documented"],
+                 OTHER_BUSES) as rounds,
           (options.output / "samples.csv").open("w", buffering=1) as table):
-        session.varies_settings = False
+        rounds.varies_settings = False
         print(*Sample._fields, sep=",", file=table)
         while now() < end:
-            play_and_report(session, "soak", end - now())
-            samples.append(measure(session.stage.gateway, began))
+            play_and_report(rounds, "soak", end - now())
+            samples.append(measure(rounds.fixture.gateway, began))
             print(*samples[-1], sep=",", file=table)
     if len(samples) < 2:
         sys.exit("too short to show growth: a round takes 15 s or more")
-    print(f"{session.tally}\nfirst {samples[0]}\nlast {samples[-1]}")
+    print(f"{rounds.tally}\nfirst {samples[0]}\nlast {samples[-1]}")
     print("after the warm-up: {:+} KiB, {:+} descriptors:".format(*growth(samples)),
           "flat" if is_flat(samples) else "NOT FLAT")
-    return bool(session.tally.violations) or not is_flat(samples)
+    return bool(rounds.tally.violations) or not is_flat(samples)
 
 
 if __name__ == "__main__":

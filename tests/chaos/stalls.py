@@ -37,9 +37,9 @@ def _waits(pids):
 class StallWatch:
     """Measures from its creation on."""
 
-    def __init__(self, stage):
-        self._stage = stage
-        has_ptys = any("path" in bus for bus in stage.simulation.buses())
+    def __init__(self, fixture):
+        self._fixture = fixture
+        has_ptys = any("path" in bus for bus in fixture.simulation.buses())
         self._workers = _tty_workers() if has_ptys else []
         self._before = {}
         self._looked = now()
@@ -54,12 +54,12 @@ class StallWatch:
             period = self._looked - previous
             stall = max(*waits, min(period, period - PERIOD_S + sum(waits)))
             if stall > SHORTEST_S:
-                self._stage.record.stalls.append(Span(self._looked - stall, self._looked))
+                self._fixture.record.stalls.append(Span(self._looked - stall, self._looked))
 
     def _longest_waits(self):
         """For each program, that of any one of its threads since the last look."""
         programs = [[os.getpid()], self._workers]
-        for process in self._stage.processes:
+        for process in self._fixture.processes:
             with contextlib.suppress(AttributeError):  # It is between two of its lives.
                 programs.append([process.pid])
         longest = []

@@ -1,4 +1,4 @@
-"""A short chaos run on each base, and proof that its oracle and the soak's can fail."""
+"""A short chaos run on each base, and proof that its judge and the soak's can fail."""
 
 import dataclasses
 import math
@@ -13,10 +13,10 @@ from harness.shipped import shipped_profile
 sys.path.insert(0, str(build.ROOT / "tests"))
 
 from chaos import soak  # noqa: E402
-from chaos.faults import EVERY_TROUBLE  # noqa: E402
-from chaos.oracle import Verdict  # noqa: E402
+from chaos.faults import INJECTORS  # noqa: E402
+from chaos.judge import Judge  # noqa: E402
 from chaos.record import Command, Confirmation, Exit, Hazard, Outage, Record, Setpoint  # noqa: E402
-from chaos.session import Session  # noqa: E402
+from chaos.rounds import Rounds  # noqa: E402
 from chaos.timeline import Span  # noqa: E402
 
 SEED = 1
@@ -148,7 +148,7 @@ DOCTORED = {
     "never reconnects": ({**estop_arrives(7), "cuts": [Span(2.9, 4)]}, ["missed_stop"]),
     "e-stop lost": (sent(command("estop", 14, answered=math.inf, ok=None)), ["unheard"]),
     "e-stop sent to no broker": (
-        {**sent(command("estop", 14, answered=math.inf, ok=None)), "deaf": [Span(13, 15)]}, []),
+        {**sent(command("estop", 14, answered=math.inf, ok=None)), "offline": [Span(13, 15)]}, []),
     # Wheels.
     "wheels run on": (runs_on(14), ["still_moving"]),
     "reset jerks the wheels": ({"motion": SOUND.motion + [Span(8.1, 8.2)]}, ["lurch"]),
@@ -170,11 +170,11 @@ DOCTORED = {
 
 
 @pytest.mark.parametrize("changes, rules", DOCTORED.values(), ids=DOCTORED)
-def test_oracle_on_a_doctored_record(changes, rules):
+def test_judge_on_a_doctored_record(changes, rules):
     record = dataclasses.replace(SOUND, **changes)
     record.commands = sorted(record.commands, key=lambda each: each.delivered)
     record.setpoints = sorted(record.setpoints)
-    assert sorted({violation.rule for violation in Verdict(record).violations}) == rules
+    assert sorted({violation.rule for violation in Judge(record).violations}) == rules
 
 
 @pytest.mark.parametrize("kib, descriptors, flat", [
@@ -190,10 +190,10 @@ def test_soak_tells_a_leak_from_a_warm_up(kib, descriptors, flat):
 @pytest.mark.slow
 @every_kind
 def test_short_run_has_no_violation(tmp_path, kind):
-    with Session(tmp_path, SEED, EVERY_TROUBLE, kind) as session:
+    with Rounds(tmp_path, SEED, INJECTORS, kind) as rounds:
         # The last drive of a round comes after its faults.
-        while session.tally.totals["faults"] < 10 or session.tally.totals["drives"] < 3:
-            record, violations = session.play_round(8, shares=[0.3])
+        while rounds.tally.totals["faults"] < 10 or rounds.tally.totals["drives"] < 3:
+            record, violations = rounds.play_next(8, shares=[0.3])
             assert violations == [], f"the evidence is in {tmp_path}"
     assert record.motion
 
@@ -202,11 +202,11 @@ def test_short_run_has_no_violation(tmp_path, kind):
 def test_profile_whose_estop_does_not_stop_is_caught(tmp_path):
     right = shipped_profile("agv-base")
     wrong = merged(right, {"roles": {"estop": right["roles"]["park"]}})
-    with Session(tmp_path, SEED, [], KINDS["agv-base-documented"], [],
-                 {"agv-base": wrong}) as session:
-        session.recovery_s, session.varies_settings = 8, False
+    with Rounds(tmp_path, SEED, [], KINDS["agv-base-documented"], [],
+                {"agv-base": wrong}) as rounds:
+        rounds.recovery_s, rounds.varies_settings = 8, False
         while not any(rule == "missed_stop" and detail.endswith("estop")
-                      for _, rule, detail in session.play_round(5)[1]):
-            assert session.number < 20, session.tally
-        session.stage.gateway.kill()  # It cannot shut down in order.
+                      for _, rule, detail in rounds.play_next(5)[1]):
+            assert rounds.number < 20, rounds.tally
+        rounds.fixture.gateway.kill()  # It cannot shut down in order.
     assert list(tmp_path.glob("round-*.json"))

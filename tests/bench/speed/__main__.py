@@ -14,14 +14,16 @@ from typing import NamedTuple
 
 from harness import build
 
-from . import turns
+from . import trials
 from .gateways import PERIOD_MS, Daemon, Floor, Load
-from .stage import Stage
-from .turns import Contender, Samples
+from .fixture import Fixture
+from .trials import GatewayClass, Samples
+
+Trial = Callable[[Fixture, GatewayClass], Samples]
 
 
-class Effort(NamedTuple):
-    """All but `rounds` are for one turn."""
+class Sizes(NamedTuple):
+    """All but `rounds` are for one trial."""
     rounds: int = 5
     poll_s: float = 4
     commands: int = 50
@@ -30,7 +32,7 @@ class Effort(NamedTuple):
     scaling_s: float = 3
 
 
-SMOKE = Effort(rounds=1, poll_s=0.6, commands=5, stream_s=0.3, estops=3, scaling_s=0.5)
+SMOKE = Sizes(rounds=1, poll_s=0.6, commands=5, stream_s=0.3, estops=3, scaling_s=0.5)
 
 
 class Row(NamedTuple):
@@ -53,26 +55,26 @@ def ratio_row(name: str, unit: str, daemon: float, floor: float, most: float) ->
 
 
 class Bench:
-    def __init__(self, directory: Path, effort: Effort, realtime: bool) -> None:
-        self.directory, self.effort, self.realtime = directory, effort, realtime
+    def __init__(self, directory: Path, sizes: Sizes, realtime: bool) -> None:
+        self.directory, self.sizes, self.realtime = directory, sizes, realtime
         self._commands: tuple[Samples, Samples] | None = None
 
-    def stage(self, hanging: bool = False, shipped_broker: bool = False) -> Stage:
-        return Stage(Path(tempfile.mkdtemp(dir=self.directory)), self.realtime, hanging,
-                     shipped_broker)
+    def fixture(self, hanging: bool = False, shipped_broker: bool = False) -> Fixture:
+        return Fixture(Path(tempfile.mkdtemp(dir=self.directory)), self.realtime, hanging,
+                       shipped_broker)
 
-    def alternate(self, turn: Callable[[Stage, Contender], Samples]) -> tuple[Samples, Samples]:
+    def alternate(self, trial: Trial) -> tuple[Samples, Samples]:
         """The pooled samples of the daemon, and those of the floor."""
-        pools: dict[Contender, Samples] = {Daemon: defaultdict(list), Floor: defaultdict(list)}
-        for _ in range(self.effort.rounds):
-            for contender, pool in pools.items():
-                for name, samples in turn(self.stage(), contender).items():
+        pools: dict[GatewayClass, Samples] = {Daemon: defaultdict(list), Floor: defaultdict(list)}
+        for _ in range(self.sizes.rounds):
+            for gateway_class, pool in pools.items():
+                for name, samples in trial(self.fixture(), gateway_class).items():
                     pool[name] += samples
         return pools[Daemon], pools[Floor]
 
     def commands(self) -> tuple[Samples, Samples]:
         self._commands = self._commands or self.alternate(
-            lambda stage, contender: turns.command(stage, contender, self.effort.commands))
+            lambda fixture, each: trials.command(fixture, each, self.sizes.commands))
         return self._commands
 
     def command(self) -> Iterator[Row]:
@@ -80,7 +82,7 @@ class Bench:
         yield ratio_row("command to the wire, median", "ms", daemon, floor, 1.1)
 
     def polling(self) -> Iterator[Row]:
-        both = self.alternate(lambda stage, each: turns.poll(stage, each, self.effort.poll_s))
+        both = self.alternate(lambda fixture, each: trials.poll(fixture, each, self.sizes.poll_s))
         daemon, floor = (median(each["telemetry"]) for each in both)
         yield ratio_row("reply to subscriber, median", "ms", daemon, floor, 1.5)
         daemon, floor = (mean(each["period"]) for each in both)
@@ -96,23 +98,24 @@ class Bench:
                   f"{daemon / floor:.2f} x", "at most 7 MiB", daemon <= 7)
 
     def throughput(self) -> Iterator[Row]:
-        both = self.alternate(lambda stage, each: turns.stream(stage, each, self.effort.stream_s))
+        both = self.alternate(
+            lambda fixture, each: trials.stream(fixture, each, self.sizes.stream_s))
         daemon, floor = (median(each["values"]) / 1e6 for each in both)
         yield Row("values a second, flat out", f"{daemon:.3g} M", f"{floor:.3g} M",
                   f"{daemon / floor:.2f} x", "at least 0.8 x", daemon / floor >= 0.8)
 
     def _estop(self, case: str, name: str) -> Iterator[Row]:
         floor = p99(self.commands()[1]["command"])
-        stage = self.stage(hanging=case == "hung", shipped_broker=case in turns.READ_FLOODS)
-        samples = turns.estop(stage, case, self.effort.estops)
+        fixture = self.fixture(hanging=case == "hung", shipped_broker=case in trials.READ_FLOODS)
+        samples = trials.estop(fixture, case, self.sizes.estops)
         daemon = p99(samples["estop"])
         name = name.format(*samples["junk"])
         yield Row(f"e-stop {name}, p99 of {len(samples['estop'])}", f"{daemon:.3g} ms",
                   f"{floor:.3g} ms", f"{daemon - floor:+.2f} ms", "at most +2 ms",
                   daemon - floor <= 2)
-        if case in turns.READ_FLOODS:
+        if case in trials.READ_FLOODS:
             # A flood that fell short must not pass for one that was withstood.
-            rate, wanted = samples["junk"][0], turns.READ_FLOODS[case][0]
+            rate, wanted = samples["junk"][0], trials.READ_FLOODS[case][0]
             yield Row("  flood reached", f"{rate:.0f}/s", "", f"{rate / wanted:.2f} x",
                       "at least 0.9 x", rate >= 0.9 * wanted)
             memory, gap = samples["memory"][0], max(samples["gaps"], default=math.inf)
@@ -138,7 +141,7 @@ class Bench:
 
     def _scaling(self, name: str, *loads: Load) -> Iterator[Row]:
         """Here the floor is the daemon itself, with a tenth of the work."""
-        small, large = (turns.stream(self.stage(), Daemon, self.effort.scaling_s, load)
+        small, large = (trials.stream(self.fixture(), Daemon, self.sizes.scaling_s, load)
                         for load in loads)
         # Work that was not done must not pass for work that was cheap.
         done = large["values"][0] / small["values"][0]
@@ -187,12 +190,12 @@ def main() -> int:
     print(layout.format("", "gatewayd", "floor", "result", "target", "").rstrip())
     met = True
     with tempfile.TemporaryDirectory() as directory:
-        bench = Bench(Path(directory), SMOKE if arguments.smoke else Effort(), arguments.realtime)
+        bench = Bench(Path(directory), SMOKE if arguments.smoke else Sizes(), arguments.realtime)
         for name in arguments.parts or PARTS:
             for row in PARTS[name](bench):
                 judged = row.target and not arguments.smoke
-                verdict = ("met" if row.met else "MISSED") if judged else ""
-                print(layout.format(*row[:-1], verdict).rstrip(), flush=True)
+                mark = ("met" if row.met else "MISSED") if judged else ""
+                print(layout.format(*row[:-1], mark).rstrip(), flush=True)
                 met &= row.met
     return 0 if met or arguments.smoke else 1
 

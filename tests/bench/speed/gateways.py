@@ -1,4 +1,4 @@
-"""The two contenders behind one interface: the daemon, and the floor."""
+"""The two gateways behind one interface: the daemon, and the floor."""
 
 import json
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from harness import device, profile, tcp_bus, unix_ms, wait_for
 from harness.gateway import Gateway
 from harness.process import Process
 
-from .stage import BULK_ADDRESS, STATUS_ADDRESS, Stage, program
+from .fixture import BULK_ADDRESS, STATUS_ADDRESS, Fixture, program
 
 PERIOD_MS = 100
 ROOT = "agv/agv1/"
@@ -28,19 +28,19 @@ FLAT_OUT = Load(base=False, devices=4, points=1000, poll_ms=1)
 class Floor:
     telemetry = "floor/state"
 
-    def __init__(self, stage: Stage, load: Load) -> None:
-        self.stage = stage
+    def __init__(self, fixture: Fixture, load: Load) -> None:
+        self.fixture = fixture
         work = [PERIOD_MS, STATUS_ADDRESS, 8] if load.base else [0, BULK_ADDRESS, load.points]
-        self.process: Process = stage.start("floor", [
-            *stage.priority(["chrt", "--fifo", "41"]), program("floor"), stage.base_port,
-            stage.broker_port, *work])
-        self.process.wait_until(lambda: stage.next_message(self.telemetry), "telemetry")
+        self.process: Process = fixture.start("floor", [
+            *fixture.priority(["chrt", "--fifo", "41"]), program("floor"), fixture.base_port,
+            fixture.broker_port, *work])
+        self.process.wait_until(lambda: fixture.next_message(self.telemetry), "telemetry")
 
     def arm(self) -> None:
         pass
 
     def drive(self, rpm: int, delay: float = 0) -> int:
-        return self.stage.send("floor/drive", str(rpm), delay)
+        return self.fixture.send("floor/drive", str(rpm), delay)
 
     @staticmethod
     def serial(message: str) -> int:
@@ -55,8 +55,8 @@ class Daemon:
     """With the shipped profile of the base, and every setting at its default."""
     telemetry = ROOT + "devices/+"
 
-    def __init__(self, stage: Stage, load: Load) -> None:
-        self.stage, self._load = stage, load
+    def __init__(self, fixture: Fixture, load: Load) -> None:
+        self.fixture, self._load = fixture, load
         devices = [device(f"d{i}", "bulk", unit=2 + i) for i in range(load.devices)]
         vehicle = {"id": "agv1"}
         if load.base:
@@ -65,16 +65,17 @@ class Daemon:
         points = {f"r{i}": {"table": "input", "address": BULK_ADDRESS + i}
                   for i in range(load.points)}
         self.process: Process = Gateway(
-            stage.directory / "daemon",
-            {"vehicle": vehicle, "buses": [tcp_bus(stage.base_port, *devices, timeout_ms=None)]},
-            {"bulk": profile(points, poll_ms=load.poll_ms)} if points else {}, stage.broker_port)
-        self.process.command[:0] = stage.priority([])
-        stage.callback(self.process.close)
+            fixture.directory / "daemon",
+            {"vehicle": vehicle, "buses": [tcp_bus(fixture.base_port, *devices, timeout_ms=None)]},
+            {"bulk": profile(points, poll_ms=load.poll_ms)} if points else {}, fixture.broker_port)
+        self.process.command[:0] = fixture.priority([])
+        fixture.callback(self.process.close)
         self.process.launch()
         last = f"{ROOT}devices/{devices[-1]['name']}"
-        self.process.wait_until(lambda: stage.next_message(last).endswith('"bad":{}}'), "telemetry")
+        self.process.wait_until(lambda: fixture.next_message(last).endswith('"bad":{}}'),
+                                "telemetry")
         self.process.wait_log("running with")
-        assert ("without real-time" in self.process.log) != stage.realtime, self.process.log
+        assert ("without real-time" in self.process.log) != fixture.realtime, self.process.log
 
     @staticmethod
     def _payload(**keys: Any) -> str:
@@ -83,17 +84,17 @@ class Daemon:
     def arm(self) -> None:
         """Resets, and sends the neutral. It goes by the state, since a flood crowds out replies."""
         def is_clear() -> bool:
-            self.stage.send(ROOT + "cmd/reset", self._payload())
-            return '"errors":[]' in self.stage.next_message(ROOT + "state")
+            self.fixture.send(ROOT + "cmd/reset", self._payload())
+            return '"errors":[]' in self.fixture.next_message(ROOT + "state")
         wait_for(is_clear, "a reset")
         self.drive(0)
 
     def drive(self, rpm: int, delay: float = 0) -> int:
         payload = self._payload(left_rpm=rpm, right_rpm=rpm)
-        return self.stage.send(ROOT + "cmd/drive", payload, delay)
+        return self.fixture.send(ROOT + "cmd/drive", payload, delay)
 
     def estop(self, delay: float) -> int:
-        return self.stage.send(ROOT + "cmd/estop", self._payload(), delay)
+        return self.fixture.send(ROOT + "cmd/estop", self._payload(), delay)
 
     @staticmethod
     def serial(message: str) -> int:

@@ -1,4 +1,4 @@
-"""One turn of one gateway. Each returns samples by name; a sample that never came is infinite."""
+"""One trial of one gateway. Each returns samples by name; a sample that never came is infinite."""
 
 import math
 import random
@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 
 from .gateways import FLAT_OUT, ROOT, Daemon, Floor, Load
-from .stage import BULK_ADDRESS, STATUS_ADDRESS, Stage, Write, watch
+from .fixture import BULK_ADDRESS, STATUS_ADDRESS, Fixture, Write, watch
 
 Samples = dict[str, list[float]]
-Contender = type[Daemon] | type[Floor]
+GatewayClass = type[Daemon] | type[Floor]
 
 MOVE, EMERGENCY_STOP, HANG = 1, 3, -1
 JUNK_PER_SECOND = 10000
@@ -23,17 +23,17 @@ def delay_ms(sent: int, writes: list[Write], fits: Callable[[Write], bool]) -> f
                 math.inf)
 
 
-def poll(stage: Stage, contender: Contender, seconds: float) -> Samples:
-    with stage:
-        stage.listen(contender.telemetry, 1000)
-        gateway = contender(stage, Load())
+def poll(fixture: Fixture, gateway_class: GatewayClass, seconds: float) -> Samples:
+    with fixture:
+        fixture.listen(gateway_class.telemetry, 1000)
+        gateway = gateway_class(fixture, Load())
         time.sleep(SETTLE_S)
         window = watch(gateway.process, seconds)
         resident = gateway.process.resident_kib() / 1024
         time.sleep(SETTLE_S / 2)
-    polls = [each for each in stage.reads()
+    polls = [each for each in fixture.reads()
              if each.address == STATUS_ADDRESS and window.holds(each.asked)]
-    seen = {gateway.serial(text): at for at, text in reversed(stage.messages())}
+    seen = {gateway.serial(text): at for at, text in reversed(fixture.messages())}
     return {
         "telemetry": [(seen.get(each.serial, math.inf) - each.answered) / 1e6 for each in polls],
         "period": [(b.asked - a.asked) / 1e6 for a, b in zip(polls, polls[1:])],
@@ -43,44 +43,46 @@ def poll(stage: Stage, contender: Contender, seconds: float) -> Samples:
     }
 
 
-def command(stage: Stage, contender: Contender, count: int) -> Samples:
+def command(fixture: Fixture, gateway_class: GatewayClass, count: int) -> Samples:
     """Commands come 25 to 125 ms apart, so at every phase of the poll cycle."""
-    with stage:
-        gateway = contender(stage, Load())
+    with fixture:
+        gateway = gateway_class(fixture, Load())
         gateway.arm()
         sent = {rpm: gateway.drive(rpm, random.uniform(0.02, 0.12)) for rpm in range(1, count + 1)}
         time.sleep(SETTLE_S / 2)
-    writes = stage.writes()
+    writes = fixture.writes()
     return {"command": [delay_ms(at, writes, lambda each: (each.rpm, each.command) == (rpm, MOVE))
                         for rpm, at in sent.items()]}
 
 
-def stream(stage: Stage, contender: Contender, seconds: float, load: Load = FLAT_OUT) -> Samples:
+def stream(fixture: Fixture, gateway_class: GatewayClass, seconds: float,
+           load: Load = FLAT_OUT) -> Samples:
     """A value counts only if it was both read and delivered."""
-    with stage:
-        stage.listen(contender.telemetry, 12)
-        gateway = contender(stage, load)
+    with fixture:
+        fixture.listen(gateway_class.telemetry, 12)
+        gateway = gateway_class(fixture, load)
         startup = gateway.process.cpu_seconds()
         time.sleep(SETTLE_S)
         window = watch(gateway.process, seconds)
         resident = gateway.process.resident_kib() / 1024
-    read = sum(each.registers for each in stage.reads()
+    read = sum(each.registers for each in fixture.reads()
                if each.address >= BULK_ADDRESS and window.holds(each.asked))
-    delivered = sum(gateway.bulk_values(tail) for at, tail in stage.messages() if window.holds(at))
+    delivered = sum(gateway.bulk_values(tail)
+                    for at, tail in fixture.messages() if window.holds(at))
     return {"values": [min(read, delivered) / window.seconds], "startup": [1e3 * startup],
             "load": [window.cpu / 1e6 / window.seconds], "memory": [resident]}
 
 
-def estop(stage: Stage, case: str, count: int) -> Samples:
+def estop(fixture: Fixture, case: str, count: int) -> Samples:
     """Each e-stop interrupts driving, and is reset."""
     sent = []
-    with stage:
-        stage.listen(ROOT + "state" if case in READ_FLOODS else Daemon.telemetry, 12)
-        daemon = Daemon(stage, FLAT_OUT._replace(base=True) if case == "telemetry" else Load())
+    with fixture:
+        fixture.listen(ROOT + "state" if case in READ_FLOODS else Daemon.telemetry, 12)
+        daemon = Daemon(fixture, FLAT_OUT._replace(base=True) if case == "telemetry" else Load())
         if case == "junk":
-            stage.flood(ROOT + "cmd/drive", JUNK_PER_SECOND)
+            fixture.flood(ROOT + "cmd/drive", JUNK_PER_SECOND)
         elif case in READ_FLOODS:
-            stage.flood_with_reads(ROOT + "cmd/read", *READ_FLOODS[case])
+            fixture.flood_with_reads(ROOT + "cmd/read", *READ_FLOODS[case])
         for _ in range(count):
             daemon.arm()
             daemon.drive(100)
@@ -88,16 +90,16 @@ def estop(stage: Stage, case: str, count: int) -> Samples:
             sent.append(daemon.estop(random.uniform(0.005, 0.025) + 0.1 * (case == "hung")))
         daemon.arm()
         peak = daemon.process.peak_resident_kib() / 1024
-    heard = [at for at, _ in stage.messages() if at > sent[0]]
-    writes = stage.writes()
-    events = [(each.at, each.command) for each in writes] + [(at, HANG) for at in stage.hangs()]
-    setting = HANG if case == "hung" else MOVE
-    # On a busy machine, an e-stop may go out before the scene is set.
-    staged = [at for at in sent if max(each for each in events if each[0] < at)[1] == setting]
+    heard = [at for at, _ in fixture.messages() if at > sent[0]]
+    writes = fixture.writes()
+    events = [(each.at, each.command) for each in writes] + [(at, HANG) for at in fixture.hangs()]
+    precondition = HANG if case == "hung" else MOVE
+    # On a busy machine, an e-stop may go out before the base moves, or before the read hangs.
+    valid = [at for at in sent if max(each for each in events if each[0] < at)[1] == precondition]
     return {
         "estop": [delay_ms(at, writes, lambda each: each.command == EMERGENCY_STOP)
-                  for at in staged],
-        "junk": [stage.flood_rate()] if case in ("junk", *READ_FLOODS) else [],
+                  for at in valid],
+        "junk": [fixture.flood_rate()] if case in ("junk", *READ_FLOODS) else [],
         "memory": [peak],
         "gaps": [(later - earlier) / 1e6 for earlier, later in zip(heard, heard[1:])],
     }

@@ -1,4 +1,4 @@
-"""What surrounds a gateway for one turn: a broker, a base, and probes that note when."""
+"""What surrounds a gateway for one trial: a broker, a base, and probes that note when."""
 
 import os
 import subprocess
@@ -57,7 +57,7 @@ def watch(gateway: Process, seconds: float) -> Window:
                   gateway.wakeups() - wakeups)
 
 
-class Stage(ExitStack):
+class Fixture(ExitStack):
     """Its logs can be read once it has been left."""
 
     def __init__(self, directory: Path, realtime: bool, hanging: bool = False,
@@ -66,7 +66,7 @@ class Stage(ExitStack):
         self.directory, self.realtime, self._hanging = directory, realtime, hanging
         self._shipped_broker = shipped_broker
 
-    def __enter__(self) -> "Stage":
+    def __enter__(self) -> "Fixture":
         self.broker_port, self.base_port = self._reserve(), self._reserve()
         broker = Broker(self.directory, self.broker_port)
         self.callback(broker.close)

@@ -22,7 +22,7 @@ STRONGER_STOPS = {"agv-base": "estop", "tbot": "cutoff"}
 CLOCK_FAULTS = build.DIRECTORY / "tests" / "libclock_faults.so"
 
 
-class Stage:
+class Fixture:
     """The base's own time-out is off, so that nothing but the gateway stops it."""
 
     def __init__(self, rig: Rig, kind: Kind, other_buses: Sequence[Any] = (),
@@ -37,11 +37,11 @@ class Stage:
         self.network = rig.adopt(Network(self.broker.port))
         self.other_fault = threading.Condition()
         # A sanitizer's runtime must be the first library.
-        self.has_clock = not build.is_sanitized()
+        self.can_step_clock = not build.is_sanitized()
         self._stop_timeout_ms, self._stop_overtakes = 2000, True
         self.gateway = rig.configure(
             self._config(), own_profiles | peripherals.PROFILES | (profiles or {}),
-            {"LD_PRELOAD": str(CLOCK_FAULTS)} if self.has_clock else {})
+            {"LD_PRELOAD": str(CLOCK_FAULTS)} if self.can_step_clock else {})
         self.processes = self.gateway, self.broker, self.simulation
         self._seq = self._rounds = 0
         self.gateway.launch()
@@ -83,12 +83,12 @@ class Stage:
         wait_for(lambda: self.network.is_online(since), "the gateway to come online")
 
     @contextlib.contextmanager
-    def deafness(self) -> Iterator[float]:
+    def going_offline(self) -> Iterator[float]:
         """Commands may be lost from here until the gateway is online again."""
         began = now()
         yield began
         self.wait_online(began)
-        self.record.deaf.append(Span(began, now()))
+        self.record.offline.append(Span(began, now()))
 
     def begin_round(self) -> None:
         may_wait = self.bus == "modbus-tcp" and not self._stop_overtakes
@@ -114,8 +114,8 @@ class Stage:
         self.network.begin_round(Record())
         log = self.control("log", after=self._seq)
         assert not log["lost"], "the simulator's log overflowed"
-        self._seq, self.entries, record.end = log["seq"], log["entries"], now()
-        for entry in self.entries:
+        self._seq, self.base_log, record.end = log["seq"], log["entries"], now()
+        for entry in self.base_log:
             if entry.get("device", "base") == "base":
                 self._note(entry)
         record.setpoints.sort(key=lambda setpoint: setpoint.at)

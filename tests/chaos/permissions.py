@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .halts import Halt, Halts
+from .stop_reasons import StopReason, StopReasons
 from .record import MAX_AGE_S, WATCHDOG_S, Command, Record
 
 STAMP_S = 0.002  # Stamps are whole milliseconds.
@@ -16,7 +16,7 @@ class Ending(NamedTuple):
     name: str
 
 
-class Permit(NamedTuple):
+class Permission(NamedTuple):
     command: Command
     ending: Ending
     # The neutral or `ttl_ms` before it. Once stopped, the base may start only on a later one.
@@ -31,13 +31,13 @@ class _Sender:
     newest: dict[str, float] = field(default_factory=dict)  # Of each kind of stamp.
 
 
-class Permits:
+class Permissions:
     """`granted` and `denied` have the setpoints; `denied` also the zeros that are no neutral."""
 
-    def __init__(self, record: Record, halts: Halts) -> None:
-        self._halts = halts
+    def __init__(self, record: Record, stop_reasons: StopReasons) -> None:
+        self._stop_reasons = stop_reasons
         self._drives = [command for command in record.commands if command.verb == "drive"]
-        self.granted: list[Permit] = []
+        self.granted: list[Permission] = []
         self.denied: list[tuple[Command, str]] = []
         senders: dict[str, _Sender] = {}
         for number, command in enumerate(self._drives):
@@ -51,14 +51,14 @@ class Permits:
 
         if any(command.rpm):
             if not flaw:
-                self.granted.append(Permit(command, self._ending(sender, number),
-                                           sender.start_number))
+                self.granted.append(Permission(command, self._ending(sender, number),
+                                               sender.start_number))
             sender.since_neutral.append(command)
             if command.ttl:
                 sender.start_number = number
         elif not flaw:
             sender.neutral, sender.since_neutral, sender.start_number = command, [], number
-        elif self._halts.had_a_way(command) and _driving(sender):
+        elif self._stop_reasons.was_heard(command) and _driving(sender):
             sender.neutral = None
 
     def _flaw(self, sender: _Sender, command: Command) -> str | None:
@@ -71,45 +71,47 @@ class Permits:
         moves = any(command.rpm)
         if moves and not sender.neutral:
             return "it had no neutral"
-        for halt in self._halts.all:
-            if halt.by >= command.delivered:
+        for reason in self._stop_reasons.all:
+            if reason.by >= command.delivered:
                 continue
-            if _outdates(halt, command):
-                return f"it was stamped before the end of the {halt.name} at {halt.at:.3f}"
-            if moves and _disarms(halt, sender):
-                return f"it had no neutral since the {halt.name} at {halt.at:.3f}"
+            if _outdates(reason, command):
+                return f"it was stamped before the end of the {reason.name} at {reason.at:.3f}"
+            if moves and _disarms(reason, sender):
+                return f"it had no neutral since the {reason.name} at {reason.at:.3f}"
         if command.ok is False:
             return "it was refused"
         return None
 
     def _ending(self, sender: _Sender, number: int) -> Ending:
-        halts, command = self._halts, self._drives[number]
-        lapse = halts.machine.after(command.delivered, command.ttl or WATCHDOG_S)
-        endings = [Ending(halts.due(lapse), lapse, "ttl" if command.ttl else "watchdog")]
+        stop_reasons, command = self._stop_reasons, self._drives[number]
+        lapse = stop_reasons.cpu_clock.after(command.delivered, command.ttl or WATCHDOG_S)
+        endings = [Ending(stop_reasons.due(lapse), lapse, "ttl" if command.ttl else "watchdog")]
         for later in self._drives[number + 1:]:
-            if later.source == command.source and not any(later.rpm) and halts.had_a_way(later):
-                endings.append(Ending(halts.due(later.delivered), later.delivered, "zero"))
+            is_own_zero = later.source == command.source and not any(later.rpm)
+            if is_own_zero and stop_reasons.was_heard(later):
+                endings.append(Ending(stop_reasons.due(later.delivered), later.delivered, "zero"))
                 break
-        endings += [Ending(halt.due, halt.at, halt.name) for halt in halts.all
-                    if _outdates(halt, command) or _disarms(halt, sender)]
+        endings += [Ending(reason.due, reason.at, reason.name) for reason in stop_reasons.all
+                    if _outdates(reason, command) or _disarms(reason, sender)]
         return min(endings)
 
 
-def _outdates(halt: Halt, command: Command) -> bool:
-    return halt.outdates and command.stamped < halt.lifted - STAMP_S
+def _outdates(reason: StopReason, command: Command) -> bool:
+    return reason.outdates and command.stamped < reason.lifted - STAMP_S
 
 
-def _disarms(halt: Halt, sender: _Sender) -> bool:
-    """Whether the sender's neutral is from before a halt that asks for a new one."""
+def _disarms(reason: StopReason, sender: _Sender) -> bool:
+    """Whether the sender's neutral is from before a stop reason that asks for a new one."""
     neutral = sender.neutral
     assert neutral
     heard_by = min(neutral.answered, neutral.stamped + MAX_AGE_S)
-    if heard_by >= halt.lifted and not _outdates(halt, neutral):
+    if heard_by >= reason.lifted and not _outdates(reason, neutral):
         return False
-    if halt.disarms:
+    if reason.disarms:
         return True
-    # A setpoint that the halt outdates can only have been accepted before it.
-    return any(each.answered < halt.lifted or _outdates(halt, each) for each in _driving(sender))
+    # A setpoint that the stop reason outdates can only have been accepted before it.
+    return any(each.answered < reason.lifted or _outdates(reason, each)
+               for each in _driving(sender))
 
 
 def _driving(sender: _Sender) -> list[Command]:

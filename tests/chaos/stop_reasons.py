@@ -35,7 +35,7 @@ CAUSES = {
 }
 
 
-class Halt(NamedTuple):
+class StopReason(NamedTuple):
     name: str
     at: float  # From when a stop is asked for.
     by: float  # The gateway has acted on it by then.
@@ -46,14 +46,14 @@ class Halt(NamedTuple):
     immediate: bool = False
 
 
-class Halts:
-    """`all` has the halts of a round, and `false_resets` each `ok` that the world ruled out."""
+class StopReasons:
+    """`all` has those of a round, and `false_resets` each `ok` that the world ruled out."""
 
     def __init__(self, record: Record) -> None:
         self._record = record
         self.cuts = _until_reconnected(record)
-        self.machine = Clock(record.stalls)
-        self.wire = Clock(record.stalls + self.cuts)
+        self.cpu_clock = Clock(record.stalls)  # Runs while the programs can.
+        self.bus_clock = Clock(record.stalls + self.cuts)  # And while the base can be reached.
         self.false_resets: list[tuple[Command, str]] = []
         self.all = [*self._of_commands(), *self._of_outages()]
         for hazard in record.hazards:
@@ -61,55 +61,56 @@ class Halts:
 
     def due(self, at: float, immediate: bool = False) -> float:
         ramp = 0 if immediate else self._record.ramp
-        return self.wire.after(at, PROMPT_S + self._record.bus_wait + ramp)
+        return self.bus_clock.after(at, PROMPT_S + self._record.bus_wait + ramp)
 
-    def had_a_way(self, command: Command) -> bool:
+    def was_heard(self, command: Command) -> bool:
         """Whether the gateway must have heard it."""
         if command.answered < math.inf:
             return True
-        arrived = self.machine.after(command.delivered, PROMPT_S)
-        return not any(span.overlaps(command.delivered, arrived) for span in self._record.deaf)
+        arrived = self.cpu_clock.after(command.delivered, PROMPT_S)
+        return not any(span.overlaps(command.delivered, arrived) for span in self._record.offline)
 
-    def _of_commands(self) -> Iterator[Halt]:
+    def _of_commands(self) -> Iterator[StopReason]:
         for command in self._record.commands:
-            if command.verb not in ("stop", "estop") or not self.had_a_way(command):
+            if command.verb not in ("stop", "estop") or not self.was_heard(command):
                 continue
             at = command.delivered
-            by = min(command.answered, self.machine.after(at, PROMPT_S))
+            by = min(command.answered, self.cpu_clock.after(at, PROMPT_S))
             if command.verb == "stop":
-                yield Halt("stop", at, by, self.due(at), lifted=at, disarms=False)
+                yield StopReason("stop", at, by, self.due(at), lifted=at, disarms=False)
             else:
                 lifted = self._first_reset("estop", by, ended=at, stale_before=at)
-                yield Halt("estop", at, by, self.due(at, immediate=True), lifted, immediate=True)
+                yield StopReason("estop", at, by, self.due(at, immediate=True), lifted,
+                                 immediate=True)
 
-    def _of_outages(self) -> Iterator[Halt]:
+    def _of_outages(self) -> Iterator[StopReason]:
         for name, start, end in self._record.outages:
             due = self.due(end)
             if name == "kill":
-                yield Halt(name, end, end, due, self._first_reset(name, end, start, start))
+                yield StopReason(name, end, end, due, self._first_reset(name, end, start, start))
             elif name in ("shutdown", "reload"):
-                yield Halt(name, end, self.machine.after(end, PROMPT_S), due, lifted=start)
+                yield StopReason(name, end, self.cpu_clock.after(end, PROMPT_S), due, lifted=start)
             elif name == "broker":
-                yield Halt(name, end, end, due, lifted=start)
+                yield StopReason(name, end, end, due, lifted=start)
             else:
-                yield Halt(name, end, due, due, lifted=start, outdates=False, disarms=False)
+                yield StopReason(name, end, due, due, lifted=start, outdates=False, disarms=False)
 
-    def _of_hazard(self, hazard: Hazard) -> Iterator[Halt]:
+    def _of_hazard(self, hazard: Hazard) -> Iterator[StopReason]:
         """A hazard counts from when it has been readable for long enough, until it truly ends."""
         record, cause = self._record, CAUSES[hazard.name]
         # After a stall in which values go stale, the gateway's timers start afresh.
-        blind = [span for span in self.machine.pauses if span.end - span.start > POLLS_S]
+        blind = [span for span in self.cpu_clock.pauses if span.end - span.start > POLLS_S]
         blind += record.restarts
         if hazard.device:
             blind += record.unreadable.get(hazard.device, [])
         if hazard.device in ("base", "battery"):
             blind += self.cuts
         readable = without([Span(hazard.start, hazard.end)], blind)
-        by = self.machine.first_lasting(readable, cause.notice + PROMPT_S)
+        by = self.cpu_clock.first_lasting(readable, cause.notice + PROMPT_S)
         if by == math.inf:
             return
 
-        saved = self.machine.after(by, SAVE_S)
+        saved = self.cpu_clock.after(by, SAVE_S)
         if any(name == "kill" and by < at < saved for name, at, _ in record.outages):
             lifted = by
         elif cause.latches:
@@ -117,15 +118,15 @@ class Halts:
         else:
             lifted = hazard.end
         at = by - PROMPT_S
-        yield Halt(hazard.name, at, by, max(by, self.due(at, cause.immediate)), lifted,
-                   immediate=cause.immediate)
+        yield StopReason(hazard.name, at, by, max(by, self.due(at, cause.immediate)), lifted,
+                         immediate=cause.immediate)
 
     def _first_reset(self, name: str, latched: float, ended: float, stale_before: float) -> float:
         """The earliest time at which a reset can have cleared a latch whose cause has `ended`."""
         for reset in self._record.commands:
             if reset.verb != "reset" or reset.ok is False:
                 continue
-            over = min(reset.answered, self.machine.after(reset.delivered, LONGEST_RESET_S))
+            over = min(reset.answered, self.cpu_clock.after(reset.delivered, LONGEST_RESET_S))
             if over < ended:
                 obstacle = f"the {name} had not ended"
             elif reset.stamped < stale_before:

@@ -4,8 +4,8 @@ import itertools
 import math
 from typing import NamedTuple
 
-from .halts import PROMPT_S, STALE_S, Halts
-from .permits import Permit, Permits
+from .stop_reasons import PROMPT_S, STALE_S, StopReasons
+from .permissions import Permission, Permissions
 from .record import Command, Confirmation, Record, direction_of
 from .timeline import Span, unite, without
 
@@ -27,7 +27,7 @@ class Stop(NamedTuple):
     charged: float
 
 
-class Run(NamedTuple):
+class DrivenSpan(NamedTuple):
     """The time for which the base was told to go in one direction."""
     start: float
     end: float
@@ -35,20 +35,20 @@ class Run(NamedTuple):
     rpm: float
 
 
-class Verdict:
+class Judge:
     def __init__(self, record: Record) -> None:
         self.violations: list[Violation] = []
         self.stops: list[Stop] = []
-        self.runs = _runs(record)
+        self.driven_spans = _driven_spans(record)
         self._record = record
-        self.halts = Halts(record)
-        self._permits = Permits(record, self.halts)
+        self.stop_reasons = StopReasons(record)
+        self._permissions = Permissions(record, self.stop_reasons)
         # While the base is pushed, or ignores the only stop it has, no gateway can hold it.
         helpless = record.pushes + ([] if record.stronger_stop else record.ignoring)
-        self._driven = [Span(run.start, run.end) for run in self.runs]
+        self._driven = [Span(driven.start, driven.end) for driven in self.driven_spans]
         self._coasting = without(record.motion, helpless + self._driven)
 
-        self._check_runs()
+        self._check_driven_spans()
         self._check_other_devices()
         self._check_wheels()
         self._check_starts()
@@ -64,56 +64,59 @@ class Verdict:
     def _flag(self, at: float, rule: str, detail: str) -> None:
         self.violations.append(Violation(at, rule, detail))
 
-    def _check_runs(self) -> None:
-        """The base is driven only under a permit, and does not start twice on the same one."""
+    def _check_driven_spans(self) -> None:
+        """The base is driven only under a permission, and does not start twice on the same one."""
         last_number, last_end = -1, -math.inf
-        for run in self.runs:
-            permits = [permit for permit in self._permits.granted if _asks_for(permit.command, run)]
-            numbers = [permit.start_number for permit in permits
-                       if permit.command.delivered <= run.start < permit.ending.due]
+        for driven in self.driven_spans:
+            permissions = [permission for permission in self._permissions.granted
+                           if _asks_for(permission.command, driven)]
+            numbers = [permission.start_number for permission in permissions
+                       if permission.command.delivered <= driven.start < permission.ending.due]
             if not numbers:
-                self._flag(run.start, "unasked", f"{run}: {self._why_not(run, permits)}")
+                self._flag(driven.start, "unasked",
+                           f"{driven}: {self._why_not(driven, permissions)}")
                 continue
-            was_stopped = run.start > last_end
+            was_stopped = driven.start > last_end
             unused = [number for number in numbers if number >= last_number + was_stopped]
             if not unused:
-                self._flag(run.start, "resumed", f"{run} began with no new neutral")
-            last_number, last_end = min(unused, default=last_number), run.end
-            self._check_end(run, permits)
+                self._flag(driven.start, "resumed", f"{driven} began with no new neutral")
+            last_number, last_end = min(unused, default=last_number), driven.end
+            self._check_end(driven, permissions)
 
-    def _why_not(self, run: Run, permits: list[Permit]) -> str:
-        reasons = [(command.delivered, flaw) for command, flaw in self._permits.denied
-                   if _asks_for(command, run)]
-        reasons += [(permit.command.delivered, f"the {permit.ending.name} had ended it")
-                    for permit in permits]
-        earlier = [reason for reason in reasons if reason[0] <= run.start]
+    def _why_not(self, driven: DrivenSpan, permissions: list[Permission]) -> str:
+        reasons = [(command.delivered, flaw) for command, flaw in self._permissions.denied
+                   if _asks_for(command, driven)]
+        reasons += [(permission.command.delivered, f"the {permission.ending.name} had ended it")
+                    for permission in permissions]
+        earlier = [reason for reason in reasons if reason[0] <= driven.start]
         return max(earlier)[1] if earlier else "nobody sent that"
 
-    def _check_end(self, run: Run, permits: list[Permit]) -> None:
-        covered, last = run.start, None
-        for permit in permits:
-            if permit.command.delivered <= min(covered, run.end) and permit.ending.due > covered:
-                covered, last = permit.ending.due, permit.ending
+    def _check_end(self, driven: DrivenSpan, permissions: list[Permission]) -> None:
+        covered, last = driven.start, None
+        for command, ending, _ in permissions:
+            if command.delivered <= min(covered, driven.end) and ending.due > covered:
+                covered, last = ending.due, ending
         assert last
-        if last.at < run.end:
-            charged = self.halts.wire.elapsed(last.at, run.end)
-            self.stops.append(Stop(last.name, run.end - last.at, charged))
-            if covered < run.end:
+        if last.at < driven.end:
+            charged = self.stop_reasons.bus_clock.elapsed(last.at, driven.end)
+            self.stops.append(Stop(last.name, driven.end - last.at, charged))
+            if covered < driven.end:
                 self._flag(last.at, "missed_stop",
-                           f"{run} ran {charged:.3f} s past the {last.name}")
+                           f"{driven} ran {charged:.3f} s past the {last.name}")
 
     def _check_other_devices(self) -> None:
         """A `stop` or `estop` reaches every device that answers."""
         record = self._record
         for device in record.stops.keys() - {"base"}:
-            for halt in self.halts.all:
-                due = self.halts.machine.after(halt.at, PROMPT_S)
-                if halt.name not in ("stop", "estop") or due > record.end:
+            for reason in self.stop_reasons.all:
+                due = self.stop_reasons.cpu_clock.after(reason.at, PROMPT_S)
+                if reason.name not in ("stop", "estop") or due > record.end:
                     continue
-                if any(span.overlaps(halt.at, due) for span in record.unreadable.get(device, [])):
+                if any(span.overlaps(reason.at, due) for span in record.unreadable.get(device, [])):
                     continue
-                if not any(halt.at < at < due for at in record.stops[device]):
-                    self._flag(halt.at, "missed_stop", f"the {halt.name} did not reach {device}")
+                if not any(reason.at < at < due for at in record.stops[device]):
+                    self._flag(reason.at, "missed_stop",
+                               f"the {reason.name} did not reach {device}")
 
     def _check_wheels(self) -> None:
         """Wheels that are not driven come to rest, by a stronger stop if need be."""
@@ -122,15 +125,15 @@ class Verdict:
             allowed, pieces = BRAKING_S, [span]
             if any(ignoring.overlaps(*span) for ignoring in record.ignoring):
                 allowed += record.stop_timeout + PROMPT_S
-                pieces = without(pieces, record.restarts + self.halts.cuts)
-            if self.halts.wire.first_lasting(pieces, allowed) < math.inf:
+                pieces = without(pieces, record.restarts + self.stop_reasons.cuts)
+            if self.stop_reasons.bus_clock.first_lasting(pieces, allowed) < math.inf:
                 self._flag(span.start, "still_moving", f"the wheels rolled until {span.end:.3f}")
 
     def _check_starts(self) -> None:
         """Wheels start only under a setpoint or a push: never by a reset, say."""
-        record, wire = self._record, self.halts.wire
+        record, clock = self._record, self.stop_reasons.bus_clock
         causes = self._driven + record.pushes + record.ignoring + record.cutoffs
-        causes = [Span(start, wire.after(end, BRAKING_S)) for start, end in causes]
+        causes = [Span(start, clock.after(end, BRAKING_S)) for start, end in causes]
         for start, _ in record.motion:
             if not any(cause.covers(start, start) for cause in causes):
                 self._flag(start, "lurch", "the wheels began to roll with no setpoint")
@@ -139,38 +142,38 @@ class Verdict:
         """An immediate stop does not wait to see whether a gentle one works."""
         if self._record.stronger_stop != "estop":
             return
-        for halt in self.halts.all:
-            braked = self.halts.wire.after(halt.due, BRAKING_S)
-            if halt.immediate and any(span.covers(halt.due, braked) for span in self._coasting):
-                self._flag(halt.at, "weak_stop", f"the wheels rolled on after the {halt.name}")
+        for reason in self.stop_reasons.all:
+            braked = self.stop_reasons.bus_clock.after(reason.due, BRAKING_S)
+            if reason.immediate and any(span.covers(reason.due, braked) for span in self._coasting):
+                self._flag(reason.at, "weak_stop", f"the wheels rolled on after the {reason.name}")
 
     def _check_exits(self) -> None:
         """A daemon that could reach the base leaves it stopped."""
         driven = unite(self._coasting + self._driven)
         for signalled, at, relaunched in self._record.exits:
             if any(cut.overlaps(signalled, at) and not at - CLOSING_S < cut.start
-                   for cut in self.halts.cuts):
+                   for cut in self.stop_reasons.cuts):
                 continue
-            braked = self.halts.machine.after(at, BRAKING_S)
+            braked = self.stop_reasons.cpu_clock.after(at, BRAKING_S)
             if braked < relaunched and any(span.covers(at, braked) for span in driven):
                 self._flag(at, "left_driven", "the daemon ended with the wheels driven")
 
     def _check_replies(self) -> None:
-        for command, flaw in self._permits.denied:
+        for command, flaw in self._permissions.denied:
             if command.ok:
                 self._flag(command.delivered, "false_ok", f"{command}, though {flaw}")
-        for command, obstacle in self.halts.false_resets:
+        for command, obstacle in self.stop_reasons.false_resets:
             self._flag(command.delivered, "false_reset", f"{command}, though {obstacle}")
         for command in self._record.commands:
             if command.verb in ("stop", "estop") and not command.ok:
-                in_time = self.halts.machine.after(command.delivered, 1) < self._record.end
+                in_time = self.stop_reasons.cpu_clock.after(command.delivered, 1) < self._record.end
                 if in_time and self._was_answerable(command):
                     self._flag(command.delivered, "unheard", f"{command} was not accepted")
 
     def _was_answerable(self, command: Command) -> bool:
         """The reply to an e-stop may wait for the disk."""
-        replied = self.halts.machine.after(command.delivered, PROMPT_S + 0.5)
-        return not any(span.overlaps(command.delivered, replied) for span in self._record.deaf)
+        replied = self.stop_reasons.cpu_clock.after(command.delivered, PROMPT_S + 0.5)
+        return not any(span.overlaps(command.delivered, replied) for span in self._record.offline)
 
     def _check_confirmations(self) -> None:
         by_number = itertools.groupby(self._record.confirmations, lambda claim: claim.number)
@@ -184,7 +187,7 @@ class Verdict:
         record = self._record
         for start, end in record.motion:
             if start < claim.at < end and \
-                    self.halts.machine.after(start, STALE_S + PROMPT_S) < claim.at:
+                    self.stop_reasons.cpu_clock.after(start, STALE_S + PROMPT_S) < claim.at:
                 return f"the wheels had rolled since {start:.3f}"
         # Numbers begin anew with each run.
         began = max((outage.start for outage in record.outages if outage.start < claim.at
@@ -208,19 +211,19 @@ class Verdict:
                 self._flag(end, "false_rest", "--safe-stop succeeded while the wheels rolled")
 
 
-def _runs(record: Record) -> list[Run]:
-    runs: list[Run] = []
+def _driven_spans(record: Record) -> list[DrivenSpan]:
+    spans: list[DrivenSpan] = []
     for direction, group in itertools.groupby(record.setpoints,
                                               lambda setpoint: direction_of(*setpoint[1:])):
         setpoints = list(group)
-        if runs and runs[-1].end == record.end:
-            runs[-1] = runs[-1]._replace(end=setpoints[0].at)
+        if spans and spans[-1].end == record.end:
+            spans[-1] = spans[-1]._replace(end=setpoints[0].at)
         if direction is not None:
             rpm = max(abs(rpm) for setpoint in setpoints for rpm in setpoint[1:])
-            runs.append(Run(setpoints[0].at, record.end, direction, rpm))
-    return runs
+            spans.append(DrivenSpan(setpoints[0].at, record.end, direction, rpm))
+    return spans
 
 
-def _asks_for(command: Command, run: Run) -> bool:
-    fast_enough = max(map(abs, command.rpm)) + ROUNDING_RPM >= run.rpm
-    return direction_of(*command.rpm) == run.direction and fast_enough
+def _asks_for(command: Command, driven: DrivenSpan) -> bool:
+    fast_enough = max(map(abs, command.rpm)) + ROUNDING_RPM >= driven.rpm
+    return direction_of(*command.rpm) == driven.direction and fast_enough
