@@ -33,6 +33,7 @@ def polled_line(baud, poll_ms, kind="modbus-rtu"):
         gateway = rig.configure(plain_config(merged(bus, {"timeout_ms": None, "baud": baud}),
                                              mqtt={"port": rig.broker.port}))
         gateway.launch()
+        gateway.wait_until(lambda: all(line[name].reads(0, LIVE_BLOCK) for name in NAMES), "polls")
         time.sleep(SETTLE_S)
         yield line, gateway
 

@@ -2,12 +2,14 @@
 descriptors stay flat, or on any violation; see docs/chaos.md."""
 
 import argparse
+import contextlib
 import sys
 import time
 from typing import NamedTuple
 
 from harness import now
 from harness.bases import KINDS
+from harness.client import Client
 from harness.simulation import sim_bus, sim_device
 
 from . import faults
@@ -63,9 +65,11 @@ INJECTORS = [injector for injector in faults.INJECTORS if injector is not faults
 INJECTORS += [LastingPrograms, OtherDevices]
 
 
-def measure(gateway, began):
+def measure(fixture, began):
     """Waits for links to reopen. Files that are open only for a moment do not count."""
-    time.sleep(1.2)
+    with contextlib.closing(Client(fixture.broker.port, topics=["metrics"])) as client:
+        client.wait("metrics", lambda metrics: all(bus["up"] for bus in metrics["buses"].values()))
+    gateway = fixture.gateway
     descriptors = min(time.sleep(0.05) or gateway.descriptors() for _ in range(5))
     return Sample(round(now() - began), gateway.resident_kib(), descriptors)
 
@@ -97,7 +101,7 @@ def main():
         print(*Sample._fields, sep=",", file=table)
         while now() < end:
             play_and_report(rounds, "soak", end - now())
-            samples.append(measure(rounds.fixture.gateway, began))
+            samples.append(measure(rounds.fixture, began))
             print(*samples[-1], sep=",", file=table)
     if len(samples) < 2:
         sys.exit("too short to show growth: a round takes 15 s or more")

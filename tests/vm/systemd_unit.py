@@ -56,8 +56,17 @@ def main_pid():
 
 
 def journal(*matches):
+    """So far. It lags behind what the daemon does, so wait for an entry with `wait_journal`."""
     lines = sh(f"journalctl --output=json {' '.join(matches)}").splitlines()
     return [json.loads(line) for line in lines]
+
+
+def wait_journal(*matches, message=None):
+    """Returns the first entry that fits."""
+    __tracebackhide__ = True
+    return wait_for(
+        lambda: [entry for entry in journal(*matches) if message in (None, entry["MESSAGE"])],
+        f"a journal entry with {matches} {message or ''}")[0]
 
 
 def results():

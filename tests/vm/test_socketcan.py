@@ -59,6 +59,7 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     client.wait_ready()
     assert bitrate("can0") == 500000
     assert filters("can0") == {0x100, 0x101, 0x102, 0x103, 0x200, 0x201, 0x211, 0x212, 0x213}
+    wait_for(lambda: len(robot.changes()) >= 2, "candump to log the first frames")
     assert robot.changes()[:2] == [ZERO, "100#00"]
     # A remote frame with a length would upset the emulated controller.
     robot.send("213#0000000100", "213#R", "00000213#0000000200000002", "211#00000065FFFFFF9B")
@@ -71,6 +72,7 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     subprocess.run(["sh", "-ec", "tc qdisc replace dev can0 root pfifo limit 0; sleep 0.05;"
                     "tc qdisc replace dev can0 root pfifo limit 10"], check=True)
     bus_metrics(client, lambda bus: bus["queue_full"] == 1 and bus["connects"] == 1)
+    robot.wait_frame(CRUISE)
     assert robot.changes(driving) == [CRUISE] and client.causes() == {}
 
     sh("tc qdisc replace dev can0 root pfifo limit 0")
@@ -140,6 +142,7 @@ def test_error_frames_bus_off_and_a_vanished_interface(rig):
     robot.stream(*FEEDBACK)
     recover(client, robot, gone)
     assert bus_metrics(client)["bus_offs"] == 1
+    gateway.stop()  # Only then is its log complete.
     assert "no link data" not in gateway.log
 
 
@@ -160,6 +163,7 @@ def test_a_controller_that_is_really_bus_off_is_restarted(rig):
     bus = socketcan("slcan0", bitrate=500000, devices=[{"name": "cell", "profile": "cell"}])
     gateway, client = start(rig, plain_config(bus), {"cell": profile})
     bus_metrics(client, lambda bus: bus["connects"] == 1)
+    wait_for(lambda: commands.stat().st_size >= 5, "cat to pass the commands on")
     assert commands.read_bytes().startswith(b"C\rS6\r")
 
     os.write(far, b"sb256256\r")

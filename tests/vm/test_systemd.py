@@ -12,7 +12,7 @@ from can_utils import bitrate, sh
 
 from harness import (ESTOP, STOP, Vehicle, device, merged, now, profile, stays, vehicle_config,
                      wait_for)
-from harness.can_bus import can_profile
+from harness.can_bus import bus_metrics, can_profile
 from harness.rtu import framed, rtu_bus
 from harness.service import edit, hang, priorities, reap, threads
 
@@ -34,8 +34,7 @@ def start_and_drive(rig, vehicle):
     pid = unit.main_pid()
     assert priorities(pid) == {"gatewayd": 41, "eth": 40}
     assert sh(f"ps -o user= {pid}").strip() == "gatewayd"
-    assert "running with real-time priority and locked memory" in [
-        entry["MESSAGE"] for entry in unit.journal(f"_PID={pid}")]
+    unit.wait_journal(f"_PID={pid}", message="running with real-time priority and locked memory")
     return vehicle.drive_off()
 
 
@@ -45,7 +44,7 @@ def refuse_a_wrong_reload(vehicle, moving):
     assert not unit.systemctl("reload")
     vehicle.client.ok("drive", left_rpm=100, right_rpm=100)
     vehicle.check_drives_on(moving)
-    assert "max_liner" in unit.journal("THREAD=reload", "PRIORITY=3")[0]["MESSAGE"]
+    assert "max_liner" in unit.wait_journal("THREAD=reload", "PRIORITY=3")["MESSAGE"]
     return good
 
 
@@ -121,7 +120,9 @@ def reload_with_a_serial_port_and_can(rig, vehicle):
     moving, pid = vehicle.drive_off(), unit.main_pid()
     assert unit.systemctl("reload")
     assert not base.state()["moving"] and unit.main_pid() == pid
-    client.wait_points("gauge", level=42)
+    client.wait("devices/gauge", lambda body: body["points"]["level"] == 42, moving)
+    # Each bus opens on its own thread, and the frame is sent only once.
+    bus_metrics(client, lambda bus: bus["connects"] == 1)
     assert bitrate("can0") == 125000
     sh("cansend can1 300#2B")
     client.wait("devices/cell", lambda body: body["points"]["level"] == 43, moving)
@@ -134,7 +135,7 @@ def upgrade_with_an_estop_latched(vehicle):
     base, _, client = vehicle
     client.ok("estop", source="guard")
     stopped = base.wait_write(ESTOP).t
-    entry = wait_for(lambda: unit.journal("EVENT=raised", "CAUSE=ESTOP"), "a journal entry")[0]
+    entry = unit.wait_journal("EVENT=raised", "CAUSE=ESTOP")
     assert (entry["SOURCE"], entry["PRIORITY"]) == ("guard", "4")
     # Both connections hear an e-stop, and either may be first.
     assert entry["THREAD"] in ("mqtt", "mqtt-stops")

@@ -30,10 +30,28 @@ static void on_message(struct mosquitto *client, void *tail,
         printf("M %lld %.*s\n", at, size, (char *)message->payload + message->payloadlen - size);
 }
 
+/* Goes to stderr, since stdout is buffered until the end. */
+static void say_ready(void)
+{
+    fputs("ready\n", stderr);
+}
+
+static void on_subscribe(struct mosquitto *client, void *context, int mid, int count,
+                         const int *granted)
+{
+    (void)client;
+    (void)context;
+    (void)mid;
+    (void)count;
+    (void)granted;
+    say_ready();
+}
+
 static void listen_to(int port, const char *filter, int tail)
 {
     struct mosquitto *client = connect_to_broker(port, &tail);
     mosquitto_message_callback_set(client, on_message);
+    mosquitto_subscribe_callback_set(client, on_subscribe);
     mosquitto_subscribe(client, NULL, filter, 0);
     while (!stopping)
         if (mosquitto_loop(client, 1000, 1))
@@ -111,6 +129,7 @@ static void flood(int port, const char *topic, int per_ms,
                   void (*send_one)(struct mosquitto *, const char *, long long))
 {
     struct mosquitto *client = connect_to_broker(port, NULL);
+    say_ready();
     long long start = now_ns();
     long long count = 0;
     for (long long due = start; !stopping; due += 1000000) {

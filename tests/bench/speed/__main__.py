@@ -29,10 +29,13 @@ class Sizes(NamedTuple):
     commands: int = 50
     stream_s: float = 1
     estops: int = 100
+    driving_s: float = 0.005  # before each e-stop
     scaling_s: float = 3
 
 
-SMOKE = Sizes(rounds=1, poll_s=0.6, commands=5, stream_s=0.3, estops=3, scaling_s=0.5)
+# An e-stop that overtakes its drive is no sample, and here the machine is busy and samples are few.
+SMOKE = Sizes(rounds=1, poll_s=0.6, commands=5, stream_s=0.3, estops=3, driving_s=0.3,
+              scaling_s=0.5)
 
 
 class Row(NamedTuple):
@@ -107,7 +110,7 @@ class Bench:
     def _estop(self, case: str, name: str) -> Iterator[Row]:
         floor = p99(self.commands()[1]["command"])
         fixture = self.fixture(hanging=case == "hung", shipped_broker=case in trials.READ_FLOODS)
-        samples = trials.estop(fixture, case, self.sizes.estops)
+        samples = trials.estop(fixture, case, self.sizes.estops, self.sizes.driving_s)
         daemon = p99(samples["estop"])
         name = name.format(*samples["junk"])
         yield Row(f"e-stop {name}, p99 of {len(samples['estop'])}", f"{daemon:.3g} ms",

@@ -101,16 +101,17 @@ class Fixture(ExitStack):
         drop = ["setpriv", "--bounding-set", "-sys_nice"] if os.geteuid() == 0 else []
         return ["prlimit", "--rtprio=0", *drop]
 
+    def _probe(self, name: str, verb: str, *arguments: object) -> None:
+        self.start(name, [program("probe"), verb, self.broker_port, *arguments]).wait_log("ready")
+
     def listen(self, topic: str, tail_bytes: int) -> None:
-        self.start("listener", [program("probe"), "listen", self.broker_port, topic, tail_bytes])
+        self._probe("listener", "listen", topic, tail_bytes)
 
     def flood(self, topic: str, per_second: int) -> None:
-        self.start("flood",
-                   [program("probe"), "flood", self.broker_port, topic, per_second // 1000])
+        self._probe("flood", "flood", topic, per_second // 1000)
 
     def flood_with_reads(self, topic: str, per_second: int, points: int) -> None:
-        self.start("flood",
-                   [program("probe"), "read", self.broker_port, topic, per_second // 1000, points])
+        self._probe("flood", "read", topic, per_second // 1000, points)
 
     def send(self, topic: str, payload: str, delay: float = 0) -> int:
         """Returns when it was sent."""

@@ -47,6 +47,10 @@ class Floor:
         return int(json.loads(message)[3])
 
     @staticmethod
+    def left_rpm(message: str) -> int:
+        return int(json.loads(message)[1])
+
+    @staticmethod
     def bulk_values(tail: str) -> int:
         return 125
 
@@ -99,6 +103,10 @@ class Daemon:
     @staticmethod
     def serial(message: str) -> int:
         return int(json.loads(message)["points"]["position_x"] or 0)
+
+    @staticmethod
+    def left_rpm(message: str) -> int:
+        return int(json.loads(message)["points"]["actual_left_speed"] or 0)
 
     def bulk_values(self, tail: str) -> int:
         return self._load.points if tail.endswith('"bad":{}}') else 0

@@ -23,6 +23,13 @@ def delay_ms(sent: int, writes: list[Write], fits: Callable[[Write], bool]) -> f
                 math.inf)
 
 
+def wait_telemetry(gateway: Daemon | Floor, fits: Callable[[str], bool], what: str) -> None:
+    def has_come() -> bool:
+        message = gateway.fixture.next_message(gateway.telemetry)
+        return bool(message) and fits(message)
+    gateway.process.wait_until(has_come, what)
+
+
 def poll(fixture: Fixture, gateway_class: GatewayClass, seconds: float) -> Samples:
     with fixture:
         fixture.listen(gateway_class.telemetry, 1000)
@@ -31,6 +38,7 @@ def poll(fixture: Fixture, gateway_class: GatewayClass, seconds: float) -> Sampl
         window = watch(gateway.process, seconds)
         resident = gateway.process.resident_kib() / 1024
         time.sleep(SETTLE_S / 2)
+        wait_telemetry(gateway, bool, "telemetry to follow that of the last poll")
     polls = [each for each in fixture.reads()
              if each.address == STATUS_ADDRESS and window.holds(each.asked)]
     seen = {gateway.serial(text): at for at, text in reversed(fixture.messages())}
@@ -50,6 +58,7 @@ def command(fixture: Fixture, gateway_class: GatewayClass, count: int) -> Sample
         gateway.arm()
         sent = {rpm: gateway.drive(rpm, random.uniform(0.02, 0.12)) for rpm in range(1, count + 1)}
         time.sleep(SETTLE_S / 2)
+        wait_telemetry(gateway, lambda text: gateway.left_rpm(text) == count, "the last command")
     writes = fixture.writes()
     return {"command": [delay_ms(at, writes, lambda each: (each.rpm, each.command) == (rpm, MOVE))
                         for rpm, at in sent.items()]}
@@ -73,8 +82,8 @@ def stream(fixture: Fixture, gateway_class: GatewayClass, seconds: float,
             "load": [window.cpu / 1e6 / window.seconds], "memory": [resident]}
 
 
-def estop(fixture: Fixture, case: str, count: int) -> Samples:
-    """Each e-stop interrupts driving, and is reset."""
+def estop(fixture: Fixture, case: str, count: int, driving_s: float) -> Samples:
+    """Each e-stop comes at least `driving_s` after a drive, and is reset."""
     sent = []
     with fixture:
         fixture.listen(ROOT + "state" if case in READ_FLOODS else Daemon.telemetry, 12)
@@ -87,7 +96,8 @@ def estop(fixture: Fixture, case: str, count: int) -> Samples:
             daemon.arm()
             daemon.drive(100)
             # The read that hangs is the next, which is at most a period away.
-            sent.append(daemon.estop(random.uniform(0.005, 0.025) + 0.1 * (case == "hung")))
+            delay = driving_s + random.uniform(0, 0.02) + 0.1 * (case == "hung")
+            sent.append(daemon.estop(delay))
         daemon.arm()
         peak = daemon.process.peak_resident_kib() / 1024
     heard = [at for at, _ in fixture.messages() if at > sent[0]]
