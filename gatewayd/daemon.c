@@ -5,13 +5,13 @@
 #include <unistd.h>
 
 #include "gatewayd/loop.h"
-#include "gatewayd/mqtt/service.h"
+#include "gatewayd/mqtt/face.h"
 #include "gatewayd/reload.h"
 #include "gatewayd/storage/latch_file.h"
 #include "gatewayd/storage/pause_saver.h"
 #include "gatewayd/storage/saved_config.h"
 #include "gatewayd/storage/state_dir.h"
-#include "gatewayd/vda5050/vda5050.h"
+#include "gatewayd/vda5050/face.h"
 #include "platform/realtime.h"
 
 /* An e-stop that came longer ago than this before the buses had halted was sent by them. */

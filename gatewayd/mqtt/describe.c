@@ -1,6 +1,6 @@
 /* The "describe" message. */
-#include "gatewayd/mqtt/command.h"
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/command.h"
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/mqtt/writer.h"
 
 #define API_VERSION 1

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 #include "platform/memory.h"
 
 void metrics_init(struct metrics *metrics, const struct config *config, nanos now)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "platform/memory.h"
 #include "platform/text.h"

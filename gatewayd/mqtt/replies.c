@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/labels.h"
-#include "gatewayd/mqtt/messages.h"
-#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/commands/message_format.h"
+#include "gatewayd/commands/peek.h"
+#include "gatewayd/commands/stops.h"
 
 #define KIB ((size_t)1024)
 #define MEMORY_SPAN (60 * SECOND)

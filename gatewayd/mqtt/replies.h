@@ -1,8 +1,8 @@
 /* Sends replies, and remembers them so that a repeated command does not run again. */
 #pragma once
 
+#include "gatewayd/commands/command.h"
 #include "gatewayd/commands/quota.h"
-#include "gatewayd/mqtt/command.h"
 
 /* Each kind has a memory of its own, so that none can fill another's. */
 enum memory_kind {

@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/commands/stops.h"
 
 #define ACCOUNT_SIZE 1024
 

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/motion/differential.h"
-#include "gatewayd/mqtt/messages.h"
 
 static void write_measurement(struct writer *writer, const char *key, double number)
 {

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/drive.h"
-#include "gatewayd/mqtt/labels.h"
-#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/commands/drive.h"
+#include "gatewayd/commands/peek.h"
+#include "gatewayd/commands/stops.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

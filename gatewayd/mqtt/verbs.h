@@ -1,8 +1,8 @@
 /* Carries out the commands that come in, and answers each when its time has come. */
 #pragma once
 
-#include "gatewayd/mqtt/inquiries.h"
-#include "gatewayd/mqtt/reads.h"
+#include "gatewayd/commands/read_queue.h"
+#include "gatewayd/mqtt/incident_queries.h"
 
 #define ENDED_RESETS_MAX 64
 

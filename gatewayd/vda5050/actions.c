@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/requests.h"
+#include "gatewayd/commands/request.h"
 #include "platform/text.h"
 
 /* Stamps are cut to whole milliseconds, and two clocks are read to place each. */

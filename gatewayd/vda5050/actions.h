@@ -2,8 +2,8 @@
 #pragma once
 
 #include "gatewayd/storage/pause_saver.h"
-#include "gatewayd/vda5050/ledger.h"
-#include "gatewayd/vda5050/notices.h"
+#include "gatewayd/vda5050/action_history.h"
+#include "gatewayd/vda5050/warnings.h"
 
 /* Between a device's name and its action's. No name holds one. */
 #define DEVICE_ACTION_SEPARATOR "/"

@@ -1,7 +1,7 @@
 /* The "factsheet" message. */
 #include <math.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/vda5050/reports.h"
 
 static json_t *type_specification(const struct factsheet_settings *sheet)

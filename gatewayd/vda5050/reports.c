@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 
 bool report_is_driving(const struct snapshot *snapshot)
 {

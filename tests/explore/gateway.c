@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/commands/stops.h"
 #include "platform/text.h"
 #include "tests/explore/scene.h"
 

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/commands/stops.h"
 #include "gatewayd/config/load.h"
-#include "gatewayd/mqtt/stops.h"
 #include "gatewayd/storage/incident_saver.h"
 #include "gatewayd/storage/pause_saver.h"
 #include "platform/memory.h"

@@ -4,11 +4,11 @@
 
 #include "adapters/device/setpoint.h"
 #include "adapters/modbus/message.h"
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/config/load.h"
 #include "gatewayd/config/summary.h"
 #include "gatewayd/monitor/monitor.h"
 #include "gatewayd/motion/differential.h"
-#include "gatewayd/mqtt/messages.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "schema/profile/protocol_modbus.h"
 #include "tests/fuzz/sandbox.h"

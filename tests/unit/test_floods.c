@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "gatewayd/broker/backlog.h"
+#include "gatewayd/commands/duplicates.h"
 #include "gatewayd/commands/quota.h"
-#include "gatewayd/mqtt/copies.h"
 #include "tests/unit/unit.h"
 
 /* How many of a second's messages are allowed. With `sender` 0, each has a sender of its own. */

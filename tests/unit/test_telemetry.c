@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "tests/unit/config_fixture.h"
 #include "tests/unit/models.h"

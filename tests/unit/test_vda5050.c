@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "gatewayd/vda5050/ledger.h"
+#include "gatewayd/vda5050/action_history.h"
 #include "tests/unit/unit.h"
 
 TEST(times_with_a_zone_are_exact)

@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/command.h"
+#include "gatewayd/commands/command.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,11 +1,11 @@
-#include "gatewayd/mqtt/drive.h"
+#include "gatewayd/commands/drive.h"
 
 #include <float.h>
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/commands/lenient_json.h"
 #include "gatewayd/motion/differential.h"
-#include "gatewayd/mqtt/members.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

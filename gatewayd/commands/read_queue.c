@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/reads.h"
+#include "gatewayd/commands/read_queue.h"
 
 #include <stdlib.h>
 

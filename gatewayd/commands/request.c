@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/requests.h"
+#include "gatewayd/commands/request.h"
 
 #include <stdlib.h>
 

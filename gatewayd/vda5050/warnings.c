@@ -1,4 +1,4 @@
-#include "gatewayd/vda5050/notices.h"
+#include "gatewayd/vda5050/warnings.h"
 
 static void withdraw(struct notices *notices, enum notice notice)
 {

@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/inquiries.h"
+#include "gatewayd/mqtt/incident_queries.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The verb "drive". */
 #pragma once
 
-#include "gatewayd/mqtt/command.h"
+#include "gatewayd/commands/command.h"
 
 /* For a command that has been parsed. Notes its speeds in `entry`, for the recorder. */
 void drive_run(const struct context *context, struct command *command, struct entry *entry,

@@ -1,12 +1,12 @@
-#include "gatewayd/mqtt/stops.h"
+#include "gatewayd/commands/stops.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "gatewayd/commands/duplicates.h"
+#include "gatewayd/commands/peek.h"
 #include "gatewayd/commands/quota.h"
-#include "gatewayd/mqtt/copies.h"
-#include "gatewayd/mqtt/labels.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "platform/thread.h"

@@ -1,7 +1,7 @@
 /* Reads wait here and go to their bus a few at a time, so that they never fill its queue. */
 #pragma once
 
-#include "gatewayd/mqtt/requests.h"
+#include "gatewayd/commands/request.h"
 
 struct reads {
     struct context *context;

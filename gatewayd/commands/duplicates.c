@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/copies.h"
+#include "gatewayd/commands/duplicates.h"
 
 static struct copy *at(struct copies *copies, size_t index)
 {

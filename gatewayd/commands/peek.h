@@ -1,7 +1,7 @@
 /* What can be learnt of a command without parsing it, which takes far more time and memory. */
 #pragma once
 
-#include "gatewayd/mqtt/command.h"
+#include "gatewayd/commands/command.h"
 
 /* A payload up to this size takes only microseconds. Of a longer one, a hash sees this much. */
 #define QUICK_BYTES 2048

@@ -1,8 +1,8 @@
-#include "gatewayd/mqtt/labels.h"
+#include "gatewayd/commands/peek.h"
 
 #include <string.h>
 
-#include "gatewayd/mqtt/members.h"
+#include "gatewayd/commands/lenient_json.h"
 
 /* FNV-1a. */
 static uint64_t hash(const char *bytes, size_t size)

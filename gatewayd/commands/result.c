@@ -1,8 +1,8 @@
 /* What is said about a request once its job has ended. */
 #include <stdlib.h>
 
-#include "gatewayd/mqtt/messages.h"
-#include "gatewayd/mqtt/requests.h"
+#include "gatewayd/commands/message_format.h"
+#include "gatewayd/commands/request.h"
 
 static void explain_mismatch(const struct request *request, struct answer *answer)
 {

@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/messages.h"
+#include "gatewayd/commands/message_format.h"
 
 #include <float.h>
 #include <math.h>

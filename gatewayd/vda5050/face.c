@@ -1,4 +1,4 @@
-#include "gatewayd/vda5050/vda5050.h"
+#include "gatewayd/vda5050/face.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>

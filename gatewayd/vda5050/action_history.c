@@ -1,4 +1,4 @@
-#include "gatewayd/vda5050/ledger.h"
+#include "gatewayd/vda5050/action_history.h"
 
 #include <assert.h>
 #include <stdlib.h>

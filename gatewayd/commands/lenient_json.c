@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/members.h"
+#include "gatewayd/commands/lenient_json.h"
 
 #include <ctype.h>
 #include <jansson.h>

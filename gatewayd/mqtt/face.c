@@ -1,4 +1,4 @@
-#include "gatewayd/mqtt/service.h"
+#include "gatewayd/mqtt/face.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>

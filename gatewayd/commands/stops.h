@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "gatewayd/mqtt/command.h"
+#include "gatewayd/commands/command.h"
 
 enum route {
     ROUTE_MAIN, /* the connection that carries every command, in the order of sending */
