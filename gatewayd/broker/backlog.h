@@ -29,7 +29,7 @@ struct outbound {
     const char *text;
     int qos;
     bool retain;
-    bool wants_receipt;
+    bool tracks_ack;
     enum rank rank;
     uint64_t tag;
     const struct return_address *return_address;

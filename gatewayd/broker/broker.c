@@ -30,7 +30,7 @@
 #define CONGESTION_SPAN (100 * MILLISECOND)
 #define CATCH_UP_RETRY SECOND
 /* On a slow link the broker may drop acknowledgements although we never see congestion. */
-#define ACKNOWLEDGEMENT_PATIENCE SECOND
+#define ACKNOWLEDGEMENT_TIMEOUT SECOND
 #define BROKERS_OWN_TOPIC "$SYS/gatewayd"
 
 enum phase {
@@ -72,8 +72,8 @@ struct broker {
     nanos congested_since, congested_until;
     struct backlog backlog;
 
-    int receipt_mid;
-    enum receipt receipt;
+    int ack_mid;
+    enum ack ack;
     /* When the first and the last round trip that are under way began; 0 without one. */
     nanos first_trip_at, last_trip_at;
     int first_trip_mid, last_trip_mid;
@@ -205,9 +205,9 @@ static void on_unsubscribe(struct mosquitto *client, void *context, int mid)
         broker->first_trip_at = broker->last_trip_at = 0;
     }
     backlog_write_off(&broker->backlog, earlier(broker->caught_up_to, broker->congested_until));
-    backlog_write_off(&broker->backlog, broker->caught_up_to - ACKNOWLEDGEMENT_PATIENCE);
-    if (broker->receipt == RECEIPT_AWAITED && broker_unacknowledged(broker) == 0)
-        broker->receipt = RECEIPT_BLANK;
+    backlog_write_off(&broker->backlog, broker->caught_up_to - ACKNOWLEDGEMENT_TIMEOUT);
+    if (broker->ack == ACK_AWAITED && broker_unacknowledged(broker) == 0)
+        broker->ack = ACK_NO_REASON;
 }
 
 /* Only a blocking connect takes properties. This one keeps them, then balks at the keep-alive. */
@@ -230,12 +230,12 @@ static void on_publish(struct mosquitto *client, void *context, int mid, int rea
         return;
     broker->received++;
     backlog_acknowledge(&broker->backlog, mid);
-    if (broker->receipt != RECEIPT_AWAITED || mid != broker->receipt_mid)
+    if (broker->ack != ACK_AWAITED || mid != broker->ack_mid)
         return;
     if (!speaks_5(broker))
-        broker->receipt = RECEIPT_BLANK;
+        broker->ack = ACK_NO_REASON;
     else
-        broker->receipt = reason < MQTT_RC_UNSPECIFIED ? RECEIPT_ACCEPTED : RECEIPT_DENIED;
+        broker->ack = reason < MQTT_RC_UNSPECIFIED ? ACK_ACCEPTED : ACK_DENIED;
 }
 
 static void on_message(struct mosquitto *client, void *context,
@@ -365,9 +365,9 @@ static int send_now(struct broker *broker, const struct outbound *outbound,
         log_line(LEVEL_ERROR, "%s is larger than the broker's packet size limit", outbound->topic);
     if (result == MOSQ_ERR_SUCCESS && outbound->qos > 0)
         backlog_note_sent(&broker->backlog, (struct in_flight){mid, outbound->tag, clock_now()});
-    if (outbound->wants_receipt) {
-        broker->receipt_mid = result == MOSQ_ERR_SUCCESS ? mid : 0;
-        broker->receipt = outbound->qos > 0 ? RECEIPT_AWAITED : RECEIPT_BLANK;
+    if (outbound->tracks_ack) {
+        broker->ack_mid = result == MOSQ_ERR_SUCCESS ? mid : 0;
+        broker->ack = outbound->qos > 0 ? ACK_AWAITED : ACK_NO_REASON;
     }
     return result;
 }
@@ -419,7 +419,7 @@ static void exchange(struct broker *broker, short revents, nanos now)
      */
     const struct backlog *backlog = &broker->backlog;
     nanos oldest = backlog->in_flight_count > 0 ? backlog->in_flight[0].sent_at : now;
-    bool is_in_doubt = oldest < broker->congested_until || now > oldest + ACKNOWLEDGEMENT_PATIENCE;
+    bool is_in_doubt = oldest < broker->congested_until || now > oldest + ACKNOWLEDGEMENT_TIMEOUT;
     if (is_in_doubt && now >= broker->caught_up_to + CONGESTION_SPAN)
         broker_catch_up(broker);
     if (!broker->problem[0] && mosquitto_want_write(broker->client))
@@ -448,8 +448,8 @@ static void advance(struct broker *broker, short revents, nanos now)
 
 static void note_input(struct broker *broker, nanos now)
 {
-    if (broker->listener.stirred && now - broker->heard_at >= SILENCE)
-        broker->listener.stirred(broker->listener.context);
+    if (broker->listener.input_pending && now - broker->heard_at >= SILENCE)
+        broker->listener.input_pending(broker->listener.context);
     broker->heard_at = now;
 }
 
@@ -576,18 +576,18 @@ bool broker_publish(struct broker *broker, struct outbound outbound)
         return send_now(broker, &outbound, NULL) == MOSQ_ERR_SUCCESS;
     if (!backlog_add(&broker->backlog, outbound.topic, &outbound))
         return false;
-    if (outbound.wants_receipt) {
-        broker->receipt_mid = 0;
-        broker->receipt = RECEIPT_AWAITED;
+    if (outbound.tracks_ack) {
+        broker->ack_mid = 0;
+        broker->ack = ACK_AWAITED;
     }
     if (!broker->is_reading)
         send_backlog(broker);
     return true;
 }
 
-enum receipt broker_receipt(const struct broker *broker)
+enum ack broker_ack(const struct broker *broker)
 {
-    return broker->receipt;
+    return broker->ack;
 }
 
 /* Any broker answers an UNSUBSCRIBE, even of a filter that we never had. */

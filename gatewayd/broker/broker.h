@@ -34,7 +34,7 @@ struct broker_listener {
     /* Each time it has subscribed, and each time a connection or an attempt ends; or NULL. */
     void (*connected)(void *context);
     void (*lost)(void *context, bool was_up, const char *problem);
-    void (*stirred)(void *context); /* before reading what ends a silence; or NULL */
+    void (*input_pending)(void *context); /* before reading what ends a silence; or NULL */
     void (*received)(void *context, struct inbound *inbound);
     void *context;
 };
@@ -88,15 +88,15 @@ uint64_t broker_acknowledged_tag(const struct broker *broker);
 /* False if it was dropped: there is no connection, or its rank has no room. */
 bool broker_publish(struct broker *broker, struct outbound outbound);
 
-enum receipt {
-    RECEIPT_AWAITED,
-    RECEIPT_ACCEPTED,
-    RECEIPT_DENIED,
-    RECEIPT_BLANK, /* MQTT 3.1.1 acknowledges what it denies, too */
+enum ack {
+    ACK_AWAITED,
+    ACK_ACCEPTED,
+    ACK_DENIED,
+    ACK_NO_REASON, /* MQTT 3.1.1 acknowledges what it denies, too */
 };
 
 /* Of the last message that wanted one. */
-enum receipt broker_receipt(const struct broker *broker);
+enum ack broker_ack(const struct broker *broker);
 
 /* ---- Asking the broker ---- */
 

@@ -19,7 +19,7 @@ struct command {
     /* For sharing out time and memory. */
     uint64_t sender; /* stands for its source */
     size_t size;     /* of its payload and correlation data */
-    bool is_inquiry; /* its verb can change nothing */
+    bool is_query;   /* its verb can change nothing */
 
     /* For one that waits for its answer. */
     struct stop_receipt stop;

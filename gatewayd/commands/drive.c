@@ -80,35 +80,35 @@ void drive_run(const struct context *context, struct command *command, struct en
         vehicle_drive(context->vehicle, command->source, &command->stamp, request, answer);
 }
 
-static bool names_speed(const struct member *member)
+static bool names_speed(const struct raw_member *member)
 {
     for (size_t i = 0; i < COUNT_OF(keys); i++)
-        if (member_has_key(member, keys[i]))
+        if (raw_member_has_key(member, keys[i]))
             return true;
     return false;
 }
 
-static void read_stamp(const struct context *context, const struct member *member,
+static void read_stamp(const struct context *context, const struct raw_member *member,
                        struct stamp *stamp)
 {
     double value;
     for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++)
-        if (member_has_key(member, stamp_keys[clock]) && member_number(member, &value))
+        if (raw_member_has_key(member, stamp_keys[clock]) && raw_member_number(member, &value))
             command_place_stamp(context, clock, value, stamp, &(struct answer){0});
 }
 
 /* The payload may be too large to parse, or no JSON at all, so it is read member by member. */
 void drive_refused(const struct context *context, const char *payload, size_t size)
 {
-    struct members members = {.text = payload, .size = size};
-    struct member last_source = {0};
+    struct lenient_json json = {.text = payload, .size = size};
+    struct raw_member last_source = {0};
     struct stamp stamp = {0};
     bool has_zero = false;
-    for (struct member member; members_next(&members, &member);) {
+    for (struct raw_member member; lenient_json_next(&json, &member);) {
         double speed;
-        if (member_has_key(&member, "source")) {
+        if (raw_member_has_key(&member, "source")) {
             last_source = member;
-        } else if (names_speed(&member) && member_number(&member, &speed)) {
+        } else if (names_speed(&member) && raw_member_number(&member, &speed)) {
             if (speed != 0)
                 return;
             has_zero = true;
@@ -119,6 +119,6 @@ void drive_refused(const struct context *context, const char *payload, size_t si
     if (!has_zero)
         return;
     char source[SOURCE_SIZE];
-    member_string(&last_source, source, sizeof source);
+    raw_member_string(&last_source, source, sizeof source);
     vehicle_refused_zero(context->vehicle, source, &stamp);
 }

@@ -1,40 +1,40 @@
 #include "gatewayd/commands/duplicates.h"
 
-static struct copy *at(struct copies *copies, size_t index)
+static struct duplicate *at(struct duplicates *duplicates, size_t index)
 {
-    return &copies->ring[(copies->first + index) % COPIES_MAX];
+    return &duplicates->ring[(duplicates->first + index) % DUPLICATES_MAX];
 }
 
 /* An empty ring starts over, so that most of its memory is never touched. */
-static void drop_oldest(struct copies *copies)
+static void drop_oldest(struct duplicates *duplicates)
 {
-    copies->count--;
-    copies->first = copies->count ? (copies->first + 1) % COPIES_MAX : 0;
+    duplicates->count--;
+    duplicates->first = duplicates->count ? (duplicates->first + 1) % DUPLICATES_MAX : 0;
 }
 
-void copies_expect(struct copies *copies, uint64_t fingerprint, nanos now)
+void duplicates_expect(struct duplicates *duplicates, uint64_t fingerprint, nanos now)
 {
-    if (copies->count == COPIES_MAX)
-        drop_oldest(copies);
-    *at(copies, copies->count++) = (struct copy){fingerprint, now};
+    if (duplicates->count == DUPLICATES_MAX)
+        drop_oldest(duplicates);
+    *at(duplicates, duplicates->count++) = (struct duplicate){fingerprint, now};
 }
 
-bool copies_take(struct copies *copies, uint64_t fingerprint)
+bool duplicates_take(struct duplicates *duplicates, uint64_t fingerprint)
 {
     size_t found = 0;
-    while (found < copies->count && at(copies, found)->fingerprint != fingerprint)
+    while (found < duplicates->count && at(duplicates, found)->fingerprint != fingerprint)
         found++;
-    if (found == copies->count)
+    if (found == duplicates->count)
         return false;
     for (size_t i = found; i > 0; i--)
-        *at(copies, i) = *at(copies, i - 1);
-    drop_oldest(copies);
+        *at(duplicates, i) = *at(duplicates, i - 1);
+    drop_oldest(duplicates);
     return true;
 }
 
-nanos copies_forget(struct copies *copies, nanos time)
+nanos duplicates_forget(struct duplicates *duplicates, nanos time)
 {
-    while (copies->count > 0 && at(copies, 0)->at < time)
-        drop_oldest(copies);
-    return copies->count > 0 ? at(copies, 0)->at : NEVER;
+    while (duplicates->count > 0 && at(duplicates, 0)->at < time)
+        drop_oldest(duplicates);
+    return duplicates->count > 0 ? at(duplicates, 0)->at : NEVER;
 }

@@ -13,51 +13,51 @@
 #define ESCAPE_SIZE 6
 
 /* From just behind its opening quote, to its closing one. */
-static void skip_string(struct members *members)
+static void skip_string(struct lenient_json *json)
 {
-    while (members->place < members->size && members->text[members->place] != '"')
-        members->place += members->text[members->place] == '\\' ? 2 : 1;
+    while (json->place < json->size && json->text[json->place] != '"')
+        json->place += json->text[json->place] == '\\' ? 2 : 1;
 }
 
-static void skip_space(struct members *members)
+static void skip_space(struct lenient_json *json)
 {
-    while (members->place < members->size && isspace((unsigned char)members->text[members->place]))
-        members->place++;
+    while (json->place < json->size && isspace((unsigned char)json->text[json->place]))
+        json->place++;
 }
 
-bool members_next(struct members *members, struct member *member)
+bool lenient_json_next(struct lenient_json *json, struct raw_member *member)
 {
-    while (members->place < members->size) {
-        char next = members->text[members->place++];
+    while (json->place < json->size) {
+        char next = json->text[json->place++];
         if (next == '{' || next == '[')
-            members->depth++;
+            json->depth++;
         else if (next == '}' || next == ']')
-            members->depth--;
+            json->depth--;
         if (next != '"')
             continue;
 
-        size_t start = members->place;
-        skip_string(members);
-        size_t end = members->place++;
-        skip_space(members);
-        bool is_key = members->place < members->size && members->text[members->place] == ':';
-        if (!is_key || members->depth != 1)
+        size_t start = json->place;
+        skip_string(json);
+        size_t end = json->place++;
+        skip_space(json);
+        bool is_key = json->place < json->size && json->text[json->place] == ':';
+        if (!is_key || json->depth != 1)
             continue;
-        members->place++;
-        skip_space(members);
-        *member = (struct member){members->text + start, end - start,
-                                  members->text + members->place, members->size - members->place};
+        json->place++;
+        skip_space(json);
+        *member = (struct raw_member){json->text + start, end - start, json->text + json->place,
+                                      json->size - json->place};
         return true;
     }
     return false;
 }
 
-bool member_has_key(const struct member *member, const char *key)
+bool raw_member_has_key(const struct raw_member *member, const char *key)
 {
     return member->key_size == strlen(key) && memcmp(member->key, key, member->key_size) == 0;
 }
 
-bool member_number(const struct member *member, double *number)
+bool raw_member_number(const struct raw_member *member, double *number)
 {
     char text[NUMBER_SIZE] = "";
     memcpy(text, member->value,
@@ -67,7 +67,7 @@ bool member_number(const struct member *member, double *number)
     return end != text && isfinite(*number);
 }
 
-void member_string(const struct member *member, char *out, size_t size)
+void raw_member_string(const struct raw_member *member, char *out, size_t size)
 {
     out[0] = '\0';
     if (member->value_size == 0 || member->value[0] != '"')

@@ -8,7 +8,7 @@
 #include <stddef.h>
 
 /* Set the first two, and leave the rest zero. */
-struct members {
+struct lenient_json {
     const char *text;
     size_t size;
     size_t place;
@@ -16,7 +16,7 @@ struct members {
 };
 
 /* Points into the text. */
-struct member {
+struct raw_member {
     const char *key;
     size_t key_size;
     const char *value; /* and all that follows it */
@@ -24,12 +24,12 @@ struct member {
 };
 
 /* False at the end of the text. */
-bool members_next(struct members *members, struct member *member);
+bool lenient_json_next(struct lenient_json *json, struct raw_member *member);
 
-bool member_has_key(const struct member *member, const char *key);
+bool raw_member_has_key(const struct raw_member *member, const char *key);
 
 /* False if the value is no finite number. */
-bool member_number(const struct member *member, double *number);
+bool raw_member_number(const struct raw_member *member, double *number);
 
 /* Empty if the value is no string that fits, or the member is zeroed. */
-void member_string(const struct member *member, char *out, size_t size);
+void raw_member_string(const struct raw_member *member, char *out, size_t size);

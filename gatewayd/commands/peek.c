@@ -13,17 +13,17 @@ static uint64_t hash(const char *bytes, size_t size)
     return sum;
 }
 
-size_t labels_quick_size(const struct inbound *inbound)
+size_t peek_size(const struct inbound *inbound)
 {
-    return inbound->size < QUICK_BYTES ? inbound->size : QUICK_BYTES;
+    return inbound->size < PEEK_BYTES ? inbound->size : PEEK_BYTES;
 }
 
-void labels_weigh(struct command *command, const struct inbound *inbound)
+void peek_sender(struct command *command, const struct inbound *inbound)
 {
     command->size = inbound->size + command->return_address.correlation_size;
-    struct members members = {.text = inbound->payload, .size = labels_quick_size(inbound)};
-    for (struct member member; members_next(&members, &member);) {
-        if (!member_has_key(&member, "source") || member.value_size == 0)
+    struct lenient_json json = {.text = inbound->payload, .size = peek_size(inbound)};
+    for (struct raw_member member; lenient_json_next(&json, &member);) {
+        if (!raw_member_has_key(&member, "source") || member.value_size == 0)
             continue;
         const char *end = memchr(member.value + 1, '"', member.value_size - 1);
         command->sender = end ? hash(member.value, (size_t)(end - member.value)) : 0;
@@ -32,27 +32,27 @@ void labels_weigh(struct command *command, const struct inbound *inbound)
 }
 
 /* NULL if it is no string that fits. */
-static const char *keep(struct command *command, const char *key, const struct member *member)
+static const char *keep(struct command *command, const char *key, const struct raw_member *member)
 {
     char text[SOURCE_SIZE];
-    member_string(member, text, sizeof text);
+    raw_member_string(member, text, sizeof text);
     bool is_empty = member->value_size >= 2 && memcmp(member->value, "\"\"", 2) == 0;
     if (text[0] || is_empty)
         json_object_set_new(command->payload, key, json_string(text));
     return json_string_value(json_object_get(command->payload, key));
 }
 
-void labels_read(struct command *command, const struct inbound *inbound)
+void peek_id_and_source(struct command *command, const struct inbound *inbound)
 {
     if (inbound->size > COMMAND_BYTES_MAX)
         return;
-    struct members members = {.text = inbound->payload, .size = inbound->size};
-    struct member id = {0};
-    struct member source = {0};
-    for (struct member member; members_next(&members, &member);) {
-        if (member_has_key(&member, "id"))
+    struct lenient_json json = {.text = inbound->payload, .size = inbound->size};
+    struct raw_member id = {0};
+    struct raw_member source = {0};
+    for (struct raw_member member; lenient_json_next(&json, &member);) {
+        if (raw_member_has_key(&member, "id"))
             id = member;
-        else if (member_has_key(&member, "source"))
+        else if (raw_member_has_key(&member, "source"))
             source = member;
     }
     command->payload = json_object();
@@ -61,7 +61,7 @@ void labels_read(struct command *command, const struct inbound *inbound)
     command->source = name ? name : "";
 }
 
-uint64_t labels_fingerprint(const struct inbound *inbound)
+uint64_t peek_fingerprint(const struct inbound *inbound)
 {
-    return hash(inbound->payload, labels_quick_size(inbound)) + inbound->size;
+    return hash(inbound->payload, peek_size(inbound)) + inbound->size;
 }

@@ -3,22 +3,22 @@
 
 #include "gatewayd/commands/request.h"
 
-struct reads {
+struct read_queue {
     struct context *context;
     struct bus_reads *buses;
     size_t waiting; /* for all of them */
 };
 
-void reads_init(struct reads *reads, struct context *context);
+void read_queue_init(struct read_queue *queue, struct context *context);
 
 /* Once none is waiting. */
-void reads_free(struct reads *reads);
+void read_queue_free(struct read_queue *queue);
 
 /* As request_submit(). */
-void reads_submit(struct reads *reads, struct request *request, struct answer *answer);
+void read_queue_submit(struct read_queue *queue, struct request *request, struct answer *answer);
 
 /* The job of one has come back from its bus. */
-void reads_note_end(struct reads *reads, const struct request *request);
+void read_queue_note_end(struct read_queue *queue, const struct request *request);
 
 /* Submits those whose turn has come. Gives back one that `answer` refuses, or NULL when done. */
-struct request *reads_advance(struct reads *reads, struct answer *answer);
+struct request *read_queue_advance(struct read_queue *queue, struct answer *answer);

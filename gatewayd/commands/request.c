@@ -5,7 +5,7 @@
 #include "gatewayd/commands/arguments.h"
 #include "platform/memory.h"
 
-#define JOB_PATIENCE (2 * SECOND)
+#define JOB_TIMEOUT (2 * SECOND)
 
 static const char *text_of(const struct command *command, const char *key)
 {
@@ -205,7 +205,7 @@ void request_submit(struct request *request, const struct config *config, struct
 {
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
     nanos now = clock_now();
-    request->job.start_by = now + (request->job.motion ? config->max_age : JOB_PATIENCE);
+    request->job.start_by = now + (request->job.motion ? config->max_age : JOB_TIMEOUT);
     if (request->ttl > 0)
         request->job.lease.ends_at = now + request->ttl;
     vehicle_submit(vehicle, subscriber, &request->job, &request->command->stamp, answer);

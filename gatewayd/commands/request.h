@@ -25,6 +25,6 @@ void request_submit(struct request *request, const struct config *config, struct
 
 /* Once its job has ended. Adds the event of a write or an action. */
 void request_conclude(const struct request *request, struct vehicle *vehicle,
-                      struct conclusion *outcome);
+                      struct command_result *result);
 
 void request_destroy(struct request *request);

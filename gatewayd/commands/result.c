@@ -103,15 +103,15 @@ static void add_event(const struct request *request, struct vehicle *vehicle,
 }
 
 void request_conclude(const struct request *request, struct vehicle *vehicle,
-                      struct conclusion *outcome)
+                      struct command_result *result)
 {
     const struct job *job = &request->job;
-    outcome->ran = job->wrote;
-    outcome->device = job->device;
+    result->ran = job->wrote;
+    result->device = job->device;
     if (job->result != JOB_DONE)
-        explain_failure(request, vehicle, &outcome->answer);
+        explain_failure(request, vehicle, &result->answer);
     else if (job->reads)
-        outcome->extra = read_values(request, vehicle);
+        result->extra = read_values(request, vehicle);
     if (job->writes.count > 0 && job->started)
-        add_event(request, vehicle, &outcome->answer);
+        add_event(request, vehicle, &result->answer);
 }

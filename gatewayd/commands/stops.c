@@ -11,7 +11,7 @@
 #include "platform/text.h"
 #include "platform/thread.h"
 
-#define SAVE_PATIENCE (500 * MILLISECOND)
+#define SAVE_TIMEOUT (500 * MILLISECOND)
 #define AWAITING_SAVE_MAX 64
 #define UNANSWERED_BYTES_MAX ((size_t)256 * 1024)
 /* What a command needs beside its correlation data. */
@@ -25,7 +25,7 @@
 #define ECHO_SPAN SECOND
 
 /* Motion waits for a copy on the main route, and nothing for one on the other. */
-static const nanos copy_patience[ROUTES] = {
+static const nanos duplicate_timeout[ROUTES] = {
     [ROUTE_MAIN] = 100 * MILLISECOND,
     [ROUTE_STOPS] = SECOND,
 };
@@ -55,13 +55,13 @@ struct stops {
     uint64_t dropped_replies;
     nanos carried_out_at[KINDS];
     bool is_fresh[KINDS]; /* no command has run since */
-    bool is_put_off[KINDS];
+    bool is_deferred[KINDS];
     uint64_t last_fingerprint[KINDS];
     struct stop_receipt last_receipt[KINDS];
     bool in_use[ROUTES];
     nanos heard_at[ROUTES];
     bool warned_of_silence;
-    struct copies awaited[ROUTES][KINDS];
+    struct duplicates awaited[ROUTES][KINDS];
 };
 
 bool stops_is_verb(const char *verb)
@@ -119,20 +119,20 @@ static void carry_out(struct stops *stops, enum kind kind, const char *source)
                                                      : vehicle_stop(stops->vehicle, source);
     stops->carried_out_at[kind] = clock_now();
     stops->is_fresh[kind] = true;
-    stops->is_put_off[kind] = false;
+    stops->is_deferred[kind] = false;
     stops->last_fingerprint[kind] = 0;
     stops->last_receipt[kind] = receipt;
 }
 
 /* With the lock: carries out those that are due by `time`. Returns when the next is. */
-static nanos carry_out_put_off(struct stops *stops, nanos time)
+static nanos carry_out_deferred(struct stops *stops, nanos time)
 {
     nanos next = NEVER;
     for (enum kind kind = 0; kind < KINDS; kind++) {
         nanos due = stops->carried_out_at[kind] + MERGE_SPAN;
-        if (stops->is_put_off[kind] && time >= due)
+        if (stops->is_deferred[kind] && time >= due)
             carry_out(stops, kind, "");
-        else if (stops->is_put_off[kind])
+        else if (stops->is_deferred[kind])
             next = earlier(next, due);
     }
     return next;
@@ -179,25 +179,25 @@ static void obey(struct stops *stops, enum kind kind, struct command *command,
 {
     nanos now = clock_now();
     struct unanswered *queue = &stops->unanswered[kind];
-    labels_weigh(command, inbound);
+    peek_sender(command, inbound);
     size_t work = inbound->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
     bool answers = queue->bytes < UNANSWERED_BYTES_MAX &&
                    quota_allows(&queue->quota, command->sender, work, now);
     bool adds_nothing = stops->is_fresh[kind] && now < stops->carried_out_at[kind] + MERGE_SPAN;
     stops->obeyed++;
     if (!answers && adds_nothing) {
-        stops->is_put_off[kind] = true;
+        stops->is_deferred[kind] = true;
     } else {
         /* It waits to learn its source only if that is quick. */
-        if (inbound->size <= QUICK_BYTES)
-            labels_read(command, inbound);
+        if (inbound->size <= PEEK_BYTES)
+            peek_id_and_source(command, inbound);
         if (!is_echo(stops, kind, command, fingerprint, now))
             carry_out(stops, kind, command->source);
         stops->last_fingerprint[kind] = fingerprint;
         command->stop = stops->last_receipt[kind];
         command->obeyed_at = stops->carried_out_at[kind];
-        if (answers && inbound->size > QUICK_BYTES)
-            labels_read(command, inbound);
+        if (answers && inbound->size > PEEK_BYTES)
+            peek_id_and_source(command, inbound);
     }
 
     struct entry entry = {.at = now, .name = verbs[kind], .speeds = {NAN, NAN}};
@@ -216,15 +216,15 @@ void stops_hear(struct stops *stops, enum route route, struct inbound *inbound)
 {
     enum kind kind = strcmp(inbound->verb, verbs[KIND_ESTOP]) == 0 ? KIND_ESTOP : KIND_STOP;
     enum route other = route == ROUTE_MAIN ? ROUTE_STOPS : ROUTE_MAIN;
-    uint64_t fingerprint = labels_fingerprint(inbound);
+    uint64_t fingerprint = peek_fingerprint(inbound);
     pthread_mutex_lock(&stops->lock);
     stops->heard_at[route] = clock_now();
-    if (copies_take(&stops->awaited[route][kind], fingerprint)) {
+    if (duplicates_take(&stops->awaited[route][kind], fingerprint)) {
         return_address_free(&inbound->return_address);
     } else {
         obey(stops, kind, command_create(inbound), inbound, fingerprint);
         if (stops->in_use[other])
-            copies_expect(&stops->awaited[other][kind], fingerprint, clock_now());
+            duplicates_expect(&stops->awaited[other][kind], fingerprint, clock_now());
     }
     pthread_mutex_unlock(&stops->lock);
 }
@@ -240,27 +240,27 @@ nanos stops_last_estop(struct stops *stops)
 /* ---- Copies ---- */
 
 /* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
-static nanos forget_copies(struct stops *stops, enum route route, nanos before)
+static nanos forget_duplicates(struct stops *stops, enum route route, nanos before)
 {
-    return earlier(copies_forget(&stops->awaited[route][KIND_ESTOP], before),
-                   copies_forget(&stops->awaited[route][KIND_STOP], before));
+    return earlier(duplicates_forget(&stops->awaited[route][KIND_ESTOP], before),
+                   duplicates_forget(&stops->awaited[route][KIND_STOP], before));
 }
 
 void stops_reset_route(struct stops *stops, enum route route, bool in_use)
 {
     pthread_mutex_lock(&stops->lock);
-    forget_copies(stops, route, NEVER);
+    forget_duplicates(stops, route, NEVER);
     stops->in_use[route] = in_use;
     pthread_mutex_unlock(&stops->lock);
 }
 
 /* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
-static nanos forget_overdue_copies(struct stops *stops, enum route route, nanos caught_up_to)
+static nanos forget_overdue_duplicates(struct stops *stops, enum route route, nanos caught_up_to)
 {
-    nanos before = caught_up_to - copy_patience[route];
-    nanos oldest = forget_copies(stops, route, 0);
+    nanos before = caught_up_to - duplicate_timeout[route];
+    nanos oldest = forget_duplicates(stops, route, 0);
     if (route == ROUTE_MAIN || oldest >= before)
-        return forget_copies(stops, route, before);
+        return forget_duplicates(stops, route, before);
     /* E-stops come at QoS 1, so a round trip overtakes those that wait behind the broker's window.
      */
     if (stops->heard_at[route] >= caught_up_to)
@@ -270,20 +270,20 @@ static nanos forget_overdue_copies(struct stops *stops, enum route route, nanos 
                                 "delay one: let it read cmd/stop and cmd/estop");
         stops->warned_of_silence = true;
     }
-    return forget_copies(stops, route, before);
+    return forget_duplicates(stops, route, before);
 }
 
 nanos stops_run(struct stops *stops, enum route route, struct broker *broker, nanos now)
 {
-    nanos patience = copy_patience[route];
+    nanos timeout = duplicate_timeout[route];
     pthread_mutex_lock(&stops->lock);
-    nanos due = carry_out_put_off(stops, now);
-    nanos oldest = forget_overdue_copies(stops, route, broker_caught_up_to(broker));
+    nanos due = carry_out_deferred(stops, now);
+    nanos oldest = forget_overdue_duplicates(stops, route, broker_caught_up_to(broker));
     pthread_mutex_unlock(&stops->lock);
     if (oldest == NEVER)
         return due;
-    if (now <= oldest + patience)
-        return earlier(due, oldest + patience + MILLISECOND);
+    if (now <= oldest + timeout)
+        return earlier(due, oldest + timeout + MILLISECOND);
     broker_catch_up(broker);
     return due;
 }
@@ -291,10 +291,10 @@ nanos stops_run(struct stops *stops, enum route route, struct broker *broker, na
 bool stops_begin_command(struct stops *stops, bool estops_only, struct answer *answer)
 {
     pthread_mutex_lock(&stops->lock);
-    const struct copies *behind = stops->awaited[ROUTE_MAIN];
+    const struct duplicates *behind = stops->awaited[ROUTE_MAIN];
     size_t overtakers = behind[KIND_ESTOP].count + (estops_only ? 0 : behind[KIND_STOP].count);
     if (overtakers == 0) {
-        carry_out_put_off(stops, NEVER);
+        carry_out_deferred(stops, NEVER);
         stops->is_fresh[KIND_ESTOP] = stops->is_fresh[KIND_STOP] = false;
         return true;
     }
@@ -319,7 +319,7 @@ struct command *stops_take(struct stops *stops, struct latch_saver *latches, nan
         const struct command *oldest = queue->first;
         if (!oldest || oldest->obeyed_at > shown_at)
             continue;
-        nanos answer_by = oldest->obeyed_at + SAVE_PATIENCE;
+        nanos answer_by = oldest->obeyed_at + SAVE_TIMEOUT;
         bool may_wait = kind == KIND_ESTOP && now < answer_by && queue->count <= AWAITING_SAVE_MAX;
         if (may_wait && !latch_saver_has_saved(latches, oldest->stop.latch_version))
             *due = earlier(*due, answer_by);

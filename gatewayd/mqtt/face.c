@@ -12,7 +12,7 @@
 #include "platform/memory.h"
 #include "platform/thread.h"
 
-#define GOODBYE_PATIENCE (500 * MILLISECOND)
+#define GOODBYE_TIMEOUT (500 * MILLISECOND)
 /* While there are two connections, the thread looks at each in turn. */
 #define OVERLAP_POLL MILLISECOND
 #define PROBE_SILENCE_WHILE_MOVING (500 * MILLISECOND)
@@ -70,7 +70,7 @@ static void on_connected(void *context)
     relieve_previous(service);
     service->said = SAID_NOTHING;
     service->context.counters.connects++;
-    publisher_greet(&service->publisher, clock_now());
+    publisher_on_connect(&service->publisher, clock_now());
 }
 
 static void on_lost(void *context, bool was_up, const char *problem)
@@ -84,7 +84,7 @@ static void on_lost(void *context, bool was_up, const char *problem)
     stop_connection_lose_main(&service->stop_connection, was_up, clock_now());
 }
 
-static void on_stirred(void *context)
+static void on_input_pending(void *context)
 {
     struct service *service = context;
     vehicle_expect_command(service->context.vehicle);
@@ -96,7 +96,7 @@ static void on_received(void *context, struct inbound *inbound)
     if (probe_hear(&service->probe, inbound, clock_now()))
         return_address_free(&inbound->return_address);
     else if (service->shutting_down)
-        verbs_turn_away(&service->verbs, inbound, "the gateway is shutting down");
+        verbs_receive_stops_only(&service->verbs, inbound, "the gateway is shutting down");
     else
         verbs_receive(&service->verbs, inbound);
 }
@@ -112,7 +112,7 @@ static struct broker_listener main_listener(struct service *service)
         .will = compose_will,
         .connected = on_connected,
         .lost = on_lost,
-        .stirred = on_stirred,
+        .input_pending = on_input_pending,
         .received = on_received,
         .context = service,
     };
@@ -168,8 +168,8 @@ static void on_received_by_previous(void *context, struct inbound *inbound)
     if (probe_is_verb(inbound->verb))
         return_address_free(&inbound->return_address);
     else
-        verbs_turn_away(&service->verbs, inbound,
-                        "the gateway is changing to another connection; send it again");
+        verbs_receive_stops_only(&service->verbs, inbound,
+                                 "the gateway is changing to another connection; send it again");
 }
 
 static void close_previous(struct service *service)
@@ -190,7 +190,7 @@ static nanos run_previous(struct service *service, nanos now)
         return now + OVERLAP_POLL;
     if (previous->close_by == NEVER) {
         publisher_set_status(previous->broker, false);
-        previous->close_by = now + GOODBYE_PATIENCE;
+        previous->close_by = now + GOODBYE_TIMEOUT;
     }
     if (broker_unacknowledged(previous->broker) > 0 && now < previous->close_by)
         return now + OVERLAP_POLL;
@@ -343,7 +343,7 @@ void service_reload(struct service *service, const struct config *config, struct
 static void say_goodbye(struct service *service)
 {
     struct broker *broker = service->broker;
-    nanos deadline = clock_now() + GOODBYE_PATIENCE;
+    nanos deadline = clock_now() + GOODBYE_TIMEOUT;
     service->shutting_down = true;
     publisher_set_status(broker, false);
     for (nanos now; broker_is_up(broker) && (now = clock_now()) < deadline;) {

@@ -4,20 +4,20 @@
 #include "gatewayd/mqtt/replies.h"
 #include "gatewayd/storage/incident_saver.h"
 
-#define INQUIRIES_MAX 8
+#define INCIDENT_QUERIES_MAX 8
 
 /* Starts zeroed. */
-struct inquiries {
-    struct command *waiting[INQUIRIES_MAX]; /* the first has been asked */
+struct incident_queries {
+    struct command *waiting[INCIDENT_QUERIES_MAX]; /* the first has been asked */
     size_t count;
 };
 
 /* True if it has taken over the command. */
-bool inquiries_add(struct inquiries *inquiries, struct incident_saver *archive,
-                   struct command *command, struct answer *answer);
-void inquiries_answer(struct inquiries *inquiries, struct incident_saver *archive,
-                      struct replies *replies);
+bool incident_queries_add(struct incident_queries *queries, struct incident_saver *archive,
+                          struct command *command, struct answer *answer);
+void incident_queries_answer(struct incident_queries *queries, struct incident_saver *archive,
+                             struct replies *replies);
 
 /* Gives that answer to all that wait. None may be added afterwards. */
-void inquiries_refuse(struct inquiries *inquiries, struct replies *replies,
-                      const struct answer *answer);
+void incident_queries_refuse(struct incident_queries *queries, struct replies *replies,
+                             const struct answer *answer);

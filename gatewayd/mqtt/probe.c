@@ -6,7 +6,7 @@
 
 #define PROBE_VERB "probe"
 /* From its acknowledgement. mosquitto delivers a message before that; a cluster takes longer. */
-#define PATIENCE (500 * MILLISECOND)
+#define TIMEOUT (500 * MILLISECOND)
 #define PERIOD_WHILE_DEAF SECOND
 #define PERIOD_WHILE_FORBIDDEN (60 * SECOND)
 #define HANG_UPS_MAX 2
@@ -21,7 +21,7 @@ bool probe_is_verb(const char *verb)
 static void send_to(struct probe *probe, struct broker *broker, const char *topic, const char *text,
                     enum probe_step step, nanos now)
 {
-    struct outbound outbound = {.topic = topic, .text = text, .qos = 1, .wants_receipt = true};
+    struct outbound outbound = {.topic = topic, .text = text, .qos = 1, .tracks_ack = true};
     probe->step = broker_publish(broker, outbound) ? step : PROBE_IDLE;
     probe->idle_since = now;
     probe->give_up_at = NEVER;
@@ -41,7 +41,7 @@ static void assume(struct probe *probe, const char *why)
 
 static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos now)
 {
-    bool should_return = probe->has_returned || broker_receipt(broker) == RECEIPT_ACCEPTED;
+    bool should_return = probe->has_returned || broker_ack(broker) == ACK_ACCEPTED;
     if (probe->is_contradicted) {
         assume(probe, "commands arrive, but the probe does not");
     } else if (should_return && !probe->has_returned && probe->hearing == HEARING_UNKNOWN) {
@@ -66,7 +66,7 @@ static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos n
 static void judge_control(struct probe *probe, const struct broker *broker)
 {
     struct watch watch = broker_watched(broker);
-    bool passed = watch.heard || broker_receipt(broker) == RECEIPT_ACCEPTED;
+    bool passed = watch.heard || broker_ack(broker) == ACK_ACCEPTED;
     if (passed && watch.all_granted && !probe->heard_command)
         probe->hearing = HEARING_DEAF;
     else
@@ -77,7 +77,7 @@ static nanos next_probe(const struct probe *probe, nanos silence)
 {
     switch (probe->hearing) {
     case HEARING_UNKNOWN:
-        return probe->idle_since ? probe->idle_since + PATIENCE : 0;
+        return probe->idle_since ? probe->idle_since + TIMEOUT : 0;
     case HEARING_PROVEN:
         return probe->idle_since + silence;
     case HEARING_ASSUMED:
@@ -90,12 +90,11 @@ static nanos next_probe(const struct probe *probe, nanos silence)
 
 static void await_return(struct probe *probe, struct broker *broker, nanos now)
 {
-    enum receipt receipt = broker_receipt(broker);
-    if (receipt == RECEIPT_AWAITED)
+    enum ack ack = broker_ack(broker);
+    if (ack == ACK_AWAITED)
         return;
     if (probe->give_up_at == NEVER)
-        probe->give_up_at =
-            receipt == RECEIPT_DENIED && !probe->has_returned ? now : now + PATIENCE;
+        probe->give_up_at = ack == ACK_DENIED && !probe->has_returned ? now : now + TIMEOUT;
     if (now < probe->give_up_at)
         return;
     enum probe_step step = probe->step;

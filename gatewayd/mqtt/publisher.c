@@ -204,7 +204,7 @@ void publisher_set_status(struct broker *broker, bool online)
                    (struct outbound){.topic = "status", .text = text, .qos = 1, .retain = true});
 }
 
-void publisher_greet(struct publisher *publisher, nanos now)
+void publisher_on_connect(struct publisher *publisher, nanos now)
 {
     const struct context *context = publisher->context;
     publisher->state_by = now;

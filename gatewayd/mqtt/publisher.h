@@ -32,7 +32,7 @@ void publisher_init(struct publisher *publisher, struct context *context, nanos 
 void publisher_free(struct publisher *publisher);
 
 /* On each new connection: the current state first, then `describe`. */
-void publisher_greet(struct publisher *publisher, nanos now);
+void publisher_on_connect(struct publisher *publisher, nanos now);
 
 /* Publishes what is due, and returns when something next is. */
 nanos publisher_run(struct publisher *publisher, nanos now);

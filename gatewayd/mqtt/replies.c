@@ -49,7 +49,7 @@ void replies_free(struct replies *replies)
 /* Of a reply that says "done". */
 static enum rank rank_of(const struct command *command)
 {
-    if (command->is_inquiry)
+    if (command->is_query)
         return RANK_MINOR_REPLY;
     return stops_is_verb(command->verb) ? RANK_STOP_REPLY : RANK_REPLY;
 }
@@ -68,24 +68,25 @@ static void deliver(struct replies *replies, struct command *command, const char
                                 .qos = 1,
                                 .rank = rank,
                                 .return_address = &command->return_address};
-    if (text && command->is_inquiry)
-        quota_charge(&replies->inquiries, command->sender, strlen(text), now);
+    if (text && command->is_query)
+        quota_charge(&replies->queries, command->sender, strlen(text), now);
     replies->context->counters.dropped_replies +=
         !broker_publish(replies->context->broker, outbound);
     command_destroy(command);
 }
 
 /* Answering a flood would pass it on to everyone who listens for replies. */
-static bool may_answer_idle(struct replies *replies, const struct command *command)
+static bool may_answer_ineffective(struct replies *replies, const struct command *command)
 {
-    struct quota *quota = command->is_inquiry ? &replies->idle_inquiries : &replies->idle_commands;
+    struct quota *quota =
+        command->is_query ? &replies->ineffective_queries : &replies->ineffective_commands;
     return quota_allows(quota, command->sender, command->return_address.correlation_size,
                         clock_now());
 }
 
-static char *compose(const struct command *command, const struct conclusion *outcome)
+static char *compose(const struct command *command, const struct command_result *result)
 {
-    const struct answer *answer = &outcome->answer;
+    const struct answer *answer = &result->answer;
     bool ok = answer->refusal == ACCEPTED;
     json_t *reply =
         json_pack("{s:s? s:s s:b}", "id", command->id, "command", command->verb, "ok", ok);
@@ -95,16 +96,16 @@ static char *compose(const struct command *command, const struct conclusion *out
     }
     if (answer->limited)
         json_object_set_new(reply, "limited", json_true());
-    if (outcome->extra)
-        json_object_update(reply, outcome->extra);
-    return message_text(reply, outcome->device);
+    if (result->extra)
+        json_object_update(reply, result->extra);
+    return message_text(reply, result->device);
 }
 
 /* ---- Remembering ---- */
 
 static enum memory_kind kind_of(const struct command *command)
 {
-    if (command->is_inquiry)
+    if (command->is_query)
         return MEMORY_READS;
     return strcmp(command->verb, "reset") == 0 ? MEMORY_RESETS : MEMORY_WRITES;
 }
@@ -155,7 +156,7 @@ bool replies_recall(struct replies *replies, struct command *command, nanos now)
     if (!text && memory->repeat_bytes < REPEAT_BYTES_MAX)
         await_original(memory, command);
     else
-        deliver(replies, command, may_answer_idle(replies, command) ? text : NULL,
+        deliver(replies, command, may_answer_ineffective(replies, command) ? text : NULL,
                 RANK_MINOR_REPLY);
     return true;
 }
@@ -216,14 +217,14 @@ static void record(struct replies *replies, const struct command *command, const
 
 /* ---- Answering ---- */
 
-void replies_send(struct replies *replies, struct command *command, struct conclusion *outcome)
+void replies_send(struct replies *replies, struct command *command, struct command_result *result)
 {
-    bool ok = outcome->answer.refusal == ACCEPTED;
+    bool ok = result->answer.refusal == ACCEPTED;
     replies->context->counters.refused += !ok;
-    bool had_effect = ok || outcome->ran;
-    bool sends = had_effect || may_answer_idle(replies, command);
-    char *text = sends || command->repeat_key ? compose(command, outcome) : NULL;
-    json_decref(outcome->extra);
+    bool had_effect = ok || result->ran;
+    bool sends = had_effect || may_answer_ineffective(replies, command);
+    char *text = sends || command->repeat_key ? compose(command, result) : NULL;
+    json_decref(result->extra);
     if (command->repeat_key)
         record(replies, command, text, had_effect);
     deliver(replies, command, sends ? text : NULL,
@@ -236,12 +237,12 @@ void replies_refuse_unparsed(struct replies *replies, struct command *command,
 {
     replies->context->counters.refused++;
     char *text = NULL;
-    if (may_answer_idle(replies, command)) {
+    if (may_answer_ineffective(replies, command)) {
         struct inbound searched = *inbound;
         if (broker_is_congested(replies->context->broker) && searched.size <= COMMAND_BYTES_MAX)
-            searched.size = labels_quick_size(inbound);
-        labels_read(command, &searched);
-        text = compose(command, &(struct conclusion){.answer = *answer});
+            searched.size = peek_size(inbound);
+        peek_id_and_source(command, &searched);
+        text = compose(command, &(struct command_result){.answer = *answer});
     }
     deliver(replies, command, text, RANK_MINOR_REPLY);
     free(text);

@@ -22,13 +22,13 @@ struct reply_memory {
 struct replies {
     struct context *context;
     struct reply_memory memories[MEMORY_KINDS];
-    struct quota inquiries;                     /* what they may cost; their replies count too */
-    struct quota all;                           /* only to tell who floods */
-    struct quota idle_inquiries, idle_commands; /* replies to what had no effect */
+    struct quota queries; /* what they may cost; their replies count too */
+    struct quota all;     /* only to tell who floods */
+    struct quota ineffective_queries, ineffective_commands; /* replies to what had no effect */
 };
 
 /* What goes back to a sender, beside the answer. */
-struct conclusion {
+struct command_result {
     struct answer answer;
     json_t *extra;               /* more keys for the reply, or NULL */
     const struct device *device; /* whose values they hold, or NULL */
@@ -46,7 +46,7 @@ bool replies_remember(struct replies *replies, struct command *command, nanos no
                       struct answer *answer);
 
 /* Takes over the command and `extra`. */
-void replies_send(struct replies *replies, struct command *command, struct conclusion *outcome);
+void replies_send(struct replies *replies, struct command *command, struct command_result *result);
 
 /* The same for one that is refused unparsed. Its id is looked for only if a reply will go out. */
 void replies_refuse_unparsed(struct replies *replies, struct command *command,

@@ -12,7 +12,7 @@
 #define EVICTION_SPAN (2 * SECOND)
 /* Two connections that end closer together than this have had one cause, such as a restart. */
 #define SAME_CAUSE_SPAN (50 * MILLISECOND)
-#define SUSPICIONS_MAX 4
+#define SUSPECTED_EVICTIONS_MAX 4
 #define SHEDDING_SPAN SECOND
 #define RETRY_LEAST (100 * MILLISECOND)
 #define RETRY_MOST (60 * SECOND)
@@ -40,7 +40,7 @@ static void on_lost(void *context, bool was_up, const char *problem)
     connection->phase = STOPS_ENDED;
 }
 
-static void on_stirred(void *context)
+static void on_input_pending(void *context)
 {
     struct stop_connection *connection = context;
     stops_expect(connection->stops);
@@ -97,7 +97,7 @@ static void open_beside(struct stop_connection *connection, const struct config 
         .connects_once = true,
         .connected = on_connected,
         .lost = on_lost,
-        .stirred = on_stirred,
+        .input_pending = on_input_pending,
         .received = on_received,
         .context = connection,
     };
@@ -165,8 +165,8 @@ static bool is_forbidden(struct stop_connection *connection, const struct config
 {
     char account[ACCOUNT_SIZE];
     name_account(config, account);
-    if (connection->suspicions >= SUSPICIONS_MAX) {
-        connection->suspicions = 0;
+    if (connection->suspected_evictions >= SUSPECTED_EVICTIONS_MAX) {
+        connection->suspected_evictions = 0;
         memcpy(connection->lone_account, account, ACCOUNT_SIZE);
     }
     return strcmp(account, connection->lone_account) == 0;
@@ -198,13 +198,13 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
         connection->settled = true;
         if (now < later(connection->phase_began, connection->main_back_at) + EVICTION_SPAN)
             return now + RETRY_LEAST;
-        connection->suspicions = 0;
+        connection->suspected_evictions = 0;
         connection->suspected_at = 0;
         return now + SECOND;
     case STOPS_ENDED:
         if (was_evicted(connection)) {
             close_now(connection);
-            connection->suspicions = SUSPICIONS_MAX;
+            connection->suspected_evictions = SUSPECTED_EVICTIONS_MAX;
             return now;
         }
         retry_later(connection, now);
@@ -221,7 +221,7 @@ void stop_connection_lose_main(struct stop_connection *connection, bool was_up, 
     if (!was_up) {
         /* It may hold the only place that the broker has. */
         close_now(connection);
-        connection->suspicions = 0;
+        connection->suspected_evictions = 0;
     } else if (phase == STOPS_ENDED) {
         close_now(connection);
     } else if (phase == STOPS_OPENING ||
@@ -229,7 +229,7 @@ void stop_connection_lose_main(struct stop_connection *connection, bool was_up, 
         /* It stays open: for now it is the only way that a stop has. */
         connection->suspected_at = now;
         connection->main_back_at = 0;
-        connection->suspicions++;
+        connection->suspected_evictions++;
     }
 }
 

@@ -15,7 +15,7 @@
 
 struct verb {
     const char *name;
-    bool is_inquiry;
+    bool is_query;
     const char *const keys[8];
     /* True if it has taken over the command; otherwise `answer` is sent. */
     bool (*run)(struct verbs *verbs, const struct verb *verb, struct command *command,
@@ -28,12 +28,12 @@ void verbs_init(struct verbs *verbs, struct context *context)
 {
     *verbs = (struct verbs){.context = context};
     replies_init(&verbs->replies, context);
-    reads_init(&verbs->reads, context);
+    read_queue_init(&verbs->reads, context);
 }
 
 void verbs_free(struct verbs *verbs)
 {
-    reads_free(&verbs->reads);
+    read_queue_free(&verbs->reads);
     replies_free(&verbs->replies);
 }
 
@@ -68,7 +68,7 @@ static void answer_estop(struct verbs *verbs, struct command *command)
         json_object_set_new(extra, "message",
                             json_string("the e-stop is latched, but the latch is not saved to "
                                         "disk, and might not outlive a power cut"));
-    replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
+    replies_send(&verbs->replies, command, &(struct command_result){.extra = extra});
 }
 
 static nanos answer_stops(struct verbs *verbs, nanos shown_at, nanos now)
@@ -84,7 +84,7 @@ static nanos answer_stops(struct verbs *verbs, nanos shown_at, nanos now)
             answer_estop(verbs, command);
         } else {
             json_t *extra = json_pack("{s:I}", "stop", (json_int_t)command->stop.number);
-            replies_send(&verbs->replies, command, &(struct conclusion){.extra = extra});
+            replies_send(&verbs->replies, command, &(struct command_result){.extra = extra});
         }
     }
 }
@@ -142,7 +142,7 @@ static void answer_resets(struct verbs *verbs, nanos shown_at)
     size_t count = 0;
     for (; count < verbs->ended_reset_count && ended[count].at <= shown_at; count++)
         replies_send(&verbs->replies, ended[count].command,
-                     &(struct conclusion){.answer = ended[count].answer});
+                     &(struct command_result){.answer = ended[count].answer});
     verbs->ended_reset_count -= count;
     memmove(ended, ended + count, verbs->ended_reset_count * sizeof *ended);
 }
@@ -178,7 +178,7 @@ static bool run_reset(struct verbs *verbs, const struct verb *verb, struct comma
 
 static size_t *large_bytes_like(struct verbs *verbs, const struct command *command)
 {
-    return command->is_inquiry ? &verbs->large_read_bytes : &verbs->large_write_bytes;
+    return command->is_query ? &verbs->large_read_bytes : &verbs->large_write_bytes;
 }
 
 static size_t large_bytes_of(const struct command *command)
@@ -198,7 +198,7 @@ static bool submit(struct verbs *verbs, struct request *request, nanos now, stru
         return false;
 
     if (request->job.reads) {
-        reads_submit(&verbs->reads, request, answer);
+        read_queue_submit(&verbs->reads, request, answer);
     } else if (!request->job.motion) {
         request_submit(request, context->config, context->vehicle, context->subscriber, answer);
     } else if (stops_begin_command(context->stops, false, answer)) {
@@ -228,14 +228,15 @@ static bool run_request(struct verbs *verbs, const struct verb *verb, struct com
     return false;
 }
 
-static void answer_request(struct verbs *verbs, struct request *request, struct conclusion *outcome)
+static void answer_request(struct verbs *verbs, struct request *request,
+                           struct command_result *result)
 {
     struct command *command = request->command;
     const char *verb = request->action ? "action" : "write";
     struct entry entry = command_entry(request->job.reads ? "read" : verb);
-    record(verbs, &entry, command, outcome->answer.refusal);
+    record(verbs, &entry, command, result->answer.refusal);
     *large_bytes_like(verbs, command) -= large_bytes_of(command);
-    replies_send(&verbs->replies, command, outcome);
+    replies_send(&verbs->replies, command, result);
     request_destroy(request);
 }
 
@@ -245,21 +246,21 @@ static void answer_ended_jobs(struct verbs *verbs)
          (job = vehicle_take_job(verbs->context->vehicle, verbs->context->subscriber));) {
         struct request *request = (struct request *)job;
         if (job->reads)
-            reads_note_end(&verbs->reads, request);
-        struct conclusion outcome = {0};
-        request_conclude(request, verbs->context->vehicle, &outcome);
-        answer_request(verbs, request, &outcome);
+            read_queue_note_end(&verbs->reads, request);
+        struct command_result result = {0};
+        request_conclude(request, verbs->context->vehicle, &result);
+        answer_request(verbs, request, &result);
     }
     struct answer answer;
-    for (struct request *refused; (refused = reads_advance(&verbs->reads, &answer));)
-        answer_request(verbs, refused, &(struct conclusion){.answer = answer});
+    for (struct request *refused; (refused = read_queue_advance(&verbs->reads, &answer));)
+        answer_request(verbs, refused, &(struct command_result){.answer = answer});
 }
 
 static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct command *command,
                           struct answer *answer)
 {
     (void)verb;
-    return inquiries_add(&verbs->inquiries, verbs->context->archive, command, answer);
+    return incident_queries_add(&verbs->incident_queries, verbs->context->archive, command, answer);
 }
 
 /* ---- Dispatch ---- */
@@ -292,8 +293,8 @@ static struct command *take_in(struct verbs *verbs, const struct verb *verb,
     verbs->context->counters.commands++;
     verbs->heard = command_entry(verb ? verb->name : "unknown");
     struct command *command = command_create(inbound);
-    command->is_inquiry = !verb || verb->is_inquiry;
-    labels_weigh(command, inbound);
+    command->is_query = !verb || verb->is_query;
+    peek_sender(command, inbound);
     return command;
 }
 
@@ -306,9 +307,9 @@ static bool is_affordable(struct verbs *verbs, const struct command *command, si
     /* One that is too large is refused unread, but a drive is still searched for a zero. */
     bool is_read = payload_size <= COMMAND_BYTES_MAX || strcmp(command->verb, "drive") == 0;
     size_t bytes = is_read ? command->size : 0;
-    if (!command->is_inquiry && bytes <= QUICK_BYTES)
+    if (!command->is_query && bytes <= PEEK_BYTES)
         return true;
-    struct quota *quota = command->is_inquiry ? &verbs->replies.inquiries : &verbs->large_commands;
+    struct quota *quota = command->is_query ? &verbs->replies.queries : &verbs->large_commands;
     /* On a busy computer even the quota may be more than we can serve. */
     return quota_allows(quota, command->sender, bytes, clock_now()) &&
            !broker_is_overrun(verbs->context->broker);
@@ -323,7 +324,7 @@ static void refuse_unparsed(struct verbs *verbs, struct command *command,
     else
         answer_refuse(&answer, REFUSED_BUSY, "%s", reason);
     if (strcmp(command->verb, "drive") == 0)
-        drive_refused(verbs->context, inbound->payload, labels_quick_size(inbound));
+        drive_refused(verbs->context, inbound->payload, peek_size(inbound));
     record(verbs, &verbs->heard, command, answer.refusal);
     replies_refuse_unparsed(&verbs->replies, command, inbound, &answer);
 }
@@ -351,18 +352,18 @@ void verbs_receive(struct verbs *verbs, struct inbound *inbound)
     }
     const struct verb *verb = find_verb(inbound->verb);
     struct command *command = take_in(verbs, verb, inbound);
-    struct conclusion outcome = {0};
+    struct command_result result = {0};
     if (!is_affordable(verbs, command, inbound->size)) {
         refuse_unparsed(verbs, command, inbound, "too many commands of this kind; send fewer");
-    } else if (!check_and_run(verbs, verb, command, inbound, &outcome.answer)) {
-        if (outcome.answer.refusal != ACCEPTED && strcmp(command->verb, "drive") == 0)
+    } else if (!check_and_run(verbs, verb, command, inbound, &result.answer)) {
+        if (result.answer.refusal != ACCEPTED && strcmp(command->verb, "drive") == 0)
             drive_refused(verbs->context, inbound->payload, inbound->size);
-        record(verbs, &verbs->heard, command, outcome.answer.refusal);
-        replies_send(&verbs->replies, command, &outcome);
+        record(verbs, &verbs->heard, command, result.answer.refusal);
+        replies_send(&verbs->replies, command, &result);
     }
 }
 
-void verbs_turn_away(struct verbs *verbs, struct inbound *inbound, const char *reason)
+void verbs_receive_stops_only(struct verbs *verbs, struct inbound *inbound, const char *reason)
 {
     if (stops_is_verb(inbound->verb))
         stops_hear(verbs->context->stops, ROUTE_MAIN, inbound);
@@ -377,7 +378,7 @@ nanos verbs_run(struct verbs *verbs, nanos shown_at, nanos now)
         due = now;
     answer_resets(verbs, shown_at);
     answer_ended_jobs(verbs);
-    inquiries_answer(&verbs->inquiries, verbs->context->archive, &verbs->replies);
+    incident_queries_answer(&verbs->incident_queries, verbs->context->archive, &verbs->replies);
     return due;
 }
 
@@ -391,5 +392,5 @@ void verbs_end(struct verbs *verbs)
     verbs->reset = NULL;
     answer_resets(verbs, NEVER);
     answer_ended_jobs(verbs);
-    inquiries_refuse(&verbs->inquiries, &verbs->replies, &answer);
+    incident_queries_refuse(&verbs->incident_queries, &verbs->replies, &answer);
 }

@@ -19,8 +19,8 @@ struct verbs {
     struct command *reset;                             /* in progress */
     struct ended_reset ended_resets[ENDED_RESETS_MAX]; /* oldest first */
     size_t ended_reset_count;
-    struct reads reads;
-    struct inquiries inquiries;
+    struct read_queue reads;
+    struct incident_queries incident_queries;
     size_t large_read_bytes, large_write_bytes; /* of requests that are under way */
     struct quota large_commands, resets, drive_replies;
     struct entry heard; /* the command in hand, for the recorder */
@@ -35,7 +35,7 @@ void verbs_free(struct verbs *verbs);
 void verbs_receive(struct verbs *verbs, struct inbound *inbound);
 
 /* The same, but only a stop is obeyed. Anything else is `busy`, for that reason. */
-void verbs_turn_away(struct verbs *verbs, struct inbound *inbound, const char *reason);
+void verbs_receive_stops_only(struct verbs *verbs, struct inbound *inbound, const char *reason);
 
 /*
  * Answers the commands that have ended; a stop or a reset only if it had by `shown_at`, so that the

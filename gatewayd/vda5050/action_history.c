@@ -6,10 +6,10 @@
 
 #include "platform/memory.h"
 
-static struct action_record take_out(struct ledger *ledger, struct action_record *record)
+static struct action_record take_out(struct action_history *history, struct action_record *record)
 {
     struct action_record taken = *record;
-    size_t behind = (size_t)(ledger->records + --ledger->count - record);
+    size_t behind = (size_t)(history->records + --history->count - record);
     memmove(record, record + 1, behind * sizeof *record);
     return taken;
 }
@@ -21,85 +21,85 @@ static void release(struct action_record record)
     free(record.result);
 }
 
-void ledger_free(struct ledger *ledger)
+void action_history_free(struct action_history *history)
 {
-    while (ledger->count > 0)
-        release(ledger->records[--ledger->count]);
+    while (history->count > 0)
+        release(history->records[--history->count]);
 }
 
-struct action_record *ledger_find(struct ledger *ledger, const char *id)
+struct action_record *action_history_find(struct action_history *history, const char *id)
 {
-    for (size_t i = 0; i < ledger->count; i++)
-        if (strcmp(ledger->records[i].id, id) == 0)
-            return &ledger->records[i];
+    for (size_t i = 0; i < history->count; i++)
+        if (strcmp(history->records[i].id, id) == 0)
+            return &history->records[i];
     return NULL;
 }
 
-static void make_room(struct ledger *ledger)
+static void make_room(struct action_history *history)
 {
-    if (ledger->count < COUNT_OF(ledger->records))
+    if (history->count < COUNT_OF(history->records))
         return;
     size_t oldest = 0;
-    while (ledger->records[oldest].guarded)
+    while (history->records[oldest].pinned)
         oldest++;
-    assert(oldest <= LEDGER_GUARDED_MAX);
-    release(take_out(ledger, &ledger->records[oldest]));
+    assert(oldest <= HISTORY_PINNED_MAX);
+    release(take_out(history, &history->records[oldest]));
 }
 
-struct action_record *ledger_hear(struct ledger *ledger, const struct instant *instant,
-                                  bool *is_new)
+struct action_record *action_history_add(struct action_history *history,
+                                         const struct instant_action *instant, bool *is_new)
 {
-    struct action_record *known = ledger_find(ledger, instant->id);
+    struct action_record *known = action_history_find(history, instant->id);
     *is_new = !known;
-    struct action_record record = known ? take_out(ledger, known)
+    struct action_record record = known ? take_out(history, known)
                                         : (struct action_record){
                                               .id = memory_format("%s", instant->id),
                                               .type = memory_format("%s", instant->type),
                                               .kind = instant->kind,
                                           };
-    make_room(ledger);
-    ledger->version++;
-    ledger->records[ledger->count] = record;
-    return &ledger->records[ledger->count++];
+    make_room(history);
+    history->version++;
+    history->records[history->count] = record;
+    return &history->records[history->count++];
 }
 
-bool ledger_guard(struct ledger *ledger, struct action_record *record, nanos now)
+bool action_history_pin(struct action_history *history, struct action_record *record, nanos now)
 {
-    size_t guarded = 0;
+    size_t pinned = 0;
     struct action_record *lapsed = NULL;
-    for (struct action_record *each = ledger->records; each < ledger->records + ledger->count;
+    for (struct action_record *each = history->records; each < history->records + history->count;
          each++) {
-        guarded += each->guarded;
-        if (!lapsed && each->guarded && each->status != ACTION_RUNNING &&
-            now - each->guarded_at > LEDGER_GUARD_SPAN)
+        pinned += each->pinned;
+        if (!lapsed && each->pinned && each->status != ACTION_RUNNING &&
+            now - each->pinned_at > HISTORY_PIN_SPAN)
             lapsed = each;
     }
-    if (guarded == LEDGER_GUARDED_MAX) {
+    if (pinned == HISTORY_PINNED_MAX) {
         if (!lapsed)
             return false;
-        lapsed->guarded = false;
+        lapsed->pinned = false;
     }
-    record->guarded = true;
-    record->guarded_at = now;
+    record->pinned = true;
+    record->pinned_at = now;
     return true;
 }
 
-void ledger_settle(struct ledger *ledger, struct action_record *record, enum action_status status,
-                   const char *result)
+void action_history_set_status(struct action_history *history, struct action_record *record,
+                               enum action_status status, const char *result)
 {
     free(record->result);
     record->result = result ? memory_format("%s", result) : NULL;
     record->status = status;
-    ledger->version++;
+    history->version++;
 }
 
-json_t *ledger_states(const struct ledger *ledger)
+json_t *action_history_states(const struct action_history *history)
 {
     static const char *const names[] = {"RUNNING", "FINISHED", "FAILED"};
     json_t *list = json_array();
-    size_t first = ledger->count > LEDGER_SHOWN ? ledger->count - LEDGER_SHOWN : 0;
-    for (size_t i = first; i < ledger->count; i++) {
-        const struct action_record *record = &ledger->records[i];
+    size_t first = history->count > HISTORY_SHOWN ? history->count - HISTORY_SHOWN : 0;
+    for (size_t i = first; i < history->count; i++) {
+        const struct action_record *record = &history->records[i];
         json_array_append_new(list,
                               json_pack("{s:s s:s s:s s:s*}", "actionId", record->id, "actionType",
                                         record->type, "actionStatus", names[record->status],

@@ -4,10 +4,10 @@
 #include "gatewayd/vda5050/parser.h"
 #include "platform/clock.h"
 
-#define LEDGER_SHOWN 32
-#define LEDGER_GUARDED_MAX 256
+#define HISTORY_SHOWN 32
+#define HISTORY_PINNED_MAX 256
 /* No stamp stays fresh for longer: commands.max_age_ms is at most a minute, either way. */
-#define LEDGER_GUARD_SPAN (120 * SECOND)
+#define HISTORY_PIN_SPAN (120 * SECOND)
 
 enum action_status {
     ACTION_RUNNING,
@@ -21,32 +21,32 @@ struct action_record {
     char *result; /* or NULL */
     enum instant_kind kind;
     enum action_status status;
-    bool guarded; /* it ran, and running it again would matter */
-    nanos guarded_at;
+    bool pinned; /* it ran, and running it again would matter */
+    nanos pinned_at;
 };
 
 /* Starts zeroed. The one heard last is last. */
-struct ledger {
-    struct action_record records[LEDGER_GUARDED_MAX + LEDGER_SHOWN];
+struct action_history {
+    struct action_record records[HISTORY_PINNED_MAX + HISTORY_SHOWN];
     size_t count;
     uint64_t version; /* steps with each change */
 };
 
-void ledger_free(struct ledger *ledger);
+void action_history_free(struct action_history *history);
 
-/* NULL if there is none. A record stays in place only until the next ledger_hear(). */
-struct action_record *ledger_find(struct ledger *ledger, const char *id);
+/* NULL if there is none. A record stays in place only until the next action_history_add(). */
+struct action_record *action_history_find(struct action_history *history, const char *id);
 
 /* Makes its record the newest. One that `*is_new` starts as running. */
-struct action_record *ledger_hear(struct ledger *ledger, const struct instant *instant,
-                                  bool *is_new);
+struct action_record *action_history_add(struct action_history *history,
+                                         const struct instant_action *instant, bool *is_new);
 
 /* Before an action runs. False if too many have run lately to remember another. */
-bool ledger_guard(struct ledger *ledger, struct action_record *record, nanos now);
+bool action_history_pin(struct action_history *history, struct action_record *record, nanos now);
 
 /* `result` may be NULL. */
-void ledger_settle(struct ledger *ledger, struct action_record *record, enum action_status status,
-                   const char *result);
+void action_history_set_status(struct action_history *history, struct action_record *record,
+                               enum action_status status, const char *result);
 
 /* The newest, as "actionStates". */
-json_t *ledger_states(const struct ledger *ledger);
+json_t *action_history_states(const struct action_history *history);

@@ -13,13 +13,13 @@ struct actions {
     struct vehicle *vehicle;
     struct subscriber *subscriber;
     struct pause_saver *pause;
-    struct ledger ledger;
-    struct notices notices;
+    struct action_history history;
+    struct warnings warnings;
     bool factsheet_wanted;
     bool driving; /* at the last actions_advance() */
     nanos started_at;
     nanos paused_at; /* when the newest startPause was sent, as far as we can tell */
-    size_t running;  /* jobs that are yet to be concluded */
+    size_t running;  /* jobs that are yet to end */
 };
 
 /* Restores a pause. `subscriber` is woken when actions_advance() has work. */
@@ -29,7 +29,8 @@ void actions_init(struct actions *actions, const struct config *config, struct v
 /* Once the buses have handed back every job. */
 void actions_free(struct actions *actions);
 
-void actions_receive(struct actions *actions, const struct instants *instants, bool retained);
+void actions_receive(struct actions *actions, const struct instant_actions *instants,
+                     bool retained);
 
 /* Ends the actions that have run their course. */
 void actions_advance(struct actions *actions, bool driving);

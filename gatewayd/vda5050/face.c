@@ -12,7 +12,7 @@
 #include "platform/thread.h"
 
 /* Short, since a reload waits for it. */
-#define GOODBYE_PATIENCE (200 * MILLISECOND)
+#define GOODBYE_TIMEOUT (200 * MILLISECOND)
 /* While there are two connections, the thread looks at each in turn. */
 #define OVERLAP_POLL MILLISECOND
 /* Far above what can be obeyed, and small enough for a flood to take little memory. */
@@ -118,20 +118,20 @@ static void on_received(void *context, struct inbound *inbound)
     if (!is_worth_parsing(vda, inbound, is_order))
         return;
     if (is_order) {
-        struct order_outline order;
-        order_outline_parse(&order, inbound->payload, inbound->size);
-        notices_reject_order(&vda->actions.notices, &order, clock_now());
+        struct vda_order vda_order;
+        vda_order_parse(&vda_order, inbound->payload, inbound->size);
+        warnings_reject_order(&vda->actions.warnings, &vda_order, clock_now());
     } else {
-        struct instants instants;
-        instants_parse(&instants, inbound->payload, inbound->size);
+        struct instant_actions instants;
+        instant_actions_parse(&instants, inbound->payload, inbound->size);
         actions_receive(&vda->actions, &instants, inbound->retained);
-        instants_free(&instants);
+        instant_actions_free(&instants);
     }
 }
 
 static uint64_t count_changes(const struct vda5050 *vda)
 {
-    return vda->snapshot.version + vda->actions.ledger.version + vda->actions.notices.version;
+    return vda->snapshot.version + vda->actions.history.version + vda->actions.warnings.version;
 }
 
 static void publish_state(struct vda5050 *vda, nanos now)
@@ -171,7 +171,7 @@ static void look(struct vda5050 *vda)
 
 static void say_goodbye(struct vda5050 *vda)
 {
-    nanos deadline = clock_now() + GOODBYE_PATIENCE;
+    nanos deadline = clock_now() + GOODBYE_TIMEOUT;
     for (look(vda); vda->actions.running > 0 && clock_now() < deadline; look(vda))
         wakeup_wait(&vda->subscriber->wakeup, -1, 0, deadline);
     publish_state(vda, clock_now());

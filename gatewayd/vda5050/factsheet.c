@@ -38,7 +38,7 @@ static json_t *protocol_limits(const struct vda5050_settings *settings)
         settings->visualization_interval ? seconds(settings->visualization_interval) : NULL);
     return json_pack("{s:{s:i s:i} s:{s:i s:i} s:o}", "maxStringLens", "msgLen",
                      VDA_MESSAGE_BYTES_MAX, "idLen", VDA_ID_SIZE - 1, "maxArrayLens",
-                     "instantActions", VDA_ACTIONS_MAX, "state.actionStates", LEDGER_SHOWN,
+                     "instantActions", VDA_ACTIONS_MAX, "state.actionStates", HISTORY_SHOWN,
                      "timing", timing);
 }
 

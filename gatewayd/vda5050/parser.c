@@ -7,7 +7,7 @@
 const char *const instant_names[INSTANT_OTHER] = {"startPause", "stopPause", "cancelOrder",
                                                   "stateRequest", "factsheetRequest"};
 
-static void complain(char problem[VDA_PROBLEM_SIZE], const char *text)
+static void note_problem(char problem[VDA_PROBLEM_SIZE], const char *text)
 {
     if (!problem[0])
         text_copy(problem, VDA_PROBLEM_SIZE, text);
@@ -17,7 +17,7 @@ static void complain(char problem[VDA_PROBLEM_SIZE], const char *text)
 static json_t *load(const char *payload, size_t size, char problem[VDA_PROBLEM_SIZE])
 {
     if (size == 0 || size > VDA_MESSAGE_BYTES_MAX) {
-        complain(problem, "a message must be a JSON object of at most 64 KiB");
+        note_problem(problem, "a message must be a JSON object of at most 64 KiB");
         return NULL;
     }
     json_error_t error;
@@ -59,19 +59,20 @@ static const char *read_parameters(const json_t *list, json_t *parameters)
     return NULL;
 }
 
-static void read_action(struct instants *instants, const json_t *json)
+static void read_action(struct instant_actions *instants, const json_t *json)
 {
     /* The 2.0 schema says actionName where its text says actionType. */
     const char *type =
         label_in(json, json_object_get(json, "actionType") ? "actionType" : "actionName");
     const char *blocking = label_in(json, "blockingType");
-    struct instant instant = {.id = label_in(json, "actionId"),
-                              .type = type ? type : "",
-                              .kind = kind_of(type),
-                              .forbids_driving = !blocking || strcmp(blocking, "NONE") != 0};
+    struct instant_action instant = {.id = label_in(json, "actionId"),
+                                     .type = type ? type : "",
+                                     .kind = kind_of(type),
+                                     .forbids_driving = !blocking || strcmp(blocking, "NONE") != 0};
     if (!instant.id || instants->count == VDA_ACTIONS_MAX) {
-        complain(instants->problem, instant.id ? "a message holds at most 16 actions"
-                                               : "each action needs an actionId of 1 to 255 bytes");
+        note_problem(instants->problem, instant.id
+                                            ? "a message holds at most 16 actions"
+                                            : "each action needs an actionId of 1 to 255 bytes");
         instants->unlisted_pause |= instant.kind == INSTANT_START_PAUSE;
         instants->unlisted_cancel |= instant.kind == INSTANT_CANCEL_ORDER;
         return;
@@ -83,9 +84,9 @@ static void read_action(struct instants *instants, const json_t *json)
     instants->items[instants->count++] = instant;
 }
 
-void instants_parse(struct instants *instants, const char *payload, size_t size)
+void instant_actions_parse(struct instant_actions *instants, const char *payload, size_t size)
 {
-    *instants = (struct instants){0};
+    *instants = (struct instant_actions){0};
     const json_t *root = instants->root = load(payload, size, instants->problem);
     const json_t *stamp = json_object_get(root, "timestamp");
     instants->stamp = stamp && !json_is_string(stamp)
@@ -96,31 +97,31 @@ void instants_parse(struct instants *instants, const char *payload, size_t size)
     if (json_array_size(list) == 0 && json_object_get(root, "instantActions"))
         list = json_object_get(root, "instantActions");
     if (!json_is_array(list))
-        complain(instants->problem, "\"actions\" must be a list");
+        note_problem(instants->problem, "\"actions\" must be a list");
     for (size_t i = 0; i < json_array_size(list); i++)
         read_action(instants, json_array_get(list, i));
 }
 
-void instants_free(struct instants *instants)
+void instant_actions_free(struct instant_actions *instants)
 {
     for (size_t i = 0; i < instants->count; i++)
         json_decref(instants->items[i].parameters);
     json_decref(instants->root);
 }
 
-void order_outline_parse(struct order_outline *order, const char *payload, size_t size)
+void vda_order_parse(struct vda_order *vda_order, const char *payload, size_t size)
 {
-    *order = (struct order_outline){0};
-    json_t *root = load(payload, size, order->problem);
+    *vda_order = (struct vda_order){0};
+    json_t *root = load(payload, size, vda_order->problem);
     const char *id = label_in(root, "orderId");
     const json_t *update = json_object_get(root, "orderUpdateId");
     if (id)
-        text_copy(order->id, sizeof order->id, id);
+        text_copy(vda_order->id, sizeof vda_order->id, id);
     if (json_is_integer(update))
-        text_format(order->update_id, sizeof order->update_id, "%" JSON_INTEGER_FORMAT,
+        text_format(vda_order->update_id, sizeof vda_order->update_id, "%" JSON_INTEGER_FORMAT,
                     json_integer_value(update));
     if (!id || !json_is_integer(update) || !json_is_array(json_object_get(root, "nodes")) ||
         !json_is_array(json_object_get(root, "edges")))
-        complain(order->problem, "an order needs orderId, orderUpdateId, nodes and edges");
+        note_problem(vda_order->problem, "an order needs orderId, orderUpdateId, nodes and edges");
     json_decref(root);
 }

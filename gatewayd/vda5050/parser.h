@@ -23,7 +23,7 @@ enum instant_kind {
 /* The actionType of each but the last. */
 extern const char *const instant_names[INSTANT_OTHER];
 
-struct instant {
+struct instant_action {
     const char *id; /* shorter than VDA_ID_SIZE */
     const char *type;
     enum instant_kind kind;
@@ -32,12 +32,12 @@ struct instant {
     const char *problem;  /* or NULL */
 };
 
-struct instants {
+struct instant_actions {
     json_t *root; /* owns the strings */
     enum timestamp_kind stamp;
     int64_t unix_ms;
     char problem[VDA_PROBLEM_SIZE]; /* of the message as a whole; empty if it has none */
-    struct instant items[VDA_ACTIONS_MAX];
+    struct instant_action items[VDA_ACTIONS_MAX];
     size_t count;
     /* Asked for by an action that has no id, or is past the limit. A stop counts all the same. */
     bool unlisted_pause;
@@ -45,14 +45,14 @@ struct instants {
 };
 
 /* Takes out all that it can, whatever is wrong with the rest. */
-void instants_parse(struct instants *instants, const char *payload, size_t size);
-void instants_free(struct instants *instants);
+void instant_actions_parse(struct instant_actions *instants, const char *payload, size_t size);
+void instant_actions_free(struct instant_actions *instants);
 
 /* As much of an order as its rejection needs. A text is empty if the order lacks it. */
-struct order_outline {
+struct vda_order {
     char id[VDA_ID_SIZE];
     char update_id[24];
     char problem[VDA_PROBLEM_SIZE];
 };
 
-void order_outline_parse(struct order_outline *order, const char *payload, size_t size);
+void vda_order_parse(struct vda_order *vda_order, const char *payload, size_t size);

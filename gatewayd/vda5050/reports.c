@@ -19,7 +19,7 @@ static json_t *error(const char *type, bool fatal, const char *description)
 }
 
 static json_t *errors(const struct config *config, const struct snapshot *snapshot,
-                      const struct notices *notices)
+                      const struct warnings *warnings)
 {
     json_t *list = json_array();
     for (int cause = 0; cause < snapshot->alarms.count; cause++) {
@@ -32,9 +32,9 @@ static json_t *errors(const struct config *config, const struct snapshot *snapsh
     if (!isfinite(snapshot->measured.battery_percent))
         json_array_append_new(list, error("BATTERY_UNKNOWN", false,
                                           "the battery level is unknown; batteryCharge shows 0"));
-    for (enum notice notice = 0; notice < NOTICES; notice++)
-        if (notices->errors[notice])
-            json_array_append(list, notices->errors[notice]);
+    for (enum warning warning = 0; warning < WARNINGS; warning++)
+        if (warnings->errors[warning])
+            json_array_append(list, warnings->errors[warning]);
     return list;
 }
 
@@ -101,9 +101,9 @@ json_t *report_state(const struct config *config, const struct snapshot *snapsho
         state, json_pack("{s:b s:b s:s s:o s:o s:o s:o}", "driving", report_is_driving(snapshot),
                          "paused", snapshot->alarms.causes[CAUSE_PAUSED].active, "operatingMode",
                          config->vda5050.operating_mode, "actionStates",
-                         ledger_states(&actions->ledger), "batteryState", battery(snapshot),
-                         "errors", errors(config, snapshot, &actions->notices), "safetyState",
-                         safety(&snapshot->alarms)));
+                         action_history_states(&actions->history), "batteryState",
+                         battery(snapshot), "errors", errors(config, snapshot, &actions->warnings),
+                         "safetyState", safety(&snapshot->alarms)));
     return state;
 }
 

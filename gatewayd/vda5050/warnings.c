@@ -1,35 +1,35 @@
 #include "gatewayd/vda5050/warnings.h"
 
-static void withdraw(struct notices *notices, enum notice notice)
+static void withdraw(struct warnings *warnings, enum warning warning)
 {
-    notices->version += notices->errors[notice] != NULL;
-    json_decref(notices->errors[notice]);
-    notices->errors[notice] = NULL;
+    warnings->version += warnings->errors[warning] != NULL;
+    json_decref(warnings->errors[warning]);
+    warnings->errors[warning] = NULL;
 }
 
-void notices_free(struct notices *notices)
+void warnings_free(struct warnings *warnings)
 {
-    notices_expire(notices, NEVER);
+    warnings_expire(warnings, NEVER);
 }
 
-void notices_expire(struct notices *notices, nanos now)
+void warnings_expire(struct warnings *warnings, nanos now)
 {
-    for (enum notice notice = 0; notice < NOTICES; notice++)
-        if (now >= notices->until[notice])
-            withdraw(notices, notice);
+    for (enum warning warning = 0; warning < WARNINGS; warning++)
+        if (now >= warnings->until[warning])
+            withdraw(warnings, warning);
 }
 
 /* Returns its references, to be filled. */
-static json_t *post(struct notices *notices, enum notice notice, const char *type,
+static json_t *post(struct warnings *warnings, enum warning warning, const char *type,
                     const char *description, nanos now)
 {
     json_t *references = json_array();
-    withdraw(notices, notice);
-    notices->errors[notice] =
+    withdraw(warnings, warning);
+    warnings->errors[warning] =
         json_pack("{s:s s:s s:s s:o}", "errorType", type, "errorLevel", "WARNING",
                   "errorDescription", description, "errorReferences", references);
-    notices->until[notice] = now + notices->span;
-    notices->version++;
+    warnings->until[warning] = now + warnings->span;
+    warnings->version++;
     return references;
 }
 
@@ -40,29 +40,30 @@ static void refer(json_t *references, const char *key, const char *value)
                               json_pack("{s:s s:s}", "referenceKey", key, "referenceValue", value));
 }
 
-void notices_reject_order(struct notices *notices, const struct order_outline *order, nanos now)
+void warnings_reject_order(struct warnings *warnings, const struct vda_order *vda_order, nanos now)
 {
-    json_t *references = order->problem[0]
-                             ? post(notices, NOTICE_ORDER, "validationError", order->problem, now)
-                             : post(notices, NOTICE_ORDER, "orderError",
-                                    "this vehicle does not navigate, so it takes no orders", now);
+    json_t *references =
+        vda_order->problem[0]
+            ? post(warnings, WARNING_ORDER, "validationError", vda_order->problem, now)
+            : post(warnings, WARNING_ORDER, "orderError",
+                   "this vehicle does not navigate, so it takes no orders", now);
     refer(references, "topic", "order");
-    refer(references, "orderId", order->id);
-    refer(references, "orderUpdateId", order->update_id);
-    refer(references, "field", order->problem[0] ? NULL : "nodes");
+    refer(references, "orderId", vda_order->id);
+    refer(references, "orderUpdateId", vda_order->update_id);
+    refer(references, "field", vda_order->problem[0] ? NULL : "nodes");
 }
 
-void notices_reject_actions(struct notices *notices, const char *problem, nanos now)
+void warnings_reject_actions(struct warnings *warnings, const char *problem, nanos now)
 {
-    refer(post(notices, NOTICE_ACTIONS, "validationError", problem, now), "topic",
+    refer(post(warnings, WARNING_ACTIONS, "validationError", problem, now), "topic",
           "instantActions");
 }
 
-void notices_cancel(struct notices *notices, const char *action_id, nanos now)
+void warnings_cancel(struct warnings *warnings, const char *action_id, nanos now)
 {
-    withdraw(notices, NOTICE_ORDER);
+    withdraw(warnings, WARNING_ORDER);
     json_t *references =
-        post(notices, NOTICE_CANCEL, "noOrderToCancel", "there is no order to cancel", now);
+        post(warnings, WARNING_CANCEL, "noOrderToCancel", "there is no order to cancel", now);
     refer(references, "topic", "instantActions");
     refer(references, "actionId", action_id);
 }

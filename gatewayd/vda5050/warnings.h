@@ -4,27 +4,27 @@
 #include "gatewayd/vda5050/parser.h"
 #include "platform/clock.h"
 
-enum notice {
-    NOTICE_ORDER,
-    NOTICE_ACTIONS,
-    NOTICE_CANCEL,
-    NOTICES
+enum warning {
+    WARNING_ORDER,
+    WARNING_ACTIONS,
+    WARNING_CANCEL,
+    WARNINGS
 };
 
 /* Starts zeroed, but for `span`. */
-struct notices {
+struct warnings {
     nanos span;
-    json_t *errors[NOTICES];
-    nanos until[NOTICES];
+    json_t *errors[WARNINGS];
+    nanos until[WARNINGS];
     uint64_t version; /* steps with each change */
 };
 
-void notices_free(struct notices *notices);
+void warnings_free(struct warnings *warnings);
 
-void notices_reject_order(struct notices *notices, const struct order_outline *order, nanos now);
-void notices_reject_actions(struct notices *notices, const char *problem, nanos now);
+void warnings_reject_order(struct warnings *warnings, const struct vda_order *vda_order, nanos now);
+void warnings_reject_actions(struct warnings *warnings, const char *problem, nanos now);
 
 /* Also ends the rejection of an order. `action_id` may be NULL. */
-void notices_cancel(struct notices *notices, const char *action_id, nanos now);
+void warnings_cancel(struct warnings *warnings, const char *action_id, nanos now);
 
-void notices_expire(struct notices *notices, nanos now);
+void warnings_expire(struct warnings *warnings, nanos now);

@@ -13,8 +13,8 @@ static struct actions actions;
 
 static void receive_actions(const struct inbound *inbound)
 {
-    struct instants instants;
-    instants_parse(&instants, inbound->payload, inbound->size);
+    struct instant_actions instants;
+    instant_actions_parse(&instants, inbound->payload, inbound->size);
     actions_receive(&actions, &instants, inbound->retained);
     bool pauses = instants.unlisted_pause;
     for (size_t i = 0; i < instants.count; i++)
@@ -24,15 +24,15 @@ static void receive_actions(const struct inbound *inbound)
     struct answer answer = {0};
     vehicle_check_motion(fixture.context.vehicle, &answer);
     assert(!pauses || answer.refusal == REFUSED_PAUSED);
-    instants_free(&instants);
+    instant_actions_free(&instants);
 }
 
 static void receive(struct inbound *inbound)
 {
     if (strcmp(inbound->verb, "order") == 0) {
-        struct order_outline order;
-        order_outline_parse(&order, inbound->payload, inbound->size);
-        notices_reject_order(&actions.notices, &order, clock_now());
+        struct vda_order vda_order;
+        vda_order_parse(&vda_order, inbound->payload, inbound->size);
+        warnings_reject_order(&actions.warnings, &vda_order, clock_now());
     } else {
         receive_actions(inbound);
     }

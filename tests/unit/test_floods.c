@@ -1,4 +1,4 @@
-/* The parts that share out the broker connection: quotas, the backlog, and copies of stops. */
+/* The parts that share out the broker connection: quotas, the backlog, and duplicates of stops. */
 #include <stdlib.h>
 
 #include "gatewayd/broker/backlog.h"
@@ -89,21 +89,21 @@ TEST(lost_acknowledgements_never_block_the_way)
     assert_int_equal(send_all(&backlog, false, 1), 1);
 }
 
-TEST(each_expected_copy_is_taken_once_until_it_is_given_up)
+TEST(each_expected_duplicate_is_taken_once_until_it_is_given_up)
 {
-    static struct copies copies;
-    copies_expect(&copies, 7, 1);
-    copies_expect(&copies, 8, 2);
-    copies_expect(&copies, 7, 3);
-    copies_expect(&copies, 9, 4);
-    assert_true(copies_take(&copies, 8));
-    assert_false(copies_take(&copies, 8));
-    assert_int_equal(copies_forget(&copies, 2), 3);
-    assert_true(copies_take(&copies, 7));
-    assert_false(copies_take(&copies, 7));
-    for (int i = 0; i < COPIES_MAX; i++)
-        copies_expect(&copies, 1, 5);
-    assert_false(copies_take(&copies, 9));
+    static struct duplicates duplicates;
+    duplicates_expect(&duplicates, 7, 1);
+    duplicates_expect(&duplicates, 8, 2);
+    duplicates_expect(&duplicates, 7, 3);
+    duplicates_expect(&duplicates, 9, 4);
+    assert_true(duplicates_take(&duplicates, 8));
+    assert_false(duplicates_take(&duplicates, 8));
+    assert_int_equal(duplicates_forget(&duplicates, 2), 3);
+    assert_true(duplicates_take(&duplicates, 7));
+    assert_false(duplicates_take(&duplicates, 7));
+    for (int i = 0; i < DUPLICATES_MAX; i++)
+        duplicates_expect(&duplicates, 1, 5);
+    assert_false(duplicates_take(&duplicates, 9));
 }
 
 int main(void)
@@ -114,7 +114,7 @@ int main(void)
         cmocka_unit_test(ever_new_senders_are_limited_together),
         cmocka_unit_test(a_reply_to_a_stop_passes_the_replies_to_a_flood),
         cmocka_unit_test(lost_acknowledgements_never_block_the_way),
-        cmocka_unit_test(each_expected_copy_is_taken_once_until_it_is_given_up),
+        cmocka_unit_test(each_expected_duplicate_is_taken_once_until_it_is_given_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,4 @@
-/* VDA 5050's parser, its times, and the ledger that keeps an action from running twice. */
+/* VDA 5050's parser, its times, and the history that keeps an action from running twice. */
 #include <stdio.h>
 #include <string.h>
 
@@ -47,26 +47,27 @@ TEST(other_times_are_not_guessed_at)
     assert_int_equal(timestamp_parse(NULL, &unix_ms), TIMESTAMP_NONE);
 }
 
-static struct instants parse(const char *text)
+static struct instant_actions parse(const char *text)
 {
-    struct instants instants;
-    instants_parse(&instants, text, strlen(text));
+    struct instant_actions instants;
+    instant_actions_parse(&instants, text, strlen(text));
     return instants;
 }
 
 TEST(a_pause_is_found_beside_a_duplicate_key)
 {
-    struct instants instants = parse("{\"headerId\": 1, \"headerId\": 2, \"actions\": [7, "
-                                     "{\"actionId\": \"p\", \"actionType\": \"startPause\"}]}");
+    struct instant_actions instants =
+        parse("{\"headerId\": 1, \"headerId\": 2, \"actions\": [7, "
+              "{\"actionId\": \"p\", \"actionType\": \"startPause\"}]}");
     assert_non_null(strstr(instants.problem, "duplicate"));
     assert_int_equal(instants.count, 1);
     assert_int_equal(instants.items[0].kind, INSTANT_START_PAUSE);
-    instants_free(&instants);
+    instant_actions_free(&instants);
 }
 
 TEST(bad_parameters_fail_only_their_own_action)
 {
-    struct instants instants =
+    struct instant_actions instants =
         parse("{\"actions\": [], \"instantActions\": ["
               "{\"actionId\": \"1\", \"actionType\": \"a/b\", \"actionParameters\": "
               "[{\"key\": \"k\", \"value\": 1}, {\"key\": \"k\", \"value\": 2}]},"
@@ -79,35 +80,35 @@ TEST(bad_parameters_fail_only_their_own_action)
     assert_null(instants.items[2].problem);
     assert_true(instants.items[1].forbids_driving && !instants.items[2].forbids_driving);
     assert_int_equal(json_integer_value(json_object_get(instants.items[2].parameters, "k")), 3);
-    instants_free(&instants);
+    instant_actions_free(&instants);
 }
 
-static struct action_record *hear(struct ledger *ledger, int number, bool *is_new)
+static struct action_record *hear(struct action_history *history, int number, bool *is_new)
 {
     char id[16];
     snprintf(id, sizeof id, "%d", number);
-    return ledger_hear(ledger, &(struct instant){.id = id, .type = "a/b"}, is_new);
+    return action_history_add(history, &(struct instant_action){.id = id, .type = "a/b"}, is_new);
 }
 
-TEST(a_full_ledger_refuses_rather_than_forgets_too_soon)
+TEST(a_full_history_refuses_rather_than_forgets_too_soon)
 {
-    struct ledger ledger = {0};
+    struct action_history history = {0};
     bool is_new;
-    for (int i = 0; i < LEDGER_GUARDED_MAX; i++)
-        assert_true(ledger_guard(&ledger, hear(&ledger, i, &is_new), 0));
-    ledger_settle(&ledger, ledger_find(&ledger, "5"), ACTION_FINISHED, NULL);
+    for (int i = 0; i < HISTORY_PINNED_MAX; i++)
+        assert_true(action_history_pin(&history, hear(&history, i, &is_new), 0));
+    action_history_set_status(&history, action_history_find(&history, "5"), ACTION_FINISHED, NULL);
     for (int i = 1000; i < 2000; i++)
-        assert_false(ledger_guard(&ledger, hear(&ledger, i, &is_new), LEDGER_GUARD_SPAN));
-    for (int i = 0; i < LEDGER_GUARDED_MAX; i++) {
-        hear(&ledger, i, &is_new);
+        assert_false(action_history_pin(&history, hear(&history, i, &is_new), HISTORY_PIN_SPAN));
+    for (int i = 0; i < HISTORY_PINNED_MAX; i++) {
+        hear(&history, i, &is_new);
         assert_false(is_new);
     }
 
     /* Only the one that has ended gives up its place. */
-    assert_true(ledger_guard(&ledger, hear(&ledger, 3000, &is_new), LEDGER_GUARD_SPAN + 1));
-    assert_false(ledger_find(&ledger, "5")->guarded);
-    assert_false(ledger_guard(&ledger, hear(&ledger, 3001, &is_new), LEDGER_GUARD_SPAN + 1));
-    ledger_free(&ledger);
+    assert_true(action_history_pin(&history, hear(&history, 3000, &is_new), HISTORY_PIN_SPAN + 1));
+    assert_false(action_history_find(&history, "5")->pinned);
+    assert_false(action_history_pin(&history, hear(&history, 3001, &is_new), HISTORY_PIN_SPAN + 1));
+    action_history_free(&history);
 }
 
 int main(void)
@@ -117,7 +118,7 @@ int main(void)
         cmocka_unit_test(other_times_are_not_guessed_at),
         cmocka_unit_test(a_pause_is_found_beside_a_duplicate_key),
         cmocka_unit_test(bad_parameters_fail_only_their_own_action),
-        cmocka_unit_test(a_full_ledger_refuses_rather_than_forgets_too_soon),
+        cmocka_unit_test(a_full_history_refuses_rather_than_forgets_too_soon),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
