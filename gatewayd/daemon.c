@@ -12,10 +12,25 @@
 #include "gatewayd/storage/saved_config.h"
 #include "gatewayd/storage/state_dir.h"
 #include "gatewayd/vda5050/face.h"
+#include "platform/memory.h"
 #include "platform/realtime.h"
 
 /* An e-stop that came longer ago than this before the buses had halted was sent by them. */
 #define HALTING_SPAN (500 * MILLISECOND)
+
+/*
+ * The faces start, and stop, from the first row to the last. After a reload they start again from
+ * the last to the first, and at a shutdown they are destroyed in that order.
+ *
+ * MQTT must stay last. It hears e-stops, so it is the last to stop and the first to be back. And it
+ * can drive, so at first it waits until VDA 5050 has restored a pause.
+ */
+static const struct face *const faces[] = {
+    &vda5050_face,
+    &mqtt_face,
+};
+
+#define FACES COUNT_OF(faces)
 
 /* All that a reload replaces. */
 struct run {
@@ -23,8 +38,6 @@ struct run {
     int directory; /* holds the lock */
     struct loop *loop;
     struct latch_saver *latches;
-    struct service *service;
-    struct vda5050 *vda5050; /* or NULL */
 };
 
 struct daemon {
@@ -32,7 +45,39 @@ struct daemon {
     struct notifier notifier;
     struct reloader *reloader;
     struct run run;
+    struct stops *stops;
+    void *face_states[FACES]; /* NULL for one that is turned off */
 };
+
+/* ---- The faces ---- */
+
+static void start_face(struct daemon *daemon, size_t row)
+{
+    const struct run *run = &daemon->run;
+    struct face_setup setup = {run->config, run->loop->vehicle, run->latches, daemon->stops};
+    daemon->face_states[row] = faces[row]->start(&setup, daemon->face_states[row]);
+}
+
+/* `next` is NULL for a shutdown. */
+static void stop_faces(struct daemon *daemon, const struct config *next)
+{
+    for (size_t row = 0; row < FACES; row++)
+        if (daemon->face_states[row])
+            faces[row]->stop(daemon->face_states[row], next);
+}
+
+static void destroy_faces(struct daemon *daemon)
+{
+    for (size_t row = FACES; row-- > 0;)
+        if (daemon->face_states[row])
+            faces[row]->destroy(daemon->face_states[row]);
+}
+
+/* Only a fleet manager can end a pause, so without one none is restored. */
+static bool can_be_paused(const struct config *config)
+{
+    return config->vda5050.manufacturer != NULL;
+}
 
 /* ---- Starting ---- */
 
@@ -74,7 +119,7 @@ static bool start(struct daemon *daemon)
     if (!run->latches)
         return false;
     /* Before the buses start, so that no device is enabled under it. */
-    if (run->config->vda5050.manufacturer)
+    if (can_be_paused(run->config))
         pause_file_restore(run->config->state_dir, run->loop->vehicle);
     save_copy(daemon->config_path, run->config);
     config_path_note_state_dir(daemon->config_path, run->config->state_dir);
@@ -82,9 +127,9 @@ static bool start(struct daemon *daemon)
     realtime_request();
     realtime_log_grants();
     vehicle_start(run->loop->vehicle);
-    /* VDA 5050 restores a pause, which must stand before a drive can be heard. */
-    run->vda5050 = vda5050_start(run->config, run->loop->vehicle, NULL);
-    run->service = service_start(run->config, run->loop->vehicle, run->latches);
+    daemon->stops = stops_create(run->loop->vehicle);
+    for (size_t row = 0; row < FACES; row++)
+        start_face(daemon, row);
     return true;
 }
 
@@ -106,8 +151,8 @@ static bool ignores_its_stop(const struct run *run)
 static bool prepare(struct run *next, const struct run *last)
 {
     /* A pause that the new run finds on disk must stand before a drive can be heard. */
-    bool reads_new_file = !last->vda5050 || next->directory != last->directory;
-    if (next->config->vda5050.manufacturer && reads_new_file)
+    bool reads_new_file = !can_be_paused(last->config) || next->directory != last->directory;
+    if (can_be_paused(next->config) && reads_new_file)
         pause_file_restore(next->config->state_dir, last->loop->vehicle);
     next->loop = loop_create(next->config);
     vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
@@ -121,12 +166,15 @@ static bool prepare(struct run *next, const struct run *last)
 }
 
 /* What is sent meanwhile waits in the sockets, which stay open. Stops do not even wait. */
-static void hand_over(struct run *next, const struct run *last)
+static void hand_over(struct daemon *daemon)
 {
-    vda5050_end(last->vda5050, next->config->vda5050.manufacturer != NULL);
-    next->service = last->service;
-    service_reload(next->service, next->config, next->loop->vehicle, next->latches);
-    next->vda5050 = vda5050_start(next->config, next->loop->vehicle, last->vda5050);
+    const struct run *next = &daemon->run;
+    stop_faces(daemon, next->config);
+    stops_hand_over(daemon->stops, next->config, next->loop->vehicle);
+    /* Only now does it know of every stop, and so may write to the devices. */
+    vehicle_start(next->loop->vehicle);
+    for (size_t row = FACES; row-- > 0;)
+        start_face(daemon, row);
 }
 
 static void retire(const struct run *last, const struct run *next)
@@ -162,7 +210,7 @@ static void reload(struct daemon *daemon, bool may_abandon_device)
     }
     if (next->directory != last.directory)
         config_path_note_state_dir(daemon->config_path, next->config->state_dir);
-    hand_over(next, &last);
+    hand_over(daemon);
     retire(&last, next);
     realtime_trim_memory();
     if (!failure)
@@ -209,9 +257,10 @@ static bool serve(struct daemon *daemon)
     daemon->reloader = reloader_start(daemon->config_path, daemon->run.config);
     bool confirmed = run_until_terminated(daemon);
     nanos halted_at = clock_now();
-    vda5050_end(daemon->run.vda5050, false);
-    nanos last_estop = service_stop(daemon->run.service);
-    vda5050_destroy(daemon->run.vda5050);
+    stop_faces(daemon, NULL);
+    destroy_faces(daemon);
+    nanos last_estop = stops_last_estop(daemon->stops);
+    stops_destroy(daemon->stops);
     if (last_estop >= halted_at - HALTING_SPAN && ignores_its_stop(&daemon->run))
         confirmed = send_late_estop(&daemon->run);
     bool recorded = latch_saver_close(daemon->run.latches);

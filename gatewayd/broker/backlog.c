@@ -18,7 +18,7 @@ static const struct {
     [RANK_FLOOD_REPLY] = {256 * KIB, 4},
 };
 
-/* Events wait in a ring of their own. The bytes above are for describe. */
+/* Messages with a tag can wait with their sender, who knows how far they were acknowledged. */
 #define OWN_COUNT_MAX 256
 
 bool backlog_add(struct backlog *backlog, const char *topic, const struct outbound *outbound)

@@ -8,15 +8,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "gatewayd/broker/return_address.h"
 #include "platform/clock.h"
+#include "schema/model/return_address.h"
 
 /* As many as mosquitto lets a client leave unacknowledged. */
 #define BACKLOG_WINDOW 20
 
 /* Each has room of its own, and goes ahead of the next. */
 enum rank {
-    RANK_OWN, /* events, the status and describe */
+    RANK_OWN, /* no reply, but a message of our own */
     RANK_STOP_REPLY,
     RANK_REPLY,
     RANK_MINOR_REPLY, /* to a command that changed nothing */
@@ -24,15 +24,16 @@ enum rank {
     RANKS
 };
 
+/* A message to publish. Nothing that it points to is kept. */
 struct outbound {
-    const char *topic; /* under the vehicle's root */
+    const char *topic; /* under the root of the settings */
     const char *text;
     int qos;
     bool retain;
-    bool tracks_ack;
+    bool tracks_ack; /* see broker_ack() */
     enum rank rank;
-    uint64_t tag;
-    const struct return_address *return_address;
+    uint64_t tag; /* a rising number, or 0: see broker_acknowledged_tag() */
+    const struct return_address *return_address; /* may replace `topic`; or NULL */
 };
 
 /* A copy of a message, in one block for free(). Its topic is whole. */
@@ -76,6 +77,8 @@ struct queued *backlog_take(struct backlog *backlog, bool congested);
 
 /* For one that was taken, and went at QoS 1. */
 void backlog_note_sent(struct backlog *backlog, struct in_flight sent);
+
+/* Frees the place of that message in the window, even if it was written off. */
 void backlog_acknowledge(struct backlog *backlog, int mid);
 
 /* Stops waiting for the acknowledgements of what was sent before then. */

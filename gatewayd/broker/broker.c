@@ -13,6 +13,9 @@
 #include <sys/ioctl.h>
 
 #include "gatewayd/broker/link_events.h"
+#include "gatewayd/broker/negotiation.h"
+#include "gatewayd/broker/response_topic.h"
+#include "gatewayd/broker/round_trips.h"
 #include "gatewayd/broker/settings.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -28,7 +31,6 @@
 /* If this much is still unread after a pass, the connection counts as congested for a while. */
 #define UNREAD_BYTES_MAX 16384
 #define CONGESTION_SPAN (100 * MILLISECOND)
-#define CATCH_UP_RETRY SECOND
 /* On a slow link the broker may drop acknowledgements although we never see congestion. */
 #define ACKNOWLEDGEMENT_TIMEOUT SECOND
 #define BROKERS_OWN_TOPIC "$SYS/gatewayd"
@@ -39,17 +41,6 @@ enum phase {
     PHASE_UP
 };
 
-/*
- * A broker that hangs up on MQTT 5 may be too old for it, or just restarting. So 3.1.1, which hides
- * the retain flag of live messages, is kept only if 5 fails again after 3.1.1 has worked.
- */
-enum dialect_step {
-    TRY_5,
-    TEST_311,
-    RETRY_5,
-    USE_311
-};
-
 struct broker {
     struct mqtt_settings settings;
     struct broker_listener listener;
@@ -58,14 +49,13 @@ struct broker {
     struct login login;
     struct mosquitto *client; /* a new one for each connection: an old one keeps its queue */
     enum phase phase;
-    enum dialect_step step;
-    enum dialect_step next_step; /* if this attempt fails */
-    nanos deadline;
+    struct negotiation negotiation;
+    nanos deadline; /* when broker_run() has work although the socket has none */
     nanos attempted_at;
     nanos retry_delay;
     char problem[MESSAGE_SIZE]; /* set to end the connection */
     char address[NI_MAXHOST];
-    int subscribing;
+    int subscribing;   /* subscriptions that are yet to be granted */
     uint64_t received; /* messages and acknowledgements */
     nanos heard_at;
     bool is_reading;
@@ -74,41 +64,55 @@ struct broker {
 
     int ack_mid;
     enum ack ack;
-    /* When the first and the last round trip that are under way began; 0 without one. */
-    nanos first_trip_at, last_trip_at;
-    int first_trip_mid, last_trip_mid;
-    nanos caught_up_to;
+    struct round_trips round_trips;
     int watch_mid;
     struct watch watch;
 };
 
 static bool speaks_5(const struct broker *broker)
 {
-    if (broker->settings.protocol != MQTT_AUTO)
-        return broker->settings.protocol == MQTT_ONLY_5;
-    return broker->step == TRY_5 || broker->step == RETRY_5;
+    return negotiation_uses_5(&broker->negotiation);
+}
+
+/* ---- Problems. The first one ends the connection, once the library has returned. ---- */
+
+static bool has_problem(const struct broker *broker)
+{
+    return broker->problem[0] != '\0';
 }
 
 static void note_problem(struct broker *broker, const char *what, const char *why)
 {
-    if (!broker->problem[0])
+    if (!has_problem(broker))
         text_format(broker->problem, sizeof broker->problem, "%s: %s", what, why);
+}
+
+static const char *error_text(int result, int error)
+{
+    switch (result) {
+    case MOSQ_ERR_ERRNO:
+        return strerror(error);
+    case MOSQ_ERR_CONN_LOST:
+        return "the broker closed the connection";
+    case MOSQ_ERR_KEEPALIVE:
+        return "the broker stopped answering";
+    default:
+        return mosquitto_strerror(result);
+    }
 }
 
 static void note_error(struct broker *broker, int result, int error)
 {
-    if (result == MOSQ_ERR_SUCCESS || broker->problem[0])
+    if (result == MOSQ_ERR_SUCCESS || has_problem(broker))
         return;
-    bool connecting = broker->phase == PHASE_CONNECTING;
-    if (connecting && login_failed(&broker->login, result, error) && speaks_5(broker))
-        broker->next_step = broker->step == TRY_5 ? TEST_311 : USE_311;
-    if (connecting && login_problem(&broker->login))
-        note_problem(broker, "cannot connect", login_problem(&broker->login));
-    note_problem(broker, connecting ? "cannot connect" : "connection lost",
-                 result == MOSQ_ERR_ERRNO       ? strerror(error)
-                 : result == MOSQ_ERR_CONN_LOST ? "the broker closed the connection"
-                 : result == MOSQ_ERR_KEEPALIVE ? "the broker stopped answering"
-                                                : mosquitto_strerror(result));
+    if (broker->phase != PHASE_CONNECTING) {
+        note_problem(broker, "connection lost", error_text(result, error));
+        return;
+    }
+    if (login_failed(&broker->login, result, error))
+        negotiation_note_hang_up(&broker->negotiation);
+    const char *why = login_problem(&broker->login);
+    note_problem(broker, "cannot connect", why ? why : error_text(result, error));
 }
 
 /* Takes the result of a libmosquitto call that has just returned. */
@@ -116,6 +120,8 @@ static void check(struct broker *broker, int result)
 {
     note_error(broker, result, errno);
 }
+
+/* ---- Subscribing, and the library's callbacks ---- */
 
 static void full_topic(const struct broker *broker, const char *suffix, char topic[TOPIC_SIZE])
 {
@@ -130,8 +136,8 @@ void broker_listen(struct broker *broker, struct subscription subscription, bool
         return;
     const struct broker_listener *listener = &broker->listener;
     char topic[TOPIC_SIZE];
-    snprintf(topic, sizeof topic, "%s%s%s", broker->settings.root, listener->inbox,
-             subscription.verb);
+    snprintf(topic, sizeof topic, "%s%s%s", broker->settings.root, listener->prefix,
+             subscription.filter);
     int options = listener->flags_only_stored ? 0 : MQTT_SUB_OPT_RETAIN_AS_PUBLISHED;
     if (listens)
         check(broker,
@@ -145,7 +151,7 @@ static void subscribe(struct broker *broker)
     const struct broker_listener *listener = &broker->listener;
     broker->subscribing = 0;
     for (size_t i = 0; i < COUNT_OF(listener->subscriptions); i++) {
-        if (!listener->subscriptions[i].verb)
+        if (!listener->subscriptions[i].filter)
             break;
         broker_listen(broker, listener->subscriptions[i], true);
         broker->subscribing++;
@@ -156,13 +162,12 @@ static void on_connect(struct mosquitto *client, void *context, int reason)
 {
     struct broker *broker = context;
     (void)client;
-    if (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION && speaks_5(broker))
-        broker->next_step = USE_311;
+    if (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION)
+        negotiation_note_unsupported(&broker->negotiation);
     if (reason != 0) {
         login_refused(&broker->login, reason);
         note_problem(broker, "cannot log in", login_problem(&broker->login));
-    } else if (broker->step == TEST_311 && broker->settings.protocol == MQTT_AUTO) {
-        broker->next_step = RETRY_5;
+    } else if (!negotiation_note_login(&broker->negotiation)) {
         note_problem(broker, "cannot connect", "the broker hung up on MQTT 5");
     } else {
         subscribe(broker);
@@ -176,16 +181,22 @@ static void announce(struct broker *broker)
         broker->listener.connected(broker->listener.context);
 }
 
+static bool are_granted(const int *granted, int count, int expected)
+{
+    for (int i = 0; i < count; i++)
+        if (granted[i] >= MQTT_RC_UNSPECIFIED)
+            return false;
+    return count == expected;
+}
+
 static void on_subscribe(struct mosquitto *client, void *context, int mid, int count,
                          const int *granted)
 {
     struct broker *broker = context;
     (void)client;
     if (broker->phase == PHASE_UP) {
-        broker->watch.all_granted = mid == broker->watch_mid && count == 2 &&
-                                    granted[0] < MQTT_RC_UNSPECIFIED &&
-                                    granted[1] < MQTT_RC_UNSPECIFIED;
-    } else if (count != 1 || granted[0] >= MQTT_RC_UNSPECIFIED) {
+        broker->watch.all_granted = mid == broker->watch_mid && are_granted(granted, count, 2);
+    } else if (!are_granted(granted, count, 1)) {
         note_problem(broker, "cannot hear commands", "the broker refused the subscription");
     } else if (--broker->subscribing == 0) {
         broker->phase = PHASE_UP;
@@ -197,26 +208,13 @@ static void on_unsubscribe(struct mosquitto *client, void *context, int mid)
 {
     struct broker *broker = context;
     (void)client;
-    if (!broker->first_trip_at || (mid != broker->first_trip_mid && mid != broker->last_trip_mid))
+    if (!round_trips_end(&broker->round_trips, mid))
         return;
-    broker->caught_up_to = broker->first_trip_at;
-    if (mid == broker->last_trip_mid) {
-        broker->caught_up_to = broker->last_trip_at;
-        broker->first_trip_at = broker->last_trip_at = 0;
-    }
-    backlog_write_off(&broker->backlog, earlier(broker->caught_up_to, broker->congested_until));
-    backlog_write_off(&broker->backlog, broker->caught_up_to - ACKNOWLEDGEMENT_TIMEOUT);
+    nanos caught_up_to = broker->round_trips.caught_up_to;
+    backlog_write_off(&broker->backlog, earlier(caught_up_to, broker->congested_until));
+    backlog_write_off(&broker->backlog, caught_up_to - ACKNOWLEDGEMENT_TIMEOUT);
     if (broker->ack == ACK_AWAITED && broker_unacknowledged(broker) == 0)
         broker->ack = ACK_NO_REASON;
-}
-
-/* Only a blocking connect takes properties. This one keeps them, then balks at the keep-alive. */
-static void limit_packets(struct mosquitto *client, uint32_t size)
-{
-    mosquitto_property *properties = NULL;
-    mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, size);
-    mosquitto_connect_bind_v5(client, NULL, 0, 1, NULL, properties);
-    mosquitto_property_free_all(&properties);
 }
 
 static void on_publish(struct mosquitto *client, void *context, int mid, int reason,
@@ -234,8 +232,10 @@ static void on_publish(struct mosquitto *client, void *context, int mid, int rea
         return;
     if (!speaks_5(broker))
         broker->ack = ACK_NO_REASON;
+    else if (reason < MQTT_RC_UNSPECIFIED)
+        broker->ack = ACK_ACCEPTED;
     else
-        broker->ack = reason < MQTT_RC_UNSPECIFIED ? ACK_ACCEPTED : ACK_DENIED;
+        broker->ack = ACK_DENIED;
 }
 
 static void on_message(struct mosquitto *client, void *context,
@@ -245,22 +245,35 @@ static void on_message(struct mosquitto *client, void *context,
     struct broker *broker = context;
     (void)client;
     char prefix[TOPIC_SIZE];
-    full_topic(broker, broker->listener.inbox, prefix);
+    full_topic(broker, broker->listener.prefix, prefix);
     broker->received++;
     if (strncmp(message->topic, prefix, strlen(prefix)) != 0) {
         broker->watch.heard = true;
         return;
     }
     struct inbound inbound = {
-        .verb = message->topic + strlen(prefix),
+        .topic = message->topic + strlen(prefix),
         .payload = message->payload,
         .size = (size_t)message->payloadlen,
         .retained = message->retain,
-        .return_address = return_address_read(properties, broker->settings.root),
     };
+    if (broker->listener.response_prefix)
+        inbound.return_address = response_topic_read(properties, broker->settings.root,
+                                                     broker->listener.response_prefix);
     broker->listener.received(broker->listener.context, &inbound);
     /* The library reads on until it sees this, for as many packets as we have unacknowledged. */
     errno = EAGAIN;
+}
+
+/* ---- Connecting and reconnecting ---- */
+
+/* Only a blocking connect takes properties. This one keeps them, then balks at the keep-alive. */
+static void limit_packets(struct mosquitto *client, uint32_t size)
+{
+    mosquitto_property *properties = NULL;
+    mosquitto_property_add_int32(&properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, size);
+    mosquitto_connect_bind_v5(client, NULL, 0, 1, NULL, properties);
+    mosquitto_property_free_all(&properties);
 }
 
 static void set_will(struct broker *broker)
@@ -296,12 +309,14 @@ static void begin_attempt(struct broker *broker, nanos now)
 {
     struct address address;
     int result = resolver_address(broker->resolver, &address);
-    broker->deadline = now + (result == -EAGAIN ? RESOLVER_PATIENCE : CONNECT_TIMEOUT);
-    if (result == -EAGAIN)
+    if (result == -EAGAIN) {
+        broker->deadline = now + RESOLVER_PATIENCE;
         return;
+    }
+    broker->deadline = now + CONNECT_TIMEOUT;
     broker->phase = PHASE_CONNECTING;
     broker->attempted_at = now;
-    broker->next_step = TRY_5;
+    negotiation_begin_attempt(&broker->negotiation);
     if (result < 0 ||
         getnameinfo((struct sockaddr *)&address.socket, address.length, broker->address,
                     sizeof broker->address, NULL, 0, NI_NUMERICHOST) != 0) {
@@ -317,38 +332,47 @@ static void begin_attempt(struct broker *broker, nanos now)
     check(broker, mosquitto_connect_async(broker->client, broker->address, broker->settings.port,
                                           broker->settings.keepalive_s));
     int unsent = UNSENT_BYTES_MAX;
-    if (!broker->problem[0])
+    if (!has_problem(broker))
         setsockopt(mosquitto_socket(broker->client), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &unsent,
                    sizeof unsent);
+}
+
+static void schedule_retry(struct broker *broker, bool was_up, nanos now)
+{
+    bool was_steady = was_up && now - broker->attempted_at >= RETRY_MOST;
+    if (was_steady)
+        broker->retry_delay = RETRY_LEAST;
+    else
+        broker->retry_delay = earlier(RETRY_MOST, later(RETRY_LEAST, 2 * broker->retry_delay));
+    broker->deadline = broker->listener.connects_once ? NEVER : now + broker->retry_delay;
 }
 
 static void end_connection(struct broker *broker, nanos now)
 {
     bool was_up = broker->phase == PHASE_UP;
-    bool steady = was_up && now - broker->attempted_at >= RETRY_MOST;
-    bool negotiating = broker->next_step != TRY_5 && broker->settings.protocol == MQTT_AUTO;
-    if (!was_up && !negotiating)
-        resolver_advance(broker->resolver);
     bool needs_person = !was_up && login_problem(&broker->login);
     mosquitto_destroy(broker->client);
     login_end(&broker->login);
     broker->client = NULL;
     broker->phase = PHASE_DOWN;
-    broker->step = broker->next_step;
     backlog_abandon(&broker->backlog);
-    broker->first_trip_at = broker->last_trip_at = broker->congested_until = 0;
+    round_trips_abandon(&broker->round_trips);
+    broker->congested_until = 0;
     broker->watch = (struct watch){0};
-    broker->deadline = now;
-    if (!negotiating) {
-        broker->retry_delay =
-            steady ? RETRY_LEAST : earlier(RETRY_MOST, later(RETRY_LEAST, 2 * broker->retry_delay));
-        broker->deadline = broker->listener.connects_once ? NEVER : now + broker->retry_delay;
+    if (negotiation_end_attempt(&broker->negotiation)) {
+        broker->deadline = now;
+    } else {
+        if (!was_up)
+            resolver_advance(broker->resolver);
+        schedule_retry(broker, was_up, now);
         if (broker->listener.lost)
             broker->listener.lost(broker->listener.context, was_up, broker->problem);
         link_events_down(&broker->link_events, broker->problem, needs_person);
     }
     broker->problem[0] = '\0';
 }
+
+/* ---- Reading and writing ---- */
 
 /* Returns the library's result. */
 static int send_now(struct broker *broker, const struct outbound *outbound,
@@ -388,21 +412,24 @@ static void send_backlog(struct broker *broker)
     }
 }
 
-static void read_some(struct broker *broker, short revents, nanos now)
+/* True if it ran out of time rather than out of messages. */
+static bool read_some(struct broker *broker, short revents, nanos now)
 {
-    broker->is_reading = true;
-    bool more = true;
-    for (int i = 0; i < READS_PER_PASS && more && !broker->problem[0]; i++) {
+    for (int i = 0; i < READS_PER_PASS && !has_problem(broker); i++) {
         uint64_t before = broker->received;
         check(broker, login_read(&broker->login, broker->client, revents));
-        more = broker->received != before;
-        if (more && clock_now() >= now + READING_PER_PASS)
+        if (broker->received == before)
+            return false;
+        if (clock_now() >= now + READING_PER_PASS)
             break;
     }
-    broker->is_reading = false;
+    return !has_problem(broker);
+}
+
+static void measure_congestion(struct broker *broker, nanos now)
+{
     int unread = 0;
-    if (more && !broker->problem[0])
-        ioctl(mosquitto_socket(broker->client), FIONREAD, &unread);
+    ioctl(mosquitto_socket(broker->client), FIONREAD, &unread);
     if (unread <= UNREAD_BYTES_MAX)
         return;
     if (now >= broker->congested_until + CONGESTION_SPAN)
@@ -412,7 +439,11 @@ static void read_some(struct broker *broker, short revents, nanos now)
 
 static void exchange(struct broker *broker, short revents, nanos now)
 {
-    read_some(broker, revents, now);
+    broker->is_reading = true;
+    bool may_be_more = read_some(broker, revents, now);
+    broker->is_reading = false;
+    if (may_be_more)
+        measure_congestion(broker, now);
     /*
      * This shows which acknowledgements congestion has cost. And as it is a write, the library
      * sends no ping, whose answer the broker might drop too.
@@ -420,12 +451,12 @@ static void exchange(struct broker *broker, short revents, nanos now)
     const struct backlog *backlog = &broker->backlog;
     nanos oldest = backlog->in_flight_count > 0 ? backlog->in_flight[0].sent_at : now;
     bool is_in_doubt = oldest < broker->congested_until || now > oldest + ACKNOWLEDGEMENT_TIMEOUT;
-    if (is_in_doubt && now >= broker->caught_up_to + CONGESTION_SPAN)
+    if (is_in_doubt && now >= broker->round_trips.caught_up_to + CONGESTION_SPAN)
         broker_catch_up(broker);
-    if (!broker->problem[0] && mosquitto_want_write(broker->client))
+    if (!has_problem(broker) && mosquitto_want_write(broker->client))
         check(broker, mosquitto_loop_write(broker->client, 1));
     send_backlog(broker);
-    if (!broker->problem[0])
+    if (!has_problem(broker))
         check(broker, mosquitto_loop_misc(broker->client));
     /* The library closes the socket on a missed keep-alive, and reports success. */
     if (mosquitto_socket(broker->client) < 0)
@@ -440,7 +471,7 @@ static void advance(struct broker *broker, short revents, nanos now)
         begin_attempt(broker, now);
     if (broker->phase == PHASE_CONNECTING && now >= broker->deadline)
         note_problem(broker, "cannot connect", "no answer in 5 s");
-    if (broker->problem[0])
+    if (has_problem(broker))
         end_connection(broker, now);
     else if (broker->phase == PHASE_UP)
         broker->deadline = now + (broker_is_congested(broker) ? CONGESTION_SPAN : SECOND);
@@ -455,16 +486,25 @@ static void note_input(struct broker *broker, nanos now)
 
 void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline)
 {
-    struct mosquitto *client = broker->problem[0] ? NULL : broker->client;
-    bool has_work = broker->problem[0] || (client && login_has_input(client));
-    short revents = wakeup_wait(wakeup, client ? mosquitto_socket(client) : -1,
-                                (short)(client ? login_events(client) : 0),
-                                has_work ? 0 : earlier(deadline, broker->deadline));
+    int fd = -1;
+    short events = 0;
+    deadline = earlier(deadline, broker->deadline);
+    if (has_problem(broker)) {
+        deadline = 0;
+    } else if (broker->client) {
+        if (login_has_input(broker->client))
+            deadline = 0;
+        fd = mosquitto_socket(broker->client);
+        events = (short)login_events(broker->client);
+    }
+    short revents = wakeup_wait(wakeup, fd, events, deadline);
     nanos now = clock_now();
     if (revents & POLLIN)
         note_input(broker, now);
     advance(broker, revents, now);
 }
+
+/* ---- The owner's side ---- */
 
 /* Never undone, since connections come and go on several threads. */
 static void start_library(void)
@@ -480,6 +520,7 @@ struct broker *broker_create(const struct mqtt_settings *settings,
     struct broker *broker = memory_new(1, sizeof *broker);
     broker->settings = settings_copy(settings);
     broker->listener = *listener;
+    broker->negotiation.protocol = settings->protocol;
     broker->resolver = resolver_create(broker->settings.host, settings->port);
     link_events_init(&broker->link_events, events, listener->link, settings);
     return broker;
@@ -535,10 +576,10 @@ void broker_report(struct broker *broker, const char *problem)
 
 bool broker_is_up(const struct broker *broker)
 {
-    return broker->phase == PHASE_UP && !broker->problem[0];
+    return broker->phase == PHASE_UP && !has_problem(broker);
 }
 
-bool broker_is_ready(struct broker *broker)
+bool broker_is_ready(const struct broker *broker)
 {
     return broker_is_up(broker) && !mosquitto_want_write(broker->client);
 }
@@ -594,22 +635,18 @@ enum ack broker_ack(const struct broker *broker)
 void broker_catch_up(struct broker *broker)
 {
     nanos now = clock_now();
-    if (!broker_is_ready(broker) ||
-        (broker->last_trip_at && now < broker->last_trip_at + CATCH_UP_RETRY))
+    if (!broker_is_ready(broker) || !round_trips_may_begin(&broker->round_trips, now))
         return;
-    char topic[TOPIC_SIZE];
-    full_topic(broker, "cmd/none", topic);
-    check(broker, mosquitto_unsubscribe(broker->client, &broker->last_trip_mid, topic));
-    broker->last_trip_at = now;
-    if (!broker->first_trip_at) {
-        broker->first_trip_at = now;
-        broker->first_trip_mid = broker->last_trip_mid;
-    }
+    char filter[TOPIC_SIZE];
+    full_topic(broker, broker->listener.unused_filter, filter);
+    int mid = 0;
+    check(broker, mosquitto_unsubscribe(broker->client, &mid, filter));
+    round_trips_begin(&broker->round_trips, mid, now);
 }
 
 nanos broker_caught_up_to(const struct broker *broker)
 {
-    return broker->caught_up_to;
+    return broker->round_trips.caught_up_to;
 }
 
 void broker_watch(struct broker *broker, const char *topic)

@@ -1,14 +1,19 @@
-/* A connection to the broker: kept up, and bounded in memory. For one thread at a time. */
+/*
+ * One MQTT connection: kept up, and bounded in memory. It knows no topic but those of its listener.
+ *
+ * It has no thread and no lock. One thread at a time may use it, and the listener is called on that
+ * thread, from within broker_run() and broker_hand_over().
+ */
 #pragma once
 
 #include "gatewayd/broker/backlog.h"
-#include "gatewayd/broker/return_address.h"
 #include "gatewayd/config/config.h"
 #include "gatewayd/events/events.h"
 #include "platform/wakeup.h"
 
+/* A message that has come. Its texts last until the listener returns. */
 struct inbound {
-    const char *verb;
+    const char *topic; /* what follows the listener's prefix */
     const char *payload;
     size_t size;
     bool retained;
@@ -16,25 +21,28 @@ struct inbound {
 };
 
 struct subscription {
-    const char *verb; /* "+" for all */
+    const char *filter; /* what follows the listener's prefix */
     int qos;
 };
 
-/* Topics are under the root of the settings. */
+/* Topics are under the root of the settings. The texts must outlive the connection. */
 struct broker_listener {
-    const char *link;  /* what events call this connection */
-    const char *inbox; /* what precedes a verb in its topic */
+    const char *link;   /* what events call this connection */
+    const char *prefix; /* of all that it subscribes to */
     struct subscription subscriptions[2];
+    const char *response_prefix;  /* where senders may ask for replies; NULL for nowhere */
+    const char *unused_filter;    /* never subscribed to: a round trip unsubscribes from it */
     bool flags_only_stored;       /* as in MQTT 3.1.1: a live message is never `retained` */
     uint32_t packet_max;          /* an MQTT 5 broker withholds what is larger; or 0 */
     bool connects_once;           /* no attempt follows the one that is lost */
     const char *will_topic;       /* or NULL */
-    char *(*will)(void *context); /* the broker frees it */
+    char *(*will)(void *context); /* its text, which is freed here */
 
     /* Each time it has subscribed, and each time a connection or an attempt ends; or NULL. */
     void (*connected)(void *context);
     void (*lost)(void *context, bool was_up, const char *problem);
-    void (*input_pending)(void *context); /* before reading what ends a silence; or NULL */
+    /* Bytes have ended a silence, and are about to be read; or NULL. */
+    void (*input_pending)(void *context);
     void (*received)(void *context, struct inbound *inbound);
     void *context;
 };
@@ -50,6 +58,7 @@ void broker_hand_over(struct broker *broker, const struct broker_listener *liste
 /* Says goodbye if all was delivered; otherwise the last will speaks for us. Takes NULL. */
 void broker_destroy(struct broker *broker);
 
+/* Its own copy, which lasts as long as it does. */
 const struct mqtt_settings *broker_settings(const struct broker *broker);
 
 /* Points `settings` at the very address and protocol that it is up on. Valid until its next run. */
@@ -61,9 +70,11 @@ void broker_share_address(const struct broker *broker, struct mqtt_settings *set
  */
 void broker_run(struct broker *broker, const struct wakeup *wakeup, nanos deadline);
 
-/* Connected, with nothing waiting for the socket. What is sent often is sent only then. */
-bool broker_is_ready(struct broker *broker);
+/* Logged in and subscribed. */
 bool broker_is_up(const struct broker *broker);
+
+/* Up, with nothing waiting for the socket. What is sent often is sent only then. */
+bool broker_is_ready(const struct broker *broker);
 
 /* More comes in than we have lately been able to read, so the broker may be dropping some. */
 bool broker_is_congested(const struct broker *broker);
@@ -88,6 +99,7 @@ uint64_t broker_acknowledged_tag(const struct broker *broker);
 /* False if it was dropped: there is no connection, or its rank has no room. */
 bool broker_publish(struct broker *broker, struct outbound outbound);
 
+/* What the broker has said to a message. */
 enum ack {
     ACK_AWAITED,
     ACK_ACCEPTED,
@@ -95,7 +107,7 @@ enum ack {
     ACK_NO_REASON, /* MQTT 3.1.1 acknowledges what it denies, too */
 };
 
-/* Of the last message that wanted one. */
+/* Of the last message with `tracks_ack`. */
 enum ack broker_ack(const struct broker *broker);
 
 /* ---- Asking the broker ---- */
@@ -106,11 +118,13 @@ void broker_catch_up(struct broker *broker);
 /* When the last round trip that has ended began: what the broker had for us by then was read. */
 nanos broker_caught_up_to(const struct broker *broker);
 
-/* Subscribes to `topic` under the root, and to one that is the broker's own. */
+/* Subscribes to `topic`, which is outside the listener's prefix, and to one of the broker's own. */
 void broker_watch(struct broker *broker, const char *topic);
 
 struct watch {
     bool all_granted; /* so it is a broker that checks no subscription */
     bool heard;       /* a message on that topic */
 };
+
+/* What has come of the last broker_watch() on this connection. */
 struct watch broker_watched(const struct broker *broker);

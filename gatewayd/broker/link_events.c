@@ -25,7 +25,9 @@ void link_events_up(struct link_events *link_events, const char *protocol,
 
 void link_events_down(struct link_events *link_events, const char *problem, bool needs_person)
 {
-    if (link_events->problem[0] && (!needs_person || strcmp(link_events->problem, problem) == 0))
+    bool outage_is_told = link_events->problem[0] != '\0';
+    bool is_news = needs_person && strcmp(link_events->problem, problem) != 0;
+    if (outage_is_told && !is_news)
         return;
     struct event event = {.type = EVENT_LINK, .subject = link_events->link};
     if (link_events->events)

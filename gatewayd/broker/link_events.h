@@ -1,4 +1,7 @@
-/* Makes events of a broker coming and going: one for an outage, not one for each attempt. */
+/*
+ * Makes events of a broker coming and going: one for an outage, not one for each attempt. It is
+ * part of a connection, and used by the thread of that.
+ */
 #pragma once
 
 #include "gatewayd/config/config.h"
@@ -14,6 +17,8 @@ struct link_events {
 /* `link` must outlive the events. With NULL for those, it says nothing. */
 void link_events_init(struct link_events *link_events, struct events *events, const char *link,
                       const struct mqtt_settings *settings);
+
+/* Ends an outage. `protocol` is the version of MQTT. */
 void link_events_up(struct link_events *link_events, const char *protocol,
                     const struct tls_settings *tls);
 

@@ -8,12 +8,28 @@
 #include "platform/text.h"
 #include "schema/json/suggestion.h"
 
-struct command *command_create(struct inbound *inbound)
+static struct command *create(const char *verb, const char *source)
 {
     struct command *command = memory_new(1, sizeof *command);
-    text_copy(command->verb, sizeof command->verb, inbound->verb);
-    command->source = "";
-    command->return_address = inbound->return_address;
+    text_copy(command->verb, sizeof command->verb, verb);
+    command->source = source;
+    return command;
+}
+
+struct command *command_create(const struct raw_command *raw)
+{
+    struct command *command = create(raw->verb, "");
+    command->return_address = raw->return_address;
+    return command;
+}
+
+struct command *command_create_action(const char *id, const char *source, const char *device,
+                                      const char *action, json_t *params)
+{
+    struct command *command = create("action", source);
+    command->payload = json_pack("{s:s s:s s:s s:O}", "id", id, "device", device, "action", action,
+                                 "params", params);
+    command->id = json_string_value(json_object_get(command->payload, "id"));
     return command;
 }
 
@@ -30,23 +46,41 @@ static bool is_too_deep(const char *text, size_t size)
     int depth = 0;
     bool in_string = false;
     for (size_t i = 0; i < size && depth <= COMMAND_DEPTH_MAX; i++) {
-        if (text[i] == '"')
+        switch (text[i]) {
+        case '"':
             in_string = !in_string;
-        else if (in_string)
-            i += text[i] == '\\';
-        else
-            depth += (text[i] == '{' || text[i] == '[') - (text[i] == '}' || text[i] == ']');
+            break;
+        case '\\':
+            if (in_string)
+                i++;
+            break;
+        case '{':
+        case '[':
+            if (!in_string)
+                depth++;
+            break;
+        case '}':
+        case ']':
+            if (!in_string)
+                depth--;
+            break;
+        default:
+            break;
+        }
     }
     return depth > COMMAND_DEPTH_MAX;
 }
 
-static bool take_label(const struct command *command, const char *key, const char **label)
+/* False if the key is there, but holds no string that fits. */
+static bool read_short_string(const struct command *command, const char *key, const char **text)
 {
     const json_t *json = json_object_get(command->payload, key);
-    bool fits = json_is_string(json) && json_string_length(json) < SOURCE_SIZE;
-    if (fits)
-        *label = json_string_value(json);
-    return fits || !json;
+    if (!json)
+        return true;
+    if (!json_is_string(json) || json_string_length(json) >= SOURCE_SIZE)
+        return false;
+    *text = json_string_value(json);
+    return true;
 }
 
 bool command_parse(struct command *command, const char *payload, size_t size, struct answer *answer)
@@ -58,8 +92,8 @@ bool command_parse(struct command *command, const char *payload, size_t size, st
         size ? json_loadb(payload, size, JSON_REJECT_DUPLICATES, &error) : json_object();
     bool has_duplicate = !strict && json_error_code(&error) == json_error_duplicate_key;
     command->payload = has_duplicate ? json_loadb(payload, size, 0, NULL) : strict;
-    bool has_id = take_label(command, "id", &command->id);
-    bool has_source = take_label(command, "source", &command->source);
+    bool id_is_valid = read_short_string(command, "id", &command->id);
+    bool source_is_valid = read_short_string(command, "source", &command->source);
 
     if (is_too_deep(payload, size))
         return answer_refuse(answer, REFUSED_TOO_LARGE, "a command is at most 16 levels deep");
@@ -67,10 +101,10 @@ bool command_parse(struct command *command, const char *payload, size_t size, st
         return answer_refuse(answer, REFUSED_INVALID, "send a JSON object: %s", error.text);
     if (!json_is_object(strict))
         return answer_refuse(answer, REFUSED_INVALID, "send a JSON object, in { }");
-    if (!has_id || !has_source)
+    if (!id_is_valid || !source_is_valid)
         return answer_refuse(answer, REFUSED_INVALID,
                              "\"%s\" must be a string of at most 255 bytes",
-                             has_id ? "source" : "id");
+                             id_is_valid ? "source" : "id");
     return true;
 }
 
@@ -108,61 +142,6 @@ bool command_check_keys(const struct command *command, const char *const *keys,
     return true;
 }
 
-const char *const stamp_keys[STAMP_CLOCKS] = {[STAMP_TS] = "ts", [STAMP_TICK] = "tick"};
-
-bool command_place_stamp(const struct context *context, enum stamp_clock clock, double value,
-                         struct stamp *stamp, struct answer *answer)
-{
-    /* The wall clock is read first, so that a stamp can only seem newer, by a moment. */
-    int64_t unix_ms = clock_unix_ms();
-    nanos now = clock_now();
-    /*
-     * A ts stands for the end of its millisecond, since a sender may answer a stop within it. A
-     * tick stands for the start, since the states that follow a stop have a later one.
-     */
-    const struct {
-        int64_t now;
-        nanos now_means;
-        const char *advice;
-    } clocks[STAMP_CLOCKS] = {
-        [STAMP_TS] = {unix_ms, now + MILLISECOND,
-                      "if the clocks differ, send \"tick\" from a recent state instead"},
-        [STAMP_TICK] = {context->tick_origin + now / MILLISECOND, now - now % MILLISECOND,
-                        "copy it from a recent state"},
-    };
-    double age_ms = (double)clocks[clock].now - value;
-    if (fabs(age_ms) * MILLISECOND > (double)context->config->max_age)
-        return answer_refuse(answer, REFUSED_STALE,
-                             "\"%s\" is %.6g ms %s, and at most %d are allowed; %s",
-                             stamp_keys[clock], fabs(age_ms), age_ms > 0 ? "old" : "in the future",
-                             (int)(context->config->max_age / MILLISECOND), clocks[clock].advice);
-    stamp->clocks[clock] = (struct stamp_reading){
-        true, value, clocks[clock].now_means - (nanos)(age_ms * MILLISECOND)};
-    return true;
-}
-
-bool command_check_stamp(struct command *command, const struct context *context,
-                         struct answer *answer)
-{
-    bool stamped = false;
-    for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++) {
-        const json_t *value = json_object_get(command->payload, stamp_keys[clock]);
-        if (!value)
-            continue;
-        stamped = true;
-        if (!command_place_stamp(context, clock, json_number_value(value), &command->stamp, answer))
-            return false;
-    }
-    if (!stamped && context->config->require_stamp)
-        return answer_refuse(answer, REFUSED_STALE,
-                             "add \"ts\" (Unix time in ms), or \"tick\" from a recent state");
-    /* Limits and meanings may have changed since, and the memory of repeats is gone. */
-    if (stamp_time(&command->stamp, clock_now()) < vehicle_reloaded_at(context->vehicle))
-        return answer_refuse(answer, REFUSED_STALE,
-                             "it was sent before the configuration was reloaded; send it again");
-    return true;
-}
-
 bool command_read_ttl(const struct command *command, nanos watchdog, nanos *ttl,
                       struct answer *answer)
 {
@@ -180,13 +159,15 @@ bool command_read_ttl(const struct command *command, nanos watchdog, nanos *ttl,
     return true;
 }
 
-char *command_identity(const struct command *command)
+struct entry command_entry(const char *verb, nanos at)
 {
-    json_t *arguments = json_copy(command->payload);
-    json_object_del(arguments, "ts");
-    json_object_del(arguments, "tick");
-    json_t *whole = json_pack("[s o]", command->verb, arguments);
-    char *text = json_dumps(whole, JSON_COMPACT | JSON_SORT_KEYS);
-    json_decref(whole);
-    return text;
+    return (struct entry){.at = at, .name = verb, .speeds = {NAN, NAN}};
+}
+
+void command_record(struct vehicle *vehicle, struct entry *entry, const char *source,
+                    enum refusal refusal)
+{
+    entry->outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal);
+    text_copy(entry->source, sizeof entry->source, source);
+    recorder_note(vehicle_recorder(vehicle), ENTRY_COMMAND, entry);
 }

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/commands/freshness.h"
 #include "gatewayd/commands/lenient_json.h"
 #include "gatewayd/motion/differential.h"
 #include "platform/memory.h"
@@ -66,7 +67,7 @@ static struct motion to_motion(const struct chassis *chassis, const struct speed
                             (struct axes){{[AXIS_LEFT] = values[0], [AXIS_RIGHT] = values[1]}});
 }
 
-void drive_run(const struct context *context, struct command *command, struct entry *entry,
+void drive_run(const struct command_context *context, struct command *command, struct entry *entry,
                struct answer *answer)
 {
     struct speeds speeds = {0};
@@ -75,7 +76,7 @@ void drive_run(const struct context *context, struct command *command, struct en
     note_speeds(entry, &speeds);
     struct drive_request request = {.form = speeds.form,
                                     .motion = to_motion(&context->config->policy.chassis, &speeds)};
-    if (command_check_stamp(command, context, answer) &&
+    if (freshness_check(context, command, answer) &&
         command_read_ttl(command, context->config->policy.watchdog, &request.ttl, answer))
         vehicle_drive(context->vehicle, command->source, &command->stamp, request, answer);
 }
@@ -88,17 +89,17 @@ static bool names_speed(const struct raw_member *member)
     return false;
 }
 
-static void read_stamp(const struct context *context, const struct raw_member *member,
+static void read_stamp(const struct command_context *context, const struct raw_member *member,
                        struct stamp *stamp)
 {
     double value;
     for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++)
         if (raw_member_has_key(member, stamp_keys[clock]) && raw_member_number(member, &value))
-            command_place_stamp(context, clock, value, stamp, &(struct answer){0});
+            freshness_read(context, clock, value, stamp, &(struct answer){0});
 }
 
 /* The payload may be too large to parse, or no JSON at all, so it is read member by member. */
-void drive_refused(const struct context *context, const char *payload, size_t size)
+void drive_refused(const struct command_context *context, const char *payload, size_t size)
 {
     struct lenient_json json = {.text = payload, .size = size};
     struct raw_member last_source = {0};

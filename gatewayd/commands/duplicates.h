@@ -19,7 +19,7 @@ struct duplicates {
     } ring[DUPLICATES_MAX];
 };
 
-/* If there is no room the oldest is forgotten, and its copy will pass for a new message. */
+/* If there is no room the oldest is forgotten, and its duplicate will pass for a new message. */
 void duplicates_expect(struct duplicates *duplicates, uint64_t fingerprint, nanos now);
 
 /* True if such a message was expected. Each that was expected is taken once. */

@@ -15,20 +15,20 @@
 /* From just behind its opening quote, to its closing one. */
 static void skip_string(struct lenient_json *json)
 {
-    while (json->place < json->size && json->text[json->place] != '"')
-        json->place += json->text[json->place] == '\\' ? 2 : 1;
+    while (json->offset < json->size && json->text[json->offset] != '"')
+        json->offset += json->text[json->offset] == '\\' ? 2 : 1;
 }
 
 static void skip_space(struct lenient_json *json)
 {
-    while (json->place < json->size && isspace((unsigned char)json->text[json->place]))
-        json->place++;
+    while (json->offset < json->size && isspace((unsigned char)json->text[json->offset]))
+        json->offset++;
 }
 
 bool lenient_json_next(struct lenient_json *json, struct raw_member *member)
 {
-    while (json->place < json->size) {
-        char next = json->text[json->place++];
+    while (json->offset < json->size) {
+        char next = json->text[json->offset++];
         if (next == '{' || next == '[')
             json->depth++;
         else if (next == '}' || next == ']')
@@ -36,17 +36,17 @@ bool lenient_json_next(struct lenient_json *json, struct raw_member *member)
         if (next != '"')
             continue;
 
-        size_t start = json->place;
+        size_t start = json->offset;
         skip_string(json);
-        size_t end = json->place++;
+        size_t end = json->offset++;
         skip_space(json);
-        bool is_key = json->place < json->size && json->text[json->place] == ':';
+        bool is_key = json->offset < json->size && json->text[json->offset] == ':';
         if (!is_key || json->depth != 1)
             continue;
-        json->place++;
+        json->offset++;
         skip_space(json);
-        *member = (struct raw_member){json->text + start, end - start, json->text + json->place,
-                                      json->size - json->place};
+        *member = (struct raw_member){json->text + start, end - start, json->text + json->offset,
+                                      json->size - json->offset};
         return true;
     }
     return false;

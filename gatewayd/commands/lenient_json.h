@@ -1,6 +1,6 @@
 /*
  * The top-level members of what is meant to be a JSON object, however large, deep, cut short or
- * broken elsewhere. It takes one pass, and its memory does not grow with the text.
+ * broken elsewhere. It takes one pass, and its memory does not grow with the text. Pure.
  */
 #pragma once
 
@@ -11,7 +11,7 @@
 struct lenient_json {
     const char *text;
     size_t size;
-    size_t place;
+    size_t offset;
     long depth;
 };
 
@@ -26,6 +26,7 @@ struct raw_member {
 /* False at the end of the text. */
 bool lenient_json_next(struct lenient_json *json, struct raw_member *member);
 
+/* Byte for byte: a key that is written with escapes is another key. */
 bool raw_member_has_key(const struct raw_member *member, const char *key);
 
 /* False if the value is no finite number. */

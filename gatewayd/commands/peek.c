@@ -13,15 +13,15 @@ static uint64_t hash(const char *bytes, size_t size)
     return sum;
 }
 
-size_t peek_size(const struct inbound *inbound)
+size_t peek_size(const struct raw_command *raw)
 {
-    return inbound->size < PEEK_BYTES ? inbound->size : PEEK_BYTES;
+    return raw->size < PEEK_BYTES ? raw->size : PEEK_BYTES;
 }
 
-void peek_sender(struct command *command, const struct inbound *inbound)
+void peek_sender(struct command *command, const struct raw_command *raw)
 {
-    command->size = inbound->size + command->return_address.correlation_size;
-    struct lenient_json json = {.text = inbound->payload, .size = peek_size(inbound)};
+    command->size = raw->size + command->return_address.correlation_size;
+    struct lenient_json json = {.text = raw->payload, .size = peek_size(raw)};
     for (struct raw_member member; lenient_json_next(&json, &member);) {
         if (!raw_member_has_key(&member, "source") || member.value_size == 0)
             continue;
@@ -42,11 +42,11 @@ static const char *keep(struct command *command, const char *key, const struct r
     return json_string_value(json_object_get(command->payload, key));
 }
 
-void peek_id_and_source(struct command *command, const struct inbound *inbound)
+void peek_id_and_source(struct command *command, const struct raw_command *raw)
 {
-    if (inbound->size > COMMAND_BYTES_MAX)
+    if (raw->size > COMMAND_BYTES_MAX)
         return;
-    struct lenient_json json = {.text = inbound->payload, .size = inbound->size};
+    struct lenient_json json = {.text = raw->payload, .size = raw->size};
     struct raw_member id = {0};
     struct raw_member source = {0};
     for (struct raw_member member; lenient_json_next(&json, &member);) {
@@ -61,7 +61,7 @@ void peek_id_and_source(struct command *command, const struct inbound *inbound)
     command->source = name ? name : "";
 }
 
-uint64_t peek_fingerprint(const struct inbound *inbound)
+uint64_t peek_fingerprint(const struct raw_command *raw)
 {
-    return hash(inbound->payload, peek_size(inbound)) + inbound->size;
+    return hash(raw->payload, peek_size(raw)) + raw->size;
 }

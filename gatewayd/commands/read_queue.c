@@ -11,10 +11,10 @@
 struct bus_reads {
     size_t at_bus;
     size_t waiting;
-    struct job *first, *last;
+    struct request *first, *last;
 };
 
-void read_queue_init(struct read_queue *queue, struct context *context)
+void read_queue_init(struct read_queue *queue, const struct command_context *context)
 {
     *queue = (struct read_queue){
         .context = context,
@@ -27,33 +27,32 @@ void read_queue_free(struct read_queue *queue)
     free(queue->buses);
 }
 
-static void pass_on(struct read_queue *queue, struct request *request, struct answer *answer)
+static bool pass_on(struct read_queue *queue, struct request *request, struct answer *answer)
 {
     struct bus_reads *bus = &queue->buses[request->job.device->bus];
-    request_submit(request, queue->context->config, queue->context->vehicle,
-                   queue->context->subscriber, answer);
-    bus->at_bus += answer->refusal == ACCEPTED;
+    if (!request_submit(queue->context, request, answer))
+        return false;
+    bus->at_bus++;
+    return true;
 }
 
-void read_queue_submit(struct read_queue *queue, struct request *request, struct answer *answer)
+bool read_queue_submit(struct read_queue *queue, struct request *request, struct answer *answer)
 {
-    struct job *job = &request->job;
-    struct bus_reads *bus = &queue->buses[job->device->bus];
-    if (bus->waiting == 0 && bus->at_bus < AT_BUS_MAX) {
-        pass_on(queue, request, answer);
-    } else if (bus->waiting == WAITING_MAX) {
-        answer_refuse(answer, REFUSED_BUSY, "%d reads are waiting for this bus; send fewer",
-                      BUS_JOBS_MAX);
-    } else {
-        job->start_by = clock_now() + TIMEOUT;
-        if (bus->first)
-            bus->last->next = job;
-        else
-            bus->first = job;
-        bus->last = job;
-        bus->waiting++;
-        queue->waiting++;
-    }
+    struct bus_reads *bus = &queue->buses[request->job.device->bus];
+    if (bus->waiting == 0 && bus->at_bus < AT_BUS_MAX)
+        return pass_on(queue, request, answer);
+    if (bus->waiting == WAITING_MAX)
+        return answer_refuse(answer, REFUSED_BUSY, "%d reads are waiting for this bus; send fewer",
+                             BUS_JOBS_MAX);
+    request->job.start_by = clock_now() + TIMEOUT;
+    if (bus->first)
+        bus->last->next = request;
+    else
+        bus->first = request;
+    bus->last = request;
+    bus->waiting++;
+    queue->waiting++;
+    return true;
 }
 
 void read_queue_note_end(struct read_queue *queue, const struct request *request)
@@ -66,9 +65,8 @@ struct request *read_queue_advance(struct read_queue *queue, struct answer *answ
     for (size_t i = 0; queue->waiting > 0 && i < queue->context->config->bus_count; i++) {
         struct bus_reads *bus = &queue->buses[i];
         while (bus->first && bus->at_bus < AT_BUS_MAX) {
-            struct request *request = (struct request *)bus->first;
-            bus->first = request->job.next;
-            request->job.next = NULL;
+            struct request *request = bus->first;
+            bus->first = request->next;
             bus->waiting--;
             queue->waiting--;
             *answer = (struct answer){0};

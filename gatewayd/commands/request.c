@@ -67,10 +67,12 @@ static bool plan_read(struct request *request, struct answer *answer)
         if ((!names || wanted[i]) && !job->device->blocks[i].streamed)
             job->blocks[job->block_count++] = i;
     free(wanted);
-    if (ok && job->device->block_count == 0)
+    if (!ok)
+        return false;
+    if (job->device->block_count == 0)
         return answer_refuse(answer, REFUSED_FORBIDDEN, "%s has no point that can be read",
                              job->device->name);
-    return ok;
+    return true;
 }
 
 static bool gather_assignments(struct request *request, json_t *values,
@@ -94,35 +96,44 @@ static bool gather_assignments(struct request *request, json_t *values,
     return true;
 }
 
+static uint32_t longest_write(const struct dialect *dialect)
+{
+    /* One value a write, so that those that are unchanged can be left out. */
+    if (dialect->writes_changes_only)
+        return 1;
+    /* Each write is read back in one request. */
+    return dialect->max_write < dialect->max_read ? dialect->max_write : dialect->max_read;
+}
+
+static bool encode_assignments(struct job *job, struct assignment *assignments, size_t count,
+                               struct answer *answer)
+{
+    const struct profile *profile = job->device->profile;
+    char why[256];
+    enum encoding encoding = sequence_assign(&job->writes, assignments, count,
+                                             longest_write(&profile->dialect), why, sizeof why);
+    if (encoding != ENCODED)
+        return answer_refuse_encoding(answer, encoding, why);
+    const struct point *missing = profile_complete_frames(profile, &job->writes);
+    if (missing)
+        return answer_refuse(answer, REFUSED_INVALID, "a frame goes out whole, so give %s too",
+                             missing->name);
+    return true;
+}
+
 static bool plan_write(struct request *request, struct answer *answer)
 {
-    struct job *job = &request->job;
     json_t *values = json_object_get(request->command->payload, "values");
     size_t count = json_object_size(values);
     if (count == 0)
         return answer_refuse(answer, REFUSED_INVALID,
                              "\"values\" must be an object of points and values");
-    const struct dialect *dialect = &job->device->profile->dialect;
-    /* Each write is read back in one request. */
-    uint32_t longest =
-        dialect->max_write < dialect->max_read ? dialect->max_write : dialect->max_read;
-    /* One value a write, so that those that are unchanged can be left out. */
-    if (dialect->writes_changes_only)
-        longest = 1;
-    job->reads_back = true;
+    request->job.reads_back = true;
     struct assignment *assignments = memory_new(count, sizeof *assignments);
-    bool ok = gather_assignments(request, values, assignments, answer);
-    char why[256];
-    enum encoding encoding =
-        ok ? sequence_assign(&job->writes, assignments, count, longest, why, sizeof why) : ENCODED;
+    bool ok = gather_assignments(request, values, assignments, answer) &&
+              encode_assignments(&request->job, assignments, count, answer);
     free(assignments);
-    const struct point *missing = ok && encoding == ENCODED
-                                      ? profile_complete_frames(job->device->profile, &job->writes)
-                                      : NULL;
-    if (missing)
-        return answer_refuse(answer, REFUSED_INVALID, "a frame goes out whole, so give %s too",
-                             missing->name);
-    return encoding == ENCODED ? ok : answer_refuse_encoding(answer, encoding, why);
+    return ok;
 }
 
 static bool plan_action(struct request *request, struct answer *answer)
@@ -153,8 +164,9 @@ static bool plan_lease(struct request *request, const struct config *config, str
     if (!command_read_ttl(request->command, config->policy.watchdog, &request->ttl, answer))
         return false;
     if (!profile_can_stop(job->device->profile)) {
-        return request->ttl == 0 ||
-               answer_refuse(answer, REFUSED_FORBIDDEN,
+        if (request->ttl == 0)
+            return true;
+        return answer_refuse(answer, REFUSED_FORBIDDEN,
                              "%s has no stop command, so \"ttl_ms\" could not be kept to",
                              job->device->name);
     }
@@ -200,15 +212,17 @@ struct request *request_action(const struct config *config, struct command *comm
     return create(config, command, plan_action, answer);
 }
 
-void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
-                    struct subscriber *subscriber, struct answer *answer)
+bool request_submit(const struct command_context *context, struct request *request,
+                    struct answer *answer)
 {
     /* Motion that has waited in the queue is as stale as motion that has waited in the network. */
     nanos now = clock_now();
-    request->job.start_by = now + (request->job.motion ? config->max_age : JOB_TIMEOUT);
+    request->job.start_by = now + (request->job.motion ? context->config->max_age : JOB_TIMEOUT);
     if (request->ttl > 0)
         request->job.lease.ends_at = now + request->ttl;
-    vehicle_submit(vehicle, subscriber, &request->job, &request->command->stamp, answer);
+    vehicle_submit(context->vehicle, context->subscriber, &request->job, &request->command->stamp,
+                   answer);
+    return answer->refusal == ACCEPTED;
 }
 
 void request_destroy(struct request *request)

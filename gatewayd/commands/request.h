@@ -1,30 +1,35 @@
-/* The verbs that address one device: each is checked whole, and becomes a job for its bus. */
+/*
+ * The verbs that address one device: each is checked whole, and becomes a job for its bus. A
+ * request is the face's, except from request_submit() until it comes back from result_take().
+ */
 #pragma once
 
-#include "gatewayd/mqtt/replies.h"
+#include "gatewayd/commands/command.h"
 
 struct request {
-    struct job job; /* first, so that the job that comes back is the request */
-    struct command *command;
+    struct job job;
+    struct command *command;     /* which the request does not own */
     const struct action *action; /* or NULL */
-    bool sustained;
-    nanos ttl; /* 0 for none */
+    bool sustained;              /* what it starts goes on until it is stopped */
+    nanos ttl;                   /* 0 for none */
+    struct request *next;        /* for a queue of the face's */
 };
 
-/* Each returns NULL after refusing. The request does not own the command. */
+/* For a parsed "read": which blocks to read. Like the next two, NULL after refusing. */
 struct request *request_read(const struct config *config, struct command *command,
                              struct answer *answer);
+
+/* For a parsed "write": the values encoded, to be written and read back. */
 struct request *request_write(const struct config *config, struct command *command,
                               struct answer *answer);
+
+/* For a parsed "action": its writes, with the parameters filled in. */
 struct request *request_action(const struct config *config, struct command *command,
                                struct answer *answer);
 
-/* To the supervisor and then the bus. If that is accepted, the request is theirs until it ends. */
-void request_submit(struct request *request, const struct config *config, struct vehicle *vehicle,
-                    struct subscriber *subscriber, struct answer *answer);
+/* To the supervisor and then the bus, with the stamp of the command. False if either refuses. */
+bool request_submit(const struct command_context *context, struct request *request,
+                    struct answer *answer);
 
-/* Once its job has ended. Adds the event of a write or an action. */
-void request_conclude(const struct request *request, struct vehicle *vehicle,
-                      struct command_result *result);
-
+/* Leaves the command alone. */
 void request_destroy(struct request *request);

@@ -1,8 +1,9 @@
-/* What is said about a request once its job has ended. */
+#include "gatewayd/commands/result.h"
+
+#include <stddef.h>
 #include <stdlib.h>
 
 #include "gatewayd/commands/message_format.h"
-#include "gatewayd/commands/request.h"
 
 static void explain_mismatch(const struct request *request, struct answer *answer)
 {
@@ -90,28 +91,39 @@ static void add_event(const struct request *request, struct vehicle *vehicle,
                       const struct answer *answer)
 {
     const struct command *command = request->command;
-    const json_t *arguments =
-        json_object_get(command->payload, request->action ? "params" : "values");
-    char *text = arguments ? message_text(json_deep_copy(arguments), NULL) : NULL;
-    struct event event = {.type = request->action ? EVENT_ACTION : EVENT_WRITE,
+    struct event event = {.type = EVENT_WRITE,
                           .subject = request->job.device->name,
                           .ok = answer->refusal == ACCEPTED};
+    const char *key = "values";
+    const char *space = "";
+    const char *action = "";
+    if (request->action) {
+        event.type = EVENT_ACTION;
+        key = "params";
+        space = " ";
+        action = request->action->name;
+    }
+    const json_t *arguments = json_object_get(command->payload, key);
+    char *text = arguments ? message_text(json_deep_copy(arguments), NULL) : NULL;
     events_add(vehicle_events(vehicle), &event, command->source, "%s%s%s %.120s%s%s", event.subject,
-               request->action ? " " : "", request->action ? request->action->name : "",
-               text ? text : "{}", event.ok ? "" : " failed: ", answer->message);
+               space, action, text ? text : "{}", event.ok ? "" : " failed: ", answer->message);
     free(text);
 }
 
-void request_conclude(const struct request *request, struct vehicle *vehicle,
-                      struct command_result *result)
+struct request *result_take(const struct command_context *context, struct command_result *result)
 {
-    const struct job *job = &request->job;
-    result->ran = job->wrote;
-    result->device = job->device;
+    struct vehicle *vehicle = context->vehicle;
+    struct job *job = vehicle_take_job(vehicle, context->subscriber);
+    if (!job)
+        return NULL;
+    /* Only request_submit() gives the vehicle jobs, so each is part of a request. */
+    struct request *request = (struct request *)((char *)job - offsetof(struct request, job));
+    *result = (struct command_result){.ran = job->wrote, .device = job->device};
     if (job->result != JOB_DONE)
         explain_failure(request, vehicle, &result->answer);
     else if (job->reads)
         result->extra = read_values(request, vehicle);
     if (job->writes.count > 0 && job->started)
         add_event(request, vehicle, &result->answer);
+    return request;
 }

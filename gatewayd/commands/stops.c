@@ -1,6 +1,5 @@
 #include "gatewayd/commands/stops.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -8,7 +7,6 @@
 #include "gatewayd/commands/peek.h"
 #include "gatewayd/commands/quota.h"
 #include "platform/memory.h"
-#include "platform/text.h"
 #include "platform/thread.h"
 
 #define SAVE_TIMEOUT (500 * MILLISECOND)
@@ -20,11 +18,10 @@
 /* Each stop is a write to every device, so a flood of them would leave no time to read one. */
 #define MERGE_SPAN (50 * MILLISECOND)
 
-/* A bridge brings each stop by two connections. The second must not outdate what answers the first.
- */
+/* A bridge brings each stop twice. The second must not outdate what answers the first. */
 #define ECHO_SPAN SECOND
 
-/* Motion waits for a copy on the main route, and nothing for one on the other. */
+/* Motion waits for a duplicate on the main route, and nothing for one on the other. */
 static const nanos duplicate_timeout[ROUTES] = {
     [ROUTE_MAIN] = 100 * MILLISECOND,
     [ROUTE_STOPS] = SECOND,
@@ -51,16 +48,15 @@ struct stops {
     pthread_mutex_t lock;
     struct vehicle *vehicle;
     struct unanswered unanswered[KINDS];
-    uint64_t obeyed;
-    uint64_t dropped_replies;
+    struct stop_counts counts;
     nanos carried_out_at[KINDS];
-    bool is_fresh[KINDS]; /* no command has run since */
+    bool is_newest_command[KINDS]; /* no command has run since */
     bool is_deferred[KINDS];
     uint64_t last_fingerprint[KINDS];
     struct stop_receipt last_receipt[KINDS];
     bool in_use[ROUTES];
     nanos heard_at[ROUTES];
-    bool warned_of_silence;
+    bool told_of_deafness;
     struct duplicates awaited[ROUTES][KINDS];
 };
 
@@ -118,7 +114,7 @@ static void carry_out(struct stops *stops, enum kind kind, const char *source)
     struct stop_receipt receipt = kind == KIND_ESTOP ? vehicle_estop(stops->vehicle, source)
                                                      : vehicle_stop(stops->vehicle, source);
     stops->carried_out_at[kind] = clock_now();
-    stops->is_fresh[kind] = true;
+    stops->is_newest_command[kind] = true;
     stops->is_deferred[kind] = false;
     stops->last_fingerprint[kind] = 0;
     stops->last_receipt[kind] = receipt;
@@ -130,9 +126,11 @@ static nanos carry_out_deferred(struct stops *stops, nanos time)
     nanos next = NEVER;
     for (enum kind kind = 0; kind < KINDS; kind++) {
         nanos due = stops->carried_out_at[kind] + MERGE_SPAN;
-        if (stops->is_deferred[kind] && time >= due)
+        if (!stops->is_deferred[kind])
+            continue;
+        if (time >= due)
             carry_out(stops, kind, "");
-        else if (stops->is_deferred[kind])
+        else
             next = earlier(next, due);
     }
     return next;
@@ -169,60 +167,60 @@ static bool is_echo(const struct stops *stops, enum kind kind, const struct comm
 {
     if (!command->id || fingerprint != stops->last_fingerprint[kind])
         return false;
-    return stops->is_fresh[kind] && now < stops->carried_out_at[kind] + ECHO_SPAN &&
+    return stops->is_newest_command[kind] && now < stops->carried_out_at[kind] + ECHO_SPAN &&
            vehicle_stop_is_in_force(stops->vehicle, stops->last_receipt[kind].number);
 }
 
 /* With the lock. Takes over the command. */
 static void obey(struct stops *stops, enum kind kind, struct command *command,
-                 const struct inbound *inbound, uint64_t fingerprint)
+                 const struct raw_command *raw, uint64_t fingerprint)
 {
     nanos now = clock_now();
     struct unanswered *queue = &stops->unanswered[kind];
-    peek_sender(command, inbound);
-    size_t work = inbound->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
+    peek_sender(command, raw);
+    size_t work = raw->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
     bool answers = queue->bytes < UNANSWERED_BYTES_MAX &&
                    quota_allows(&queue->quota, command->sender, work, now);
-    bool adds_nothing = stops->is_fresh[kind] && now < stops->carried_out_at[kind] + MERGE_SPAN;
-    stops->obeyed++;
+    bool adds_nothing =
+        stops->is_newest_command[kind] && now < stops->carried_out_at[kind] + MERGE_SPAN;
+    stops->counts.obeyed++;
     if (!answers && adds_nothing) {
         stops->is_deferred[kind] = true;
     } else {
         /* It waits to learn its source only if that is quick. */
-        if (inbound->size <= PEEK_BYTES)
-            peek_id_and_source(command, inbound);
+        if (raw->size <= PEEK_BYTES)
+            peek_id_and_source(command, raw);
         if (!is_echo(stops, kind, command, fingerprint, now))
             carry_out(stops, kind, command->source);
         stops->last_fingerprint[kind] = fingerprint;
         command->stop = stops->last_receipt[kind];
         command->obeyed_at = stops->carried_out_at[kind];
-        if (answers && inbound->size > PEEK_BYTES)
-            peek_id_and_source(command, inbound);
+        if (answers && raw->size > PEEK_BYTES)
+            peek_id_and_source(command, raw);
     }
 
-    struct entry entry = {.at = now, .name = verbs[kind], .speeds = {NAN, NAN}};
-    text_copy(entry.source, sizeof entry.source, command->source);
-    recorder_note(vehicle_recorder(stops->vehicle), ENTRY_COMMAND, &entry);
+    struct entry entry = command_entry(verbs[kind], now);
+    command_record(stops->vehicle, &entry, command->source, ACCEPTED);
     if (answers) {
         push(queue, command);
         vehicle_notify(stops->vehicle, NEWS_STATE);
     } else {
-        stops->dropped_replies++;
+        stops->counts.dropped_replies++;
         command_destroy(command);
     }
 }
 
-void stops_hear(struct stops *stops, enum route route, struct inbound *inbound)
+void stops_receive(struct stops *stops, enum route route, struct raw_command *raw)
 {
-    enum kind kind = strcmp(inbound->verb, verbs[KIND_ESTOP]) == 0 ? KIND_ESTOP : KIND_STOP;
+    enum kind kind = strcmp(raw->verb, verbs[KIND_ESTOP]) == 0 ? KIND_ESTOP : KIND_STOP;
     enum route other = route == ROUTE_MAIN ? ROUTE_STOPS : ROUTE_MAIN;
-    uint64_t fingerprint = peek_fingerprint(inbound);
+    uint64_t fingerprint = peek_fingerprint(raw);
     pthread_mutex_lock(&stops->lock);
     stops->heard_at[route] = clock_now();
     if (duplicates_take(&stops->awaited[route][kind], fingerprint)) {
-        return_address_free(&inbound->return_address);
+        return_address_free(&raw->return_address);
     } else {
-        obey(stops, kind, command_create(inbound), inbound, fingerprint);
+        obey(stops, kind, command_create(raw), raw, fingerprint);
         if (stops->in_use[other])
             duplicates_expect(&stops->awaited[other][kind], fingerprint, clock_now());
     }
@@ -237,7 +235,7 @@ nanos stops_last_estop(struct stops *stops)
     return at;
 }
 
-/* ---- Copies ---- */
+/* ---- Routes ---- */
 
 /* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
 static nanos forget_duplicates(struct stops *stops, enum route route, nanos before)
@@ -255,37 +253,37 @@ void stops_reset_route(struct stops *stops, enum route route, bool in_use)
 }
 
 /* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
-static nanos forget_overdue_duplicates(struct stops *stops, enum route route, nanos caught_up_to)
+static nanos forget_lost_duplicates(struct stops *stops, enum route route, nanos caught_up_to,
+                                    bool *is_deaf)
 {
     nanos before = caught_up_to - duplicate_timeout[route];
     nanos oldest = forget_duplicates(stops, route, 0);
     if (route == ROUTE_MAIN || oldest >= before)
         return forget_duplicates(stops, route, before);
-    /* E-stops come at QoS 1, so a round trip overtakes those that wait behind the broker's window.
-     */
+    /* While they keep coming, catching up may have overtaken e-stops that wait for a window. */
     if (stops->heard_at[route] >= caught_up_to)
         return oldest;
-    if (stops->heard_at[route] == 0 && !stops->warned_of_silence) {
-        log_line(LEVEL_WARNING, "the second connection hears no stops, so a flood of commands can "
-                                "delay one: let it read cmd/stop and cmd/estop");
-        stops->warned_of_silence = true;
-    }
+    if (stops->heard_at[route] == 0 && !stops->told_of_deafness)
+        *is_deaf = stops->told_of_deafness = true;
     return forget_duplicates(stops, route, before);
 }
 
-nanos stops_run(struct stops *stops, enum route route, struct broker *broker, nanos now)
+struct route_check stops_check_route(struct stops *stops, enum route route, nanos caught_up_to,
+                                     nanos now)
 {
-    nanos timeout = duplicate_timeout[route];
+    struct route_check check = {0};
     pthread_mutex_lock(&stops->lock);
-    nanos due = carry_out_deferred(stops, now);
-    nanos oldest = forget_overdue_duplicates(stops, route, broker_caught_up_to(broker));
+    check.due = carry_out_deferred(stops, now);
+    nanos oldest = forget_lost_duplicates(stops, route, caught_up_to, &check.is_deaf);
     pthread_mutex_unlock(&stops->lock);
     if (oldest == NEVER)
-        return due;
-    if (now <= oldest + timeout)
-        return earlier(due, oldest + timeout + MILLISECOND);
-    broker_catch_up(broker);
-    return due;
+        return check;
+    nanos expected_by = oldest + duplicate_timeout[route];
+    if (now <= expected_by)
+        check.due = earlier(check.due, expected_by + MILLISECOND);
+    else
+        check.must_catch_up = true;
+    return check;
 }
 
 bool stops_begin_command(struct stops *stops, bool estops_only, struct answer *answer)
@@ -295,7 +293,7 @@ bool stops_begin_command(struct stops *stops, bool estops_only, struct answer *a
     size_t overtakers = behind[KIND_ESTOP].count + (estops_only ? 0 : behind[KIND_STOP].count);
     if (overtakers == 0) {
         carry_out_deferred(stops, NEVER);
-        stops->is_fresh[KIND_ESTOP] = stops->is_fresh[KIND_STOP] = false;
+        stops->is_newest_command[KIND_ESTOP] = stops->is_newest_command[KIND_STOP] = false;
         return true;
     }
     pthread_mutex_unlock(&stops->lock);
@@ -338,11 +336,11 @@ bool stops_are_unanswered(struct stops *stops)
     return any;
 }
 
-void stops_count(struct stops *stops, struct mqtt_counters *counters)
+struct stop_counts stops_take_counts(struct stops *stops)
 {
     pthread_mutex_lock(&stops->lock);
-    counters->commands += stops->obeyed;
-    counters->dropped_replies += stops->dropped_replies;
-    stops->obeyed = stops->dropped_replies = 0;
+    struct stop_counts counts = stops->counts;
+    stops->counts = (struct stop_counts){0};
     pthread_mutex_unlock(&stops->lock);
+    return counts;
 }

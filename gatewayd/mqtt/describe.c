@@ -1,4 +1,5 @@
-/* The "describe" message. */
+#include "gatewayd/mqtt/describe.h"
+
 #include "gatewayd/commands/command.h"
 #include "gatewayd/commands/message_format.h"
 #include "gatewayd/mqtt/writer.h"
@@ -23,7 +24,9 @@ static json_t *describe_encoding(const struct point *point)
 static json_t *describe_point(const struct device *device, const struct point *point)
 {
     json_t *json = describe_encoding(point);
-    const char *access = !point->writable ? "read" : point->readable ? "read-write" : "write";
+    const char *access = "read";
+    if (point->writable)
+        access = point->readable ? "read-write" : "write";
     json_object_update_new(
         json, json_pack("{s:s s:o s:b s:b s:b s:b s:b}", "access", access, "poll_ms",
                         milliseconds(device_point_period(device, point)), "writable",
@@ -134,7 +137,7 @@ static void write_device(struct writer *writer, const struct config *config,
     writer_raw(writer, "}}");
 }
 
-char *message_describe(const struct config *config)
+char *describe_text(const struct config *config)
 {
     struct writer writer = {0};
     json_t *vehicle = json_pack("{s:s s:s? s:s?}", "id", config->vehicle_id, "drive",

@@ -1,20 +1,9 @@
-/* The MQTT thread and its connections. It may stall without delaying a deadline. */
+/*
+ * The face for our own API, which docs/mqtt.md describes. Its thread may stall without delaying a
+ * deadline. It hears stops until the very end of a shutdown, and all through a reload.
+ */
 #pragma once
 
-#include "gatewayd/storage/latch_saver.h"
+#include "gatewayd/commands/face.h"
 
-struct service *service_start(const struct config *config, struct vehicle *vehicle,
-                              struct latch_saver *latches);
-
-/*
- * After the last vehicle's buses have halted: `vehicle` inherits from it, is started, and is served
- * from then on. The connections are kept, or with other settings replaced once the new ones are up.
- */
-void service_reload(struct service *service, const struct config *config, struct vehicle *vehicle,
-                    struct latch_saver *latches);
-
-/*
- * After the buses have halted: sends the last replies and "offline", and ends the thread. Returns
- * when the last e-stop was obeyed, or 0.
- */
-nanos service_stop(struct service *service);
+extern const struct face mqtt_face;

@@ -7,7 +7,7 @@ static const char *name_in(const struct command *command)
     return json_string_value(json_object_get(command->payload, "name"));
 }
 
-bool incident_queries_add(struct incident_queries *queries, struct incident_saver *archive,
+bool incident_queries_add(struct incident_queries *queries, struct incident_saver *saver,
                           struct command *command, struct answer *answer)
 {
     if (json_object_get(command->payload, "name") && !name_in(command))
@@ -18,17 +18,20 @@ bool incident_queries_add(struct incident_queries *queries, struct incident_save
                              INCIDENT_QUERIES_MAX);
     queries->waiting[queries->count++] = command;
     if (queries->count == 1)
-        incident_saver_request(archive, name_in(command));
+        incident_saver_request(saver, name_in(command));
     return true;
 }
 
-void incident_queries_answer(struct incident_queries *queries, struct incident_saver *archive,
+void incident_queries_answer(struct incident_queries *queries, struct incident_saver *saver,
                              struct replies *replies)
 {
     json_t *found;
+    if (queries->count == 0)
+        return;
     /* A record is large, so it waits until the replies that matter more are through. */
-    if (queries->count == 0 || broker_unacknowledged(replies->context->broker) > 0 ||
-        !incident_saver_take_result(archive, &found))
+    if (broker_unacknowledged(replies->output->broker) > 0)
+        return;
+    if (!incident_saver_take_result(saver, &found))
         return;
     struct command *command = queries->waiting[0];
     struct command_result result = {0};
@@ -41,7 +44,7 @@ void incident_queries_answer(struct incident_queries *queries, struct incident_s
     replies_send(replies, command, &result);
     memmove(queries->waiting, queries->waiting + 1, --queries->count * sizeof(void *));
     if (queries->count > 0)
-        incident_saver_request(archive, name_in(queries->waiting[0]));
+        incident_saver_request(saver, name_in(queries->waiting[0]));
 }
 
 void incident_queries_refuse(struct incident_queries *queries, struct replies *replies,

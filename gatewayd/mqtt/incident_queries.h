@@ -1,4 +1,7 @@
-/* The verb "incidents": questions wait here for the archive, which takes one at a time. */
+/*
+ * The verb "incidents": queries wait here for the incident saver, which takes one at a time. For
+ * the MQTT thread.
+ */
 #pragma once
 
 #include "gatewayd/mqtt/replies.h"
@@ -13,9 +16,11 @@ struct incident_queries {
 };
 
 /* True if it has taken over the command. */
-bool incident_queries_add(struct incident_queries *queries, struct incident_saver *archive,
+bool incident_queries_add(struct incident_queries *queries, struct incident_saver *saver,
                           struct command *command, struct answer *answer);
-void incident_queries_answer(struct incident_queries *queries, struct incident_saver *archive,
+
+/* Replies to the first if its result has come, and passes on the next. */
+void incident_queries_answer(struct incident_queries *queries, struct incident_saver *saver,
                              struct replies *replies);
 
 /* Gives that answer to all that wait. None may be added afterwards. */

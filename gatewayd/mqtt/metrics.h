@@ -1,24 +1,18 @@
-/* The "metrics" message, and the counters that it is measured against. */
+/* The "metrics" message, and the counters that it is measured against. For the MQTT thread. */
 #pragma once
 
+#include "gatewayd/mqtt/output.h"
 #include "gatewayd/vehicle/vehicle.h"
-
-struct mqtt_counters {
-    uint64_t connects;
-    uint64_t commands;
-    uint64_t refused;
-    uint64_t dropped_replies;
-    uint64_t dropped_events;
-};
 
 struct metrics {
     const struct config *config;
     nanos started_at;
     nanos measured_at;
-    struct device_counters *before;
-    struct device_counters *after;
+    struct device_counters *before; /* of each device, at `measured_at` */
+    struct device_counters *after;  /* room for the next reading */
 };
 
+/* Uptime counts from `now`. */
 void metrics_init(struct metrics *metrics, const struct config *config, nanos now);
 void metrics_free(struct metrics *metrics);
 

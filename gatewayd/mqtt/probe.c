@@ -93,8 +93,9 @@ static void await_return(struct probe *probe, struct broker *broker, nanos now)
     enum ack ack = broker_ack(broker);
     if (ack == ACK_AWAITED)
         return;
+    bool is_forbidden = ack == ACK_DENIED && !probe->has_returned;
     if (probe->give_up_at == NEVER)
-        probe->give_up_at = ack == ACK_DENIED && !probe->has_returned ? now : now + TIMEOUT;
+        probe->give_up_at = is_forbidden ? now : now + TIMEOUT;
     if (now < probe->give_up_at)
         return;
     enum probe_step step = probe->step;
@@ -140,28 +141,35 @@ static void note_return(struct probe *probe, nanos now)
     probe->hang_ups = 0;
 }
 
-bool probe_hear(struct probe *probe, const struct inbound *inbound, nanos now)
+bool probe_receive(struct probe *probe, const struct inbound *inbound, nanos now)
 {
-    if (probe_is_verb(inbound->verb)) {
+    if (probe_is_verb(inbound->topic)) {
         if (is_ours(probe, inbound))
             note_return(probe, now);
         return true;
     }
-    if (strcmp(inbound->verb, "drive") == 0 && is_ours(probe, inbound)) {
+    if (strcmp(inbound->topic, "drive") == 0 && is_ours(probe, inbound)) {
         probe->step = PROBE_IDLE;
         probe->is_contradicted = true;
         assume(probe, "commands arrive, but the probe does not");
         return true;
     }
     probe->heard_command = true;
-    if (probe->hearing == HEARING_DEAF) {
+    switch (probe->hearing) {
+    case HEARING_DEAF:
         /* An ACL that names each verb withholds only the probe. */
         probe->is_contradicted = true;
         probe->hearing = HEARING_PROVEN;
-    } else if (probe->hearing == HEARING_UNKNOWN) {
+        break;
+    case HEARING_UNKNOWN:
         probe->hearing = HEARING_PROVEN;
-    } else if (probe->hearing == HEARING_PROVEN && !probe->is_contradicted) {
-        probe->idle_since = now;
+        break;
+    case HEARING_PROVEN:
+        if (!probe->is_contradicted)
+            probe->idle_since = now;
+        break;
+    case HEARING_ASSUMED:
+        break;
     }
     return false;
 }

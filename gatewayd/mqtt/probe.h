@@ -1,6 +1,7 @@
 /*
  * Finds out whether commands reach the gateway, by publishing to cmd/probe and listening for that.
- * A broker may grant a subscription and then deliver nothing. See docs/security.md.
+ * A broker may grant a subscription and then deliver nothing. See docs/security.md. For the
+ * MQTT thread.
  */
 #pragma once
 
@@ -36,14 +37,14 @@ struct probe {
     bool warned;
 };
 
+/* Whether it is that of a probe, ours or anyone's. */
 bool probe_is_verb(const char *verb);
 
-/* While the broker is up. Probes after `silence` without a command. Returns when to call it next.
- */
+/* While the broker is up: probes after `silence` without a command. Returns when it is next due. */
 nanos probe_run(struct probe *probe, struct broker *broker, nanos silence, nanos now);
 
 /* Something came under cmd/. True if it is a probe, and so no command. */
-bool probe_hear(struct probe *probe, const struct inbound *inbound, nanos now);
+bool probe_receive(struct probe *probe, const struct inbound *inbound, nanos now);
 
 /* The connection, or an attempt at it, has ended. */
 void probe_lose_broker(struct probe *probe, bool was_up);

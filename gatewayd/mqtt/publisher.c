@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "gatewayd/commands/message_format.h"
+#include "gatewayd/mqtt/describe.h"
+#include "gatewayd/mqtt/event_format.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -15,11 +17,13 @@
 #define NEWS_GAP (10 * MILLISECOND)
 #define NEWS_BURST 25
 
-void publisher_init(struct publisher *publisher, struct context *context, nanos now)
+void publisher_init(struct publisher *publisher, const struct command_context *context,
+                    struct output *output, nanos now)
 {
     const struct config *config = context->config;
     *publisher = (struct publisher){
         .context = context,
+        .output = output,
         .images = memory_new(config->device_count, sizeof(struct image)),
         .device_by = memory_new(config->device_count, sizeof(nanos)),
         .device_allowed_at = memory_new(config->device_count, sizeof(nanos)),
@@ -48,7 +52,7 @@ static bool publish(const struct publisher *publisher, struct outbound outbound,
 {
     char *text = message_text(message, NULL);
     outbound.text = text;
-    bool sent = broker_publish(publisher->context->broker, outbound);
+    bool sent = broker_publish(publisher->output->broker, outbound);
     free(text);
     return sent;
 }
@@ -56,12 +60,14 @@ static bool publish(const struct publisher *publisher, struct outbound outbound,
 /* Keeps to the cadence if the deadline was only just missed. */
 static nanos next_deadline(nanos deadline, nanos interval, nanos now)
 {
-    return now >= deadline && now - deadline < interval ? deadline + interval : now + interval;
+    if (now >= deadline && now - deadline < interval)
+        return deadline + interval;
+    return now + interval;
 }
 
 static void publish_state(struct publisher *publisher)
 {
-    const struct context *context = publisher->context;
+    const struct command_context *context = publisher->context;
     const struct snapshot *snapshot = &publisher->snapshot;
     if (snapshot->version != publisher->published_version)
         publisher->news_allowed_at =
@@ -71,7 +77,7 @@ static void publish_state(struct publisher *publisher)
     const char *text =
         telemetry_state(&publisher->writer, context->config, snapshot, ++publisher->state_seq,
                         context->tick_origin + snapshot->tick_at / MILLISECOND);
-    broker_publish(context->broker, (struct outbound){.topic = "state", .text = text});
+    broker_publish(publisher->output->broker, (struct outbound){.topic = "state", .text = text});
 }
 
 /* When a state is due for a change of safety state; NEVER without one. */
@@ -110,7 +116,7 @@ static void publish_device(struct publisher *publisher, const struct device *dev
     text_copy(topic + strlen(topic), sizeof topic - strlen(topic), device->name);
     vehicle_copy_image(publisher->context->vehicle, image);
     const char *text = telemetry_device(&publisher->writer, image, clock_now());
-    broker_publish(publisher->context->broker, (struct outbound){.topic = topic, .text = text});
+    broker_publish(publisher->output->broker, (struct outbound){.topic = topic, .text = text});
     publisher->device_by[device->index] = by;
     publisher->device_allowed_at[device->index] =
         clock_now() + publisher->context->config->publish.devices.min;
@@ -118,11 +124,11 @@ static void publish_device(struct publisher *publisher, const struct device *dev
 
 static void repeat_quiet_devices(struct publisher *publisher, nanos now)
 {
-    const struct context *context = publisher->context;
+    const struct command_context *context = publisher->context;
     publisher->next_device_by = NEVER;
     for (size_t i = 0; i < context->config->device_count; i++) {
         nanos by = publisher->device_by[i];
-        if (now >= by && broker_is_ready(context->broker))
+        if (now >= by && broker_is_ready(publisher->output->broker))
             publish_device(publisher, &context->config->devices[i],
                            next_deadline(by, context->config->publish.devices.max, now));
         publisher->next_device_by = earlier(publisher->next_device_by, publisher->device_by[i]);
@@ -156,31 +162,32 @@ static nanos run_devices(struct publisher *publisher, nanos now)
 
 static void run_events(struct publisher *publisher)
 {
-    struct context *context = publisher->context;
+    struct events *events = vehicle_events(publisher->context->vehicle);
     struct event event;
-    while (events_after(vehicle_events(context->vehicle), publisher->sent_event, &event) &&
+    while (events_after(events, publisher->sent_event, &event) &&
            publish(publisher, (struct outbound){.topic = "events", .qos = 1, .tag = event.seq},
-                   message_event(&event))) {
-        context->counters.dropped_events += event.seq - publisher->sent_event - 1;
+                   event_format(&event))) {
+        publisher->output->counters.dropped_events += event.seq - publisher->sent_event - 1;
         publisher->sent_event = event.seq;
     }
 }
 
 static nanos run_metrics(struct publisher *publisher, nanos now)
 {
-    struct context *context = publisher->context;
-    if (now >= publisher->metrics_at && broker_is_ready(context->broker)) {
+    const struct command_context *context = publisher->context;
+    if (now >= publisher->metrics_at && broker_is_ready(publisher->output->broker)) {
         publisher->metrics_at =
             next_deadline(publisher->metrics_at, context->config->publish.metrics, now);
         publish(publisher, (struct outbound){.topic = "metrics"},
-                metrics_measure(&publisher->metrics, context->vehicle, &context->counters, now));
+                metrics_measure(&publisher->metrics, context->vehicle, &publisher->output->counters,
+                                now));
     }
     return publisher->metrics_at;
 }
 
 nanos publisher_run(struct publisher *publisher, nanos now)
 {
-    struct broker *broker = publisher->context->broker;
+    struct broker *broker = publisher->output->broker;
     /* A stalled broker gets nothing, and then the latest: the socket wakes us when it drains. */
     if (!broker_is_ready(broker))
         return NEVER;
@@ -197,25 +204,18 @@ nanos publisher_run(struct publisher *publisher, nanos now)
     return broker_is_ready(broker) ? next : NEVER;
 }
 
-void publisher_set_status(struct broker *broker, bool online)
-{
-    const char *text = online ? "{\"online\":true}" : "{\"online\":false}";
-    broker_publish(broker,
-                   (struct outbound){.topic = "status", .text = text, .qos = 1, .retain = true});
-}
-
 void publisher_on_connect(struct publisher *publisher, nanos now)
 {
-    const struct context *context = publisher->context;
+    const struct command_context *context = publisher->context;
     publisher->state_by = now;
-    publisher->sent_event = broker_acknowledged_tag(context->broker);
+    publisher->sent_event = broker_acknowledged_tag(publisher->output->broker);
     vehicle_snapshot(context->vehicle, &publisher->snapshot);
     run_state(publisher, now);
     if (!publisher->describe)
-        publisher->describe = message_describe(context->config);
+        publisher->describe = describe_text(context->config);
     struct outbound describe = {
         .topic = "describe", .text = publisher->describe, .qos = 1, .retain = true};
-    broker_publish(context->broker, describe);
+    broker_publish(publisher->output->broker, describe);
 }
 
 void publisher_flush(struct publisher *publisher)

@@ -1,11 +1,14 @@
-/* Decides when state, devices, events and metrics are published. */
+/* Decides when state, devices, events and metrics are published. For the MQTT thread. */
 #pragma once
 
-#include "gatewayd/mqtt/context.h"
+#include "gatewayd/commands/command.h"
+#include "gatewayd/mqtt/metrics.h"
 #include "gatewayd/mqtt/writer.h"
 
+/* A time `_by` is a deadline for the next message; before one `_allowed_at`, none may go. */
 struct publisher {
-    struct context *context;
+    const struct command_context *context;
+    struct output *output;
     struct writer writer;
     char *describe; /* kept, since commands wait while that of a large vehicle is composed */
 
@@ -28,7 +31,11 @@ struct publisher {
     nanos metrics_at;
 };
 
-void publisher_init(struct publisher *publisher, struct context *context, nanos now);
+/* `context` and `output` must outlive it. */
+void publisher_init(struct publisher *publisher, const struct command_context *context,
+                    struct output *output, nanos now);
+
+/* Before its context is replaced. */
 void publisher_free(struct publisher *publisher);
 
 /* On each new connection: the current state first, then `describe`. */
@@ -39,5 +46,3 @@ nanos publisher_run(struct publisher *publisher, nanos now);
 
 /* The current state and the events, even if the socket is full. For the end of a run. */
 void publisher_flush(struct publisher *publisher);
-
-void publisher_set_status(struct broker *broker, bool online);

@@ -7,44 +7,16 @@
 #include "gatewayd/commands/peek.h"
 #include "gatewayd/commands/stops.h"
 
-#define KIB ((size_t)1024)
-#define MEMORY_SPAN (60 * SECOND)
-/* What jansson needs for an entry, or we for a command, beside its text. */
-#define ENTRY_BYTES 320
-#define REPEAT_BYTES_MAX (64 * KIB)
-
-static const size_t memory_bytes_max[MEMORY_KINDS] = {
-    [MEMORY_READS] = 256 * KIB,
-    [MEMORY_RESETS] = 128 * KIB,
-    [MEMORY_WRITES] = 1024 * KIB,
-};
-
-enum {
-    EXPIRY,
-    REPLY
-};
-
-void replies_init(struct replies *replies, struct context *context)
+void replies_init(struct replies *replies, struct output *output)
 {
-    *replies = (struct replies){.context = context};
-    for (enum memory_kind kind = 0; kind < MEMORY_KINDS; kind++)
-        replies->memories[kind].entries = json_object();
+    *replies = (struct replies){.output = output};
+    repeats_init(&replies->repeats);
 }
 
 void replies_free(struct replies *replies)
 {
-    for (enum memory_kind kind = 0; kind < MEMORY_KINDS; kind++) {
-        struct reply_memory *memory = &replies->memories[kind];
-        while (memory->repeats) {
-            struct command *command = memory->repeats;
-            memory->repeats = command->next;
-            command_destroy(command);
-        }
-        json_decref(memory->entries);
-    }
+    repeats_free(&replies->repeats);
 }
-
-/* ---- Sending ---- */
 
 /* Of a reply that says "done". */
 static enum rank rank_of(const struct command *command)
@@ -54,6 +26,7 @@ static enum rank rank_of(const struct command *command)
     return stops_is_verb(command->verb) ? RANK_STOP_REPLY : RANK_REPLY;
 }
 
+/* Takes over the command. Without a `text` it only counts the reply as dropped. */
 static void deliver(struct replies *replies, struct command *command, const char *text,
                     enum rank rank)
 {
@@ -70,8 +43,7 @@ static void deliver(struct replies *replies, struct command *command, const char
                                 .return_address = &command->return_address};
     if (text && command->is_query)
         quota_charge(&replies->queries, command->sender, strlen(text), now);
-    replies->context->counters.dropped_replies +=
-        !broker_publish(replies->context->broker, outbound);
+    replies->output->counters.dropped_replies += !broker_publish(replies->output->broker, outbound);
     command_destroy(command);
 }
 
@@ -101,146 +73,46 @@ static char *compose(const struct command *command, const struct command_result 
     return message_text(reply, result->device);
 }
 
-/* ---- Remembering ---- */
-
-static enum memory_kind kind_of(const struct command *command)
+bool replies_answer_repeat(struct replies *replies, struct command *command, nanos now)
 {
-    if (command->is_query)
-        return MEMORY_READS;
-    return strcmp(command->verb, "reset") == 0 ? MEMORY_RESETS : MEMORY_WRITES;
-}
-
-static void forget(struct reply_memory *memory, const char *key)
-{
-    const json_t *entry = json_object_get(memory->entries, key);
-    if (!entry)
-        return;
-    memory->bytes -= ENTRY_BYTES + strlen(key) + json_string_length(json_array_get(entry, REPLY));
-    json_object_del(memory->entries, key);
-}
-
-static void forget_expired(struct reply_memory *memory, nanos now)
-{
-    for (void *oldest; (oldest = json_object_iter(memory->entries));) {
-        const json_t *entry = json_object_iter_value(oldest);
-        if (now < json_integer_value(json_array_get(entry, EXPIRY)))
-            return;
-        forget(memory, json_object_iter_key(oldest));
-    }
-}
-
-/* It waits without its payload, which takes many times its size once it is parsed. */
-static void await_original(struct reply_memory *memory, struct command *command)
-{
-    json_decref(command->payload);
-    command->payload = NULL;
-    command->id = NULL;
-    command->source = "";
-    command->next = memory->repeats;
-    memory->repeats = command;
-    memory->repeat_bytes += ENTRY_BYTES + command->size;
-}
-
-bool replies_recall(struct replies *replies, struct command *command, nanos now)
-{
-    struct reply_memory *memory = &replies->memories[kind_of(command)];
-    forget_expired(memory, now);
-    char *key = command->id ? command_identity(command) : NULL;
-    const json_t *entry = json_object_get(memory->entries, key);
-    if (!entry) {
-        free(key);
-        return false;
-    }
-    command->repeat_key = key;
-    const char *text = json_string_value(json_array_get(entry, REPLY));
-    if (!text && memory->repeat_bytes < REPEAT_BYTES_MAX)
-        await_original(memory, command);
-    else
+    const char *text = NULL;
+    enum repeat repeat = repeats_look_up(&replies->repeats, command, now, &text);
+    if (repeat == REPEAT_KNOWN)
         deliver(replies, command, may_answer_ineffective(replies, command) ? text : NULL,
                 RANK_MINOR_REPLY);
-    return true;
+    return repeat != REPEAT_NONE;
 }
-
-bool replies_remember(struct replies *replies, struct command *command, nanos now,
-                      struct answer *answer)
-{
-    if (!command->id)
-        return true;
-    enum memory_kind kind = kind_of(command);
-    struct reply_memory *memory = &replies->memories[kind];
-    while (memory->bytes >= memory_bytes_max[kind]) {
-        if (kind == MEMORY_READS)
-            return true;
-        if (kind == MEMORY_WRITES)
-            return answer_refuse(answer, REFUSED_BUSY,
-                                 "too many commands with an id in the last minute; send fewer");
-        /* Nobody may be kept from resetting. */
-        forget(memory, json_object_iter_key(json_object_iter(memory->entries)));
-    }
-    command->repeat_key = command_identity(command);
-    json_object_set_new(memory->entries, command->repeat_key,
-                        json_pack("[I n]", (json_int_t)now + MEMORY_SPAN));
-    memory->bytes += ENTRY_BYTES + strlen(command->repeat_key);
-    return true;
-}
-
-static void answer_repeats(struct replies *replies, struct reply_memory *memory, const char *key,
-                           const char *text)
-{
-    for (struct command **link = &memory->repeats; *link;) {
-        struct command *repeat = *link;
-        if (strcmp(repeat->repeat_key, key) != 0) {
-            link = &repeat->next;
-            continue;
-        }
-        *link = repeat->next;
-        memory->repeat_bytes -= ENTRY_BYTES + repeat->size;
-        deliver(replies, repeat, text, RANK_MINOR_REPLY);
-    }
-}
-
-static void record(struct replies *replies, const struct command *command, const char *text,
-                   bool keep)
-{
-    enum memory_kind kind = kind_of(command);
-    struct reply_memory *memory = &replies->memories[kind];
-    json_t *entry = json_object_get(memory->entries, command->repeat_key);
-    /* The replies of reads are large, and many may have been let in while there was room. */
-    if (!keep || (kind == MEMORY_READS && memory->bytes >= memory_bytes_max[kind])) {
-        forget(memory, command->repeat_key);
-    } else if (entry && json_is_null(json_array_get(entry, REPLY))) {
-        json_array_set_new(entry, REPLY, json_string(text));
-        memory->bytes += json_string_length(json_array_get(entry, REPLY));
-    }
-    answer_repeats(replies, memory, command->repeat_key, text);
-}
-
-/* ---- Answering ---- */
 
 void replies_send(struct replies *replies, struct command *command, struct command_result *result)
 {
     bool ok = result->answer.refusal == ACCEPTED;
-    replies->context->counters.refused += !ok;
+    replies->output->counters.refused += !ok;
     bool had_effect = ok || result->ran;
     bool sends = had_effect || may_answer_ineffective(replies, command);
     char *text = sends || command->repeat_key ? compose(command, result) : NULL;
     json_decref(result->extra);
+    struct command *waiting = NULL;
     if (command->repeat_key)
-        record(replies, command, text, had_effect);
+        waiting = repeats_record_reply(&replies->repeats, command, text, had_effect);
+    while (waiting) {
+        struct command *repeat = waiting;
+        waiting = repeat->next;
+        deliver(replies, repeat, text, RANK_MINOR_REPLY);
+    }
     deliver(replies, command, sends ? text : NULL,
             had_effect ? rank_of(command) : RANK_MINOR_REPLY);
     free(text);
 }
 
 void replies_refuse_unparsed(struct replies *replies, struct command *command,
-                             const struct inbound *inbound, const struct answer *answer)
+                             const struct raw_command *raw, const struct answer *answer)
 {
-    replies->context->counters.refused++;
+    replies->output->counters.refused++;
     char *text = NULL;
     if (may_answer_ineffective(replies, command)) {
-        struct inbound searched = *inbound;
-        if (broker_is_congested(replies->context->broker) && searched.size <= COMMAND_BYTES_MAX)
-            searched.size = peek_size(inbound);
+        struct raw_command searched = *raw;
+        if (broker_is_congested(replies->output->broker) && searched.size <= COMMAND_BYTES_MAX)
+            searched.size = peek_size(raw);
         peek_id_and_source(command, &searched);
         text = compose(command, &(struct command_result){.answer = *answer});
     }

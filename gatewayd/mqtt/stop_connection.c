@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "gatewayd/mqtt/topics.h"
 #include "platform/text.h"
 #include "platform/thread.h"
 
@@ -19,6 +20,18 @@
 
 /* At QoS 1 a flood would queue in the broker, where we could not see it. */
 static const struct subscription stop_subscription = {"stop", 0};
+
+nanos stop_connection_check_route(struct stops *stops, enum route route, struct broker *broker,
+                                  nanos now)
+{
+    struct route_check check = stops_check_route(stops, route, broker_caught_up_to(broker), now);
+    if (check.is_deaf)
+        log_line(LEVEL_WARNING, "the second connection hears no stops, so a flood of commands can "
+                                "delay one: let it read cmd/stop and cmd/estop");
+    if (check.must_catch_up)
+        broker_catch_up(broker);
+    return check.due;
+}
 
 /* ---- Its own thread ---- */
 
@@ -49,11 +62,12 @@ static void on_input_pending(void *context)
 static void on_received(void *context, struct inbound *inbound)
 {
     struct stop_connection *connection = context;
+    struct raw_command raw = command_in(inbound);
     /* One that the broker had stored was obeyed when the main connection subscribed. */
-    if (inbound->retained || !stops_is_verb(inbound->verb))
-        return_address_free(&inbound->return_address);
+    if (raw.retained || !stops_is_verb(raw.verb))
+        return_address_free(&raw.return_address);
     else
-        stops_hear(connection->stops, ROUTE_STOPS, inbound);
+        stops_receive(connection->stops, ROUTE_STOPS, &raw);
 }
 
 /* A flood of stops must not crowd out an e-stop. The main connection hears them meanwhile. */
@@ -78,7 +92,8 @@ static void *run(void *argument)
     while (!connection->closing && connection->phase != STOPS_ENDED) {
         nanos now = clock_now();
         resume_at = shed_stops(connection->broker, resume_at, now);
-        nanos due = stops_run(connection->stops, ROUTE_STOPS, connection->broker, now);
+        nanos due =
+            stop_connection_check_route(connection->stops, ROUTE_STOPS, connection->broker, now);
         broker_run(connection->broker, &connection->wakeup, earlier(due, resume_at));
     }
     return NULL;
@@ -90,8 +105,10 @@ static void open_beside(struct stop_connection *connection, const struct config 
                         const struct broker *main, nanos now)
 {
     struct broker_listener listener = {
-        .inbox = "cmd/",
+        .prefix = COMMAND_PREFIX,
         .subscriptions = {{"estop", 1}, stop_subscription},
+        .response_prefix = RESPONSE_PREFIX,
+        .unused_filter = UNUSED_FILTER,
         .flags_only_stored = true,
         .packet_max = PACKET_MAX,
         .connects_once = true,
@@ -216,6 +233,7 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
 void stop_connection_lose_main(struct stop_connection *connection, bool was_up, nanos now)
 {
     enum stop_phase phase = connection->phase;
+    bool has_just_come_up = phase == STOPS_UP && now < connection->phase_began + EVICTION_SPAN;
     connection->settled = false;
     connection->retry_at = connection->retry_delay = 0;
     if (!was_up) {
@@ -224,8 +242,7 @@ void stop_connection_lose_main(struct stop_connection *connection, bool was_up, 
         connection->suspected_evictions = 0;
     } else if (phase == STOPS_ENDED) {
         close_now(connection);
-    } else if (phase == STOPS_OPENING ||
-               (phase == STOPS_UP && now < connection->phase_began + EVICTION_SPAN)) {
+    } else if (phase == STOPS_OPENING || has_just_come_up) {
         /* It stays open: for now it is the only way that a stop has. */
         connection->suspected_at = now;
         connection->main_back_at = 0;

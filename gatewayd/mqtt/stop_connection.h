@@ -8,6 +8,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "gatewayd/broker/broker.h"
 #include "gatewayd/commands/stops.h"
 
 #define ACCOUNT_SIZE 1024
@@ -20,6 +21,7 @@ enum stop_phase {
 };
 
 struct stop_connection {
+    /* Shared with its thread, without a lock: that writes `problem` before it sets STOPS_ENDED. */
     struct stops *stops;
     struct broker *broker; /* the thread's, while there is one */
     pthread_t thread;
@@ -29,6 +31,7 @@ struct stop_connection {
     _Atomic nanos phase_began;
     char problem[MESSAGE_SIZE];
 
+    /* The MQTT thread's alone. */
     nanos opened_at;
     nanos retry_at;
     nanos retry_delay;
@@ -40,7 +43,10 @@ struct stop_connection {
     bool warned;
 };
 
+/* It is closed until stop_connection_run(). */
 void stop_connection_init(struct stop_connection *connection, struct stops *stops);
+
+/* Ends its thread. From then on stops come only by the main connection. */
 void stop_connection_free(struct stop_connection *connection);
 
 /* For a reload to other settings: closes it, to be opened anew. */
@@ -52,3 +58,7 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
 
 /* The main connection, or an attempt at it, has ended. */
 void stop_connection_lose_main(struct stop_connection *connection, bool was_up, nanos now);
+
+/* stops_check_route() for either connection, on the thread of that. Returns when it is next due. */
+nanos stop_connection_check_route(struct stops *stops, enum route route, struct broker *broker,
+                                  nanos now);

@@ -4,6 +4,9 @@
 #include "gatewayd/mqtt/writer.h"
 #include "gatewayd/vehicle/vehicle.h"
 
+/* For "state". `tick` is the stamp that senders may copy. */
 const char *telemetry_state(struct writer *writer, const struct config *config,
                             const struct snapshot *snapshot, uint64_t seq, int64_t tick);
+
+/* For "devices/<name>". `now` decides which values are stale. */
 const char *telemetry_device(struct writer *writer, const struct image *image, nanos now);

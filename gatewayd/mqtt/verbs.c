@@ -1,13 +1,11 @@
 #include "gatewayd/mqtt/verbs.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "gatewayd/commands/drive.h"
+#include "gatewayd/commands/freshness.h"
 #include "gatewayd/commands/peek.h"
-#include "gatewayd/commands/stops.h"
 #include "platform/memory.h"
-#include "platform/text.h"
 
 /* A payload takes up to twenty times its size once it is parsed, and a request keeps it. */
 #define LARGE_BYTES 512
@@ -24,10 +22,15 @@ struct verb {
                             struct answer *answer);
 };
 
-void verbs_init(struct verbs *verbs, struct context *context)
+void verbs_init(struct verbs *verbs, const struct command_context *context, struct output *output,
+                struct stops *stops, struct latch_saver *latches, struct incident_saver *incidents)
 {
-    *verbs = (struct verbs){.context = context};
-    replies_init(&verbs->replies, context);
+    *verbs = (struct verbs){.context = context,
+                            .output = output,
+                            .stops = stops,
+                            .latches = latches,
+                            .incidents = incidents};
+    replies_init(&verbs->replies, output);
     read_queue_init(&verbs->reads, context);
 }
 
@@ -37,17 +40,10 @@ void verbs_free(struct verbs *verbs)
     replies_free(&verbs->replies);
 }
 
-static struct entry command_entry(const char *verb)
-{
-    return (struct entry){.at = clock_now(), .name = verb, .speeds = {NAN, NAN}};
-}
-
 static void record(struct verbs *verbs, struct entry *entry, const struct command *command,
                    enum refusal refusal)
 {
-    entry->outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal);
-    text_copy(entry->source, sizeof entry->source, command->source);
-    recorder_note(vehicle_recorder(verbs->context->vehicle), ENTRY_COMMAND, entry);
+    command_record(verbs->context->vehicle, entry, command->source, refusal);
 }
 
 /* ---- stop and estop ---- */
@@ -61,7 +57,7 @@ static void answer_estop(struct verbs *verbs, struct command *command)
         if (!vehicle_can_stop(verbs->context->vehicle, device))
             json_array_append_new(names, json_string(device->name));
     }
-    bool saved = latch_saver_has_saved(verbs->context->latches, command->stop.latch_version);
+    bool saved = latch_saver_has_saved(verbs->latches, command->stop.latch_version);
     json_t *extra = json_pack("{s:I s:o s:b}", "stop", (json_int_t)command->stop.number,
                               "cannot_stop", names, "saved", saved);
     if (!saved)
@@ -73,11 +69,12 @@ static void answer_estop(struct verbs *verbs, struct command *command)
 
 static nanos answer_stops(struct verbs *verbs, nanos shown_at, nanos now)
 {
-    struct context *context = verbs->context;
-    stops_count(context->stops, &context->counters);
+    struct stop_counts counts = stops_take_counts(verbs->stops);
+    verbs->output->counters.commands += counts.obeyed;
+    verbs->output->counters.dropped_replies += counts.dropped_replies;
     nanos due = NEVER;
     for (;;) {
-        struct command *command = stops_take(context->stops, context->latches, shown_at, now, &due);
+        struct command *command = stops_take(verbs->stops, verbs->latches, shown_at, now, &due);
         if (!command)
             return due;
         if (strcmp(command->verb, "estop") == 0) {
@@ -95,19 +92,19 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
                       struct answer *answer)
 {
     (void)verb;
-    if (!stops_begin_command(verbs->context->stops, false, answer))
+    if (!stops_begin_command(verbs->stops, false, answer))
         return false;
-    drive_run(verbs->context, command, &verbs->heard, answer);
-    stops_end_command(verbs->context->stops);
+    drive_run(verbs->context, command, &verbs->entry, answer);
+    stops_end_command(verbs->stops);
     if (answer->refusal != ACCEPTED)
         return false;
     if (command->id) {
         if (quota_allows(&verbs->drive_replies, command->sender,
                          command->return_address.correlation_size, clock_now()))
             return false;
-        verbs->context->counters.dropped_replies++;
+        verbs->output->counters.dropped_replies++;
     }
-    record(verbs, &verbs->heard, command, ACCEPTED);
+    record(verbs, &verbs->entry, command, ACCEPTED);
     command_destroy(command);
     return true;
 }
@@ -119,7 +116,7 @@ static void end_reset(struct verbs *verbs, struct command *command, const struct
     struct event event = {.type = EVENT_RESET, .ok = answer->refusal == ACCEPTED};
     events_add(vehicle_events(verbs->context->vehicle), &event, command->source, "%s%s",
                event.ok ? "nothing is latched any more" : "refused: ", answer->message);
-    struct entry entry = command_entry("reset");
+    struct entry entry = command_entry("reset", clock_now());
     record(verbs, &entry, command, answer->refusal);
     verbs->ended_resets[verbs->ended_reset_count++] =
         (struct ended_reset){command, *answer, clock_now()};
@@ -151,22 +148,22 @@ static bool run_reset(struct verbs *verbs, const struct verb *verb, struct comma
                       struct answer *answer)
 {
     (void)verb;
-    struct context *context = verbs->context;
+    const struct command_context *context = verbs->context;
     nanos now = clock_now();
     follow_reset(verbs);
-    if (replies_recall(&verbs->replies, command, now))
+    if (replies_answer_repeat(&verbs->replies, command, now))
         return true;
-    if (!command_check_stamp(command, context, answer))
+    if (!freshness_check(context, command, answer))
         return false;
     if (verbs->reset || verbs->ended_reset_count == ENDED_RESETS_MAX)
         return answer_refuse(answer, REFUSED_BUSY, "a reset is in progress; wait for it");
     if (!quota_allows(&verbs->resets, command->sender, command->size, now))
         return answer_refuse(answer, REFUSED_BUSY, "too many resets; send fewer");
-    if (!replies_remember(&verbs->replies, command, now, answer) ||
-        !stops_begin_command(context->stops, true, answer))
+    if (!repeats_remember(&verbs->replies.repeats, command, now, answer) ||
+        !stops_begin_command(verbs->stops, true, answer))
         return false;
     bool ended = vehicle_reset(context->vehicle, &command->stamp, answer);
-    stops_end_command(context->stops);
+    stops_end_command(verbs->stops);
     if (ended)
         end_reset(verbs, command, answer);
     else
@@ -186,26 +183,29 @@ static size_t large_bytes_of(const struct command *command)
     return command->size > LARGE_BYTES ? command->size : 0;
 }
 
+static bool submit_job(struct verbs *verbs, struct request *request, struct answer *answer)
+{
+    if (request->job.reads)
+        return read_queue_submit(&verbs->reads, request, answer);
+    if (!request->job.motion)
+        return request_submit(verbs->context, request, answer);
+    if (!stops_begin_command(verbs->stops, false, answer))
+        return false;
+    bool accepted = request_submit(verbs->context, request, answer);
+    stops_end_command(verbs->stops);
+    return accepted;
+}
+
 static bool submit(struct verbs *verbs, struct request *request, nanos now, struct answer *answer)
 {
-    const struct context *context = verbs->context;
     struct command *command = request->command;
     size_t *large_bytes = large_bytes_like(verbs, command);
     if (large_bytes_of(command) > 0 && *large_bytes >= LARGE_HELD_MAX)
         return answer_refuse(answer, REFUSED_BUSY, "large commands are waiting; send fewer");
     bool always_runs = request->action && request->action->stops;
-    if (!always_runs && !replies_remember(&verbs->replies, command, now, answer))
+    if (!always_runs && !repeats_remember(&verbs->replies.repeats, command, now, answer))
         return false;
-
-    if (request->job.reads) {
-        read_queue_submit(&verbs->reads, request, answer);
-    } else if (!request->job.motion) {
-        request_submit(request, context->config, context->vehicle, context->subscriber, answer);
-    } else if (stops_begin_command(context->stops, false, answer)) {
-        request_submit(request, context->config, context->vehicle, context->subscriber, answer);
-        stops_end_command(context->stops);
-    }
-    if (answer->refusal != ACCEPTED)
+    if (!submit_job(verbs, request, answer))
         return false;
     *large_bytes += large_bytes_of(command);
     return true;
@@ -215,9 +215,9 @@ static bool run_request(struct verbs *verbs, const struct verb *verb, struct com
                         struct answer *answer)
 {
     nanos now = clock_now();
-    if (replies_recall(&verbs->replies, command, now))
+    if (replies_answer_repeat(&verbs->replies, command, now))
         return true;
-    if (verb->plan != request_read && !command_check_stamp(command, verbs->context, answer))
+    if (!verb->is_query && !freshness_check(verbs->context, command, answer))
         return false;
     struct request *request = verb->plan(verbs->context->config, command, answer);
     if (!request)
@@ -233,7 +233,7 @@ static void answer_request(struct verbs *verbs, struct request *request,
 {
     struct command *command = request->command;
     const char *verb = request->action ? "action" : "write";
-    struct entry entry = command_entry(request->job.reads ? "read" : verb);
+    struct entry entry = command_entry(request->job.reads ? "read" : verb, clock_now());
     record(verbs, &entry, command, result->answer.refusal);
     *large_bytes_like(verbs, command) -= large_bytes_of(command);
     replies_send(&verbs->replies, command, result);
@@ -242,13 +242,10 @@ static void answer_request(struct verbs *verbs, struct request *request,
 
 static void answer_ended_jobs(struct verbs *verbs)
 {
-    for (struct job *job;
-         (job = vehicle_take_job(verbs->context->vehicle, verbs->context->subscriber));) {
-        struct request *request = (struct request *)job;
-        if (job->reads)
+    struct command_result result;
+    for (struct request *request; (request = result_take(verbs->context, &result));) {
+        if (request->job.reads)
             read_queue_note_end(&verbs->reads, request);
-        struct command_result result = {0};
-        request_conclude(request, verbs->context->vehicle, &result);
         answer_request(verbs, request, &result);
     }
     struct answer answer;
@@ -260,7 +257,7 @@ static bool run_incidents(struct verbs *verbs, const struct verb *verb, struct c
                           struct answer *answer)
 {
     (void)verb;
-    return incident_queries_add(&verbs->incident_queries, verbs->context->archive, command, answer);
+    return incident_queries_add(&verbs->incident_queries, verbs->incidents, command, answer);
 }
 
 /* ---- Dispatch ---- */
@@ -287,14 +284,14 @@ static const struct verb *find_verb(const char *name)
 }
 
 /* `verb` is NULL if there is no such verb. */
-static struct command *take_in(struct verbs *verbs, const struct verb *verb,
-                               struct inbound *inbound)
+static struct command *create_command(struct verbs *verbs, const struct verb *verb,
+                                      struct raw_command *raw)
 {
-    verbs->context->counters.commands++;
-    verbs->heard = command_entry(verb ? verb->name : "unknown");
-    struct command *command = command_create(inbound);
+    verbs->output->counters.commands++;
+    verbs->entry = command_entry(verb ? verb->name : "unknown", clock_now());
+    struct command *command = command_create(raw);
     command->is_query = !verb || verb->is_query;
-    peek_sender(command, inbound);
+    peek_sender(command, raw);
     return command;
 }
 
@@ -312,28 +309,28 @@ static bool is_affordable(struct verbs *verbs, const struct command *command, si
     struct quota *quota = command->is_query ? &verbs->replies.queries : &verbs->large_commands;
     /* On a busy computer even the quota may be more than we can serve. */
     return quota_allows(quota, command->sender, bytes, clock_now()) &&
-           !broker_is_overrun(verbs->context->broker);
+           !broker_is_overrun(verbs->output->broker);
 }
 
 static void refuse_unparsed(struct verbs *verbs, struct command *command,
-                            const struct inbound *inbound, const char *reason)
+                            const struct raw_command *raw, const char *reason)
 {
     struct answer answer = {0};
-    if (inbound->size > COMMAND_BYTES_MAX)
-        command_parse(command, inbound->payload, inbound->size, &answer);
+    if (raw->size > COMMAND_BYTES_MAX)
+        command_parse(command, raw->payload, raw->size, &answer);
     else
         answer_refuse(&answer, REFUSED_BUSY, "%s", reason);
     if (strcmp(command->verb, "drive") == 0)
-        drive_refused(verbs->context, inbound->payload, peek_size(inbound));
-    record(verbs, &verbs->heard, command, answer.refusal);
-    replies_refuse_unparsed(&verbs->replies, command, inbound, &answer);
+        drive_refused(verbs->context, raw->payload, peek_size(raw));
+    record(verbs, &verbs->entry, command, answer.refusal);
+    replies_refuse_unparsed(&verbs->replies, command, raw, &answer);
 }
 
 static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct command *command,
-                          const struct inbound *inbound, struct answer *answer)
+                          const struct raw_command *raw, struct answer *answer)
 {
-    bool parsed = command_parse(command, inbound->payload, inbound->size, answer);
-    if (inbound->retained)
+    bool parsed = command_parse(command, raw->payload, raw->size, answer);
+    if (raw->retained)
         return answer_refuse(answer, REFUSED_RETAINED,
                              "a retained command never runs; publish it without the retain flag");
     if (!verb)
@@ -344,31 +341,31 @@ static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct c
            verb->run(verbs, verb, command, answer);
 }
 
-void verbs_receive(struct verbs *verbs, struct inbound *inbound)
+void verbs_receive(struct verbs *verbs, struct raw_command *raw)
 {
-    if (stops_is_verb(inbound->verb)) {
-        stops_hear(verbs->context->stops, ROUTE_MAIN, inbound);
+    if (stops_is_verb(raw->verb)) {
+        stops_receive(verbs->stops, ROUTE_MAIN, raw);
         return;
     }
-    const struct verb *verb = find_verb(inbound->verb);
-    struct command *command = take_in(verbs, verb, inbound);
+    const struct verb *verb = find_verb(raw->verb);
+    struct command *command = create_command(verbs, verb, raw);
     struct command_result result = {0};
-    if (!is_affordable(verbs, command, inbound->size)) {
-        refuse_unparsed(verbs, command, inbound, "too many commands of this kind; send fewer");
-    } else if (!check_and_run(verbs, verb, command, inbound, &result.answer)) {
+    if (!is_affordable(verbs, command, raw->size)) {
+        refuse_unparsed(verbs, command, raw, "too many commands of this kind; send fewer");
+    } else if (!check_and_run(verbs, verb, command, raw, &result.answer)) {
         if (result.answer.refusal != ACCEPTED && strcmp(command->verb, "drive") == 0)
-            drive_refused(verbs->context, inbound->payload, inbound->size);
-        record(verbs, &verbs->heard, command, result.answer.refusal);
+            drive_refused(verbs->context, raw->payload, raw->size);
+        record(verbs, &verbs->entry, command, result.answer.refusal);
         replies_send(&verbs->replies, command, &result);
     }
 }
 
-void verbs_receive_stops_only(struct verbs *verbs, struct inbound *inbound, const char *reason)
+void verbs_receive_stops_only(struct verbs *verbs, struct raw_command *raw, const char *reason)
 {
-    if (stops_is_verb(inbound->verb))
-        stops_hear(verbs->context->stops, ROUTE_MAIN, inbound);
+    if (stops_is_verb(raw->verb))
+        stops_receive(verbs->stops, ROUTE_MAIN, raw);
     else
-        refuse_unparsed(verbs, take_in(verbs, find_verb(inbound->verb), inbound), inbound, reason);
+        refuse_unparsed(verbs, create_command(verbs, find_verb(raw->verb), raw), raw, reason);
 }
 
 nanos verbs_run(struct verbs *verbs, nanos shown_at, nanos now)
@@ -378,7 +375,7 @@ nanos verbs_run(struct verbs *verbs, nanos shown_at, nanos now)
         due = now;
     answer_resets(verbs, shown_at);
     answer_ended_jobs(verbs);
-    incident_queries_answer(&verbs->incident_queries, verbs->context->archive, &verbs->replies);
+    incident_queries_answer(&verbs->incident_queries, verbs->incidents, &verbs->replies);
     return due;
 }
 

@@ -1,6 +1,6 @@
 /*
  * JSON text, written straight into a buffer that is used again. Each value comes out as jansson
- * would print it, which is left all but the common cases.
+ * would print it, which is left all but the common cases. Pure.
  */
 #pragma once
 
@@ -24,14 +24,19 @@ void writer_raw(struct writer *writer, const char *text);
 /* Opens a member, after a comma unless it is the first. `name` must need no escaping. */
 void writer_key(struct writer *writer, const char *name);
 
+/* true or false. */
 void writer_bool(struct writer *writer, bool truth);
+
+/* Exact, unlike writer_number(). */
 void writer_integer(struct writer *writer, int64_t integer);
 
 /* null for NULL. */
 void writer_string(struct writer *writer, const char *text);
 
-/* Both take over the value. The second leaves an object open, for more members and a "}". */
+/* Takes over the value. */
 void writer_json(struct writer *writer, json_t *json);
+
+/* The same, but leaves the object open, for more members and a "}". */
 void writer_open(struct writer *writer, json_t *object);
 
 /* As message_number(). */

@@ -51,12 +51,13 @@ struct action_record *action_history_add(struct action_history *history,
 {
     struct action_record *known = action_history_find(history, instant->id);
     *is_new = !known;
-    struct action_record record = known ? take_out(history, known)
-                                        : (struct action_record){
-                                              .id = memory_format("%s", instant->id),
-                                              .type = memory_format("%s", instant->type),
-                                              .kind = instant->kind,
-                                          };
+    struct action_record record = {.kind = instant->kind};
+    if (known) {
+        record = take_out(history, known);
+    } else {
+        record.id = memory_format("%s", instant->id);
+        record.type = memory_format("%s", instant->type);
+    }
     make_room(history);
     history->version++;
     history->records[history->count] = record;
@@ -69,9 +70,12 @@ bool action_history_pin(struct action_history *history, struct action_record *re
     struct action_record *lapsed = NULL;
     for (struct action_record *each = history->records; each < history->records + history->count;
          each++) {
-        pinned += each->pinned;
-        if (!lapsed && each->pinned && each->status != ACTION_RUNNING &&
-            now - each->pinned_at > HISTORY_PIN_SPAN)
+        if (!each->pinned)
+            continue;
+        pinned++;
+        bool has_lapsed =
+            each->status != ACTION_RUNNING && now - each->pinned_at > HISTORY_PIN_SPAN;
+        if (has_lapsed && !lapsed)
             lapsed = each;
     }
     if (pinned == HISTORY_PINNED_MAX) {

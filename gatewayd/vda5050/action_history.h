@@ -1,4 +1,4 @@
-/* The instant actions that were heard and what became of them, so that none runs twice. */
+/* The instant actions that were heard and what became of them, so that none runs twice. Pure. */
 #pragma once
 
 #include "gatewayd/vda5050/parser.h"
@@ -21,7 +21,7 @@ struct action_record {
     char *result; /* or NULL */
     enum instant_kind kind;
     enum action_status status;
-    bool pinned; /* it ran, and running it again would matter */
+    bool pinned; /* it is not pushed out: it ran, and running it again would matter */
     nanos pinned_at;
 };
 
@@ -32,6 +32,7 @@ struct action_history {
     uint64_t version; /* steps with each change */
 };
 
+/* Leaves it empty. */
 void action_history_free(struct action_history *history);
 
 /* NULL if there is none. A record stays in place only until the next action_history_add(). */
@@ -44,7 +45,7 @@ struct action_record *action_history_add(struct action_history *history,
 /* Before an action runs. False if too many have run lately to remember another. */
 bool action_history_pin(struct action_history *history, struct action_record *record, nanos now);
 
-/* `result` may be NULL. */
+/* Copies `result`, which may be NULL. */
 void action_history_set_status(struct action_history *history, struct action_record *record,
                                enum action_status status, const char *result);
 

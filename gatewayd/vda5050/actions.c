@@ -1,9 +1,10 @@
 #include "gatewayd/vda5050/actions.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
-#include "gatewayd/commands/request.h"
+#include "gatewayd/commands/result.h"
 #include "platform/text.h"
 
 /* Stamps are cut to whole milliseconds, and two clocks are read to place each. */
@@ -66,24 +67,21 @@ static void check_stamp(const struct config *config, struct envelope *envelope)
 
 static void note(struct actions *actions, const char *verb, enum refusal refusal)
 {
-    struct entry entry = {.at = clock_now(),
-                          .name = verb,
-                          .outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal),
-                          .source = VDA_SOURCE,
-                          .speeds = {NAN, NAN}};
-    recorder_note(vehicle_recorder(actions->vehicle), ENTRY_COMMAND, &entry);
+    struct entry entry = command_entry(verb, clock_now());
+    command_record(actions->context->vehicle, &entry, VDA_SOURCE, refusal);
 }
 
 static void finish(struct actions *actions, struct action_record *record,
                    const struct answer *answer)
 {
-    bool ok = answer->refusal == ACCEPTED;
-    char result[sizeof answer->message + 32];
-    if (!ok)
+    if (answer->refusal == ACCEPTED) {
+        action_history_set_status(&actions->history, record, ACTION_FINISHED, NULL);
+    } else {
+        char result[sizeof answer->message + 32];
         text_format(result, sizeof result, "%s: %s", refusal_name(answer->refusal),
                     answer->message);
-    action_history_set_status(&actions->history, record, ok ? ACTION_FINISHED : ACTION_FAILED,
-                              ok ? NULL : result);
+        action_history_set_status(&actions->history, record, ACTION_FAILED, result);
+    }
     note(actions, record->kind == INSTANT_OTHER ? "action" : instant_names[record->kind],
          answer->refusal);
 }
@@ -99,7 +97,7 @@ static void obey_pause(struct actions *actions, const struct envelope *envelope)
 
 static void obey_cancel(struct actions *actions, const char *id, const struct envelope *envelope)
 {
-    vehicle_stop(actions->vehicle, VDA_SOURCE);
+    vehicle_stop(actions->context->vehicle, VDA_SOURCE);
     warnings_cancel(&actions->warnings, id, envelope->now);
     note(actions, instant_names[INSTANT_CANCEL_ORDER], ACCEPTED);
 }
@@ -116,8 +114,8 @@ static void end_pause_actions(struct actions *actions, enum action_status status
 
 static bool all_stand_still(const struct actions *actions)
 {
-    for (size_t i = 0; i < actions->config->device_count; i++)
-        if (vehicle_awaits_stop(actions->vehicle, &actions->config->devices[i]))
+    for (size_t i = 0; i < actions->context->config->device_count; i++)
+        if (vehicle_awaits_stop(actions->context->vehicle, &actions->context->config->devices[i]))
             return false;
     return true;
 }
@@ -133,9 +131,10 @@ static bool admit(struct actions *actions, struct action_record *record,
     /* The history is as old as this, so it could not tell a repeat. */
     if (envelope->sent_at < actions->started_at)
         return answer_refuse(answer, REFUSED_STALE, "it was sent before the gateway (re)started");
-    return action_history_pin(&actions->history, record, envelope->now) ||
-           answer_refuse(answer, REFUSED_BUSY, "%d actions have run in the last two minutes",
-                         HISTORY_PINNED_MAX);
+    if (!action_history_pin(&actions->history, record, envelope->now))
+        return answer_refuse(answer, REFUSED_BUSY, "%d actions have run in the last two minutes",
+                             HISTORY_PINNED_MAX);
+    return true;
 }
 
 static void resume(struct actions *actions, const struct envelope *envelope, struct answer *answer)
@@ -163,13 +162,11 @@ static struct request *plan(const struct actions *actions, const struct instant_
         answer_refuse(answer, REFUSED_UNKNOWN_ACTION, "the factsheet lists the actions");
         return NULL;
     }
-    struct command *command = command_create(&(struct inbound){.verb = "action"});
-    command->payload =
-        json_pack("{s:s s:s% s:s s:O}", "id", instant->id, "device", instant->type, length,
-                  "action", instant->type + length + 1, "params", instant->parameters);
-    command->id = json_string_value(json_object_get(command->payload, "id"));
-    command->source = VDA_SOURCE;
-    struct request *request = request_action(actions->config, command, answer);
+    char device[VDA_ID_SIZE];
+    snprintf(device, sizeof device, "%.*s", (int)length, instant->type);
+    struct command *command = command_create_action(
+        instant->id, VDA_SOURCE, device, instant->type + length + 1, instant->parameters);
+    struct request *request = request_action(actions->context->config, command, answer);
     if (!request)
         command_destroy(command);
     return request;
@@ -192,21 +189,19 @@ static bool start_device_action(struct actions *actions, const struct instant_ac
         answer_refuse(answer, REFUSED_BUSY, "the vehicle is driving, and blockingType is not NONE");
     else
         admit(actions, record, envelope, answer);
-    if (answer->refusal == ACCEPTED)
-        request_submit(request, actions->config, actions->vehicle, actions->subscriber, answer);
-    if (answer->refusal != ACCEPTED)
+    if (answer->refusal != ACCEPTED || !request_submit(actions->context, request, answer)) {
         discard(request);
-    actions->running += answer->refusal == ACCEPTED;
-    return answer->refusal == ACCEPTED;
+        return false;
+    }
+    actions->running++;
+    return true;
 }
 
 static void finish_ended_jobs(struct actions *actions)
 {
-    for (struct job *job; (job = vehicle_take_job(actions->vehicle, actions->subscriber));) {
-        struct request *request = (struct request *)job;
-        struct command_result result = {0};
-        request_conclude(request, actions->vehicle, &result);
-        /* An action that stops needs no guard, so a flood may have pushed its record out. */
+    struct command_result result;
+    for (struct request *request; (request = result_take(actions->context, &result));) {
+        /* An action that stops is not pinned, so a flood may have pushed its record out. */
         struct action_record *record = action_history_find(&actions->history, request->command->id);
         if (record)
             finish(actions, record, &result.answer);
@@ -219,30 +214,51 @@ static void finish_ended_jobs(struct actions *actions)
 
 static bool is_stopping_action(const struct actions *actions, const struct instant_action *instant)
 {
-    struct request *request = instant->problem ? NULL : plan(actions, instant, &(struct answer){0});
-    bool stops = request && request->action->stops;
-    if (request)
-        discard(request);
+    if (instant->problem)
+        return false;
+    struct request *request = plan(actions, instant, &(struct answer){0});
+    if (!request)
+        return false;
+    bool stops = request->action->stops;
+    discard(request);
     return stops;
 }
 
-static void run_checked(struct actions *actions, const struct instant_action *instant,
-                        struct action_record *record, const struct envelope *envelope)
+static bool check_form(const struct actions *actions, const struct instant_action *instant,
+                       const struct envelope *envelope, struct answer *answer)
 {
-    struct answer answer = {0};
-    const char *problem = envelope->problem[0] ? envelope->problem : instant->problem;
     if (envelope->retained)
-        answer_refuse(&answer, REFUSED_RETAINED, "publish it without the retain flag");
-    else if (problem && !(envelope->misaddressed && is_stopping_action(actions, instant)))
-        answer_refuse(&answer, REFUSED_INVALID, "%s", problem);
-    else if (instant->kind == INSTANT_FACTSHEET_REQUEST)
+        return answer_refuse(answer, REFUSED_RETAINED, "publish it without the retain flag");
+    if (envelope->misaddressed && is_stopping_action(actions, instant))
+        return true;
+    if (envelope->problem[0])
+        return answer_refuse(answer, REFUSED_INVALID, "%s", envelope->problem);
+    if (instant->problem)
+        return answer_refuse(answer, REFUSED_INVALID, "%s", instant->problem);
+    return true;
+}
+
+/* True if it is running. Otherwise it has ended, as `answer` says. */
+static bool check_and_start(struct actions *actions, const struct instant_action *instant,
+                            struct action_record *record, const struct envelope *envelope,
+                            struct answer *answer)
+{
+    if (!check_form(actions, instant, envelope, answer))
+        return false;
+    switch (instant->kind) {
+    case INSTANT_FACTSHEET_REQUEST:
         actions->factsheet_wanted = true;
-    else if (instant->kind == INSTANT_STOP_PAUSE && admit(actions, record, envelope, &answer))
-        resume(actions, envelope, &answer);
-    else if (instant->kind == INSTANT_OTHER &&
-             start_device_action(actions, instant, record, envelope, &answer))
-        return;
-    finish(actions, record, &answer);
+        return false;
+    case INSTANT_STOP_PAUSE:
+        if (admit(actions, record, envelope, answer))
+            resume(actions, envelope, answer);
+        return false;
+    case INSTANT_OTHER:
+        return start_device_action(actions, instant, record, envelope, answer);
+    default:
+        /* A stateRequest needs nothing: any change of the history is followed by a state. */
+        return false;
+    }
 }
 
 static void run(struct actions *actions, const struct instant_action *instant,
@@ -260,15 +276,17 @@ static void run(struct actions *actions, const struct instant_action *instant,
             action_history_set_status(&actions->history, record, ACTION_FAILED,
                                       "there is no order to cancel; every device was told to stop");
     } else if (is_new) {
-        run_checked(actions, instant, record, envelope);
+        struct answer answer = {0};
+        if (!check_and_start(actions, instant, record, envelope, &answer))
+            finish(actions, record, &answer);
     }
 }
 
 void actions_receive(struct actions *actions, const struct instant_actions *instants, bool retained)
 {
     struct envelope envelope = {.instants = instants, .retained = retained};
-    check_header(actions->config, &envelope);
-    check_stamp(actions->config, &envelope);
+    check_header(actions->context->config, &envelope);
+    check_stamp(actions->context->config, &envelope);
     if (instants->unlisted_pause)
         obey_pause(actions, &envelope);
     if (instants->unlisted_cancel)
@@ -290,14 +308,11 @@ void actions_advance(struct actions *actions, bool driving)
                           file == PAUSE_SAVED ? NULL : "not saved: a restart would end the pause");
 }
 
-void actions_init(struct actions *actions, const struct config *config, struct vehicle *vehicle,
-                  struct subscriber *subscriber)
+void actions_init(struct actions *actions, const struct command_context *context)
 {
-    *actions = (struct actions){.config = config,
-                                .vehicle = vehicle,
-                                .subscriber = subscriber,
-                                .pause = pause_saver_open(config, vehicle),
-                                .warnings = {.span = config->vda5050.warning_time},
+    *actions = (struct actions){.context = context,
+                                .pause = pause_saver_open(context->config, context->vehicle),
+                                .warnings = {.span = context->config->vda5050.warning_time},
                                 .started_at = clock_now()};
 }
 

@@ -1,6 +1,7 @@
-/* Carries out instant actions, under the same rules as our own commands. */
+/* Carries out instant actions, under the same rules as other commands. For the face's thread. */
 #pragma once
 
+#include "gatewayd/commands/command.h"
 #include "gatewayd/storage/pause_saver.h"
 #include "gatewayd/vda5050/action_history.h"
 #include "gatewayd/vda5050/warnings.h"
@@ -9,9 +10,7 @@
 #define DEVICE_ACTION_SEPARATOR "/"
 
 struct actions {
-    const struct config *config;
-    struct vehicle *vehicle;
-    struct subscriber *subscriber;
+    const struct command_context *context;
     struct pause_saver *pause;
     struct action_history history;
     struct warnings warnings;
@@ -22,13 +21,13 @@ struct actions {
     size_t running;  /* jobs that are yet to end */
 };
 
-/* Restores a pause. `subscriber` is woken when actions_advance() has work. */
-void actions_init(struct actions *actions, const struct config *config, struct vehicle *vehicle,
-                  struct subscriber *subscriber);
+/* Restores a pause. `context` must outlive it, and is woken when actions_advance() has work. */
+void actions_init(struct actions *actions, const struct command_context *context);
 
 /* Once the buses have handed back every job. */
 void actions_free(struct actions *actions);
 
+/* Runs or refuses each action of one message. What stops is obeyed whatever is wrong with it. */
 void actions_receive(struct actions *actions, const struct instant_actions *instants,
                      bool retained);
 

@@ -4,17 +4,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/broker/broker.h"
+#include "gatewayd/broker/overlap.h"
 #include "gatewayd/broker/settings.h"
 #include "gatewayd/commands/quota.h"
+#include "gatewayd/vda5050/factsheet.h"
 #include "gatewayd/vda5050/reports.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 
 /* Short, since a reload waits for it. */
 #define GOODBYE_TIMEOUT (200 * MILLISECOND)
-/* While there are two connections, the thread looks at each in turn. */
-#define OVERLAP_POLL MILLISECOND
 /* Far above what can be obeyed, and small enough for a flood to take little memory. */
 #define PACKET_MAX (4 * VDA_MESSAGE_BYTES_MAX)
 
@@ -33,19 +32,17 @@ static const struct outbound topics[TOPICS] = {
     {.topic = "factsheet", .retain = true},
 };
 
+/* The thread's while that runs, and otherwise the main thread's. */
 struct vda5050 {
-    const struct config *config;
-    struct vehicle *vehicle;
+    struct command_context context;
     struct broker *broker;
-    struct broker *previous; /* from before a reload, until `broker` has come up or failed to */
-    bool is_relieved;
-    struct subscriber *subscriber;
+    struct overlap overlap;
     pthread_t thread;
     atomic_bool ending;
     bool has_successor; /* set before `ending` */
     struct actions actions;
     struct snapshot snapshot;
-    struct quota orders, instants;
+    struct quota vda_orders, instants;
 
     uint32_t header_ids[TOPICS];
     uint64_t published_changes;
@@ -58,7 +55,7 @@ struct vda5050 {
 static void publish(struct vda5050 *vda, enum topic topic, json_t *body)
 {
     struct outbound outbound = topics[topic];
-    char *text = report_text(vda->config, vda->header_ids[topic]++, body);
+    char *text = report_text(vda->context.config, vda->header_ids[topic]++, body);
     outbound.text = text;
     broker_publish(vda->broker, outbound);
     free(text);
@@ -73,7 +70,7 @@ static json_t *connection(const char *state)
 static char *compose_will(void *context)
 {
     const struct vda5050 *vda = context;
-    return report_text(vda->config, vda->header_ids[TOPIC_CONNECTION] + 1,
+    return report_text(vda->context.config, vda->header_ids[TOPIC_CONNECTION] + 1,
                        connection("CONNECTIONBROKEN"));
 }
 
@@ -83,7 +80,7 @@ static void on_connected(void *context)
     publish(vda, TOPIC_CONNECTION, connection("ONLINE"));
     vda->actions.factsheet_wanted = true;
     vda->state_by = 0;
-    vda->is_relieved = true;
+    vda->overlap.is_superseded = true;
 }
 
 static void on_lost(void *context, bool was_up, const char *problem)
@@ -91,7 +88,7 @@ static void on_lost(void *context, bool was_up, const char *problem)
     struct vda5050 *vda = context;
     (void)was_up;
     (void)problem;
-    vda->is_relieved = true;
+    vda->overlap.is_superseded = true;
 }
 
 static bool mentions(const struct inbound *inbound, enum instant_kind kind)
@@ -101,23 +98,23 @@ static bool mentions(const struct inbound *inbound, enum instant_kind kind)
 }
 
 /* Parsing all of a flood would leave the broker to drop what comes behind it. */
-static bool is_worth_parsing(struct vda5050 *vda, const struct inbound *inbound, bool is_order)
+static bool is_worth_parsing(struct vda5050 *vda, const struct inbound *inbound, bool is_vda_order)
 {
-    struct quota *quota = is_order ? &vda->orders : &vda->instants;
+    struct quota *quota = is_vda_order ? &vda->vda_orders : &vda->instants;
     if (quota_allows(quota, 0, inbound->size, clock_now()) && !broker_is_overrun(vda->broker))
         return true;
-    return !is_order &&
-           (mentions(inbound, INSTANT_START_PAUSE) || mentions(inbound, INSTANT_CANCEL_ORDER));
+    if (is_vda_order)
+        return false;
+    return mentions(inbound, INSTANT_START_PAUSE) || mentions(inbound, INSTANT_CANCEL_ORDER);
 }
 
 static void on_received(void *context, struct inbound *inbound)
 {
     struct vda5050 *vda = context;
-    return_address_free(&inbound->return_address);
-    bool is_order = strcmp(inbound->verb, "order") == 0;
-    if (!is_worth_parsing(vda, inbound, is_order))
+    bool is_vda_order = strcmp(inbound->topic, "order") == 0;
+    if (!is_worth_parsing(vda, inbound, is_vda_order))
         return;
-    if (is_order) {
+    if (is_vda_order) {
         struct vda_order vda_order;
         vda_order_parse(&vda_order, inbound->payload, inbound->size);
         warnings_reject_order(&vda->actions.warnings, &vda_order, clock_now());
@@ -138,61 +135,61 @@ static void publish_state(struct vda5050 *vda, nanos now)
 {
     /* First, since the state may say that the request for it is finished. */
     if (vda->actions.factsheet_wanted)
-        publish(vda, TOPIC_FACTSHEET, report_factsheet(vda->config));
+        publish(vda, TOPIC_FACTSHEET, factsheet_body(vda->context.config));
     vda->actions.factsheet_wanted = false;
-    publish(vda, TOPIC_STATE, report_state(vda->config, &vda->snapshot, &vda->actions));
+    publish(vda, TOPIC_STATE, report_state(vda->context.config, &vda->snapshot, &vda->actions));
     vda->published_changes = count_changes(vda);
     vda->published_driving = vda->actions.driving;
     vda->state_at = now;
-    vda->state_by = now + vda->config->vda5050.state_interval;
+    vda->state_by = now + vda->context.config->vda5050.state_interval;
 }
 
 /* Returns when something is next due. */
 static nanos publish_due(struct vda5050 *vda, nanos now)
 {
-    nanos interval = vda->config->vda5050.visualization_interval;
+    nanos interval = vda->context.config->vda5050.visualization_interval;
     if (count_changes(vda) != vda->published_changes ||
         vda->actions.driving != vda->published_driving)
         vda->state_by = earlier(vda->state_by, vda->state_at + VDA_STEP);
     if (now >= vda->state_by)
         publish_state(vda, now);
-    if (interval && now >= vda->visualization_by) {
-        publish(vda, TOPIC_VISUALIZATION, report_visualization(vda->config, &vda->snapshot));
+    if (interval == 0)
+        return vda->state_by;
+    if (now >= vda->visualization_by) {
+        publish(vda, TOPIC_VISUALIZATION,
+                report_visualization(vda->context.config, &vda->snapshot));
         vda->visualization_by = now + interval;
     }
-    return earlier(vda->state_by, interval ? vda->visualization_by : NEVER);
+    return earlier(vda->state_by, vda->visualization_by);
 }
 
-static void look(struct vda5050 *vda)
+static void observe(struct vda5050 *vda)
 {
-    vehicle_snapshot(vda->vehicle, &vda->snapshot);
+    vehicle_snapshot(vda->context.vehicle, &vda->snapshot);
     actions_advance(&vda->actions, report_is_driving(&vda->snapshot));
 }
 
 static void say_goodbye(struct vda5050 *vda)
 {
     nanos deadline = clock_now() + GOODBYE_TIMEOUT;
-    for (look(vda); vda->actions.running > 0 && clock_now() < deadline; look(vda))
-        wakeup_wait(&vda->subscriber->wakeup, -1, 0, deadline);
+    for (observe(vda); vda->actions.running > 0 && clock_now() < deadline; observe(vda))
+        wakeup_wait(&vda->context.subscriber->wakeup, -1, 0, deadline);
     publish_state(vda, clock_now());
     publish(vda, TOPIC_CONNECTION, connection("OFFLINE"));
     if (vda->has_successor)
         return;
     while (broker_is_up(vda->broker) && broker_unacknowledged(vda->broker) > 0 &&
            clock_now() < deadline)
-        broker_run(vda->broker, &vda->subscriber->wakeup, deadline);
+        broker_run(vda->broker, &vda->context.subscriber->wakeup, deadline);
 }
 
 /* An action that both connections hear is known by its id. */
 static nanos run_previous(struct vda5050 *vda)
 {
-    if (!vda->previous)
+    if (!vda->overlap.previous)
         return NEVER;
-    broker_run(vda->previous, &vda->subscriber->wakeup, 0);
-    if (vda->is_relieved) {
-        broker_destroy(vda->previous);
-        vda->previous = NULL;
-    }
+    if (overlap_run(&vda->overlap, &vda->context.subscriber->wakeup))
+        overlap_end(&vda->overlap);
     return clock_now() + OVERLAP_POLL;
 }
 
@@ -201,11 +198,11 @@ static void *run(void *argument)
     struct vda5050 *vda = argument;
     while (!vda->ending) {
         nanos due = run_previous(vda);
-        look(vda);
+        observe(vda);
         nanos now = clock_now();
         if (broker_is_ready(vda->broker))
             due = earlier(due, publish_due(vda, now));
-        broker_run(vda->broker, &vda->subscriber->wakeup, earlier(due, now + VDA_STEP));
+        broker_run(vda->broker, &vda->context.subscriber->wakeup, earlier(due, now + VDA_STEP));
     }
     say_goodbye(vda);
     return NULL;
@@ -214,13 +211,14 @@ static void *run(void *argument)
 /* Takes over `kept`, which may be NULL. */
 static void connect_after(struct vda5050 *vda, struct broker *kept)
 {
-    const struct mqtt_settings *settings = &vda->config->vda5050.mqtt;
-    struct events *events = vehicle_events(vda->vehicle);
+    const struct mqtt_settings *settings = &vda->context.config->vda5050.mqtt;
+    struct events *events = vehicle_events(vda->context.vehicle);
     struct broker_listener listener = {
         .link = "vda5050",
-        .inbox = "",
+        .prefix = "",
         /* At QoS 0, orders take no place in the queue that instant actions wait in. */
         .subscriptions = {{"instantActions", 1}, {"order", 0}},
+        .unused_filter = "cmd/none",
         .packet_max = PACKET_MAX,
         .will_topic = topics[TOPIC_CONNECTION].topic,
         .will = compose_will,
@@ -235,57 +233,63 @@ static void connect_after(struct vda5050 *vda, struct broker *kept)
         return;
     }
     vda->broker = broker_create(settings, &listener, events);
-    vda->previous = kept;
-    listener.connects_once = true;
-    listener.connected = NULL;
-    listener.lost = NULL;
     if (kept)
-        broker_hand_over(kept, &listener, NULL);
+        overlap_begin(&vda->overlap, kept, listener);
 }
 
-struct vda5050 *vda5050_start(const struct config *config, struct vehicle *vehicle,
-                              struct vda5050 *last)
+static bool is_enabled(const struct config *config)
 {
-    if (!config->vda5050.manufacturer) {
-        vda5050_destroy(last);
-        pause_file_ignore(config, vehicle);
-        return NULL;
-    }
-    struct broker *kept = NULL;
-    if (last) {
-        kept = last->broker;
-        last->broker = NULL;
-        vda5050_destroy(last);
-    }
-    struct vda5050 *vda = memory_new(1, sizeof *vda);
-    vda->config = config;
-    vda->vehicle = vehicle;
-    /* The state is looked at in steps, so only its own jobs wake it. */
-    vda->subscriber = vehicle_subscribe(vehicle, 0);
-    alarms_init(&vda->snapshot.alarms, &config->policy);
-    actions_init(&vda->actions, config, vehicle, vda->subscriber);
-    connect_after(vda, kept);
-    vda->thread = thread_start("vda5050", run, vda);
-    return vda;
+    return config->vda5050.manufacturer != NULL;
 }
 
-void vda5050_end(struct vda5050 *vda, bool follows)
+static void destroy(void *self)
 {
-    if (!vda)
-        return;
-    vda->has_successor = follows;
-    vda->ending = true;
-    wakeup_signal(&vda->subscriber->wakeup);
-    pthread_join(vda->thread, NULL);
-}
-
-void vda5050_destroy(struct vda5050 *vda)
-{
-    if (!vda)
-        return;
-    broker_destroy(vda->previous);
+    struct vda5050 *vda = self;
+    overlap_end(&vda->overlap);
     broker_destroy(vda->broker);
     actions_free(&vda->actions);
     alarms_free(&vda->snapshot.alarms);
     free(vda);
 }
+
+/* The last one's connection is kept, or with other settings replaced once the new one is up. */
+static void *start(const struct face_setup *setup, void *last_self)
+{
+    const struct config *config = setup->config;
+    struct vda5050 *last = last_self;
+    struct broker *kept = NULL;
+    if (last && is_enabled(config)) {
+        kept = last->broker;
+        last->broker = NULL;
+    }
+    if (last)
+        destroy(last);
+    if (!is_enabled(config)) {
+        pause_file_ignore(config, setup->vehicle);
+        return NULL;
+    }
+    struct vda5050 *vda = memory_new(1, sizeof *vda);
+    vda->context = (struct command_context){
+        .config = config,
+        .vehicle = setup->vehicle,
+        /* The state is looked at in steps, so only its own jobs wake it. */
+        .subscriber = vehicle_subscribe(setup->vehicle, 0),
+    };
+    alarms_init(&vda->snapshot.alarms, &config->policy);
+    actions_init(&vda->actions, &vda->context);
+    connect_after(vda, kept);
+    vda->thread = thread_start("vda5050", run, vda);
+    return vda;
+}
+
+/* The thread says goodbye. If the face goes on, it does not wait for the broker to take that. */
+static void stop(void *self, const struct config *next)
+{
+    struct vda5050 *vda = self;
+    vda->has_successor = next && is_enabled(next);
+    vda->ending = true;
+    wakeup_signal(&vda->context.subscriber->wakeup);
+    pthread_join(vda->thread, NULL);
+}
+
+const struct face vda5050_face = {.start = start, .stop = stop, .destroy = destroy};

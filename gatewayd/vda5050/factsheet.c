@@ -1,4 +1,5 @@
-/* The "factsheet" message. */
+#include "gatewayd/vda5050/factsheet.h"
+
 #include <math.h>
 
 #include "gatewayd/commands/message_format.h"
@@ -48,15 +49,24 @@ static json_t *parameter(const char *key, const char *type, const char *descript
                      description, "isOptional", optional);
 }
 
+static const char *data_type(const struct point *point)
+{
+    switch (point->kind) {
+    case POINT_BOOL:
+        return "BOOL";
+    case POINT_STRING:
+        return "STRING";
+    default:
+        return "NUMBER";
+    }
+}
+
 static json_t *parameters(const struct action *action)
 {
     json_t *list = json_array();
     for (size_t i = 0; i < action->parameter_count; i++) {
         const struct point *point = &action->parameters[i].point;
-        const char *type = point->kind == POINT_BOOL     ? "BOOL"
-                           : point->kind == POINT_STRING ? "STRING"
-                                                         : "NUMBER";
-        json_array_append_new(list, parameter(point->name, type, point->description,
+        json_array_append_new(list, parameter(point->name, data_type(point), point->description,
                                               action->parameters[i].default_value != NULL));
     }
     if (action->list.name)
@@ -89,7 +99,7 @@ static json_t *protocol_features(const struct config *config)
     return json_pack("{s:[] s:o}", "optionalParameters", "agvActions", list);
 }
 
-json_t *report_factsheet(const struct config *config)
+json_t *factsheet_body(const struct config *config)
 {
     return json_pack("{s:o s:o s:o s:o s:{} s:{}}", "typeSpecification",
                      type_specification(&config->vda5050.factsheet), "physicalParameters",

@@ -28,11 +28,14 @@ static json_t *load(const char *payload, size_t size, char problem[VDA_PROBLEM_S
     return json_loadb(payload, size, JSON_ALLOW_NUL | JSON_DECODE_INT_AS_REAL, NULL);
 }
 
-static const char *label_in(const json_t *object, const char *key)
+/* NULL unless it is a string that is not empty, and fits. */
+static const char *short_string(const json_t *object, const char *key)
 {
-    const json_t *label = json_object_get(object, key);
-    size_t length = json_string_length(label);
-    return length > 0 && length < VDA_ID_SIZE ? json_string_value(label) : NULL;
+    const json_t *string = json_object_get(object, key);
+    size_t length = json_string_length(string);
+    if (length == 0 || length >= VDA_ID_SIZE)
+        return NULL;
+    return json_string_value(string);
 }
 
 static enum instant_kind kind_of(const char *type)
@@ -48,7 +51,7 @@ static const char *read_parameters(const json_t *list, json_t *parameters)
     if (list && !json_is_null(list) && !json_is_array(list))
         return "actionParameters must be a list";
     for (size_t i = 0; i < json_array_size(list); i++) {
-        const char *key = label_in(json_array_get(list, i), "key");
+        const char *key = short_string(json_array_get(list, i), "key");
         json_t *value = json_object_get(json_array_get(list, i), "value");
         if (!key || !value)
             return "each of actionParameters needs a key and a value";
@@ -63,9 +66,9 @@ static void read_action(struct instant_actions *instants, const json_t *json)
 {
     /* The 2.0 schema says actionName where its text says actionType. */
     const char *type =
-        label_in(json, json_object_get(json, "actionType") ? "actionType" : "actionName");
-    const char *blocking = label_in(json, "blockingType");
-    struct instant_action instant = {.id = label_in(json, "actionId"),
+        short_string(json, json_object_get(json, "actionType") ? "actionType" : "actionName");
+    const char *blocking = short_string(json, "blockingType");
+    struct instant_action instant = {.id = short_string(json, "actionId"),
                                      .type = type ? type : "",
                                      .kind = kind_of(type),
                                      .forbids_driving = !blocking || strcmp(blocking, "NONE") != 0};
@@ -89,9 +92,10 @@ void instant_actions_parse(struct instant_actions *instants, const char *payload
     *instants = (struct instant_actions){0};
     const json_t *root = instants->root = load(payload, size, instants->problem);
     const json_t *stamp = json_object_get(root, "timestamp");
-    instants->stamp = stamp && !json_is_string(stamp)
-                          ? TIMESTAMP_INVALID
-                          : timestamp_parse(json_string_value(stamp), &instants->unix_ms);
+    if (stamp && !json_is_string(stamp))
+        instants->stamp = TIMESTAMP_INVALID;
+    else
+        instants->stamp = timestamp_parse(json_string_value(stamp), &instants->unix_ms);
     /* Some fleet managers still use the key of version 1.1. */
     const json_t *list = json_object_get(root, "actions");
     if (json_array_size(list) == 0 && json_object_get(root, "instantActions"))
@@ -113,7 +117,7 @@ void vda_order_parse(struct vda_order *vda_order, const char *payload, size_t si
 {
     *vda_order = (struct vda_order){0};
     json_t *root = load(payload, size, vda_order->problem);
-    const char *id = label_in(root, "orderId");
+    const char *id = short_string(root, "orderId");
     const json_t *update = json_object_get(root, "orderUpdateId");
     if (id)
         text_copy(vda_order->id, sizeof vda_order->id, id);

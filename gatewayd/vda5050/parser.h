@@ -46,6 +46,8 @@ struct instant_actions {
 
 /* Takes out all that it can, whatever is wrong with the rest. */
 void instant_actions_parse(struct instant_actions *instants, const char *payload, size_t size);
+
+/* Frees its strings too. */
 void instant_actions_free(struct instant_actions *instants);
 
 /* As much of an order as its rejection needs. A text is empty if the order lacks it. */
@@ -55,4 +57,5 @@ struct vda_order {
     char problem[VDA_PROBLEM_SIZE];
 };
 
+/* The result owns nothing. */
 void vda_order_parse(struct vda_order *vda_order, const char *payload, size_t size);

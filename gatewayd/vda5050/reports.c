@@ -55,9 +55,11 @@ static json_t *battery(const struct snapshot *snapshot)
 
 static json_t *safety(const struct alarms *alarms)
 {
-    const char *estop = alarms->causes[CAUSE_DEVICE_ESTOP].active ? "MANUAL"
-                        : alarms->causes[CAUSE_ESTOP].active      ? "REMOTE"
-                                                                  : "NONE";
+    const char *estop = "NONE";
+    if (alarms->causes[CAUSE_DEVICE_ESTOP].active)
+        estop = "MANUAL";
+    else if (alarms->causes[CAUSE_ESTOP].active)
+        estop = "REMOTE";
     return json_pack("{s:s s:b}", "eStop", estop, "fieldViolation", false);
 }
 

@@ -5,6 +5,8 @@
 #include <string.h>
 #include <time.h>
 
+#include "platform/memory.h"
+
 static bool is_digit(char character)
 {
     return character >= '0' && character <= '9';
@@ -24,10 +26,17 @@ static bool take(const char **text, int digits, const char *after, int *number)
 static bool take_seconds(const char **text, int64_t *seconds)
 {
     struct tm given = {0};
-    if (!take(text, 4, "-", &given.tm_year) || !take(text, 2, "-", &given.tm_mon) ||
-        !take(text, 2, "Tt", &given.tm_mday) || !take(text, 2, ":", &given.tm_hour) ||
-        !take(text, 2, ":", &given.tm_min) || !take(text, 2, "", &given.tm_sec))
-        return false;
+    const struct {
+        int digits;
+        const char *after;
+        int *number;
+    } fields[] = {
+        {4, "-", &given.tm_year}, {2, "-", &given.tm_mon}, {2, "Tt", &given.tm_mday},
+        {2, ":", &given.tm_hour}, {2, ":", &given.tm_min}, {2, "", &given.tm_sec},
+    };
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        if (!take(text, fields[i].digits, fields[i].after, fields[i].number))
+            return false;
     given.tm_year -= 1900;
     given.tm_mon -= 1;
     struct tm normal = given;
@@ -47,14 +56,18 @@ static int take_milliseconds(const char **text)
 
 static bool read_zone(const char *text, int64_t *minutes_east)
 {
-    int hours = 0;
-    int minutes = 0;
     char sign = *text++;
-    bool known = sign == '+' || sign == '-'
-                     ? take(&text, 2, ":", &hours) && take(&text, 2, "", &minutes)
-                     : sign == 'Z' || sign == 'z';
+    *minutes_east = 0;
+    if (sign == 'Z' || sign == 'z')
+        return !*text;
+    if (sign != '+' && sign != '-')
+        return false;
+    int hours;
+    int minutes;
+    if (!take(&text, 2, ":", &hours) || !take(&text, 2, "", &minutes))
+        return false;
     *minutes_east = (int64_t)(sign == '-' ? -1 : 1) * (hours * 60 + minutes);
-    return known && !*text && hours < 24 && minutes < 60;
+    return !*text && hours < 24 && minutes < 60;
 }
 
 enum timestamp_kind timestamp_parse(const char *text, int64_t *unix_ms)

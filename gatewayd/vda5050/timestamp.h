@@ -1,4 +1,4 @@
-/* The ISO 8601 times of VDA 5050 headers. */
+/* The ISO 8601 times of VDA 5050 headers. Pure. */
 #pragma once
 
 #include <stdint.h>
@@ -14,4 +14,6 @@ enum timestamp_kind {
 
 /* `text` may be NULL. Sets `*unix_ms` only if the time is exact. */
 enum timestamp_kind timestamp_parse(const char *text, int64_t *unix_ms);
+
+/* In UTC, to the millisecond. */
 void timestamp_format(int64_t unix_ms, char text[TIMESTAMP_SIZE]);

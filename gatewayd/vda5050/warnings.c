@@ -42,15 +42,18 @@ static void refer(json_t *references, const char *key, const char *value)
 
 void warnings_reject_order(struct warnings *warnings, const struct vda_order *vda_order, nanos now)
 {
-    json_t *references =
-        vda_order->problem[0]
-            ? post(warnings, WARNING_ORDER, "validationError", vda_order->problem, now)
-            : post(warnings, WARNING_ORDER, "orderError",
-                   "this vehicle does not navigate, so it takes no orders", now);
+    bool is_valid = !vda_order->problem[0];
+    json_t *references;
+    if (is_valid)
+        references = post(warnings, WARNING_ORDER, "orderError",
+                          "this vehicle does not navigate, so it takes no orders", now);
+    else
+        references = post(warnings, WARNING_ORDER, "validationError", vda_order->problem, now);
     refer(references, "topic", "order");
     refer(references, "orderId", vda_order->id);
     refer(references, "orderUpdateId", vda_order->update_id);
-    refer(references, "field", vda_order->problem[0] ? NULL : "nodes");
+    if (is_valid)
+        refer(references, "field", "nodes");
 }
 
 void warnings_reject_actions(struct warnings *warnings, const char *problem, nanos now)

@@ -131,11 +131,11 @@ struct config *gateway_configure(struct build build)
 static void listen_to_broker(struct gateway *gateway)
 {
     struct vehicle *vehicle = gateway->loop->vehicle;
-    gateway->context = (struct context){.config = gateway->loop->config,
-                                        .vehicle = vehicle,
-                                        .subscriber = vehicle_subscribe(vehicle, NEWS_STATE),
-                                        .stops = gateway->context.stops};
-    verbs_init(&gateway->verbs, &gateway->context);
+    gateway->context =
+        (struct command_context){.config = gateway->loop->config,
+                                 .vehicle = vehicle,
+                                 .subscriber = vehicle_subscribe(vehicle, NEWS_STATE)};
+    verbs_init(&gateway->verbs, &gateway->context, &gateway->output, gateway->stops, NULL, NULL);
 }
 
 void gateway_start(const struct config *config)
@@ -145,7 +145,7 @@ void gateway_start(const struct config *config)
     if (scene->world.build.was_killed)
         vehicle_restore(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
     vehicle_start(gateway->loop->vehicle);
-    gateway->context.stops = stops_create(gateway->loop->vehicle);
+    gateway->stops = stops_create(gateway->loop->vehicle);
     listen_to_broker(gateway);
 }
 
@@ -204,11 +204,11 @@ void gateway_receive(const struct message *message)
                 (long long)message->stamp, arguments, ttl);
 
     struct gateway *gateway = &scene->gateway;
-    struct inbound inbound = {
+    struct raw_command raw = {
         .verb = verbs[message->kind], .payload = payload, .size = strlen(payload)};
-    gateway->verb = inbound.verb;
+    gateway->verb = raw.verb;
     gateway->reply = (struct reply){0};
-    verbs_receive(&gateway->verbs, &inbound);
+    verbs_receive(&gateway->verbs, &raw);
     send_replies(gateway);
     gateway->verb = NULL;
     judge_command(&scene->judge, message, gateway->reply);
@@ -244,7 +244,7 @@ void gateway_hand_over(void)
 {
     struct gateway *gateway = &scene->gateway;
     verbs_end(&gateway->verbs);
-    stops_hand_over(gateway->context.stops, gateway->loop->config, gateway->loop->vehicle);
+    stops_hand_over(gateway->stops, gateway->loop->config, gateway->loop->vehicle);
     vehicle_start(gateway->loop->vehicle);
     verbs_free(&gateway->verbs);
     listen_to_broker(gateway);

@@ -15,7 +15,9 @@ struct gateway {
     struct loop *loop;
     struct loop *retiring; /* in a reload: it has let go of the devices, and still hears commands */
     struct bus *buses[MACHINES];
-    struct context context;
+    struct command_context context;
+    struct output output;
+    struct stops *stops;
     struct verbs verbs;
     nanos loop_deadline;
     const char *verb;   /* of the command in hand, or NULL */

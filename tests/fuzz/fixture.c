@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/commands/stops.h"
+#include "gatewayd/broker/broker.h"
 #include "gatewayd/config/load.h"
 #include "gatewayd/storage/incident_saver.h"
 #include "gatewayd/storage/pause_saver.h"
@@ -218,7 +218,6 @@ void fixture_open(void)
     buses.ordered = true;
     fixture = (struct fixture){.context = {.config = config, .vehicle = vehicle_create(config)}};
     fixture.context.subscriber = vehicle_subscribe(fixture.context.vehicle, NEWS_STATE);
-    fixture.context.stops = stops_create(fixture.context.vehicle);
     fixture_advance();
     struct answer answer = {0};
     vehicle_check_motion(fixture.context.vehicle, &answer);
@@ -227,26 +226,26 @@ void fixture_open(void)
 
 void fixture_close(void)
 {
-    stops_destroy(fixture.context.stops);
     vehicle_destroy(fixture.context.vehicle);
 }
 
-static void play_line(const uint8_t *line, const uint8_t *end, void (*receive)(struct inbound *))
+static void play_line(const uint8_t *line, const uint8_t *end,
+                      void (*receive)(struct raw_command *))
 {
     char word[WORD_MAX + 1] = "";
-    struct inbound inbound = {.verb = word, .retained = line < end && *line == '!'};
-    line += inbound.retained;
+    struct raw_command raw = {.verb = word, .retained = line < end && *line == '!'};
+    line += raw.retained;
     for (size_t i = 0; i < WORD_MAX && line < end && isalpha(*line); i++)
         word[i] = (char)*line++;
     /* A copy, so that reading past its end is noticed. */
-    inbound.size = (size_t)(end - line);
-    char *payload = memcpy(memory_new(inbound.size, 1), line, inbound.size);
-    inbound.payload = payload;
-    receive(&inbound);
+    raw.size = (size_t)(end - line);
+    char *payload = memcpy(memory_new(raw.size, 1), line, raw.size);
+    raw.payload = payload;
+    receive(&raw);
     free(payload);
 }
 
-void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound))
+void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct raw_command *raw))
 {
     for (size_t start = 0, lines = 0; start < size && lines < LINES_MAX; lines++) {
         const uint8_t *end = memchr(data + start, '\n', size - start);

@@ -4,10 +4,10 @@
  */
 #pragma once
 
-#include "gatewayd/mqtt/context.h"
+#include "gatewayd/commands/command.h"
 
 struct fixture {
-    struct context context;
+    struct command_context context;
     size_t published;
 };
 
@@ -20,4 +20,4 @@ void fixture_close(void);
 void fixture_advance(void);
 
 /* Cuts the input into lines of "WORD PAYLOAD". A '!' before the word sets the retain flag. */
-void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct inbound *inbound));
+void fixture_play(const uint8_t *data, size_t size, void (*receive)(struct raw_command *raw));

@@ -7,11 +7,11 @@
 
 static struct verbs verbs;
 
-static void receive(struct inbound *inbound)
+static void receive(struct raw_command *raw)
 {
     size_t published = fixture.published;
-    verbs_receive(&verbs, inbound);
-    if (strcmp(inbound->verb, "estop") == 0) {
+    verbs_receive(&verbs, raw);
+    if (strcmp(raw->verb, "estop") == 0) {
         struct answer answer = {0};
         vehicle_check_motion(fixture.context.vehicle, &answer);
         assert(answer.refusal == REFUSED_E_STOPPED);
@@ -20,16 +20,19 @@ static void receive(struct inbound *inbound)
     while (verbs_run(&verbs, clock_now(), clock_now()) <= clock_now())
         continue;
     size_t replies = fixture.published - published;
-    assert(replies == 1 || (replies == 0 && strcmp(inbound->verb, "drive") == 0));
+    assert(replies == 1 || (replies == 0 && strcmp(raw->verb, "drive") == 0));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     fixture_open();
-    verbs_init(&verbs, &fixture.context);
+    struct output output = {0};
+    struct stops *stops = stops_create(fixture.context.vehicle);
+    verbs_init(&verbs, &fixture.context, &output, stops, NULL, NULL);
     fixture_play(data, size, receive);
     verbs_end(&verbs);
     verbs_free(&verbs);
+    stops_destroy(stops);
     fixture_close();
     return 0;
 }

@@ -3,19 +3,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/mqtt/verbs.h"
 #include "gatewayd/vda5050/reports.h"
 #include "tests/fuzz/fixture.h"
 #include "tests/fuzz/sandbox.h"
 
-static struct verbs verbs;
 static struct actions actions;
 
-static void receive_actions(const struct inbound *inbound)
+static void receive_actions(const struct raw_command *raw)
 {
     struct instant_actions instants;
-    instant_actions_parse(&instants, inbound->payload, inbound->size);
-    actions_receive(&actions, &instants, inbound->retained);
+    instant_actions_parse(&instants, raw->payload, raw->size);
+    actions_receive(&actions, &instants, raw->retained);
     bool pauses = instants.unlisted_pause;
     for (size_t i = 0; i < instants.count; i++)
         if (instants.items[i].kind == INSTANT_START_PAUSE ||
@@ -27,17 +25,16 @@ static void receive_actions(const struct inbound *inbound)
     instant_actions_free(&instants);
 }
 
-static void receive(struct inbound *inbound)
+static void receive(struct raw_command *raw)
 {
-    if (strcmp(inbound->verb, "order") == 0) {
+    if (strcmp(raw->verb, "order") == 0) {
         struct vda_order vda_order;
-        vda_order_parse(&vda_order, inbound->payload, inbound->size);
+        vda_order_parse(&vda_order, raw->payload, raw->size);
         warnings_reject_order(&actions.warnings, &vda_order, clock_now());
     } else {
-        receive_actions(inbound);
+        receive_actions(raw);
     }
     fixture_advance();
-    verbs_run(&verbs, clock_now(), clock_now());
     actions_advance(&actions, false);
     assert(actions.running == 0);
 }
@@ -59,15 +56,11 @@ static void check_state(const struct config *config)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     fixture_open();
-    const struct context *context = &fixture.context;
-    verbs_init(&verbs, &fixture.context);
-    actions_init(&actions, context->config, context->vehicle,
-                 vehicle_subscribe(context->vehicle, 0));
+    const struct command_context *context = &fixture.context;
+    actions_init(&actions, context);
     fixture_play(data, size, receive);
     check_state(context->config);
     actions_free(&actions);
-    verbs_end(&verbs);
-    verbs_free(&verbs);
     fixture_close();
     return 0;
 }

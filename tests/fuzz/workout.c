@@ -9,6 +9,7 @@
 #include "gatewayd/config/summary.h"
 #include "gatewayd/monitor/monitor.h"
 #include "gatewayd/motion/differential.h"
+#include "gatewayd/mqtt/describe.h"
 #include "gatewayd/mqtt/telemetry.h"
 #include "schema/profile/protocol_modbus.h"
 #include "tests/fuzz/sandbox.h"
@@ -75,7 +76,7 @@ static void write_device(const struct device *device)
 static void use(const struct config *config, uint64_t seed)
 {
     summary_print(config, stdout);
-    char *describe = message_describe(config);
+    char *describe = describe_text(config);
     check_message(json_loads(describe, JSON_REJECT_DUPLICATES, NULL), NULL);
     free(describe);
     struct monitor monitor;

@@ -1,8 +1,7 @@
-#include "gatewayd/broker/return_address.h"
+#include "gatewayd/broker/response_topic.h"
 
 #include <mqtt_protocol.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* Brokers drop a client that goes deeper than they like: mosquitto at about 200, others sooner. */
@@ -20,25 +19,19 @@ static bool is_safe_to_publish(const char *topic, const char *prefix)
            mosquitto_validate_utf8(topic, (int)length) == MOSQ_ERR_SUCCESS;
 }
 
-struct return_address return_address_read(const mosquitto_property *properties, const char *root)
+struct return_address response_topic_read(const mosquitto_property *properties, const char *root,
+                                          const char *prefix)
 {
     struct return_address address = {0};
     if (!properties)
         return address;
-    char prefix[TOPIC_SIZE];
-    snprintf(prefix, sizeof prefix, "%sreply/", root);
+    char allowed[TOPIC_SIZE];
+    snprintf(allowed, sizeof allowed, "%s%s", root, prefix);
     mosquitto_property_read_string(properties, MQTT_PROP_RESPONSE_TOPIC, &address.topic, false);
-    if (address.topic && is_safe_to_publish(address.topic, prefix))
+    if (address.topic && is_safe_to_publish(address.topic, allowed))
         mosquitto_property_read_binary(properties, MQTT_PROP_CORRELATION_DATA, &address.correlation,
                                        &address.correlation_size, false);
     else
         return_address_free(&address);
     return address;
-}
-
-void return_address_free(struct return_address *address)
-{
-    free(address->topic);
-    free(address->correlation);
-    *address = (struct return_address){0};
 }
