@@ -56,6 +56,15 @@ void text_format(char *out, size_t size, const char *format, ...)
     va_end(arguments);
 }
 
+void text_append(char *out, size_t size, const char *format, ...)
+{
+    size_t used = strlen(out);
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(out + used, size - used, format, arguments);
+    va_end(arguments);
+}
+
 void text_copy(char *out, size_t size, const char *text)
 {
     size_t length = strnlen(text, size - 1);

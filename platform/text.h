@@ -13,6 +13,10 @@ void text_format(char *out, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 void text_vformat(char *out, size_t size, const char *format, va_list arguments)
     __attribute__((format(printf, 3, 0)));
+/* The same, after the string that `out` holds already. */
+void text_append(char *out, size_t size, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* As text_format() with "%s". */
 void text_copy(char *out, size_t size, const char *text);
 
 /* Copies `text`, spelling control characters and invalid bytes as \xNN. */

@@ -27,24 +27,23 @@ struct cleaner {
     const char *mistake;
 };
 
-static bool starts_with(const char *bytes, size_t length, const char *prefix, size_t prefix_length)
-{
-    return length >= prefix_length && memcmp(bytes, prefix, prefix_length) == 0;
-}
-
 /* A document starts with a byte-order mark or with ASCII, whose zero bytes tell the rest. */
 static const char *wide_encoding(const char *bytes, size_t length)
 {
+    static const struct {
+        size_t offset;
+        const char *bytes;
+        size_t length;
+        const char *encoding;
+    } signs[] = {
+        {0, "\0\0", 2, "UTF-32BE"},     {2, "\0\0", 2, "UTF-32LE"}, {0, "\0", 1, "UTF-16BE"},
+        {0, "\xFE\xFF", 2, "UTF-16BE"}, {1, "\0", 1, "UTF-16LE"},   {0, "\xFF\xFE", 2, "UTF-16LE"},
+    };
     if (length < 4)
         return NULL;
-    if (bytes[0] == 0 && bytes[1] == 0)
-        return "UTF-32BE";
-    if (bytes[2] == 0 && bytes[3] == 0)
-        return "UTF-32LE";
-    if (bytes[0] == 0 || starts_with(bytes, length, "\xFE\xFF", 2))
-        return "UTF-16BE";
-    if (bytes[1] == 0 || starts_with(bytes, length, "\xFF\xFE", 2))
-        return "UTF-16LE";
+    for (size_t i = 0; i < COUNT_OF(signs); i++)
+        if (memcmp(bytes + signs[i].offset, signs[i].bytes, signs[i].length) == 0)
+            return signs[i].encoding;
     return NULL;
 }
 
@@ -69,12 +68,15 @@ static char *to_utf8(const char *encoding, const char *bytes, size_t *length)
 
 static bool looking_at(const struct cleaner *cleaner, const char *text)
 {
-    return starts_with(cleaner->in, (size_t)(cleaner->end - cleaner->in), text, strlen(text));
+    size_t length = strlen(text);
+    return (size_t)(cleaner->end - cleaner->in) >= length && memcmp(cleaner->in, text, length) == 0;
 }
 
 static bool at_line_end(const struct cleaner *cleaner)
 {
-    return *cleaner->in == '\n' || (*cleaner->in == '\r' && !looking_at(cleaner, "\r\n"));
+    if (*cleaner->in == '\r')
+        return !looking_at(cleaner, "\r\n");
+    return *cleaner->in == '\n';
 }
 
 static void blank_one(struct cleaner *cleaner)
@@ -129,22 +131,38 @@ static void copy_hex_as_decimal(struct cleaner *cleaner)
         cleaner->out += sprintf(cleaner->out, "%llu ", strtoull(digits, NULL, 16));
 }
 
-static void copy_punctuation(struct cleaner *cleaner)
+static void count_value(struct cleaner *cleaner)
+{
+    if (++cleaner->values > VALUES_MAX)
+        cleaner->mistake = "past the limit of 500,000 values in a file";
+}
+
+/* Punctuation, or one character of a number or a keyword. */
+static void copy_character(struct cleaner *cleaner)
 {
     char character = *cleaner->in++;
-    if ((character == '}' || character == ']') && cleaner->last_comma)
-        *cleaner->last_comma = ' ';
-    cleaner->depth +=
-        (character == '{' || character == '[') - (character == '}' || character == ']');
-    if (cleaner->depth > DOCUMENT_DEPTH_MAX)
-        cleaner->mistake = "nested deeper than the limit of 32 levels";
-    if ((character == ',' || character == '{' || character == '[') &&
-        ++cleaner->values > VALUES_MAX)
-        cleaner->mistake = "past the limit of 500,000 values in a file";
-    if (character == '\0' || (character & 0x80))
-        cleaner->mistake = "a character that JSON allows only in strings and comments; "
-                           "look for a curly quote or a non-breaking space";
     *cleaner->out++ = character;
+    switch (character) {
+    case '{':
+    case '[':
+        if (++cleaner->depth > DOCUMENT_DEPTH_MAX)
+            cleaner->mistake = "nested deeper than the limit of 32 levels";
+        count_value(cleaner);
+        break;
+    case '}':
+    case ']':
+        cleaner->depth--;
+        if (cleaner->last_comma)
+            *cleaner->last_comma = ' ';
+        break;
+    case ',':
+        count_value(cleaner);
+        break;
+    default:
+        if (character == '\0' || (character & 0x80))
+            cleaner->mistake = "a character that JSON allows only in strings and comments; "
+                               "look for a curly quote or a non-breaking space";
+    }
 }
 
 static void copy_token(struct cleaner *cleaner)
@@ -156,9 +174,17 @@ static void copy_token(struct cleaner *cleaner)
     else if (!follows_value && (looking_at(cleaner, "0x") || looking_at(cleaner, "0X")))
         copy_hex_as_decimal(cleaner);
     else
-        copy_punctuation(cleaner);
-    cleaner->last_comma = first == ',' && follows_value ? cleaner->out - 1 : NULL;
+        copy_character(cleaner);
+    cleaner->last_comma = NULL;
+    if (first == ',' && follows_value)
+        cleaner->last_comma = cleaner->out - 1;
     cleaner->last_token = first;
+}
+
+static void blank_line_comment(struct cleaner *cleaner)
+{
+    while (cleaner->in < cleaner->end && !at_line_end(cleaner))
+        blank_one(cleaner);
 }
 
 static void clean(struct cleaner *cleaner)
@@ -166,16 +192,14 @@ static void clean(struct cleaner *cleaner)
     if (looking_at(cleaner, "\xEF\xBB\xBF"))
         cleaner->in += 3;
     while (cleaner->in < cleaner->end && !cleaner->mistake) {
-        if (isspace((unsigned char)*cleaner->in)) {
+        if (isspace((unsigned char)*cleaner->in))
             blank_one(cleaner);
-        } else if (*cleaner->in == '/' && looking_at(cleaner, "//")) {
-            while (cleaner->in < cleaner->end && !at_line_end(cleaner))
-                blank_one(cleaner);
-        } else if (*cleaner->in == '/' && looking_at(cleaner, "/*")) {
+        else if (looking_at(cleaner, "//"))
+            blank_line_comment(cleaner);
+        else if (looking_at(cleaner, "/*"))
             blank_block_comment(cleaner);
-        } else {
+        else
             copy_token(cleaner);
-        }
     }
     if (!cleaner->last_token && !cleaner->mistake)
         cleaner->mistake = "the file is empty";

@@ -5,15 +5,22 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "platform/text.h"
 #include "schema/json/suggestion.h"
 
+#define HOST_NAME_BYTES_MAX 253
 #define NAME_RULE "a name is 1 to 64 letters, digits, '_', '-' and '.', not starting with '.'"
 
 static void join_path(char *out, size_t size, const struct node *node, const char *key)
 {
-    text_format(out, size, "%s%s%s", node->path, node->path[0] && key ? "." : "", key ? key : "");
+    if (!key)
+        text_copy(out, size, node->path);
+    else if (!node->path[0])
+        text_copy(out, size, key);
+    else
+        text_format(out, size, "%s.%s", node->path, key);
 }
 
 void node_error(const struct node *node, const char *key, const char *format, ...)
@@ -102,25 +109,27 @@ struct node node_object(struct node *node, const char *key)
     return object;
 }
 
-static void expect_size(struct node *node, size_t size, size_t least, size_t most)
+static void expect_size(struct node *node, size_t size, size_t min, size_t max)
 {
-    if (!node->json || (size >= least && size <= most))
+    if (!node->json)
         return;
-    if (size < least)
-        node_error(node, NULL, "has %zu entries, but needs at least %zu", size, least);
-    else
-        node_error(node, NULL, "has %zu entries, past the limit of %zu", size, most);
-    node->json = NULL;
+    if (size < min) {
+        node_error(node, NULL, "has %zu entries, but needs at least %zu", size, min);
+        node->json = NULL;
+    } else if (size > max) {
+        node_error(node, NULL, "has %zu entries, past the limit of %zu", size, max);
+        node->json = NULL;
+    }
 }
 
-struct node node_array(struct node *node, const char *key, size_t least, size_t most)
+struct node node_array(struct node *node, const char *key, size_t min, size_t max)
 {
     struct node array = child(node, key, node_get(node, key));
     if (array.json && !json_is_array(array.json)) {
         node_error(&array, NULL, "must be a list, in [ ]");
         array.json = NULL;
     }
-    expect_size(&array, node_count(&array), least, most);
+    expect_size(&array, node_count(&array), min, max);
     return array;
 }
 
@@ -137,10 +146,10 @@ struct node node_item(const struct node *array, size_t index)
     return item;
 }
 
-struct node node_map(struct node *node, const char *key, size_t most)
+struct node node_map(struct node *node, const char *key, size_t max)
 {
     struct node map = node_object(node, key);
-    expect_size(&map, json_object_size(map.json), 0, most);
+    expect_size(&map, json_object_size(map.json), 0, max);
     return map;
 }
 
@@ -163,21 +172,28 @@ bool node_bool(struct node *node, const char *key, bool fallback)
     return fallback;
 }
 
+static bool parse_hex(const char *text, int64_t *integer)
+{
+    if (strncasecmp(text, "0x", 2) != 0)
+        return false;
+    size_t digits = strspn(text + 2, "0123456789abcdefABCDEF");
+    uint64_t parsed = strtoull(text, NULL, 16);
+    *integer = (int64_t)parsed;
+    return digits > 0 && text[2 + digits] == '\0' && parsed <= INT64_MAX;
+}
+
 bool node_parse_integer(const json_t *json, int64_t *integer)
 {
-    const char *text = json_string_value(json);
-    if (text) {
-        if (text[0] != '0' || (text[1] != 'x' && text[1] != 'X'))
-            return false;
-        size_t digits = strspn(text + 2, "0123456789abcdefABCDEF");
-        uint64_t parsed = strtoull(text, NULL, 16);
-        *integer = (int64_t)parsed;
-        return digits > 0 && text[2 + digits] == '\0' && parsed <= INT64_MAX;
-    }
+    if (json_is_string(json))
+        return parse_hex(json_string_value(json), integer);
+    *integer = json_integer_value(json);
+    if (!json_is_real(json))
+        return json_is_integer(json);
     double real = json_real_value(json);
-    bool whole = json_is_real(json) && real == floor(real) && fabs(real) < 0x1p53;
-    *integer = whole ? (int64_t)real : json_integer_value(json);
-    return whole || json_is_integer(json);
+    bool is_exact = real == floor(real) && fabs(real) < 0x1p53;
+    if (is_exact)
+        *integer = (int64_t)real;
+    return is_exact;
 }
 
 bool node_is_word(const json_t *json)
@@ -186,44 +202,48 @@ bool node_is_word(const json_t *json)
     return json_is_string(json) && !node_parse_integer(json, &unused);
 }
 
-int64_t node_integer(struct node *node, const char *key, int64_t least, int64_t most,
-                     int64_t fallback)
+int64_t node_integer(struct node *node, const char *key, int64_t min, int64_t max, int64_t fallback)
 {
     json_t *json = node_get(node, key);
     int64_t integer;
     if (!json)
         return fallback;
     if (!node_parse_integer(json, &integer))
-        node_error(node, key, "must be a whole number from %" PRId64 " to %" PRId64, least, most);
-    else if (integer < least || integer > most)
+        node_error(node, key, "must be a whole number from %" PRId64 " to %" PRId64, min, max);
+    else if (integer < min || integer > max)
         node_error(node, key, "%" PRId64 " is outside the range %" PRId64 " to %" PRId64, integer,
-                   least, most);
+                   min, max);
     else
         return integer;
     return fallback;
 }
 
-nanos node_milliseconds(struct node *node, const char *key, int least, int most, nanos fallback)
+nanos node_milliseconds(struct node *node, const char *key, int min, int max, nanos fallback)
 {
-    int64_t milliseconds = node_integer(node, key, least, most, -1);
+    int64_t milliseconds = node_integer(node, key, min, max, -1);
     return milliseconds < 0 ? fallback : milliseconds * MILLISECOND;
 }
 
-double node_number(struct node *node, const char *key, double least, double most, double fallback)
+double node_number(struct node *node, const char *key, double min, double max, double fallback)
 {
     json_t *json = node_get(node, key);
     if (!json)
         return fallback;
     int64_t integer;
-    bool is_integer = node_parse_integer(json, &integer);
-    double number = is_integer ? (double)integer : json_number_value(json);
-    if (!is_integer && !json_is_number(json))
+    double number;
+    if (node_parse_integer(json, &integer)) {
+        number = (double)integer;
+    } else if (json_is_number(json)) {
+        number = json_number_value(json);
+    } else {
         node_error(node, key, "must be a number, without quotes");
-    else if (number < least || number > most)
-        node_error(node, key, "%g is outside the range %g to %g", number, least, most);
-    else
-        return number;
-    return fallback;
+        return fallback;
+    }
+    if (number < min || number > max) {
+        node_error(node, key, "%g is outside the range %g to %g", number, min, max);
+        return fallback;
+    }
+    return number;
 }
 
 const char *node_text(struct node *node, const char *key, const char *fallback)
@@ -239,11 +259,23 @@ const char *node_text(struct node *node, const char *key, const char *fallback)
 const char *node_name(struct node *node, const char *key, const char *fallback)
 {
     const char *name = node_text(node, key, NULL);
-    if (name && text_is_name(name))
+    if (!name)
+        return fallback;
+    if (text_is_name(name))
         return name;
-    if (name)
-        node_error(node, key, "\"%.64s\" will not do: " NAME_RULE, name);
+    node_error(node, key, "\"%.64s\" will not do: " NAME_RULE, name);
     return fallback;
+}
+
+static bool is_host(const char *text)
+{
+    if (!text[0] || strlen(text) > HOST_NAME_BYTES_MAX)
+        return false;
+    if (strpbrk(text, " /[]\t\r\n"))
+        return false;
+    /* One colon starts a port; an IPv6 address has more. */
+    const char *colon = strchr(text, ':');
+    return !colon || colon != strrchr(text, ':');
 }
 
 const char *node_host(struct node *node, const char *key, const char *fallback)
@@ -251,8 +283,7 @@ const char *node_host(struct node *node, const char *key, const char *fallback)
     const char *host = node_text(node, key, NULL);
     if (!host)
         return fallback;
-    bool has_port = strchr(host, ':') && strchr(host, ':') == strrchr(host, ':');
-    if (host[0] && strlen(host) <= 253 && !has_port && !strpbrk(host, " /[]\t\r\n"))
+    if (is_host(host))
         return host;
     node_error(node, key, "\"%.64s\" is not a host name or address; the port has its own key",
                host);
@@ -268,10 +299,8 @@ int node_choice(struct node *node, const char *key, const char *const *choices, 
         if (strcmp(choices[i], text) == 0)
             return i;
     char list[256] = "";
-    for (int i = 0; choices[i]; i++) {
-        size_t used = strlen(list);
-        text_format(list + used, sizeof list - used, "%s%s", i ? ", " : "", choices[i]);
-    }
+    for (int i = 0; choices[i]; i++)
+        text_append(list, sizeof list, "%s%s", i ? ", " : "", choices[i]);
     node_error(node, key, "\"%.64s\" is not one of: %s", text, list);
     return fallback;
 }

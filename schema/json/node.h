@@ -2,6 +2,9 @@
  * Reads settings out of a document. Each is declared once, where it is read, with its type, range
  * and default. A mistake is reported with its key path and the default is returned, so reading goes
  * on. Keys that nobody asked for are reported by node_finish().
+ *
+ * A node is a cursor on the stack of one thread. It owns nothing: the document, the file's name,
+ * the report and every `key` must outlive it.
  */
 #pragma once
 
@@ -24,36 +27,48 @@ struct node {
 
 /* Also reads "version", which must be `version`, and passes over "$schema". */
 struct node node_root(json_t *json, const char *file, int version, struct report *report);
+/* Reports each key that nothing has asked for, with the nearest one that was. */
 void node_finish(struct node *node);
 
 /* `key` may be NULL, for a mistake in the node as a whole. */
 void node_error(const struct node *node, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* NULL if absent. */
+/* NULL if absent. Like every reader here, it makes `key` known to node_finish(). */
 json_t *node_get(struct node *node, const char *key);
 
 /* Returns `key`, after reporting if it is absent: node_text(node, node_needs(node, "host"), ""). */
 const char *node_needs(struct node *node, const char *key);
 
+/* The object at `key`. Its `json` is NULL if it is absent or mistaken. */
 struct node node_object(struct node *node, const char *key);
-struct node node_array(struct node *node, const char *key, size_t least, size_t most);
+/* The same for a list of `min` to `max` entries. */
+struct node node_array(struct node *node, const char *key, size_t min, size_t max);
+/* 0 if the list is absent or mistaken. */
 size_t node_count(const struct node *array);
+/* An entry of the list, which must be an object. */
 struct node node_item(const struct node *array, size_t index);
 
 /* For objects whose keys the user chooses. These need no node_finish(). */
-struct node node_map(struct node *node, const char *key, size_t most);
+struct node node_map(struct node *node, const char *key, size_t max);
+/* An entry of the map, which must be an object under a valid name. */
 struct node node_entry(const struct node *map, const char *name);
 
+/* Each of these returns `fallback` if the key is absent, or after reporting a mistake. */
 bool node_bool(struct node *node, const char *key, bool fallback);
-int64_t node_integer(struct node *node, const char *key, int64_t least, int64_t most,
+/* Takes what node_parse_integer() does. */
+int64_t node_integer(struct node *node, const char *key, int64_t min, int64_t max,
                      int64_t fallback);
-nanos node_milliseconds(struct node *node, const char *key, int least, int most, nanos fallback);
-double node_number(struct node *node, const char *key, double least, double most, double fallback);
+/* The file, `min` and `max` are in milliseconds; the result and `fallback` are not. */
+nanos node_milliseconds(struct node *node, const char *key, int min, int max, nanos fallback);
+/* Takes a hex string too. */
+double node_number(struct node *node, const char *key, double min, double max, double fallback);
 
 /* Strings belong to the document. */
 const char *node_text(struct node *node, const char *key, const char *fallback);
+/* Text that passes text_is_name(). */
 const char *node_name(struct node *node, const char *key, const char *fallback);
+/* A host name or an address, without a port. */
 const char *node_host(struct node *node, const char *key, const char *fallback);
 
 /* The index in `choices`, which ends in NULL. */

@@ -6,6 +6,7 @@
 
 #define REPORT_MAX 100
 
+/* For one thread. A loader has failed if `count` has grown. */
 struct report {
     FILE *out;
     size_t count;

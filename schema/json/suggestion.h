@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 
+/* Set `typed`, and leave the rest zeroed. */
 struct suggestion {
     const char *typed;
     const char *best;
@@ -10,6 +11,7 @@ struct suggestion {
     char text[96];
 };
 
+/* `known` must outlive the suggestion. Of two that are equally near, the first wins. */
 void suggestion_consider(struct suggestion *suggestion, const char *known);
 
 /* "; did you mean ...?", or "" if nothing was near enough. */

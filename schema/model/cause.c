@@ -8,24 +8,24 @@ static const struct {
     const char *name;
     int code;
     bool reportable;
-    bool yields_name;
+    bool name_is_free;
 } causes[CAUSE_FIRST_RULE] = {
-    [CAUSE_ESTOP] = {"ESTOP", 256, false},
-    [CAUSE_DEVICE_ESTOP] = {"DEVICE_ESTOP", 257, true},
-    [CAUSE_BATTERY_CRITICAL] = {"BATTERY_CRITICAL", 2, true},
-    [CAUSE_MOTOR_OVERLOAD] = {"MOTOR_OVERLOAD", 1, true},
-    [CAUSE_SENSOR_FAULT] = {"SENSOR_FAULT", 3, true},
-    [CAUSE_MOTOR_STALL] = {"MOTOR_STALL", 5, true},
-    [CAUSE_DEVICE_FAULT] = {"DEVICE_FAULT", 259, true},
-    [CAUSE_DEVICE_LOST] = {"DEVICE_LOST", 260, false},
-    [CAUSE_OVERSPEED] = {"OVERSPEED", 265, false, true},
-    [CAUSE_STOP_UNCONFIRMED] = {"STOP_UNCONFIRMED", 262, false},
-    [CAUSE_COMM_TIMEOUT] = {"COMM_TIMEOUT", 4, true},
-    [CAUSE_BROKER_LOST] = {"BROKER_LOST", 261, false},
-    [CAUSE_UNCLEAN_RESTART] = {"UNCLEAN_RESTART", 263, false},
-    [CAUSE_PAUSED] = {"PAUSED", 264, false},
-    [CAUSE_BATTERY_LOW] = {"BATTERY_LOW", 258, false},
-    [CAUSE_LATCH_UNSAVED] = {"LATCH_UNSAVED", 268, false, true},
+    [CAUSE_ESTOP] = {"ESTOP", 256},
+    [CAUSE_DEVICE_ESTOP] = {"DEVICE_ESTOP", 257, .reportable = true},
+    [CAUSE_BATTERY_CRITICAL] = {"BATTERY_CRITICAL", 2, .reportable = true},
+    [CAUSE_MOTOR_OVERLOAD] = {"MOTOR_OVERLOAD", 1, .reportable = true},
+    [CAUSE_SENSOR_FAULT] = {"SENSOR_FAULT", 3, .reportable = true},
+    [CAUSE_MOTOR_STALL] = {"MOTOR_STALL", 5, .reportable = true},
+    [CAUSE_DEVICE_FAULT] = {"DEVICE_FAULT", 259, .reportable = true},
+    [CAUSE_DEVICE_LOST] = {"DEVICE_LOST", 260},
+    [CAUSE_OVERSPEED] = {"OVERSPEED", 265, .name_is_free = true},
+    [CAUSE_STOP_UNCONFIRMED] = {"STOP_UNCONFIRMED", 262},
+    [CAUSE_COMM_TIMEOUT] = {"COMM_TIMEOUT", 4, .reportable = true},
+    [CAUSE_BROKER_LOST] = {"BROKER_LOST", 261},
+    [CAUSE_UNCLEAN_RESTART] = {"UNCLEAN_RESTART", 263},
+    [CAUSE_PAUSED] = {"PAUSED", 264},
+    [CAUSE_BATTERY_LOW] = {"BATTERY_LOW", 258},
+    [CAUSE_LATCH_UNSAVED] = {"LATCH_UNSAVED", 268, .name_is_free = true},
 };
 
 const char *cause_name(enum cause cause)
@@ -35,8 +35,9 @@ const char *cause_name(enum cause cause)
 
 int cause_code(int cause)
 {
-    return cause < CAUSE_FIRST_RULE ? causes[cause].code
-                                    : FIRST_RULE_CODE + cause - CAUSE_FIRST_RULE;
+    if (cause >= CAUSE_FIRST_RULE)
+        return FIRST_RULE_CODE + cause - CAUSE_FIRST_RULE;
+    return causes[cause].code;
 }
 
 bool cause_is_reportable(enum cause cause)
@@ -46,13 +47,14 @@ bool cause_is_reportable(enum cause cause)
 
 bool cause_can_resume(int cause)
 {
-    return cause >= CAUSE_FIRST_RULE || cause == CAUSE_BATTERY_CRITICAL ||
-           cause == CAUSE_BATTERY_LOW;
+    if (cause >= CAUSE_FIRST_RULE)
+        return true;
+    return cause == CAUSE_BATTERY_CRITICAL || cause == CAUSE_BATTERY_LOW;
 }
 
 bool cause_name_is_free(int cause)
 {
-    return cause < CAUSE_FIRST_RULE && causes[cause].yields_name;
+    return cause < CAUSE_FIRST_RULE && causes[cause].name_is_free;
 }
 
 int cause_find(const char *name)

@@ -24,9 +24,10 @@ enum cause {
     CAUSE_FIRST_RULE,
 };
 
+/* Of a built-in cause only; config_cause_name() knows the rules too. */
 const char *cause_name(enum cause cause);
 
-/* Of a rule too. */
+/* The number that messages carry. Of a rule too. */
 int cause_code(int cause);
 
 /* Whether a profile may say that its device reports this cause. */

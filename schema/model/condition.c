@@ -17,16 +17,19 @@ static bool is_printable(const char *text)
 
 static bool compares(const struct condition *condition, const struct value *value)
 {
-    if (condition->comparison == COMPARE_PRINTABLE)
+    switch (condition->comparison) {
+    case COMPARE_PRINTABLE:
         return is_printable(value->text);
-    if (condition->text)
-        return strcmp(condition->text, value->text) == 0;
-    if (condition->comparison == COMPARE_ABOVE)
+    case COMPARE_ABOVE:
         return value->number > condition->number;
-    if (condition->comparison == COMPARE_BELOW)
+    case COMPARE_BELOW:
         return value->number < condition->number;
-    /* Scaling may cost the last digit. */
-    return fabs(value->number - condition->number) <= 4 * DBL_EPSILON * fabs(condition->number);
+    default:
+        if (condition->text)
+            return strcmp(condition->text, value->text) == 0;
+        /* Scaling may cost the last digit. */
+        return fabs(value->number - condition->number) <= 4 * DBL_EPSILON * fabs(condition->number);
+    }
 }
 
 bool condition_holds(const struct condition *condition, const struct value *value)
@@ -43,8 +46,10 @@ void condition_format(const struct condition *condition, char *out, size_t size)
         text_format(out, size, "%s %s readable text", point->name, verb);
     else if (condition->text)
         text_format(out, size, "%s %s \"%s\"", point->name, verb, condition->text);
+    else if (point->unit)
+        text_format(out, size, "%s %s %s%.10g %s", point->name, verb,
+                    relations[condition->comparison], condition->number, point->unit);
     else
-        text_format(out, size, "%s %s %s%.10g%s%s", point->name, verb,
-                    relations[condition->comparison], condition->number, point->unit ? " " : "",
-                    point->unit ? point->unit : "");
+        text_format(out, size, "%s %s %s%.10g", point->name, verb, relations[condition->comparison],
+                    condition->number);
 }

@@ -16,7 +16,7 @@ struct condition {
     const struct point *point;
     enum comparison comparison;
     double number;
-    const char *text; /* instead of `number`, for a string point */
+    const char *text; /* with COMPARE_EQUALS on a string point, instead of `number` */
     bool negated;
 };
 

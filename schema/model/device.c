@@ -7,6 +7,7 @@
 
 #define STALE_PERIODS 3
 
+/* A readable point, with the period that it has on this device. */
 struct entry {
     struct point *point;
     nanos period;
@@ -24,15 +25,17 @@ static int by_period_and_address(const void *left, const void *right)
     if (a->period != b->period)
         return a->period < b->period ? -1 : 1;
     if (a->point->streamed != b->point->streamed)
-        return a->point->streamed ? 1 : -1;
+        return a->point->streamed - b->point->streamed;
     return span_compare(a->point->span, b->point->span);
 }
 
+/* False if the point needs a block of its own. */
 static bool extend(struct block *block, const struct entry *entry, const struct dialect *dialect)
 {
     struct span span = entry->point->extent;
-    if (block->period != entry->period || block->streamed != entry->point->streamed ||
-        block->span.table != span.table || span.address > span_end(block->span) + dialect->max_gap)
+    if (block->period != entry->period || block->streamed != entry->point->streamed)
+        return false;
+    if (block->span.table != span.table || span.address > span_end(block->span) + dialect->max_gap)
         return false;
     uint32_t count = span_end(span) - block->span.address;
     if (count > dialect->max_read)
@@ -74,18 +77,18 @@ static void place_accumulators(struct device *device)
     }
 }
 
-static nanos stale_after(const struct device *device, const struct block *block, nanos least)
+static nanos stale_after(const struct device *device, const struct block *block, nanos min)
 {
     const struct frame *frames = device->profile->frames;
     if (block->span.table == TABLE_FRAME && frames[frame_index(block->span)].stale_after)
         return frames[frame_index(block->span)].stale_after;
     if (block->period == POLL_ONCE)
         return NEVER;
-    return later(least,
-                 STALE_PERIODS * (block->period == POLL_NEVER ? device->period : block->period));
+    nanos period = block->period == POLL_NEVER ? device->period : block->period;
+    return later(min, STALE_PERIODS * period);
 }
 
-void device_plan(struct device *device, nanos least_stale_after)
+void device_plan(struct device *device, nanos min_stale_after)
 {
     struct profile *profile = device->profile;
     struct entry *entries = memory_new(profile->point_count, sizeof *entries);
@@ -104,7 +107,7 @@ void device_plan(struct device *device, nanos least_stale_after)
         struct block *block = &device->blocks[i];
         block->offset = device->image_size;
         device->image_size += block->size;
-        block->stale_after = stale_after(device, block, least_stale_after);
+        block->stale_after = stale_after(device, block, min_stale_after);
         if (block->period == device->blocks[0].period)
             device->cycle_block = i;
     }
@@ -121,8 +124,10 @@ void device_free(struct device *device)
 
 bool device_permits(const struct device *device, const char *name, struct hazards hazards)
 {
-    if (hazards.drive || !hazards.protected)
-        return !hazards.drive;
+    if (hazards.drive)
+        return false;
+    if (!hazards.protected)
+        return true;
     for (size_t i = 0; i < json_array_size(device->allowed); i++)
         if (strcmp(json_string_value(json_array_get(device->allowed, i)), name) == 0)
             return true;

@@ -16,10 +16,13 @@ struct block {
     bool safety;   /* the supervisor depends on it */
 };
 
-/* Constant once the configuration is loaded. */
+/*
+ * Constant once the configuration is loaded, so any thread may read it. It owns its profile, its
+ * options and its blocks; the strings and `allowed` belong to the configuration's document.
+ */
 struct device {
     size_t index; /* in the vehicle */
-    size_t bus;
+    size_t bus;   /* the index of its bus */
     const char *name;
     const char *profile_name;
     struct profile *profile;
@@ -27,7 +30,7 @@ struct device {
     int unit;        /* -1 on a bus that has none */
     nanos period;
     const json_t *allowed; /* list of the protected names that may be used */
-    bool required;
+    bool required;         /* the vehicle must not move without it */
 
     struct block *blocks;
     size_t block_count;
@@ -37,11 +40,13 @@ struct device {
 
 /*
  * Merges points of one period into blocks: never through a value, and across unmapped addresses
- * only as far as the profile allows.
+ * only as far as the profile allows. Notes its block in each point, so a profile serves one device.
  */
-void device_plan(struct device *device, nanos least_stale_after);
+void device_plan(struct device *device, nanos min_stale_after);
+/* Frees what it owns, but not the struct. */
 void device_free(struct device *device);
 
+/* The point's own period, or else the device's. */
 nanos device_point_period(const struct device *device, const struct point *point);
 
 /* Whether the configuration lets commands use a point or action with these hazards. */

@@ -42,6 +42,7 @@ static inline struct span frame_span(size_t index, uint8_t length)
     return (struct span){TABLE_FRAME, (uint32_t)index * 4 * FRAME_BYTES_MAX, length};
 }
 
+/* The reverse: which of the profile's `frames` a span lies in. */
 static inline size_t frame_index(struct span span)
 {
     return span.address / (4 * FRAME_BYTES_MAX);

@@ -80,10 +80,13 @@ nanos image_expiry(const struct image *image, size_t block)
 {
     const struct block *plan = &image->device->blocks[block];
     const struct sample *sample = &image->samples[block];
-    bool awaited = sample->quality == QUALITY_UNREAD && plan->period < POLL_ONCE;
-    if (plan->stale_after == NEVER || (sample->quality != QUALITY_GOOD && !awaited))
+    if (plan->stale_after == NEVER)
         return NEVER;
-    return sample->at + plan->stale_after;
+    /* A first sample that never comes is as bad as one that is not renewed. */
+    bool awaited = sample->quality == QUALITY_UNREAD && plan->period < POLL_ONCE;
+    if (sample->quality == QUALITY_GOOD || awaited)
+        return sample->at + plan->stale_after;
+    return NEVER;
 }
 
 static bool proves_identity(const struct profile *profile, const struct point *point)
@@ -121,17 +124,8 @@ double image_measure(const struct image *image, struct binding binding, nanos no
     return value.number * binding.factor;
 }
 
-double image_battery_percent(const struct image *image, nanos now)
+static double percent_on_curve(const struct battery_curve *curve, double volts)
 {
-    const struct roles *roles = &image->device->profile->roles;
-    const struct battery_curve *curve = &roles->battery_curve;
-    if (curve->count == 0) {
-        double percent = image_measure(image, roles->battery_percent, now);
-        if (percent < -PERCENT_ROUNDING || percent > 100 + PERCENT_ROUNDING)
-            return NAN;
-        return percent;
-    }
-    double volts = image_measure(image, roles->battery_voltage, now);
     if (isnan(volts) || volts < 0 || volts > OVERVOLTAGE * curve->volts[curve->count - 1])
         return NAN;
     size_t above = 1;
@@ -141,6 +135,18 @@ double image_battery_percent(const struct image *image, nanos now)
     double share = (volts - curve->volts[below]) / (curve->volts[above] - curve->volts[below]);
     return curve->percent[below] +
            fmax(0, fmin(1, share)) * (curve->percent[above] - curve->percent[below]);
+}
+
+double image_battery_percent(const struct image *image, nanos now)
+{
+    const struct roles *roles = &image->device->profile->roles;
+    if (roles->battery_curve.count > 0)
+        return percent_on_curve(&roles->battery_curve,
+                                image_measure(image, roles->battery_voltage, now));
+    double percent = image_measure(image, roles->battery_percent, now);
+    if (percent < -PERCENT_ROUNDING || percent > 100 + PERCENT_ROUNDING)
+        return NAN;
+    return percent;
 }
 
 enum test_result image_test(const struct image *image, struct conditions conditions, nanos now)

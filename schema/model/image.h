@@ -1,6 +1,9 @@
 /*
  * The latest bytes read from a device. Storing is a copy, so a bus thread does little; a point is
  * decoded, and its age judged, by whoever asks for it.
+ *
+ * An image has no lock: each thread keeps its own, and they are copied under the lock of whoever
+ * passes them on. Only image_init() allocates.
  */
 #pragma once
 
@@ -14,21 +17,26 @@ struct sample {
 struct image {
     const struct device *device;
     bool online;
-    bool identified;
+    bool identified;        /* it has passed its profile's identity check, or that has none */
     struct sample *samples; /* one for each block */
     uint8_t *bytes;
 };
 
+/* Every block starts unread, and a polled one ages from `now`. `device` must outlive it. */
 void image_init(struct image *image, const struct device *device, nanos now);
 void image_free(struct image *image);
 
 /* `to` is an image of the same device. */
 void image_copy(struct image *to, const struct image *from);
+/* One block's bytes, accumulators and sample. */
 void image_copy_block(struct image *to, const struct image *from, size_t block);
 
+/* A good sample of the block's whole span. Adds to its counters. */
 void image_store(struct image *image, size_t block, const uint8_t *bytes, nanos at);
+/* Its points have this quality until the next image_store(). */
 void image_invalidate(struct image *image, size_t block, enum quality why);
 
+/* `value` is of use only with QUALITY_GOOD. The point must be readable. */
 enum quality image_read(const struct image *image, const struct point *point, nanos now,
                         struct value *value);
 
@@ -45,6 +53,7 @@ enum test_result {
     TEST_UNKNOWN,
 };
 
+/* An empty list holds. */
 enum test_result image_test(const struct image *image, struct conditions conditions, nanos now);
 /* False also if a value is not good. */
 bool image_satisfies(const struct image *image, struct conditions conditions, nanos now);

@@ -1,4 +1,8 @@
-/* A device model, as its JSON file describes it. The format is in docs/profiles.md. */
+/*
+ * A device model, as schema/profile/load.h makes it from the file in docs/profiles.md. A profile
+ * owns all that it points at but its protocol; its strings lie in its `document`. It is constant
+ * once its device is planned, so any thread may read it without a lock.
+ */
 #pragma once
 
 #include "schema/model/cause.h"
@@ -14,11 +18,14 @@
 
 struct protocol; /* schema/profile/protocol.h */
 
+/* How the manual of a Modbus device numbers its registers. */
 enum addressing {
     ADDRESSING_ZERO_BASED,
     ADDRESSING_ONE_BASED,
     ADDRESSING_MODICON
 };
+
+/* Which Modbus functions it takes: those for one register, for several, or whichever fits. */
 enum write_style {
     WRITES_AUTO,
     WRITES_SINGLE,
@@ -27,17 +34,21 @@ enum write_style {
 
 /* How the model departs from the plainest use of its protocol. */
 struct dialect {
-    enum addressing addressing;
-    enum byte_order byte_order;
-    enum write_style writes;
+    /* Of every protocol, in cells of a span. */
     uint32_t max_read;
     uint32_t max_write;
-    uint32_t max_gap;
+    uint32_t max_gap; /* of unmapped addresses that a read may cross */
+
+    /* Of Modbus, and zero for the others. */
+    enum addressing addressing;
+    enum byte_order byte_order; /* of a point that gives none */
+    enum write_style writes;
     bool discard_first_read;
     bool swapped_reads; /* function 3 reads input registers, and 4 holding registers */
     bool writes_changes_only;
 };
 
+/* An argument of an action, which lies in one of its writes. */
 struct parameter {
     struct point point;
     const json_t *default_value; /* NULL if it must be given */
@@ -62,7 +73,7 @@ struct action {
     size_t parameter_count;
     struct list_parameter list; /* written before `writes` */
     struct hazards hazards;
-    bool stops;
+    bool stops; /* it ends a motion, and starts none */
 };
 
 /* A point in a role. Its value times `factor` is in rpm, m, rad, m/s, rad/s, % or V. */
@@ -71,6 +82,7 @@ struct binding {
     double factor;
 };
 
+/* A cause that the device reports. */
 struct fault {
     enum cause cause;
     struct conditions when;
@@ -100,15 +112,17 @@ struct setup {
     bool under_estop;
 };
 
+/* What the gateway itself does with a device. A role that the model lacks is empty. */
 struct roles {
-    struct sequence drive;
+    struct sequence drive; /* in which the setpoints are encoded */
     enum drive_form form;
     struct binding setpoint[SIDES];
-    nanos refresh;
-    bool streamed;
+    nanos refresh; /* between two writes of an unchanged setpoint */
+    bool streamed; /* `drive` is written at that period, whether it drives or not */
     bool ramps_stops;
     double max_wheel_rpm; /* percent with FORM_PWM */
-    /* If the model has one of these two, both are set. */
+
+    /* If the model has one of these two, both are set, and so is `park`. */
     struct sequence stop;
     struct sequence estop;
     struct sequence reset;
@@ -116,11 +130,12 @@ struct roles {
     struct sequence cutoff;
     struct setup setup;
     struct setup enable;
-    struct conditions at_rest;
+
+    struct conditions at_rest; /* for a device without wheels */
     struct binding wheel[SIDES];
     struct binding wheel_angle[SIDES];
     double rest_rpm;
-    struct binding x, y, theta;
+    struct binding x, y, theta; /* its own odometry */
     struct binding battery_percent, battery_voltage;
     struct battery_curve battery_curve; /* in place of `battery_percent` */
     struct fault *faults;
@@ -151,10 +166,12 @@ void profile_destroy(struct profile *profile);
 
 /* NULL if there is none of that name. */
 const struct point *profile_point(const struct profile *profile, const char *name);
+/* The same for an action. */
 const struct action *profile_action(const struct profile *profile, const char *name);
 
-/* Whether the profile lets the gateway do this with the device. */
+/* Whether it has the role "drive". Then it can also stop. */
 bool profile_can_drive(const struct profile *profile);
+/* Whether it has the role "stop" or "estop". */
 bool profile_can_stop(const struct profile *profile);
 /* The point that the battery level comes from, or NULL. */
 const struct point *profile_battery_point(const struct profile *profile);

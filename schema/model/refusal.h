@@ -27,13 +27,14 @@ enum refusal {
     REFUSED_UNKNOWN_INCIDENT,
 };
 
-/* Starts zeroed, which is acceptance. */
+/* What a command is told. Starts zeroed, which is acceptance. */
 struct answer {
     enum refusal refusal;
-    bool limited;
+    bool limited; /* accepted, but slower than it asked for */
     char message[400];
 };
 
+/* The "error" of a reply. */
 const char *refusal_name(enum refusal refusal);
 
 /* Returns false, so that a check can end in `return answer_refuse(...)`. */

@@ -19,16 +19,20 @@ static int by_address(const void *a, const void *b)
                         ((const struct assignment *)b)->point->span);
 }
 
+/* False if the point needs a write of its own. It starts no earlier than the write. */
 static bool extend(struct write *write, const struct point *point, uint32_t max_registers)
 {
     if (write->span.table != point->extent.table || point->extent.address > span_end(write->span))
         return false;
+    struct span joined = write->span;
+    if (span_end(point->extent) > span_end(joined))
+        joined.count = span_end(point->extent) - joined.address;
+    if (span_bytes(joined) > SPAN_BYTES_MAX)
+        return false;
+    /* Points in one register can only go out together. */
     bool shares_register = span_overlaps(write->span, point->extent);
-    uint32_t end = span_end(write->span) > span_end(point->extent) ? span_end(write->span)
-                                                                   : span_end(point->extent);
-    struct span joined = {write->span.table, write->span.address, end - write->span.address};
-    if (span_bytes(joined) > SPAN_BYTES_MAX ||
-        (!shares_register && (joined.count > max_registers || write->readable != point->readable)))
+    bool fits = joined.count <= max_registers && write->readable == point->readable;
+    if (!shares_register && !fits)
         return false;
     write->span = joined;
     return true;

@@ -7,10 +7,11 @@ struct write {
     struct span span;
     uint8_t data[SPAN_BYTES_MAX];
     uint8_t mask[SPAN_BYTES_MAX]; /* the bits of `data` that were set on purpose */
-    bool readable;
-    nanos wait; /* before the next write */
+    bool readable;                /* it can be read back */
+    nanos wait;                   /* before the next write */
 };
 
+/* Starts zeroed, and owns its `items`. Adding to it allocates, and moves them. */
 struct sequence {
     struct write *items;
     size_t count;
@@ -43,7 +44,9 @@ bool sequence_overlaps(const struct sequence *sequence, struct span span);
 /* The sum of its waits. */
 nanos sequence_waits(const struct sequence *sequence);
 
+/* With `items` of its own. */
 struct sequence sequence_copy(const struct sequence *sequence);
+/* Leaves it empty. */
 void sequence_free(struct sequence *sequence);
 
 /* The point's own bytes in a write that covers it. Marks them as set. */

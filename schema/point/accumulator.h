@@ -5,6 +5,7 @@
 
 #include "platform/clock.h"
 
+/* The total as it was at some time. */
 struct accumulator_mark {
     int64_t total;
     nanos at;

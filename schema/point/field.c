@@ -5,12 +5,19 @@ const char *const byte_order_names[] = {"ABCD", "CDAB", "BADC", "DCBA", NULL};
 /* The place on the wire of the byte that is `rank`-th from the highest. */
 static size_t position(const struct field *field, size_t rank)
 {
-    size_t reversed = field->size - 1U - rank;
-    if (field->size == 1 || field->byte_order == BYTE_ORDER_ABCD)
+    if (field->size == 1)
         return rank;
-    if (field->byte_order == BYTE_ORDER_DCBA)
+    size_t reversed = field->size - 1U - rank;
+    switch (field->byte_order) {
+    case BYTE_ORDER_ABCD:
+        return rank;
+    case BYTE_ORDER_DCBA:
         return reversed;
-    return (field->byte_order == BYTE_ORDER_BADC ? rank : reversed) ^ 1U;
+    case BYTE_ORDER_BADC:
+        return rank ^ 1U;
+    default:
+        return reversed ^ 1U;
+    }
 }
 
 static uint64_t gather(const struct field *field, const uint8_t *bytes)
@@ -50,6 +57,7 @@ void field_put(const struct field *field, uint8_t *bytes, uint64_t raw)
 
 size_t field_text_position(const struct field *field, size_t index)
 {
-    return field->byte_order == BYTE_ORDER_BADC || field->byte_order == BYTE_ORDER_DCBA ? index ^ 1U
-                                                                                        : index;
+    if (field->byte_order == BYTE_ORDER_BADC || field->byte_order == BYTE_ORDER_DCBA)
+        return index ^ 1U;
+    return index;
 }

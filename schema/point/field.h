@@ -25,6 +25,7 @@ extern const char *const byte_order_names[];
 /* All ones, as wide as the field. */
 uint64_t field_mask(const struct field *field);
 
+/* `bytes` are the field's `size` bytes, as on the wire. The result is not sign-extended. */
 uint64_t field_get(const struct field *field, const uint8_t *bytes);
 
 /* Leaves the bits around the field as they are. */

@@ -83,13 +83,17 @@ static void decode_text(const struct point *point, const uint8_t *bytes, struct 
     text_copy(value->text, sizeof value->text, text);
 }
 
+static bool is_negative(const struct point *point, uint64_t raw)
+{
+    return point->kind == POINT_SIGNED && raw > field_mask(&point->field) >> 1;
+}
+
 static void decode_number(const struct point *point, uint64_t raw, struct value *value)
 {
-    uint64_t mask = field_mask(&point->field);
     if (point->kind == POINT_FLOAT)
         value_set_real(value, float_from_bits(raw, point->field.bits));
-    else if (point->kind == POINT_SIGNED && raw > mask >> 1)
-        value_set_integer(value, true, (0 - raw) & mask);
+    else if (is_negative(point, raw))
+        value_set_integer(value, true, (0 - raw) & field_mask(&point->field));
     else
         value_set_integer(value, false, raw);
     if (point_is_scaled(point))
@@ -115,27 +119,28 @@ enum quality point_decode(const struct point *point, const uint8_t *bytes, struc
     if (!isfinite(value->number))
         return QUALITY_NOT_FINITE;
     /* A parameter outside our range is still what the device holds, and its tuner must see it. */
-    return point->writable || in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
+    if (point->writable)
+        return QUALITY_GOOD;
+    return in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
 }
 
 int64_t point_raw_integer(const struct point *point, const uint8_t *bytes)
 {
     uint64_t raw = field_get(&point->field, bytes);
-    uint64_t mask = field_mask(&point->field);
-    return (int64_t)(point->kind == POINT_SIGNED && raw > mask >> 1 ? raw | ~mask : raw);
+    if (is_negative(point, raw))
+        raw |= ~field_mask(&point->field);
+    return (int64_t)raw;
 }
 
 enum quality point_decode_counter(const struct point *point, const struct accumulator *accumulator,
                                   struct value *value)
 {
-    uint64_t total = (uint64_t)accumulator->total;
-    if (point->counter == COUNTER_RATE && isnan(accumulator->rate))
+    if (point->counter != COUNTER_RATE)
+        value_set_signed(value, accumulator->total);
+    else if (isnan(accumulator->rate))
         return QUALITY_UNREAD;
-    if (point->counter == COUNTER_RATE)
-        value_set_real(value, accumulator->rate);
     else
-        value_set_integer(value, accumulator->total < 0,
-                          accumulator->total < 0 ? 0 - total : total);
+        value_set_real(value, accumulator->rate);
     if (point_is_scaled(point))
         value_set_real(value, point_scale(point, value->number));
     return in_range(point, value->number) ? QUALITY_GOOD : QUALITY_OUT_OF_RANGE;
@@ -174,10 +179,13 @@ static bool number_to_raw(const struct point *point, const struct value *value, 
     double unscaled = (value->number - point->offset) / point->scale;
     if (point->kind == POINT_FLOAT)
         return float_to_raw(point, unscaled, raw);
-    bool exact = value->kind == VALUE_INTEGER && !point_is_scaled(point);
-    if (!exact && !(fabs(unscaled) < 0x1p64))
+    uint64_t magnitude;
+    if (value->kind == VALUE_INTEGER && !point_is_scaled(point))
+        magnitude = value->magnitude;
+    else if (fabs(unscaled) < 0x1p64)
+        magnitude = (uint64_t)round(fabs(unscaled));
+    else
         return false;
-    uint64_t magnitude = exact ? value->magnitude : (uint64_t)round(fabs(unscaled));
     bool negative = unscaled < 0 && magnitude > 0;
     uint64_t mask = field_mask(&point->field);
     *raw = negative ? 0 - magnitude : magnitude;
@@ -196,27 +204,41 @@ static bool is_named(const struct point *point, double number)
     return false;
 }
 
+static bool allows(const struct point *point, double number)
+{
+    if (point->kind == POINT_BOOL && number != 0 && number != 1)
+        return false;
+    if (!in_range(point, number))
+        return false;
+    return !point->names || is_named(point, number);
+}
+
 enum encoding point_encode(const struct point *point, const struct value *value, uint8_t *bytes)
 {
     if (point->kind == POINT_STRING)
         return encode_text(point, value, bytes);
-    if (value->kind == VALUE_TEXT || (value->kind == VALUE_BOOL && point->kind != POINT_BOOL))
+    if (value->kind == VALUE_TEXT)
         return ENCODING_WRONG_TYPE;
-    if (point->kind == POINT_BOOL && value->number != 0 && value->number != 1)
-        return ENCODING_OUT_OF_RANGE;
+    if (value->kind == VALUE_BOOL && point->kind != POINT_BOOL)
+        return ENCODING_WRONG_TYPE;
     uint64_t raw;
-    if (!in_range(point, value->number) || (point->names && !is_named(point, value->number)) ||
-        !number_to_raw(point, value, &raw))
+    if (!allows(point, value->number) || !number_to_raw(point, value, &raw))
         return ENCODING_OUT_OF_RANGE;
     field_put(&point->field, bytes, raw);
     return ENCODED;
 }
 
+static bool is_decimal(const char *text)
+{
+    return text[0] != '\0' && text[strspn(text, "0123456789")] == '\0';
+}
+
 /* JSON integers end at 2^63 - 1, so the upper half of a uint64 travels as text. */
 static void parse_wide_integer(const struct point *point, struct value *value)
 {
-    if (point->kind != POINT_UNSIGNED || point->field.bits < 64 || value->kind != VALUE_TEXT ||
-        value->text[0] == '\0' || value->text[strspn(value->text, "0123456789")] != '\0')
+    if (point->kind != POINT_UNSIGNED || point->field.bits < 64)
+        return;
+    if (value->kind != VALUE_TEXT || !is_decimal(value->text))
         return;
     errno = 0;
     uint64_t magnitude = strtoull(value->text, NULL, 10);
@@ -229,10 +251,8 @@ static void explain_enum(const struct point *point, char *why, size_t why_size)
     text_format(why, why_size, "%s takes one of", point->name);
     const char *name;
     json_t *code;
-    json_object_foreach (point->names, name, code) {
-        size_t used = strlen(why);
-        text_format(why + used, why_size - used, " %s (%lld)", name, json_integer_value(code));
-    }
+    json_object_foreach (point->names, name, code)
+        text_append(why, why_size, " %s (%lld)", name, json_integer_value(code));
 }
 
 static void explain(const struct point *point, char *why, size_t why_size)

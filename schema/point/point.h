@@ -1,4 +1,7 @@
-/* One named value of a device, and its conversion to and from the wire. */
+/*
+ * One named value of a device, and its conversion to and from the wire. A point is constant once
+ * its device is planned, and nothing here keeps state, so any thread may call it.
+ */
 #pragma once
 
 #include "platform/clock.h"
@@ -30,10 +33,10 @@ enum counter {
 
 /* What writing a point or running an action can do. */
 struct hazards {
-    bool motion;
+    bool motion;    /* it can set something moving */
     bool sustained; /* the motion runs until it is told otherwise */
-    bool protected;
-    bool drive;
+    bool protected; /* it is refused unless the configuration allows it by name */
+    bool drive;     /* it commands a drive, which only the supervisor may do */
 };
 
 /* Strings and `names` belong to the profile's document. */
@@ -43,15 +46,15 @@ struct point {
     const char *unit;
     const char *description;
     enum point_kind kind;
-    struct span span;
+    struct span span;   /* the registers or bytes that hold it */
     struct span extent; /* the least that a transfer of it carries: its span, or its whole frame */
     struct field field;
-    double scale;
+    double scale; /* value = raw * scale + offset */
     double offset;
-    double min;
+    double min; /* scaled; infinite if there is no bound */
     double max;
-    json_t *names; /* the enum: name to integer */
-    uint64_t no_values[POINT_NO_VALUES_MAX];
+    json_t *names;                           /* the enum: name to integer */
+    uint64_t no_values[POINT_NO_VALUES_MAX]; /* raw codes that mean "no value" */
     size_t no_value_count;
     bool readable;
     bool writable;
@@ -81,9 +84,9 @@ bool point_is_scaled(const struct point *point);
 /* `bytes` are those of the point's own span, here and below. Allocates nothing. */
 enum quality point_decode(const struct point *point, const uint8_t *bytes, struct value *value);
 
-/* The field of an integer, unscaled. */
+/* The field of an integer, unscaled: the change that a counter adds to its accumulator. */
 int64_t point_raw_integer(const struct point *point, const uint8_t *bytes);
-/* The value of a counter. */
+/* The total or the rate, scaled. A rate is unread until there are samples enough. */
 enum quality point_decode_counter(const struct point *point, const struct accumulator *accumulator,
                                   struct value *value);
 /* Rounds to the nearest unit on the wire. Leaves `bytes` alone on failure. */

@@ -1,25 +1,32 @@
 #include "schema/point/span.h"
 
+static const struct {
+    const char *name;
+    size_t cell_bytes;
+    bool holds_bits;
+    bool writable;
+} tables[] = {
+    [TABLE_COIL] = {"coil", 1, .holds_bits = true, .writable = true},
+    [TABLE_DISCRETE] = {"discrete", 1, .holds_bits = true},
+    [TABLE_INPUT] = {"input", 2},
+    [TABLE_HOLDING] = {"holding", 2, .writable = true},
+    [TABLE_WORD] = {"register", 4, .writable = true},
+    [TABLE_FRAME] = {"frame", 1, .writable = true},
+};
+
 const char *table_name(enum table table)
 {
-    static const char *const names[] = {"coil",    "discrete", "input",
-                                        "holding", "register", "frame"};
-    return names[table];
+    return tables[table].name;
 }
 
 bool table_holds_bits(enum table table)
 {
-    return table == TABLE_COIL || table == TABLE_DISCRETE;
+    return tables[table].holds_bits;
 }
 
 bool table_is_writable(enum table table)
 {
-    return table != TABLE_DISCRETE && table != TABLE_INPUT;
-}
-
-static size_t cell_bytes(enum table table)
-{
-    return table == TABLE_WORD ? 4 : table == TABLE_INPUT || table == TABLE_HOLDING ? 2 : 1;
+    return tables[table].writable;
 }
 
 uint32_t span_end(struct span span)
@@ -29,7 +36,7 @@ uint32_t span_end(struct span span)
 
 size_t span_bytes(struct span span)
 {
-    return span.count * cell_bytes(span.table);
+    return span.count * tables[span.table].cell_bytes;
 }
 
 bool span_overlaps(struct span a, struct span b)
@@ -45,7 +52,7 @@ bool span_contains(struct span outer, struct span inner)
 
 size_t span_offset(struct span outer, struct span inner)
 {
-    return (inner.address - outer.address) * cell_bytes(outer.table);
+    return (inner.address - outer.address) * tables[outer.table].cell_bytes;
 }
 
 int span_compare(struct span a, struct span b)

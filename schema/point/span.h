@@ -23,16 +23,22 @@ enum table {
 struct span {
     enum table table;
     uint32_t address;
-    uint32_t count;
+    uint32_t count; /* of cells: registers, coils or bytes */
 };
 
+/* As messages spell it. */
 const char *table_name(enum table table);
 
+/* Coils and discrete inputs. */
 bool table_holds_bits(enum table table);
+/* All but discrete inputs and input registers. */
 bool table_is_writable(enum table table);
 
+/* The first address after it. */
 uint32_t span_end(struct span span);
+/* Its size in memory. */
 size_t span_bytes(struct span span);
+/* Spans of different tables never overlap, or contain each other. */
 bool span_overlaps(struct span a, struct span b);
 bool span_contains(struct span outer, struct span inner);
 

@@ -33,6 +33,14 @@ void value_set_integer(struct value *value, bool negative, uint64_t magnitude)
     value->magnitude = magnitude;
 }
 
+void value_set_signed(struct value *value, int64_t integer)
+{
+    if (integer < 0)
+        value_set_integer(value, true, 0 - (uint64_t)integer);
+    else
+        value_set_integer(value, false, (uint64_t)integer);
+}
+
 json_t *value_to_json(const struct value *value)
 {
     if (value->kind == VALUE_BOOL)
@@ -54,9 +62,7 @@ bool value_from_json(struct value *value, const json_t *json)
         value->kind = VALUE_BOOL;
         value->number = json_is_true(json);
     } else if (json_is_integer(json)) {
-        json_int_t integer = json_integer_value(json);
-        value_set_integer(value, integer < 0,
-                          integer < 0 ? 0 - (uint64_t)integer : (uint64_t)integer);
+        value_set_signed(value, json_integer_value(json));
     } else if (json_is_real(json)) {
         value_set_real(value, json_real_value(json));
     } else if (json_is_string(json) && json_string_length(json) < sizeof value->text) {

@@ -33,11 +33,16 @@ struct value {
     char text[VALUE_TEXT_SIZE];
 };
 
+/* As the MQTT API spells it. */
 const char *quality_name(enum quality quality);
 
+/* These set the kind too, and leave `text` alone. */
 void value_set_real(struct value *value, double number);
+/* Sign and magnitude hold every int64 and every uint64. */
 void value_set_integer(struct value *value, bool negative, uint64_t magnitude);
+void value_set_signed(struct value *value, int64_t integer);
 
+/* A new reference. An integer past 2^63 - 1 becomes a string of digits. */
 json_t *value_to_json(const struct value *value);
 
 /* False for null, lists, objects and text that is too long. */

@@ -1,5 +1,4 @@
-/* The choices that a profile leaves to the integrator. Each is a JSON merge patch of the profile.
- */
+/* The choices that a profile leaves to the integrator. Each is a JSON merge patch of it. */
 #pragma once
 
 #include "schema/json/node.h"

@@ -214,13 +214,11 @@ static void name_page(const struct frame *page, char *out, size_t size)
     text_format(out, size, "%s", page->name);
     for (size_t i = 0; i < page->selector_count; i++) {
         const struct selector *selector = &page->selectors[i];
-        for (size_t j = 0; j < selector->range_count; j++) {
-            size_t used = strlen(out);
-            text_format(out + used, size - used, " %u.%u.%u.%u:%llx-%llx", selector->offset,
-                        selector->field.bit, selector->field.bits, selector->field.byte_order,
+        for (size_t j = 0; j < selector->range_count; j++)
+            text_append(out, size, " %u.%u.%u.%u:%llx-%llx", selector->offset, selector->field.bit,
+                        selector->field.bits, selector->field.byte_order,
                         (unsigned long long)selector->ranges[j].min,
                         (unsigned long long)selector->ranges[j].max);
-        }
     }
 }
 

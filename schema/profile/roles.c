@@ -32,13 +32,13 @@ static double unit_factor(struct node *node, const char *key, const struct point
     for (const struct unit *unit = units; unit->name; unit++) {
         if (name && strcmp(name, unit->name) == 0)
             return unit->factor;
-        size_t used = strlen(list);
-        text_format(list + used, sizeof list - used, "%s\"%s\"", used ? " or " : "", unit->name);
+        text_append(list, sizeof list, "%s\"%s\"", list[0] ? " or " : "", unit->name);
     }
     node_error(node, key, "for this role the unit of %s must be %s", point->name, list);
     return 1;
 }
 
+/* The name of a point, or an object with "point", "factor" and "unit". */
 static struct binding load_binding(const struct profile *profile, struct node *node,
                                    const char *key, const struct unit *units)
 {
@@ -57,10 +57,11 @@ static struct binding load_binding(const struct profile *profile, struct node *n
     }
     if (!binding.point)
         return binding;
-    if (binding.point->kind == POINT_BOOL || binding.point->kind == POINT_STRING)
+    if (!point_is_number(binding.point))
         node_error(node, key, "%s is not a number", binding.point->name);
-    binding.factor *=
-        unit_factor(node, key, binding.point, unit ? unit : binding.point->unit, units);
+    if (!unit)
+        unit = binding.point->unit;
+    binding.factor *= unit_factor(node, key, binding.point, unit, units);
     return binding;
 }
 
@@ -68,7 +69,7 @@ static struct binding load_measured(const struct profile *profile, struct node *
                                     const char *key, const struct unit *units)
 {
     struct binding binding = load_binding(profile, node, key, units);
-    if (binding.point && binding.point->period >= POLL_ONCE)
+    if (binding.point && !point_is_periodic(binding.point))
         node_error(node, key, "%s must be polled periodically for this role", binding.point->name);
     return binding;
 }
@@ -95,14 +96,15 @@ static double load_setpoint(struct profile *profile, struct node *node, const ch
     double reach = fmin(-point->min, point->max) * fabs(binding->factor);
     if (!sequence_find(&profile->roles.drive, point))
         node_error(node, key, "none of the drive's writes covers %s", point->name);
-    if (!(reach > 0 && isfinite(reach)) || point->names)
+    bool goes_both_ways = reach > 0 && isfinite(reach);
+    if (!goes_both_ways || point->names)
         node_error(node, key, "%s needs a \"min\" below 0, a \"max\" above 0 and no \"enum\"",
                    point->name);
     return reach;
 }
 
 /* The supervisor limits wheel speeds, so those must imply that both setpoints are in range. */
-static double load_velocity_setpoints(struct profile *profile, struct node *node)
+static double load_twist_setpoints(struct profile *profile, struct node *node)
 {
     struct binding *setpoint = profile->roles.setpoint;
     double linear = load_setpoint(profile, node, "linear", linear_units, &setpoint[0]);
@@ -112,22 +114,31 @@ static double load_velocity_setpoints(struct profile *profile, struct node *node
     return fmin(rpm, geometry_rpm(&profile->geometry, angular * profile->geometry.wheel_base / 2));
 }
 
+static double load_side_setpoints(struct profile *profile, struct node *node,
+                                  const char *const keys[SIDES], const struct unit *units)
+{
+    double reach = INFINITY;
+    for (enum side side = LEFT; side < SIDES; side++)
+        reach = fmin(
+            reach, load_setpoint(profile, node, keys[side], units, &profile->roles.setpoint[side]));
+    return reach;
+}
+
+/* The keys that are there tell the form. Returns the most that a wheel can be told to do. */
 static double load_setpoints(struct profile *profile, struct node *node)
 {
     static const char *const pwm_keys[SIDES] = {"left_pwm", "right_pwm"};
     struct roles *roles = &profile->roles;
     if (node_get(node, "linear") || node_get(node, "angular")) {
         roles->form = FORM_TWIST;
-        return load_velocity_setpoints(profile, node);
+        return load_twist_setpoints(profile, node);
     }
-    bool pwm = node_get(node, pwm_keys[LEFT]) || node_get(node, pwm_keys[RIGHT]);
-    roles->form = pwm ? FORM_PWM : FORM_WHEELS;
-    double reach = INFINITY;
-    for (enum side side = LEFT; side < SIDES; side++)
-        reach =
-            fmin(reach, load_setpoint(profile, node, (pwm ? pwm_keys : side_keys)[side],
-                                      pwm ? percent_units : wheel_units, &roles->setpoint[side]));
-    return reach;
+    if (node_get(node, pwm_keys[LEFT]) || node_get(node, pwm_keys[RIGHT])) {
+        roles->form = FORM_PWM;
+        return load_side_setpoints(profile, node, pwm_keys, percent_units);
+    }
+    roles->form = FORM_WHEELS;
+    return load_side_setpoints(profile, node, side_keys, wheel_units);
 }
 
 static void load_drive(struct profile *profile, struct node *parent)
@@ -189,10 +200,18 @@ static void load_enable(struct profile *profile, struct node *parent)
 
 static void check_sustained(const struct profile *profile, struct node *root)
 {
-    for (size_t i = 0; i < profile->point_count && !profile_can_stop(profile); i++)
+    if (profile_can_stop(profile))
+        return;
+    for (size_t i = 0; i < profile->point_count; i++)
         if (profile->points[i].hazards.sustained)
             node_error(root, "roles", "needs \"stop\", to end what the sustained point %s starts",
                        profile->points[i].name);
+}
+
+static void default_to(struct sequence *role, const struct sequence *other)
+{
+    if (!role->items && other->items)
+        *role = sequence_copy(other);
 }
 
 static void load_stops(struct profile *profile, struct node *node)
@@ -206,12 +225,9 @@ static void load_stops(struct profile *profile, struct node *node)
     roles->at_rest = load_watched(profile, node, "at_rest");
     if (roles->at_rest.count > 0 && node_get(node, "wheels"))
         node_error(node, "at_rest", "is for a device without \"wheels\"");
-    if (!roles->stop.items && roles->estop.items)
-        roles->stop = sequence_copy(&roles->estop);
-    if (!roles->estop.items && roles->stop.items)
-        roles->estop = sequence_copy(&roles->stop);
-    if (!roles->park.items && roles->stop.items)
-        roles->park = sequence_copy(&roles->stop);
+    default_to(&roles->stop, &roles->estop);
+    default_to(&roles->estop, &roles->stop);
+    default_to(&roles->park, &roles->stop);
 }
 
 static void load_readings(struct profile *profile, struct node *parent)
@@ -237,18 +253,24 @@ static void load_readings(struct profile *profile, struct node *parent)
     node_finish(&node);
 }
 
+static bool parse_curve_point(json_t *json, struct battery_curve *curve, size_t i)
+{
+    if (json_unpack(json, "[FF!]", &curve->volts[i], &curve->percent[i]) < 0)
+        return false;
+    if (curve->percent[i] < 0 || curve->percent[i] > 100)
+        return false;
+    if (i == 0)
+        return true;
+    return curve->volts[i] > curve->volts[i - 1] && curve->percent[i] >= curve->percent[i - 1];
+}
+
 static void load_curve(struct node *node, struct battery_curve *curve)
 {
     struct node list = node_array(node, "curve", 2, CURVE_POINTS_MAX);
     curve->count = node_count(&list);
-    for (size_t i = 0; i < curve->count; i++) {
-        double *volts = &curve->volts[i];
-        double *percent = &curve->percent[i];
-        if (json_unpack(json_array_get(list.json, i), "[FF!]", volts, percent) < 0 ||
-            *percent < 0 || *percent > 100 ||
-            (i > 0 && (*volts <= volts[-1] || *percent < percent[-1])))
+    for (size_t i = 0; i < curve->count; i++)
+        if (!parse_curve_point(json_array_get(list.json, i), curve, i))
             node_error(&list, NULL, "entry %zu must be [volts, percent], both rising", i);
-    }
 }
 
 static void load_battery(struct profile *profile, struct node *parent)
@@ -279,21 +301,28 @@ static void load_fault(const struct profile *profile, struct node *node, struct 
     node_finish(node);
 }
 
-/* By name, they can be changed one by one by an option. */
-static void load_faults(struct profile *profile, struct node *parent)
+static void load_fault_list(struct profile *profile, struct node *parent)
 {
     struct roles *roles = &profile->roles;
-    bool named = json_is_object(node_get(parent, "faults"));
-    struct node all = named ? node_map(parent, "faults", FAULTS_MAX)
-                            : node_array(parent, "faults", 0, FAULTS_MAX);
-    roles->fault_count = named ? json_object_size(all.json) : node_count(&all);
-    roles->faults = memory_new(roles->fault_count, sizeof(struct fault));
-    void *entry = json_object_iter(all.json);
-    for (size_t i = 0; i < roles->fault_count; i++) {
-        struct node node =
-            named ? node_entry(&all, json_object_iter_key(entry)) : node_item(&all, i);
-        load_fault(profile, &node, &roles->faults[i]);
-        entry = json_object_iter_next(all.json, entry);
+    struct node list = node_array(parent, "faults", 0, FAULTS_MAX);
+    roles->faults = memory_new(node_count(&list), sizeof(struct fault));
+    for (size_t i = 0; i < node_count(&list); i++) {
+        struct node node = node_item(&list, i);
+        load_fault(profile, &node, &roles->faults[roles->fault_count++]);
+    }
+}
+
+/* By name, they can be changed one by one by an option. */
+static void load_named_faults(struct profile *profile, struct node *parent)
+{
+    struct roles *roles = &profile->roles;
+    struct node map = node_map(parent, "faults", FAULTS_MAX);
+    roles->faults = memory_new(json_object_size(map.json), sizeof(struct fault));
+    const char *name;
+    json_t *json;
+    json_object_foreach (map.json, name, json) {
+        struct node node = node_entry(&map, name);
+        load_fault(profile, &node, &roles->faults[roles->fault_count++]);
     }
 }
 
@@ -323,7 +352,10 @@ void roles_load(struct profile *profile, struct node *root)
     load_battery(profile, &node);
     load_setup(profile, &node);
     load_enable(profile, &node);
-    load_faults(profile, &node);
+    if (json_is_object(node_get(&node, "faults")))
+        load_named_faults(profile, &node);
+    else
+        load_fault_list(profile, &node);
     check_sustained(profile, root);
     if (node_get(&node, "drive")) {
         node_needs(&node, "stop");
