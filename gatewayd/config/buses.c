@@ -18,7 +18,7 @@ static const struct transport *const transports[] = {
     &socketcan_transport,  &slcan_transport,      &serial7e_transport};
 
 /* NULL after reporting a mistake. */
-static const struct transport *choose_driver(struct node *bus)
+static const struct transport *load_transport(struct node *bus)
 {
     const char *types[COUNT_OF(transports) + 1] = {NULL};
     for (size_t i = 0; i < COUNT_OF(transports); i++)
@@ -27,25 +27,39 @@ static const struct transport *choose_driver(struct node *bus)
     return choice < 0 ? NULL : transports[choice];
 }
 
+/* Of the point of that name, or else the action. NULL if there is neither. */
+static const struct hazards *find_hazards(const struct profile *profile, const char *name)
+{
+    const struct point *point = profile_point(profile, name);
+    if (point)
+        return &point->hazards;
+    const struct action *action = profile_action(profile, name);
+    return action ? &action->hazards : NULL;
+}
+
 static void load_allowed(struct device *device, struct node *node)
 {
     struct node list = node_array(node, "allow", 0, ALLOWED_MAX);
     device->allowed = list.json;
-    for (size_t i = 0; i < node_count(&list) && device->profile; i++) {
+    if (!device->profile)
+        return;
+    for (size_t i = 0; i < node_count(&list); i++) {
         const char *name = json_string_value(json_array_get(list.json, i));
-        const struct point *point = profile_point(device->profile, name);
-        const struct action *action = name ? profile_action(device->profile, name) : NULL;
-        if (!name)
+        if (!name) {
             node_error(&list, NULL, "entry %zu must be a string", i);
-        else if (!point && !action)
+            continue;
+        }
+        const struct hazards *hazards = find_hazards(device->profile, name);
+        if (!hazards)
             node_error(&list, NULL, "the profile has no point or action \"%.64s\"", name);
-        else if (point ? point->hazards.drive : action->hazards.drive)
+        else if (hazards->drive)
             node_error(&list, NULL, "\"%s\" commands a drive, which cannot be allowed", name);
     }
 }
 
-static void check_unique(struct config *config, const struct bus_settings *bus,
-                         const struct device *device, struct node *node)
+/* Enters its name in the index, and reports a name or a unit that is taken. */
+static void register_device(struct config *config, const struct bus_settings *bus,
+                            const struct device *device, struct node *node)
 {
     if (strcmp(device->name, "none") == 0)
         node_error(node, "name", "\"none\" is reserved");
@@ -60,6 +74,22 @@ static void check_unique(struct config *config, const struct bus_settings *bus,
                        device->unit);
 }
 
+/* `transport` is NULL if it was mistaken. */
+static void load_profile(struct device *device, const struct transport *transport,
+                         struct node *node, struct profile_library *library)
+{
+    device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
+    node_get(node, "options");
+    if (!device->profile_name)
+        return;
+    device->profile = profile_library_load(library, node, device->profile_name, &device->options);
+    if (!device->profile || !transport)
+        return;
+    if (device->profile->protocol != transport->protocol)
+        node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
+                   transport->type);
+}
+
 static void load_device(struct config *config, struct bus_settings *bus, struct node *node,
                         struct profile_library *library)
 {
@@ -68,29 +98,22 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     device->bus = (size_t)(bus - config->buses);
     bus->device_count++;
     device->name = node_name(node, node_needs(node, "name"), "");
-    device->unit = bus->transport && bus->transport->configure_device
-                       ? bus->transport->configure_device(node)
-                       : -1;
-    check_unique(config, bus, device, node);
+    device->unit = -1;
+    if (bus->transport && bus->transport->configure_device)
+        device->unit = bus->transport->configure_device(node);
+    register_device(config, bus, device, node);
 
-    device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
-    node_get(node, "options");
-    if (device->profile_name)
-        device->profile =
-            profile_library_load(library, node, device->profile_name, &device->options);
-    if (device->profile && bus->transport && device->profile->protocol != bus->transport->protocol)
-        node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
-                   bus->transport->type);
-    device->period = node_milliseconds(node, "poll_ms", 1, POLL_MS_MAX,
-                                       device->profile ? device->profile->period : SECOND);
+    load_profile(device, bus->transport, node, library);
+    nanos period = device->profile ? device->profile->period : SECOND;
+    device->period = node_milliseconds(node, "poll_ms", 1, POLL_MS_MAX, period);
     load_allowed(device, node);
     /* Without a type there is no telling which other keys belong here. */
     if (bus->transport)
         node_finish(node);
 }
 
-static void check_distinct(const struct config *config, const struct bus_settings *bus,
-                           struct node *node, bool has_endpoint)
+static void check_unique_bus(const struct config *config, const struct bus_settings *bus,
+                             struct node *node, bool has_endpoint)
 {
     for (const struct bus_settings *other = config->buses; other < bus; other++) {
         if (bus->name[0] && strcmp(other->name, bus->name) == 0)
@@ -102,19 +125,25 @@ static void check_distinct(const struct config *config, const struct bus_setting
     }
 }
 
+/* False after reporting a mistake. */
+static bool load_link(struct bus_settings *bus, struct node *node)
+{
+    size_t mistakes = node->report->count;
+    bus->transport->configure(&bus->link, node);
+    if (bus->transport->protocol->waits_for_replies) {
+        bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
+        bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 10000, 0);
+    }
+    return node->report->count == mistakes;
+}
+
 static void load_bus(struct config *config, struct node *node, struct profile_library *library)
 {
     struct bus_settings *bus = &config->buses[config->bus_count++];
     bus->name = node_name(node, node_needs(node, "name"), "");
-    bus->transport = choose_driver(node);
-    size_t mistakes = node->report->count;
-    if (bus->transport)
-        bus->transport->configure(&bus->link, node);
-    if (bus->transport && bus->transport->protocol->waits_for_replies) {
-        bus->link.pause = node_milliseconds(node, "pause_ms", 0, 1000, 0);
-        bus->link.connect_pause = node_milliseconds(node, "connect_pause_ms", 0, 10000, 0);
-    }
-    check_distinct(config, bus, node, bus->transport && node->report->count == mistakes);
+    bus->transport = load_transport(node);
+    bool has_endpoint = bus->transport && load_link(bus, node);
+    check_unique_bus(config, bus, node, has_endpoint);
 
     bus->devices = &config->devices[config->device_count];
     struct node list = node_array(node, node_needs(node, "devices"), 1, DEVICES_MAX);
@@ -125,10 +154,11 @@ static void load_bus(struct config *config, struct node *node, struct profile_li
     bus->link.name = bus->name;
     bus->link.devices = bus->devices;
     bus->link.device_count = bus->device_count;
-    if (bus->transport && bus->transport->check)
+    if (!bus->transport)
+        return;
+    if (bus->transport->check)
         bus->transport->check(&bus->link, node);
-    if (bus->transport)
-        node_finish(node);
+    node_finish(node);
 }
 
 void buses_load(struct config *config, struct node *root, struct profile_library *library)

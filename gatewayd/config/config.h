@@ -54,7 +54,7 @@ struct vda5050_settings {
     bool odometry;
     nanos state_interval;
     nanos visualization_interval; /* 0 for none */
-    nanos warning_time;
+    nanos warning_time;           /* for which a warning stays in the state */
     struct factsheet_settings factsheet;
     struct mqtt_settings mqtt;
 };
@@ -65,7 +65,7 @@ struct rule {
     const char *message; /* NULL for the condition itself */
     const struct device *device;
     struct condition condition;
-    double clear_at;
+    double clear_at; /* the threshold while the rule is active */
 };
 
 /* A value without which the vehicle must not move. */
@@ -83,7 +83,7 @@ struct config {
     struct mqtt_settings stop_mqtt; /* the same but for its client id, and perhaps its account */
     struct publish_settings publish;
     struct vda5050_settings vda5050;
-    nanos max_age;
+    nanos max_age; /* of a command's stamp */
     bool require_stamp;
 
     struct bus_settings *buses;

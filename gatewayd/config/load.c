@@ -39,9 +39,11 @@ static void load_commands(struct config *config, struct node *root)
 static char *load_path(struct node *root, const char *key)
 {
     const char *path = node_text(root, key, NULL);
-    if (path && !path[0])
+    if (!path)
+        return NULL;
+    if (!path[0])
         node_error(root, key, "must not be empty");
-    return path ? file_beside(root->file, path) : NULL;
+    return file_beside(root->file, path);
 }
 
 struct config *config_load(const char *path, const char *profile_dir, struct report *report)

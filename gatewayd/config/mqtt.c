@@ -8,7 +8,7 @@
 #include "platform/text.h"
 
 #define TOPIC_TEXT_MAX 200
-#define STATE_GAP (100 * MILLISECOND)
+#define STATE_INTERVAL (100 * MILLISECOND)
 
 /* A broker disconnects a client that sends control characters. */
 static bool is_plain(const char *text)
@@ -21,16 +21,24 @@ static bool is_plain(const char *text)
 static const char *load_plain(struct node *node, const char *key, const char *fallback)
 {
     const char *text = node_text(node, key, NULL);
-    if (text && !is_plain(text))
+    if (!text)
+        return fallback;
+    if (!is_plain(text))
         node_error(node, key, "must be 1 to 200 bytes, without control characters");
-    return text ? text : fallback;
+    return text;
+}
+
+static bool is_topic_prefix(const char *text)
+{
+    if (!is_plain(text) || strpbrk(text, "+#"))
+        return false;
+    return text[0] != '$' && text[strlen(text) - 1] != '/';
 }
 
 const char *mqtt_load_prefix(struct node *node, const char *fallback)
 {
     const char *prefix = node_text(node, "prefix", fallback);
-    if (!is_plain(prefix) || strpbrk(prefix, "+#") || prefix[0] == '$' ||
-        prefix[strlen(prefix) - 1] == '/')
+    if (!is_topic_prefix(prefix))
         node_error(
             node, "prefix",
             "must be a topic of 1 to 200 bytes, without '+', '#', a leading '$' or a final '/'");
@@ -38,7 +46,7 @@ const char *mqtt_load_prefix(struct node *node, const char *fallback)
 }
 
 /* The file is not opened here: stopping the vehicle must not depend on a secret. */
-static const char *load_place(struct config *config, struct node *node, const char *key)
+static const char *load_secret_file(struct config *config, struct node *node, const char *key)
 {
     const char *place = node_text(node, key, NULL);
     if (!place)
@@ -57,9 +65,9 @@ static struct tls_settings load_tls(struct config *config, struct node *mqtt)
     struct node node = node_object(mqtt, "tls");
     struct tls_settings tls = {.enabled = node.json != NULL};
     tls.unverified = !node_bool(&node, "verify", true);
-    tls.ca_file = load_place(config, &node, "ca_file");
-    tls.cert_file = load_place(config, &node, "cert_file");
-    tls.key_file = load_place(config, &node, "key_file");
+    tls.ca_file = load_secret_file(config, &node, "ca_file");
+    tls.cert_file = load_secret_file(config, &node, "cert_file");
+    tls.key_file = load_secret_file(config, &node, "key_file");
     tls.server_name = node_host(&node, "server_name", NULL);
     if (!tls.cert_file != !tls.key_file)
         node_error(&node, NULL, "a client certificate needs both cert_file and key_file");
@@ -72,10 +80,11 @@ static struct tls_settings load_tls(struct config *config, struct node *mqtt)
 static struct login_settings load_login(struct config *config, struct node *mqtt)
 {
     struct login_settings login = {.username = load_plain(mqtt, "username", NULL)};
-    login.password_file = load_place(config, mqtt, "password_file");
+    login.password_file = load_secret_file(config, mqtt, "password_file");
     login.tls = load_tls(config, mqtt);
     if (login.password_file && !login.username)
         node_error(mqtt, "password_file", "needs a username");
+    /* Only one that is there becomes known, or it would be suggested for a mistyped key. */
     if (json_object_get(mqtt->json, "password") && node_get(mqtt, "password"))
         node_error(mqtt, "password", "does not belong here; name its file in password_file");
     return login;
@@ -104,7 +113,7 @@ static void load_stops(struct config *config, struct node *mqtt)
         node_error(&node, "client_id", "must differ from mqtt.client_id");
 
     const char *username = load_plain(&node, "username", NULL);
-    const char *password_file = load_place(config, &node, "password_file");
+    const char *password_file = load_secret_file(config, &node, "password_file");
     if (password_file && !username)
         node_error(&node, "password_file", "needs a username");
     if (username) {
@@ -112,8 +121,8 @@ static void load_stops(struct config *config, struct node *mqtt)
         stops->login.password_file = password_file;
     }
 
-    const char *cert_file = load_place(config, &node, "cert_file");
-    const char *key_file = load_place(config, &node, "key_file");
+    const char *cert_file = load_secret_file(config, &node, "cert_file");
+    const char *key_file = load_secret_file(config, &node, "key_file");
     if (!cert_file != !key_file)
         node_error(&node, NULL, "a client certificate needs both cert_file and key_file");
     if (cert_file && !stops->login.tls.enabled)
@@ -131,12 +140,12 @@ static void load_publish(struct config *config, struct node *mqtt)
     nanos state = node_milliseconds(&node, "state_ms", 50, 30000, 50 * MILLISECOND);
     nanos devices = node_milliseconds(&node, "devices_ms", 0, 3600000, 0);
     config->publish = (struct publish_settings){
-        .state = {state, later(state, STATE_GAP)},
+        .state = {state, later(state, STATE_INTERVAL)},
         .devices = {devices, later(devices, SECOND)},
         .metrics = node_milliseconds(&node, "metrics_ms", 1000, 3600000, SECOND),
     };
     /* A tick is as old as the last state before it even leaves; the other half is for the trip. */
-    if (state > STATE_GAP && 2 * state > config->max_age)
+    if (state > STATE_INTERVAL && 2 * state > config->max_age)
         node_error(&node, "state_ms",
                    "must be at most half of commands.max_age_ms, which is %d, or a \"tick\" "
                    "copied from state would be stale on arrival",

@@ -81,11 +81,8 @@ static void report_unknown(const struct profile_library *library, struct node *d
                            const char *name)
 {
     char folders[384] = "";
-    for (size_t i = 0; i < library->folder_count; i++) {
-        size_t used = strlen(folders);
-        text_format(folders + used, sizeof folders - used, "%s%s", i ? ", " : "",
-                    library->folders[i]);
-    }
+    for (size_t i = 0; i < library->folder_count; i++)
+        text_append(folders, sizeof folders, "%s%s", i ? ", " : "", library->folders[i]);
     struct suggestion suggestion = {.typed = name};
     json_t *names = profile_library_names(library);
     const char *known;
@@ -117,20 +114,24 @@ static struct profile *instantiate(struct profile_library *library, struct node 
 struct profile *profile_library_load(struct profile_library *library, struct node *device,
                                      const char *name, json_t **options)
 {
-    if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report) ||
-        json_is_null(json_object_get(library->documents, name)))
+    if (library->points > VEHICLE_POINTS_MAX || report_is_full(device->report))
+        return NULL;
+    const json_t *known = json_object_get(library->documents, name);
+    if (json_is_null(known))
         return NULL;
     /* A saved copy brings its profiles along, and has no folders. */
-    char *path = library->folder_count == 0 && json_object_get(library->documents, name)
-                     ? memory_format("the saved profile %s", name)
-                     : profile_library_locate(library, name);
+    bool is_saved = known && library->folder_count == 0;
+    char *path = is_saved ? memory_format("the saved profile %s", name)
+                          : profile_library_locate(library, name);
     if (!path) {
         report_unknown(library, device, name);
         return NULL;
     }
     struct profile *profile = instantiate(library, device, name, path, options);
     free(path);
-    library->points += profile ? profile->point_count : 0;
+    if (!profile)
+        return NULL;
+    library->points += profile->point_count;
     if (library->points > VEHICLE_POINTS_MAX)
         node_error(device, NULL, "brings the vehicle past the limit of 200,000 points");
     return profile;

@@ -1,4 +1,4 @@
-/* Finds profiles by name. */
+/* Finds profiles by name, while one thread loads a configuration. It waits for the disk. */
 #pragma once
 
 #include "schema/json/node.h"
@@ -11,15 +11,19 @@ struct profile_library {
     char *folders[PROFILE_FOLDERS_MAX];
     size_t folder_count;
     json_t *documents; /* by name; null for one that is mistaken, so that it is reported once */
-    size_t points;
+    size_t points;     /* of all the profiles handed out */
 };
 
 /* Either folder may be NULL. The shipped profiles come last. */
 void profile_library_init(struct profile_library *library, const char *first_folder,
                           const char *second_folder);
+/* The profiles that it has handed out stay valid. */
 void profile_library_free(struct profile_library *library);
 
-/* The profile that `device` names, with its `*options`. NULL after reporting why. */
+/*
+ * A new profile for the node `device`, or NULL after reporting why. `*options` gets the choices
+ * that were made. The caller owns both.
+ */
 struct profile *profile_library_load(struct profile_library *library, struct node *device,
                                      const char *name, json_t **options);
 

@@ -4,16 +4,17 @@
 #include <math.h>
 #include <string.h>
 
+#include "gatewayd/config/poll_plan.h"
 #include "platform/memory.h"
 #include "schema/json/suggestion.h"
 #include "schema/profile/conditions.h"
 #include "schema/profile/geometry.h"
 #include "schema/profile/point_keys.h"
 
-#define SPEED_LEAST 0.001
-#define SPEED_MOST 1000
+#define SPEED_MIN 0.001
+#define SPEED_MAX 1000
 #define PRIORITIES_MAX 256
-#define PRIORITY_MOST 1000
+#define PRIORITY_MAX 1000
 
 /* The device that `key` names. NULL if it is absent or mistaken, or its profile is. */
 static const struct device *load_device_reference(const struct config *config, struct node *node,
@@ -70,8 +71,8 @@ static void load_battery(struct config *config, struct node *vehicle)
 static struct twist load_speed_limit(struct node *node)
 {
     struct twist limit = NO_LIMIT;
-    limit.linear = node_number(node, "max_linear", SPEED_LEAST, SPEED_MOST, INFINITY);
-    limit.angular = node_number(node, "max_angular", SPEED_LEAST, SPEED_MOST, INFINITY);
+    limit.linear = node_number(node, "max_linear", SPEED_MIN, SPEED_MAX, INFINITY);
+    limit.angular = node_number(node, "max_angular", SPEED_MIN, SPEED_MAX, INFINITY);
     return limit;
 }
 
@@ -119,9 +120,9 @@ static void load_speed_limits(struct config *config, struct node *node)
     policy->limit = load_speed_limit(node);
     struct chassis *chassis = &policy->chassis;
     chassis->acceleration.linear =
-        node_number(node, "max_linear_acceleration", SPEED_LEAST, SPEED_MOST, 0);
+        node_number(node, "max_linear_acceleration", SPEED_MIN, SPEED_MAX, 0);
     chassis->acceleration.angular =
-        node_number(node, "max_angular_acceleration", SPEED_LEAST, SPEED_MOST, 0);
+        node_number(node, "max_angular_acceleration", SPEED_MIN, SPEED_MAX, 0);
     bool has_pwm_limit = node_get(node, "max_pwm") != NULL;
     if (!config->drive)
         return;
@@ -140,32 +141,47 @@ static void load_priorities(struct config *config, struct node *safety)
     json_t *json;
     json_object_foreach (map.json, source, json) {
         int64_t priority;
-        if (node_parse_integer(json, &priority) && priority >= 0 && priority <= PRIORITY_MOST)
+        if (node_parse_integer(json, &priority) && priority >= 0 && priority <= PRIORITY_MAX)
             json_object_set_new(map.json, source, json_integer(priority));
         else
-            node_error(&map, source, "must be a whole number from 0 to %d", PRIORITY_MOST);
+            node_error(&map, source, "must be a whole number from 0 to %d", PRIORITY_MAX);
     }
     config->priorities = map.json;
     config->policy.priority_hold =
         node_milliseconds(safety, "priority_hold_ms", 0, 600000, 2 * SECOND);
 }
 
+/* NULL after reporting a mistake, in the point or in its device. */
+static const struct point *load_rule_point(struct node *node, const struct device *device)
+{
+    node_get(node, node_needs(node, "point"));
+    if (!device)
+        return NULL;
+    const struct point *point = point_load_reference(device->profile, node, "point");
+    if (!point)
+        return NULL;
+    if (point_is_periodic(point) && point->kind != POINT_STRING)
+        return point;
+    node_error(node, "point", "a rule needs a number or bool that is polled periodically");
+    return NULL;
+}
+
+static bool clears_past_threshold(const struct rule *rule)
+{
+    if (rule->condition.comparison == COMPARE_ABOVE)
+        return rule->clear_at > rule->condition.number;
+    return rule->clear_at < rule->condition.number;
+}
+
 static void load_rule_condition(const struct config *config, struct node *node, struct rule *rule)
 {
     rule->device = load_device_reference(config, node, node_needs(node, "device"));
-    node_get(node, node_needs(node, "point"));
-    const struct point *point =
-        rule->device ? point_load_reference(rule->device->profile, node, "point") : NULL;
-    if (point && (point->period >= POLL_ONCE || point->kind == POINT_STRING)) {
-        node_error(node, "point", "a rule needs a number or bool that is polled periodically");
-        point = NULL;
-    }
-    struct condition condition = rule->condition = condition_load(node, point);
-    rule->clear_at = node_number(node, "clear_at", -DBL_MAX, DBL_MAX, condition.number);
-    if (condition.comparison == COMPARE_EQUALS && node_get(node, "clear_at"))
+    const struct point *point = load_rule_point(node, rule->device);
+    rule->condition = condition_load(node, point);
+    rule->clear_at = node_number(node, "clear_at", -DBL_MAX, DBL_MAX, rule->condition.number);
+    if (rule->condition.comparison == COMPARE_EQUALS && node_get(node, "clear_at"))
         node_error(node, "clear_at", "goes with \"above\" or \"below\"");
-    else if (point && (condition.comparison == COMPARE_ABOVE ? rule->clear_at > condition.number
-                                                             : rule->clear_at < condition.number))
+    else if (point && clears_past_threshold(rule))
         node_error(node, "clear_at", "must be on the safe side of the threshold");
 }
 
@@ -178,10 +194,18 @@ static void load_rule_policy(struct node *node, struct rule_policy *policy)
     policy->delay = node_milliseconds(node, "for_ms", 0, 3600000, 0);
     policy->limit = load_speed_limit(node);
     bool has_limit = node_get(node, "max_linear") || node_get(node, "max_angular");
-    if (choice == REACT_LIMIT && !has_limit)
+    if (choice < 0)
+        return;
+    if (reaction == REACT_LIMIT && !has_limit)
         node_error(node, NULL, "the action \"limit\" needs \"max_linear\" or \"max_angular\"");
-    else if (choice >= 0 && choice != REACT_LIMIT && has_limit)
+    else if (reaction != REACT_LIMIT && has_limit)
         node_error(node, NULL, "\"max_linear\" and \"max_angular\" go with the action \"limit\"");
+}
+
+static bool is_name_taken(const struct config *config, const char *name)
+{
+    int cause = config_find_cause(config, name);
+    return cause != NO_CAUSE && !cause_name_is_free(cause);
 }
 
 static void load_rules(struct config *config, struct node *safety)
@@ -191,69 +215,13 @@ static void load_rules(struct config *config, struct node *safety)
         struct node node = node_item(&list, i);
         struct rule *rule = &config->rules[i];
         rule->name = node_name(&node, node_needs(&node, "name"), "");
-        int namesake = config_find_cause(config, rule->name);
-        if (rule->name[0] && namesake != NO_CAUSE && !cause_name_is_free(namesake))
+        if (rule->name[0] && is_name_taken(config, rule->name))
             node_error(&node, "name", "duplicate: there is another cause \"%s\"", rule->name);
         rule->message = node_text(&node, "message", NULL);
         load_rule_condition(config, &node, rule);
         load_rule_policy(&node, &config->policy.rules[i]);
         config->policy.rule_count++;
         node_finish(&node);
-    }
-}
-
-static void watch(struct config *config, const struct device *device, const struct point *point,
-                  bool required)
-{
-    struct device *own = &config->devices[device->index];
-    if (!point)
-        return;
-    own->blocks[point->block].safety = true;
-    if (!required)
-        return;
-    own->required = true;
-    for (size_t i = 0; i < config->requirement_count; i++)
-        if (config->requirements[i].point == point)
-            return;
-    config->requirements = memory_resize(config->requirements, config->requirement_count + 1,
-                                         sizeof(struct requirement));
-    config->requirements[config->requirement_count++] = (struct requirement){device, point};
-}
-
-static void watch_all(struct config *config, const struct device *device,
-                      struct conditions conditions, bool required)
-{
-    for (size_t i = 0; i < conditions.count; i++)
-        watch(config, device, conditions.items[i].point, required);
-}
-
-/* Any device may report an e-stop, and its own stop is confirmed by its wheels. */
-static void watch_roles(struct config *config, const struct device *device)
-{
-    const struct roles *roles = &device->profile->roles;
-    for (enum side side = LEFT; side < SIDES; side++)
-        watch(config, device, roles->wheel[side].point, device == config->drive);
-    for (size_t i = 0; i < roles->fault_count; i++)
-        watch_all(config, device, roles->faults[i].when, device->required);
-    watch_all(config, device, roles->setup.when, device->required);
-    watch_all(config, device, roles->enable.when, device->required);
-    watch_all(config, device, roles->at_rest, false);
-}
-
-static void plan(struct config *config, nanos least_stale_after)
-{
-    for (size_t i = 0; i < config->device_count; i++)
-        device_plan(&config->devices[i], least_stale_after);
-    if (config->battery)
-        watch(config, config->battery, profile_battery_point(config->battery->profile), true);
-    for (int i = 0; i < config->policy.rule_count; i++)
-        watch(config, config->rules[i].device, config->rules[i].condition.point,
-              policy_blocks(&config->policy, CAUSE_FIRST_RULE + i));
-    for (size_t i = 0; i < config->device_count; i++) {
-        const struct device *device = &config->devices[i];
-        watch_roles(config, device);
-        config->policy.longest_setup = later(config->policy.longest_setup,
-                                             sequence_waits(&device->profile->roles.setup.writes));
     }
 }
 
@@ -280,13 +248,13 @@ void safety_load(struct config *config, struct node *root, struct node *vehicle)
         load_pwm_limit(config, &node);
     else
         load_speed_limits(config, &node);
-    nanos least_stale_after = node_milliseconds(&node, "stale_ms", 20, 60000, 500 * MILLISECOND);
+    nanos min_stale_after = node_milliseconds(&node, "stale_ms", 20, 60000, 500 * MILLISECOND);
     load_priorities(config, &node);
     load_rules(config, &node);
     node_finish(&node);
     if (root->report->count > 0)
         return;
-    plan(config, least_stale_after);
+    poll_plan_make(config, min_stale_after);
     if (config->drive)
         check_stop_timeout(config, &node);
 }

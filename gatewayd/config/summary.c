@@ -54,9 +54,14 @@ static void print_device(const struct config *config, const struct device *devic
     fprintf(out, "  device %s: profile %s", device->name, device->profile_name);
     if (device->unit >= 0)
         fprintf(out, ", unit %d", device->unit);
-    fprintf(out, ", %zu points%s%s%s\n", device->profile->point_count,
-            device == config->drive ? ", drive" : "", device == config->battery ? ", battery" : "",
-            device->required ? ", required" : "");
+    fprintf(out, ", %zu points", device->profile->point_count);
+    if (device == config->drive)
+        fputs(", drive", out);
+    if (device == config->battery)
+        fputs(", battery", out);
+    if (device->required)
+        fputs(", required", out);
+    fputc('\n', out);
     const char *option;
     json_t *choice;
     json_object_foreach (device->options, option, choice)
@@ -103,7 +108,8 @@ static void print_load(const struct bus_settings *bus, FILE *out)
     struct load load = expected_load(bus);
     fprintf(out, "  expected load %.0f %% in %.1f transfers per second", 100 * load.share,
             load.transfers);
-    if (bus->transport->protocol->waits_for_replies && load.share > 0 && load.share < 1)
+    bool leaves_time = load.share > 0 && load.share < 1;
+    if (bus->transport->protocol->waits_for_replies && leaves_time)
         fprintf(out, "; that fits if devices answer within %.1f ms",
                 1000 * (1 - load.share) / load.transfers);
     fputc('\n', out);
@@ -116,13 +122,14 @@ static void print_load(const struct bus_settings *bus, FILE *out)
 
 static void print_stop_delay(const struct bus_settings *bus, nanos delay, FILE *out)
 {
-    bool modbus = bus->transport->protocol->waits_for_replies;
+    bool has_replies = bus->transport->protocol->waits_for_replies;
     if (delay == 0) {
-        fprintf(out, "  a stop is sent at once%s\n", modbus ? ", even while a reply is due" : "");
+        fprintf(out, "  a stop is sent at once%s\n",
+                has_replies ? ", even while a reply is due" : "");
         return;
     }
     fprintf(out, "  a stop waits up to %ld ms for %s\n", milliseconds(delay),
-            modbus ? "a reply that is due" : "what is already being sent");
+            has_replies ? "a reply that is due" : "what is already being sent");
     nanos stoppable = 0;
     for (size_t i = 0; i < bus->device_count; i++)
         stoppable += profile_can_stop(bus->devices[i].profile);
@@ -132,27 +139,34 @@ static void print_stop_delay(const struct bus_settings *bus, nanos delay, FILE *
                 (int)stoppable, milliseconds(stoppable * delay));
 }
 
-/* After a time-out, a line with a guard time takes no polls until that has passed too. */
-static void print_fragility(const struct bus_settings *bus, nanos delay, FILE *out)
+/* Whether a value that safety depends on turns stale if the line takes no polls for so long. */
+static bool turns_stale_within(const struct device *device, nanos blocked)
 {
+    for (size_t i = 0; i < device->block_count; i++) {
+        const struct block *block = &device->blocks[i];
+        if (!block->safety || block->period >= POLL_ONCE)
+            continue;
+        if (block->stale_after - block->period < blocked)
+            return true;
+    }
+    return false;
+}
+
+/* After a time-out, a line with a guard time takes no polls until that has passed too. */
+static void print_lost_reply_warnings(const struct bus_settings *bus, nanos delay, FILE *out)
+{
+    if (bus->link.guard <= 0)
+        return;
     nanos blocked = delay + bus->link.guard;
-    for (size_t d = 0; d < bus->device_count && bus->link.guard > 0; d++) {
-        const struct device *device = &bus->devices[d];
-        bool fragile = false;
-        for (size_t i = 0; i < device->block_count; i++) {
-            const struct block *block = &device->blocks[i];
-            fragile |= block->safety && block->stale_after - block->period < blocked &&
-                       block->period < POLL_ONCE;
-        }
-        if (fragile)
+    for (size_t i = 0; i < bus->device_count; i++)
+        if (turns_stale_within(&bus->devices[i], blocked))
             fprintf(out,
                     "  warning: one lost reply can hold the line for %ld ms, which makes %s stale "
                     "and stops the vehicle; lower timeout_ms or guard_ms\n",
-                    milliseconds(blocked), device->name);
-    }
+                    milliseconds(blocked), bus->devices[i].name);
 }
 
-static void print_blind_stops(const struct bus_settings *bus, FILE *out)
+static void print_unconfirmable_stops(const struct bus_settings *bus, FILE *out)
 {
     for (size_t i = 0; i < bus->device_count; i++) {
         const struct device *device = &bus->devices[i];
@@ -183,8 +197,8 @@ static void print_bus(const struct config *config, const struct bus_settings *bu
     print_stop_delay(bus, delay, out);
     if (link->connect_pause > 0)
         fprintf(out, "  on a new link it waits %ld ms first\n", milliseconds(link->connect_pause));
-    print_fragility(bus, delay, out);
-    print_blind_stops(bus, out);
+    print_lost_reply_warnings(bus, delay, out);
+    print_unconfirmable_stops(bus, out);
     for (size_t i = 0; i < bus->device_count; i++)
         print_device(config, &bus->devices[i], out);
 }
