@@ -72,8 +72,7 @@ void bus_inherit(struct bus *bus, const struct device *device, const struct prog
 /* Starts the thread. Give a first order before. */
 void bus_start(struct bus *bus);
 
-/* Joins the thread, closes the link and hands back the jobs that are left. Orders may still be
- * given. */
+/* Joins the thread, closes the link and hands back the jobs left. Orders may still be given. */
 void bus_halt(struct bus *bus);
 /* After bus_halt(), or in place of bus_start(). */
 void bus_destroy(struct bus *bus);

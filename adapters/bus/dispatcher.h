@@ -67,8 +67,7 @@ bool dispatcher_choose(struct dispatcher *dispatcher, int min_urgency, nanos now
 void dispatcher_finish(struct dispatcher *dispatcher, const struct transfer *transfer,
                        enum outcome outcome, nanos now);
 
-/* Takes a block that came unasked. True if the device's counters have changed since the last call.
- */
+/* Takes a block that came unasked. True if the device's counters changed since the last call. */
 bool dispatcher_deliver(struct dispatcher *dispatcher, const struct device *device, size_t block,
                         const uint8_t *bytes, nanos at);
 

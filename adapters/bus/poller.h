@@ -42,8 +42,8 @@ void poller_link_opened(struct poller *poller, nanos now);
 /* Its values are unknown from now on, and a probe is due at once. */
 void poller_set_offline(struct poller *poller);
 
-/* Fills in the next read of that class. Returns how many of its block were skipped for lack of
- * time. */
+/* Fills in the next read of that class. Returns how many before it were skipped for lack of time.
+ */
 unsigned poller_take(struct poller *poller, enum poll_class class, struct transfer *transfer,
                      nanos now);
 

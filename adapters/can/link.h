@@ -89,8 +89,7 @@ void can_link_configure(struct link_settings *settings, struct node *bus);
 nanos can_link_stop_delay(const struct link_settings *settings);
 /* Frees the port's state too, but nothing that this points to. */
 void can_link_destroy(struct link *link);
-/* Has the port purge its queue after bus-off, or if it may still hold a frame that causes motion.
- */
+/* Has the port purge its queue after bus-off, or if a frame that causes motion may be in it. */
 int can_link_open(struct link *link, short revents, nanos now);
 /* Finishes all that is queued with OUTCOME_LINK_LOST. */
 void can_link_close(struct link *link);

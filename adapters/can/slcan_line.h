@@ -1,5 +1,4 @@
-/* The text that serial CAN adapters speak (Lawicel's, with the additions that Linux knows). Pure.
- */
+/* The text that serial CAN adapters speak (Lawicel's, with Linux's additions). Pure. */
 #pragma once
 
 #include <linux/can.h>

@@ -23,10 +23,13 @@ static struct sequence compose_enable_writes(const struct profile *profile)
     const struct roles *roles = &profile->roles;
     if (roles->enable.writes.count == 0)
         return (struct sequence){0};
-    bool drives = profile_can_drive(profile);
-    struct sequence writes = sequence_copy(drives ? &roles->drive : &roles->stop);
-    if (drives)
+    struct sequence writes;
+    if (profile_can_drive(profile)) {
+        writes = sequence_copy(&roles->drive);
         setpoint_encode_zero(profile, &writes);
+    } else {
+        writes = sequence_copy(&roles->stop);
+    }
     for (size_t i = 0; i < roles->enable.writes.count; i++)
         *sequence_add(&writes, roles->enable.writes.items[i].span) = roles->enable.writes.items[i];
     return writes;
@@ -63,24 +66,38 @@ void control_inherit(struct control *control, const struct progress *progress)
         stopping_request(control, STOP_IMMEDIATE, 0);
 }
 
-static void update_lease(struct control *control, bool broker_lost, nanos now)
+static bool has_lease_ended(const struct control *control, bool broker_lost, nanos now)
 {
-    bool expired = control->lease.ends_at != 0 && now >= control->lease.ends_at;
-    if (!expired && !(broker_lost && control->lease.needs_broker))
-        return;
+    if (broker_lost && control->lease.needs_broker)
+        return true;
+    return control->lease.ends_at != 0 && now >= control->lease.ends_at;
+}
+
+static void end_lease(struct control *control, nanos now)
+{
     control->lease = (struct lease){0};
     control->expired_leases++;
     control->drive.dropped_serial = control->order.serial;
     stopping_request(control, STOP_GENTLE, now);
 }
 
-/* Waiting for the schedule of a slow device would outlast a reset's patience. */
 static bool awaits_rest(const struct control *control)
 {
-    if (control->stop.level == STOP_NONE || !control_is_online(control))
+    if (!control_is_under_stop(control) || !control_is_online(control))
         return false;
+    if (control->motion == MOTION_CONFIRMING)
+        return true;
     nanos needed_after = later(control->stop.acknowledged_at, control->release.rest_asked_at);
-    return control->rest.sampled_at < needed_after || control->motion == MOTION_CONFIRMING;
+    return control->rest.sampled_at < needed_after;
+}
+
+/* Waiting for the schedule of a slow device would make a reset time out. */
+static void read_early_for_rest(struct control *control, nanos now)
+{
+    if (control->read_due != NEVER)
+        return;
+    if (awaits_rest(control) && rest_period(control->image->device) > SLOW_POLL)
+        control_request_read(control, now + REST_POLL);
 }
 
 void control_update(struct control *control, const struct order *order, nanos now)
@@ -96,18 +113,17 @@ void control_update(struct control *control, const struct order *order, nanos no
 
     if (order->epoch != last.epoch)
         stopping_request(control, stopping_ordered(control), now);
-    if (order->escalate && !last.escalate && control_stop_status(control) != STOP_CONFIRMED)
+    bool escalates = order->escalate && !last.escalate;
+    if (escalates && control_stop_status(control) != STOP_CONFIRMED)
         stopping_request(control, stopping_strongest(control), now);
-    update_lease(control, order->broker_losses != last.broker_losses, now);
+    if (has_lease_ended(control, order->broker_losses != last.broker_losses, now))
+        end_lease(control, now);
     driving_update(control, now);
     preparation_update(control, now);
     releasing_update(control, now);
     /* A release may have freed the way to enabling. */
     preparation_update(control, now);
-
-    if (control->read_due == NEVER && awaits_rest(control) &&
-        rest_period(control->image->device) > SLOW_POLL)
-        control->read_due = now + REST_POLL;
+    read_early_for_rest(control, now);
 }
 
 nanos control_deadline(const struct control *control)
@@ -139,15 +155,21 @@ bool control_take_read_request(struct control *control, nanos now)
     return true;
 }
 
+/* It may come back restarted, with nothing left of the stop that it was given. */
+static bool needs_stop_after_loss(const struct control *control)
+{
+    if (control_is_drive(control) || control_holds_estop(control))
+        return true;
+    return control_is_releasing(control) || control->motion == MOTION_CONFIRMING;
+}
+
 void control_note_offline(struct control *control, nanos now)
 {
     if (control_is_driven(control) || control->rest.movement == MOVEMENT_SEEN)
         control->stop.may_be_moving = true;
     rest_observe(&control->rest, control->image, now);
     control_readiness_event(control, ON_LOST);
-    /* It may come back restarted, with no e-stop in it. */
-    if (control_is_drive(control) || control_holds_estop(control) ||
-        control_is_releasing(control) || control->motion == MOTION_CONFIRMING)
+    if (needs_stop_after_loss(control))
         stopping_begin(control, now);
     else if (control->stop.may_be_moving)
         control->stop.due = earlier(control->stop.due, now);
@@ -156,7 +178,8 @@ void control_note_offline(struct control *control, nanos now)
 void control_note_online(struct control *control, nanos now)
 {
     /* Where nothing is acknowledged, as on CAN, a stop may have gone out unheard. */
-    if (!control_is_drive(control) && control->stop.level != STOP_NONE && control_is_idle(control))
+    bool has_written_stop = control_is_under_stop(control) && control_is_idle(control);
+    if (has_written_stop && !control_is_drive(control))
         stopping_begin(control, now);
     control->stop.due = 0;
 }
@@ -167,29 +190,44 @@ void control_link_opened(struct control *control)
         control->stop.due = 0;
 }
 
+static void note_rest(struct control *control, nanos now)
+{
+    control_motion_event(control, ON_REST, now);
+    /* The move that a command began is over, unless its lease still runs. */
+    if (control->motion == MOTION_FREE && control->lease.ends_at == 0)
+        control->stop.may_be_moving = false;
+}
+
+static void note_movement(struct control *control, nanos now)
+{
+    if (!control_is_under_stop(control))
+        return;
+    if (control_is_releasing(control)) {
+        releasing_fail(control, now);
+        return;
+    }
+    /* Wheels can be pushed, and after a gentle stop a device may be worked by hand. */
+    if (control_holds_estop(control) && !control_is_drive(control))
+        control_motion_event(control, ON_MOVEMENT, now);
+}
+
 void control_observe(struct control *control, nanos now)
 {
     preparation_observe(control, now);
     rest_observe(&control->rest, control->image, now);
-    if (rest_is_seen(&control->rest)) {
-        control_motion_event(control, ON_REST, now);
-        if (control->motion == MOTION_FREE && control->lease.ends_at == 0)
-            control->stop.may_be_moving = false;
-    }
-    if (control->rest.movement != MOVEMENT_SEEN || control->stop.level == STOP_NONE)
-        return;
-    if (control_is_releasing(control))
-        releasing_fail(control, now);
-    /* Wheels can be pushed, and after a gentle stop a device may be worked by hand. */
-    else if (control_holds_estop(control) && !control_is_drive(control))
-        control_motion_event(control, ON_MOVEMENT, now);
+    if (rest_is_seen(&control->rest))
+        note_rest(control, now);
+    if (control->rest.movement == MOVEMENT_SEEN)
+        note_movement(control, now);
 }
 
 bool control_needs_probe(const struct control *control)
 {
-    if (!control->stop.may_be_moving || control->stop.level == STOP_NONE)
+    if (!control->stop.may_be_moving || !control_is_under_stop(control))
         return false;
-    return control->readiness == READINESS_IDENTIFYING || control->motion != MOTION_STOPPING;
+    if (control->readiness == READINESS_IDENTIFYING)
+        return true;                           /* the stop cannot be written */
+    return control->motion != MOTION_STOPPING; /* it was, and cannot be confirmed */
 }
 
 bool control_admits_command(const struct control *control, bool motion)
@@ -198,8 +236,9 @@ bool control_admits_command(const struct control *control, bool motion)
         return false;
     if (!motion)
         return true;
-    return control->readiness == READINESS_ENABLED && !control_holds_estop(control) &&
-           !control_is_releasing(control);
+    if (control_holds_estop(control) || control_is_releasing(control))
+        return false;
+    return control->readiness == READINESS_ENABLED;
 }
 
 void control_note_command(struct control *control, bool motion, struct lease lease, nanos now)
@@ -237,14 +276,14 @@ static enum task next_standstill(const struct control *control, nanos *due)
 
 static enum task next_motion_task(const struct control *control, nanos *due)
 {
-    nanos beat = control->profile->roles.streamed ? control->drive.stream_due : NEVER;
+    nanos stream_due = control->profile->roles.streamed ? control->drive.stream_due : NEVER;
     if (driving_is_allowed(control) || control_is_driven(control)) {
         *due = driving_due(control);
         return TASK_DRIVE;
     }
     switch (control->motion) {
     case MOTION_STOPPING:
-        *due = earlier(control->stop.due, beat);
+        *due = earlier(control->stop.due, stream_due);
         return TASK_STOP;
     case MOTION_CONFIRMING:
     case MOTION_STOPPED:
@@ -253,7 +292,7 @@ static enum task next_motion_task(const struct control *control, nanos *due)
         *due = stopping_repeat_due(control);
         return TASK_STOP;
     case MOTION_REREADING:
-        *due = beat;
+        *due = stream_due;
         return TASK_PARK;
     default:
         *due = NEVER;
@@ -292,9 +331,13 @@ nanos control_due(const struct control *control, enum urgency *urgency)
         next_task(control, &due);
         return due;
     }
-    if (writing->in_flight)
+    if (writing->in_flight) {
+        /* Only a stop is sent again without waiting for the outcome. */
         return control->motion == MOTION_STOPPING ? writing->sent_at + STOP_RETRY : NEVER;
-    return writing->cursor.step < writing->writes->count ? writing->cursor.resume_at : NEVER;
+    }
+    if (writing->cursor.step < writing->writes->count)
+        return writing->cursor.resume_at;
+    return NEVER; /* a release, in its last wait */
 }
 
 static const struct sequence *stop_writes(const struct control *control)
@@ -312,28 +355,39 @@ static const struct sequence *stop_writes(const struct control *control)
 
 static void begin_next(struct control *control, nanos now)
 {
-    const struct roles *roles = &control->profile->roles;
     nanos due;
     enum task task = next_task(control, &due);
     if (task == TASK_PREPARE) {
         preparation_begin_step(control);
         return;
     }
-
-    /* A late write does not delay the next, and an early one, a stop, sets a new beat. */
-    nanos *beat = &control->drive.stream_due;
-    bool on_beat = now >= *beat && now - *beat < roles->refresh;
-    *beat = (on_beat ? *beat : now) + roles->refresh;
-
-    if (task == TASK_DRIVE) {
+    driving_advance_stream(control, now);
+    switch (task) {
+    case TASK_DRIVE:
         driving_begin_write(control, now);
-    } else if (task == TASK_PARK) {
-        control_begin_writing(control, task, &roles->park);
-    } else {
+        break;
+    case TASK_PARK:
+        control_begin_writing(control, task, &control->profile->roles.park);
+        break;
+    default:
         /* A drive's stop is written over and over anyway. Another's must be acknowledged anew. */
         if (!control_is_drive(control) && control->motion != MOTION_STOPPING)
             stopping_begin(control, now);
         control_begin_writing(control, task, stop_writes(control));
+    }
+}
+
+/* See struct transfer. */
+static bool is_repeatable(const struct control *control)
+{
+    switch (control->writing.task) {
+    case TASK_STOP:
+    case TASK_PARK:
+        return true;
+    case TASK_PREPARE:
+        return control->readiness == READINESS_SETTING_UP;
+    default:
+        return false;
     }
 }
 
@@ -345,10 +399,7 @@ void control_take(struct control *control, struct transfer *transfer, nanos now)
     transfer->purpose = FOR_CONTROL;
     transfer->urgency = urgency_of(control);
     transfer->generation = writing->generation;
-    if (writing->task == TASK_PREPARE)
-        transfer->repeatable = control->readiness == READINESS_SETTING_UP;
-    else
-        transfer->repeatable = writing->task == TASK_STOP || writing->task == TASK_PARK;
+    transfer->repeatable = is_repeatable(control);
     cursor_fill(&writing->cursor, writing->writes, transfer);
     writing->in_flight = true;
     writing->sent_at = now;
@@ -377,6 +428,29 @@ static void fail_writing(struct control *control, enum outcome outcome, nanos no
     }
 }
 
+/* One more write of the sequence has been acknowledged. */
+static void advance_writing(struct control *control, nanos now)
+{
+    const struct writing *writing = &control->writing;
+    bool was_last = writing->cursor.step == writing->writes->count;
+    switch (writing->task) {
+    case TASK_PREPARE:
+        preparation_end_step(control, true, now);
+        break;
+    case TASK_RELEASE:
+        break; /* releasing_update() ends it, after its last wait */
+    case TASK_STOP:
+        if (was_last) {
+            stopping_acknowledge(control, now);
+            control_end_writing(control);
+        }
+        break;
+    default:
+        if (was_last)
+            control_end_writing(control);
+    }
+}
+
 void control_finish(struct control *control, const struct transfer *transfer, enum outcome outcome,
                     nanos now)
 {
@@ -390,14 +464,7 @@ void control_finish(struct control *control, const struct transfer *transfer, en
     if (!cursor_advance(&writing->cursor, writing->writes, transfer, now))
         return;
     writing->in_flight = false;
-
-    if (writing->task == TASK_PREPARE) {
-        preparation_end_step(control, true, now);
-    } else if (writing->cursor.step == writing->writes->count && writing->task != TASK_RELEASE) {
-        if (writing->task == TASK_STOP)
-            stopping_acknowledge(control, now);
-        control_end_writing(control);
-    }
+    advance_writing(control, now);
     preparation_update(control, now);
 }
 

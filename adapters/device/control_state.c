@@ -10,6 +10,16 @@ bool control_is_online(const struct control *control)
     return control->image->online;
 }
 
+bool control_is_reachable(const struct control *control)
+{
+    return control_is_online(control) && control->image->identified;
+}
+
+bool control_is_under_stop(const struct control *control)
+{
+    return control->stop.level != STOP_NONE;
+}
+
 bool control_holds_estop(const struct control *control)
 {
     return control->stop.level >= STOP_IMMEDIATE;
@@ -27,23 +37,34 @@ bool control_is_releasing(const struct control *control)
 
 bool control_is_idle(const struct control *control)
 {
-    return control->motion == MOTION_FREE || control->motion == MOTION_CONFIRMING ||
-           control->motion == MOTION_STOPPED;
+    switch (control->motion) {
+    case MOTION_FREE:
+    case MOTION_CONFIRMING:
+    case MOTION_STOPPED:
+        return true;
+    default:
+        return false;
+    }
 }
 
 bool control_has_setpoint(const struct control *control)
 {
-    return !axes_are_zero(control->order.setpoint) &&
-           control->order.serial != control->drive.dropped_serial;
+    if (control->order.serial == control->drive.dropped_serial)
+        return false;
+    return !axes_are_zero(control->order.setpoint);
 }
 
 bool control_stop_is_due(const struct control *control)
 {
-    if (control->stop.level == STOP_NONE)
+    if (!control_is_under_stop(control))
         return false;
-    if (control->motion == MOTION_RAMPING || control->motion == MOTION_STOPPING)
+    switch (control->motion) {
+    case MOTION_RAMPING:
+    case MOTION_STOPPING:
         return true;
-    return control->stop.acknowledged_epoch != control->order.epoch;
+    default:
+        return control->stop.acknowledged_epoch != control->order.epoch;
+    }
 }
 
 /* Of a device that cannot show whether it moves, the acknowledgement is all there is. */
@@ -58,33 +79,35 @@ enum stop_status control_stop_status(const struct control *control)
 {
     if (!profile_can_stop(control->profile))
         return STOP_CONFIRMED;
-    if (!control_is_online(control) || !control->image->identified)
+    if (!control_is_reachable(control))
         return STOP_UNREACHABLE;
     if (control->rest.movement == MOVEMENT_SEEN)
         return STOP_MOVING;
-    if (control->stop.level == STOP_NONE || control_stop_is_due(control))
+    if (!control_is_under_stop(control) || control_stop_is_due(control))
         return STOP_PENDING;
-    return shows_rest_after(control, control->stop.acknowledged_at) ? STOP_CONFIRMED : STOP_PENDING;
+    if (!shows_rest_after(control, control->stop.acknowledged_at))
+        return STOP_PENDING;
+    return STOP_CONFIRMED;
 }
 
 bool control_may_run_on(const struct control *control)
 {
-    return control->stop.may_be_moving &&
-           (rest_can_be_seen(control->profile) || control->stop.runs_on);
+    if (!control->stop.may_be_moving)
+        return false;
+    return rest_can_be_seen(control->profile) || control->stop.runs_on;
 }
 
 bool control_rest_is_unconfirmed(const struct control *control)
 {
-    if (control->stop.level == STOP_NONE)
+    if (!control_is_under_stop(control))
         return false;
-    bool reachable = control_is_online(control) && control->image->identified;
-    if (control_may_run_on(control) && (control_stop_is_due(control) || !reachable))
+    if (!control_is_reachable(control))
+        return control_may_run_on(control);
+    if (control_may_run_on(control) && control_stop_is_due(control))
         return true;
-    if (!reachable)
-        return false;
     /* Releasing a gentle stop frees nothing, so a spare that cannot be read is no obstacle. */
-    if (!control_is_drive(control) && !control_holds_estop(control) &&
-        control->rest.movement == MOVEMENT_UNKNOWN)
+    bool release_frees_motion = control_is_drive(control) || control_holds_estop(control);
+    if (!release_frees_motion && control->rest.movement == MOVEMENT_UNKNOWN)
         return false;
     return !shows_rest_after(control, control->release.rest_asked_at);
 }
@@ -98,6 +121,13 @@ void control_begin_writing(struct control *control, enum task task, const struct
                                         .sent_at = control->writing.sent_at};
 }
 
+void control_resume_writing(struct control *control, enum task task, const struct sequence *writes,
+                            struct cursor cursor)
+{
+    control_begin_writing(control, task, writes);
+    control->writing.cursor = cursor;
+}
+
 void control_end_writing(struct control *control)
 {
     control_begin_writing(control, TASK_NONE, NULL);
@@ -109,7 +139,7 @@ void control_readiness_event(struct control *control, enum readiness_event event
     if (next == control->readiness)
         return;
     control->readiness = next;
-    control->preparation = (struct preparation){0};
+    control_restart_preparation(control);
     if (control->writing.task == TASK_PREPARE)
         control_end_writing(control);
 }
@@ -129,4 +159,32 @@ void control_raise_stop_level(struct control *control, enum stop_level level)
 {
     if (level > control->stop.level)
         control->stop.level = level;
+}
+
+void control_lower_stop_level(struct control *control)
+{
+    control->stop.level = STOP_GENTLE;
+}
+
+void control_restart_preparation(struct control *control)
+{
+    control->preparation = (struct preparation){0};
+}
+
+void control_begin_ramp(struct control *control, nanos now)
+{
+    control->drive.ramp_from = control->drive.setpoint;
+    control_motion_event(control, ON_RAMP, now);
+}
+
+void control_forget_motion(struct control *control, nanos now)
+{
+    control->drive.setpoint = (struct axes){0};
+    control->lease = (struct lease){0};
+    rest_restart(&control->rest, now);
+}
+
+void control_request_read(struct control *control, nanos when)
+{
+    control->read_due = when;
 }

@@ -1,4 +1,4 @@
-/* A place in a sequence of writes, which yields them one transfer at a time. */
+/* A place in a sequence of writes, which yields them one transfer at a time. Pure. */
 #pragma once
 
 #include "adapters/transport/transfer.h"
@@ -10,6 +10,7 @@ struct cursor {
     nanos resume_at; /* after a step's wait */
 };
 
+/* Makes `transfer`, whose device is set, the write that the cursor is at. */
 void cursor_fill(const struct cursor *cursor, const struct sequence *writes,
                  struct transfer *transfer);
 

@@ -20,24 +20,32 @@ void driving_fail_setpoint(struct control *control, nanos now)
 
 bool driving_is_allowed(const struct control *control)
 {
-    if (!control_is_drive(control) || !control_has_setpoint(control) ||
-        control_holds_estop(control))
+    if (!control_is_drive(control) || !control_has_setpoint(control))
         return false;
-    return control->readiness == READINESS_ENABLED &&
-           (control_is_idle(control) || control_is_driven(control));
+    if (control_holds_estop(control))
+        return false;
+    if (control->readiness != READINESS_ENABLED)
+        return false;
+    return control_is_idle(control) || control_is_driven(control);
+}
+
+/* A setpoint waits for its drive to be enabled, but not for it to return or to be set up. */
+static bool must_drop_setpoint(const struct control *control, nanos now)
+{
+    if (now >= control->order.expires)
+        return true;
+    return !control_is_online(control) || control->readiness < READINESS_DISABLED;
 }
 
 void driving_update(struct control *control, nanos now)
 {
-    if (now >= control->order.expires || !control_is_online(control) ||
-        control->readiness < READINESS_DISABLED)
+    if (must_drop_setpoint(control, now))
         control->drive.dropped_serial = control->order.serial;
     if (control->motion == MOTION_DRIVING && !control_has_setpoint(control))
         stopping_end_driving(control, now);
     if (control->motion != MOTION_RAMPING)
         return;
-    /* A newer setpoint can take over from a ramp, unless the stop is needed for more than wheels.
-     */
+    /* A newer setpoint takes over from a ramp, unless the stop is for more than the wheels. */
     if (control_has_setpoint(control) && !control->stop.may_be_moving)
         control_motion_event(control, ON_SETPOINT, now);
     else if (now >= control->motion_since + RAMP_TIME)
@@ -58,9 +66,12 @@ nanos driving_due(const struct control *control)
         return drive->stream_due;
     if (control->motion == MOTION_RAMPING)
         return sent_at + ramp_step(control);
-    if (control->motion != MOTION_DRIVING || !axes_equal(drive->target, control->order.setpoint))
+    bool is_new =
+        control->motion != MOTION_DRIVING || !axes_equal(drive->target, control->order.setpoint);
+    if (is_new)
         return 0;
-    if (!axes_equal(drive->setpoint, control->order.setpoint))
+    bool is_accelerating = !axes_equal(drive->setpoint, control->order.setpoint);
+    if (is_accelerating)
         return sent_at + ramp_step(control);
     return sent_at + control->profile->roles.refresh;
 }
@@ -82,4 +93,15 @@ void driving_begin_write(struct control *control, nanos now)
     drive->written_at = now;
     setpoint_encode(control->profile, chassis->kinematics, drive->setpoint, &drive->writes);
     control_begin_writing(control, TASK_DRIVE, &drive->writes);
+}
+
+/* A late write does not delay the next. An early one, a stop, starts the schedule anew. */
+void driving_advance_stream(struct control *control, nanos now)
+{
+    struct driving *drive = &control->drive;
+    nanos period = control->profile->roles.refresh;
+    bool on_schedule = now >= drive->stream_due && now - drive->stream_due < period;
+    if (!on_schedule)
+        drive->stream_due = now;
+    drive->stream_due += period;
 }

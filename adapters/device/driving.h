@@ -1,12 +1,15 @@
-/* The setpoints that a drive is written: when, how large, and what if one fails. Pure.
- */
+/* The setpoints that a drive is written: when, how large, and what if one fails. Pure. */
 #pragma once
 
 #include "adapters/device/control_state.h"
 
+/* Of a gentle stop, on a drive that has no ramp of its own. */
 #define RAMP_TIME (500 * MILLISECOND)
 
-/* With no ramp: on a drive that has just restarted, that would start the wheels again. */
+/*
+ * Stops, and never writes the ordered setpoint again. There is no ramp: on a drive that has just
+ * restarted, that would start the wheels again.
+ */
 void driving_drop_setpoint(struct control *control, nanos now);
 
 /* The same, and the supervisor hears of it as a fault. */
@@ -18,6 +21,10 @@ bool driving_is_allowed(const struct control *control);
 /* Ends a setpoint that has expired or was withdrawn, and a ramp that has run its time. */
 void driving_update(struct control *control, nanos now);
 
-/* When the next setpoint or step of a ramp is due, and beginning to write it. */
+/* When the next setpoint, or step of a ramp, is due. */
 nanos driving_due(const struct control *control);
+/* Begins to write it, as far towards the ordered one as the acceleration limits allow. */
 void driving_begin_write(struct control *control, nanos now);
+
+/* A setpoint, a stop or a parking write begins now: sets when the next of a stream is due. */
+void driving_advance_stream(struct control *control, nanos now);

@@ -18,10 +18,14 @@ static bool is_prepared(const struct control *control, const struct setup *role,
 
 bool preparation_awaits_release(const struct control *control)
 {
-    if (control->stop.level == STOP_CUTOFF)
+    switch (control->stop.level) {
+    case STOP_CUTOFF:
         return true;
-    return control->stop.level == STOP_IMMEDIATE && control->order.defer_setup &&
-           !control->profile->roles.setup.under_estop;
+    case STOP_IMMEDIATE:
+        return control->order.defer_setup && !control->profile->roles.setup.under_estop;
+    default:
+        return false;
+    }
 }
 
 static bool has_unknown_safety_value(const struct control *control, nanos now)
@@ -29,9 +33,10 @@ static bool has_unknown_safety_value(const struct control *control, nanos now)
     const struct image *image = control->image;
     for (size_t i = 0; i < control->profile->point_count; i++) {
         const struct point *point = &control->profile->points[i];
+        if (!point->readable || !image->device->blocks[point->block].safety)
+            continue;
         struct value value;
-        if (point->readable && image->device->blocks[point->block].safety &&
-            image_read(image, point, now, &value) != QUALITY_GOOD)
+        if (image_read(image, point, now, &value) != QUALITY_GOOD)
             return true;
     }
     return false;
@@ -39,15 +44,20 @@ static bool has_unknown_safety_value(const struct control *control, nanos now)
 
 void preparation_note_reset(struct control *control, nanos now)
 {
-    if (control->readiness == READINESS_SETTING_UP && control->stop.level == STOP_IMMEDIATE &&
-        control->rest.movement != MOVEMENT_SEEN && control_is_online(control))
-        control->preparation.granted = has_unknown_safety_value(control, now);
+    bool set_up_under_estop =
+        control->readiness == READINESS_SETTING_UP && control->stop.level == STOP_IMMEDIATE;
+    if (!set_up_under_estop)
+        return;
+    if (control->rest.movement == MOVEMENT_SEEN || !control_is_online(control))
+        return;
+    control->preparation.granted = has_unknown_safety_value(control, now);
 }
 
 static bool may_set_up(const struct control *control)
 {
-    return !preparation_awaits_release(control) || control->motion == MOTION_REREADING ||
-           control->preparation.granted;
+    if (!preparation_awaits_release(control))
+        return true;
+    return control->motion == MOTION_REREADING || control->preparation.granted;
 }
 
 static bool has_enable(const struct control *control)
@@ -59,7 +69,9 @@ static bool may_enable(const struct control *control)
 {
     if (!has_enable(control))
         return true;
-    return control->order.enable && !control_holds_estop(control) && control_is_online(control);
+    if (control_holds_estop(control) || !control_is_online(control))
+        return false;
+    return control->order.enable;
 }
 
 static bool was_read_since(const struct control *control, nanos time)
@@ -67,25 +79,29 @@ static bool was_read_since(const struct control *control, nanos time)
     const struct image *image = control->image;
     for (size_t i = 0; i < image->device->block_count; i++) {
         const struct block *block = &image->device->blocks[i];
-        bool is_new = image->samples[i].quality == QUALITY_GOOD && image->samples[i].at >= time;
-        if (block->safety && block->period < POLL_ONCE && !is_new)
+        if (!block->safety || block->period >= POLL_ONCE)
+            continue;
+        if (image->samples[i].quality != QUALITY_GOOD || image->samples[i].at < time)
             return false;
     }
     return true;
 }
 
-/* Its own button may be what has disabled it, and the supervisor must see that first. */
 static void update_disabled(struct control *control, nanos now)
 {
     struct preparation *preparation = &control->preparation;
     if (!may_enable(control))
         return;
-    if (has_enable(control) && preparation->read_asked_at == 0) {
-        preparation->read_asked_at = now;
-        control->read_due = now;
+    /* Its own button may be what has disabled it, and the supervisor must see that first. */
+    if (has_enable(control)) {
+        if (preparation->read_asked_at == 0) {
+            preparation->read_asked_at = now;
+            control_request_read(control, now);
+        }
+        if (!was_read_since(control, preparation->read_asked_at))
+            return;
     }
-    if (!has_enable(control) || was_read_since(control, preparation->read_asked_at))
-        control_readiness_event(control, ON_MOTION_ALLOWED);
+    control_readiness_event(control, ON_MOTION_ALLOWED);
 }
 
 static void update_enabling(struct control *control, nanos now)
@@ -94,14 +110,20 @@ static void update_enabling(struct control *control, nanos now)
     if (now >= preparation->waits_until)
         preparation->waits_until = 0;
 
-    if (!may_enable(control))
+    if (!may_enable(control)) {
         control_readiness_event(control, ON_MOTION_BLOCKED);
-    else if (preparation->waits_until != 0)
         return;
-    else if (is_prepared(control, &control->profile->roles.enable, now))
+    }
+    if (preparation->waits_until != 0)
+        return;
+    if (is_prepared(control, &control->profile->roles.enable, now)) {
         control_readiness_event(control, ON_ENABLE_DONE);
-    else if (preparation->written && now >= preparation->due && control_has_setpoint(control))
-        driving_fail_setpoint(control, now); /* or it would set off whenever a later try works */
+        return;
+    }
+    /* A setpoint that went on waiting would set off whenever a later try works. */
+    bool had_no_effect = preparation->written && now >= preparation->due;
+    if (had_no_effect && control_has_setpoint(control))
+        driving_fail_setpoint(control, now);
 }
 
 void preparation_update(struct control *control, nanos now)
@@ -140,19 +162,19 @@ void preparation_observe(struct control *control, nanos now)
 
 nanos preparation_due(const struct control *control)
 {
-    if (!control->preparation.allowed || !control_is_online(control) ||
-        control->motion == MOTION_STOPPING)
+    if (!control->preparation.allowed)
+        return NEVER;
+    if (!control_is_online(control) || control->motion == MOTION_STOPPING)
         return NEVER;
     return control->preparation.due;
 }
 
 void preparation_begin_step(struct control *control)
 {
-    bool enabling = control->readiness == READINESS_ENABLING;
-    control_begin_writing(control, TASK_PREPARE,
-                          enabling ? &control->enable_writes
-                                   : &control->profile->roles.setup.writes);
-    control->writing.cursor = control->preparation.cursor;
+    const struct sequence *writes = &control->profile->roles.setup.writes;
+    if (control->readiness == READINESS_ENABLING)
+        writes = &control->enable_writes;
+    control_resume_writing(control, TASK_PREPARE, writes, control->preparation.cursor);
     control->preparation.written = false;
 }
 
@@ -171,11 +193,14 @@ void preparation_end_step(struct control *control, bool acknowledged, nanos now)
     preparation->due = now + PREPARATION_RETRY;
     preparation->written = acknowledged;
     preparation->granted = false;
+    if (!acknowledged) {
+        if (control_is_drive(control) && control_has_setpoint(control))
+            driving_fail_setpoint(control, now);
+        return;
+    }
     /* The last step's wait may be for a brake to open. */
-    if (acknowledged && control->readiness == READINESS_ENABLING && cursor.resume_at > now) {
+    if (control->readiness == READINESS_ENABLING && cursor.resume_at > now) {
         preparation->waits_until = cursor.resume_at;
         preparation->due = cursor.resume_at + PREPARATION_RETRY;
     }
-    if (!acknowledged && control_is_drive(control) && control_has_setpoint(control))
-        driving_fail_setpoint(control, now);
 }

@@ -20,10 +20,10 @@ static void finish_release(struct control *control, nanos now)
     control->release.failed = false;
     control->release.due = now;
     control_motion_event(control, ON_REREAD, now);
-    if (control->stop.level == STOP_NONE)
-        control_motion_event(control, ON_COMMAND, now);
+    if (control_is_under_stop(control))
+        control_lower_stop_level(control);
     else
-        control->stop.level = STOP_GENTLE;
+        control_motion_event(control, ON_COMMAND, now);
 }
 
 static bool was_reread(const struct control *control)
@@ -31,10 +31,12 @@ static bool was_reread(const struct control *control)
     const struct image *image = control->image;
     for (size_t i = 0; i < image->device->block_count; i++) {
         const struct block *block = &image->device->blocks[i];
+        if (!block->safety)
+            continue;
         /* A stream cannot be hurried, and needs no waiting for if nothing was written. */
-        bool awaited =
-            block->safety && (!block->streamed || control->profile->roles.reset.count > 0);
-        if (awaited && image->samples[i].at < control->motion_since)
+        if (block->streamed && control->profile->roles.reset.count == 0)
+            continue;
+        if (image->samples[i].at < control->motion_since)
             return false;
     }
     return true;
@@ -48,28 +50,49 @@ nanos releasing_reread_deadline(const struct control *control)
 
 static bool is_responsive(const struct control *control)
 {
-    if (!control_is_online(control) || !control->image->identified)
-        return false;
-    return control->motion != MOTION_STOPPING || control->stop.failures < SILENT_STOP_TRIES;
+    bool ignores_stop =
+        control->motion == MOTION_STOPPING && control->stop.failures >= SILENT_STOP_TRIES;
+    return control_is_reachable(control) && !ignores_stop;
 }
 
 static bool can_release(const struct control *control)
 {
-    return control->order.release && is_responsive(control) && control_is_idle(control) &&
-           !control_stop_is_due(control) && !control_rest_is_unconfirmed(control);
+    if (!control->order.release)
+        return false;
+    if (!is_responsive(control) || !control_is_idle(control))
+        return false;
+    if (control_stop_is_due(control))
+        return false;
+    return !control_rest_is_unconfirmed(control);
 }
 
 nanos releasing_automatic_due(const struct control *control)
 {
-    if (control_holds_estop(control) && can_release(control) && control->writing.task == TASK_NONE)
-        return control->release.due;
-    return NEVER;
+    if (!control_holds_estop(control) || !can_release(control))
+        return NEVER;
+    if (control->writing.task != TASK_NONE)
+        return NEVER;
+    return control->release.due;
 }
 
 bool releasing_is_written(const struct control *control)
 {
     return control->motion == MOTION_RELEASING &&
            control->writing.cursor.step == control->writing.writes->count;
+}
+
+static void begin_if_due(struct control *control, nanos now)
+{
+    bool asked = control->order.reset != control->release.reset;
+    if (asked && !is_responsive(control)) {
+        releasing_fail(control, now);
+        return;
+    }
+    bool is_due = asked || now >= releasing_automatic_due(control);
+    if (is_due && can_release(control)) {
+        control_motion_event(control, ON_RELEASE, now);
+        control_begin_writing(control, TASK_RELEASE, &control->profile->roles.reset);
+    }
 }
 
 void releasing_update(struct control *control, nanos now)
@@ -81,18 +104,12 @@ void releasing_update(struct control *control, nanos now)
         return;
     }
 
-    bool asked = control->order.reset != control->release.reset;
-    if (asked && !is_responsive(control)) {
-        releasing_fail(control, now);
-    } else if ((asked && can_release(control)) || now >= releasing_automatic_due(control)) {
-        control_motion_event(control, ON_RELEASE, now);
-        control_begin_writing(control, TASK_RELEASE, &control->profile->roles.reset);
-    }
+    begin_if_due(control, now);
 
     if (releasing_is_written(control) && now >= control->writing.cursor.resume_at) {
         control_end_writing(control);
         control_motion_event(control, ON_RESET_WRITTEN, now);
-        control->read_due = now;
+        control_request_read(control, now);
     }
     if (control->motion != MOTION_REREADING)
         return;

@@ -9,7 +9,7 @@ void releasing_fail(struct control *control, nanos now);
 /* By when it must have been read again, and set up. */
 nanos releasing_reread_deadline(const struct control *control);
 
-/* An e-stop of ours that nobody wants any more needs no reset to be asked for. */
+/* When an e-stop of ours that nobody wants any more is released without a reset, or NEVER. */
 nanos releasing_automatic_due(const struct control *control);
 
 /* Every write of the reset is through, though its last wait may not be. */

@@ -1,4 +1,4 @@
-/* Whether a device moves, and for how long it has been seen at rest. */
+/* Whether a device moves, and for how long it has been seen at rest. Pure. */
 #pragma once
 
 #include "schema/model/image.h"

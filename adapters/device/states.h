@@ -55,4 +55,5 @@ enum motion_event {
 
 /* An event that means nothing in a state leaves it as it is. */
 enum readiness readiness_after(enum readiness state, enum readiness_event event);
+/* Likewise. In particular, only ON_ACKNOWLEDGED leads out of MOTION_STOPPING. */
 enum motion_state motion_after(enum motion_state state, enum motion_event event);

@@ -9,7 +9,7 @@ void stopping_begin(struct control *control, nanos now)
 {
     /* A set-up that was part of a release must begin again with the next. */
     if (control_is_releasing(control) || control->readiness == READINESS_ENABLING)
-        control->preparation = (struct preparation){0};
+        control_restart_preparation(control);
     control_end_writing(control);
     if (!profile_can_stop(control->profile)) {
         control_motion_event(control, ON_NOTHING_TO_STOP, now);
@@ -19,9 +19,7 @@ void stopping_begin(struct control *control, nanos now)
     control_raise_stop_level(control, STOP_GENTLE);
     control->stop.due = 0;
     control->stop.failures = 0;
-    control->drive.setpoint = (struct axes){0};
-    control->lease = (struct lease){0};
-    rest_restart(&control->rest, now);
+    control_forget_motion(control, now);
     if (control_holds_estop(control))
         control_readiness_event(control, ON_DISABLED);
 }
@@ -32,8 +30,7 @@ void stopping_end_driving(struct control *control, nanos now)
         stopping_begin(control, now);
         return;
     }
-    control->drive.ramp_from = control->drive.setpoint;
-    control_motion_event(control, ON_RAMP, now);
+    control_begin_ramp(control, now);
     control_raise_stop_level(control, STOP_GENTLE);
 }
 
@@ -116,8 +113,9 @@ void stopping_acknowledge(struct control *control, nanos now)
 
 bool stopping_is_unanswered(const struct control *control)
 {
-    return !control_is_drive(control) && !control_is_online(control) &&
-           control->stop.failures >= SILENT_STOP_TRIES;
+    if (control_is_drive(control) || control_is_online(control))
+        return false;
+    return control->stop.failures >= SILENT_STOP_TRIES;
 }
 
 void stopping_retry(struct control *control, nanos now)
@@ -136,9 +134,11 @@ nanos stopping_repeat_due(const struct control *control)
     nanos sent_at = control->writing.sent_at;
     if (control_stop_is_due(control))
         return sent_at + STOP_RETRY;
+    if (control->motion != MOTION_CONFIRMING || !control_is_online(control))
+        return NEVER;
     /* An acknowledgement does not prove that the device obeyed. */
-    if (control->motion == MOTION_CONFIRMING && control_is_online(control) &&
-        control->rest.movement != MOVEMENT_NONE && control->rest.sampled_at >= sent_at)
+    bool was_read_since = control->rest.sampled_at >= sent_at;
+    if (was_read_since && control->rest.movement != MOVEMENT_NONE)
         return sent_at + STOP_REPEAT;
     return NEVER;
 }

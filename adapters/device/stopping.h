@@ -5,6 +5,7 @@
 
 /* Short enough to cover a lost frame, long enough to leave a slow device time for its polls. */
 #define STOP_RETRY (150 * MILLISECOND)
+/* After this many failed tries at a stop, a device counts as not answering it. */
 #define SILENT_STOP_TRIES 2
 
 /* The stop goes out next, in place of whatever was being written. */
@@ -16,8 +17,9 @@ void stopping_end_driving(struct control *control, nanos now);
 /* A stop is wanted. What that takes depends on the state, and on the stop that it has. */
 void stopping_request(struct control *control, enum stop_level level, nanos now);
 
-/* The harshest stop that the device has, and the one that its order calls for. */
+/* The harshest stop that the device has. */
 enum stop_level stopping_strongest(const struct control *control);
+/* The stop that its order calls for, as far as the device has it. */
 enum stop_level stopping_ordered(const struct control *control);
 
 /* The whole stop has been acknowledged. */

@@ -66,8 +66,7 @@ void rtu_line_receive(struct rtu_line *line, const uint8_t *bytes, size_t count,
 
 /* Whether rtu_line_advance() would end the wait for the transfer in flight. */
 bool rtu_line_is_late(const struct rtu_line *line, nanos now);
-/* Ends a wait that is over, with a time-out or the reply that was held back, and drops stray bytes.
- */
+/* Ends a wait that is over, with a time-out or the held reply, and drops stray bytes. */
 void rtu_line_advance(struct rtu_line *line, nanos now);
 
 /* Whether any unit answered the last request that it got. */

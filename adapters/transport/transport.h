@@ -65,8 +65,7 @@ struct link {
 
     /* Set by the caller before open(). They do not call back into the transport. */
     void *owner;
-    /* Exactly once for each transfer given to send(), from service() or close() and never before.
-     */
+    /* Exactly once for each transfer given to send(), and only from service() or close(). */
     void (*finish)(void *owner, const struct transfer *transfer, enum outcome outcome);
     /* From service(), with a whole block that the device sent unasked. The owner copies `bytes`. */
     void (*deliver)(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
@@ -93,8 +92,7 @@ struct transport {
     /* Of a closed link. */
     void (*destroy)(struct link *link);
 
-    /* 0 once it is open. -EINPROGRESS asks to be called again after the wait, with its `revents`.
-     */
+    /* 0 once it is open. -EINPROGRESS asks to be called again, after the wait. */
     int (*open)(struct link *link, short revents, nanos now);
     /*
      * Finishes every transfer in flight, and keeps them from leaving later as far as it can. It
@@ -108,8 +106,7 @@ struct transport {
     bool (*accepts)(const struct link *link, enum urgency urgency, nanos now);
     /* Copies the transfer and starts it. Even after a failure, it is finished like any other. */
     int (*send)(struct link *link, const struct transfer *transfer);
-    /* After each wait, whatever ended it. It does a bounded amount of work: a stop may be waiting.
-     */
+    /* After each wait, whatever ended it. Its work is bounded, since a stop may be waiting. */
     int (*service)(struct link *link, short revents, nanos now);
 };
 
