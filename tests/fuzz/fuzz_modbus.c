@@ -1,6 +1,6 @@
 /*
  * The input is a script for an RTU line: requests, the bytes that come back, and pauses. Whatever
- * is taken for an answer must have come intact.
+ * is taken for a reply must have come intact.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -11,12 +11,12 @@
 #include "tests/fuzz/modbus_script.h"
 #include "tests/fuzz/sandbox.h"
 
-#define HEARD_MAX 65536
+#define RECEIVED_MAX 65536
 
 enum step {
-    STEP_ASK,   /* flags, address, count */
-    STEP_BYTES, /* length, bytes */
-    STEP_FRAME, /* the same, and the right CRC is added */
+    STEP_REQUEST, /* flags, address, count */
+    STEP_BYTES,   /* length, bytes */
+    STEP_FRAME,   /* the same, and the right CRC is added */
     STEP_ECHO,
     STEP_WAIT, /* milliseconds */
     STEP_REOPEN,
@@ -26,8 +26,8 @@ enum step {
 static struct rtu_line line;
 static nanos now;
 static bool asked;
-static uint8_t heard[HEARD_MAX]; /* since the request */
-static size_t heard_count;
+static uint8_t received[RECEIVED_MAX]; /* since the request */
+static size_t received_count;
 
 /* Our own, so that the check does not rest on the code under test. */
 static size_t add_crc(uint8_t *bytes, size_t count)
@@ -50,7 +50,7 @@ static void check_outcome(void *owner, const struct transfer *transfer, enum out
     asked = false;
     uint8_t reply[RTU_FRAME_MAX];
     size_t length = script_reply_implied(transfer, outcome, reply);
-    assert(length == 0 || memmem(heard, heard_count, reply, add_crc(reply, length)));
+    assert(length == 0 || memmem(received, received_count, reply, add_crc(reply, length)));
 }
 
 static void pass(nanos time)
@@ -64,7 +64,7 @@ static void pass(nanos time)
     now = until;
 }
 
-static void ask(void)
+static void send_request(void)
 {
     struct transfer transfer = script_transfer(line.settings);
     while (!rtu_line_accepts(&line, transfer.urgency, now)) {
@@ -73,41 +73,41 @@ static void ask(void)
     }
     assert(!asked);
     asked = true;
-    heard_count = 0;
+    received_count = 0;
     transfer.sent_at = now;
     rtu_line_begin(&line, &transfer, now);
 }
 
-static void hear(const uint8_t *bytes, size_t count)
+static void receive(const uint8_t *bytes, size_t count)
 {
-    if (count == 0 || heard_count + count > HEARD_MAX)
+    if (count == 0 || received_count + count > RECEIVED_MAX)
         return;
     uint8_t *exact = memcpy(memory_new(count, 1), bytes, count);
     struct transfer transfer = line.transfer;
     enum outcome outcome;
     if (asked && message_match(&transfer, exact, count, &outcome))
         assert(count == message_reply_length(&transfer, exact, count));
-    memcpy(heard + heard_count, bytes, count);
-    heard_count += count;
+    memcpy(received + received_count, bytes, count);
+    received_count += count;
     rtu_line_receive(&line, exact, count, now);
     free(exact);
 }
 
-static void hear_script(bool with_crc)
+static void receive_script(bool with_crc)
 {
     uint8_t bytes[UINT8_MAX + CRC_SIZE];
     size_t count = script_bytes(bytes);
-    hear(bytes, with_crc ? add_crc(bytes, count) : count);
+    receive(bytes, with_crc ? add_crc(bytes, count) : count);
 }
 
 static void run(enum step step)
 {
-    if (step == STEP_ASK) {
-        ask();
+    if (step == STEP_REQUEST) {
+        send_request();
     } else if (step == STEP_BYTES || step == STEP_FRAME) {
-        hear_script(step == STEP_FRAME);
+        receive_script(step == STEP_FRAME);
     } else if (step == STEP_ECHO) {
-        hear(line.request, line.request_length);
+        receive(line.request, line.request_length);
     } else if (step == STEP_WAIT) {
         pass(script_byte() * MILLISECOND);
     } else {

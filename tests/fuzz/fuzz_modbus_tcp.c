@@ -1,6 +1,6 @@
 /*
  * The input is a script for the Modbus TCP transport, libmodbus included, on one end of a socket
- * pair. Whatever is taken for an answer must have come intact, on the connection of its request,
+ * pair. Whatever is taken for a reply must have come intact, on the connection of its request,
  * and with that request's transaction id or with 0.
  */
 #include <poll.h>
@@ -14,13 +14,13 @@
 #include "tests/fuzz/sandbox.h"
 
 #define PREFIX_SIZE 6
-#define HEARD_MAX 65536
+#define RECEIVED_MAX 65536
 #define STEPS_MAX 256
 
 enum step {
-    STEP_ASK,   /* flags, address, count */
-    STEP_BYTES, /* length, bytes */
-    STEP_FRAME, /* the same, behind a prefix with id 0 */
+    STEP_REQUEST, /* flags, address, count */
+    STEP_BYTES,   /* length, bytes */
+    STEP_FRAME,   /* the same, behind a prefix with id 0 */
     STEP_HANG_UP,
     STEP_WAIT,     /* milliseconds */
     STEP_NUMBERED, /* how many requests back, then a frame, which gets that request's id */
@@ -32,8 +32,8 @@ static struct link *master;
 static int device_end;
 static nanos now;
 static size_t unanswered;
-static uint8_t heard[HEARD_MAX]; /* on this connection */
-static size_t heard_count;
+static uint8_t received[RECEIVED_MAX]; /* on this connection */
+static size_t received_count;
 static uint8_t ids[STEPS_MAX][2]; /* as the device got them */
 static size_t asked;
 
@@ -51,7 +51,7 @@ int __wrap_connector_connect(struct connector *connector)
     assert(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
     connector->fd = ends[0];
     device_end = ends[1];
-    heard_count = 0;
+    received_count = 0;
     return 0;
 }
 
@@ -74,10 +74,10 @@ static void check_outcome(void *owner, const struct transfer *transfer, enum out
     unanswered--;
     uint8_t frame[PREFIX_SIZE + MESSAGE_SIZE_MAX];
     size_t length = script_reply_implied(transfer, outcome, frame + PREFIX_SIZE);
-    if (length == 0 || memmem(heard, heard_count, frame, add_prefix(frame, length)))
+    if (length == 0 || memmem(received, received_count, frame, add_prefix(frame, length)))
         return;
     memcpy(frame, ids[transfer->step], sizeof *ids);
-    assert(memmem(heard, heard_count, frame, PREFIX_SIZE + length));
+    assert(memmem(received, received_count, frame, PREFIX_SIZE + length));
 }
 
 static void hang_up(void)
@@ -103,7 +103,7 @@ static void serve(void)
     assert(master->deadline > now && (master->deadline == NEVER) == (unanswered == 0));
 }
 
-static void ask(const struct link_settings *settings)
+static void send_request(const struct link_settings *settings)
 {
     struct transfer transfer = script_transfer(settings);
     transfer.sent_at = now;
@@ -119,7 +119,7 @@ static void ask(const struct link_settings *settings)
     memcpy(ids[asked++], request, sizeof *ids);
 }
 
-static void answer(enum step step)
+static void send_reply(enum step step)
 {
     bool with_prefix = step != STEP_BYTES;
     size_t back = step == STEP_NUMBERED ? script_byte() : asked;
@@ -128,19 +128,19 @@ static void answer(enum step step)
     count = with_prefix ? add_prefix(frame, count) : count;
     if (back < asked)
         memcpy(frame, ids[asked - 1 - back], sizeof *ids);
-    ssize_t sent = heard_count + count <= HEARD_MAX ? write(device_end, frame, count) : 0;
+    ssize_t sent = received_count + count <= RECEIVED_MAX ? write(device_end, frame, count) : 0;
     if (sent > 0) {
-        memcpy(heard + heard_count, frame, (size_t)sent);
-        heard_count += (size_t)sent;
+        memcpy(received + received_count, frame, (size_t)sent);
+        received_count += (size_t)sent;
     }
 }
 
 static void run(enum step step, const struct link_settings *settings)
 {
-    if (step == STEP_ASK)
-        ask(settings);
+    if (step == STEP_REQUEST)
+        send_request(settings);
     else if (step == STEP_BYTES || step == STEP_FRAME || step == STEP_NUMBERED)
-        answer(step);
+        send_reply(step);
     else if (step == STEP_HANG_UP)
         shutdown(device_end, SHUT_WR);
     else

@@ -17,7 +17,7 @@ enum {
     SETPOINT = 20
 };
 
-static struct bench {
+static struct fixture {
     struct device device;
     struct link_settings settings;
     struct can_port port;
@@ -27,41 +27,41 @@ static struct bench {
 
     bool full, stuck, purged;
     size_t queued;
-    uint8_t handed[RECORDS_MAX];
-    size_t handed_count;
+    uint8_t submitted[RECORDS_MAX];
+    size_t submitted_count;
     enum outcome outcomes[RECORDS_MAX];
     size_t finished;
-    size_t heard;
-} bench;
+    size_t delivered;
+} fixture;
 
 static int open_fake(struct can_link *can, bool purge, short revents, nanos now)
 {
     (void)can, (void)revents, (void)now;
-    bench.purged = purge;
+    fixture.purged = purge;
     return 0;
 }
 
 static void close_fake(struct can_link *can)
 {
     (void)can;
-    bench.queued = 0;
+    fixture.queued = 0;
 }
 
 static int send_fake(struct can_link *can, const struct canfd_frame *frame, bool fd)
 {
     (void)can, (void)fd;
-    if (bench.full)
+    if (fixture.full)
         return -ENOBUFS;
     assert_int_equal(frame->can_id, MOTION);
-    bench.handed[bench.handed_count++ % RECORDS_MAX] = frame->data[3];
-    bench.queued++;
+    fixture.submitted[fixture.submitted_count++ % RECORDS_MAX] = frame->data[3];
+    fixture.queued++;
     return 0;
 }
 
 static size_t count_waiting(struct can_link *can, size_t submitted)
 {
     (void)can, (void)submitted;
-    return bench.queued = bench.stuck ? bench.queued : 0;
+    return fixture.queued = fixture.stuck ? fixture.queued : 0;
 }
 
 static int receive_nothing(struct can_link *can, short revents, nanos now)
@@ -73,202 +73,202 @@ static int receive_nothing(struct can_link *can, short revents, nanos now)
 static void on_finish(void *owner, const struct transfer *transfer, enum outcome outcome)
 {
     (void)owner, (void)transfer;
-    bench.outcomes[bench.finished++ % RECORDS_MAX] = outcome;
+    fixture.outcomes[fixture.finished++ % RECORDS_MAX] = outcome;
 }
 
-static void on_hear(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
-                    nanos at)
+static void on_deliver(void *owner, const struct device *device, size_t block, const uint8_t *bytes,
+                       nanos at)
 {
     (void)owner, (void)bytes, (void)at;
     assert_int_equal(device->profile->frames[frame_index(device->blocks[block].span)].id, WHEELS);
-    bench.heard++;
+    fixture.delivered++;
 }
 
 static void reopen(void)
 {
-    bench.failure = 0;
-    assert_int_equal(can_link_open(&bench.can->link, 0, bench.now), 0);
+    fixture.failure = 0;
+    assert_int_equal(can_link_open(&fixture.can->link, 0, fixture.now), 0);
 }
 
 static void start(bool hides_queue)
 {
-    bench = (struct bench){
+    fixture = (struct fixture){
         .device = model_shipped("tbot"),
         .settings = {.name = "can", .device_count = 1, .timeout = TIMEOUT_MS * MILLISECOND},
         .port = {hides_queue, open_fake, close_fake, send_fake, count_waiting, receive_nothing},
         .can = memory_new(1, sizeof(struct can_link)),
         .now = SECOND,
     };
-    bench.settings.devices = &bench.device;
+    fixture.settings.devices = &fixture.device;
     struct block *wheels =
-        &bench.device.blocks[profile_point(bench.device.profile, "filtered_left_rpm")->block];
+        &fixture.device.blocks[profile_point(fixture.device.profile, "filtered_left_rpm")->block];
     wheels->safety = true;
     wheels->stale_after = STALE_MS * MILLISECOND;
-    can_link_init(bench.can, &bench.settings, &bench.port);
-    bench.can->link.finish = on_finish;
-    bench.can->link.deliver = on_hear;
+    can_link_init(fixture.can, &fixture.settings, &fixture.port);
+    fixture.can->link.finish = on_finish;
+    fixture.can->link.deliver = on_deliver;
     reopen();
 }
 
 static int clear(void **state)
 {
     (void)state;
-    can_link_destroy(&bench.can->link);
-    device_free(&bench.device);
+    can_link_destroy(&fixture.can->link);
+    device_free(&fixture.device);
     return 0;
 }
 
 static void service(void)
 {
-    bench.failure = can_link_service(&bench.can->link, 0, bench.now);
-    if (bench.failure)
-        can_link_close(&bench.can->link);
+    fixture.failure = can_link_service(&fixture.can->link, 0, fixture.now);
+    if (fixture.failure)
+        can_link_close(&fixture.can->link);
 }
 
 /* As on a bus thread, the link is served only at the deadline that it has asked for. */
 static void pass(int milliseconds)
 {
-    nanos end = bench.now + milliseconds * MILLISECOND;
-    while (bench.can->link.deadline <= end) {
-        bench.now = later(bench.now, bench.can->link.deadline);
+    nanos end = fixture.now + milliseconds * MILLISECOND;
+    while (fixture.can->link.deadline <= end) {
+        fixture.now = later(fixture.now, fixture.can->link.deadline);
         service();
     }
-    bench.now = end;
+    fixture.now = end;
 }
 
 static bool accepts(enum urgency urgency)
 {
-    return can_link_accepts(&bench.can->link, urgency, bench.now);
+    return can_link_accepts(&fixture.can->link, urgency, fixture.now);
 }
 
 static void submit(uint8_t speed, enum urgency urgency)
 {
     struct transfer transfer = {
-        .device = &bench.device,
+        .device = &fixture.device,
         .writing = true,
-        .span = profile_point(bench.device.profile, "linear_x")->extent,
+        .span = profile_point(fixture.device.profile, "linear_x")->extent,
         .data = {[3] = speed},
-        .sent_at = bench.now,
+        .sent_at = fixture.now,
         .repeatable = speed == STOP,
         .urgency = urgency,
     };
-    size_t finished = bench.finished;
+    size_t finished = fixture.finished;
     assert_true(accepts(urgency));
-    assert_int_equal(can_link_send(&bench.can->link, &transfer), 0);
-    assert_int_equal(bench.finished, finished);
+    assert_int_equal(can_link_send(&fixture.can->link, &transfer), 0);
+    assert_int_equal(fixture.finished, finished);
 }
 
 static void arrive(canid_t id, uint8_t detail)
 {
     struct canfd_frame frame = {.can_id = id, .len = 8, .data = {[1] = detail}};
-    can_link_note_frame(bench.can, &frame, bench.now);
+    can_link_note_frame(fixture.can, &frame, fixture.now);
     service();
 }
 
 TEST(only_stops_are_queued_behind_a_frame_that_has_not_left)
 {
     start(false);
-    bench.stuck = true;
+    fixture.stuck = true;
     submit(SETPOINT, URGENCY_NONE);
     pass(TIMEOUT_MS - 5);
-    assert_int_equal(bench.finished, 0);
+    assert_int_equal(fixture.finished, 0);
     assert_false(accepts(URGENCY_NONE));
     while (accepts(URGENCY_STOP))
         submit(STOP, URGENCY_STOP);
     submit(STOP, URGENCY_ESTOP);
-    assert_int_equal(bench.handed_count, CAN_TX_QUEUE_SIZE);
+    assert_int_equal(fixture.submitted_count, CAN_TX_QUEUE_SIZE);
 
-    bench.stuck = false;
+    fixture.stuck = false;
     pass(SECOND / MILLISECOND);
-    assert_int_equal(bench.failure, 0);
-    assert_int_equal(bench.can->link.can.frames_sent, CAN_TX_QUEUE_SIZE);
+    assert_int_equal(fixture.failure, 0);
+    assert_int_equal(fixture.can->link.can.frames_sent, CAN_TX_QUEUE_SIZE);
     assert_true(accepts(URGENCY_NONE));
 }
 
 TEST(a_brief_full_queue_is_counted_once_and_the_frame_goes)
 {
     start(false);
-    bench.full = true;
+    fixture.full = true;
     submit(SETPOINT, URGENCY_NONE);
     pass(50);
-    bench.full = false;
+    fixture.full = false;
     pass(5);
-    assert_int_equal(bench.can->link.can.queue_full, 1);
-    assert_int_equal(bench.handed_count, 1);
-    assert_int_equal(bench.finished, 1);
-    assert_int_equal(bench.outcomes[0], OUTCOME_DONE);
+    assert_int_equal(fixture.can->link.can.queue_full, 1);
+    assert_int_equal(fixture.submitted_count, 1);
+    assert_int_equal(fixture.finished, 1);
+    assert_int_equal(fixture.outcomes[0], OUTCOME_DONE);
 }
 
 TEST(a_stop_replaces_a_setpoint_that_found_no_room)
 {
     start(false);
-    bench.full = true;
+    fixture.full = true;
     submit(SETPOINT, URGENCY_NONE);
     pass(5);
-    bench.full = false;
-    bench.now += 2 * MILLISECOND;
+    fixture.full = false;
+    fixture.now += 2 * MILLISECOND;
     submit(STOP, URGENCY_STOP);
     pass(5);
-    assert_int_equal(bench.handed_count, 1);
-    assert_int_equal(bench.handed[0], STOP);
-    assert_int_equal(bench.outcomes[0], OUTCOME_REFUSED);
-    assert_int_equal(bench.outcomes[1], OUTCOME_DONE);
+    assert_int_equal(fixture.submitted_count, 1);
+    assert_int_equal(fixture.submitted[0], STOP);
+    assert_int_equal(fixture.outcomes[0], OUTCOME_REFUSED);
+    assert_int_equal(fixture.outcomes[1], OUTCOME_DONE);
 }
 
 TEST(a_setpoint_that_an_adapter_refuses_is_not_resent_after_a_stop)
 {
     start(true);
     arrive(WHEELS, 0);
-    bench.stuck = true;
+    fixture.stuck = true;
     submit(SETPOINT, URGENCY_NONE);
     submit(STOP, URGENCY_ESTOP);
-    can_link_note_refusal(bench.can, true, bench.now);
-    bench.stuck = false;
+    can_link_note_refusal(fixture.can, true, fixture.now);
+    fixture.stuck = false;
     pass(50);
-    assert_int_equal(bench.handed_count, 2);
-    assert_int_equal(bench.outcomes[0], OUTCOME_REFUSED);
-    assert_int_equal(bench.outcomes[1], OUTCOME_DONE);
+    assert_int_equal(fixture.submitted_count, 2);
+    assert_int_equal(fixture.outcomes[0], OUTCOME_REFUSED);
+    assert_int_equal(fixture.outcomes[1], OUTCOME_DONE);
 }
 
 TEST(a_held_setpoint_does_not_leave_after_the_gateway_was_frozen)
 {
     start(false);
-    bench.full = true;
+    fixture.full = true;
     submit(SETPOINT, URGENCY_NONE);
-    bench.full = false;
-    bench.now += 3 * SECOND;
+    fixture.full = false;
+    fixture.now += 3 * SECOND;
     service();
-    assert_int_equal(bench.failure, -ENOBUFS);
-    assert_int_equal(bench.handed_count, 0);
-    assert_int_equal(bench.outcomes[0], OUTCOME_LINK_LOST);
+    assert_int_equal(fixture.failure, -ENOBUFS);
+    assert_int_equal(fixture.submitted_count, 0);
+    assert_int_equal(fixture.outcomes[0], OUTCOME_LINK_LOST);
 }
 
 TEST(a_stuck_setpoint_is_purged_but_a_stuck_stop_is_not)
 {
     start(false);
-    bench.stuck = true;
+    fixture.stuck = true;
     submit(SETPOINT, URGENCY_NONE);
     pass(TIMEOUT_MS - 1);
-    assert_int_equal(bench.failure, 0);
+    assert_int_equal(fixture.failure, 0);
     pass(3);
-    assert_int_equal(bench.failure, -ETIMEDOUT);
+    assert_int_equal(fixture.failure, -ETIMEDOUT);
     reopen();
-    assert_true(bench.purged);
+    assert_true(fixture.purged);
 
     submit(STOP, URGENCY_STOP);
     arrive(WHEELS, 0);
     pass(TIMEOUT_MS + 2);
-    assert_int_equal(bench.failure, -ETIMEDOUT);
+    assert_int_equal(fixture.failure, -ETIMEDOUT);
     reopen();
-    assert_false(bench.purged);
+    assert_false(fixture.purged);
 
     /* The devices come back only once something has left. */
-    assert_int_equal(bench.heard, 0);
-    bench.stuck = false;
+    assert_int_equal(fixture.delivered, 0);
+    fixture.stuck = false;
     submit(STOP, URGENCY_STOP);
     pass(1);
     arrive(WHEELS, 0);
-    assert_int_equal(bench.heard, 1);
+    assert_int_equal(fixture.delivered, 1);
 }
 
 TEST(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus)
@@ -282,22 +282,22 @@ TEST(an_adapter_is_reopened_if_setpoints_go_into_a_silent_bus)
     arrive(WHEELS, 0);
     submit(SETPOINT, URGENCY_NONE);
     pass(STALE_MS - 1);
-    assert_int_equal(bench.failure, 0);
+    assert_int_equal(fixture.failure, 0);
     pass(2);
-    assert_int_equal(bench.failure, -ETIMEDOUT);
+    assert_int_equal(fixture.failure, -ETIMEDOUT);
 }
 
 /* Offers a frame every 20 ms, as a drive does. Returns how many reached the adapter. */
 static size_t stream(uint8_t speed, int milliseconds)
 {
-    size_t before = bench.handed_count;
+    size_t before = fixture.submitted_count;
     for (int passed = 0; passed < milliseconds; passed += 20) {
         if (accepts(URGENCY_NONE))
             submit(speed, URGENCY_NONE);
         pass(20);
     }
-    assert_int_equal(bench.failure, 0);
-    return bench.handed_count - before;
+    assert_int_equal(fixture.failure, 0);
+    return fixture.submitted_count - before;
 }
 
 TEST(setpoints_wait_while_nothing_is_heard_but_a_stop_does_not)
@@ -309,43 +309,43 @@ TEST(setpoints_wait_while_nothing_is_heard_but_a_stop_does_not)
     assert_int_equal(stream(SETPOINT, 400), 3);
     arrive(CAN_ERR_FLAG | CAN_ERR_ACK, 0);
 
-    struct device other = bench.device;
+    struct device other = fixture.device;
     struct transfer stop = {&other,
                             .writing = true,
                             .repeatable = true,
                             .urgency = URGENCY_STOP,
                             .span = profile_point(other.profile, "linear_x")->extent,
-                            .sent_at = bench.now};
-    assert_int_equal(can_link_send(&bench.can->link, &stop), 0);
+                            .sent_at = fixture.now};
+    assert_int_equal(can_link_send(&fixture.can->link, &stop), 0);
     pass(0);
-    assert_int_equal(bench.handed_count, 9);
-    assert_int_equal(bench.handed[8], STOP);
-    assert_int_equal(bench.outcomes[8], OUTCOME_REFUSED);
+    assert_int_equal(fixture.submitted_count, 9);
+    assert_int_equal(fixture.submitted[8], STOP);
+    assert_int_equal(fixture.outcomes[8], OUTCOME_REFUSED);
 }
 
 TEST(a_setpoint_that_waits_for_a_silent_bus_is_given_up)
 {
     start(true);
     submit(SETPOINT, URGENCY_NONE);
-    bench.now += STALE_MS * MILLISECOND;
+    fixture.now += STALE_MS * MILLISECOND;
     arrive(WHEELS, 0);
-    assert_int_equal(bench.failure, -ETIMEDOUT);
-    assert_int_equal(bench.handed_count, 0);
+    assert_int_equal(fixture.failure, -ETIMEDOUT);
+    assert_int_equal(fixture.submitted_count, 0);
 }
 
 TEST(setpoints_leave_room_for_a_stop_however_slowly_a_device_reports)
 {
     start(true);
     arrive(WHEELS, 0);
-    while (accepts(URGENCY_NONE) && bench.handed_count < RECORDS_MAX) {
+    while (accepts(URGENCY_NONE) && fixture.submitted_count < RECORDS_MAX) {
         submit(SETPOINT, URGENCY_NONE);
         pass(1);
     }
-    assert_int_equal(bench.handed_count, 20);
+    assert_int_equal(fixture.submitted_count, 20);
     submit(STOP, URGENCY_STOP);
     pass(0);
-    assert_int_equal(bench.handed_count, 21);
-    assert_int_equal(bench.handed[20], STOP);
+    assert_int_equal(fixture.submitted_count, 21);
+    assert_int_equal(fixture.submitted[20], STOP);
 }
 
 TEST(the_zeros_of_a_parked_drive_leave_room_until_the_stops_are_out)
@@ -356,49 +356,49 @@ TEST(the_zeros_of_a_parked_drive_leave_room_until_the_stops_are_out)
     assert_int_equal(stream(STOP, 200), 9);
 }
 
-/* Returns how many milliseconds the link bore them. */
-static int bear_errors(int every_ms, int most_ms, canid_t class, uint8_t detail)
+/* Returns how many milliseconds the link stayed open. */
+static int tolerated_ms(int every_ms, int most_ms, canid_t class, uint8_t detail)
 {
-    int borne = 0;
-    for (arrive(CAN_ERR_FLAG | class, detail); !bench.failure && borne < most_ms;
-         borne += every_ms) {
+    int passed = 0;
+    for (arrive(CAN_ERR_FLAG | class, detail); !fixture.failure && passed < most_ms;
+         passed += every_ms) {
         pass(every_ms);
         arrive(CAN_ERR_FLAG | class, detail);
     }
-    return borne;
+    return passed;
 }
 
 TEST(error_frames_close_the_link_only_if_they_last)
 {
     start(false);
-    assert_int_equal(bear_errors(300, 6000, CAN_ERR_PROT, 0), 6000);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_LOSTARB, 0), 6000);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_CRTL, CAN_ERR_CRTL_ACTIVE), 6000);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 1000);
+    assert_int_equal(tolerated_ms(300, 6000, CAN_ERR_PROT, 0), 6000);
+    assert_int_equal(tolerated_ms(100, 6000, CAN_ERR_LOSTARB, 0), 6000);
+    assert_int_equal(tolerated_ms(100, 6000, CAN_ERR_CRTL, CAN_ERR_CRTL_ACTIVE), 6000);
+    assert_int_equal(tolerated_ms(100, 6000, CAN_ERR_ACK, 0), 1000);
 
     /* While errors go on, the new link stays open for the stops, and no device counts as heard. */
     pass(1000);
     reopen();
     arrive(WHEELS, 0);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 6000);
+    assert_int_equal(tolerated_ms(100, 6000, CAN_ERR_ACK, 0), 6000);
     arrive(WHEELS, 0);
     pass(250);
-    assert_int_equal(bench.heard, 0);
+    assert_int_equal(fixture.delivered, 0);
     arrive(WHEELS, 0);
-    assert_int_equal(bench.heard, 1);
-    assert_int_equal(bear_errors(100, 6000, CAN_ERR_ACK, 0), 1000);
+    assert_int_equal(fixture.delivered, 1);
+    assert_int_equal(tolerated_ms(100, 6000, CAN_ERR_ACK, 0), 1000);
 }
 
 TEST(bus_off_closes_the_link_even_if_the_controller_has_restarted_itself)
 {
     start(false);
     struct canfd_frame off = {.can_id = CAN_ERR_FLAG | CAN_ERR_BUSOFF, .len = CAN_ERR_DLC};
-    can_link_note_frame(bench.can, &off, bench.now);
+    can_link_note_frame(fixture.can, &off, fixture.now);
     arrive(CAN_ERR_FLAG | CAN_ERR_RESTARTED, 0);
-    assert_int_equal(bench.failure, -ENETUNREACH);
-    assert_int_equal(bench.can->link.can.bus_offs, 1);
+    assert_int_equal(fixture.failure, -ENETUNREACH);
+    assert_int_equal(fixture.can->link.can.bus_offs, 1);
     reopen();
-    assert_true(bench.purged);
+    assert_true(fixture.purged);
 }
 
 TEST(a_busy_bus_is_read_by_the_clock_until_it_falls_quiet)
@@ -407,12 +407,12 @@ TEST(a_busy_bus_is_read_by_the_clock_until_it_falls_quiet)
     arrive(WHEELS, 0);
     pass(20);
     arrive(WHEELS, 0);
-    assert_int_not_equal(bench.can->link.events, 0);
+    assert_int_not_equal(fixture.can->link.events, 0);
     arrive(WHEELS, 0);
-    assert_int_equal(bench.can->link.events, 0);
+    assert_int_equal(fixture.can->link.events, 0);
     pass(4);
-    assert_int_not_equal(bench.can->link.events, 0);
-    assert_int_equal(bench.heard, 3);
+    assert_int_not_equal(fixture.can->link.events, 0);
+    assert_int_equal(fixture.delivered, 3);
 }
 
 int main(void)

@@ -1,7 +1,7 @@
 /* Rules of a device's life that a second defence, or a later write, hides in the other tests. */
+#include "tests/unit/fake_bus.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
-#include "tests/unit/wire.h"
 
 enum {
     GENTLE = 1,
@@ -15,7 +15,7 @@ enum {
     DROPPED_OUT
 };
 
-static struct fake *const fake = wire.fakes;
+static struct fake_device *const fake = bus.fakes;
 
 /* Takes over `roles`, which are added to its stops. */
 static void open_with(json_t *roles)
@@ -34,11 +34,11 @@ static void open_with(json_t *roles)
                                        " 'unit': 'rpm', 'access': 'write'}",
                                        8 + side));
     json_object_update_new(json_object_get(profile, "roles"), roles);
-    wire_add(model_device("it", profile));
-    wire.for_drive.enable = true;
-    wire_open();
-    wire_pass(1020);
-    wire_forget();
+    fake_bus_add(model_device("it", profile));
+    bus.for_drive.enable = true;
+    fake_bus_open();
+    fake_bus_pass(1020);
+    fake_bus_clear_log();
 }
 
 static void open_lift(void)
@@ -59,95 +59,95 @@ static void open_drive(void)
 static void drive_off(void)
 {
     open_drive();
-    wire_drive(100, 9000);
-    wire_pass(50);
-    assert_int_equal(wire_writes_of(0, 100), 1);
-    wire_forget();
+    fake_bus_drive(100, 9000);
+    fake_bus_pass(50);
+    assert_int_equal(fake_bus_writes_of(0, 100), 1);
+    fake_bus_clear_log();
 }
 
 TEST(refused_setpoint_is_followed_by_the_stop_at_once)
 {
     open_drive();
     fake->writes_to_refuse = 1;
-    wire_drive(100, 9000);
-    wire_pass(20);
-    assert_int_equal(wire_writes_of(0, GENTLE), 1);
+    fake_bus_drive(100, 9000);
+    fake_bus_pass(20);
+    assert_int_equal(fake_bus_writes_of(0, GENTLE), 1);
 }
 
 TEST(parked_drive_gets_a_stop_on_a_new_link_and_is_ready_again)
 {
     open_drive();
-    wire_reconnect();
-    wire_pass(600);
-    assert_true(wire.log[0].writing && wire.log[0].last == GENTLE);
+    fake_bus_reconnect();
+    fake_bus_pass(600);
+    assert_true(bus.log[0].writing && bus.log[0].last == GENTLE);
     assert_true(fake->progress.ready);
 }
 
 TEST(estop_is_not_ramped)
 {
     drive_off();
-    wire_stop(true);
-    wire_pass(20);
-    assert_int_equal(wire_write(0, 0)->last, HARD);
+    fake_bus_stop(true);
+    fake_bus_pass(20);
+    assert_int_equal(fake_bus_write(0, 0)->last, HARD);
 }
 
 TEST(drive_that_drops_out_while_it_drives_fails_its_setpoint_at_the_next_poll)
 {
     drive_off();
     fake->registers[DROPPED_OUT] = true;
-    wire_pass(120);
+    fake_bus_pass(120);
     assert_int_equal(fake->progress.failed_setpoints, 1);
-    assert_int_equal(wire_write(0, 0)->last, GENTLE);
+    assert_int_equal(fake_bus_write(0, 0)->last, GENTLE);
 }
 
 TEST(setpoint_does_not_outwait_an_enable_that_does_not_work)
 {
     open_drive();
     fake->registers[DROPPED_OUT] = true;
-    wire_pass(200);
-    wire_drive(100, 9000);
-    wire_pass(1000);
+    fake_bus_pass(200);
+    fake_bus_drive(100, 9000);
+    fake_bus_pass(1000);
     assert_int_equal(fake->progress.failed_setpoints, 1);
     fake->registers[DROPPED_OUT] = false;
-    wire_pass(2000);
-    assert_int_equal(wire_writes_of(0, 100), 0);
+    fake_bus_pass(2000);
+    assert_int_equal(fake_bus_writes_of(0, 100), 0);
 }
 
 TEST(device_that_falls_silent_after_its_stop_is_unreachable)
 {
     open_lift();
-    wire_stop(false);
-    wire_pass(500);
+    fake_bus_stop(false);
+    fake_bus_pass(500);
     assert_int_equal(fake->progress.stop, STOP_CONFIRMED);
     fake->mute = true;
-    wire_pass(1500);
+    fake_bus_pass(1500);
     assert_int_equal(fake->progress.stop, STOP_UNREACHABLE);
 }
 
 TEST(device_that_sets_off_under_an_estop_gets_it_again)
 {
     open_lift();
-    wire_stop(true);
-    wire_pass(1000);
-    wire_forget();
+    fake_bus_stop(true);
+    fake_bus_pass(1000);
+    fake_bus_clear_log();
     fake->registers[SPEED] = 1;
-    wire_pass(150);
-    assert_int_equal(wire_writes_of(0, HARD), 1);
+    fake_bus_pass(150);
+    assert_int_equal(fake_bus_writes_of(0, HARD), 1);
 }
 
 TEST(lost_broker_stops_a_device_only_if_its_lease_needs_the_broker)
 {
     open_lift();
     for (size_t needs_broker = 0; needs_broker < 2; needs_broker++) {
-        control_note_command(&wire.dispatcher.slots->control, true,
-                             (struct lease){.needs_broker = needs_broker}, wire.now);
-        wire.for_others.broker_losses++;
-        wire_pass(20);
-        assert_int_equal(wire_writes_of(0, GENTLE), needs_broker);
+        control_note_command(&bus.dispatcher.slots->control, true,
+                             (struct lease){.needs_broker = needs_broker}, bus.now);
+        bus.for_others.broker_losses++;
+        fake_bus_pass(20);
+        assert_int_equal(fake_bus_writes_of(0, GENTLE), needs_broker);
     }
 }
 
-#define CASE(test) cmocka_unit_test_teardown(test, wire_clear)
+#define CASE(test) cmocka_unit_test_teardown(test, fake_bus_tear_down)
 
 int main(void)
 {

@@ -1,18 +1,18 @@
 /* Several devices on one line: rates, dead slaves, identity, jobs, and whose turn it is. */
+#include "tests/unit/fake_bus.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
-#include "tests/unit/wire.h"
 
 #define LIFT_STOP 0xA1
 #define LIFT_ESTOP 0xA2
 #define MODEL_NUMBER 7
 #define JOG 10
 
-static struct fake *const lift = &wire.fakes[0];
+static struct fake_device *const lift = &bus.fakes[0];
 
 static void add_lift(const char *more_keys)
 {
-    wire_add(model_device(
+    fake_bus_add(model_device(
         "lift",
         model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'},"
                    " 'poll_ms': 100, %s 'points': {"
@@ -26,18 +26,18 @@ static void start_lifts(int count)
 {
     for (int i = 0; i < count; i++)
         add_lift("");
-    wire_open();
-    wire_pass(1050);
-    wire_forget();
+    fake_bus_open();
+    fake_bus_pass(1050);
+    fake_bus_clear_log();
 }
 
 /* Writes 1, 2 and so on to JOG, 100 ms apart. */
 static void submit(struct job *job, bool motion, int steps)
 {
-    *job = (struct job){.device = wire.devices,
+    *job = (struct job){.device = bus.devices,
                         .motion = motion,
-                        .permit = wire.for_others.permit,
-                        .start_by = wire.now + SECOND};
+                        .permit = bus.for_others.permit,
+                        .start_by = bus.now + SECOND};
     for (int step = 1; step <= steps; step++) {
         struct span span = {.table = TABLE_HOLDING, .address = JOG, .count = 1};
         struct write *write = sequence_add(&job->writes, span);
@@ -45,119 +45,119 @@ static void submit(struct job *job, bool motion, int steps)
         write->mask[0] = write->mask[1] = 0xFF;
         write->wait = 100 * MILLISECOND;
     }
-    wire.ended_job = NULL;
-    wire.dispatcher.job = job;
+    bus.ended_job = NULL;
+    bus.dispatcher.job = job;
 }
 
-static enum job_result conclude(struct job *job)
+static enum job_result result_of(struct job *job)
 {
-    assert_ptr_equal(wire.ended_job, job);
+    assert_ptr_equal(bus.ended_job, job);
     job_free(job);
     return job->result;
 }
 
 TEST(dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins)
 {
-    wire.latency_ms = 20;
+    bus.latency_ms = 20;
     start_lifts(4);
     lift->mute = true;
-    wire_pass(1000);
+    fake_bus_pass(1000);
     assert_false(lift->online);
-    wire_forget();
-    wire_pass(60000);
+    fake_bus_clear_log();
+    fake_bus_pass(60000);
     for (size_t i = 1; i < 4; i++)
-        assert_in_range(wire_reads(i, 0), 540, 601);
+        assert_in_range(fake_bus_reads(i, 0), 540, 601);
     lift->mute = false;
-    wire_pass(4000);
+    fake_bus_pass(4000);
     assert_true(lift->online);
-    assert_int_equal(wire_writes(0), 0);
+    assert_int_equal(fake_bus_writes(0), 0);
 }
 
 TEST(one_lost_reply_does_not_take_a_device_offline)
 {
     start_lifts(1);
     lift->mute = true;
-    wire_pass(100);
+    fake_bus_pass(100);
     lift->mute = false;
     for (int i = 0; i < 100; i++) {
-        wire_pass(10);
+        fake_bus_pass(10);
         assert_true(lift->online);
     }
 }
 
-TEST(overloaded_line_is_shared_evenly_and_owes_no_burst)
+TEST(overloaded_line_is_shared_evenly_and_no_burst_follows)
 {
-    wire.latency_ms = 50;
+    bus.latency_ms = 50;
     start_lifts(4);
-    wire_pass(20000);
+    fake_bus_pass(20000);
     for (size_t i = 0; i < 4; i++)
-        assert_in_range(wire_reads(i, 0), 95, 105);
-    assert_true(wire.dispatcher.slots[0].counters.overruns >= 95);
-    wire.latency_ms = 1;
-    wire_forget();
-    wire_pass(1000);
-    assert_in_range(wire_reads(0, 0), 9, 11);
+        assert_in_range(fake_bus_reads(i, 0), 95, 105);
+    assert_true(bus.dispatcher.slots[0].counters.overruns >= 95);
+    bus.latency_ms = 1;
+    fake_bus_clear_log();
+    fake_bus_pass(1000);
+    assert_in_range(fake_bus_reads(0, 0), 9, 11);
 }
 
 TEST(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate)
 {
     for (int i = 0; i < 4; i++)
-        wire_add(model_shipped("axdr"));
-    wire.latency_ms = 11;
-    wire_open();
-    wire_pass(1000);
-    wire_forget();
-    wire_pass(20000);
+        fake_bus_add(model_shipped("axdr"));
+    bus.latency_ms = 11;
+    fake_bus_open();
+    fake_bus_pass(1000);
+    fake_bus_clear_log();
+    fake_bus_pass(20000);
     for (size_t i = 0; i < 4; i++) {
-        assert_in_range(wire_reads(i, 0x100), 199, 201);
-        assert_in_range(wire_reads(i, 0x60), 10, 11);
+        assert_in_range(fake_bus_reads(i, 0x100), 199, 201);
+        assert_in_range(fake_bus_reads(i, 0x60), 10, 11);
     }
 }
 
 TEST(estop_reaches_the_drive_first_and_all_others_before_any_poll)
 {
-    wire_add(model_shipped("agv-base"));
+    fake_bus_add(model_shipped("agv-base"));
     start_lifts(3);
-    wire_stop(true);
-    wire_pass(100);
-    assert_int_equal(wire.log[0].device, 0);
+    fake_bus_stop(true);
+    fake_bus_pass(100);
+    assert_int_equal(bus.log[0].device, 0);
     for (size_t i = 0; i < 4; i++)
-        assert_true(wire.log[i].writing && wire_writes(i) == 1);
+        assert_true(bus.log[i].writing && fake_bus_writes(i) == 1);
 }
 
 TEST(silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then)
 {
     start_lifts(2);
     lift->mute = true;
-    wire_pass(2000);
-    wire_stop(true);
-    wire_pass(10000);
-    assert_in_range(wire_writes(0), 1, 2);
+    fake_bus_pass(2000);
+    fake_bus_stop(true);
+    fake_bus_pass(10000);
+    assert_in_range(fake_bus_writes(0), 1, 2);
     lift->mute = false;
-    wire_pass(4000);
+    fake_bus_pass(4000);
     assert_int_equal(lift->registers[20], LIFT_ESTOP);
 }
 
 TEST(nothing_is_written_before_the_identity_matches_and_a_match_is_remembered)
 {
     add_lift("'identity': [{'point': 'model', 'equals': 7}],");
-    wire_open();
-    wire_stop(false);
-    wire_pass(500);
+    fake_bus_open();
+    fake_bus_stop(false);
+    fake_bus_pass(500);
     struct job job;
     submit(&job, false, 1);
-    wire_pass(1500);
-    assert_int_equal(conclude(&job), JOB_WRONG_IDENTITY);
-    assert_int_equal(wire_writes(0), 0);
+    fake_bus_pass(1500);
+    assert_int_equal(result_of(&job), JOB_WRONG_IDENTITY);
+    assert_int_equal(fake_bus_writes(0), 0);
 
     lift->registers[0] = MODEL_NUMBER;
-    wire_pass(200);
-    assert_int_equal(wire_writes_of(0, LIFT_STOP), 1);
-    wire_reconnect();
-    wire_stop(true);
-    wire_forget();
-    wire_pass(0);
-    assert_int_equal(wire_writes_of(0, LIFT_ESTOP), 1);
+    fake_bus_pass(200);
+    assert_int_equal(fake_bus_writes_of(0, LIFT_STOP), 1);
+    fake_bus_reconnect();
+    fake_bus_stop(true);
+    fake_bus_clear_log();
+    fake_bus_pass(0);
+    assert_int_equal(fake_bus_writes_of(0, LIFT_ESTOP), 1);
 }
 
 TEST(stop_cuts_a_motion_job_short_but_not_a_harmless_one)
@@ -166,13 +166,13 @@ TEST(stop_cuts_a_motion_job_short_but_not_a_harmless_one)
     for (int motion = 0; motion < 2; motion++) {
         struct job job;
         submit(&job, motion, 3);
-        wire_pass(150);
-        wire_stop(false);
-        wire_pass(1000);
-        assert_int_equal(conclude(&job), motion ? JOB_STOPPED : JOB_DONE);
+        fake_bus_pass(150);
+        fake_bus_stop(false);
+        fake_bus_pass(1000);
+        assert_int_equal(result_of(&job), motion ? JOB_STOPPED : JOB_DONE);
         assert_int_equal(lift->registers[JOG], motion ? 2 : 3);
     }
-    assert_int_equal(wire_write(0, wire_writes(0) - 1)->last, LIFT_STOP);
+    assert_int_equal(fake_bus_write(0, fake_bus_writes(0) - 1)->last, LIFT_STOP);
 }
 
 TEST(motion_job_that_a_stop_overtook_is_never_written)
@@ -180,9 +180,9 @@ TEST(motion_job_that_a_stop_overtook_is_never_written)
     start_lifts(1);
     struct job job;
     submit(&job, true, 1);
-    wire_stop(false);
-    wire_pass(1000);
-    assert_int_equal(conclude(&job), JOB_STOPPED);
+    fake_bus_stop(false);
+    fake_bus_pass(1000);
+    assert_int_equal(result_of(&job), JOB_STOPPED);
     assert_int_equal(lift->registers[JOG], 0);
 }
 
@@ -192,29 +192,29 @@ TEST(job_is_neither_resent_nor_kept_for_a_device_that_is_away)
     struct job job;
     lift->writes_to_lose = 1;
     submit(&job, false, 2);
-    wire_pass(1000);
-    assert_int_equal(conclude(&job), JOB_TIMEOUT);
+    fake_bus_pass(1000);
+    assert_int_equal(result_of(&job), JOB_TIMEOUT);
     lift->mute = true;
-    wire_pass(2000);
+    fake_bus_pass(2000);
     submit(&job, false, 1);
-    wire_pass(0);
-    assert_int_equal(conclude(&job), JOB_OFFLINE);
+    fake_bus_pass(0);
+    assert_int_equal(result_of(&job), JOB_OFFLINE);
     lift->mute = false;
-    wire_pass(2000);
-    assert_int_equal(wire_writes(0), 1);
+    fake_bus_pass(2000);
+    assert_int_equal(fake_bus_writes(0), 1);
 }
 
 TEST(job_that_cannot_start_in_time_is_dropped)
 {
     start_lifts(1);
-    wire.latency_ms = 1500;
-    wire_pass(60);
+    bus.latency_ms = 1500;
+    fake_bus_pass(60);
     struct job job;
     submit(&job, true, 1);
-    wire_pass(1000);
-    assert_int_equal(conclude(&job), JOB_TIMEOUT);
-    wire_pass(5000);
-    assert_int_equal(wire_writes(0), 0);
+    fake_bus_pass(1000);
+    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    fake_bus_pass(5000);
+    assert_int_equal(fake_bus_writes(0), 0);
 }
 
 TEST(stops_always_win_and_all_other_work_gets_a_turn)
@@ -240,24 +240,30 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(
-            dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins, wire_clear),
-        cmocka_unit_test_teardown(one_lost_reply_does_not_take_a_device_offline, wire_clear),
+            dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins, fake_bus_tear_down),
+        cmocka_unit_test_teardown(one_lost_reply_does_not_take_a_device_offline,
+                                  fake_bus_tear_down),
         cmocka_unit_test_teardown(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate,
-                                  wire_clear),
-        cmocka_unit_test_teardown(overloaded_line_is_shared_evenly_and_owes_no_burst, wire_clear),
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(overloaded_line_is_shared_evenly_and_no_burst_follows,
+                                  fake_bus_tear_down),
         cmocka_unit_test_teardown(estop_reaches_the_drive_first_and_all_others_before_any_poll,
-                                  wire_clear),
+                                  fake_bus_tear_down),
         cmocka_unit_test_teardown(
             silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then,
-            wire_clear),
+            fake_bus_tear_down),
         cmocka_unit_test_teardown(
-            nothing_is_written_before_the_identity_matches_and_a_match_is_remembered, wire_clear),
-        cmocka_unit_test_teardown(stop_cuts_a_motion_job_short_but_not_a_harmless_one, wire_clear),
-        cmocka_unit_test_teardown(motion_job_that_a_stop_overtook_is_never_written, wire_clear),
+            nothing_is_written_before_the_identity_matches_and_a_match_is_remembered,
+            fake_bus_tear_down),
+        cmocka_unit_test_teardown(stop_cuts_a_motion_job_short_but_not_a_harmless_one,
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(motion_job_that_a_stop_overtook_is_never_written,
+                                  fake_bus_tear_down),
         cmocka_unit_test_teardown(job_is_neither_resent_nor_kept_for_a_device_that_is_away,
-                                  wire_clear),
-        cmocka_unit_test_teardown(job_that_cannot_start_in_time_is_dropped, wire_clear),
-        cmocka_unit_test_teardown(stops_always_win_and_all_other_work_gets_a_turn, wire_clear),
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(job_that_cannot_start_in_time_is_dropped, fake_bus_tear_down),
+        cmocka_unit_test_teardown(stops_always_win_and_all_other_work_gets_a_turn,
+                                  fake_bus_tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,8 +1,8 @@
 /* A drive that is streamed, ramped and set up by the gateway. */
 #include "gatewayd/motion/differential.h"
+#include "tests/unit/fake_bus.h"
 #include "tests/unit/models.h"
 #include "tests/unit/unit.h"
-#include "tests/unit/wire.h"
 
 #define RESTARTED 12
 #define CUT 77
@@ -11,7 +11,7 @@
 /* The last word of a setpoint is the right wheel's, and that of a stop is 0. */
 static void start(void)
 {
-    wire_add(model_device(
+    fake_bus_add(model_device(
         "base",
         model_json("{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based'}, 'poll_ms': 50,"
                    "'geometry': {'wheel_base': 0.4, 'wheel_radius': 0.05}, 'points': {"
@@ -29,33 +29,33 @@ static void start(void)
                    "'setup': {'when': [{'point': 'restarted', 'equals': true}], 'writes': ["
                    "  {'table': 'holding', 'address': 12, 'words': [0], 'wait_ms': 100},"
                    "  {'table': 'holding', 'address': 6, 'words': [55]}]}}}")));
-    wire.latency_ms = 1;
-    wire_open();
-    wire_pass(50);
-    assert_false(wire.fakes[0].progress.ready);
-    wire_pass(350);
-    assert_true(wire.fakes[0].progress.ready);
-    assert_int_equal(wire_writes_of(0, CONFIGURED), 1);
-    assert_true(wire_writes_of(0, 0) >= 400 / 20);
-    wire_forget();
+    bus.latency_ms = 1;
+    fake_bus_open();
+    fake_bus_pass(50);
+    assert_false(bus.fakes[0].progress.ready);
+    fake_bus_pass(350);
+    assert_true(bus.fakes[0].progress.ready);
+    assert_int_equal(fake_bus_writes_of(0, CONFIGURED), 1);
+    assert_true(fake_bus_writes_of(0, 0) >= 400 / 20);
+    fake_bus_clear_log();
 }
 
 static void drive_off(void)
 {
-    wire_drive(500, 60000);
-    wire_pass(100);
-    assert_int_equal(wire.fakes[0].registers[1], 500);
-    wire_forget();
+    fake_bus_drive(500, 60000);
+    fake_bus_pass(100);
+    assert_int_equal(bus.fakes[0].registers[1], 500);
+    fake_bus_clear_log();
 }
 
 TEST(stream_keeps_its_period_however_often_the_setpoint_changes)
 {
     start();
     for (int i = 0; i < 200; i++) {
-        wire_drive(100 + i, 1000);
-        wire_pass(5);
+        fake_bus_drive(100 + i, 1000);
+        fake_bus_pass(5);
     }
-    assert_in_range(wire_writes(0), 50, 51);
+    assert_in_range(fake_bus_writes(0), 50, 51);
 }
 
 TEST(gentle_stop_is_ramped_to_zero_in_half_a_second)
@@ -63,46 +63,46 @@ TEST(gentle_stop_is_ramped_to_zero_in_half_a_second)
     start();
     drive_off();
     for (int i = 0; i < 5; i++) {
-        wire_stop(false);
-        wire_pass(50);
+        fake_bus_stop(false);
+        fake_bus_pass(50);
     }
-    assert_in_range(wire.fakes[0].registers[1], 250, 275);
-    assert_false(wire.fakes[0].progress.at_rest);
-    wire_pass(255);
-    assert_int_equal(wire.fakes[0].registers[1], 0);
-    for (size_t i = 1; i < wire_writes(0); i++)
-        assert_in_range(wire_write(0, i - 1)->last - wire_write(0, i)->last, 0, 25);
+    assert_in_range(bus.fakes[0].registers[1], 250, 275);
+    assert_false(bus.fakes[0].progress.at_rest);
+    fake_bus_pass(255);
+    assert_int_equal(bus.fakes[0].registers[1], 0);
+    for (size_t i = 1; i < fake_bus_writes(0); i++)
+        assert_in_range(fake_bus_write(0, i - 1)->last - fake_bus_write(0, i)->last, 0, 25);
 }
 
 TEST(immediate_stop_cuts_a_ramp_short_and_a_cutoff_replaces_it)
 {
     start();
     drive_off();
-    wire_stop(false);
-    wire_pass(100);
-    wire_stop(true);
-    wire_pass(3);
-    assert_int_equal(wire.fakes[0].registers[1], 0);
-    wire_forget();
-    wire.for_drive.cutoff = true;
-    wire_stop(true);
-    wire_pass(200);
-    assert_true(wire_writes_of(0, CUT) >= 10);
-    assert_int_equal(wire_writes(0), wire_writes_of(0, CUT));
+    fake_bus_stop(false);
+    fake_bus_pass(100);
+    fake_bus_stop(true);
+    fake_bus_pass(3);
+    assert_int_equal(bus.fakes[0].registers[1], 0);
+    fake_bus_clear_log();
+    bus.for_drive.cutoff = true;
+    fake_bus_stop(true);
+    fake_bus_pass(200);
+    assert_true(fake_bus_writes_of(0, CUT) >= 10);
+    assert_int_equal(fake_bus_writes(0), fake_bus_writes_of(0, CUT));
 }
 
-TEST(restarted_board_is_set_up_again_and_its_setpoint_is_void)
+TEST(restarted_board_is_set_up_again_and_its_setpoint_is_dropped)
 {
     start();
     drive_off();
-    wire.fakes[0].registers[RESTARTED] = 1;
-    wire_pass(55);
-    assert_false(wire.fakes[0].progress.ready);
-    wire_forget();
-    wire_pass(1000);
-    assert_true(wire.fakes[0].progress.ready);
-    assert_int_equal(wire_writes_of(0, CONFIGURED), 1);
-    assert_int_equal(wire_writes(0), wire_writes_of(0, 0) + 1);
+    bus.fakes[0].registers[RESTARTED] = 1;
+    fake_bus_pass(55);
+    assert_false(bus.fakes[0].progress.ready);
+    fake_bus_clear_log();
+    fake_bus_pass(1000);
+    assert_true(bus.fakes[0].progress.ready);
+    assert_int_equal(fake_bus_writes_of(0, CONFIGURED), 1);
+    assert_int_equal(fake_bus_writes(0), fake_bus_writes_of(0, 0) + 1);
 }
 
 TEST(acceleration_limit_holds_back_only_speeding_up)
@@ -111,28 +111,30 @@ TEST(acceleration_limit_holds_back_only_speeding_up)
     static struct chassis chassis = {&differential_kinematics,
                                      {.wheel_base = 0.4, .wheel_radius = 0.05}};
     chassis.acceleration.linear = geometry_speed(&chassis.geometry, 1000);
-    wire.for_drive.chassis = &chassis;
-    wire_drive(500, 60000);
-    wire_pass(200);
-    assert_in_range(wire.fakes[0].registers[1], 180, 220);
-    wire_pass(340);
-    assert_int_equal(wire.fakes[0].registers[1], 500);
-    wire_drive(10, 60000);
-    wire_pass(22);
-    assert_int_equal(wire.fakes[0].registers[1], 10);
+    bus.for_drive.chassis = &chassis;
+    fake_bus_drive(500, 60000);
+    fake_bus_pass(200);
+    assert_in_range(bus.fakes[0].registers[1], 180, 220);
+    fake_bus_pass(340);
+    assert_int_equal(bus.fakes[0].registers[1], 500);
+    fake_bus_drive(10, 60000);
+    fake_bus_pass(22);
+    assert_int_equal(bus.fakes[0].registers[1], 10);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(stream_keeps_its_period_however_often_the_setpoint_changes,
-                                  wire_clear),
-        cmocka_unit_test_teardown(gentle_stop_is_ramped_to_zero_in_half_a_second, wire_clear),
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(gentle_stop_is_ramped_to_zero_in_half_a_second,
+                                  fake_bus_tear_down),
         cmocka_unit_test_teardown(immediate_stop_cuts_a_ramp_short_and_a_cutoff_replaces_it,
-                                  wire_clear),
-        cmocka_unit_test_teardown(restarted_board_is_set_up_again_and_its_setpoint_is_void,
-                                  wire_clear),
-        cmocka_unit_test_teardown(acceleration_limit_holds_back_only_speeding_up, wire_clear),
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(restarted_board_is_set_up_again_and_its_setpoint_is_dropped,
+                                  fake_bus_tear_down),
+        cmocka_unit_test_teardown(acceleration_limit_holds_back_only_speeding_up,
+                                  fake_bus_tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

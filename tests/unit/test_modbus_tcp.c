@@ -24,7 +24,7 @@ static struct profile profile;
 static const struct device devices[] = {{.name = "one", .profile = &profile, .unit = 1},
                                         {.name = "two", .profile = &profile, .unit = 2}};
 
-static struct bench {
+static struct fixture {
     struct link_settings settings;
     struct link *link;
     int listener, device;
@@ -35,37 +35,37 @@ static struct bench {
         struct transfer transfer;
     } finished[RECORDS_MAX];
     size_t count;
-} bench;
+} fixture;
 
 static void note(void *owner, const struct transfer *transfer, enum outcome outcome)
 {
     (void)owner;
-    bench.finished[bench.count % RECORDS_MAX].outcome = outcome;
-    bench.finished[bench.count++ % RECORDS_MAX].transfer = *transfer;
+    fixture.finished[fixture.count % RECORDS_MAX].outcome = outcome;
+    fixture.finished[fixture.count++ % RECORDS_MAX].transfer = *transfer;
 }
 
 static short wait_for_link(void)
 {
-    struct pollfd watched = {bench.link->fd, bench.link->events, 0};
+    struct pollfd watched = {fixture.link->fd, fixture.link->events, 0};
     assert_int_equal(poll(&watched, 1, WAIT_MS), 1);
     return watched.revents;
 }
 
 static void connect_link(void)
 {
-    int result = transport->open(bench.link, 0, bench.now);
+    int result = transport->open(fixture.link, 0, fixture.now);
     while (result == -EINPROGRESS)
-        result = transport->open(bench.link, wait_for_link(), bench.now);
+        result = transport->open(fixture.link, wait_for_link(), fixture.now);
     assert_int_equal(result, 0);
-    bench.device = accept(bench.listener, NULL, NULL);
-    setsockopt(bench.device, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    bench.failure = 0;
+    fixture.device = accept(fixture.listener, NULL, NULL);
+    setsockopt(fixture.device, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    fixture.failure = 0;
 }
 
 static void reconnect(void)
 {
-    transport->close(bench.link);
-    close(bench.device);
+    transport->close(fixture.link);
+    close(fixture.device);
     connect_link();
 }
 
@@ -74,19 +74,19 @@ static int set_up(void **state)
     (void)state;
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     socklen_t size = sizeof address;
-    bench = (struct bench){.listener = socket(AF_INET, SOCK_STREAM, 0), .now = SECOND};
-    assert_int_equal(bind(bench.listener, (struct sockaddr *)&address, size), 0);
-    assert_int_equal(listen(bench.listener, 1), 0);
-    getsockname(bench.listener, (struct sockaddr *)&address, &size);
-    bench.settings = (struct link_settings){.name = "eth",
-                                            .devices = devices,
-                                            .device_count = COUNT_OF(devices),
-                                            .timeout = TIMEOUT,
-                                            .stop_overtakes = true,
-                                            .host = "127.0.0.1",
-                                            .port = ntohs(address.sin_port)};
-    bench.link = transport->create(&bench.settings);
-    bench.link->finish = note;
+    fixture = (struct fixture){.listener = socket(AF_INET, SOCK_STREAM, 0), .now = SECOND};
+    assert_int_equal(bind(fixture.listener, (struct sockaddr *)&address, size), 0);
+    assert_int_equal(listen(fixture.listener, 1), 0);
+    getsockname(fixture.listener, (struct sockaddr *)&address, &size);
+    fixture.settings = (struct link_settings){.name = "eth",
+                                              .devices = devices,
+                                              .device_count = COUNT_OF(devices),
+                                              .timeout = TIMEOUT,
+                                              .stop_overtakes = true,
+                                              .host = "127.0.0.1",
+                                              .port = ntohs(address.sin_port)};
+    fixture.link = transport->create(&fixture.settings);
+    fixture.link->finish = note;
     connect_link();
     return 0;
 }
@@ -94,27 +94,27 @@ static int set_up(void **state)
 static int tear_down(void **state)
 {
     (void)state;
-    transport->close(bench.link);
-    transport->destroy(bench.link);
-    close(bench.device);
-    close(bench.listener);
+    transport->close(fixture.link);
+    transport->destroy(fixture.link);
+    close(fixture.device);
+    close(fixture.listener);
     return 0;
 }
 
 /* Returns the request as the device gets it. */
 static struct frame_bytes submit(struct transfer transfer)
 {
-    transfer.sent_at = bench.now;
-    assert_true(transport->accepts(bench.link, transfer.urgency, bench.now));
-    assert_int_equal(transport->send(bench.link, &transfer), 0);
+    transfer.sent_at = fixture.now;
+    assert_true(transport->accepts(fixture.link, transfer.urgency, fixture.now));
+    assert_int_equal(transport->send(fixture.link, &transfer), 0);
     struct frame_bytes request;
-    request.length = (size_t)read(bench.device, request.data, sizeof request.data);
+    request.length = (size_t)read(fixture.device, request.data, sizeof request.data);
     assert_in_range(request.length, 12, sizeof request.data);
     return request;
 }
 
 /* These two return the reply that the device is to give. */
-static struct frame_bytes ask(int unit, uint32_t address, uint8_t value)
+static struct frame_bytes send_read(int unit, uint32_t address, uint8_t value)
 {
     struct frame_bytes reply =
         submit((struct transfer){&devices[unit - 1], .span = {TABLE_HOLDING, address, 1}});
@@ -124,7 +124,7 @@ static struct frame_bytes ask(int unit, uint32_t address, uint8_t value)
     return reply;
 }
 
-static struct frame_bytes tell(uint8_t speed, enum urgency urgency)
+static struct frame_bytes send_write(uint8_t speed, enum urgency urgency)
 {
     struct frame_bytes reply =
         submit((struct transfer){devices, .writing = true, .span = {TABLE_HOLDING, 100, 2},
@@ -155,32 +155,32 @@ static struct frame_bytes glued(struct frame_bytes first, struct frame_bytes sec
 
 static void deliver(struct frame_bytes bytes)
 {
-    assert_int_equal(write(bench.device, bytes.data, bytes.length), bytes.length);
-    bench.failure = transport->service(bench.link, wait_for_link(), bench.now);
+    assert_int_equal(write(fixture.device, bytes.data, bytes.length), bytes.length);
+    fixture.failure = transport->service(fixture.link, wait_for_link(), fixture.now);
 }
 
 static void wake(void)
 {
-    assert_true(bench.link->deadline != NEVER);
-    bench.now = bench.link->deadline;
-    bench.failure = transport->service(bench.link, 0, bench.now);
+    assert_true(fixture.link->deadline != NEVER);
+    fixture.now = fixture.link->deadline;
+    fixture.failure = transport->service(fixture.link, 0, fixture.now);
 }
 
 /* The link is still open, and this is the newest of `count` outcomes. */
 static void expect(size_t count, enum outcome outcome, uint8_t value)
 {
-    assert_int_equal(bench.failure, 0);
-    assert_int_equal(bench.count, count);
-    assert_int_equal(bench.finished[(count - 1) % RECORDS_MAX].outcome, outcome);
-    assert_int_equal(bench.finished[(count - 1) % RECORDS_MAX].transfer.data[1], value);
+    assert_int_equal(fixture.failure, 0);
+    assert_int_equal(fixture.count, count);
+    assert_int_equal(fixture.finished[(count - 1) % RECORDS_MAX].outcome, outcome);
+    assert_int_equal(fixture.finished[(count - 1) % RECORDS_MAX].transfer.data[1], value);
 }
 
 TEST(a_copy_is_dropped_and_counted_whenever_it_comes)
 {
-    struct frame_bytes first = ask(1, 0, 11);
+    struct frame_bytes first = send_read(1, 0, 11);
     deliver(glued(first, first));
     deliver(first);
-    struct frame_bytes second = ask(1, 10, 22);
+    struct frame_bytes second = send_read(1, 10, 22);
     deliver(first);
     expect(1, OUTCOME_DONE, 11);
     deliver(glued(first, second));
@@ -192,21 +192,21 @@ TEST(a_copy_is_dropped_and_counted_whenever_it_comes)
     head.length = 8;
     memcpy(tail.data, second.data + 8, tail.length);
     deliver(head);
-    deliver(glued(tail, ask(2, 0, 33)));
+    deliver(glued(tail, send_read(2, 0, 33)));
     expect(3, OUTCOME_DONE, 33);
 
     reconnect();
-    deliver(glued(first, ask(1, 10, 44)));
+    deliver(glued(first, send_read(1, 10, 44)));
     expect(4, OUTCOME_DONE, 44);
-    assert_int_equal(bench.link->bad_frames, 6);
+    assert_int_equal(fixture.link->bad_frames, 6);
 }
 
 TEST(no_acknowledgement_but_its_own_confirms_a_stop)
 {
-    struct frame_bytes move = tell(50, URGENCY_NONE);
+    struct frame_bytes move = send_write(50, URGENCY_NONE);
     deliver(move);
-    struct frame_bytes read = ask(1, 0, 11);
-    struct frame_bytes stop = tell(0, URGENCY_ESTOP);
+    struct frame_bytes read = send_read(1, 0, 11);
+    struct frame_bytes stop = send_write(0, URGENCY_ESTOP);
     deliver(move);
     expect(1, OUTCOME_DONE, 50);
     deliver(stop);
@@ -215,27 +215,27 @@ TEST(no_acknowledgement_but_its_own_confirms_a_stop)
     expect(3, OUTCOME_DONE, 11);
 
     /* A move that is lost does not take the acknowledgement of the stop behind it. */
-    tell(60, URGENCY_NONE);
-    deliver(tell(0, URGENCY_STOP));
+    send_write(60, URGENCY_NONE);
+    deliver(send_write(0, URGENCY_STOP));
     expect(4, OUTCOME_DONE, 0);
 }
 
 TEST(copies_do_not_put_off_the_time_out)
 {
-    struct frame_bytes first = ask(1, 0, 11);
+    struct frame_bytes first = send_read(1, 0, 11);
     deliver(first);
-    ask(1, 10, 22);
-    bench.now += TIMEOUT;
+    send_read(1, 10, 22);
+    fixture.now += TIMEOUT;
     deliver(first);
-    assert_int_equal(bench.failure, -ETIMEDOUT);
+    assert_int_equal(fixture.failure, -ETIMEDOUT);
 }
 
 TEST(ids_go_round_without_zero)
 {
-    struct frame_bytes previous = ask(1, 0, 0);
+    struct frame_bytes previous = send_read(1, 0, 0);
     deliver(previous);
     for (size_t count = 2; count < 0x10010; count++) {
-        struct frame_bytes reply = ask(1, 0, (uint8_t)count);
+        struct frame_bytes reply = send_read(1, 0, (uint8_t)count);
         assert_true(reply.data[0] || reply.data[1]);
         deliver(glued(previous, reply));
         expect(count, OUTCOME_DONE, (uint8_t)count);
@@ -246,19 +246,19 @@ TEST(ids_go_round_without_zero)
 TEST(an_id_that_was_never_sent_ends_the_connection)
 {
     for (uint8_t high = 0; high < 4; high++) {
-        deliver(ask(1, 0, 11));
-        deliver(with_id(ask(1, 0, 22), (uint8_t)(0x40 * high), 0));
-        assert_int_equal(bench.failure, -EPROTO);
+        deliver(send_read(1, 0, 11));
+        deliver(with_id(send_read(1, 0, 22), (uint8_t)(0x40 * high), 0));
+        assert_int_equal(fixture.failure, -EPROTO);
         reconnect();
     }
-    assert_int_not_equal(ask(1, 0, 11).data[0], 0);
+    assert_int_not_equal(send_read(1, 0, 11).data[0], 0);
 }
 
 TEST(a_device_that_swaps_the_bytes_of_an_id_gets_zero)
 {
     for (int attempt = 0; attempt < 3; attempt++) {
         reconnect();
-        struct frame_bytes reply = ask(1, 0, 11);
+        struct frame_bytes reply = send_read(1, 0, 11);
         deliver(with_id(reply, reply.data[1], reply.data[0]));
     }
     expect(3, OUTCOME_DONE, 11);
@@ -266,57 +266,57 @@ TEST(a_device_that_swaps_the_bytes_of_an_id_gets_zero)
 
 TEST(without_ids_a_copy_gives_way_to_the_true_reply)
 {
-    struct frame_bytes first = unnumbered(ask(1, 0, 11));
+    struct frame_bytes first = unnumbered(send_read(1, 0, 11));
     deliver(first);
-    struct frame_bytes second = unnumbered(ask(1, 10, 22));
+    struct frame_bytes second = unnumbered(send_read(1, 10, 22));
     deliver(first);
     expect(1, OUTCOME_DONE, 11);
     deliver(glued(second, second));
     expect(2, OUTCOME_DONE, 22);
-    deliver(glued(first, unnumbered(ask(2, 0, 33))));
+    deliver(glued(first, unnumbered(send_read(2, 0, 33))));
     expect(3, OUTCOME_DONE, 33);
-    assert_int_equal(bench.link->bad_frames, 3);
+    assert_int_equal(fixture.link->bad_frames, 3);
 
     /* One that is no copy still ends the connection. */
     first.data[10] = 99;
     deliver(first);
-    assert_int_equal(bench.failure, -EPROTO);
+    assert_int_equal(fixture.failure, -EPROTO);
 }
 
 TEST(without_ids_equal_blocks_cost_one_short_wait)
 {
-    deliver(unnumbered(ask(1, 0, 7)));
-    nanos asked = bench.now;
-    deliver(unnumbered(ask(1, 10, 7)));
+    deliver(unnumbered(send_read(1, 0, 7)));
+    nanos asked = fixture.now;
+    deliver(unnumbered(send_read(1, 10, 7)));
     wake();
     expect(2, OUTCOME_DONE, 7);
-    assert_int_equal(bench.now - asked, 30 * MILLISECOND);
+    assert_int_equal(fixture.now - asked, 30 * MILLISECOND);
     for (size_t count = 3; count < 9; count++) {
-        deliver(unnumbered(ask(1, count % 2 ? 0 : 10, 7)));
+        deliver(unnumbered(send_read(1, count % 2 ? 0 : 10, 7)));
         expect(count, OUTCOME_DONE, 7);
     }
-    assert_int_equal(bench.link->bad_frames, 0);
+    assert_int_equal(fixture.link->bad_frames, 0);
 }
 
 TEST(without_ids_a_device_that_repeats_itself_gets_its_stop_twice)
 {
-    struct frame_bytes acknowledgement = unnumbered(tell(50, URGENCY_NONE));
+    struct frame_bytes acknowledgement = unnumbered(send_write(50, URGENCY_NONE));
     deliver(acknowledgement);
-    deliver(unnumbered(tell(0, URGENCY_STOP)));
+    deliver(unnumbered(send_write(0, URGENCY_STOP)));
     expect(2, OUTCOME_DONE, 0);
 
-    tell(50, URGENCY_NONE);
+    send_write(50, URGENCY_NONE);
     deliver(glued(acknowledgement, acknowledgement));
-    tell(0, URGENCY_STOP);
+    send_write(0, URGENCY_STOP);
     deliver(acknowledgement);
     wake();
     expect(4, OUTCOME_TIMEOUT, 0);
-    deliver(unnumbered(tell(0, URGENCY_STOP)));
+    deliver(unnumbered(send_write(0, URGENCY_STOP)));
     expect(5, OUTCOME_DONE, 0);
 
     /* Of two acknowledgements, one is the stop's. */
-    deliver(unnumbered(tell(50, URGENCY_NONE)));
-    deliver(glued(acknowledgement, unnumbered(tell(0, URGENCY_STOP))));
+    deliver(unnumbered(send_write(50, URGENCY_NONE)));
+    deliver(glued(acknowledgement, unnumbered(send_write(0, URGENCY_STOP))));
     expect(7, OUTCOME_DONE, 0);
 }
 

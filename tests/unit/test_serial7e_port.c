@@ -48,18 +48,18 @@ struct records {
     size_t count;
 };
 
-static struct bench {
+static struct fixture {
     struct link *link;
     int board;
     bool stalled;
     nanos now;
-    struct records sent, finished, heard;
-} bench;
+    struct records sent, finished, delivered;
+} fixture;
 
 static void note(struct records *records, int kind, uint32_t address, const uint8_t *data)
 {
     assert_true(records->count < RECORDS_MAX);
-    records->items[records->count++] = (struct record){kind, address, data[3], bench.now};
+    records->items[records->count++] = (struct record){kind, address, data[3], fixture.now};
 }
 
 static void expect(const struct records *records, size_t place, int kind, uint32_t address,
@@ -75,15 +75,15 @@ static void on_finish(void *owner, const struct transfer *transfer, enum outcome
 {
     (void)owner;
     assert_true((outcome == OUTCOME_REFUSED) == (transfer->refusal != NULL));
-    note(&bench.finished, outcome, transfer->span.address, transfer->data);
+    note(&fixture.finished, outcome, transfer->span.address, transfer->data);
 }
 
-static void on_hear(void *owner, const struct device *from, size_t block, const uint8_t *bytes,
-                    nanos at)
+static void on_deliver(void *owner, const struct device *from, size_t block, const uint8_t *bytes,
+                       nanos at)
 {
     (void)owner;
     (void)at;
-    note(&bench.heard, (int)block, from->blocks[block].span.address, bytes);
+    note(&fixture.delivered, (int)block, from->blocks[block].span.address, bytes);
 }
 
 static int set_up(void **state)
@@ -92,66 +92,67 @@ static int set_up(void **state)
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
     settings.timeout = 100 * MILLISECOND;
-    bench = (struct bench){.link = transport->create(&settings), .board = ends[1], .now = SECOND};
-    bench.link->fd = ends[0];
-    bench.link->finish = on_finish;
-    bench.link->deliver = on_hear;
+    fixture =
+        (struct fixture){.link = transport->create(&settings), .board = ends[1], .now = SECOND};
+    fixture.link->fd = ends[0];
+    fixture.link->finish = on_finish;
+    fixture.link->deliver = on_deliver;
     return 0;
 }
 
 static int tear_down(void **state)
 {
     (void)state;
-    transport->close(bench.link);
-    transport->destroy(bench.link);
-    close(bench.board);
+    transport->close(fixture.link);
+    transport->destroy(fixture.link);
+    close(fixture.board);
     return 0;
 }
 
 static void board_reads(void)
 {
     uint8_t bytes[PACKET_SIZE];
-    while (!bench.stalled && read(bench.board, bytes, sizeof bytes) == PACKET_SIZE)
-        note(&bench.sent, bytes[1], bytes[2], bytes + 3);
+    while (!fixture.stalled && read(fixture.board, bytes, sizeof bytes) == PACKET_SIZE)
+        note(&fixture.sent, bytes[1], bytes[2], bytes + 3);
 }
 
 static int step(void)
 {
-    assert_true(bench.link->deadline != NEVER);
-    bench.now = later(bench.now, bench.link->deadline);
-    int result = transport->service(bench.link, 0, bench.now);
+    assert_true(fixture.link->deadline != NEVER);
+    fixture.now = later(fixture.now, fixture.link->deadline);
+    int result = transport->service(fixture.link, 0, fixture.now);
     board_reads();
     return result;
 }
 
 static void pass(int milliseconds)
 {
-    nanos end = bench.now + milliseconds * MILLISECOND;
-    while (bench.link->deadline <= end)
+    nanos end = fixture.now + milliseconds * MILLISECOND;
+    while (fixture.link->deadline <= end)
         assert_int_equal(step(), 0);
-    bench.now = end;
+    fixture.now = end;
 }
 
 /* As soon as the transport takes it. */
 static void submit(uint32_t address, struct transfer transfer)
 {
-    while (!transport->accepts(bench.link, transfer.urgency, bench.now))
+    while (!transport->accepts(fixture.link, transfer.urgency, fixture.now))
         assert_int_equal(step(), 0);
     transfer.device = &device;
     transfer.span = (struct span)WORD(address);
-    transfer.sent_at = bench.now;
-    size_t finished = bench.finished.count;
-    assert_int_equal(transport->send(bench.link, &transfer), 0);
-    assert_int_equal(bench.finished.count, finished);
+    transfer.sent_at = fixture.now;
+    size_t finished = fixture.finished.count;
+    assert_int_equal(transport->send(fixture.link, &transfer), 0);
+    assert_int_equal(fixture.finished.count, finished);
     board_reads();
 }
 
-static void ask(uint32_t address)
+static void send_read(uint32_t address)
 {
     submit(address, (struct transfer){0});
 }
 
-static void put(uint32_t address, uint8_t value, bool repeatable)
+static void send_write(uint32_t address, uint8_t value, bool repeatable)
 {
     submit(address, (struct transfer){.writing = true, .data[3] = value, .repeatable = repeatable});
 }
@@ -162,204 +163,204 @@ static void stop(void)
 }
 
 /* A byte at a time, since a port may split a frame anywhere. */
-static void board_says(enum packet_type type, uint8_t address, uint8_t value)
+static void board_sends(enum packet_type type, uint8_t address, uint8_t value)
 {
     uint8_t bytes[PACKET_SIZE];
     packet_encode(&(struct packet){type, address, {0, 0, 0, value}}, bytes);
     for (size_t i = 0; i < PACKET_SIZE; i++) {
-        assert_int_equal(write(bench.board, &bytes[i], 1), 1);
-        assert_int_equal(transport->service(bench.link, POLLIN, bench.now), 0);
+        assert_int_equal(write(fixture.board, &bytes[i], 1), 1);
+        assert_int_equal(transport->service(fixture.link, POLLIN, fixture.now), 0);
     }
     board_reads();
 }
 
 static nanos between(size_t first, size_t second)
 {
-    return bench.sent.items[second].at - bench.sent.items[first].at;
+    return fixture.sent.items[second].at - fixture.sent.items[first].at;
 }
 
 TEST(each_response_is_passed_once_by_its_register)
 {
-    ask(GAIN);
-    ask(VERSION);
-    board_says(PACKET_RESPONSE, ODOMETRY, 3);
-    board_says(PACKET_RESPONSE, VERSION, 43);
-    board_says(PACKET_RESPONSE, GAIN, 5);
-    board_says(PACKET_RESPONSE, VERSION, 44);
-    board_says(PACKET_RESPONSE, 0x77, 1);
+    send_read(GAIN);
+    send_read(VERSION);
+    board_sends(PACKET_RESPONSE, ODOMETRY, 3);
+    board_sends(PACKET_RESPONSE, VERSION, 43);
+    board_sends(PACKET_RESPONSE, GAIN, 5);
+    board_sends(PACKET_RESPONSE, VERSION, 44);
+    board_sends(PACKET_RESPONSE, 0x77, 1);
     pass(1000);
-    assert_int_equal(bench.finished.count, 2);
-    expect(&bench.finished, 0, OUTCOME_DONE, VERSION, 43);
-    expect(&bench.finished, 1, OUTCOME_DONE, GAIN, 5);
-    assert_int_equal(bench.heard.count, 3);
-    expect(&bench.heard, 0, 0, ODOMETRY, 3);
-    expect(&bench.heard, 1, 2, ODOMETRY, 3);
-    expect(&bench.heard, 2, 1, VERSION, 44);
-    assert_int_equal(bench.link->bad_frames, 0);
+    assert_int_equal(fixture.finished.count, 2);
+    expect(&fixture.finished, 0, OUTCOME_DONE, VERSION, 43);
+    expect(&fixture.finished, 1, OUTCOME_DONE, GAIN, 5);
+    assert_int_equal(fixture.delivered.count, 3);
+    expect(&fixture.delivered, 0, 0, ODOMETRY, 3);
+    expect(&fixture.delivered, 1, 2, ODOMETRY, 3);
+    expect(&fixture.delivered, 2, 1, VERSION, 44);
+    assert_int_equal(fixture.link->bad_frames, 0);
 }
 
 TEST(reads_of_one_register_take_turns)
 {
-    ask(GAIN);
-    ask(GAIN);
+    send_read(GAIN);
+    send_read(GAIN);
     pass(50);
-    assert_int_equal(bench.sent.count, 1);
-    board_says(PACKET_RESPONSE, GAIN, 5);
+    assert_int_equal(fixture.sent.count, 1);
+    board_sends(PACKET_RESPONSE, GAIN, 5);
     pass(5);
-    assert_int_equal(bench.finished.count, 1);
-    expect(&bench.sent, 1, PACKET_READ, GAIN, 0);
+    assert_int_equal(fixture.finished.count, 1);
+    expect(&fixture.sent, 1, PACKET_READ, GAIN, 0);
 }
 
 TEST(unanswered_read_is_refused_only_by_a_board_that_talks)
 {
-    ask(GAIN);
+    send_read(GAIN);
     for (int i = 0; i < 20; i++) {
         pass(20);
-        board_says(PACKET_RESPONSE, ODOMETRY, 0);
+        board_sends(PACKET_RESPONSE, ODOMETRY, 0);
     }
-    expect(&bench.finished, 0, OUTCOME_REFUSED, GAIN, 0);
-    assert_int_equal(bench.sent.count, 3);
+    expect(&fixture.finished, 0, OUTCOME_REFUSED, GAIN, 0);
+    assert_int_equal(fixture.sent.count, 3);
     assert_true(between(0, 1) > settings.timeout && between(1, 2) > settings.timeout);
 
-    ask(GAIN);
+    send_read(GAIN);
     for (int i = 0; i < 20; i++) {
         pass(20);
-        board_says(PACKET_READ, GAIN, 0);
+        board_sends(PACKET_READ, GAIN, 0);
     }
-    expect(&bench.finished, 1, OUTCOME_TIMEOUT, GAIN, 0);
-    assert_int_equal(bench.link->bad_frames, 20);
+    expect(&fixture.finished, 1, OUTCOME_TIMEOUT, GAIN, 0);
+    assert_int_equal(fixture.link->bad_frames, 20);
 }
 
 TEST(unanswered_reads_never_hold_up_a_stop_or_setpoint)
 {
     settings.timeout = 60 * SECOND;
     for (uint32_t i = 0; i < 4 * TX_QUEUE_SIZE; i++) {
-        ask(0x50 + i % 100);
-        nanos wanted = bench.now;
+        send_read(0x50 + i % 100);
+        nanos wanted = fixture.now;
         if (i % 2)
             stop();
         else
-            put(SPEED, 40, false);
-        assert_true(bench.now - wanted <= FRAME_TIME);
-        expect(&bench.sent, bench.sent.count - 1, PACKET_WRITE, SPEED, i % 2 ? 0 : 40);
+            send_write(SPEED, 40, false);
+        assert_true(fixture.now - wanted <= FRAME_TIME);
+        expect(&fixture.sent, fixture.sent.count - 1, PACKET_WRITE, SPEED, i % 2 ? 0 : 40);
     }
-    for (size_t i = 1; i < bench.sent.count; i++)
+    for (size_t i = 1; i < fixture.sent.count; i++)
         assert_true(between(i - 1, i) >= FRAME_TIME);
-    transport->close(bench.link);
-    assert_int_equal(bench.finished.count, 8 * TX_QUEUE_SIZE);
+    transport->close(fixture.link);
+    assert_int_equal(fixture.finished.count, 8 * TX_QUEUE_SIZE);
 }
 
 TEST(settings_are_paced_around_the_setpoints)
 {
-    put(GAIN, 1, true);
-    put(LAMP, 1, true);
-    put(SPEED, 40, false);
+    send_write(GAIN, 1, true);
+    send_write(LAMP, 1, true);
+    send_write(SPEED, 40, false);
     pass(100);
-    expect(&bench.sent, 1, PACKET_WRITE, SPEED, 40);
-    expect(&bench.sent, 2, PACKET_WRITE, LAMP, 1);
+    expect(&fixture.sent, 1, PACKET_WRITE, SPEED, 40);
+    expect(&fixture.sent, 2, PACKET_WRITE, LAMP, 1);
     assert_int_equal(between(0, 1), FRAME_TIME);
     assert_in_range(between(0, 2), 22 * MILLISECOND, 23 * MILLISECOND);
-    expect(&bench.finished, 0, OUTCOME_DONE, SPEED, 40);
-    expect(&bench.finished, 1, OUTCOME_DONE, GAIN, 1);
-    expect(&bench.finished, 2, OUTCOME_DONE, LAMP, 1);
+    expect(&fixture.finished, 0, OUTCOME_DONE, SPEED, 40);
+    expect(&fixture.finished, 1, OUTCOME_DONE, GAIN, 1);
+    expect(&fixture.finished, 2, OUTCOME_DONE, LAMP, 1);
 }
 
 TEST(no_write_follows_a_stop)
 {
-    put(GAIN, 1, true);
-    put(LAMP, 1, false);
+    send_write(GAIN, 1, true);
+    send_write(LAMP, 1, false);
     stop();
-    board_says(PACKET_ERROR, GAIN, 0);
+    board_sends(PACKET_ERROR, GAIN, 0);
     pass(100);
-    assert_int_equal(bench.sent.count, 2);
-    expect(&bench.finished, 0, OUTCOME_REFUSED, LAMP, 1);
-    expect(&bench.finished, 1, OUTCOME_REFUSED, GAIN, 1);
-    expect(&bench.finished, 2, OUTCOME_DONE, SPEED, 0);
+    assert_int_equal(fixture.sent.count, 2);
+    expect(&fixture.finished, 0, OUTCOME_REFUSED, LAMP, 1);
+    expect(&fixture.finished, 1, OUTCOME_REFUSED, GAIN, 1);
+    expect(&fixture.finished, 2, OUTCOME_DONE, SPEED, 0);
 }
 
 /* How often it was sent to a board that finds every frame damaged. */
 static size_t garble(uint8_t address)
 {
-    size_t first = bench.sent.count - 1;
-    for (size_t seen = first; seen < bench.sent.count; seen++) {
+    size_t first = fixture.sent.count - 1;
+    for (size_t seen = first; seen < fixture.sent.count; seen++) {
         pass(6);
-        board_says(PACKET_ERROR, address, 0);
-        for (int i = 0; i < 30 && bench.sent.count == seen + 1; i++)
+        board_sends(PACKET_ERROR, address, 0);
+        for (int i = 0; i < 30 && fixture.sent.count == seen + 1; i++)
             pass(1);
     }
-    return bench.sent.count - first;
+    return fixture.sent.count - first;
 }
 
 TEST(error_frames_resend_only_what_is_safe)
 {
-    ask(VERSION);
+    send_read(VERSION);
     assert_int_equal(garble(VERSION), 3);
-    put(GAIN, 1, true);
+    send_write(GAIN, 1, true);
     assert_int_equal(garble(GAIN), 3);
-    put(LAMP, 1, false);
+    send_write(LAMP, 1, false);
     assert_int_equal(garble(LAMP), 1);
-    put(SPEED, 40, false);
+    send_write(SPEED, 40, false);
     assert_int_equal(garble(SPEED), 1);
     stop();
     assert_int_equal(garble(SPEED), 3);
-    assert_int_equal(bench.link->bad_frames, 11);
-    assert_int_equal(bench.finished.count, 5);
-    expect(&bench.finished, 0, OUTCOME_REFUSED, VERSION, 0);
-    expect(&bench.finished, 1, OUTCOME_REFUSED, GAIN, 1);
-    expect(&bench.finished, 2, OUTCOME_REFUSED, LAMP, 1);
+    assert_int_equal(fixture.link->bad_frames, 11);
+    assert_int_equal(fixture.finished.count, 5);
+    expect(&fixture.finished, 0, OUTCOME_REFUSED, VERSION, 0);
+    expect(&fixture.finished, 1, OUTCOME_REFUSED, GAIN, 1);
+    expect(&fixture.finished, 2, OUTCOME_REFUSED, LAMP, 1);
 
     stop();
-    put(SPEED, 40, false);
+    send_write(SPEED, 40, false);
     assert_int_equal(garble(SPEED), 1);
 }
 
 TEST(stalled_port_gets_no_second_frame_and_is_given_up)
 {
-    bench.stalled = true;
-    put(SPEED, 40, false);
-    nanos sent_at = bench.now;
+    fixture.stalled = true;
+    send_write(SPEED, 40, false);
+    nanos sent_at = fixture.now;
     int result;
     while ((result = step()) == 0)
-        assert_false(transport->accepts(bench.link, URGENCY_NONE, bench.now));
+        assert_false(transport->accepts(fixture.link, URGENCY_NONE, fixture.now));
     assert_int_equal(result, -ETIMEDOUT);
-    assert_in_range(bench.now - sent_at, 50 * MILLISECOND, 60 * MILLISECOND);
-    assert_non_null(strstr(bench.link->problem, "stalled"));
-    transport->close(bench.link);
-    expect(&bench.finished, 0, OUTCOME_LINK_LOST, SPEED, 40);
+    assert_in_range(fixture.now - sent_at, 50 * MILLISECOND, 60 * MILLISECOND);
+    assert_non_null(strstr(fixture.link->problem, "stalled"));
+    transport->close(fixture.link);
+    expect(&fixture.finished, 0, OUTCOME_LINK_LOST, SPEED, 40);
 }
 
 TEST(a_frame_that_may_have_been_cut_is_ended_before_the_stop)
 {
     /* Zeros in place of its checksum would complete it. */
-    put(SPEED, 0x9A, false);
-    transport->close(bench.link);
-    close(bench.board);
-    bench.board = posix_openpt(O_RDWR | O_NOCTTY);
-    assert_int_equal(unlockpt(bench.board), 0);
-    settings.tty.path = ptsname(bench.board);
-    bench.stalled = true;
-    assert_int_equal(transport->open(bench.link, 0, bench.now), 0);
+    send_write(SPEED, 0x9A, false);
+    transport->close(fixture.link);
+    close(fixture.board);
+    fixture.board = posix_openpt(O_RDWR | O_NOCTTY);
+    assert_int_equal(unlockpt(fixture.board), 0);
+    settings.tty.path = ptsname(fixture.board);
+    fixture.stalled = true;
+    assert_int_equal(transport->open(fixture.link, 0, fixture.now), 0);
     stop();
     uint8_t bytes[PACKET_SIZE];
-    assert_int_equal(read(bench.board, bytes, sizeof bytes), PACKET_SIZE);
+    assert_int_equal(read(fixture.board, bytes, sizeof bytes), PACKET_SIZE);
     assert_memory_equal(bytes, "\1\1\1\1\1\1\1\1", PACKET_SIZE);
-    assert_int_equal(read(bench.board, bytes, sizeof bytes), PACKET_SIZE);
+    assert_int_equal(read(fixture.board, bytes, sizeof bytes), PACKET_SIZE);
     assert_memory_equal(bytes, "\x7E\x3B\x2A\0\0\0\0\x9A", PACKET_SIZE);
 }
 
 int main(void)
 {
-#define ON_BENCH(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+#define ON_A_PORT(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
     const struct CMUnitTest tests[] = {
-        ON_BENCH(each_response_is_passed_once_by_its_register),
-        ON_BENCH(reads_of_one_register_take_turns),
-        ON_BENCH(unanswered_read_is_refused_only_by_a_board_that_talks),
-        ON_BENCH(unanswered_reads_never_hold_up_a_stop_or_setpoint),
-        ON_BENCH(settings_are_paced_around_the_setpoints),
-        ON_BENCH(no_write_follows_a_stop),
-        ON_BENCH(error_frames_resend_only_what_is_safe),
-        ON_BENCH(a_frame_that_may_have_been_cut_is_ended_before_the_stop),
-        ON_BENCH(stalled_port_gets_no_second_frame_and_is_given_up),
+        ON_A_PORT(each_response_is_passed_once_by_its_register),
+        ON_A_PORT(reads_of_one_register_take_turns),
+        ON_A_PORT(unanswered_read_is_refused_only_by_a_board_that_talks),
+        ON_A_PORT(unanswered_reads_never_hold_up_a_stop_or_setpoint),
+        ON_A_PORT(settings_are_paced_around_the_setpoints),
+        ON_A_PORT(no_write_follows_a_stop),
+        ON_A_PORT(error_frames_resend_only_what_is_safe),
+        ON_A_PORT(a_frame_that_may_have_been_cut_is_ended_before_the_stop),
+        ON_A_PORT(stalled_port_gets_no_second_frame_and_is_given_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

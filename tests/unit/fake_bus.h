@@ -7,14 +7,14 @@
 
 #include "adapters/bus/dispatcher.h"
 
-#define WIRE_DEVICES_MAX 4
-#define WIRE_REGISTERS 2048
-#define WIRE_LOG_MAX 8192
-#define WIRE_TIMEOUT_MS 200
+#define FAKE_BUS_DEVICES_MAX 4
+#define FAKE_BUS_REGISTERS 2048
+#define FAKE_BUS_LOG_MAX 8192
+#define FAKE_BUS_TIMEOUT_MS 200
 
 /* Holding and input registers are the same memory. */
-struct fake {
-    uint16_t registers[WIRE_REGISTERS];
+struct fake_device {
+    uint16_t registers[FAKE_BUS_REGISTERS];
     bool mute;
     unsigned writes_to_lose;
     unsigned writes_to_refuse;
@@ -30,43 +30,43 @@ struct sent {
     int16_t first, last; /* words of a write */
 };
 
-struct wire {
+struct fake_bus {
     nanos now;
     int latency_ms;
     bool stops_overtake;
     struct order for_drive, for_others;
-    struct fake fakes[WIRE_DEVICES_MAX];
-    struct sent log[WIRE_LOG_MAX];
+    struct fake_device fakes[FAKE_BUS_DEVICES_MAX];
+    struct sent log[FAKE_BUS_LOG_MAX];
     size_t logged;
     struct job *ended_job;
-    struct device devices[WIRE_DEVICES_MAX];
+    struct device devices[FAKE_BUS_DEVICES_MAX];
     struct bus_settings settings;
     struct dispatcher dispatcher;
 };
 
-extern struct wire wire;
+extern struct fake_bus bus;
 
 /* Takes over the device. If the first one can drive, it is the vehicle's drive. */
-void wire_add(struct device device);
-void wire_open(void);
+void fake_bus_add(struct device device);
+void fake_bus_open(void);
 
 /* A cmocka teardown. */
-int wire_clear(void **state);
+int fake_bus_tear_down(void **state);
 
 /* Drops the link, with whatever is in flight, and opens it again. */
-void wire_reconnect(void);
+void fake_bus_reconnect(void);
 
 /* Applies the orders as they are now, then lets time pass. */
-void wire_pass(int milliseconds);
+void fake_bus_pass(int milliseconds);
 
 /* Gives the drive a new setpoint for both wheels, or every device a stop. */
-void wire_drive(double rpm, int ttl_ms);
-void wire_stop(bool immediate);
-void wire_reset(void);
+void fake_bus_drive(double rpm, int ttl_ms);
+void fake_bus_stop(bool immediate);
+void fake_bus_reset(void);
 
 /* Of the log. `last` picks the writes that end in that word. */
-void wire_forget(void);
-size_t wire_reads(size_t device, uint32_t address);
-size_t wire_writes(size_t device);
-size_t wire_writes_of(size_t device, int last);
-const struct sent *wire_write(size_t device, size_t index);
+void fake_bus_clear_log(void);
+size_t fake_bus_reads(size_t device, uint32_t address);
+size_t fake_bus_writes(size_t device);
+size_t fake_bus_writes_of(size_t device, int last);
+const struct sent *fake_bus_write(size_t device, size_t index);
