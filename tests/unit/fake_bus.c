@@ -56,6 +56,13 @@ void fake_bus_open(void)
     dispatcher_link_opened(&bus.dispatcher, bus.now);
 }
 
+void fake_bus_settle(void)
+{
+    fake_bus_open();
+    fake_bus_pass(2050);
+    fake_bus_clear_log();
+}
+
 int fake_bus_tear_down(void **state)
 {
     (void)state;
@@ -132,6 +139,15 @@ void fake_bus_reconnect(void)
     dispatcher_link_opened(&bus.dispatcher, bus.now);
 }
 
+static int min_urgency_accepted(void)
+{
+    if (in_flight_count == 0)
+        return URGENCY_NONE;
+    if (bus.stops_overtake && in_flight_count < IN_FLIGHT_MAX)
+        return URGENCY_STOP;
+    return ACCEPTS_NOTHING;
+}
+
 /* Does one thing, or returns when there may be something to do. */
 static nanos work(void)
 {
@@ -142,12 +158,9 @@ static nanos work(void)
         }
     }
     dispatcher_update(&bus.dispatcher, &bus.for_drive, &bus.for_others, bus.now);
-    int least = in_flight_count == 0                                    ? URGENCY_NONE
-                : bus.stops_overtake && in_flight_count < IN_FLIGHT_MAX ? URGENCY_STOP
-                                                                        : ACCEPTS_NOTHING;
     struct transfer transfer;
     nanos next;
-    if (dispatcher_choose(&bus.dispatcher, least, bus.now, &transfer, &next)) {
+    if (dispatcher_choose(&bus.dispatcher, min_urgency_accepted(), bus.now, &transfer, &next)) {
         start(&transfer);
         return bus.now;
     }
@@ -164,6 +177,22 @@ void fake_bus_pass(int milliseconds)
     for (nanos next = work(); next <= end; next = work())
         bus.now = next;
     bus.now = end;
+}
+
+void fake_bus_mute_and_return(size_t device)
+{
+    bus.fakes[device].mute = true;
+    fake_bus_pass(3000);
+    fake_bus_clear_log();
+    bus.fakes[device].mute = false;
+    fake_bus_pass(1000);
+}
+
+enum job_result fake_bus_job_result(struct job *job)
+{
+    assert_ptr_equal(bus.ended_job, job);
+    job_free(job);
+    return job->result;
 }
 
 void fake_bus_drive(double rpm, int ttl_ms)

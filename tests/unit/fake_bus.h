@@ -1,6 +1,6 @@
 /*
  * A dispatcher in simulated time, on a line that carries one request at a time to fake Modbus
- * devices. There is one at a time. Like a bus thread, it calls the dispatcher only when a reply,
+ * devices. A test has one, `bus`. Like a bus thread, it calls the dispatcher only when a reply,
  * an order or the dispatcher's own deadline comes.
  */
 #pragma once
@@ -48,25 +48,42 @@ extern struct fake_bus bus;
 
 /* Takes over the device. If the first one can drive, it is the vehicle's drive. */
 void fake_bus_add(struct device device);
+/* Starts the dispatcher on an open link, with the orders as they are. */
 void fake_bus_open(void);
 
-/* A cmocka teardown. */
+/* Opens it, waits until every device is set up and at rest, and clears the log. */
+void fake_bus_settle(void);
+
+/* A cmocka teardown, which a test may also call to start over. */
 int fake_bus_tear_down(void **state);
+#define FAKE_BUS_TEST(test) cmocka_unit_test_teardown(test, fake_bus_tear_down)
 
 /* Drops the link, with whatever is in flight, and opens it again. */
 void fake_bus_reconnect(void);
 
+/* The device is silent for 3 s, and then answers for 1 s. The log holds only that last second. */
+void fake_bus_mute_and_return(size_t device);
+
+/* Fails unless the job has been handed back. Frees what it points to. */
+enum job_result fake_bus_job_result(struct job *job);
+
 /* Applies the orders as they are now, then lets time pass. */
 void fake_bus_pass(int milliseconds);
 
-/* Gives the drive a new setpoint for both wheels, or every device a stop. */
+/* Gives the drive a new setpoint for both wheels. */
 void fake_bus_drive(double rpm, int ttl_ms);
+/* Orders a stop of every device. An immediate one is latched, and stays until a reset. */
 void fake_bus_stop(bool immediate);
+/* Orders a reset of every device, and allows their release. */
 void fake_bus_reset(void);
 
-/* Of the log. `last` picks the writes that end in that word. */
+/* The rest look only at what was sent since this. */
 void fake_bus_clear_log(void);
+/* How many reads began at that address. */
 size_t fake_bus_reads(size_t device, uint32_t address);
+/* How many writes it was sent, whether or not they arrived. */
 size_t fake_bus_writes(size_t device);
+/* How many of those ended in the word `last`. */
 size_t fake_bus_writes_of(size_t device, int last);
+/* One of those, counted from 0. Fails if there were too few. */
 const struct sent *fake_bus_write(size_t device, size_t index);

@@ -147,19 +147,17 @@ TEST(lost_broker_stops_a_device_only_if_its_lease_needs_the_broker)
     }
 }
 
-#define CASE(test) cmocka_unit_test_teardown(test, fake_bus_tear_down)
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(refused_setpoint_is_followed_by_the_stop_at_once),
-        CASE(parked_drive_gets_a_stop_on_a_new_link_and_is_ready_again),
-        CASE(estop_is_not_ramped),
-        CASE(drive_that_drops_out_while_it_drives_fails_its_setpoint_at_the_next_poll),
-        CASE(setpoint_does_not_outwait_an_enable_that_does_not_work),
-        CASE(device_that_falls_silent_after_its_stop_is_unreachable),
-        CASE(device_that_sets_off_under_an_estop_gets_it_again),
-        CASE(lost_broker_stops_a_device_only_if_its_lease_needs_the_broker),
+        FAKE_BUS_TEST(refused_setpoint_is_followed_by_the_stop_at_once),
+        FAKE_BUS_TEST(parked_drive_gets_a_stop_on_a_new_link_and_is_ready_again),
+        FAKE_BUS_TEST(estop_is_not_ramped),
+        FAKE_BUS_TEST(drive_that_drops_out_while_it_drives_fails_its_setpoint_at_the_next_poll),
+        FAKE_BUS_TEST(setpoint_does_not_outwait_an_enable_that_does_not_work),
+        FAKE_BUS_TEST(device_that_falls_silent_after_its_stop_is_unreachable),
+        FAKE_BUS_TEST(device_that_sets_off_under_an_estop_gets_it_again),
+        FAKE_BUS_TEST(lost_broker_stops_a_device_only_if_its_lease_needs_the_broker),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

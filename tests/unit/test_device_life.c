@@ -53,13 +53,6 @@ static void add_drive(const char *roles)
                    roles)));
 }
 
-static void settle(void)
-{
-    fake_bus_open();
-    fake_bus_pass(2050);
-    fake_bus_clear_log();
-}
-
 static void command(struct lease lease)
 {
     struct job job = {.device = bus.devices,
@@ -79,7 +72,7 @@ static void command(struct lease lease)
 TEST(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement)
 {
     fake_bus_add(model_shipped("agv-base"));
-    settle();
+    fake_bus_settle();
     assert_int_equal(first->progress.stop, STOP_CONFIRMED);
     first->writes_to_refuse = 3;
     fake_bus_stop(false);
@@ -95,7 +88,7 @@ TEST(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement)
 TEST(confirmation_ends_when_its_sample_turns_stale)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     fake_bus_stop(false);
     fake_bus_pass(500);
     assert_int_equal(first->progress.stop, STOP_CONFIRMED);
@@ -107,7 +100,7 @@ TEST(confirmation_ends_when_its_sample_turns_stale)
 TEST(slow_device_is_read_early_until_it_shows_rest)
 {
     add_mast(10000, "");
-    settle();
+    fake_bus_settle();
     fake_bus_stop(true);
     fake_bus_pass(400);
     assert_int_equal(first->progress.stop, STOP_CONFIRMED);
@@ -124,7 +117,7 @@ TEST(slow_device_is_read_early_until_it_shows_rest)
 TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier)
 {
     fake_bus_add(model_shipped("agv-base"));
-    settle();
+    fake_bus_settle();
     fake_bus_stop(true);
     fake_bus_pass(520);
     first->registers[BASE_LEFT_SPEED] = 500;
@@ -138,7 +131,7 @@ TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier)
 TEST(wheels_that_turn_during_a_release_get_the_estop_back)
 {
     fake_bus_add(model_shipped("agv-base"));
-    settle();
+    fake_bus_settle();
     fake_bus_stop(true);
     fake_bus_pass(500);
     fake_bus_reset();
@@ -154,7 +147,7 @@ static void fall_silent_on_the_move(size_t masts, bool immediate)
 {
     for (size_t i = 0; i <= masts; i++)
         add_mast(100, "");
-    settle();
+    fake_bus_settle();
     for (size_t i = 0; i < masts; i++)
         bus.fakes[i].registers[SPEED] = 1;
     fake_bus_pass(200);
@@ -188,7 +181,7 @@ TEST(tries_for_silent_devices_leave_the_others_their_polls)
 TEST(device_that_came_to_rest_before_it_fell_silent_is_only_probed)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     command((struct lease){0});
     assert_true(first->progress.may_be_moving);
     fake_bus_pass(1500);
@@ -203,21 +196,17 @@ TEST(device_that_came_to_rest_before_it_fell_silent_is_only_probed)
 TEST(device_that_returns_gets_the_stop_in_force_again)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     fake_bus_stop(false);
     fake_bus_pass(500);
-    first->mute = true;
-    fake_bus_pass(3000);
-    fake_bus_clear_log();
-    first->mute = false;
-    fake_bus_pass(1000);
+    fake_bus_mute_and_return(0);
     assert_int_equal(fake_bus_writes_of(0, GENTLE), 1);
 }
 
 TEST(lease_ends_on_time_and_only_another_lease_renews_it)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     command((struct lease){.ends_at = bus.now + 300 * MILLISECOND});
     nanos ends_at = bus.now + 777 * MILLISECOND;
     command((struct lease){.ends_at = ends_at});
@@ -233,7 +222,7 @@ TEST(lease_ends_on_time_and_only_another_lease_renews_it)
 TEST(stop_ends_a_lease_so_that_a_later_move_goes_on)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     command((struct lease){.ends_at = bus.now + SECOND, .needs_broker = true});
     fake_bus_stop(false);
     fake_bus_pass(50);
@@ -247,7 +236,7 @@ TEST(stop_ends_a_lease_so_that_a_later_move_goes_on)
 TEST(command_whose_lease_has_ended_is_never_written)
 {
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     for (int by_broker = 0; by_broker < 2; by_broker++) {
         struct job job = {.device = bus.devices, .motion = true, .start_by = NEVER};
         job.lease = by_broker ? (struct lease){.needs_broker = true} : (struct lease){bus.now};
@@ -264,7 +253,7 @@ TEST(command_whose_lease_has_ended_is_never_written)
 TEST(enable_waits_until_motion_is_allowed_and_follows_a_zero)
 {
     add_drive("'enable': " WORD(8));
-    settle();
+    fake_bus_settle();
     assert_true(first->progress.ready && first->registers[COMMAND] == GENTLE);
     bus.for_drive.enable = true;
     fake_bus_drive(100, 5000);
@@ -286,7 +275,7 @@ TEST(cause_at_any_moment_of_enabling_keeps_the_enable_back)
     for (int ms = 0; ms < 15; ms++) {
         fake_bus_tear_down(NULL);
         add_drive("'enable': " WORD(8));
-        settle();
+        fake_bus_settle();
         bus.for_drive.enable = true;
         fake_bus_pass(ms);
         bus.for_drive.enable = false;
@@ -299,7 +288,7 @@ TEST(cause_at_any_moment_of_enabling_keeps_the_enable_back)
 TEST(other_device_is_stopped_before_it_is_enabled)
 {
     add_mast(100, ", 'enable': " WORD(8));
-    settle();
+    fake_bus_settle();
     bus.for_others.enable = true;
     command((struct lease){0});
     const int expected[] = {GENTLE, ENABLE, 100};
@@ -310,7 +299,7 @@ TEST(other_device_is_stopped_before_it_is_enabled)
 TEST(setup_waits_out_an_estop_and_is_part_of_its_release)
 {
     add_drive("'setup': {'writes': " WORD(9) ", " WHEN_OFF "}");
-    settle();
+    fake_bus_settle();
     fake_bus_stop(true);
     first->registers[OFF] = 1;
     fake_bus_pass(3000);
@@ -347,7 +336,7 @@ TEST(setup_goes_out_under_an_estop_if_it_is_harmless_or_a_reset_needs_it_to_read
 TEST(estop_for_the_lack_of_a_setup_lets_it_through_and_is_not_ready_before)
 {
     add_drive("'setup': {'writes': " WORD(9) ", " WHEN_OFF "}");
-    settle();
+    fake_bus_settle();
     first->registers[OFF] = 1;
     fake_bus_stop(true);
     bus.for_drive.latched = bus.for_drive.defer_setup = false;
@@ -360,7 +349,7 @@ TEST(long_setup_fits_its_release_and_begins_again_after_an_estop)
     add_drive("'setup': {'writes': [{'table': 'holding', 'address': 21, 'words': [4]},"
               " {'table': 'holding', 'address': 22, 'words': [9], 'wait_ms': 1000, 'repeat': 4}]}");
     fake_bus_stop(true);
-    settle();
+    fake_bus_settle();
     fake_bus_reset();
     fake_bus_pass(1500);
     fake_bus_stop(true);
@@ -380,7 +369,7 @@ TEST(device_without_a_stop_gets_over_a_reset_that_failed)
                            "  'level': {'table': 'input', 'address': 0, 'type': 'uint16'}},"
                            " 'roles': {'reset': " WORD(3) "}}")));
     bus.devices[0].blocks[0].safety = true;
-    settle();
+    fake_bus_settle();
     for (int fault = 0; fault < 2; fault++) {
         first->writes_to_refuse = fault == 0;
         fake_bus_reset();
@@ -399,7 +388,7 @@ TEST(device_without_a_stop_gets_over_a_reset_that_failed)
 TEST(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after)
 {
     add_drive("'enable': [{'table': 'holding', 'address': 20, 'words': [8], 'wait_ms': 900}]");
-    settle();
+    fake_bus_settle();
     bus.for_drive.enable = true;
     fake_bus_drive(100, 5000);
     fake_bus_pass(2000);
@@ -423,7 +412,7 @@ TEST(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving)
 {
     add_drive("'park': " WORD(0));
     bus.devices[0].profile->roles.ramps_stops = true;
-    settle();
+    fake_bus_settle();
     fake_bus_drive(100, 5000);
     command((struct lease){.ends_at = bus.now + 300 * MILLISECOND});
     for (int i = 0; i < 10; i++) {
@@ -438,7 +427,7 @@ TEST(escalation_reaches_only_a_device_that_has_not_confirmed)
     add_mast(100, ", 'cutoff': " WORD(7));
     add_mast(100, "");
     add_mast(100, "");
-    settle();
+    fake_bus_settle();
     bus.fakes[0].registers[SPEED] = bus.fakes[1].registers[SPEED] = 1;
     fake_bus_stop(false);
     fake_bus_pass(1000);
@@ -459,37 +448,36 @@ TEST(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset)
     assert_int_equal(fake_bus_write(0, 1)->last, CLEAR);
 }
 
-#define CASE(test) cmocka_unit_test_teardown(test, fake_bus_tear_down)
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement),
-        CASE(confirmation_ends_when_its_sample_turns_stale),
-        CASE(slow_device_is_read_early_until_it_shows_rest),
-        CASE(pushed_drive_is_not_released_by_rest_that_was_seen_earlier),
-        CASE(wheels_that_turn_during_a_release_get_the_estop_back),
-        CASE(moving_device_that_was_mute_has_its_stop_within_a_second_of_answering),
-        CASE(tries_for_silent_devices_leave_the_others_their_polls),
-        CASE(device_that_came_to_rest_before_it_fell_silent_is_only_probed),
-        CASE(device_that_returns_gets_the_stop_in_force_again),
-        CASE(lease_ends_on_time_and_only_another_lease_renews_it),
-        CASE(stop_ends_a_lease_so_that_a_later_move_goes_on),
-        CASE(command_whose_lease_has_ended_is_never_written),
-        CASE(enable_waits_until_motion_is_allowed_and_follows_a_zero),
-        CASE(cause_at_any_moment_of_enabling_keeps_the_enable_back),
-        CASE(other_device_is_stopped_before_it_is_enabled),
-        CASE(setup_waits_out_an_estop_and_is_part_of_its_release),
-        CASE(
+        FAKE_BUS_TEST(stop_is_confirmed_only_by_samples_after_its_own_acknowledgement),
+        FAKE_BUS_TEST(confirmation_ends_when_its_sample_turns_stale),
+        FAKE_BUS_TEST(slow_device_is_read_early_until_it_shows_rest),
+        FAKE_BUS_TEST(pushed_drive_is_not_released_by_rest_that_was_seen_earlier),
+        FAKE_BUS_TEST(wheels_that_turn_during_a_release_get_the_estop_back),
+        FAKE_BUS_TEST(moving_device_that_was_mute_has_its_stop_within_a_second_of_answering),
+        FAKE_BUS_TEST(tries_for_silent_devices_leave_the_others_their_polls),
+        FAKE_BUS_TEST(device_that_came_to_rest_before_it_fell_silent_is_only_probed),
+        FAKE_BUS_TEST(device_that_returns_gets_the_stop_in_force_again),
+        FAKE_BUS_TEST(lease_ends_on_time_and_only_another_lease_renews_it),
+        FAKE_BUS_TEST(stop_ends_a_lease_so_that_a_later_move_goes_on),
+        FAKE_BUS_TEST(command_whose_lease_has_ended_is_never_written),
+        FAKE_BUS_TEST(enable_waits_until_motion_is_allowed_and_follows_a_zero),
+        FAKE_BUS_TEST(cause_at_any_moment_of_enabling_keeps_the_enable_back),
+        FAKE_BUS_TEST(other_device_is_stopped_before_it_is_enabled),
+        FAKE_BUS_TEST(setup_waits_out_an_estop_and_is_part_of_its_release),
+        FAKE_BUS_TEST(
             setup_goes_out_under_an_estop_if_it_is_harmless_or_a_reset_needs_it_to_read_the_device),
-        CASE(estop_for_the_lack_of_a_setup_lets_it_through_and_is_not_ready_before),
-        CASE(long_setup_fits_its_release_and_begins_again_after_an_estop),
-        CASE(device_without_a_stop_gets_over_a_reset_that_failed),
-        CASE(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after),
-        CASE(device_that_fell_silent_on_the_move_has_unconfirmed_rest_until_it_has_its_stop),
-        CASE(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving),
-        CASE(escalation_reaches_only_a_device_that_has_not_confirmed),
-        CASE(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset),
+        FAKE_BUS_TEST(estop_for_the_lack_of_a_setup_lets_it_through_and_is_not_ready_before),
+        FAKE_BUS_TEST(long_setup_fits_its_release_and_begins_again_after_an_estop),
+        FAKE_BUS_TEST(device_without_a_stop_gets_over_a_reset_that_failed),
+        FAKE_BUS_TEST(device_is_read_again_before_it_is_enabled_and_gets_its_wait_after),
+        FAKE_BUS_TEST(
+            device_that_fell_silent_on_the_move_has_unconfirmed_rest_until_it_has_its_stop),
+        FAKE_BUS_TEST(no_setpoint_takes_over_the_ramp_of_a_drive_that_a_command_has_set_moving),
+        FAKE_BUS_TEST(escalation_reaches_only_a_device_that_has_not_confirmed),
+        FAKE_BUS_TEST(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

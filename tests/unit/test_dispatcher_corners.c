@@ -16,13 +16,6 @@
 
 static struct fake_device *const first = &bus.fakes[0];
 
-static void settle(void)
-{
-    fake_bus_open();
-    fake_bus_pass(2050);
-    fake_bus_clear_log();
-}
-
 /* Not a drive. Register 0 is what the supervisor depends on. */
 static void start_hoist(void)
 {
@@ -34,7 +27,7 @@ static void start_hoist(void)
                    " 'roles': {'stop': [{'table': 'holding', 'address': 20, 'words': [1]}],"
                    "  'estop': [{'table': 'holding', 'address': 20, 'words': [2]}]}}")));
     bus.devices[0].blocks[0].safety = true;
-    settle();
+    fake_bus_settle();
 }
 
 /* Not a drive either, but register 0 shows whether it moves. */
@@ -48,13 +41,13 @@ static void start_mast(void)
                            "  'estop': [{'table': 'holding', 'address': 20, 'words': [2]}],"
                            "  'at_rest': [{'point': 'speed', 'equals': 0}]}}")));
     bus.devices[0].blocks[0].safety = true;
-    settle();
+    fake_bus_settle();
 }
 
 static void start_base(void)
 {
     fake_bus_add(model_shipped("agv-base"));
-    settle();
+    fake_bus_settle();
 }
 
 /* Writes 100, then 101 a tenth of a second later. */
@@ -73,20 +66,13 @@ static void submit_jog(struct job *job, bool motion)
     bus.dispatcher.job = job;
 }
 
-static enum job_result result_of(struct job *job)
-{
-    assert_ptr_equal(bus.ended_job, job);
-    job_free(job);
-    return job->result;
-}
-
 TEST(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent)
 {
     for (size_t drive = 0; drive < 2; drive++) {
         fake_bus_tear_down(NULL);
         fake_bus_add(model_shipped("agv-base"));
         fake_bus_add(model_shipped("agv-base"));
-        settle();
+        fake_bus_settle();
         bus.dispatcher.drive = &bus.devices[drive];
         fake_bus_drive(100, 5000);
         fake_bus_pass(120);
@@ -219,7 +205,7 @@ TEST(job_behind_a_stop_that_is_refused_ends_and_never_goes_on)
     first->writes_to_refuse = 1000;
     fake_bus_stop(false);
     fake_bus_pass(3000);
-    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    assert_int_equal(fake_bus_job_result(&job), JOB_TIMEOUT);
     first->writes_to_refuse = 0;
     fake_bus_pass(3000);
     assert_int_equal(fake_bus_writes_of(0, 101), 0);
@@ -284,7 +270,7 @@ TEST(ramp_ends_in_a_stop_wherever_its_steps_fall)
     struct device base = model_shipped("agv-base");
     base.profile->roles.ramps_stops = true;
     fake_bus_add(base);
-    settle();
+    fake_bus_settle();
     fake_bus_drive(100, 5000);
     fake_bus_pass(137);
     fake_bus_stop(false);
@@ -312,11 +298,7 @@ TEST(device_that_may_have_restarted_gets_its_estop_again_and_holds_up_no_reset_w
     start_hoist();
     fake_bus_stop(true);
     fake_bus_pass(500);
-    first->mute = true;
-    fake_bus_pass(3000);
-    fake_bus_clear_log();
-    first->mute = false;
-    fake_bus_pass(1000);
+    fake_bus_mute_and_return(0);
     assert_int_equal(fake_bus_writes_of(0, HOIST_ESTOP), 1);
 
     first->mute = true;
@@ -342,7 +324,7 @@ TEST(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_aga
     assert_int_equal(first->registers[JOG], 100);
     fake_bus_stop(false);
     assert_int_equal(next_write(URGENCY_STOP).urgency, URGENCY_STOP);
-    assert_int_equal(result_of(&job), JOB_STOPPED);
+    assert_int_equal(fake_bus_job_result(&job), JOB_STOPPED);
 }
 
 TEST(release_that_is_withdrawn_or_meets_a_stop_ends_in_the_estop)
@@ -369,34 +351,34 @@ TEST(no_motion_job_is_written_into_an_estop)
     struct job job;
     submit_jog(&job, true);
     fake_bus_pass(2000);
-    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    assert_int_equal(fake_bus_job_result(&job), JOB_TIMEOUT);
     assert_int_equal(first->registers[JOG], 0);
 }
-
-#define CASE(test) cmocka_unit_test_teardown(test, fake_bus_tear_down)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CASE(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent),
-        CASE(burst_of_reads_does_not_confirm_rest),
-        CASE(stop_of_a_pushed_drive_is_unconfirmed_whenever_it_comes),
-        CASE(reset_waits_for_a_device_that_moves_against_its_estop),
-        CASE(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop),
-        CASE(reset_does_not_trust_rest_that_was_read_before_the_estop),
-        CASE(device_that_is_offline_does_not_hold_up_a_reset),
-        CASE(reset_of_a_device_that_refuses_to_be_read_fails_in_time),
-        CASE(job_behind_a_stop_that_is_refused_ends_and_never_goes_on),
-        CASE(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop),
-        CASE(drive_is_not_ready_until_it_has_acknowledged_a_stop),
-        CASE(first_reply_on_a_link_is_not_believed_where_the_profile_says_so),
-        CASE(rest_needs_both_wheels_to_be_known_and_still),
-        CASE(ramp_ends_in_a_stop_wherever_its_steps_fall),
-        CASE(stream_that_falls_silent_is_offline),
-        CASE(device_that_may_have_restarted_gets_its_estop_again_and_holds_up_no_reset_while_away),
-        CASE(later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_again),
-        CASE(release_that_is_withdrawn_or_meets_a_stop_ends_in_the_estop),
-        CASE(no_motion_job_is_written_into_an_estop),
+        FAKE_BUS_TEST(estop_of_the_vehicle_does_not_wait_for_another_base_that_has_gone_silent),
+        FAKE_BUS_TEST(burst_of_reads_does_not_confirm_rest),
+        FAKE_BUS_TEST(stop_of_a_pushed_drive_is_unconfirmed_whenever_it_comes),
+        FAKE_BUS_TEST(reset_waits_for_a_device_that_moves_against_its_estop),
+        FAKE_BUS_TEST(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop),
+        FAKE_BUS_TEST(reset_does_not_trust_rest_that_was_read_before_the_estop),
+        FAKE_BUS_TEST(device_that_is_offline_does_not_hold_up_a_reset),
+        FAKE_BUS_TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time),
+        FAKE_BUS_TEST(job_behind_a_stop_that_is_refused_ends_and_never_goes_on),
+        FAKE_BUS_TEST(no_link_may_resend_a_setpoint_or_a_motion_job_but_any_a_stop),
+        FAKE_BUS_TEST(drive_is_not_ready_until_it_has_acknowledged_a_stop),
+        FAKE_BUS_TEST(first_reply_on_a_link_is_not_believed_where_the_profile_says_so),
+        FAKE_BUS_TEST(rest_needs_both_wheels_to_be_known_and_still),
+        FAKE_BUS_TEST(ramp_ends_in_a_stop_wherever_its_steps_fall),
+        FAKE_BUS_TEST(stream_that_falls_silent_is_offline),
+        FAKE_BUS_TEST(
+            device_that_may_have_restarted_gets_its_estop_again_and_holds_up_no_reset_while_away),
+        FAKE_BUS_TEST(
+            later_stop_is_as_urgent_as_the_first_for_a_device_that_may_have_started_again),
+        FAKE_BUS_TEST(release_that_is_withdrawn_or_meets_a_stop_ends_in_the_estop),
+        FAKE_BUS_TEST(no_motion_job_is_written_into_an_estop),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -298,43 +298,24 @@ TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_teardown(first_request_on_every_link_is_a_stop_and_no_setpoint_survives,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(latched_estop_is_the_only_write_from_the_first_link_on,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(unlatched_estop_is_not_sent_to_a_drive_that_is_only_returning,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(parked_drive_gets_idle_each_second_and_polls_do_not_drift,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            newest_setpoint_is_rounded_written_at_once_and_refreshed_each_second,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(expired_setpoint_is_stopped_unasked, fake_bus_tear_down),
-        cmocka_unit_test_teardown(setpoint_that_expires_while_the_line_is_busy_is_never_written,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(stop_between_two_setpoints_is_not_skipped, fake_bus_tear_down),
-        cmocka_unit_test_teardown(failed_setpoint_is_reported_stopped_and_never_retried,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(stop_is_repeated_until_it_is_acknowledged, fake_bus_tear_down),
-        cmocka_unit_test_teardown(stop_is_repeated_until_two_samples_show_rest, fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            estop_overtakes_a_hung_read_where_the_bus_allows_and_is_next_where_not,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            acknowledgement_of_a_gentle_stop_does_not_confirm_the_estop_behind_it,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(slow_drive_keeps_its_polls_under_a_flood_of_setpoints_or_stops,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(reset_keeps_its_pauses_and_ends_only_after_a_new_reading,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            estop_or_lost_link_at_any_moment_of_a_reset_leaves_an_estop_in_the_drive,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(refused_reset_is_reported_and_the_estop_sent_again,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop,
-            fake_bus_tear_down),
+        FAKE_BUS_TEST(first_request_on_every_link_is_a_stop_and_no_setpoint_survives),
+        FAKE_BUS_TEST(latched_estop_is_the_only_write_from_the_first_link_on),
+        FAKE_BUS_TEST(unlatched_estop_is_not_sent_to_a_drive_that_is_only_returning),
+        FAKE_BUS_TEST(parked_drive_gets_idle_each_second_and_polls_do_not_drift),
+        FAKE_BUS_TEST(newest_setpoint_is_rounded_written_at_once_and_refreshed_each_second),
+        FAKE_BUS_TEST(expired_setpoint_is_stopped_unasked),
+        FAKE_BUS_TEST(setpoint_that_expires_while_the_line_is_busy_is_never_written),
+        FAKE_BUS_TEST(stop_between_two_setpoints_is_not_skipped),
+        FAKE_BUS_TEST(failed_setpoint_is_reported_stopped_and_never_retried),
+        FAKE_BUS_TEST(stop_is_repeated_until_it_is_acknowledged),
+        FAKE_BUS_TEST(stop_is_repeated_until_two_samples_show_rest),
+        FAKE_BUS_TEST(estop_overtakes_a_hung_read_where_the_bus_allows_and_is_next_where_not),
+        FAKE_BUS_TEST(acknowledgement_of_a_gentle_stop_does_not_confirm_the_estop_behind_it),
+        FAKE_BUS_TEST(slow_drive_keeps_its_polls_under_a_flood_of_setpoints_or_stops),
+        FAKE_BUS_TEST(reset_keeps_its_pauses_and_ends_only_after_a_new_reading),
+        FAKE_BUS_TEST(estop_or_lost_link_at_any_moment_of_a_reset_leaves_an_estop_in_the_drive),
+        FAKE_BUS_TEST(refused_reset_is_reported_and_the_estop_sent_again),
+        FAKE_BUS_TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -49,13 +49,6 @@ static void submit(struct job *job, bool motion, int steps)
     bus.dispatcher.job = job;
 }
 
-static enum job_result result_of(struct job *job)
-{
-    assert_ptr_equal(bus.ended_job, job);
-    job_free(job);
-    return job->result;
-}
-
 TEST(dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins)
 {
     bus.latency_ms = 20;
@@ -147,7 +140,7 @@ TEST(nothing_is_written_before_the_identity_matches_and_a_match_is_remembered)
     struct job job;
     submit(&job, false, 1);
     fake_bus_pass(1500);
-    assert_int_equal(result_of(&job), JOB_WRONG_IDENTITY);
+    assert_int_equal(fake_bus_job_result(&job), JOB_WRONG_IDENTITY);
     assert_int_equal(fake_bus_writes(0), 0);
 
     lift->registers[0] = MODEL_NUMBER;
@@ -169,7 +162,7 @@ TEST(stop_cuts_a_motion_job_short_but_not_a_harmless_one)
         fake_bus_pass(150);
         fake_bus_stop(false);
         fake_bus_pass(1000);
-        assert_int_equal(result_of(&job), motion ? JOB_STOPPED : JOB_DONE);
+        assert_int_equal(fake_bus_job_result(&job), motion ? JOB_STOPPED : JOB_DONE);
         assert_int_equal(lift->registers[JOG], motion ? 2 : 3);
     }
     assert_int_equal(fake_bus_write(0, fake_bus_writes(0) - 1)->last, LIFT_STOP);
@@ -182,7 +175,7 @@ TEST(motion_job_that_a_stop_overtook_is_never_written)
     submit(&job, true, 1);
     fake_bus_stop(false);
     fake_bus_pass(1000);
-    assert_int_equal(result_of(&job), JOB_STOPPED);
+    assert_int_equal(fake_bus_job_result(&job), JOB_STOPPED);
     assert_int_equal(lift->registers[JOG], 0);
 }
 
@@ -193,12 +186,12 @@ TEST(job_is_neither_resent_nor_kept_for_a_device_that_is_away)
     lift->writes_to_lose = 1;
     submit(&job, false, 2);
     fake_bus_pass(1000);
-    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    assert_int_equal(fake_bus_job_result(&job), JOB_TIMEOUT);
     lift->mute = true;
     fake_bus_pass(2000);
     submit(&job, false, 1);
     fake_bus_pass(0);
-    assert_int_equal(result_of(&job), JOB_OFFLINE);
+    assert_int_equal(fake_bus_job_result(&job), JOB_OFFLINE);
     lift->mute = false;
     fake_bus_pass(2000);
     assert_int_equal(fake_bus_writes(0), 1);
@@ -212,7 +205,7 @@ TEST(job_that_cannot_start_in_time_is_dropped)
     struct job job;
     submit(&job, true, 1);
     fake_bus_pass(1000);
-    assert_int_equal(result_of(&job), JOB_TIMEOUT);
+    assert_int_equal(fake_bus_job_result(&job), JOB_TIMEOUT);
     fake_bus_pass(5000);
     assert_int_equal(fake_bus_writes(0), 0);
 }
@@ -239,31 +232,19 @@ TEST(stops_always_win_and_all_other_work_gets_a_turn)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_teardown(
-            dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins, fake_bus_tear_down),
-        cmocka_unit_test_teardown(one_lost_reply_does_not_take_a_device_offline,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(overloaded_line_is_shared_evenly_and_no_burst_follows,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(estop_reaches_the_drive_first_and_all_others_before_any_poll,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(
-            nothing_is_written_before_the_identity_matches_and_a_match_is_remembered,
-            fake_bus_tear_down),
-        cmocka_unit_test_teardown(stop_cuts_a_motion_job_short_but_not_a_harmless_one,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(motion_job_that_a_stop_overtook_is_never_written,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(job_is_neither_resent_nor_kept_for_a_device_that_is_away,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(job_that_cannot_start_in_time_is_dropped, fake_bus_tear_down),
-        cmocka_unit_test_teardown(stops_always_win_and_all_other_work_gets_a_turn,
-                                  fake_bus_tear_down),
+        FAKE_BUS_TEST(dead_slave_leaves_the_others_nine_tenths_of_their_rate_and_rejoins),
+        FAKE_BUS_TEST(one_lost_reply_does_not_take_a_device_offline),
+        FAKE_BUS_TEST(slow_blocks_are_spread_out_so_that_fast_ones_keep_their_rate),
+        FAKE_BUS_TEST(overloaded_line_is_shared_evenly_and_no_burst_follows),
+        FAKE_BUS_TEST(estop_reaches_the_drive_first_and_all_others_before_any_poll),
+        FAKE_BUS_TEST(
+            silent_device_gets_its_estop_when_it_returns_and_leaves_the_line_free_until_then),
+        FAKE_BUS_TEST(nothing_is_written_before_the_identity_matches_and_a_match_is_remembered),
+        FAKE_BUS_TEST(stop_cuts_a_motion_job_short_but_not_a_harmless_one),
+        FAKE_BUS_TEST(motion_job_that_a_stop_overtook_is_never_written),
+        FAKE_BUS_TEST(job_is_neither_resent_nor_kept_for_a_device_that_is_away),
+        FAKE_BUS_TEST(job_that_cannot_start_in_time_is_dropped),
+        FAKE_BUS_TEST(stops_always_win_and_all_other_work_gets_a_turn),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -125,16 +125,11 @@ TEST(acceleration_limit_holds_back_only_speeding_up)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_teardown(stream_keeps_its_period_however_often_the_setpoint_changes,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(gentle_stop_is_ramped_to_zero_in_half_a_second,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(immediate_stop_cuts_a_ramp_short_and_a_cutoff_replaces_it,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(restarted_board_is_set_up_again_and_its_setpoint_is_dropped,
-                                  fake_bus_tear_down),
-        cmocka_unit_test_teardown(acceleration_limit_holds_back_only_speeding_up,
-                                  fake_bus_tear_down),
+        FAKE_BUS_TEST(stream_keeps_its_period_however_often_the_setpoint_changes),
+        FAKE_BUS_TEST(gentle_stop_is_ramped_to_zero_in_half_a_second),
+        FAKE_BUS_TEST(immediate_stop_cuts_a_ramp_short_and_a_cutoff_replaces_it),
+        FAKE_BUS_TEST(restarted_board_is_set_up_again_and_its_setpoint_is_dropped),
+        FAKE_BUS_TEST(acceleration_limit_holds_back_only_speeding_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
