@@ -85,10 +85,8 @@ int bus_submit(struct bus *bus, struct job *job);
 void bus_take_counters(struct bus *bus, struct bus_counters *counters,
                        struct device_counters *devices);
 
-/* Any thread. An order may be about to come: waking takes longer than deciding, so it begins now.
- */
+/* Any thread. An order may be about to come, and waking takes longer than deciding on it. */
 void bus_wake(struct bus *bus);
 
-/* Any thread. Makes the thread go round its loop. False if it has not done so since the last call.
- */
+/* Any thread. Makes the bus go round its loop. False if it has not since the last call. */
 bool bus_heartbeat(struct bus *bus);

@@ -36,14 +36,12 @@ void poller_init(struct poller *poller, const struct device *device, nanos now);
 /* Frees the image too. */
 void poller_free(struct poller *poller);
 
-/* A device that can only be written is online from now on. One that streams gets a while to send.
- */
+/* A device that can only be written is online from now on. One that streams must send soon. */
 void poller_link_opened(struct poller *poller, nanos now);
 /* Its values are unknown from now on, and a probe is due at once. */
 void poller_set_offline(struct poller *poller);
 
-/* Fills in the next read of that class. Returns how many before it were skipped for lack of time.
- */
+/* Fills in the next read of that class. Returns how many were skipped for lack of time. */
 unsigned poller_take(struct poller *poller, enum poll_class class, struct transfer *transfer,
                      nanos now);
 

@@ -4,7 +4,8 @@
  * in adapters/bus, and the same for all.
  *
  * To add one, define a `struct transport` in a folder of its own under adapters/, and list it in
- * the table of gatewayd/config/buses.c.
+ * the table of gatewayd/config/buses.c. Like any key, its keys also go into docs/ and into
+ * schema/config.schema.json.
  *
  * Threads:   The functions that take settings run while a configuration is loaded or described, on
  *            any thread. A link is used by one thread at a time, and has no lock: create() and
@@ -34,11 +35,13 @@ struct link_settings {
     size_t device_count;
     bool traced; /* by --trace, later still; see trace.h */
 
+    /* Set by the configuration if the protocol waits for replies, and observed by the caller. */
+    nanos pause;         /* between a reply and the next request */
+    nanos connect_pause; /* between opening and the first request */
+
     /* Set by configure(), and read by the layers above. */
     char endpoint[320];  /* for people, and for finding two buses on one port */
     nanos timeout;       /* of one transfer */
-    nanos pause;         /* between a reply and the next request */
-    nanos connect_pause; /* between opening and the first request */
     bool stop_overtakes; /* a stop may be sent while a reply is due, and during `pause` */
 
     /* Set by configure() for its own use, where they apply. --check describes those that are. */
