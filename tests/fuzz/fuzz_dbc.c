@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "tests/fuzz/sandbox.h"
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

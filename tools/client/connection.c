@@ -4,49 +4,44 @@
 #include "platform/text.h"
 #include "tools/client/json_member.h"
 #include "tools/client/serialize.h"
-#include "tools/ctl/failure.h"
-#include "tools/ctl/terminal/interrupt.h"
 
 #include <errno.h>
 #include <mosquitto.h>
 #include <mqtt_protocol.h>
-#include <netdb.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #define KEEPALIVE_SECONDS 5
 #define FIRST_ERROR_REASON 0x80
 #define NO_CONNACK (-1)
 
 struct connection {
-    struct mosquitto *client;
+    struct mosquitto *mqtt;
     const struct broker *broker;
     struct login login;
     bool hung_up; /* before it accepted us */
     int connack;
     int error;        /* libmosquitto's first */
     int system_error; /* the errno behind it */
-    int input;
-    bool unsubscribed;
-    json_t *inbox;
-    json_t *delivered;
+    struct poller poller;
+    bool unsubscribed; /* and the caller has not been told yet */
+    json_t *inbox;     /* messages that were read, and not yet handed out */
+    json_t *delivered; /* the one that was handed out last */
     char denial[128];
 };
 
-static void on_connect(struct mosquitto *client, void *context, int reason)
+static void on_connect(struct mosquitto *mqtt, void *context, int reason)
 {
-    (void)client;
+    (void)mqtt;
     struct connection *connection = context;
     connection->connack = reason;
     if (reason != 0)
         login_refused(&connection->login, reason);
 }
 
-static void on_message(struct mosquitto *client, void *context,
+static void on_message(struct mosquitto *mqtt, void *context,
                        const struct mosquitto_message *message)
 {
-    (void)client;
+    (void)mqtt;
     struct connection *connection = context;
     json_t *body = json_loadb(message->payload, (size_t)message->payloadlen, 0, NULL);
     if (json_is_object(body))
@@ -63,99 +58,113 @@ static void note_denial(struct connection *connection, const char *what, int rea
                     what, mosquitto_reason_string(reason));
 }
 
-static void on_publish(struct mosquitto *client, void *context, int id, int reason,
+static void on_publish(struct mosquitto *mqtt, void *context, int id, int reason,
                        const mosquitto_property *properties)
 {
-    (void)client, (void)id, (void)properties;
+    (void)mqtt, (void)id, (void)properties;
     note_denial(context, "the command", reason);
 }
 
-static void on_subscribe(struct mosquitto *client, void *context, int id, int count,
+static void on_subscribe(struct mosquitto *mqtt, void *context, int id, int count,
                          const int *granted)
 {
-    (void)client, (void)id;
+    (void)mqtt, (void)id;
     for (int i = 0; i < count; i++)
         note_denial(context, "a subscription", granted[i]);
 }
 
-static void on_unsubscribe(struct mosquitto *client, void *context, int id)
+static void on_unsubscribe(struct mosquitto *mqtt, void *context, int id)
 {
-    (void)client, (void)id;
+    (void)mqtt, (void)id;
     ((struct connection *)context)->unsubscribed = true;
 }
 
-static void check(struct connection *connection, int result)
+/* Takes the result of a call to libmosquitto. */
+static void note_result(struct connection *connection, int result)
 {
     if (result == MOSQ_ERR_SUCCESS || connection->error)
         return;
     connection->error = result;
     connection->system_error = result == MOSQ_ERR_ERRNO ? errno : 0;
-    connection->hung_up = connection->connack == NO_CONNACK &&
-                          login_failed(&connection->login, result, connection->system_error);
+    if (connection->connack == NO_CONNACK)
+        connection->hung_up = login_failed(&connection->login, result, connection->system_error);
 }
 
-static const char *explain_error(const struct connection *connection)
+const char *connection_error(const struct connection *connection)
 {
     if (connection->system_error)
         return strerror(connection->system_error);
-    if (connection->error == MOSQ_ERR_CONN_LOST || connection->error == MOSQ_ERR_NO_CONN)
+    switch (connection->error) {
+    case MOSQ_ERR_CONN_LOST:
+    case MOSQ_ERR_NO_CONN:
         return "the other end closed the connection";
-    if (connection->error == MOSQ_ERR_KEEPALIVE || !connection->error)
+    case MOSQ_ERR_KEEPALIVE:
+    case MOSQ_ERR_SUCCESS:
         return "no answer in time";
-    return mosquitto_strerror(connection->error);
+    default:
+        return mosquitto_strerror(connection->error);
+    }
+}
+
+static enum wait_result poll_socket(void *context, struct pollfd *socket, nanos deadline)
+{
+    (void)context;
+    nanos left = later(deadline - clock_now(), 0);
+    ppoll(socket, 1, &(struct timespec){.tv_sec = left / SECOND, .tv_nsec = left % SECOND}, NULL);
+    return WAIT_NOTHING;
 }
 
 /* One wait and the socket work that it allows. */
-static enum wait_result pump(struct connection *connection, nanos deadline)
+static enum wait_result run_once(struct connection *connection, nanos deadline)
 {
-    struct mosquitto *client = connection->client;
-    struct pollfd watched[] = {
-        {mosquitto_socket(client), login_events(client)},
-        {connection->input, POLLIN},
-    };
+    struct mosquitto *mqtt = connection->mqtt;
+    struct pollfd socket = {mosquitto_socket(mqtt), login_events(mqtt)};
     nanos now = clock_now();
-    if (!interrupt_poll(watched, login_has_input(client) ? now : earlier(deadline, now + SECOND)))
-        return WAIT_INTERRUPTED;
-    check(connection, login_read(&connection->login, client, watched[0].revents));
-    if (!connection->error && mosquitto_want_write(client))
-        check(connection, mosquitto_loop_write(client, 1));
-    check(connection, mosquitto_loop_misc(client));
-    if (mosquitto_socket(client) < 0)
-        check(connection, MOSQ_ERR_KEEPALIVE);
-    return watched[1].revents ? WAIT_INPUT : WAIT_NOTHING;
+    /* The keep-alive needs a turn each second. */
+    nanos until = login_has_input(mqtt) ? now : earlier(deadline, now + SECOND);
+    enum wait_result result = connection->poller.poll(connection->poller.context, &socket, until);
+    if (result == WAIT_INTERRUPTED)
+        return result;
+    note_result(connection, login_read(&connection->login, mqtt, socket.revents));
+    if (!connection->error && mosquitto_want_write(mqtt))
+        note_result(connection, mosquitto_loop_write(mqtt, 1));
+    note_result(connection, mosquitto_loop_misc(mqtt));
+    if (mosquitto_socket(mqtt) < 0)
+        note_result(connection, MOSQ_ERR_KEEPALIVE);
+    return result;
 }
 
-static struct mosquitto *new_client(struct connection *connection, int protocol)
+static struct mosquitto *new_mqtt(struct connection *connection, int protocol)
 {
-    struct mosquitto *client = mosquitto_new(NULL, true, connection);
-    if (!client)
+    struct mosquitto *mqtt = mosquitto_new(NULL, true, connection);
+    if (!mqtt)
         abort();
-    mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION, protocol);
-    mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
-    mosquitto_connect_callback_set(client, on_connect);
-    mosquitto_message_callback_set(client, on_message);
-    mosquitto_publish_v5_callback_set(client, on_publish);
-    mosquitto_subscribe_callback_set(client, on_subscribe);
-    mosquitto_unsubscribe_callback_set(client, on_unsubscribe);
-    return client;
+    mosquitto_int_option(mqtt, MOSQ_OPT_PROTOCOL_VERSION, protocol);
+    mosquitto_int_option(mqtt, MOSQ_OPT_TCP_NODELAY, 1);
+    mosquitto_connect_callback_set(mqtt, on_connect);
+    mosquitto_message_callback_set(mqtt, on_message);
+    mosquitto_publish_v5_callback_set(mqtt, on_publish);
+    mosquitto_subscribe_callback_set(mqtt, on_subscribe);
+    mosquitto_unsubscribe_callback_set(mqtt, on_unsubscribe);
+    return mqtt;
 }
 
 static bool attempt(struct connection *connection, const char *address, int protocol,
                     nanos deadline)
 {
     const struct broker *broker = connection->broker;
-    mosquitto_destroy(connection->client);
+    mosquitto_destroy(connection->mqtt);
     login_end(&connection->login);
     connection->hung_up = false;
     connection->connack = NO_CONNACK;
     connection->error = connection->system_error = 0;
-    connection->client = new_client(connection, protocol);
-    if (!login_begin(&connection->login, &broker->login, broker->host, connection->client))
+    connection->mqtt = new_mqtt(connection, protocol);
+    if (!login_begin(&connection->login, &broker->login, broker->host, connection->mqtt))
         return false;
-    check(connection, mosquitto_connect_async(connection->client, address, (int)broker->port,
-                                              KEEPALIVE_SECONDS));
+    note_result(connection, mosquitto_connect_async(connection->mqtt, address, (int)broker->port,
+                                                    KEEPALIVE_SECONDS));
     while (!connection->error && connection->connack == NO_CONNACK && clock_now() < deadline)
-        pump(connection, deadline);
+        run_once(connection, deadline);
     return connection->connack == 0;
 }
 
@@ -189,55 +198,27 @@ static bool connect_to_any(struct connection *connection, const struct addrinfo 
     return false;
 }
 
-static void give_up_resolving(int number)
+static struct short_text explain_failure_to_connect(const struct connection *connection)
 {
-    (void)number;
-    static const char text[] = "gatewayctl: no broker: the name server did not answer in time\n";
-    (void)!write(STDERR_FILENO, text, sizeof text - 1);
-    _exit(EXIT_FAILURE);
-}
-
-/* getaddrinfo has no deadline and cannot be abandoned, so an alarm ends the process. */
-static struct addrinfo *resolve(const char *host, nanos timeout)
-{
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
-    struct addrinfo *found = NULL;
-    signal(SIGALRM, give_up_resolving);
-    alarm((unsigned)((timeout + SECOND - 1) / SECOND));
-    int error = getaddrinfo(host, NULL, &hints, &found);
-    alarm(0);
-    signal(SIGALRM, SIG_DFL);
-    if (error)
-        failure_set("no_broker", "no broker at %s: %s", host, gai_strerror(error));
-    return error ? NULL : found;
-}
-
-static void fail_to_connect(const struct connection *connection, const struct broker *broker)
-{
+    const struct broker *broker = connection->broker;
     const char *problem = login_problem(&connection->login);
     if (problem)
-        failure_set("no_broker", "cannot log in at %s:%ld: %s", broker->host, broker->port,
-                    problem);
-    else
-        failure_set("no_broker", "no broker at %s:%ld: %s", broker->host, broker->port,
-                    explain_error(connection));
+        return short_text_format("cannot log in at %s:%ld: %s", broker->host, broker->port,
+                                 problem);
+    return short_text_format("no broker at %s:%ld: %s", broker->host, broker->port,
+                             connection_error(connection));
 }
 
-struct connection *connection_open(const struct broker *broker, nanos timeout)
+struct connection *connection_open(const struct broker *broker, const struct addrinfo *addresses,
+                                   nanos deadline, struct short_text *problem)
 {
-    nanos deadline = clock_now() + timeout;
-    struct addrinfo *found = resolve(broker->host, timeout);
-    if (!found)
-        return NULL;
-    mosquitto_lib_init();
+    mosquitto_lib_init(); /* it counts its users */
     struct connection *connection = memory_new(1, sizeof *connection);
     *connection = (struct connection){
-        .broker = broker, .connack = NO_CONNACK, .input = -1, .inbox = json_array()};
-    bool connected = connect_to_any(connection, found, deadline);
-    freeaddrinfo(found);
-    if (connected)
+        .broker = broker, .connack = NO_CONNACK, .poller = {poll_socket}, .inbox = json_array()};
+    if (connect_to_any(connection, addresses, deadline))
         return connection;
-    fail_to_connect(connection, broker);
+    *problem = explain_failure_to_connect(connection);
     connection_close(connection);
     return NULL;
 }
@@ -247,8 +228,8 @@ void connection_close(struct connection *connection)
     if (!connection)
         return;
     if (connection->connack == 0)
-        mosquitto_disconnect(connection->client);
-    mosquitto_destroy(connection->client);
+        mosquitto_disconnect(connection->mqtt);
+    mosquitto_destroy(connection->mqtt);
     login_end(&connection->login);
     mosquitto_lib_cleanup();
     json_decref(connection->delivered);
@@ -258,26 +239,26 @@ void connection_close(struct connection *connection)
 
 void connection_subscribe(struct connection *connection, const char *filter)
 {
-    check(connection, mosquitto_subscribe(connection->client, NULL, filter, AT_MOST_ONCE));
+    note_result(connection, mosquitto_subscribe(connection->mqtt, NULL, filter, AT_MOST_ONCE));
 }
 
 void connection_unsubscribe(struct connection *connection, const char *filter)
 {
-    check(connection, mosquitto_unsubscribe(connection->client, NULL, filter));
+    note_result(connection, mosquitto_unsubscribe(connection->mqtt, NULL, filter));
 }
 
 void connection_publish(struct connection *connection, const char *topic, const json_t *body,
                         enum qos qos)
 {
     char *payload = serialize_compact(body);
-    check(connection, mosquitto_publish(connection->client, NULL, topic, (int)strlen(payload),
-                                        payload, (int)qos, false));
+    note_result(connection, mosquitto_publish(connection->mqtt, NULL, topic, (int)strlen(payload),
+                                              payload, (int)qos, false));
     free(payload);
 }
 
-void connection_watch_input(struct connection *connection, int descriptor)
+void connection_set_poller(struct connection *connection, struct poller poller)
 {
-    connection->input = descriptor;
+    connection->poller = poller;
 }
 
 static void deliver(struct connection *connection, struct message *message)
@@ -298,13 +279,11 @@ enum wait_result connection_wait(struct connection *connection, nanos deadline,
             connection->unsubscribed = false;
             return WAIT_UNSUBSCRIBED;
         }
-        if (connection->error) {
-            failure_set("broker_lost", "lost the broker: %s", explain_error(connection));
+        if (connection->error)
             return WAIT_LOST;
-        }
         if (clock_now() >= deadline)
             return WAIT_NOTHING;
-        enum wait_result result = pump(connection, deadline);
+        enum wait_result result = run_once(connection, deadline);
         if (result != WAIT_NOTHING)
             return result;
     }

@@ -2,57 +2,27 @@
 
 #include "platform/memory.h"
 #include "platform/text.h"
-#include "tools/client/json_member.h"
-#include "tools/ctl/failure.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* Some brokers send retained messages a little after they acknowledge the subscription. */
 #define SETTLE_TIME (50 * MILLISECOND)
+/* For a list that only adds a hint to a failure. */
 #define HINT_TIME (250 * MILLISECOND)
 
-static char *new_topic(const struct options *options, const char *vehicle, const char *topic)
-{
-    return memory_format("%s/%s/%s", options->prefix, vehicle, topic);
-}
-
-void roster_subscribe(struct connection *connection, const struct options *options,
-                      const char *vehicle, const char *topic)
-{
-    char *filter = new_topic(options, vehicle, topic);
-    connection_subscribe(connection, filter);
-    free(filter);
-}
-
-void roster_unsubscribe(struct connection *connection, const struct options *options,
-                        const char *vehicle, const char *topic)
-{
-    char *filter = new_topic(options, vehicle, topic);
-    connection_unsubscribe(connection, filter);
-    free(filter);
-}
-
-const char *roster_split(const struct options *options, const char *topic, struct short_text *id)
-{
-    topic += strnlen(topic, strlen(options->prefix) + 1);
-    size_t length = strcspn(topic, "/");
-    text_format(id->text, sizeof id->text, "%.*s", (int)length, topic);
-    return topic[length] ? topic + length + 1 : "";
-}
-
 /* Notes status messages until something else arrives, or until the first if `first_only`. */
-static enum wait_result collect(struct connection *connection, const struct options *options,
-                                json_t *roster, nanos deadline, bool first_only)
+static enum wait_result collect(struct client *client, json_t *vehicles, nanos deadline,
+                                bool first_only)
 {
+    struct short_text id;
     struct message message;
     enum wait_result result;
-    while ((result = connection_wait(connection, deadline, &message)) == WAIT_MESSAGE) {
-        struct short_text id;
+    while ((result = client_wait(client, deadline, &id, &message)) == WAIT_MESSAGE) {
         json_t *online = json_object_get(message.body, "online");
-        if (strcmp(roster_split(options, message.topic, &id), "status") != 0 ||
-            !json_is_boolean(online))
+        if (strcmp(message.topic, "status") != 0 || !json_is_boolean(online))
             continue;
-        json_object_set(roster, id.text, online);
+        json_object_set(vehicles, id.text, online);
         if (first_only)
             break;
     }
@@ -60,29 +30,26 @@ static enum wait_result collect(struct connection *connection, const struct opti
 }
 
 /* Maps each id to whether it is online. Empty unless the list is known to be whole. */
-static json_t *gather(struct connection *connection, const struct options *options, nanos patience)
+static json_t *list_vehicles(struct client *client, nanos timeout)
 {
-    json_t *roster = json_object();
-    char *filter = new_topic(options, "+", "status");
-    connection_subscribe(connection, filter);
-    if (collect(connection, options, roster, clock_now() + patience, true) == WAIT_MESSAGE) {
-        collect(connection, options, roster, clock_now() + SETTLE_TIME, false);
-        /* The acknowledgement queues behind every retained message, however slow the link. */
-        connection_unsubscribe(connection, filter);
-        if (collect(connection, options, roster, options_deadline(options), false) !=
-            WAIT_UNSUBSCRIBED)
-            json_object_clear(roster);
-    }
-    free(filter);
-    return roster;
+    json_t *vehicles = json_object();
+    client_subscribe(client, "+", "status");
+    if (collect(client, vehicles, clock_now() + timeout, true) != WAIT_MESSAGE)
+        return vehicles;
+    collect(client, vehicles, clock_now() + SETTLE_TIME, false);
+    /* The acknowledgement queues behind every retained message, however slow the link. */
+    client_unsubscribe(client, "+", "status");
+    if (collect(client, vehicles, client_deadline(client), false) != WAIT_UNSUBSCRIBED)
+        json_object_clear(vehicles);
+    return vehicles;
 }
 
-static struct short_text list(json_t *roster)
+static struct short_text format_vehicles(json_t *vehicles)
 {
     struct short_text all = {""};
     const char *id = NULL;
     const json_t *online = NULL;
-    json_object_foreach (roster, id, online) {
+    json_object_foreach (vehicles, id, online) {
         char *item = memory_format("%s%s", id, json_is_true(online) ? "" : " (offline)");
         short_text_add_item(&all, item);
         free(item);
@@ -90,34 +57,39 @@ static struct short_text list(json_t *roster)
     return all;
 }
 
-bool roster_fail_missing(struct connection *connection, const struct options *options)
+bool discovery_fail_missing_among(struct client *client, const char *id, const char *found)
 {
-    const struct broker *broker = &options->broker;
-    if (!options->vehicle)
-        return failure_set("no_vehicle", "no vehicle under %s/ on %s:%ld; is gatewayd running?%s",
-                           options->prefix, broker->host, broker->port,
-                           connection_denial(connection));
-    json_t *roster = gather(connection, options, HINT_TIME);
-    failure_set("no_vehicle", "no vehicle %s under %s/ on %s:%ld; found: %s%s", options->vehicle,
-                options->prefix, broker->host, broker->port,
-                json_object_size(roster) ? list(roster).text : "none",
-                connection_denial(connection));
-    json_decref(roster);
+    const struct client_options *options = client->options;
+    return client_fail(client, "no_vehicle", "no vehicle %s under %s/ on %s:%ld; found: %s%s", id,
+                       options->prefix, options->broker.host, options->broker.port,
+                       *found ? found : "none", connection_denial(client->connection));
+}
+
+bool discovery_fail_missing(struct client *client, const char *id)
+{
+    const struct client_options *options = client->options;
+    if (!id)
+        return client_fail(client, "no_vehicle",
+                           "no vehicle under %s/ on %s:%ld; is gatewayd running?%s",
+                           options->prefix, options->broker.host, options->broker.port,
+                           connection_denial(client->connection));
+    json_t *vehicles = list_vehicles(client, HINT_TIME);
+    discovery_fail_missing_among(client, id, format_vehicles(vehicles).text);
+    json_decref(vehicles);
     return false;
 }
 
-bool roster_choose(struct connection *connection, const struct options *options,
-                   struct short_text *id)
+bool discovery_find_only(struct client *client, struct short_text *id)
 {
-    json_t *roster = gather(connection, options, options->timeout);
-    size_t count = json_object_size(roster);
+    json_t *vehicles = list_vehicles(client, client->options->timeout);
+    size_t count = json_object_size(vehicles);
     if (count == 1)
-        text_copy(id->text, sizeof id->text, json_object_iter_key(json_object_iter(roster)));
+        text_copy(id->text, sizeof id->text, json_object_iter_key(json_object_iter(vehicles)));
     else if (count == 0)
-        roster_fail_missing(connection, options);
+        discovery_fail_missing(client, NULL);
     else
-        failure_set("several_vehicles", "choose one of %zu vehicles with --vehicle: %s", count,
-                    list(roster).text);
-    json_decref(roster);
+        client_fail(client, "several_vehicles", "choose one of %zu vehicles with --vehicle: %s",
+                    count, format_vehicles(vehicles).text);
+    json_decref(vehicles);
     return count == 1;
 }

@@ -1,19 +1,20 @@
-/* Which vehicles the broker knows, and where their topics are. */
+/*
+ * Which vehicles the broker knows, by their retained `status`. These calls block, and drop any
+ * other message that arrives meanwhile. An offline vehicle counts, so that an outage cannot
+ * redirect a command to another one.
+ */
 #pragma once
 
-#include "tools/ctl/options/options.h"
-#include "tools/ctl/terminal/format.h"
+#include "tools/client/client.h"
 
-/* `vehicle` may be "+". */
-void roster_subscribe(struct connection *connection, const struct options *options,
-                      const char *vehicle, const char *topic);
-void roster_unsubscribe(struct connection *connection, const struct options *options,
-                        const char *vehicle, const char *topic);
-/* Splits a vehicle's topic into its id and the rest, which is returned. */
-const char *roster_split(const struct options *options, const char *topic, struct short_text *id);
+/* Finds the only vehicle. Fails if there is none, or several. */
+bool discovery_find_only(struct client *client, struct short_text *id);
 
-/* Finds the only vehicle, or sets the failure. */
-bool roster_choose(struct connection *connection, const struct options *options,
-                   struct short_text *id);
-/* Sets the failure for a vehicle that has no status, or for there being none. Returns false. */
-bool roster_fail_missing(struct connection *connection, const struct options *options);
+/*
+ * Sets the failure for the vehicle `id`, which has no status, with a list of those that have one.
+ * For NULL, it is the failure for there being no vehicle at all. Returns false.
+ */
+bool discovery_fail_missing(struct client *client, const char *id);
+
+/* The same for a caller that has the list already; `found` may be empty. This does not block. */
+bool discovery_fail_missing_among(struct client *client, const char *id, const char *found);

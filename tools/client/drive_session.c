@@ -1,9 +1,8 @@
 #include "tools/client/drive_session.h"
 
 #include "tools/client/json_member.h"
+#include "tools/client/state.h"
 #include "tools/client/stop_request.h"
-#include "tools/ctl/failure.h"
-#include "tools/ctl/terminal/interrupt.h"
 
 #include <math.h>
 
@@ -12,27 +11,29 @@
 /* A setpoint must run out before the watchdog does, which would latch a fault. */
 #define WATCHDOG_SHARE 0.8
 
-bool drive_session_open(struct drive_session *session, struct vehicle *vehicle, bool by_pwm)
+bool drive_session_init(struct drive_session *session, struct vehicle *vehicle, long ttl_ms)
 {
-    if (!vehicle_open_live(vehicle, (const char *[]){"reply", "events", "state", NULL}))
-        return false;
-    if (!member_text(json_object_get(vehicle->describe, "vehicle"), "drive", NULL))
-        return failure_set("forbidden", "%s has no drive", vehicle->id.text);
-    bool takes_pwm = !isnan(vehicle_limit(vehicle, "max_pwm", NAN));
-    if (takes_pwm && !by_pwm)
-        return failure_set(
-            "forbidden",
-            "%s is in PWM mode and takes no speeds; use drive with --left-pwm and --right-pwm",
-            vehicle->id.text);
-    if (by_pwm && !takes_pwm)
-        return failure_set("forbidden", "%s takes speeds, not PWM; use --linear and --angular",
-                           vehicle->id.text);
+    if (!vehicle_has_drive(vehicle))
+        return client_fail(vehicle->client, "forbidden", "%s has no drive", vehicle->id.text);
     double longest_ms = WATCHDOG_SHARE * vehicle_limit(vehicle, "watchdog_ms", INFINITY);
-    double ttl_ms = fmax(1, fmin((double)options_ttl_ms(vehicle->options), longest_ms));
-    *session = (struct drive_session){.vehicle = vehicle, .ttl = (nanos)ttl_ms * MILLISECOND};
-    interrupt_catch_all();
+    nanos ttl = (nanos)fmax(1, fmin((double)ttl_ms, longest_ms)) * MILLISECOND;
+    *session = (struct drive_session){.vehicle = vehicle, .ttl = ttl};
     return true;
 }
+
+void drive_session_free(struct drive_session *session)
+{
+    json_decref(session->setpoint);
+    json_decref(session->acceptance);
+}
+
+/* Until when the reply to a request is waited for. */
+static nanos reply_deadline(const struct drive_session *session, send_time sent)
+{
+    return sent + session->vehicle->client->options->timeout;
+}
+
+/* ---- Sending ---- */
 
 static void send_zero(struct drive_session *session, enum qos qos)
 {
@@ -52,8 +53,7 @@ static void come_to_rest(struct drive_session *session)
 static nanos zero_due(const struct drive_session *session)
 {
     nanos due = session->zero + STOP_REPEAT;
-    if (!session->unanswered_zero ||
-        due >= session->unanswered_zero + session->vehicle->options->timeout)
+    if (!session->unanswered_zero || due >= reply_deadline(session, session->unanswered_zero))
         return NEVER;
     return due;
 }
@@ -86,17 +86,17 @@ void drive_session_disarm(struct drive_session *session)
  */
 static void disarm_if_overdue(struct drive_session *session)
 {
+    const struct vehicle *vehicle = session->vehicle;
     nanos now = clock_now();
-    if (session->setpoint && now >= session->lapse)
-        failure_set("lapsed", "the setpoint lapsed: %s confirmed none for %d ms%s",
-                    session->vehicle->id.text, (int)(session->ttl / MILLISECOND),
-                    connection_denial(session->vehicle->connection));
-    else if (session->phase == DRIVE_ARMING &&
-             now >= session->neutral + session->vehicle->options->timeout)
-        vehicle_fail_silent(session->vehicle, "reply");
-    else
-        return;
-    drive_session_disarm(session);
+    if (session->setpoint && now >= session->lapse) {
+        client_fail(vehicle->client, "lapsed", "the setpoint lapsed: %s confirmed none for %d ms%s",
+                    vehicle->id.text, (int)(session->ttl / MILLISECOND),
+                    connection_denial(vehicle->client->connection));
+        drive_session_disarm(session);
+    } else if (session->phase == DRIVE_ARMING && now >= reply_deadline(session, session->neutral)) {
+        vehicle_fail_silent(vehicle, "reply");
+        drive_session_disarm(session);
+    }
 }
 
 static void send_setpoint(struct drive_session *session)
@@ -114,22 +114,26 @@ void drive_session_set(struct drive_session *session, json_t *setpoint)
     disarm_if_overdue(session);
     if (session->phase != DRIVE_ARMED || json_equal(setpoint, session->setpoint)) {
         json_decref(setpoint);
-    } else if (setpoint) {
-        if (!session->setpoint)
-            session->lapse = clock_now() + session->ttl;
-        json_decref(session->setpoint);
-        session->setpoint = setpoint;
-        session->unanswered_zero = 0;
-        send_setpoint(session);
-    } else if (session->setpoint) {
-        come_to_rest(session);
+        return;
     }
+    if (!setpoint) {
+        if (session->setpoint)
+            come_to_rest(session);
+        return;
+    }
+    if (!session->setpoint)
+        session->lapse = clock_now() + session->ttl;
+    json_decref(session->setpoint);
+    session->setpoint = setpoint;
+    session->unanswered_zero = 0;
+    send_setpoint(session);
 }
+
+/* ---- Listening ---- */
 
 static bool was_stopped(const struct drive_session *session)
 {
-    json_int_t stop = state_stop_number(session->vehicle->state);
-    return stop != 0 && stop != session->known_stop;
+    return state_has_new_stop(session->vehicle->state, session->known_stop);
 }
 
 static void on_reply(struct drive_session *session, send_time sent, json_t *reply)
@@ -137,11 +141,11 @@ static void on_reply(struct drive_session *session, send_time sent, json_t *repl
     if (sent < session->neutral || !member_equals(reply, "command", "drive"))
         return;
     if (!member_is_true(reply, "ok")) {
-        failure_set_refusal(reply);
+        client_fail_refused(session->vehicle->client, reply);
         drive_session_disarm(session);
     } else if (sent == session->neutral && was_stopped(session)) {
         /* The first setpoint would carry a tick from after that stop, and so pass. */
-        failure_set("stopped", "stopped before the drive began");
+        client_fail(session->vehicle->client, "stopped", "stopped before the drive began");
         drive_session_disarm(session);
     } else if (sent == session->neutral) {
         session->phase = DRIVE_ARMED;
@@ -156,8 +160,9 @@ static void disarm_if_blocking(struct drive_session *session, const json_t *caus
 {
     if (!member_is_true(cause, "blocks_motion"))
         return;
-    failure_set("stopped", "stopped by %s from %s: %s", member_text(cause, "name", "?"),
-                event_source(cause), member_text(cause, "message", ""));
+    client_fail(session->vehicle->client, "stopped", "stopped by %s from %s: %s",
+                member_text(cause, "name", "?"), event_source(cause),
+                member_text(cause, "message", ""));
     drive_session_disarm(session);
 }
 
@@ -168,18 +173,21 @@ static void disarm_if_blocking(struct drive_session *session, const json_t *caus
 static bool ends_driving(const struct drive_session *session, const json_t *event)
 {
     const struct vehicle *vehicle = session->vehicle;
-    bool ours = request_is_ours(vehicle->options, event);
+    bool ours = client_is_source_of(vehicle->client, event);
     if (!ours && !member_equals(event, "source", "gateway"))
         return true;
     if (json_object_get(vehicle->state, "stop"))
         return was_stopped(session);
-    /* An older gateway has no leases. After our takeover, we have not driven yet or still do. */
-    bool has_driven = request_ticket(session->acceptance) > session->neutral;
-    return !ours || (has_driven && !member_text(vehicle->state, "driver", NULL));
+    /* A gateway that is older than state.stop has no leases. */
+    if (!ours)
+        return true;
+    /* After our takeover, we have not driven yet or still do. */
+    bool has_driven = client_request_of(vehicle->client, session->acceptance) > session->neutral;
+    return has_driven && !member_text(vehicle->state, "driver", NULL);
 }
 
 /* Refusals alone would miss a stop that is followed by a zero of ours, which is a neutral. */
-static void on_news(struct drive_session *session, const struct message *message)
+static void on_state_or_event(struct drive_session *session, const struct message *message)
 {
     const json_t *body = message->body;
     if (strcmp(message->topic, "state") == 0) {
@@ -190,7 +198,7 @@ static void on_news(struct drive_session *session, const struct message *message
     } else if (member_equals(body, "type", "raised")) {
         disarm_if_blocking(session, body);
     } else if (member_equals(body, "type", "stop") && ends_driving(session, body)) {
-        failure_set("stopped", "stopped by %s", event_source(body));
+        client_fail(session->vehicle->client, "stopped", "stopped by %s", event_source(body));
         drive_session_disarm(session);
     }
 }
@@ -203,13 +211,13 @@ static enum wait_result receive(struct drive_session *session, nanos deadline,
         return result;
     if (!vehicle_require_online(session->vehicle))
         return WAIT_LOST;
-    send_time sent = vehicle_answered(message);
+    send_time sent = vehicle_request_of(session->vehicle, message);
     if (sent >= session->unanswered_zero && member_equals(message->body, "command", "drive"))
         session->unanswered_zero = 0;
     if (sent && session->phase != DRIVE_DISARMED)
         on_reply(session, sent, message->body);
     else if (session->phase == DRIVE_ARMED)
-        on_news(session, message);
+        on_state_or_event(session, message);
     return result;
 }
 
@@ -219,7 +227,7 @@ enum wait_result drive_session_wait(struct drive_session *session, nanos deadlin
     if (session->setpoint)
         deadline = earlier(deadline, earlier(session->next_send, session->lapse));
     if (session->phase == DRIVE_ARMING)
-        deadline = earlier(deadline, session->neutral + session->vehicle->options->timeout);
+        deadline = earlier(deadline, reply_deadline(session, session->neutral));
     enum wait_result result = receive(session, earlier(deadline, zero_due(session)), message);
     if (result == WAIT_INTERRUPTED || result == WAIT_LOST) {
         drive_session_disarm(session);
@@ -232,11 +240,11 @@ enum wait_result drive_session_wait(struct drive_session *session, nanos deadlin
     return result;
 }
 
-void drive_session_halt(struct drive_session *session)
+void drive_session_finish(struct drive_session *session)
 {
+    const struct client *client = session->vehicle->client;
     come_to_rest(session);
-    nanos patience = failure_is_set() ? session->ttl : session->vehicle->options->timeout;
-    nanos deadline = session->zero + patience;
+    nanos deadline = session->zero + (client->failure ? session->ttl : client->options->timeout);
     while (session->unanswered_zero && vehicle_is_online(session->vehicle)) {
         struct message message;
         if (clock_now() >= deadline) {
@@ -247,9 +255,4 @@ void drive_session_halt(struct drive_session *session)
         if (receive(session, earlier(deadline, zero_due(session)), &message) == WAIT_LOST)
             return;
     }
-}
-
-void drive_session_close(struct drive_session *session)
-{
-    json_decref(session->acceptance);
 }

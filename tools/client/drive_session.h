@@ -1,10 +1,17 @@
 /*
- * Streams setpoints to a vehicle. Anything that stops it disarms the session and sets the failure,
- * and only the caller can arm it again.
+ * Drives one vehicle: sends the neutral, repeats a setpoint before it runs out, and ends with a
+ * zero. It never resumes by itself. A stop, a refusal or a lapse disarms it and sets the client's
+ * failure, and only the caller can arm it again.
+ *
+ * It acts only inside its calls, so while it is in use every wait must be drive_session_wait(). If
+ * the program stalls or dies, the setpoint runs out at the gateway, and the vehicle stops.
  */
 #pragma once
 
 #include "tools/client/vehicle.h"
+
+/* What to pass to vehicle_open_live(). */
+#define DRIVE_SESSION_TOPICS ((const char *[]){"reply", "events", "state", NULL})
 
 enum drive_phase {
     DRIVE_DISARMED,
@@ -12,36 +19,52 @@ enum drive_phase {
     DRIVE_ARMED,
 };
 
+/* The caller may read the first five members. */
 struct drive_session {
     struct vehicle *vehicle;
     enum drive_phase phase;
     nanos ttl;
     json_t *setpoint;   /* NULL at rest */
-    json_t *acceptance; /* the newest reply that accepted one */
-    send_time neutral;  /* replies from before it no longer matter */
-    send_time zero;     /* the newest zero drive */
+    json_t *acceptance; /* the newest reply that accepted one, or NULL */
+
+    send_time neutral; /* replies from before it no longer matter */
+    send_time zero;    /* the newest zero drive */
     send_time last_setpoint;
     send_time
-        unanswered_zero;   /* the first copy of a zero that stops, until any is answered; or 0 */
+        unanswered_zero;   /* the first copy of a zero that stops, until any has a reply; or 0 */
     json_int_t known_stop; /* the number of the stop that the neutral came after, or 0 */
     nanos next_send;
     nanos lapse; /* from then on, the gateway may have let the setpoint run out */
 };
 
 /*
- * Opens the vehicle, checks that its drive takes setpoints of the kind that `by_pwm` says, and
- * catches signals. On success, drive_session_halt and drive_session_close must follow.
+ * Starts disarmed, and sends nothing. Each setpoint will last `ttl_ms`, but less than the vehicle's
+ * watchdog. Fails if the vehicle has no drive; else drive_session_free() must follow.
  */
-bool drive_session_open(struct drive_session *session, struct vehicle *vehicle, bool by_pwm);
-/* Sends a zero drive until it is answered. */
-void drive_session_halt(struct drive_session *session);
-void drive_session_close(struct drive_session *session);
+bool drive_session_init(struct drive_session *session, struct vehicle *vehicle, long ttl_ms);
+/* Sends nothing either: call drive_session_finish() first if it was ever armed. */
+void drive_session_free(struct drive_session *session);
 
+/* Sends the neutral. A later wait finds the session armed, or disarmed with the failure set. */
 void drive_session_arm(struct drive_session *session);
+/* Sends a zero if it was driving. Waits repeat that until it has a reply, for up to --timeout. */
 void drive_session_disarm(struct drive_session *session);
-/* Takes over the arguments of a `drive`, or NULL to come to rest. Does nothing unless armed. */
+
+/*
+ * Takes over the arguments of a `drive`, such as {"linear": 0.3}, which are repeated until the next
+ * call. NULL brings the vehicle to rest, and stays armed. Does nothing unless armed.
+ */
 void drive_session_set(struct drive_session *session, json_t *setpoint);
 
-/* Waits for one arrival, and may return WAIT_NOTHING early. An offline gateway is a loss. */
+/*
+ * vehicle_wait(), which also sends what is due, and so may return WAIT_NOTHING early. An offline
+ * gateway is WAIT_LOST. That and WAIT_INTERRUPTED disarm the session.
+ */
 enum wait_result drive_session_wait(struct drive_session *session, nanos deadline,
                                     struct message *message);
+
+/*
+ * Sends a zero whatever the phase, and blocks until it has a reply. It fails after --timeout; if
+ * there is a failure already, it gives up after the ttl.
+ */
+void drive_session_finish(struct drive_session *session);

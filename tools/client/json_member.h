@@ -1,5 +1,4 @@
-/* Members of a JSON object from the network, where any of them may be missing or of another type.
- */
+/* Members of a JSON object from the network: any may be missing, or of another type. */
 #pragma once
 
 #include <jansson.h>

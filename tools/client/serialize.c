@@ -8,9 +8,9 @@
 
 struct serializer {
     FILE *out;
-    const char *gap;
+    const char *gap; /* after a comma or a colon */
     bool ascii;
-    int spread_levels;
+    int spread_levels; /* objects down to this depth get a line for each member */
 };
 
 static void put_real(FILE *out, double number)

@@ -4,7 +4,6 @@
 #include "tools/client/discovery.h"
 #include "tools/client/json_member.h"
 #include "tools/client/serialize.h"
-#include "tools/ctl/failure.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -21,7 +20,7 @@ static void keep(json_t **newest, json_t *body)
 }
 
 /* False for a message to pass over: any other retained one is a leftover, not the present. */
-static bool absorb(struct vehicle *vehicle, const struct message *message)
+static bool take_message(struct vehicle *vehicle, const struct message *message)
 {
     if (strcmp(message->topic, "status") == 0) {
         keep(&vehicle->status, message->body);
@@ -38,13 +37,11 @@ static bool absorb(struct vehicle *vehicle, const struct message *message)
 
 enum wait_result vehicle_wait(struct vehicle *vehicle, nanos deadline, struct message *message)
 {
+    struct short_text id;
     enum wait_result result;
-    while ((result = connection_wait(vehicle->connection, deadline, message)) == WAIT_MESSAGE) {
-        struct short_text id;
-        message->topic = roster_split(vehicle->options, message->topic, &id);
-        if (strcmp(id.text, vehicle->id.text) == 0 && absorb(vehicle, message))
+    while ((result = client_wait(vehicle->client, deadline, &id, message)) == WAIT_MESSAGE)
+        if (strcmp(id.text, vehicle->id.text) == 0 && take_message(vehicle, message))
             break;
-    }
     return result;
 }
 
@@ -55,22 +52,25 @@ bool vehicle_is_online(const struct vehicle *vehicle)
 
 bool vehicle_require_online(const struct vehicle *vehicle)
 {
-    return vehicle_is_online(vehicle) ||
-           failure_set("gateway_offline", "the gateway of %s is offline", vehicle->id.text);
+    if (vehicle_is_online(vehicle))
+        return true;
+    return client_fail(vehicle->client, "gateway_offline", "the gateway of %s is offline",
+                       vehicle->id.text);
 }
 
 bool vehicle_fail_silent(const struct vehicle *vehicle, const char *what)
 {
-    return vehicle_require_online(vehicle) &&
-           failure_set("no_reply", "no %s from %s within %g s%s", what, vehicle->id.text,
-                       (double)vehicle->options->timeout / (double)SECOND,
-                       connection_denial(vehicle->connection));
+    if (!vehicle_require_online(vehicle))
+        return false;
+    return client_fail(vehicle->client, "no_reply", "no %s from %s within %g s%s", what,
+                       vehicle->id.text, (double)vehicle->client->options->timeout / (double)SECOND,
+                       connection_denial(vehicle->client->connection));
 }
 
 /* Waits until `newest`, a member of the vehicle, is there. */
 static bool await(struct vehicle *vehicle, json_t *const *newest)
 {
-    nanos deadline = options_deadline(vehicle->options);
+    nanos deadline = client_deadline(vehicle->client);
     struct message message;
     while (!*newest)
         if (vehicle_wait(vehicle, deadline, &message) != WAIT_MESSAGE)
@@ -78,40 +78,43 @@ static bool await(struct vehicle *vehicle, json_t *const *newest)
     return true;
 }
 
-static void follow(struct vehicle *vehicle, const char *topic)
-{
-    roster_subscribe(vehicle->connection, vehicle->options, vehicle->id.text, topic);
-}
-
 static bool find(struct vehicle *vehicle, const char *const *topics)
 {
-    const struct options *options = vehicle->options;
-    if (options->vehicle)
-        text_copy(vehicle->id.text, sizeof vehicle->id.text, options->vehicle);
-    else if (!roster_choose(vehicle->connection, options, &vehicle->id))
+    struct client *client = vehicle->client;
+    const char *named = client->options->vehicle;
+    if (named)
+        text_copy(vehicle->id.text, sizeof vehicle->id.text, named);
+    else if (!discovery_find_only(client, &vehicle->id))
         return false;
     for (; *topics; topics++)
-        follow(vehicle, *topics);
-    follow(vehicle, "describe");
+        client_subscribe(client, vehicle->id.text, *topics);
+    client_subscribe(client, vehicle->id.text, "describe");
     /* Last, so that its arrival proves the other subscriptions. */
-    follow(vehicle, "status");
-    return await(vehicle, &vehicle->status) || roster_fail_missing(vehicle->connection, options);
+    client_subscribe(client, vehicle->id.text, "status");
+    if (!await(vehicle, &vehicle->status))
+        return discovery_fail_missing(client, named);
+    return true;
 }
 
-static bool await_describe(struct vehicle *vehicle)
+/* The same, but it fails if the message does not come. */
+static bool require(struct vehicle *vehicle, json_t *const *newest, const char *what)
 {
-    return await(vehicle, &vehicle->describe) || vehicle_fail_silent(vehicle, "description");
+    if (!await(vehicle, newest))
+        return vehicle_fail_silent(vehicle, what);
+    return true;
 }
 
 bool vehicle_open(struct vehicle *vehicle, const char *const *topics)
 {
-    return find(vehicle, topics) && await_describe(vehicle);
+    return find(vehicle, topics) && require(vehicle, &vehicle->describe, "description");
 }
 
 bool vehicle_open_live(struct vehicle *vehicle, const char *const *topics)
 {
-    return find(vehicle, topics) && vehicle_require_online(vehicle) && await_describe(vehicle) &&
-           (await(vehicle, &vehicle->state) || vehicle_fail_silent(vehicle, "state"));
+    if (!find(vehicle, topics) || !vehicle_require_online(vehicle))
+        return false;
+    return require(vehicle, &vehicle->describe, "description") &&
+           require(vehicle, &vehicle->state, "state");
 }
 
 bool vehicle_open_for_calls(struct vehicle *vehicle)
@@ -124,7 +127,12 @@ void vehicle_close(struct vehicle *vehicle)
     json_decref(vehicle->state);
     json_decref(vehicle->describe);
     json_decref(vehicle->status);
-    connection_close(vehicle->connection);
+    *vehicle = (struct vehicle){vehicle->client};
+}
+
+bool vehicle_has_drive(const struct vehicle *vehicle)
+{
+    return member_text(json_object_get(vehicle->describe, "vehicle"), "drive", NULL) != NULL;
 }
 
 json_t *vehicle_device(const struct vehicle *vehicle, const char *name)
@@ -133,8 +141,8 @@ json_t *vehicle_device(const struct vehicle *vehicle, const char *name)
     json_t *device = json_object_get(devices, name);
     if (json_is_object(device))
         return device;
-    failure_set("unknown_device", "%s has no device '%s'; it has: %s", vehicle->id.text, name,
-                short_text_of_keys(devices).text);
+    client_fail(vehicle->client, "unknown_device", "%s has no device '%s'; it has: %s",
+                vehicle->id.text, name, short_text_of_keys(devices).text);
     return NULL;
 }
 
@@ -148,17 +156,18 @@ nanos vehicle_longest_gap(const struct vehicle *vehicle, const char *name)
     return (nanos)fmax(0, fmin(vehicle_limit(vehicle, name, 1000), INT32_MAX)) * MILLISECOND;
 }
 
-send_time vehicle_answered(const struct message *message)
+send_time vehicle_request_of(const struct vehicle *vehicle, const struct message *message)
 {
-    return strcmp(message->topic, "reply") == 0 ? request_ticket(message->body) : 0;
+    if (strcmp(message->topic, "reply") != 0)
+        return 0;
+    return client_request_of(vehicle->client, message->body);
 }
 
 send_time vehicle_send(struct vehicle *vehicle, const char *verb, json_t *arguments, enum qos qos)
 {
     /* The tick is copied, not advanced: a sender that no longer sees the vehicle goes stale. */
     json_object_set(arguments, "tick", json_object_get(vehicle->state, "tick"));
-    return request_send(vehicle->connection, vehicle->options, vehicle->id.text, verb, arguments,
-                        qos);
+    return client_send(vehicle->client, vehicle->id.text, verb, arguments, qos);
 }
 
 static size_t size_of(const json_t *arguments)
@@ -175,10 +184,12 @@ static json_t *await_reply(struct vehicle *vehicle, send_time sent, nanos deadli
     struct message message;
     while (vehicle_is_online(vehicle)) {
         enum wait_result result = vehicle_wait(vehicle, deadline, &message);
-        if (result == WAIT_MESSAGE && vehicle_answered(&message) == sent)
-            return message.body;
-        if (result != WAIT_MESSAGE && result != WAIT_INTERRUPTED)
+        if (result == WAIT_INTERRUPTED)
+            continue;
+        if (result != WAIT_MESSAGE)
             break;
+        if (vehicle_request_of(vehicle, &message) == sent)
+            return message.body;
     }
     vehicle_fail_silent(vehicle, "reply");
     return NULL;
@@ -191,15 +202,16 @@ json_t *vehicle_call(struct vehicle *vehicle, const char *verb, json_t *argument
     /* The gateway would refuse it unread, in a reply with no id to know it by. */
     if ((double)size > room) {
         json_decref(arguments);
-        failure_set("too_large", "this %s has %zu bytes of arguments, and %s takes %.0f", verb,
-                    size, vehicle->id.text, room);
+        client_fail(vehicle->client, "too_large",
+                    "this %s has %zu bytes of arguments, and %s takes %.0f", verb, size,
+                    vehicle->id.text, room);
         return NULL;
     }
     send_time sent = vehicle_send(vehicle, verb, arguments, AT_LEAST_ONCE);
-    json_t *reply = await_reply(vehicle, sent,
-                                options_deadline(vehicle->options) + (nanos)size * TIME_PER_BYTE);
+    json_t *reply =
+        await_reply(vehicle, sent, client_deadline(vehicle->client) + (nanos)size * TIME_PER_BYTE);
     if (!reply || member_is_true(reply, "ok"))
         return reply;
-    failure_set_refusal(reply);
+    client_fail_refused(vehicle->client, reply);
     return NULL;
 }

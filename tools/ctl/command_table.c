@@ -77,11 +77,12 @@ bool command_check(const struct command *command, struct options *options)
                     options->operands[command->most_operands], command->name);
         return false;
     }
-    return options_check_groups(options, command->option_groups) &&
-           (!command->check || command->check(options));
+    if (!options_check_groups(options, command->option_groups))
+        return false;
+    return !command->check || command->check(options);
 }
 
-static void print_overview(void)
+static void print_overview(const struct options *options)
 {
     puts("Usage: gatewayctl [OPTION...] COMMAND [ARGUMENT...]\n"
          "Watch and command a vehicle's gateway over MQTT.\n\nCommands:");
@@ -91,19 +92,20 @@ static void print_overview(void)
         table_cell(&table, "%s", each->summary);
     }
     table_print(&table);
+    puts("\nOptions:");
+    options_print_help(options, OPTIONS_BROKER | OPTIONS_JSON);
+    puts("\nExample: gatewayctl drive --linear 0.3 --angular -0.2 --for 2\n"
+         "Exit status: 0 success, 1 failure or refusal, 2 wrong usage.");
 }
 
-void command_print_help(const struct command *command)
+void command_print_help(const struct command *command, const struct options *options)
 {
-    if (command)
-        printf("Usage: gatewayctl %s [OPTION...]%s%s\n  %s\n", command->name,
-               *command->operands ? " " : "", command->operands, command->summary);
-    else
-        print_overview();
+    if (!command) {
+        print_overview(options);
+        return;
+    }
+    printf("Usage: gatewayctl %s [OPTION...]%s%s\n  %s\n", command->name,
+           *command->operands ? " " : "", command->operands, command->summary);
     puts("\nOptions:");
-    unsigned broker = command && !command->run ? 0 : OPTIONS_BROKER;
-    options_print_help(broker | (command ? command->option_groups : OPTIONS_JSON));
-    if (!command)
-        puts("\nExample: gatewayctl drive --linear 0.3 --angular -0.2 --for 2\n"
-             "Exit status: 0 success, 1 failure or refusal, 2 wrong usage.");
+    options_print_help(options, command->option_groups | (command->run ? OPTIONS_BROKER : 0));
 }

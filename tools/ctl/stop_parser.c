@@ -3,6 +3,7 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "tools/ctl/command_table.h"
+#include "tools/ctl/options/lenient.h"
 #include "tools/ctl/terminal/output.h"
 
 #include <ctype.h>
@@ -38,7 +39,7 @@ static const struct spelling {
 };
 
 /* One key away from a stop, but words of their own. */
-static const char *const NO_TYPOS[] = {"top", "step", "half", "alt", NULL};
+static const char *const NOT_TYPOS[] = {"top", "step", "half", "alt", NULL};
 /* Ahead of "estop", these ask for its end. */
 static const char *const OPPOSITES[] = {"reset", "clear",   "release", "resume",
                                         "undo",  "unlatch", "un",      NULL};
@@ -58,7 +59,7 @@ static bool is_among(const char *word, const char *const *list)
 }
 
 /* Its ASCII letters and digits, in lower case. */
-static struct short_text plain(const char *text)
+static struct short_text normalize(const char *text)
 {
     struct short_text word = {""};
     size_t length = 0;
@@ -107,8 +108,9 @@ static bool is_joined(const char *word, const char *part, struct short_text *res
 static enum strength loose_strength(const char *word, struct short_text *rest)
 {
     *rest = (struct short_text){""};
-    if (exact_strength(word) != NOT_A_STOP || is_among(word, NO_TYPOS))
-        return exact_strength(word);
+    enum strength exact = exact_strength(word);
+    if (exact != NOT_A_STOP || is_among(word, NOT_TYPOS))
+        return exact;
     for (size_t i = 0; i < COUNT_OF(spellings); i++)
         if (spellings[i].loosely && is_typo_of(word, spellings[i].word))
             return spellings[i].strength;
@@ -120,7 +122,7 @@ static enum strength loose_strength(const char *word, struct short_text *rest)
 
 static bool spells_stop(const char *text)
 {
-    return exact_strength(plain(text).text) != NOT_A_STOP;
+    return exact_strength(normalize(text).text) != NOT_A_STOP;
 }
 
 /* `action dish stop` and `reset estop` are no stops, nor is `rest estop`. `drive stop` is one. */
@@ -133,31 +135,33 @@ static bool begins_another_command(const char *word)
             continue;
         /* Too many ids are one key away from a short name. */
         bool mistyped = strlen(each->name) > strlen("read") && is_typo_of(word, each->name);
-        if (mistyped || strcmp(word, plain(each->name).text) == 0)
+        if (mistyped || strcmp(word, normalize(each->name).text) == 0)
             return true;
     }
     return false;
 }
 
+/* What the words so far have said. */
 struct reading {
-    struct stop_line *line;
+    struct stop_operands *operands;
+    json_t *notes;
     enum strength strength;
-    bool another_command;
+    bool another_command; /* came ahead of any word for a stop */
     size_t word_count;
     struct short_text spelled; /* the word that was taken for the command */
 };
 
-PRINTF_LIKE(2) static void note(struct stop_line *line, const char *format, ...)
+PRINTF_LIKE(2) static void note(struct reading *reading, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
     char *text = output_vformat(format, arguments);
     va_end(arguments);
-    json_array_append_new(line->notes, json_string(text));
+    json_array_append_new(reading->notes, json_string(text));
     free(text);
 }
 
-static void add(json_t *set, const char *text)
+static void add_to_set(json_t *set, const char *text)
 {
     struct short_text safe;
     text_escape(safe.text, sizeof safe.text, text);
@@ -167,11 +171,12 @@ static void add(json_t *set, const char *text)
 /* False if the word says nothing about the command. */
 static bool read_command_word(struct reading *reading, const char *text)
 {
-    struct short_text word = plain(text);
+    struct short_text word = normalize(text);
     struct short_text rest = {""};
     enum strength strength = exact_strength(word.text);
     if (reading->strength == NOT_A_STOP) {
-        reading->another_command |= begins_another_command(word.text);
+        if (begins_another_command(word.text))
+            reading->another_command = true;
         strength = loose_strength(word.text, &rest);
         text_copy(reading->spelled.text, sizeof reading->spelled.text, text);
     }
@@ -181,29 +186,31 @@ static bool read_command_word(struct reading *reading, const char *text)
         reading->strength = strength;
     /* Nobody can tell where an id begins in "stopagv1". */
     if (exact_strength(rest.text) == NOT_A_STOP && !is_among(rest.text, FILLERS))
-        reading->line->everything = true;
+        reading->operands->everything = true;
     return true;
 }
 
 static void read_word(struct reading *reading, const char *text)
 {
-    struct stop_line *line = reading->line;
-    struct short_text word = plain(text);
+    struct stop_operands *operands = reading->operands;
+    struct short_text word = normalize(text);
     reading->word_count++;
     if (read_command_word(reading, text)) {
         /* A vehicle may be called "shop" or "brake". */
         if (strcmp(text, "stop") != 0 && strcmp(text, "estop") != 0)
-            add(line->fillers, text);
+            add_to_set(operands->fillers, text);
         return;
     }
+    bool has_no_letters = !*word.text;
+    bool is_wildcard = has_no_letters && strpbrk(text, "*+#");
     /* A word in another alphabet has no plain letters either, but may mean a vehicle. */
-    bool is_foreign = !*word.text && !ispunct((unsigned char)*text);
-    if (is_among(word.text, EVERYTHING) || (!*word.text && strpbrk(text, "*+#")))
-        line->everything = true;
+    bool is_foreign = has_no_letters && !ispunct((unsigned char)*text);
+    if (is_among(word.text, EVERYTHING) || is_wildcard)
+        operands->everything = true;
     else if (is_among(word.text, FILLERS) && !is_foreign)
-        add(line->fillers, text);
+        add_to_set(operands->fillers, text);
     else
-        add(line->names, text);
+        add_to_set(operands->names, text);
 }
 
 static void read_words(struct reading *reading, const char *text)
@@ -223,13 +230,13 @@ static void read_unknown_option(struct reading *reading, const char *option)
     size_t length = strcspn(start, "=");
     text_format(name.text, sizeof name.text, "%.*s", (int)length, start);
     reading->word_count++;
-    if (is_among(plain(name.text).text, EVERYTHING)) {
-        reading->line->everything = true;
+    if (is_among(normalize(name.text).text, EVERYTHING)) {
+        reading->operands->everything = true;
     } else if (!read_command_word(reading, name.text)) {
-        add(reading->line->fillers, name.text);
+        add_to_set(reading->operands->fillers, name.text);
         if (strcmp(name.text, "e") != 0)
-            note(reading->line, "ignored the unknown option '%.*s%s'", (int)(start - option),
-                 option, name.text);
+            note(reading, "ignored the unknown option '%.*s%s'", (int)(start - option), option,
+                 name.text);
     }
     if (start[length])
         read_words(reading, start + length + 1);
@@ -243,49 +250,46 @@ static void take_leftover(void *context, enum leftover kind, const char *text)
         read_words(reading, text);
         break;
     case LEFTOVER_VEHICLE:
-        add(reading->line->ids, text);
+        add_to_set(reading->operands->ids, text);
         break;
     case LEFTOVER_OPTION:
         read_unknown_option(reading, text);
         break;
     case LEFTOVER_MISTAKE:
-        note(reading->line, "%s", text);
+        note(reading, "%s", text);
         break;
     }
 }
 
-static struct reading read_line(struct stop_line *line, struct options *options, int argc,
-                                char **argv, bool (*is_no_value)(const char *text))
+static struct reading read_line(struct options *options, int argc, char **argv,
+                                bool (*is_reserved)(const char *text))
 {
-    *line = (struct stop_line){false, json_object(), json_object(), json_object(), json_array()};
-    struct reading reading = {line};
-    options_salvage(options, argc, argv, &(struct salvage){take_leftover, &reading, is_no_value});
+    options_init(options);
+    options->stop = (struct stop_operands){false, json_object(), json_object(), json_object()};
+    options->notes = json_array();
+    struct reading reading = {&options->stop, options->notes};
+    lenient_parse(&(struct lenient_parser){options, take_leftover, &reading, is_reserved}, argc,
+                  argv);
     return reading;
 }
 
-bool stop_line_parse(struct stop_line *line, struct options *options, int argc, char **argv)
+bool stop_parse(struct options *options, int argc, char **argv)
 {
-    struct reading reading = read_line(line, options, argc, argv, NULL);
+    struct reading reading = read_line(options, argc, argv, NULL);
     /* In `--vehicle estop`, the option has swallowed the command. */
     if (reading.word_count == 0) {
-        stop_line_free(line);
-        reading = read_line(line, options, argc, argv, spells_stop);
+        options_free(options);
+        reading = read_line(options, argc, argv, spells_stop);
     }
-    if (reading.strength == NOT_A_STOP || reading.another_command)
+    if (reading.strength == NOT_A_STOP || reading.another_command) {
+        options_free(options);
         return false;
-    if (json_object_get(line->fillers, "e") || json_object_get(line->fillers, "E"))
+    }
+    /* As in `e stop` and `stop -e`. */
+    if (json_object_get(options->stop.fillers, "e") || json_object_get(options->stop.fillers, "E"))
         reading.strength = EMERGENCY;
     options->command = reading.strength == EMERGENCY ? "estop" : "stop";
-    options->stop = line;
     if (strcmp(reading.spelled.text, options->command) != 0)
-        note(line, "took '%s' for %s", reading.spelled.text, options->command);
+        note(&reading, "took '%s' for %s", reading.spelled.text, options->command);
     return true;
-}
-
-void stop_line_free(struct stop_line *line)
-{
-    json_decref(line->ids);
-    json_decref(line->names);
-    json_decref(line->fillers);
-    json_decref(line->notes);
 }

@@ -3,18 +3,9 @@
 
 #include "tools/ctl/options/options.h"
 
-struct stop_line {
-    bool everything; /* a word such as "all" */
-    /* Objects used as sets. With none of these, --vehicle's variable decides. */
-    json_t *ids;     /* given with --vehicle */
-    json_t *names;   /* other words: taken for ids, in any case */
-    json_t *fillers; /* words such as "now": ids only if there is such a vehicle */
-    json_t *notes;   /* a list of sentences on what was ignored or reinterpreted */
-};
-
 /*
- * False if the line asks for something else, and then `options` means nothing. Otherwise its
- * `command` is "stop" or "estop", and its `stop` is `line`. Prints nothing. Free `line` either way.
+ * False if the line asks for something else, and then `options` holds nothing. Otherwise its
+ * `command` is "stop" or "estop", its `stop` and `notes` are set, and options_free() must follow.
+ * It prints nothing, and leaves argv as it is.
  */
-bool stop_line_parse(struct stop_line *line, struct options *options, int argc, char **argv);
-void stop_line_free(struct stop_line *line);
+bool stop_parse(struct options *options, int argc, char **argv);

@@ -1,7 +1,8 @@
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "platform/memory.h"
 #include "tools/client/json_member.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/table.h"
 
 #include <stdlib.h>
@@ -58,18 +59,27 @@ static void print_vehicle(const struct vehicle *vehicle)
     table_print(&table);
 }
 
+static struct short_text format_bound(const json_t *bound)
+{
+    return is_known(bound) ? format_value(bound) : (struct short_text){""};
+}
+
 static void add_range(struct table *table, const json_t *quantity)
 {
     const json_t *least = json_object_get(quantity, "min");
     const json_t *most = json_object_get(quantity, "max");
     const char *unit = member_text(quantity, "unit", "");
-    if (member_equals(quantity, "type", "list"))
+    if (member_equals(quantity, "type", "list")) {
         table_cell(table, "up to %s entries", format_value(most).text);
-    else if (is_known(least) || is_known(most))
-        table_cell(table, "%s..%s%s%s", is_known(least) ? format_value(least).text : "",
-                   is_known(most) ? format_value(most).text : "", *unit ? " " : "", unit);
-    else
+        return;
+    }
+    if (!is_known(least) && !is_known(most)) {
         table_cell(table, "%s", unit);
+        return;
+    }
+    table_cell(table, "%s..%s", format_bound(least).text, format_bound(most).text);
+    if (*unit)
+        table_extend(table, " %s", unit);
 }
 
 static void add_enum(struct table *table, const json_t *quantity)
@@ -184,9 +194,8 @@ static void print_all(const struct vehicle *vehicle)
     }
 }
 
-void command_describe(struct vehicle *vehicle)
+void command_describe(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     if (!vehicle_open(vehicle, (const char *[]){NULL}))
         return;
     if (!vehicle_is_online(vehicle))

@@ -1,19 +1,26 @@
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
-#include "tools/client/drive_session.h"
 #include "tools/client/json_member.h"
-#include "tools/ctl/failure.h"
+#include "tools/ctl/commands/driving.h"
 #include "tools/ctl/terminal/interrupt.h"
+#include "tools/ctl/terminal/output.h"
 
 #include <math.h>
 #include <signal.h>
 
+static bool gives_one_whole_setpoint(const struct options *options)
+{
+    bool half_rpm = !isnan(options->left_rpm) != !isnan(options->right_rpm);
+    bool half_pwm = !isnan(options->left_pwm) != !isnan(options->right_pwm);
+    if (half_rpm || half_pwm)
+        return false;
+    bool velocity = !isnan(options->linear) || !isnan(options->angular);
+    return velocity + !isnan(options->left_rpm) + !isnan(options->left_pwm) == 1;
+}
+
 bool command_check_drive(struct options *options)
 {
-    bool velocity = !isnan(options->linear) || !isnan(options->angular);
-    int wheels = !isnan(options->left_rpm) + !isnan(options->right_rpm);
-    int duties = !isnan(options->left_pwm) + !isnan(options->right_pwm);
-    if (wheels != 1 && duties != 1 && velocity + wheels / 2 + duties / 2 == 1)
+    if (gives_one_whole_setpoint(options))
         return true;
     output_note("drive needs either --linear and/or --angular, or both --left-rpm and --right-rpm, "
                 "or both --left-pwm and --right-pwm");
@@ -35,9 +42,8 @@ static json_t *new_setpoint(const struct options *options)
                      or_zero(options->angular));
 }
 
-static void print_start(const struct vehicle *vehicle)
+static void print_start(const struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     const char *until = options->duration ? "" : "; Ctrl-C stops";
     if (!isnan(options->left_rpm))
         output_line("%s: driving at left %g rpm, right %g rpm%s", vehicle->id.text,
@@ -50,13 +56,15 @@ static void print_start(const struct vehicle *vehicle)
                     or_zero(options->angular), until);
 }
 
+/* What was last said about the setpoint. */
 enum report {
     REPORT_NOTHING,
     REPORT_AS_ASKED,
     REPORT_LIMITED,
 };
 
-static enum report report_changes(const struct drive_session *session, enum report before)
+static enum report report_changes(const struct drive_session *session,
+                                  const struct options *options, enum report before)
 {
     if (!session->acceptance)
         return before;
@@ -65,12 +73,12 @@ static enum report report_changes(const struct drive_session *session, enum repo
     enum report now = limited ? REPORT_LIMITED : REPORT_AS_ASKED;
     if (now == before)
         return now;
-    if (vehicle->options->json) {
+    if (options->json) {
         output_json(session->acceptance);
         return now;
     }
     if (before == REPORT_NOTHING)
-        print_start(vehicle);
+        print_start(vehicle, options);
     if (limited)
         output_line("%s: limited to a lower speed by the wheel range or a rule", vehicle->id.text);
     else if (before == REPORT_LIMITED)
@@ -78,44 +86,45 @@ static enum report report_changes(const struct drive_session *session, enum repo
     return now;
 }
 
-static void fail_unless_asked_to_end(const struct options *options)
+static void fail_unless_asked_to_end(struct client *client, const struct options *options)
 {
     int number = interrupt_signal();
+    bool asked_to_end = number == SIGINT || number == SIGTERM;
     if (number == SIGPIPE)
-        failure_set("interrupted", "drive ended: its output was closed");
+        client_fail(client, "interrupted", "drive ended: its output was closed");
     else if (number == SIGCONT || number == SIGTSTP)
-        failure_set("interrupted", "drive ended: it does not resume after a suspension");
-    else if (options->duration || (number != SIGINT && number != SIGTERM))
-        failure_set("interrupted", "drive ended early: %s", strsignal(number));
+        client_fail(client, "interrupted", "drive ended: it does not resume after a suspension");
+    else if (options->duration || !asked_to_end)
+        client_fail(client, "interrupted", "drive ended early: %s", strsignal(number));
 }
 
 /* False once the drive is over. */
-static bool carry_on(struct drive_session *session, nanos end)
+static bool step(struct drive_session *session, const struct options *options, nanos end)
 {
     struct message message;
     if (drive_session_wait(session, end, &message) == WAIT_INTERRUPTED)
-        fail_unless_asked_to_end(session->vehicle->options);
+        fail_unless_asked_to_end(session->vehicle->client, options);
     return session->phase != DRIVE_DISARMED && clock_now() < end;
 }
 
-void command_drive(struct vehicle *vehicle)
+void command_drive(struct vehicle *vehicle, const struct options *options)
 {
     struct drive_session session;
-    if (!drive_session_open(&session, vehicle, !isnan(vehicle->options->left_pwm)))
+    if (!driving_open(&session, vehicle, options))
         return;
     drive_session_arm(&session);
     while (session.phase == DRIVE_ARMING)
-        carry_on(&session, NEVER);
-    drive_session_set(&session, new_setpoint(vehicle->options));
-    nanos end = options_end(vehicle->options);
+        step(&session, options, NEVER);
+    drive_session_set(&session, new_setpoint(options));
+    nanos end = options_end(options);
     enum report reported = REPORT_NOTHING;
-    while (session.phase == DRIVE_ARMED && carry_on(&session, end))
-        reported = report_changes(&session, reported);
-    drive_session_halt(&session);
-    if (!failure_is_set()) {
-        report_changes(&session, reported);
-        if (!vehicle->options->json)
+    while (session.phase == DRIVE_ARMED && step(&session, options, end))
+        reported = report_changes(&session, options, reported);
+    drive_session_finish(&session);
+    if (!vehicle->client->failure) {
+        report_changes(&session, options, reported);
+        if (!options->json)
             output_line("%s: stopping", vehicle->id.text);
     }
-    drive_session_close(&session);
+    drive_session_free(&session);
 }

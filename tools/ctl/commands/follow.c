@@ -1,11 +1,13 @@
 /* watch and events: print what arrives on one topic. */
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "platform/memory.h"
 #include "platform/text.h"
 #include "tools/client/json_member.h"
-#include "tools/ctl/failure.h"
+#include "tools/client/state.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/interrupt.h"
+#include "tools/ctl/terminal/output.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -15,10 +17,11 @@
 
 struct follower {
     struct vehicle *vehicle;
+    const struct options *options;
     const char *topic;
     /* Puts a message into words; false if it had nothing new. */
     bool (*print)(const struct follower *follower, const json_t *message);
-    bool periodic; /* whether silence needs explaining */
+    const char *gap_limit; /* names the longest gap between messages; NULL if there is none */
     json_t *previous;
     long printed;
 };
@@ -59,8 +62,7 @@ static bool has_changed(const json_t *now, const json_t *before, const char *par
 
 static bool print_points(const struct follower *follower, const json_t *sample)
 {
-    const json_t *device =
-        vehicle_device(follower->vehicle, follower->vehicle->options->operands[0]);
+    const json_t *device = vehicle_device(follower->vehicle, follower->options->operands[0]);
     json_t *points = json_object_get(sample, "points");
     const char *name = NULL;
     const json_t *value = NULL;
@@ -100,7 +102,7 @@ static bool print_event(const struct follower *follower, const json_t *event)
 
 static void show(struct follower *follower, json_t *message)
 {
-    bool json = follower->vehicle->options->json;
+    bool json = follower->options->json;
     if (json)
         output_json(message);
     if (json || follower->print(follower, message))
@@ -121,29 +123,37 @@ static void announce(const struct follower *follower)
 /* A line appears only on a change, so a silent gateway would look like a parked vehicle. */
 static nanos silence_deadline(const struct follower *follower)
 {
-    bool expected = follower->periodic && vehicle_is_online(follower->vehicle);
-    nanos gap = vehicle_longest_gap(
-        follower->vehicle, strcmp(follower->topic, "state") == 0 ? "state_ms" : "devices_ms");
-    return expected ? options_deadline(follower->vehicle->options) + gap : NEVER;
+    const struct vehicle *vehicle = follower->vehicle;
+    if (!follower->gap_limit || !vehicle_is_online(vehicle))
+        return NEVER;
+    return client_deadline(vehicle->client) + vehicle_longest_gap(vehicle, follower->gap_limit);
+}
+
+static bool is_finished(const struct follower *follower)
+{
+    long count = follower->options->count;
+    if (count && follower->printed >= count)
+        return true;
+    return follower->vehicle->client->failure != NULL;
 }
 
 /* A reader that has had enough, or a signal, is a normal end. A full disk is not. */
-static void fail_if_unwritable(const struct options *options)
+static void fail_if_unwritable(const struct follower *follower)
 {
     int error = output_error();
     if (error && error != EPIPE && error != EINTR)
-        failure_set("interrupted", "%s ended: its output could not be written: %s",
-                    options->command, strerror(error));
+        client_fail(follower->vehicle->client, "interrupted",
+                    "%s ended: its output could not be written: %s", follower->options->command,
+                    strerror(error));
 }
 
 static void follow(struct follower *follower)
 {
-    const struct options *options = follower->vehicle->options;
-    nanos end = options_end(options);
+    nanos end = options_end(follower->options);
     interrupt_catch_endings();
     announce(follower);
     nanos silence = silence_deadline(follower);
-    while ((!options->count || follower->printed < options->count) && !failure_is_set()) {
+    while (!is_finished(follower)) {
         struct message message;
         enum wait_result result = vehicle_wait(follower->vehicle, earlier(end, silence), &message);
         if (result == WAIT_NOTHING && silence < end) {
@@ -161,30 +171,31 @@ static void follow(struct follower *follower)
             announce(follower);
         silence = silence_deadline(follower);
     }
-    fail_if_unwritable(options);
+    fail_if_unwritable(follower);
     json_decref(follower->previous);
 }
 
-static void watch_device(struct vehicle *vehicle, const char *name)
+static void watch_device(struct vehicle *vehicle, const struct options *options)
 {
+    const char *name = options->operands[0];
     char *topic = memory_format("devices/%s", name);
     /* What is no name could be a wildcard; `describe` will not have it either. */
     if (vehicle_open(vehicle, (const char *[]){text_is_name(name) ? topic : NULL, NULL}) &&
         vehicle_device(vehicle, name))
-        follow(&(struct follower){vehicle, topic, print_points, .periodic = true});
+        follow(&(struct follower){vehicle, options, topic, print_points, "devices_ms"});
     free(topic);
 }
 
-void command_watch(struct vehicle *vehicle)
+void command_watch(struct vehicle *vehicle, const struct options *options)
 {
-    if (vehicle->options->operand_count)
-        watch_device(vehicle, vehicle->options->operands[0]);
+    if (options->operand_count)
+        watch_device(vehicle, options);
     else if (vehicle_open(vehicle, (const char *[]){"state", NULL}))
-        follow(&(struct follower){vehicle, "state", print_state, .periodic = true});
+        follow(&(struct follower){vehicle, options, "state", print_state, "state_ms"});
 }
 
-void command_events(struct vehicle *vehicle)
+void command_events(struct vehicle *vehicle, const struct options *options)
 {
     if (vehicle_open(vehicle, (const char *[]){"events", NULL}))
-        follow(&(struct follower){vehicle, "events", print_event});
+        follow(&(struct follower){vehicle, options, "events", print_event});
 }

@@ -1,5 +1,5 @@
 /* import-dbc, which needs no broker. */
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "schema/json/document.h"
 #include "schema/profile/load.h"
@@ -9,6 +9,7 @@
 #include "tools/ctl/dbc/filter.h"
 #include "tools/ctl/dbc/names.h"
 #include "tools/ctl/dbc/reader.h"
+#include "tools/ctl/terminal/format.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -43,8 +44,10 @@ static bool choose_messages(struct dbc *dbc, const struct options *options)
     for (struct dbc_message *message = dbc->messages; message; message = message->next) {
         bool chosen = options->operand_count == 1;
         for (int i = 1; i < options->operand_count; i++)
-            chosen |= is_meant(message, options->operands[i]);
-        message->left_out |= !chosen;
+            if (is_meant(message, options->operands[i]))
+                chosen = true;
+        if (!chosen)
+            message->left_out = true;
     }
     return true;
 }
@@ -81,9 +84,12 @@ static void summarize(const struct dbc *dbc, const json_t *profile)
     bool j1939 = false;
     for (const struct dbc_message *message = dbc->messages; message; message = message->next) {
         const json_t *frame = json_object_get(frames, message->frame_name);
-        untimed += frame && !json_object_get(frame, "period_ms");
-        j1939 |=
-            frame && (message->id & DBC_EXTENDED_FLAG) && dbc_format_has(dbc, message, "J1939");
+        if (!frame)
+            continue;
+        if (!json_object_get(frame, "period_ms"))
+            untimed++;
+        if ((message->id & DBC_EXTENDED_FLAG) && dbc_format_has(dbc, message, "J1939"))
+            j1939 = true;
     }
     output_note("imported %zu of %zu signals, from %zu of %zu messages",
                 json_object_size(json_object_get(profile, "points")), dbc->signal_count,

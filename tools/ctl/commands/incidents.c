@@ -1,9 +1,11 @@
 /* incidents: the gateway's records of what led up to each stop. */
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "platform/text.h"
 #include "schema/json/document.h"
 #include "tools/client/json_member.h"
+#include "tools/client/state.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/table.h"
 #include "tools/ctl/terminal/timeline.h"
 
@@ -13,13 +15,17 @@
 
 bool command_check_incidents(struct options *options)
 {
-    if (options->operand_count > 0 && options->file)
-        output_note("incidents takes a name or --file, not both");
-    else if (options->operand_count > 0 && !text_is_name(options->operands[0]))
-        output_note("'%s' is no name of an incident; for a file, use --file", options->operands[0]);
-    else
+    if (options->operand_count == 0)
         return true;
-    return false;
+    if (options->file) {
+        output_note("incidents takes a name or --file, not both");
+        return false;
+    }
+    if (!text_is_name(options->operands[0])) {
+        output_note("'%s' is no name of an incident; for a file, use --file", options->operands[0]);
+        return false;
+    }
+    return true;
 }
 
 static void print_incident(const json_t *incident, const struct options *options)
@@ -57,19 +63,20 @@ static void print_list(const struct vehicle *vehicle, const json_t *incidents)
     table_print(&table);
 }
 
-void command_incidents(struct vehicle *vehicle)
+void command_incidents(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     const char *name = options->operand_count > 0 ? options->operands[0] : NULL;
     if (!vehicle_open_for_calls(vehicle))
         return;
     const json_t *reply = vehicle_call(vehicle, "incidents", json_pack("{ss*}", "name", name));
+    if (!reply)
+        return;
     const json_t *incident = json_object_get(reply, "incident");
     if (json_is_object(incident))
         print_incident(incident, options);
-    else if (reply && options->json)
+    else if (options->json)
         output_json(reply);
-    else if (reply)
+    else
         print_list(vehicle, json_object_get(reply, "incidents"));
 }
 

@@ -1,12 +1,12 @@
 /* params save, diff and load. */
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "platform/memory.h"
 #include "tools/client/json_member.h"
-#include "tools/ctl/failure.h"
 #include "tools/ctl/params/file.h"
 #include "tools/ctl/params/parameter.h"
 #include "tools/ctl/params/plan.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/interrupt.h"
 #include "tools/ctl/terminal/table.h"
 
@@ -29,8 +29,10 @@ static bool mode_is(const struct options *options, const char *mode)
 
 bool command_check_params(struct options *options)
 {
-    if (mode_is(options, "diff") || mode_is(options, "load"))
-        return (options->input = params_file_load(options->operands[PATH]));
+    if (mode_is(options, "diff") || mode_is(options, "load")) {
+        options->input = params_file_load(options->operands[PATH]);
+        return options->input != NULL;
+    }
     if (!mode_is(options, "save"))
         output_note("params takes save, diff or load, not '%s'", options->operands[MODE]);
     else if (options->json && strcmp(options->operands[PATH], "-") == 0)
@@ -75,9 +77,9 @@ static json_t *select_values(json_t *parameters, const json_t *reading, json_t *
     return values;
 }
 
-static void save_reading(const struct vehicle *vehicle, json_t *parameters, const json_t *reading)
+static void save_reading(const struct vehicle *vehicle, const struct options *options,
+                         json_t *parameters, const json_t *reading)
 {
-    const struct options *options = vehicle->options;
     const char *device = options->operands[DEVICE];
     const char *path = options->operands[PATH];
     json_t *left_out = json_array();
@@ -86,27 +88,28 @@ static void save_reading(const struct vehicle *vehicle, json_t *parameters, cons
     json_t *summary =
         json_pack("{sb sI so}", "ok", true, "saved", (json_int_t)count, "left_out", left_out);
     if (count == 0)
-        failure_set("no_parameters", "no parameter of %s has a value; nothing was saved", device);
+        client_fail(vehicle->client, "no_parameters",
+                    "no parameter of %s has a value; nothing was saved", device);
     else if (params_file_save(path, vehicle, device, values) && options->json)
         output_json(summary);
-    else if (!failure_is_set() && strcmp(path, "-") != 0)
+    else if (!vehicle->client->failure && strcmp(path, "-") != 0)
         output_line("%s: saved %zu parameter%s to %s", device, count, count == 1 ? "" : "s", path);
     json_decref(summary);
     json_decref(values);
 }
 
-static void save(struct vehicle *vehicle)
+static void save(struct vehicle *vehicle, const struct options *options)
 {
-    const char *device = vehicle->options->operands[DEVICE];
+    const char *device = options->operands[DEVICE];
     json_t *parameters = select_parameters(vehicle_device(vehicle, device));
     json_t *reading = NULL;
     if (json_object_size(parameters) == 0)
-        failure_set(
-            "no_parameters",
+        client_fail(
+            vehicle->client, "no_parameters",
             "%s has no parameters: points that can be read and written, and command no drive",
             device);
     else if ((reading = parameter_read(vehicle, device, parameters)))
-        save_reading(vehicle, parameters, reading);
+        save_reading(vehicle, options, parameters, reading);
     json_decref(reading);
     json_decref(parameters);
 }
@@ -115,10 +118,20 @@ static void save(struct vehicle *vehicle)
 
 static void add_value(struct table *table, const json_t *value, const json_t *point)
 {
-    if (json_is_object(json_object_get(point, "enum")) || json_is_null(value))
-        table_cell(table, "%s", format_quantity(value, json_is_null(value) ? NULL : point).text);
+    if (json_is_null(value))
+        table_cell(table, "-");
+    else if (json_is_object(json_object_get(point, "enum")))
+        table_cell(table, "%s", format_quantity(value, point).text);
     else
         table_cell(table, "%s", format_exact(value).text);
+}
+
+static bool is_rounded(const json_t *wanted, const json_t *as_held)
+{
+    if (!json_is_number(wanted) || !json_is_number(as_held))
+        return false;
+    double number = json_number_value(wanted);
+    return fabs(json_number_value(as_held) - number) > 1e-6 * fabs(number);
 }
 
 static void add_change(struct table *table, const struct change *change, bool loaded)
@@ -126,14 +139,11 @@ static void add_change(struct table *table, const struct change *change, bool lo
     static const char *const cautions[] = {
         [GROUP_PLAIN] = "", [GROUP_MOTION] = "[motion]", [GROUP_PROTECTED] = "[protected]"};
     json_t *as_held = parameter_as_held(change->point, change->wanted);
-    double wanted = json_number_value(change->wanted);
-    bool rounded = json_is_number(change->wanted) && json_is_number(as_held) &&
-                   fabs(json_number_value(as_held) - wanted) > 1e-6 * fabs(wanted);
     table_row(table, "%s", change->name);
     add_value(table, change->held, change->point);
     add_value(table, as_held && json_is_string(change->wanted) ? as_held : change->wanted,
               change->point);
-    if (rounded)
+    if (is_rounded(change->wanted, as_held))
         table_extend(table, " (rounds to %s)", format_value(as_held).text);
     table_cell(table, "%s", member_text(change->point, "unit", ""));
     if (loaded)
@@ -168,13 +178,17 @@ static void print_plan(const struct plan *plan, bool loaded)
         print_changes(plan, loaded);
     struct table line = {0};
     table_row(&line, "%s: ", plan->device);
-    if (loaded)
+    if (loaded) {
         table_extend(&line, "%zu written", count_results(plan, RESULT_WRITTEN));
-    else
+        static const enum write_result others[] = {RESULT_NOT_WRITTEN, RESULT_UNKNOWN};
+        for (size_t i = 0; i < COUNT_OF(others); i++) {
+            size_t count = count_results(plan, others[i]);
+            if (count > 0)
+                table_extend(&line, ", %zu %s", count, result_names[others[i]]);
+        }
+    } else {
         table_extend(&line, "%zu different", plan->change_count);
-    for (enum write_result result = 0; loaded && result < COUNT_OF(result_names); result++)
-        if (result != RESULT_WRITTEN && count_results(plan, result) > 0)
-            table_extend(&line, ", %zu %s", count_results(plan, result), result_names[result]);
+    }
     table_extend(&line, ", %zu the same", plan->equal_count);
     if (plan->unlisted_count > 0)
         table_extend(&line, ", %zu not in the file", plan->unlisted_count);
@@ -197,54 +211,57 @@ static json_t *new_summary(const struct plan *plan, bool loading)
 
 static void warn_of_cut_link(const struct plan *plan)
 {
-    const struct change *last = plan->change_count ? &plan->changes[plan->change_count - 1] : NULL;
-    if (last && last->group == GROUP_PROTECTED && last->result == RESULT_UNKNOWN)
+    if (plan->change_count == 0)
+        return;
+    const struct change *last = &plan->changes[plan->change_count - 1];
+    if (last->group == GROUP_PROTECTED && last->result == RESULT_UNKNOWN)
         output_note("if %s took a new address or baud rate, give it to the gateway's configuration "
                     "too, then check with params diff",
                     plan->device);
 }
 
-static void conclude(struct plan *plan, bool loading)
+static void diff_or_load(struct plan *plan, const struct options *options)
 {
+    const struct vehicle *vehicle = plan->vehicle;
+    bool loading = mode_is(options, "load");
     size_t index = 0;
     const json_t *mistake = NULL;
     json_array_foreach (plan->mistakes, index, mistake)
         output_note("%s: %s", plan->path, json_string_value(mistake));
-    bool sound = json_array_size(plan->mistakes) == 0;
-    if (!sound) {
-        failure_set("invalid", "%s cannot be loaded into %s%s", plan->path, plan->device,
-                    loading ? "; nothing was written" : "");
+    bool loadable = json_array_size(plan->mistakes) == 0;
+    if (!loadable) {
+        client_fail(vehicle->client, "invalid", "%s cannot be loaded into %s%s", plan->path,
+                    plan->device, loading ? "; nothing was written" : "");
     } else if (loading) {
         interrupt_catch_endings();
         plan_apply(plan);
     } else if (plan->change_count > 0) {
-        failure_set("different", "%s differs from %s", plan->device, plan->path);
+        client_fail(vehicle->client, "different", "%s differs from %s", plan->device, plan->path);
     }
 
-    bool json = plan->vehicle->options->json;
-    if (!json && (sound || !loading))
+    bool json = options->json;
+    if (!json && (loadable || !loading))
         print_plan(plan, loading);
     warn_of_cut_link(plan);
     json_t *summary = new_summary(plan, loading);
-    if (failure_is_set())
-        failure_add_details(json_incref(summary));
+    if (vehicle->client->failure)
+        json_object_update_missing(vehicle->client->failure, summary);
     else if (json)
         output_json(summary);
     json_decref(summary);
 }
 
-void command_params(struct vehicle *vehicle)
+void command_params(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     if (!vehicle_open_for_calls(vehicle))
         return;
     if (mode_is(options, "save")) {
-        save(vehicle);
+        save(vehicle, options);
         return;
     }
     struct plan plan;
     if (plan_make(&plan, vehicle, options->operands[DEVICE], options->operands[PATH],
                   options->input))
-        conclude(&plan, mode_is(options, "load"));
+        diff_or_load(&plan, options);
     plan_free(&plan);
 }

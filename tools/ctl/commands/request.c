@@ -1,10 +1,10 @@
 /* reset, read, write and action: one command and one reply, unless --for renews it. */
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "tools/client/json_member.h"
 #include "tools/ctl/commands/renewal.h"
-#include "tools/ctl/failure.h"
 #include "tools/ctl/options/assignments.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/table.h"
 
 static bool check_encoding(const struct options *options)
@@ -32,58 +32,63 @@ bool command_check_read(struct options *options)
 
 bool command_check_write(struct options *options)
 {
-    return check_encoding(options) && (options->input = assignments_parse(options, 1, false));
+    if (!check_encoding(options))
+        return false;
+    options->input = assignments_parse(options, 1, false);
+    return options->input != NULL;
 }
 
 bool command_check_action(struct options *options)
 {
-    return check_encoding(options) && (options->input = assignments_parse(options, 2, true));
+    if (!check_encoding(options))
+        return false;
+    options->input = assignments_parse(options, 2, true);
+    return options->input != NULL;
 }
 
 /* The description of the device that the first operand names. */
-static json_t *open_device(struct vehicle *vehicle)
+static json_t *open_device(struct vehicle *vehicle, const struct options *options)
 {
-    bool opened =
-        vehicle->options->duration
-            ? vehicle_open_live(vehicle, (const char *[]){"reply", "events", "state", NULL})
-            : vehicle_open_for_calls(vehicle);
-    return opened ? vehicle_device(vehicle, vehicle->options->operands[0]) : NULL;
+    bool opened = options->duration ? vehicle_open_live(vehicle, RENEWAL_TOPICS)
+                                    : vehicle_open_for_calls(vehicle);
+    return opened ? vehicle_device(vehicle, options->operands[0]) : NULL;
 }
 
 /* The gateway would refuse an unknown name too, but without a hint. */
-static bool check_name(const char *name, json_t *known, const char *error, const char *owner,
-                       const char *kind)
+static bool check_name(struct vehicle *vehicle, const char *name, json_t *known, const char *error,
+                       const char *owner, const char *kind)
 {
     if (json_object_get(known, name))
         return true;
     struct short_text hint = format_suggestion(name, known);
-    return failure_set(error, "%s has no %s \"%s\"%s", owner, kind, name,
+    return client_fail(vehicle->client, error, "%s has no %s \"%s\"%s", owner, kind, name,
                        *hint.text ? hint.text : "; see gatewayctl describe");
 }
 
-static bool check_points(const struct options *options, const json_t *device)
+static bool check_points(struct vehicle *vehicle, const struct options *options,
+                         const json_t *device)
 {
     json_t *names = options->input;
     for (void *at = json_object_iter(names); at; at = json_object_iter_next(names, at))
-        if (!check_name(json_object_iter_key(at), json_object_get(device, "points"),
+        if (!check_name(vehicle, json_object_iter_key(at), json_object_get(device, "points"),
                         "unknown_point", options->operands[0], "point"))
             return false;
     return true;
 }
 
 /* Returns the accepting reply if it is still to be put into words. */
-static json_t *call(struct vehicle *vehicle, json_t *arguments)
+static json_t *call(struct vehicle *vehicle, const struct options *options, json_t *arguments)
 {
-    json_t *reply = vehicle_call(vehicle, vehicle->options->command, arguments);
-    if (!reply || !vehicle->options->json)
+    json_t *reply = vehicle_call(vehicle, options->command, arguments);
+    if (!reply || !options->json)
         return reply;
     output_json(reply);
     return NULL;
 }
 
-void command_reset(struct vehicle *vehicle)
+void command_reset(struct vehicle *vehicle, const struct options *options)
 {
-    if (!vehicle_open_for_calls(vehicle) || !call(vehicle, json_object()))
+    if (!vehicle_open_for_calls(vehicle) || !call(vehicle, options, json_object()))
         return;
     output_line("%s: reset; nothing is latched", vehicle->id.text);
     size_t index = 0;
@@ -107,17 +112,17 @@ static void print_values(const json_t *reply, const json_t *device)
     table_print(&table);
 }
 
-void command_read(struct vehicle *vehicle)
+void command_read(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
-    const json_t *description = open_device(vehicle);
-    if (!description || !check_points(options, description))
+    const json_t *description = open_device(vehicle, options);
+    if (!description || !check_points(vehicle, options, description))
         return;
     json_t *points = options->operand_count > 1 ? json_array() : NULL;
     for (int i = 1; i < options->operand_count; i++)
         json_array_append_new(points, json_string(options->operands[i]));
     const char *device = options->operands[0];
-    const json_t *reply = call(vehicle, json_pack("{ss so*}", "device", device, "points", points));
+    const json_t *reply =
+        call(vehicle, options, json_pack("{ss so*}", "device", device, "points", points));
     if (reply)
         print_values(reply, vehicle_device(vehicle, device));
 }
@@ -128,14 +133,14 @@ struct motion {
 };
 
 /* Takes over `arguments`. True if it was sent once and accepted, which is still to be said. */
-static bool send_motion(struct vehicle *vehicle, json_t *arguments, struct motion motion)
+static bool send_motion(struct vehicle *vehicle, const struct options *options, json_t *arguments,
+                        struct motion motion)
 {
-    const struct options *options = vehicle->options;
     if (options->duration) {
         if (motion.sustained && motion.repeatable)
-            renewal_run(vehicle, arguments);
+            renewal_run(vehicle, options, arguments);
         else
-            failure_set("forbidden",
+            client_fail(vehicle->client, "forbidden",
                         "--for repeats the %s, so it is only for what describe marks "
                         "[sustained]; --ttl-ms limits any motion",
                         options->command);
@@ -144,7 +149,7 @@ static bool send_motion(struct vehicle *vehicle, json_t *arguments, struct motio
     }
     if (options->ttl_ms)
         json_object_set_new(arguments, "ttl_ms", json_integer(options->ttl_ms));
-    if (!call(vehicle, arguments))
+    if (!call(vehicle, options, arguments))
         return false;
     if (motion.sustained && !options->ttl_ms)
         output_note("%s stops after %g ms unless this is renewed; --for does that",
@@ -152,12 +157,11 @@ static bool send_motion(struct vehicle *vehicle, json_t *arguments, struct motio
     return true;
 }
 
-void command_write(struct vehicle *vehicle)
+void command_write(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     const char *device = options->operands[0];
-    const json_t *description = open_device(vehicle);
-    if (!description || !check_points(options, description))
+    const json_t *description = open_device(vehicle, options);
+    if (!description || !check_points(vehicle, options, description))
         return;
     struct motion motion = {.repeatable = true};
     const char *name = NULL;
@@ -169,23 +173,22 @@ void command_write(struct vehicle *vehicle)
         else if (member_is_true(point, "motion"))
             motion.repeatable = false;
     }
-    if (send_motion(vehicle, json_pack("{ss sO}", "device", device, "values", options->input),
-                    motion))
+    if (send_motion(vehicle, options,
+                    json_pack("{ss sO}", "device", device, "values", options->input), motion))
         output_line("%s: wrote %s", device, short_text_of_keys(options->input).text);
 }
 
-void command_action(struct vehicle *vehicle)
+void command_action(struct vehicle *vehicle, const struct options *options)
 {
-    const struct options *options = vehicle->options;
     const char *device = options->operands[0];
     const char *action = options->operands[1];
-    const json_t *description = open_device(vehicle);
+    const json_t *description = open_device(vehicle, options);
     json_t *actions = json_object_get(description, "actions");
-    if (!description || !check_name(action, actions, "unknown_action", device, "action"))
+    if (!description || !check_name(vehicle, action, actions, "unknown_action", device, "action"))
         return;
     bool sustained = member_is_true(json_object_get(actions, action), "sustained");
     json_t *arguments =
         json_pack("{ss ss sO}", "device", device, "action", action, "params", options->input);
-    if (send_motion(vehicle, arguments, (struct motion){sustained, sustained}))
+    if (send_motion(vehicle, options, arguments, (struct motion){sustained, sustained}))
         output_line("%s: %s acknowledged", device, action);
 }

@@ -1,6 +1,8 @@
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "tools/client/json_member.h"
+#include "tools/client/state.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/table.h"
 
 /* Beyond the longest gap between two messages of a device. */
@@ -12,8 +14,8 @@ static json_t *gather_links(struct vehicle *vehicle)
 {
     json_t *links = json_object();
     size_t count = json_object_size(json_object_get(vehicle->describe, "devices"));
-    nanos patience = vehicle_longest_gap(vehicle, "devices_ms") + DEVICE_GRACE;
-    nanos deadline = clock_now() + earlier(patience, vehicle->options->timeout);
+    nanos longest = vehicle_longest_gap(vehicle, "devices_ms") + DEVICE_GRACE;
+    nanos deadline = clock_now() + earlier(longest, vehicle->client->options->timeout);
     struct message message;
     while (json_object_size(links) < count &&
            vehicle_wait(vehicle, deadline, &message) == WAIT_MESSAGE) {
@@ -120,7 +122,7 @@ static void print_status(const struct vehicle *vehicle, const json_t *links)
         table_row(&table, "latch");
         table_cell(&table, "NOT SAVED: %s " UNSAVED_LATCH, vehicle->id.text);
     }
-    if (member_text(json_object_get(vehicle->describe, "vehicle"), "drive", NULL))
+    if (vehicle_has_drive(vehicle))
         add_motion(&table, vehicle->state);
     add_battery(&table, json_object_get(vehicle->state, "battery"));
     add_links(&table, json_object_get(vehicle->describe, "devices"), links);
@@ -128,11 +130,11 @@ static void print_status(const struct vehicle *vehicle, const json_t *links)
     table_print(&table);
 }
 
-void command_status(struct vehicle *vehicle)
+void command_status(struct vehicle *vehicle, const struct options *options)
 {
     if (!vehicle_open_live(vehicle, (const char *[]){"state", DEVICES "+", NULL}))
         return;
-    if (vehicle->options->json) {
+    if (options->json) {
         output_json(vehicle->state);
         return;
     }

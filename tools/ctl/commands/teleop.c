@@ -1,15 +1,15 @@
-#include "tools/ctl/command_table.h"
+#include "tools/ctl/commands/commands.h"
 
 #include "platform/memory.h"
-#include "tools/client/drive_session.h"
 #include "tools/client/json_member.h"
 #include "tools/client/stop_request.h"
-#include "tools/ctl/failure.h"
+#include "tools/ctl/commands/driving.h"
+#include "tools/ctl/terminal/format.h"
+#include "tools/ctl/terminal/interrupt.h"
 #include "tools/ctl/terminal/terminal.h"
 
 #include <math.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 /* A held key shows only as repeats. The first takes up to 660 ms, the default of X11. */
 #define FIRST_REPEAT_WAIT (700 * MILLISECOND)
@@ -31,15 +31,16 @@ static const struct direction {
 };
 
 struct teleop {
+    const struct options *options;
     struct drive_session session;
     struct terminal terminal;
     int speed_step;
-    const struct direction *held;
-    nanos release; /* when `held` counts as let go */
+    const struct direction *held; /* or NULL */
+    nanos release;                /* when `held` counts as let go */
     nanos last_key;
     struct stop_request stop; /* its `verb` is NULL unless one is on its way */
-    nanos stop_limit;
-    bool stop_failed; /* the last was given up */
+    nanos stop_limit;         /* when it is given up */
+    bool stop_failed;         /* the last was given up */
     nanos next_draw;
     bool quit;
 };
@@ -63,13 +64,13 @@ static double speed_of(const struct teleop *teleop, double start, const char *li
 
 static double linear_speed(const struct teleop *teleop)
 {
-    double given = teleop->session.vehicle->options->linear;
+    double given = teleop->options->linear;
     return speed_of(teleop, isnan(given) ? DEFAULT_LINEAR : given, "max_linear");
 }
 
 static double angular_speed(const struct teleop *teleop)
 {
-    double given = teleop->session.vehicle->options->angular;
+    double given = teleop->options->angular;
     return speed_of(teleop, isnan(given) ? DEFAULT_ANGULAR : given, "max_angular");
 }
 
@@ -108,12 +109,12 @@ static void send_stop(struct teleop *teleop, const char *verb)
 {
     const struct vehicle *vehicle = teleop->session.vehicle;
     /* A gentle stop never replaces an e-stop that is on its way. */
-    if (!teleop->stop.verb || strcmp(teleop->stop.verb, "estop") != 0) {
+    if (!teleop->stop.verb || !stop_request_is_emergency(&teleop->stop)) {
         stop_request_free(&teleop->stop);
         teleop->stop.verb = verb;
         stop_request_take_state(&teleop->stop, vehicle->state);
     }
-    teleop->stop_limit = options_deadline(vehicle->options);
+    teleop->stop_limit = client_deadline(vehicle->client);
     send_copy(teleop);
     drive_session_disarm(&teleop->session);
 }
@@ -123,17 +124,17 @@ static nanos stop_deadline(const struct teleop *teleop)
     return teleop->stop.verb ? earlier(stop_request_due(&teleop->stop), teleop->stop_limit) : NEVER;
 }
 
-static void conclude_stop(struct teleop *teleop)
+static void report_stop(struct teleop *teleop)
 {
     struct stop_request *stop = &teleop->stop;
     const struct vehicle *vehicle = teleop->session.vehicle;
-    teleop->stop_failed = !stop->reply && stop_request_needs_copy(stop);
+    teleop->stop_failed = !stop->reply && !stop_request_is_proven_by_state(stop);
     if (teleop->stop_failed)
-        failure_set("no_reply", "%s NOT CONFIRMED by %s: no reply in time%s", stop->verb,
-                    vehicle->id.text, connection_denial(vehicle->connection));
+        client_fail(vehicle->client, "no_reply", "%s NOT CONFIRMED by %s: no reply in time%s",
+                    stop->verb, vehicle->id.text, connection_denial(vehicle->client->connection));
     else if (stop->reply && !member_is_true(stop->reply, "ok"))
-        failure_set_refusal(stop->reply);
-    else if (strcmp(stop->verb, "estop") == 0)
+        client_fail_refused(vehicle->client, stop->reply);
+    else if (stop_request_is_emergency(stop))
         terminal_notice("emergency stop latched; clear it with 'gatewayctl reset'");
     else
         terminal_notice("stop confirmed");
@@ -142,20 +143,19 @@ static void conclude_stop(struct teleop *teleop)
     stop_request_free(stop);
 }
 
-static void pursue_stop(struct teleop *teleop)
+static void repeat_or_report_stop(struct teleop *teleop)
 {
     if (!teleop->stop.verb)
         return;
     nanos now = clock_now();
-    nanos due = stop_request_due(&teleop->stop);
-    if (due != NEVER && now < stop_deadline(teleop))
-        return;
-    if (due != NEVER && now < teleop->stop_limit && stop_request_needs_copy(&teleop->stop))
+    enum stop_step next = stop_request_next_step(&teleop->stop, now);
+    if (next == STOP_DONE || now >= teleop->stop_limit)
+        report_stop(teleop);
+    else if (next == STOP_SEND)
         send_copy(teleop);
-    else
-        conclude_stop(teleop);
 }
 
+/* Only after a time with no key at all, so that a key held through a stop moves nothing. */
 static void arm_if_deliberate(struct teleop *teleop)
 {
     if (teleop->session.phase != DRIVE_DISARMED ||
@@ -176,17 +176,30 @@ static void on_key(struct teleop *teleop, int key)
             return;
         }
     }
-    if (key == ' ' || key == 'e')
-        send_stop(teleop, key == 'e' ? "estop" : "stop");
+    if (key == 'e')
+        send_stop(teleop, "estop");
+    else if (key == ' ')
+        send_stop(teleop, "stop");
     let_go(teleop);
-    if (key == '\n')
+    switch (key) {
+    case '\n':
         arm_if_deliberate(teleop);
-    else if (key == '+' || key == '=')
+        break;
+    case '+':
+    case '=':
         speed_up(teleop);
-    else if (key == '-' && teleop->speed_step > SLOWEST_STEP)
-        teleop->speed_step--;
-    else if (key == 'q' || key == KEY_END_OF_FILE)
+        break;
+    case '-':
+        if (teleop->speed_step > SLOWEST_STEP)
+            teleop->speed_step--;
+        break;
+    case 'q':
+    case KEY_END_OF_FILE:
         teleop->quit = true;
+        break;
+    default:
+        break;
+    }
 }
 
 static void on_input(struct teleop *teleop)
@@ -201,12 +214,8 @@ static void on_input(struct teleop *teleop)
 
 static void on_message(struct teleop *teleop, const struct message *message)
 {
-    if (!teleop->stop.verb)
-        return;
-    if (strcmp(message->topic, "state") == 0)
-        stop_request_take_state(&teleop->stop, message->body);
-    else if (strcmp(message->topic, "reply") == 0)
-        stop_request_take_reply(&teleop->stop, message->body);
+    if (teleop->stop.verb)
+        stop_request_take_message(&teleop->stop, teleop->session.vehicle->client, message);
 }
 
 static const char *activity_of(const struct teleop *teleop)
@@ -243,12 +252,12 @@ static void draw(struct teleop *teleop)
 }
 
 /* What disarms the session ends `drive`, but here it is only news. */
-static void show_failure(void)
+static void show_failure(struct client *client)
 {
-    json_t *failure = failure_take();
+    json_t *failure = client_take_failure(client);
     if (!failure)
         return;
-    char *explanation = failure_explain(failure);
+    char *explanation = client_explain_failure(failure);
     terminal_notice("%s", explanation);
     free(explanation);
     json_decref(failure);
@@ -280,8 +289,8 @@ static void step(struct teleop *teleop)
         on_input(teleop);
     else if (result == WAIT_MESSAGE)
         on_message(teleop, &message);
-    pursue_stop(teleop);
-    show_failure();
+    repeat_or_report_stop(teleop);
+    show_failure(teleop->session.vehicle->client);
     if (clock_now() >= teleop->next_draw)
         draw(teleop);
 }
@@ -297,7 +306,7 @@ static void finish_stop(struct teleop *teleop)
             break;
         if (result == WAIT_MESSAGE)
             on_message(teleop, &message);
-        pursue_stop(teleop);
+        repeat_or_report_stop(teleop);
     }
     stop_request_free(&teleop->stop);
 }
@@ -306,26 +315,26 @@ static void run(struct teleop *teleop)
 {
     struct vehicle *vehicle = teleop->session.vehicle;
     print_keys(vehicle);
-    connection_watch_input(vehicle->connection, STDIN_FILENO);
+    connection_set_poller(vehicle->client->connection, interrupt_poller_with_input());
     drive_session_arm(&teleop->session);
     while (!teleop->quit)
         step(teleop);
-    connection_watch_input(vehicle->connection, -1);
+    connection_set_poller(vehicle->client->connection, interrupt_poller());
     drive_session_disarm(&teleop->session);
     finish_stop(teleop);
-    drive_session_halt(&teleop->session);
+    drive_session_finish(&teleop->session);
 }
 
-void command_teleop(struct vehicle *vehicle)
+void command_teleop(struct vehicle *vehicle, const struct options *options)
 {
-    struct teleop teleop = {0};
-    if (!drive_session_open(&teleop.session, vehicle, false))
+    struct teleop teleop = {options};
+    if (!driving_open(&teleop.session, vehicle, options))
         return;
     if (terminal_open(&teleop.terminal)) {
         run(&teleop);
         terminal_close(&teleop.terminal);
     } else {
-        failure_set("interrupted", "cannot set up the terminal: %m");
+        client_fail(vehicle->client, "interrupted", "cannot set up the terminal: %m");
     }
-    drive_session_close(&teleop.session);
+    drive_session_free(&teleop.session);
 }

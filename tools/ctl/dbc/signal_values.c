@@ -45,11 +45,11 @@ static bool fits(const struct dbc_signal *signal, const json_t *value)
 
 static struct short_text describe_label(const json_t *label)
 {
-    struct short_text words;
-    text_format(words.text, sizeof words.text, "%s \"%.40s\"",
+    struct short_text description;
+    text_format(description.text, sizeof description.text, "%s \"%.40s\"",
                 format_value(json_array_get(label, 0)).text,
                 json_string_value(json_array_get(label, 1)));
-    return words;
+    return description;
 }
 
 /* Files repeat names such as "reserved", and an enum cannot. False if the name had to change. */

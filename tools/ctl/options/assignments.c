@@ -44,13 +44,18 @@ static json_t *parse_list(const char *word, size_t name_length)
 static bool add(json_t *values, const char *word, bool lists)
 {
     size_t length = strcspn(word, "=");
-    bool whole = length > 0 && word[length] && word[length + 1];
-    if (!whole || json_object_getn(values, word, length)) {
-        output_note("'%s' %s", word, whole ? "repeats a name" : "is not NAME=VALUE");
+    bool has_value = word[length] && word[length + 1];
+    if (length == 0 || !has_value) {
+        output_note("'%s' is not NAME=VALUE", word);
+        return false;
+    }
+    if (json_object_getn(values, word, length)) {
+        output_note("'%s' repeats a name", word);
         return false;
     }
     const char *text = word + length + 1;
-    json_t *value = lists && strchr("[@", *text) ? parse_list(word, length) : parse_scalar(text);
+    bool is_list = lists && strchr("[@", *text);
+    json_t *value = is_list ? parse_list(word, length) : parse_scalar(text);
     return json_object_setn_new(values, word, length, value) == 0;
 }
 

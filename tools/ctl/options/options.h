@@ -1,7 +1,7 @@
-/* The command line and the environment. */
+/* What gatewayctl was asked for, by its command line and the environment. */
 #pragma once
 
-#include "tools/client/connection.h"
+#include "tools/client/options.h"
 
 #define EXIT_USAGE 2
 
@@ -19,15 +19,19 @@ enum option_group {
     OPTIONS_TTL = 1 << 8,
 };
 
-struct stop_line;
+/* The operands of stop and estop. With no id and no name, --vehicle's variable decides. */
+struct stop_operands {
+    bool everything; /* a word such as "all" */
+    /* Objects used as sets. */
+    json_t *ids;     /* given with --vehicle */
+    json_t *names;   /* other words: taken for ids, in any case */
+    json_t *fillers; /* words such as "now": ids only if there is such a vehicle */
+};
 
+/* It points into itself and into argv, so it stays in place from options_init() on. */
 struct options {
-    struct broker broker;
-    const char *prefix;
-    const char *vehicle; /* NULL: look on the broker */
-    const char *source;  /* NULL: make one up */
+    struct client_options client;
     const char *file;
-    nanos timeout;
     bool json, help, version, ranges, all;
 
     double linear, angular, left_rpm, right_rpm, left_pwm, right_pwm; /* NAN if not given */
@@ -35,44 +39,34 @@ struct options {
     nanos duration;                                                   /* 0: no end */
     long count;                                                       /* 0: no end */
 
-    const char *command;
-    char **operands; /* points into argv */
+    const char *command; /* or NULL */
+    char **operands;     /* those after the command */
     int operand_count;
+    struct stop_operands stop; /* in place of them, for stop and estop */
     json_t *input; /* what the command's check made of its operands and files, or NULL */
-    const struct stop_line *stop; /* for stop and estop, in place of operands */
-    unsigned long long given;     /* a bit for each option on the command line */
+    json_t *notes; /* sentences on what a stop ignored or reinterpreted, or NULL */
+
+    struct command_line line; /* the table of options */
 };
 
-/* These print what is wrong and return false. */
+/* Sets up the table, with no option given and no default applied yet. */
+void options_init(struct options *options);
+/* Frees the JSON members. */
+void options_free(struct options *options);
+
+/* The strict parser, for every command but a stop. False after printing the first mistake. */
 bool options_parse(struct options *options, int argc, char **argv);
+/* False after printing the first option that was given, but is in none of `groups`. */
 bool options_check_groups(const struct options *options, unsigned groups);
+/* Whether the option is a common one, or in one of `groups`. */
+bool option_is_in(const struct option_spec *option, unsigned groups);
 
-enum leftover {
-    LEFTOVER_WORD,    /* no option, nor a value that one can take */
-    LEFTOVER_VEHICLE, /* the value of a --vehicle */
-    LEFTOVER_OPTION,  /* an unknown one, as it was typed */
-    LEFTOVER_MISTAKE, /* a sentence that says what was ignored */
-};
-
-struct salvage {
-    void (*take)(void *context, enum leftover kind, const char *text);
-    void *context;
-    bool (*is_no_value)(const char *text); /* optional: words that no option may swallow */
-};
-
-/*
- * The parser for stops, which cannot fail and prints nothing. It sets what is usable of the options
- * that a stop takes, and hands over the rest in order. `vehicle` is only ever the environment's.
- */
-void options_salvage(struct options *options, int argc, char **argv, const struct salvage *salvage);
-
-void options_print_help(unsigned groups);
+/* Lists those options on standard output. */
+void options_print_help(const struct options *options, unsigned groups);
 
 /* The file to read for an operand, where "-" is standard input. */
 const char *options_input_path(const char *operand);
-
 /* For a command that is repeated: --ttl-ms, or its default. */
 long options_ttl_ms(const struct options *options);
-nanos options_deadline(const struct options *options);
 /* When `--for` runs out if it starts now. */
 nanos options_end(const struct options *options);

@@ -6,7 +6,7 @@
 #include "schema/model/profile.h"
 #include "tools/client/json_member.h"
 #include "tools/client/serialize.h"
-#include "tools/ctl/failure.h"
+#include "tools/ctl/options/options.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -56,16 +56,18 @@ static json_t *new_time_stamp(void)
 }
 
 /* A rename would put the new file in the place of a link or a device, instead of writing to it. */
-static bool replace(const char *path, const char *text)
+static bool replace(struct client *client, const char *path, const char *text)
 {
     struct stat status;
     if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
-        return failure_set("unwritable", "cannot save to %s, which is not a plain file", path);
+        return client_fail(client, "unwritable", "cannot save to %s, which is not a plain file",
+                           path);
     char *target = realpath(path, NULL);
     int result = file_replace(target ? target : path, text, strlen(text));
     free(target);
-    return result == 0 ||
-           failure_set("unwritable", "cannot save to %s: %s", path, strerror(-result));
+    if (result != 0)
+        return client_fail(client, "unwritable", "cannot save to %s: %s", path, strerror(-result));
+    return true;
 }
 
 bool params_file_save(const char *path, const struct vehicle *vehicle, const char *device,
@@ -80,7 +82,7 @@ bool params_file_save(const char *path, const struct vehicle *vehicle, const cha
     if (strcmp(path, "-") == 0)
         fputs(text, stdout);
     else
-        saved = replace(path, text);
+        saved = replace(vehicle->client, path, text);
     free(text);
     json_decref(document);
     return saved;

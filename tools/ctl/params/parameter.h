@@ -6,7 +6,7 @@
 
 #include "tools/client/vehicle.h"
 
-/* `point` is an entry of a device's "points", here and below. */
+/* Whether it can be read and written, and commands no drive. It is an entry of "points". */
 bool point_is_parameter(const json_t *point);
 
 /*
@@ -16,6 +16,7 @@ bool point_is_parameter(const json_t *point);
 json_t *parameter_as_held(const json_t *point, const json_t *value);
 /* Whether the two are the same bits on the wire. */
 bool parameter_equal(const json_t *point, const json_t *a, const json_t *b);
+/* Whether the gateway would take `value` for a write. If not, `why` gets a sentence. */
 bool parameter_accepts(const char *name, const json_t *point, const json_t *value,
                        struct short_text *why);
 

@@ -3,8 +3,9 @@
 #include "platform/memory.h"
 #include "schema/json/node.h"
 #include "tools/client/json_member.h"
-#include "tools/ctl/failure.h"
+#include "tools/client/state.h"
 #include "tools/ctl/params/parameter.h"
+#include "tools/ctl/terminal/format.h"
 #include "tools/ctl/terminal/interrupt.h"
 
 #include <stdlib.h>
@@ -24,10 +25,11 @@ PRINTF_LIKE(2) static void add_mistake(struct plan *plan, const char *format, ..
 static void unquote_hexadecimal(json_t *parameters, const char *name, const json_t *point)
 {
     const json_t *value = json_object_get(parameters, name);
+    if (!json_is_string(value) || member_equals(point, "type", "string"))
+        return;
+    bool is_enum_name = json_object_get(json_object_get(point, "enum"), json_string_value(value));
     int64_t number = 0;
-    if (json_is_string(value) && !member_equals(point, "type", "string") &&
-        !json_object_get(json_object_get(point, "enum"), json_string_value(value)) &&
-        node_parse_integer(value, &number))
+    if (!is_enum_name && node_parse_integer(value, &number))
         json_object_set_new(parameters, name, json_integer(number));
 }
 
@@ -110,8 +112,9 @@ bool plan_make(struct plan *plan, struct vehicle *vehicle, const char *device, c
     if (!plan->description)
         return false;
     if (!member_equals(plan->description, "profile", member_text(file, "profile", "")))
-        return failure_set("wrong_profile", "%s is for the profile %s, but %s has the profile %s",
-                           path, member_text(file, "profile", ""), device,
+        return client_fail(plan->vehicle->client, "wrong_profile",
+                           "%s is for the profile %s, but %s has the profile %s", path,
+                           member_text(file, "profile", ""), device,
                            member_text(plan->description, "profile", "?"));
     json_t *points = json_object_get(plan->description, "points");
     plan->known = select_known(plan, json_object_get(file, "parameters"), points);
@@ -125,7 +128,8 @@ bool plan_make(struct plan *plan, struct vehicle *vehicle, const char *device, c
     const char *name = NULL;
     const json_t *point = NULL;
     json_object_foreach (points, name, point)
-        plan->unlisted_count += point_is_parameter(point) && !json_object_get(plan->known, name);
+        if (point_is_parameter(point) && !json_object_get(plan->known, name))
+            plan->unlisted_count++;
     return true;
 }
 
@@ -152,7 +156,7 @@ static bool reached_no_bus(const char *error)
 /* After a failed write only the device can tell what it holds, if it still answers. */
 static void read_back(struct plan *plan, struct change *changes, size_t count, json_t *values)
 {
-    if (reached_no_bus(failure_error()))
+    if (reached_no_bus(member_text(plan->vehicle->client->failure, "error", "")))
         return;
     json_t *reading = parameter_read(plan->vehicle, plan->device, values);
     for (struct change *change = changes; change < changes + count; change++) {
@@ -176,10 +180,12 @@ static bool write_together(struct plan *plan, struct change *changes, size_t cou
         json_object_set(values, changes[i].name, changes[i].wanted);
     bool written = vehicle_call(plan->vehicle, "write",
                                 json_pack("{ss sO}", "device", plan->device, "values", values));
-    for (size_t i = 0; written && i < count; i++)
-        changes[i].result = RESULT_WRITTEN;
-    if (!written)
+    if (written) {
+        for (size_t i = 0; i < count; i++)
+            changes[i].result = RESULT_WRITTEN;
+    } else {
         read_back(plan, changes, count, values);
+    }
     json_decref(values);
     return written;
 }
@@ -194,7 +200,7 @@ void plan_apply(struct plan *plan)
         struct change *next = &plan->changes[done];
         size_t count = next->group == GROUP_PROTECTED ? plan->change_count - done : 1;
         if (interrupt_signal()) {
-            failure_set("interrupted", "params load ended early: %s",
+            client_fail(plan->vehicle->client, "interrupted", "params load ended early: %s",
                         strsignal(interrupt_signal()));
             return;
         }

@@ -3,7 +3,7 @@
 
 #include "tools/client/vehicle.h"
 
-/* In the order of writing. */
+/* Parameters are written group by group, in this order. */
 enum write_group {
     GROUP_PLAIN,
     GROUP_MOTION,
@@ -45,6 +45,7 @@ struct plan {
  */
 bool plan_make(struct plan *plan, struct vehicle *vehicle, const char *device, const char *path,
                const json_t *file);
+/* Leaves the vehicle and the file alone. */
 void plan_free(struct plan *plan);
 
 /* Writes the changes and notes each result. The first that fails sets the failure and ends it. */

@@ -1,20 +1,19 @@
 /* Values from messages, worded for people. What is unknown shows as "-". */
 #pragma once
 
+#include "tools/client/short_text.h"
+
 #include <jansson.h>
 #include <stdbool.h>
 
 /* Follows a vehicle's id. */
 #define UNSAVED_LATCH "could not save its latch to disk, so a power cut or a restart might clear it"
 
-/* Returned by value, so that `.text` can be an argument. */
-struct short_text {
-    char text[1024];
-};
-
+/* A number, a boolean or a string. */
 struct short_text format_value(const json_t *value);
 /* As JSON, with every digit that tells it from its neighbours. */
 struct short_text format_exact(const json_t *value);
+/* The member `key` with that many decimals, and never as "-0". */
 struct short_text format_fixed(const json_t *object, const char *key, int decimals);
 /* With the enum name or the unit from `description`, a point or parameter of `describe`. */
 struct short_text format_quantity(const json_t *value, const json_t *description);
@@ -27,17 +26,6 @@ struct short_text format_time(const json_t *message);
 struct short_text format_date(const json_t *message);
 /* The names in a state's `errors`; empty if there are none. */
 struct short_text format_causes(const json_t *state);
-/* The first of them that blocks motion, or NULL. */
-const char *state_blocking_cause(const json_t *state);
-/* Whether the cause `name` is among them. */
-bool state_has_cause(const json_t *state, const char *name);
-/* Who caused an event or an entry of `errors`. */
-const char *event_source(const json_t *cause);
 
 /* "; did you mean ...?" with the nearest key of `known`, or "". */
 struct short_text format_suggestion(const char *typed, json_t *known);
-
-/* Adds an item to a comma-separated list. */
-void short_text_add_item(struct short_text *list, const char *item);
-/* An object's keys as such a list. */
-struct short_text short_text_of_keys(json_t *object);

@@ -60,21 +60,51 @@ static void poll_unless_pending(struct pollfd *watched, nfds_t count, nanos dead
     sigprocmask(SIG_SETMASK, &usual, NULL);
 }
 
-bool interrupt_poll(struct pollfd watched[2], nanos deadline)
+/* `input` is a descriptor, or -1 for none. */
+static enum wait_result poll_with(int input, struct pollfd *socket, nanos deadline)
 {
     bool watch_output = catching && !reported;
     if (watch_output && output_failed())
         remember(SIGPIPE);
-    struct pollfd all[] = {watched[0], watched[1], {.fd = watch_output ? STDOUT_FILENO : -1}};
-    poll_unless_pending(all, COUNT_OF(all), deadline);
-    watched[0] = all[0];
-    watched[1] = all[1];
-    if (all[2].revents)
+    enum {
+        SOCKET,
+        INPUT,
+        OUTPUT
+    };
+    struct pollfd watched[] = {[SOCKET] = *socket,
+                               [INPUT] = {input, POLLIN},
+                               [OUTPUT] = {.fd = watch_output ? STDOUT_FILENO : -1}};
+    poll_unless_pending(watched, COUNT_OF(watched), deadline);
+    *socket = watched[SOCKET];
+    if (watched[OUTPUT].revents)
         remember(SIGPIPE);
-    if (!is_pending())
-        return true;
-    reported = true;
-    return false;
+    if (is_pending()) {
+        reported = true;
+        return WAIT_INTERRUPTED;
+    }
+    return watched[INPUT].revents ? WAIT_INPUT : WAIT_NOTHING;
+}
+
+static enum wait_result poll_without_input(void *context, struct pollfd *socket, nanos deadline)
+{
+    (void)context;
+    return poll_with(-1, socket, deadline);
+}
+
+static enum wait_result poll_with_input(void *context, struct pollfd *socket, nanos deadline)
+{
+    (void)context;
+    return poll_with(STDIN_FILENO, socket, deadline);
+}
+
+struct poller interrupt_poller(void)
+{
+    return (struct poller){poll_without_input};
+}
+
+struct poller interrupt_poller_with_input(void)
+{
+    return (struct poller){poll_with_input};
 }
 
 int interrupt_signal(void)

@@ -1,4 +1,4 @@
-/* Text in aligned columns. Start from a zeroed table. */
+/* Escaped text in aligned columns, for standard output. Start from a zeroed table. */
 #pragma once
 
 #include "tools/ctl/terminal/output.h"
@@ -9,11 +9,12 @@ struct table {
     int indent;
     char *(*rows)[TABLE_COLUMNS];
     size_t row_count;
-    size_t column;
+    size_t column; /* of the newest cell */
 };
 
 /* Starts a row with its first cell. */
 void table_row(struct table *table, const char *format, ...) PRINTF_LIKE(2);
+/* Starts the next cell of that row. */
 void table_cell(struct table *table, const char *format, ...) PRINTF_LIKE(2);
 /* Adds to the newest cell. */
 void table_extend(struct table *table, const char *format, ...) PRINTF_LIKE(2);

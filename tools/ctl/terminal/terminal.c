@@ -16,8 +16,9 @@
 bool terminal_is_ours(void)
 {
     pid_t foreground = tcgetpgrp(STDIN_FILENO);
-    return isatty(STDIN_FILENO) && isatty(STDOUT_FILENO) &&
-           (foreground <= 0 || foreground == getpgrp());
+    if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
+        return false;
+    return foreground <= 0 || foreground == getpgrp();
 }
 
 static bool apply(const struct termios *settings)
@@ -50,21 +51,44 @@ void terminal_close(struct terminal *terminal)
     terminal_status("%s", "");
 }
 
+/* A byte that follows "ESC [" or "ESC O". */
+static int decode_in_sequence(struct terminal *terminal, unsigned char byte)
+{
+    bool is_parameter = byte >= '0' && byte <= '?';
+    if (is_parameter || byte == '[')
+        return NO_KEY;
+    terminal->decoding = PLAIN;
+    switch (byte) {
+    case 'A':
+        return KEY_UP;
+    case 'B':
+        return KEY_DOWN;
+    case 'C':
+        return KEY_RIGHT;
+    case 'D':
+        return KEY_LEFT;
+    case ' ':
+    case 'e':
+        return byte; /* half a sequence must not swallow a stop key */
+    default:
+        return KEY_OTHER;
+    }
+}
+
 static int decode(struct terminal *terminal, unsigned char byte)
 {
-    if (terminal->decoding == AFTER_ESCAPE && (byte == '[' || byte == 'O')) {
+    if (byte == ESCAPE) {
+        terminal->decoding = AFTER_ESCAPE;
+        return NO_KEY;
+    }
+    if (terminal->decoding == IN_SEQUENCE)
+        return decode_in_sequence(terminal, byte);
+    bool opens_sequence = byte == '[' || byte == 'O';
+    if (terminal->decoding == AFTER_ESCAPE && opens_sequence) {
         terminal->decoding = IN_SEQUENCE;
         return NO_KEY;
     }
-    bool in_sequence = terminal->decoding == IN_SEQUENCE;
-    if (in_sequence && ((byte >= '0' && byte <= '?') || byte == '['))
-        return NO_KEY;
-    terminal->decoding = byte == ESCAPE ? AFTER_ESCAPE : PLAIN;
-    if (byte == ESCAPE)
-        return NO_KEY;
-    /* Half a sequence must not swallow a stop key. */
-    if (in_sequence && byte != ' ' && byte != 'e')
-        return byte >= 'A' && byte <= 'D' ? KEY_UP + (byte - 'A') : KEY_OTHER;
+    terminal->decoding = PLAIN;
     return tolower(byte);
 }
 
@@ -72,16 +96,20 @@ size_t terminal_read(struct terminal *terminal, int keys[KEYS_MAX])
 {
     unsigned char bytes[KEYS_MAX];
     ssize_t length = read(STDIN_FILENO, bytes, sizeof bytes);
+    if (length < 0 && (errno == EINTR || errno == EAGAIN))
+        return 0;
+    if (length <= 0) {
+        keys[0] = KEY_END_OF_FILE;
+        return 1;
+    }
     size_t count = 0;
-    if (length == 0 || (length < 0 && errno != EINTR && errno != EAGAIN))
-        keys[count++] = KEY_END_OF_FILE;
     for (ssize_t i = 0; i < length; i++) {
         int key = decode(terminal, bytes[i]);
         if (key != NO_KEY)
             keys[count++] = key;
     }
     /* A terminal sends a sequence in one piece, so this is the Escape key itself. */
-    if (length > 0 && bytes[length - 1] == ESCAPE)
+    if (bytes[length - 1] == ESCAPE)
         keys[count++] = KEY_OTHER;
     return count;
 }

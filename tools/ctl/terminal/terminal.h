@@ -29,14 +29,15 @@ struct terminal {
 /* Whether standard input and output are a terminal, with us in its foreground. */
 bool terminal_is_ours(void);
 
-/* Both drop keys typed ahead. */
+/* Turns off echo and line editing, and drops keys typed ahead. False with errno set. */
 bool terminal_open(struct terminal *terminal);
+/* Restores the settings, and drops keys that were not read. */
 void terminal_close(struct terminal *terminal);
 
 /* Call when input is waiting. Returns how many keys came; a hang-up is KEY_END_OF_FILE. */
 size_t terminal_read(struct terminal *terminal, int keys[KEYS_MAX]);
 
-/* Neither waits for a terminal that has stalled; they draw nothing instead. */
+/* Replaces the status line. On a terminal that has stalled it draws nothing, and never waits. */
 void terminal_status(const char *format, ...) PRINTF_LIKE(1);
-/* A line that stays, above the status line. */
+/* The same for a line that stays, above the status line. */
 void terminal_notice(const char *format, ...) PRINTF_LIKE(1);

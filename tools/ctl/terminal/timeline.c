@@ -2,7 +2,7 @@
 
 #include "platform/memory.h"
 #include "tools/client/json_member.h"
-#include "tools/ctl/terminal/format.h"
+#include "tools/client/state.h"
 #include "tools/ctl/terminal/table.h"
 
 #include <math.h>
@@ -20,7 +20,7 @@ static const struct {
     {"battery_percent", "battery", " %"},
 };
 
-/* Its entries, and what they have in common. */
+/* Like entries that follow each other. `signature` is what they have in common. */
 struct run {
     json_t *entries;
     json_t *signature;
@@ -32,7 +32,8 @@ static json_t *new_signature(const json_t *entry)
     json_t *signature = json_deep_copy(entry);
     bool moving = false;
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        moving |= i < SPEED_COUNT && member_number(entry, numbers[i].key, 0) != 0;
+        if (i < SPEED_COUNT && member_number(entry, numbers[i].key, 0) != 0)
+            moving = true;
         if (json_is_number(json_object_get(entry, numbers[i].key)))
             json_object_set_new(signature, numbers[i].key, json_true());
     }
@@ -131,6 +132,13 @@ static void add_numbers(struct table *table, const json_t *entries, const json_t
     }
 }
 
+static const char *change_of_cause(const json_t *entry)
+{
+    if (!member_is_true(entry, "active"))
+        return "cleared";
+    return member_is_true(entry, "latched") ? "raised, latched" : "raised";
+}
+
 /* False for an entry that has only numbers. */
 static bool add_subject(struct table *table, const json_t *entry)
 {
@@ -145,11 +153,8 @@ static bool add_subject(struct table *table, const json_t *entry)
         if (driver)
             table_extend(table, ", driven by %s", *driver ? driver : "an unnamed sender");
     } else if (member_equals(entry, "type", "cause")) {
-        bool active = member_is_true(entry, "active");
         table_cell(table, "%s from %s %s", member_text(entry, "name", "?"), event_source(entry),
-                   !active                            ? "cleared"
-                   : member_is_true(entry, "latched") ? "raised, latched"
-                                                      : "raised");
+                   change_of_cause(entry));
     } else {
         table_cell(table, "%s", "");
         return false;

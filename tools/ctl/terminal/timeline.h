@@ -4,4 +4,5 @@
 #include <jansson.h>
 #include <stdbool.h>
 
+/* On standard output. Unless `folded`, each entry has a row of its own. */
 void timeline_print(const json_t *incident, bool folded);

@@ -1,0 +1,12 @@
+/* How drive and teleop begin. */
+#pragma once
+
+#include "tools/client/drive_session.h"
+#include "tools/ctl/options/options.h"
+
+/*
+ * Opens the vehicle, checks that its drive takes the kind of setpoint that the options give, and
+ * catches signals. False with the failure set; else drive_session_free() must follow.
+ */
+bool driving_open(struct drive_session *session, struct vehicle *vehicle,
+                  const struct options *options);
