@@ -1,5 +1,4 @@
-/* The statements that add to a message or signal defined earlier. */
-#include "tools/ctl/dbc/reader.h"
+#include "tools/ctl/dbc/annotations.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -26,30 +25,41 @@ static bool read_message_reference(struct reader *reader, struct dbc_message **m
 static bool read_signal_reference(struct reader *reader, struct dbc_signal **signal)
 {
     struct dbc_message *message = NULL;
-    const char *name = NULL;
-    if (!read_message_reference(reader, &message) || !(name = scan_word(&reader->scanner)))
+    if (!read_message_reference(reader, &message))
         return false;
-    *signal = message && !message->left_out ? dbc_find_signal(reader->dbc, message, name) : NULL;
-    if (message && !message->left_out && !*signal)
+    const char *name = scan_word(&reader->scanner);
+    if (!name)
+        return false;
+    *signal = NULL;
+    if (!message || message->left_out)
+        return true;
+    *signal = dbc_find_signal(reader->dbc, message, name);
+    if (!*signal)
         dbc_note(reader->dbc, reader->line, "passed over: %s has no signal %s", message->name,
                  name);
     return true;
 }
 
-/* For what only describes a signal. */
-static bool is_unique(struct reader *reader, const struct dbc_signal *signal)
+/* Whether a statement that only describes a signal applies. If in doubt, it is passed over. */
+static bool can_describe(struct reader *reader, const struct dbc_signal *signal)
 {
-    if (signal && signal->has_duplicate_name)
+    if (!signal)
+        return false;
+    if (signal->has_duplicate_name)
         dbc_note(reader->dbc, reader->line, "passed over: %s has several signals named %s",
                  signal->message->name, signal->name);
-    return signal && !signal->has_duplicate_name;
+    return !signal->has_duplicate_name;
 }
 
-/* For what changes how it is decoded. */
-static bool require_unique(struct reader *reader, struct dbc_signal *signal)
+/* The same for one that changes how it is decoded. If in doubt, the signals are left out. */
+static bool can_redefine(struct reader *reader, struct dbc_signal *signal)
 {
-    if (signal->left_out || !signal->has_duplicate_name)
-        return !signal->has_duplicate_name;
+    if (!signal)
+        return false;
+    if (!signal->has_duplicate_name)
+        return true;
+    if (signal->left_out)
+        return false;
     for (struct dbc_signal *each = signal; each; each = each->next)
         if (strcmp(each->name, signal->name) == 0)
             dbc_drop_signal(reader->dbc, each, "line %d may mean it, or another of that name",
@@ -62,8 +72,9 @@ bool read_comment(struct reader *reader)
     struct scanner *scanner = &reader->scanner;
     struct dbc_message *message = NULL;
     struct dbc_signal *signal = NULL;
-    if ((scan_keyword(scanner, "BO_") && !read_message_reference(reader, &message)) ||
-        (scan_keyword(scanner, "SG_") && !read_signal_reference(reader, &signal)))
+    if (scan_keyword(scanner, "BO_") && !read_message_reference(reader, &message))
+        return false;
+    if (scan_keyword(scanner, "SG_") && !read_signal_reference(reader, &signal))
         return false;
     if (scan_keyword(scanner, "BU_") || scan_keyword(scanner, "EV_"))
         scan_word(scanner);
@@ -72,7 +83,7 @@ bool read_comment(struct reader *reader)
         return false;
     if (message)
         message->comment = text;
-    if (is_unique(reader, signal))
+    if (can_describe(reader, signal))
         signal->comment = text;
     return true;
 }
@@ -96,8 +107,9 @@ static json_t *read_label_pairs(struct scanner *scanner)
 bool read_label_table(struct reader *reader)
 {
     const char *name = scan_word(&reader->scanner);
-    return name &&
-           json_object_set_new(reader->tables, name, read_label_pairs(&reader->scanner)) == 0;
+    if (!name)
+        return false;
+    return json_object_set_new(reader->tables, name, read_label_pairs(&reader->scanner)) == 0;
 }
 
 bool read_labels(struct reader *reader)
@@ -113,7 +125,7 @@ bool read_labels(struct reader *reader)
         *scanner = ahead;
     else if (!(labels = read_label_pairs(scanner)))
         return false;
-    if (is_unique(reader, signal)) {
+    if (can_describe(reader, signal)) {
         if (signal->labels)
             dbc_note(reader->dbc, signal->labels_line,
                      "passed over: line %d names the values of %s anew", reader->line,
@@ -137,10 +149,12 @@ bool read_value_type(struct reader *reader)
     scan_mark(scanner, ':');
     if (!scan_unsigned(scanner, &code) || !scan_end(scanner))
         return false;
-    if (!signal || !require_unique(reader, signal) || code == 0)
+    if (!can_redefine(reader, signal) || code == 0)
         return true;
-    if (code <= 2)
-        signal->type = code == 1 ? DBC_FLOAT32 : DBC_FLOAT64;
+    if (code == 1)
+        signal->type = DBC_FLOAT32;
+    else if (code == 2)
+        signal->type = DBC_FLOAT64;
     else
         dbc_drop_signal(reader->dbc, signal, "line %d gives it the unknown type %" PRIu64,
                         reader->line, code);
@@ -150,10 +164,14 @@ bool read_value_type(struct reader *reader)
 static void set_multiplexer(struct reader *reader, struct dbc_signal *signal, const char *name)
 {
     struct dbc_signal *multiplexer = dbc_find_signal(reader->dbc, signal->message, name);
-    if (!multiplexer || multiplexer->has_duplicate_name)
-        dbc_drop_signal(reader->dbc, signal, "its multiplexer %s, on line %d, is %s", name,
-                        reader->line,
-                        multiplexer ? "one of several of that name" : "not in the message");
+    if (!multiplexer)
+        dbc_drop_signal(reader->dbc, signal,
+                        "its multiplexer %s, on line %d, is not in the message", name,
+                        reader->line);
+    else if (multiplexer->has_duplicate_name)
+        dbc_drop_signal(reader->dbc, signal,
+                        "its multiplexer %s, on line %d, is one of several of that name", name,
+                        reader->line);
     else if (signal->multiplexer && signal->multiplexer != multiplexer)
         dbc_drop_signal(reader->dbc, signal, "line %d gives it a second multiplexer", reader->line);
     /* These ranges replace the page in the signal's own line. */
@@ -162,20 +180,28 @@ static void set_multiplexer(struct reader *reader, struct dbc_signal *signal, co
     signal->multiplexer = multiplexer;
 }
 
+static bool read_range(struct scanner *scanner, struct dbc_range *range)
+{
+    if (!scan_unsigned(scanner, &range->least) || !scan_mark(scanner, '-'))
+        return false;
+    return scan_unsigned(scanner, &range->most) && range->least <= range->most;
+}
+
 bool read_multiplex_values(struct reader *reader)
 {
     struct scanner *scanner = &reader->scanner;
     struct dbc_signal *signal = NULL;
-    const char *name = NULL;
-    if (!read_signal_reference(reader, &signal) || !(name = scan_word(scanner)))
+    if (!read_signal_reference(reader, &signal))
         return false;
-    bool applies = signal && require_unique(reader, signal);
+    const char *name = scan_word(scanner);
+    if (!name)
+        return false;
+    bool applies = can_redefine(reader, signal);
     if (applies)
         set_multiplexer(reader, signal, name);
     do {
         struct dbc_range range;
-        if (!scan_unsigned(scanner, &range.least) || !scan_mark(scanner, '-') ||
-            !scan_unsigned(scanner, &range.most) || range.least > range.most)
+        if (!read_range(scanner, &range))
             return false;
         if (applies && signal->range_count == RANGES_MAX)
             dbc_drop_signal(reader->dbc, signal, "it has over %d ranges of pages", RANGES_MAX);
@@ -186,23 +212,42 @@ bool read_multiplex_values(struct reader *reader)
     return true;
 }
 
-/* ---- Attributes. Only the four named here bear on a profile. ---- */
+/* ---- Attributes ---- */
+
+/* A number, with or without quotes. */
+static bool read_number(struct scanner *scanner, double *number)
+{
+    const char *quoted = scan_string(scanner);
+    if (!quoted)
+        return scan_real(scanner, number);
+    char *end = NULL;
+    *number = strtod(quoted, &end);
+    return *end == '\0' && !isnan(*number);
+}
 
 static bool read_cycle_time(struct scanner *scanner, double *cycle_ms)
 {
-    const char *quoted = scan_string(scanner);
-    char *end = NULL;
-    double number = quoted ? strtod(quoted, &end) : 0;
-    if ((quoted ? *end != '\0' || isnan(number) : !scan_real(scanner, &number)) ||
-        !scan_end(scanner))
+    double number = 0;
+    if (!read_number(scanner, &number) || !scan_end(scanner))
         return false;
     *cycle_ms = number;
     return true;
 }
 
-static const char *usual_format(uint64_t index)
+/* By the file's own list of formats, or else by the usual one. NULL if it is not in the file's. */
+static const char *format_name(struct reader *reader, uint64_t index)
 {
-    return index == 3 ? "J1939PG" : index == 14 || index == 15 ? "CAN_FD" : "CAN";
+    if (json_array_size(reader->formats) > 0)
+        return dbc_keep(reader->dbc, json_incref(json_array_get(reader->formats, index)));
+    switch (index) {
+    case 3:
+        return "J1939PG";
+    case 14:
+    case 15:
+        return "CAN_FD";
+    default:
+        return "CAN";
+    }
 }
 
 static bool read_format(struct reader *reader, const char **format)
@@ -210,9 +255,7 @@ static bool read_format(struct reader *reader, const char **format)
     uint64_t index = 0;
     const char *name = scan_string(&reader->scanner);
     if (!name && scan_unsigned(&reader->scanner, &index))
-        name = json_array_size(reader->formats) == 0
-                   ? usual_format(index)
-                   : dbc_keep(reader->dbc, json_incref(json_array_get(reader->formats, index)));
+        name = format_name(reader, index);
     if (!name || !scan_end(&reader->scanner))
         return false;
     *format = name;
@@ -223,9 +266,11 @@ static bool read_format(struct reader *reader, const char **format)
 static bool read_long_name(struct scanner *scanner, const char **name)
 {
     const char *text = scan_final_string(scanner);
-    if (text && *text)
+    if (!text)
+        return false;
+    if (*text)
         *name = text;
-    return text && scan_end(scanner);
+    return scan_end(scanner);
 }
 
 static bool read_message_attribute(struct reader *reader, const char *attribute)
@@ -234,7 +279,8 @@ static bool read_message_attribute(struct reader *reader, const char *attribute)
     struct dbc_message nowhere;
     if (!scan_keyword(&reader->scanner, "BO_") || !read_message_reference(reader, &message))
         return false;
-    message = message ? message : &nowhere;
+    if (!message)
+        message = &nowhere;
     if (strcmp(attribute, CYCLE_TIME) == 0)
         return read_cycle_time(&reader->scanner, &message->cycle_ms);
     if (strcmp(attribute, FRAME_FORMAT) == 0)
@@ -246,8 +292,9 @@ static bool read_long_signal_name(struct reader *reader)
 {
     struct dbc_signal *signal = NULL;
     const char *unused = NULL;
-    return scan_keyword(&reader->scanner, "SG_") && read_signal_reference(reader, &signal) &&
-           read_long_name(&reader->scanner, is_unique(reader, signal) ? &signal->name : &unused);
+    if (!scan_keyword(&reader->scanner, "SG_") || !read_signal_reference(reader, &signal))
+        return false;
+    return read_long_name(&reader->scanner, can_describe(reader, signal) ? &signal->name : &unused);
 }
 
 bool read_attribute(struct reader *reader)

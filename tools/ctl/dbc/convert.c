@@ -22,7 +22,9 @@ static void set_text(json_t *object, const char *key, const char *text)
 /* CAN FD has only some lengths, and a sender pads its message to the next. */
 static json_int_t wire_length(json_int_t length)
 {
-    json_int_t step = length <= DBC_CLASSIC_BYTES_MAX ? 1 : length <= 24 ? 4 : 16;
+    if (length <= DBC_CLASSIC_BYTES_MAX)
+        return length;
+    json_int_t step = length <= 24 ? 4 : 16;
     return (length + step - 1) / step * step;
 }
 
@@ -94,7 +96,9 @@ static json_t *new_point(struct dbc *dbc, const struct dbc_signal *signal, bool 
 static json_t *new_description(const char *path)
 {
     const char *slash = strrchr(path, '/');
-    const char *name = strcmp(path, "-") == 0 ? "a DBC file" : slash ? slash + 1 : path;
+    const char *name = slash ? slash + 1 : path;
+    if (strcmp(path, "-") == 0)
+        name = "a DBC file";
     json_t *decoded = dbc_decode(name, strlen(name));
     json_t *description = json_sprintf("Imported from %s", json_string_value(decoded));
     json_decref(decoded);

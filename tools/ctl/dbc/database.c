@@ -59,7 +59,9 @@ static uint64_t flagged(uint64_t id)
 /* `name` is NULL for the message itself. */
 static char *new_key(uint64_t id, const char *name)
 {
-    return memory_format("%" PRIu64 "%s%s", flagged(id), name ? " " : "", name ? name : "");
+    if (!name)
+        return memory_format("%" PRIu64, flagged(id));
+    return memory_format("%" PRIu64 " %s", flagged(id), name);
 }
 
 /* jansson's hash table serves as the index: it holds the bytes of a pointer as a string. */
@@ -74,7 +76,7 @@ static void *look_up(const struct dbc *dbc, uint64_t id, const char *name)
     return item;
 }
 
-static void enter(struct dbc *dbc, uint64_t id, const char *name, void *item)
+static void add_to_index(struct dbc *dbc, uint64_t id, const char *name, void *item)
 {
     char *key = new_key(id, name);
     if (!dbc->index)
@@ -99,7 +101,10 @@ struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *m
     struct dbc_message *added = memory_new(1, sizeof *added);
     *added = *message;
     added->id = flagged(message->id);
-    *(dbc->messages ? &dbc->last_message->next : &dbc->messages) = added;
+    if (dbc->messages)
+        dbc->last_message->next = added;
+    else
+        dbc->messages = added;
     dbc->last_message = added;
     dbc->message_count++;
     struct dbc_message *duplicate = dbc_find_message(dbc, added->id);
@@ -108,7 +113,7 @@ struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *m
         dbc_drop_message(dbc, added, "%s on line %d has the same id", duplicate->name,
                          duplicate->line);
     } else {
-        enter(dbc, added->id, NULL, added);
+        add_to_index(dbc, added->id, NULL, added);
     }
     return added;
 }
@@ -118,14 +123,17 @@ void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct d
     struct dbc_signal *added = memory_new(1, sizeof *added);
     *added = *signal;
     added->message = message;
-    *(message->signals ? &message->last_signal->next : &message->signals) = added;
+    if (message->signals)
+        message->last_signal->next = added;
+    else
+        message->signals = added;
     message->last_signal = added;
     dbc->signal_count++;
     struct dbc_signal *duplicate = dbc_find_signal(dbc, message, added->name);
     if (duplicate)
         duplicate->has_duplicate_name = added->has_duplicate_name = true;
     else
-        enter(dbc, message->id, added->name, added);
+        add_to_index(dbc, message->id, added->name, added);
 }
 
 void dbc_add_range(struct dbc_signal *signal, struct dbc_range range)
@@ -159,9 +167,12 @@ struct dbc_signal *dbc_next_of(const struct dbc_signal *signal)
 
 static struct dbc_signal *first_from(const struct dbc_message *message)
 {
-    while (message && !dbc_first_of(message))
-        message = message->next;
-    return message ? dbc_first_of(message) : NULL;
+    for (; message; message = message->next) {
+        struct dbc_signal *first = dbc_first_of(message);
+        if (first)
+            return first;
+    }
+    return NULL;
 }
 
 struct dbc_signal *dbc_first(const struct dbc *dbc)

@@ -1,4 +1,7 @@
-/* What a DBC file says about messages and signals, and what had to be left out of it. */
+/*
+ * What a DBC file says about messages and signals, and what had to be left out of it. An import
+ * passes it through reader.h, filter.h, names.h and convert.h, in that order.
+ */
 #pragma once
 
 #include "tools/ctl/terminal/output.h"
@@ -71,8 +74,8 @@ struct dbc {
     size_t message_count, signal_count;
     const char *default_format;
     double default_cycle_ms;
-    json_t *index;
-    json_t *strings;
+    json_t *index;   /* of messages and signals */
+    json_t *strings; /* keeps them alive */
     struct dbc_note *notes;
     size_t note_count;
 };
@@ -82,6 +85,7 @@ static inline bool dbc_is_float(const struct dbc_signal *signal)
     return signal->type == DBC_FLOAT32 || signal->type == DBC_FLOAT64;
 }
 
+/* Also frees all strings, messages and signals. */
 void dbc_free(struct dbc *dbc);
 
 /* Takes over a JSON string, and returns its text. */
@@ -90,31 +94,37 @@ const char *dbc_keep(struct dbc *dbc, json_t *string);
 /* An integer if it is whole, as a person would write it. */
 json_t *dbc_new_number(double number);
 
-/* Both copy their argument. A second message with the same id leaves both out. */
+/* Adds a copy. A second message with the same id leaves both out. */
 struct dbc_message *dbc_add_message(struct dbc *dbc, const struct dbc_message *message);
+/* Adds a copy, which takes over the ranges. */
 void dbc_add_signal(struct dbc *dbc, struct dbc_message *message, const struct dbc_signal *signal);
+/* Adds a range of pages that the signal is on. */
 void dbc_add_range(struct dbc_signal *signal, struct dbc_range range);
 
-/* The first of that id or name, or NULL. */
+/* The first of that id, or NULL. A 29-bit id may lack its flag. */
 struct dbc_message *dbc_find_message(const struct dbc *dbc, uint64_t id);
+/* The first of that name in the message, or NULL. */
 struct dbc_signal *dbc_find_signal(const struct dbc *dbc, const struct dbc_message *message,
                                    const char *name);
 
 /* The message's own VFrameFormat or else the default, tested for a part of its name. */
 bool dbc_format_has(const struct dbc *dbc, const struct dbc_message *message, const char *part);
 
-/* The signals that are not left out, of one message and of all. */
+/* These two go through a message's signals that are not left out, and end with NULL. */
 struct dbc_signal *dbc_first_of(const struct dbc_message *message);
 struct dbc_signal *dbc_next_of(const struct dbc_signal *signal);
+/* These two go through those of all messages. */
 struct dbc_signal *dbc_first(const struct dbc *dbc);
 struct dbc_signal *dbc_next(const struct dbc_signal *signal);
 
-/* Notes are printed together, in the order of their lines. */
+/* Keeps a sentence about a line of the file. */
 void dbc_note(struct dbc *dbc, int line, const char *format, ...) PRINTF_LIKE(3);
+/* On standard error, in the order of their lines. */
 void dbc_print_notes(struct dbc *dbc);
 
-/* These note the reason, unless it was left out already. Both return false. */
+/* Leaves it out, and notes the reason unless it was left out already. Returns false. */
 bool dbc_drop_message(struct dbc *dbc, struct dbc_message *message, const char *format, ...)
     PRINTF_LIKE(3);
+/* The same for a signal. */
 bool dbc_drop_signal(struct dbc *dbc, struct dbc_signal *signal, const char *format, ...)
     PRINTF_LIKE(3);

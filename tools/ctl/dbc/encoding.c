@@ -23,10 +23,12 @@ static char *to_utf8(const char *encoding, size_t width, const char *bytes, size
     char *out = text;
     iconv_t converter = iconv_open("UTF-8", encoding);
     bool can_convert = (intptr_t)converter != -1;
-    while (*length >= width &&
-           (!can_convert || iconv(converter, &in, length, &out, &room) == (size_t)-1) &&
-           *length >= width) {
-        *out++ = (char)(width == 1 && !(*in & 0x80) ? *in : '?');
+    while (*length >= width) {
+        bool converted = can_convert && iconv(converter, &in, length, &out, &room) != (size_t)-1;
+        if (converted || *length < width)
+            break;
+        bool is_ascii = width == 1 && !(*in & 0x80);
+        *out++ = (char)(is_ascii ? *in : '?');
         room--;
         in += width;
         *length -= width;
@@ -38,13 +40,21 @@ static char *to_utf8(const char *encoding, size_t width, const char *bytes, size
 }
 
 /* Also drops the Ctrl-Z with which DOS editors end a file. */
+static bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+/* Also drops the byte-order mark, and the Ctrl-Z with which DOS editors end a file. */
 static void unify_line_ends(char *text)
 {
-    const char *in = text + (strncmp(text, UTF8_MARK, strlen(UTF8_MARK)) ? 0 : strlen(UTF8_MARK));
-    for (; *in && !(in[0] == '\x1A' && !in[1]); in++) {
+    const char *in = text;
+    if (starts_with(in, UTF8_MARK))
+        in += strlen(UTF8_MARK);
+    for (; *in && strcmp(in, "\x1A") != 0; in++) {
         if (*in != '\r')
             *text++ = *in;
-        else if (in[1] != '\n' && !(in[1] == '\r' && in[2] == '\n'))
+        else if (!starts_with(in, "\r\n") && !starts_with(in, "\r\r\n"))
             *text++ = '\n';
     }
     *text = '\0';
@@ -61,7 +71,7 @@ char *dbc_load_text(const char *path, const char *name)
         output_note("%s: cannot read: %s", name, strerror(-result));
     if (result < 0)
         return NULL;
-    if (strncmp(text, "\xFF\xFE", 2) == 0 || strncmp(text, "\xFE\xFF", 2) == 0) {
+    if (starts_with(text, "\xFF\xFE") || starts_with(text, "\xFE\xFF")) {
         char *wide = text;
         text = to_utf8("UTF-16", 2, wide, &length);
         free(wide);
@@ -98,7 +108,8 @@ static void flatten(char *text)
         if (gap)
             *out++ = ' ';
         gap = false;
-        in += in[0] == '\\' && in[1] == '"';
+        if (in[0] == '\\' && in[1] == '"')
+            in++;
         *out++ = (char)*in;
     }
     *out = '\0';

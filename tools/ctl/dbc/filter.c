@@ -136,12 +136,12 @@ static bool check_ancestors(struct dbc *dbc, struct dbc_signal *signal)
 
 static int compare_pages(const struct dbc_signal *a, const struct dbc_signal *b)
 {
-    int order = compare((uintptr_t)a->multiplexer, (uintptr_t)b->multiplexer);
-    if (order == 0)
-        order = compare(a->range_count, b->range_count);
-    if (order == 0 && a->range_count > 0)
-        order = memcmp(a->ranges, b->ranges, a->range_count * sizeof *a->ranges);
-    return order;
+    int difference = compare((uintptr_t)a->multiplexer, (uintptr_t)b->multiplexer);
+    if (difference == 0)
+        difference = compare(a->range_count, b->range_count);
+    if (difference == 0 && a->range_count > 0)
+        difference = memcmp(a->ranges, b->ranges, a->range_count * sizeof *a->ranges);
+    return difference;
 }
 
 struct entry {
@@ -154,10 +154,10 @@ static int by_page_and_rank(const void *left, const void *right)
 {
     const struct entry *a = left;
     const struct entry *b = right;
-    int order = compare_pages(a->signal, b->signal);
-    if (order == 0)
-        order = b->signal->is_multiplexer - a->signal->is_multiplexer;
-    return order != 0 ? order : compare(a->place, b->place);
+    int difference = compare_pages(a->signal, b->signal);
+    if (difference == 0)
+        difference = b->signal->is_multiplexer - a->signal->is_multiplexer;
+    return difference != 0 ? difference : compare(a->place, b->place);
 }
 
 static bool claim_bits(struct dbc *dbc, struct dbc_signal *signal, const struct dbc_signal **owners)

@@ -7,14 +7,16 @@
 #define NAME_BYTES_MAX 64
 
 /* `taken` maps each name to the last number that was put after it, to make another. */
-static const char *claim(struct dbc *dbc, json_t *taken, const char *prefix, const char *wish)
+static const char *unique_name(struct dbc *dbc, json_t *taken, const char *prefix,
+                               const char *wanted)
 {
     char stem[NAME_BYTES_MAX + 1];
     /* The prefix gives way, since the signal's own name says more. */
-    int room = NAME_BYTES_MAX - (int)strnlen(wish, NAME_BYTES_MAX) - 1;
-    bool prefixed = *prefix && room > 0;
-    text_format(stem, sizeof stem, "%.*s%s%s", prefixed ? room : 0, prefix, prefixed ? "_" : "",
-                wish);
+    int room = NAME_BYTES_MAX - (int)strnlen(wanted, NAME_BYTES_MAX) - 1;
+    if (*prefix && room > 0)
+        text_format(stem, sizeof stem, "%.*s_%s", room, prefix, wanted);
+    else
+        text_format(stem, sizeof stem, "%s", wanted);
     for (char *at = stem; *at; at++)
         if (!text_is_name((char[]){*at, '\0'}) && (*at != '.' || at == stem))
             *at = '_';
@@ -44,7 +46,7 @@ static void name_frames(struct dbc *dbc)
     for (struct dbc_message *message = dbc->messages; message; message = message->next) {
         if (!dbc_first_of(message))
             continue;
-        message->frame_name = claim(dbc, taken, "", message->name);
+        message->frame_name = unique_name(dbc, taken, "", message->name);
         if (strcmp(message->frame_name, message->name) != 0)
             dbc_note(dbc, message->line, "message %.128s is the frame %s: %s", message->name,
                      message->frame_name, reason_to_rename(message->name));
@@ -52,8 +54,7 @@ static void name_frames(struct dbc *dbc)
     json_decref(taken);
 }
 
-/* All signals of one name are renamed, so that a reader of the plain name never gets the wrong one.
- */
+/* All signals of one name are renamed, so that the plain name never gives the wrong one. */
 static void name_points(struct dbc *dbc)
 {
     json_t *shared = json_object();
@@ -63,13 +64,13 @@ static void name_points(struct dbc *dbc)
                             json_boolean(json_object_get(shared, signal->name)));
     for (struct dbc_signal *signal = dbc_first(dbc); signal; signal = dbc_next(signal))
         if (text_is_name(signal->name) && json_is_false(json_object_get(shared, signal->name)))
-            signal->point_name = claim(dbc, taken, "", signal->name);
+            signal->point_name = unique_name(dbc, taken, "", signal->name);
     for (struct dbc_signal *signal = dbc_first(dbc); signal; signal = dbc_next(signal)) {
         if (signal->point_name)
             continue;
         bool is_shared = json_is_true(json_object_get(shared, signal->name));
         signal->point_name =
-            claim(dbc, taken, is_shared ? signal->message->frame_name : "", signal->name);
+            unique_name(dbc, taken, is_shared ? signal->message->frame_name : "", signal->name);
         dbc_note(dbc, signal->line, "signal %.128s is the point %s: %s", signal->name,
                  signal->point_name, reason_to_rename(signal->name));
     }

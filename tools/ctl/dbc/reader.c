@@ -1,6 +1,7 @@
 #include "tools/ctl/dbc/reader.h"
 
 #include "platform/memory.h"
+#include "tools/ctl/dbc/annotations.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -47,8 +48,12 @@ static bool read_message(struct reader *reader)
     struct scanner *scanner = &reader->scanner;
     struct dbc_message message = {.line = reader->line, .cycle_ms = NAN};
     reader->message = NULL;
-    if (!scan_unsigned(scanner, &message.id) || !(message.name = scan_word(scanner)) ||
-        !scan_mark(scanner, ':') || !scan_unsigned(scanner, &message.length))
+    if (!scan_unsigned(scanner, &message.id))
+        return false;
+    message.name = scan_word(scanner);
+    if (!message.name)
+        return false;
+    if (!scan_mark(scanner, ':') || !scan_unsigned(scanner, &message.length))
         return false;
     message.sender = scan_word(scanner);
     scan_skip_names(scanner);
@@ -75,10 +80,12 @@ static bool parse_multiplexing(const char *marker, struct dbc_signal *signal)
     return marker[signal->is_multiplexer] == '\0';
 }
 
+/* START|BITS@ORDER+, as in "8|16@1-" */
 static bool read_layout(struct scanner *scanner, struct dbc_signal *signal)
 {
-    if (!scan_unsigned(scanner, &signal->start_bit) || !scan_mark(scanner, '|') ||
-        !scan_unsigned(scanner, &signal->bits) || !scan_mark(scanner, '@'))
+    if (!scan_unsigned(scanner, &signal->start_bit) || !scan_mark(scanner, '|'))
+        return false;
+    if (!scan_unsigned(scanner, &signal->bits) || !scan_mark(scanner, '@'))
         return false;
     signal->big_endian = scan_mark(scanner, '0');
     if (!signal->big_endian && !scan_mark(scanner, '1'))
@@ -95,6 +102,22 @@ static bool read_pair(struct scanner *scanner, const char *marks, double *first,
            scan_mark(scanner, marks[2]);
 }
 
+/* What follows a signal's name. */
+static bool read_signal_definition(struct scanner *scanner, struct dbc_signal *signal)
+{
+    const char *marker = scan_word(scanner);
+    if (marker && !parse_multiplexing(marker, signal))
+        return false;
+    if (!scan_mark(scanner, ':') || !read_layout(scanner, signal))
+        return false;
+    if (!read_pair(scanner, "(,)", &signal->scale, &signal->offset))
+        return false;
+    if (!read_pair(scanner, "[|]", &signal->min, &signal->max))
+        return false;
+    signal->unit = scan_string(scanner);
+    return signal->unit != NULL;
+}
+
 /* One that is not understood still counts, because it may be the multiplexer of others. */
 static bool read_signal(struct reader *reader)
 {
@@ -102,12 +125,7 @@ static bool read_signal(struct reader *reader)
     struct dbc_signal signal = {.line = reader->line, .name = scan_word(scanner)};
     if (!signal.name)
         return false;
-    const char *marker = scan_word(scanner);
-    bool understood =
-        (!marker || parse_multiplexing(marker, &signal)) && scan_mark(scanner, ':') &&
-        read_layout(scanner, &signal) && read_pair(scanner, "(,)", &signal.scale, &signal.offset) &&
-        read_pair(scanner, "[|]", &signal.min, &signal.max) && (signal.unit = scan_string(scanner));
-    if (understood) {
+    if (read_signal_definition(scanner, &signal)) {
         scan_skip_names(scanner);
     } else {
         scan_skip_statement(scanner);
@@ -153,29 +171,39 @@ static const struct statement {
     {"BA_DEF_DEF_REL_", skip_statement},
 };
 
+static bool skip_empty(struct reader *reader)
+{
+    return scan_mark(&reader->scanner, ';');
+}
+
+/* Takes the keyword that comes next. Without one, only an empty statement is understood. */
+static const struct statement *find_statement(struct scanner *scanner)
+{
+    static const struct statement unknown = {NULL, skip_empty};
+    for (size_t i = 0; i < COUNT_OF(statements); i++)
+        if (scan_keyword(scanner, statements[i].keyword))
+            return &statements[i];
+    return &unknown;
+}
+
+/* False if the file cannot be used. */
 static bool read_statement(struct reader *reader)
 {
     struct scanner *scanner = &reader->scanner;
     const char *start = scanner->at;
-    const struct statement *statement = statements;
-    while (statement < statements + COUNT_OF(statements) &&
-           !scan_keyword(scanner, statement->keyword))
-        statement++;
-    bool known = statement < statements + COUNT_OF(statements);
-    /* A mistyped message may lie in what is passed over. Its signals must not go to the one before.
-     */
-    if (!known || statement->read == skip_statement)
+    const struct statement *statement = find_statement(scanner);
+    /* A mistyped message may lie in what is skipped. Its signals must not go to the one before. */
+    if (!statement->keyword || statement->read == skip_statement)
         reader->message = NULL;
-    if (known ? statement->read(reader) : scan_mark(scanner, ';'))
+    if (statement->read(reader))
         return true;
-    bool vital = known && statement->vital;
     size_t length = strcspn(start, "\n");
     if (!scanner->unclosed_line)
         dbc_note(reader->dbc, reader->line, "not understood, %s: %.*s",
-                 vital ? "and signals cannot be decoded without it" : "and passed over",
+                 statement->vital ? "and signals cannot be decoded without it" : "and passed over",
                  length > 60 ? 60 : (int)length, start);
     scan_skip_statement(scanner);
-    return !vital;
+    return !statement->vital;
 }
 
 static bool is_within_limits(struct reader *reader)

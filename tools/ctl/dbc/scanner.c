@@ -27,11 +27,23 @@ static const char *after_space(const char *at)
     }
 }
 
+/* Bytes above 127 count as letters, whatever the encoding. */
+static bool starts_word(unsigned char byte)
+{
+    return isalnum(byte) || byte == '_' || byte >= 0x80;
+}
+
+static bool continues_word(unsigned char byte)
+{
+    return starts_word(byte) || byte == '.' || byte == '-';
+}
+
 static size_t word_length(const char *at)
 {
-    size_t length = 0;
-    while (isalnum((unsigned char)at[length]) || at[length] == '_' || (at[length] & 0x80) ||
-           (length > 0 && (at[length] == '.' || at[length] == '-')))
+    if (!starts_word((unsigned char)*at))
+        return 0;
+    size_t length = 1;
+    while (continues_word((unsigned char)at[length]))
         length++;
     return length;
 }
@@ -104,8 +116,10 @@ bool scan_unsigned(struct scanner *scanner, uint64_t *number)
     size_t length = strspn(start, DIGITS);
     errno = 0;
     *number = strtoull(start, NULL, 10);
-    return errno == 0 && !isalpha((unsigned char)start[length]) && start[length] != '.' &&
-           take(scanner, start, length);
+    bool runs_on = isalpha((unsigned char)start[length]) || start[length] == '.';
+    if (errno != 0 || runs_on)
+        return false;
+    return take(scanner, start, length);
 }
 
 bool scan_real(struct scanner *scanner, double *number)
@@ -154,6 +168,15 @@ static bool holds_statement(const char *start, const char *end)
     return false;
 }
 
+static bool is_plainly_closed(const char *start, const char *quote, bool final)
+{
+    if (!*quote)
+        return false;
+    if (ends_statement(quote + 1))
+        return true;
+    return !final && !holds_statement(start, quote);
+}
+
 /*
  * Writers disagree on escapes: some leave quotes bare, and some end a string in a backslash. One
  * quote misjudged would swallow the statements after it, so a string that is not plainly closed
@@ -164,7 +187,7 @@ static const char *closing_quote(const char *start, bool final)
     const char *quote = start;
     while (*quote && *quote != '"')
         quote += quote[0] == '\\' && quote[1] == '"' ? 2 : 1;
-    if (*quote && (ends_statement(quote + 1) || (!final && !holds_statement(start, quote))))
+    if (is_plainly_closed(start, quote, final))
         return quote;
     for (quote = strchr(start, '"'); quote; quote = strchr(quote + 1, '"'))
         if (quote[1 + strspn(quote + 1, SPACE "\n")] == ';')
@@ -179,17 +202,21 @@ static const char *pass_string(struct scanner *scanner, bool final)
         return NULL;
     const char *start = scanner->at;
     const char *quote = closing_quote(start, final);
-    if (!quote)
+    if (!quote) {
         scanner->unclosed_line = scanner->line;
-    advance(scanner, quote ? quote + 1 : start + strlen(start));
-    return quote ? start : NULL;
+        advance(scanner, start + strlen(start));
+        return NULL;
+    }
+    advance(scanner, quote + 1);
+    return start;
 }
 
 static const char *take_string(struct scanner *scanner, bool final)
 {
     const char *start = pass_string(scanner, final);
-    return start ? dbc_keep(scanner->dbc, dbc_decode(start, (size_t)(scanner->at - 1 - start)))
-                 : NULL;
+    if (!start)
+        return NULL;
+    return dbc_keep(scanner->dbc, dbc_decode(start, (size_t)(scanner->at - 1 - start)));
 }
 
 const char *scan_string(struct scanner *scanner)
@@ -220,7 +247,8 @@ void scan_skip_names(struct scanner *scanner)
 void scan_skip_statement(struct scanner *scanner)
 {
     for (int line = scanner->line; scan_more(scanner); line = scanner->line) {
-        if ((scanner->line > line && is_keyword(scanner->at)) || scan_mark(scanner, ';'))
+        bool begins_statement = scanner->line > line && is_keyword(scanner->at);
+        if (begins_statement || scan_mark(scanner, ';'))
             return;
         size_t length = word_length(scanner->at);
         if (*scanner->at == '"')

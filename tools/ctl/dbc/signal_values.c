@@ -28,8 +28,11 @@ static bool is_scaled(const struct dbc_signal *signal)
 static bool is_beyond_range(const struct dbc_signal *signal, double raw)
 {
     double slack = fabs(signal->scale) / 2;
-    return signal->min < signal->max &&
-           (scaled(signal, raw) < signal->min - slack || scaled(signal, raw) > signal->max + slack);
+    bool has_range = signal->min < signal->max;
+    if (!has_range)
+        return false;
+    double value = scaled(signal, raw);
+    return value < signal->min - slack || value > signal->max + slack;
 }
 
 static bool fits(const struct dbc_signal *signal, const json_t *value)
@@ -145,7 +148,7 @@ static struct limits limits_of(const struct dbc_signal *signal, const json_t *po
     return limits;
 }
 
-static struct limits reach_of(const struct dbc_signal *signal)
+static struct limits representable_range(const struct dbc_signal *signal)
 {
     if (dbc_is_float(signal))
         return (struct limits){-INFINITY, INFINITY};
@@ -162,15 +165,16 @@ static void add_range(struct dbc *dbc, const struct dbc_signal *signal, json_t *
     if (signal->min == 0 && signal->max == 0)
         return;
     struct limits limits = limits_of(signal, point);
-    struct limits reach = reach_of(signal);
-    if (signal->min > signal->max || limits.min > reach.max || limits.max < reach.min) {
+    struct limits representable = representable_range(signal);
+    if (signal->min > signal->max || limits.min > representable.max ||
+        limits.max < representable.min) {
         dbc_note(dbc, signal->line, "%s: the range is left out, as no value lies within it",
                  signal->point_name);
         return;
     }
-    if (limits.min > reach.min)
+    if (limits.min > representable.min)
         json_object_set_new(point, "min", dbc_new_number(limits.min));
-    if (limits.max < reach.max)
+    if (limits.max < representable.max)
         json_object_set_new(point, "max", dbc_new_number(limits.max));
 }
 
