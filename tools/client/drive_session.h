@@ -65,6 +65,6 @@ enum wait_result drive_session_wait(struct drive_session *session, nanos deadlin
 
 /*
  * Sends a zero whatever the phase, and blocks until it has a reply. It fails after --timeout; if
- * there is a failure already, it gives up after the ttl.
+ * there is a failure already, it gives up after the ttl. Only drive_session_free() may follow.
  */
 void drive_session_finish(struct drive_session *session);

@@ -19,7 +19,7 @@ static void keep(json_t **newest, json_t *body)
     *newest = json_incref(body);
 }
 
-/* False for a message to pass over: any other retained one is a leftover, not the present. */
+/* False for one to pass over: only `status` and `describe` are still true when retained. */
 static bool take_message(struct vehicle *vehicle, const struct message *message)
 {
     if (strcmp(message->topic, "status") == 0) {
