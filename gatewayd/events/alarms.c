@@ -74,7 +74,7 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
 {
     for (int cause = 0; cause < alarms->count; cause++) {
         struct alarm *alarm = &alarms->causes[cause];
-        struct cause_state state = supervisor->causes[cause];
+        struct cause_state state = supervisor->causes.of[cause];
         if (state.active == alarm->active && state.latched == alarm->latched)
             continue;
         alarms->version++;

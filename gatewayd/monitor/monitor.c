@@ -141,21 +141,22 @@ static enum truth judge_rule(struct monitor *monitor, int index, nanos now)
      */
     if (quality == QUALITY_UNREAD &&
         monitor->config->policy.rules[index].response.reaction == REACT_WARN)
-        return TRUTH_LINGERS;
+        return TRUTH_NOT_CLEARED;
     if (quality != QUALITY_GOOD)
         return TRUTH_UNKNOWN;
     if (condition_holds(&rule->condition, &value))
         return TRUTH_TRUE;
     struct condition lingering = rule->condition;
     lingering.number = rule->clear_at;
-    return condition_holds(&lingering, &value) ? TRUTH_LINGERS : TRUTH_FALSE;
+    return condition_holds(&lingering, &value) ? TRUTH_NOT_CLEARED : TRUTH_FALSE;
 }
 
 const struct order *monitor_order_for(const struct monitor *monitor,
                                       const struct supervisor *supervisor,
                                       const struct device *device)
 {
-    return device == monitor->config->drive ? &supervisor->drive : &supervisor->others;
+    return device == monitor->config->drive ? &supervisor->orders.drive
+                                            : &supervisor->orders.others;
 }
 
 static bool shows_estop(const struct image *image, nanos now)
@@ -175,7 +176,7 @@ static bool shows_estop(const struct image *image, nanos now)
 static void read_reset(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
 {
     struct readings *readings = &monitor->readings;
-    readings->reset_ended = supervisor->reset == RESET_RUNNING;
+    readings->reset_ended = supervisor->reset.phase == RESET_RUNNING;
     readings->reset_failed = false;
     for (size_t i = 0; i < monitor->config->device_count && readings->reset_ended; i++) {
         const struct device *device = &monitor->config->devices[i];
@@ -190,7 +191,7 @@ static void read_reset(struct monitor *monitor, const struct supervisor *supervi
 
 static bool others_may_move(const struct monitor *monitor, const struct supervisor *supervisor)
 {
-    const struct order *order = &supervisor->others;
+    const struct order *order = &supervisor->orders.others;
     for (size_t i = 0; i < monitor->config->device_count; i++) {
         const struct progress *progress = &monitor->devices[i].progress;
         bool has_order =
@@ -295,6 +296,6 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
         monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
     monitor->readings.others_hold_estop = others_hold_estop(monitor);
     monitor->readings.others_may_move =
-        supervisor->reset == RESET_WAITING && others_may_move(monitor, supervisor);
+        supervisor->reset.phase == RESET_WAITING && others_may_move(monitor, supervisor);
     read_reset(monitor, supervisor, now);
 }

@@ -26,7 +26,7 @@ static void follow_limit(struct overspeed *overspeed, const struct policy *polic
         overspeed->tolerated = limit_higher(overspeed->tolerated, limit);
 }
 
-bool overspeed_observe(struct overspeed *overspeed, const struct policy *policy, struct twist limit,
+void overspeed_observe(struct overspeed *overspeed, const struct policy *policy, struct twist limit,
                        struct motion measured, nanos now)
 {
     follow_limit(overspeed, policy, limit, now);
@@ -38,7 +38,6 @@ bool overspeed_observe(struct overspeed *overspeed, const struct policy *policy,
         overspeed->since = NEVER;
         overspeed->lasting = false;
     }
-    return overspeed->lasting;
 }
 
 nanos overspeed_deadline(const struct overspeed *overspeed)

@@ -2,6 +2,7 @@
 
 const char *const reaction_names[] = {"warn", "limit", "gentle", "immediate", NULL};
 
+/* How it stops, whether it latches, and whether it stops every device or only the drive. */
 static const struct response responses[CAUSE_FIRST_RULE] = {
     [CAUSE_ESTOP] = {REACT_IMMEDIATE, LATCH_ALWAYS, true},
     [CAUSE_DEVICE_ESTOP] = {REACT_IMMEDIATE, LATCH_ALWAYS, true},
@@ -28,8 +29,9 @@ int policy_cause_count(const struct policy *policy)
 
 struct response policy_response(const struct policy *policy, int cause)
 {
-    return cause < CAUSE_FIRST_RULE ? responses[cause]
-                                    : policy->rules[cause - CAUSE_FIRST_RULE].response;
+    if (cause < CAUSE_FIRST_RULE)
+        return responses[cause];
+    return policy->rules[cause - CAUSE_FIRST_RULE].response;
 }
 
 bool policy_blocks(const struct policy *policy, int cause)

@@ -1,4 +1,7 @@
-/* What each cause does, and how fast the vehicle may go. Constant while the daemon runs. */
+/*
+ * What each cause does, and how fast the vehicle may go. It belongs to the configuration and is
+ * constant, so any thread may read it.
+ */
 #pragma once
 
 #include <stddef.h>
@@ -32,7 +35,7 @@ struct response {
 
 struct rule_policy {
     struct response response;
-    nanos delay;
+    nanos delay;        /* for which its condition must hold */
     struct twist limit; /* infinite where there is none */
 };
 
@@ -57,6 +60,11 @@ struct policy {
 /* Ends in NULL. */
 extern const char *const reaction_names[];
 
+/* The built-in causes and the rules together. A cause is a number below this. */
 int policy_cause_count(const struct policy *policy);
+
+/* What the cause does: from the table of built-in causes, or from its rule. */
 struct response policy_response(const struct policy *policy, int cause);
+
+/* Whether it stops the vehicle and refuses motion, rather than only warn or limit. */
 bool policy_blocks(const struct policy *policy, int cause);

@@ -9,52 +9,63 @@
 /* The least delayed command shows a lead best, but a clock that is set right must be believed. */
 #define LEAD_MEMORY (10 * SECOND)
 
-/* The least recently used, preferring one that has no neutral to lose. */
-static int choose_victim(const struct source_table *sources, const struct supervisor *supervisor)
+/* The least recently used, preferring one that has no neutral to lose. Never the driver. */
+static int choose_number(const struct source_table *table, const struct sources *sources)
 {
-    int victim = supervisor->driver == 0 ? 1 : 0;
-    for (int i = 0; i < SOURCES_MAX; i++) {
-        bool armed = supervisor->armed_until[i] != 0;
-        bool victim_armed = supervisor->armed_until[victim] != 0;
-        bool older = sources->last_used[i] < sources->last_used[victim];
-        if (i != supervisor->driver && (armed == victim_armed ? older : victim_armed))
-            victim = i;
+    int best = NO_SOURCE;
+    bool best_has_neutral = false;
+    for (int number = 0; number < SOURCES_MAX; number++) {
+        if (number == sources->driver)
+            continue;
+        bool has_neutral = sources->neutral_until[number] != NO_NEUTRAL;
+        bool is_better;
+        if (best == NO_SOURCE)
+            is_better = true;
+        else if (has_neutral != best_has_neutral)
+            is_better = !has_neutral;
+        else
+            is_better = table->last_used[number] < table->last_used[best];
+        if (is_better) {
+            best = number;
+            best_has_neutral = has_neutral;
+        }
     }
-    return victim;
+    return best;
 }
 
-int source_table_find(const struct source_table *sources, const char *source)
+int source_table_find(const struct source_table *table, const char *source)
 {
     for (int number = 0; number < SOURCES_MAX; number++)
-        if (sources->last_used[number] && strcmp(sources->names[number], source) == 0)
+        if (table->last_used[number] && strcmp(table->names[number], source) == 0)
             return number;
     return NO_SOURCE;
 }
 
-int source_table_enrol(struct source_table *sources, struct supervisor *supervisor,
-                       const char *source)
+int source_table_add(struct source_table *table, struct supervisor *supervisor, const char *source)
 {
-    int number = source_table_find(sources, source);
+    int number = source_table_find(table, source);
     if (number == NO_SOURCE) {
-        number = choose_victim(sources, supervisor);
+        number = choose_number(table, &supervisor->sources);
         supervisor_forget(supervisor, number);
-        text_copy(sources->names[number], SOURCE_SIZE, source);
-        sources->clocks[number] = (struct source_clocks){0};
+        text_copy(table->names[number], SOURCE_SIZE, source);
+        table->clocks[number] = (struct source_clocks){0};
     }
-    sources->last_used[number] = ++sources->uses;
+    table->last_used[number] = ++table->uses;
     return number;
 }
 
 /* If the date was set back in between, the lower number is the later time. */
 static bool is_older(const struct stamp_reading *reading, const struct stamp_reading *than)
 {
-    return than->given && reading->value < than->value && reading->at < than->at + STAMP_ERROR;
+    if (!than->given)
+        return false;
+    return reading->value < than->value && reading->at < than->at + STAMP_ERROR;
 }
 
-void source_table_date(struct source_table *sources, const struct stamp *stamp,
-                       struct drive_request *request, nanos now)
+void source_table_take_stamp(struct source_table *table, const struct stamp *stamp,
+                             struct drive_request *request, nanos now)
 {
-    struct source_clocks *known = &sources->clocks[request->source];
+    struct source_clocks *known = &table->clocks[request->source];
     request->overtaken = false;
     for (enum stamp_clock clock = 0; clock < STAMP_CLOCKS; clock++) {
         const struct stamp_reading *reading = &stamp->clocks[clock];

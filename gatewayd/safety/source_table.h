@@ -1,11 +1,13 @@
-/* Gives each sender's `source` the small number by which the supervisor knows it. */
+/*
+ * Gives each sender's `source` the small number by which the supervisor knows it, and remembers
+ * what its drives have shown of its clocks. Pure; it is kept beside the supervisor, under one lock.
+ */
 #pragma once
 
 #include "gatewayd/safety/supervisor.h"
 #include "schema/model/alarm.h"
 #include "schema/model/stamp.h"
 
-/* What a source's drives have shown of its clocks. */
 struct source_clocks {
     struct stamp newest;
     nanos lead; /* by at least this its wall clock is ahead of ours */
@@ -20,14 +22,13 @@ struct source_table {
     uint64_t uses;
 };
 
-/* A source that is pushed out of a full sources needs a new neutral. The driver never is. */
-int source_table_enrol(struct source_table *sources, struct supervisor *supervisor,
-                       const char *source);
+/* Finds or adds it. One that is pushed out of a full table needs a new neutral; the driver never
+ * is. */
+int source_table_add(struct source_table *table, struct supervisor *supervisor, const char *source);
 
 /* NO_SOURCE if it is not known. */
-int source_table_find(const struct source_table *sources, const char *source);
+int source_table_find(const struct source_table *table, const char *source);
 
-/* Takes the stamp of a drive from `request->source`, and sets the request's `age` and `overtaken`.
- */
-void source_table_date(struct source_table *sources, const struct stamp *stamp,
-                       struct drive_request *request, nanos now);
+/* Takes the stamp of a drive from `request->source`, and sets its `age` and `overtaken`. */
+void source_table_take_stamp(struct source_table *table, const struct stamp *stamp,
+                             struct drive_request *request, nanos now);

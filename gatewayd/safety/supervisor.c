@@ -2,225 +2,562 @@
 
 #include <assert.h>
 #include <math.h>
-#include <string.h>
 
-#include "gatewayd/safety/supervisor_parts.h"
-
-/* A sender whose ttl has only just run out is late, not gone. */
-#define TTL_GRACE SECOND
 #define SHUTDOWN_STOPS_MAX 8
-#define BATTERY_RESET_RETRY (5 * SECOND)
 
-static void expire_setpoint(struct supervisor *s, nanos now)
+static const struct response gentle_stop_of_drive = {.reaction = REACT_GENTLE};
+static const struct response gentle_stop_of_all = {.reaction = REACT_GENTLE, .all_devices = true};
+
+/* ---- Questions ---- */
+
+static bool is_driving(const struct supervisor *s)
 {
-    if (!is_driving(s) || now < s->drive.expires)
+    return s->sources.driver != NO_SOURCE;
+}
+
+static bool is_resetting(const struct supervisor *s)
+{
+    return s->reset.phase != RESET_NONE;
+}
+
+static bool takes_pwm(const struct supervisor *s)
+{
+    return s->policy->chassis.max_pwm > 0;
+}
+
+/* The last sample may be older than the setpoint, so rest counts only once it is confirmed. */
+static bool may_be_moving(const struct supervisor *s)
+{
+    return s->rolling || s->readings.moving;
+}
+
+/* The drive has come to rest since it last drove, though it may have been pushed since. */
+static bool has_come_to_rest(const struct supervisor *s)
+{
+    const struct progress *drive = &s->readings.drive;
+    if (!s->policy->has_drive)
+        return true;
+    if (is_driving(s))
+        return false;
+    bool has_seen_the_stop = (int32_t)(drive->epoch - s->drive_end_epoch) >= 0;
+    return has_seen_the_stop && drive->at_rest;
+}
+
+/* By samples that were taken after the newest reset was asked for. */
+static bool everything_rests_now(const struct supervisor *s)
+{
+    const struct progress *drive = &s->readings.drive;
+    if (s->readings.others_may_move)
+        return false;
+    if (!s->policy->has_drive)
+        return true;
+    bool has_looked_again = drive->rest_check == s->orders.drive.rest_check;
+    return has_come_to_rest(s) && has_looked_again && !drive->rest_unconfirmed;
+}
+
+/* Nobody knows how fast a PWM drives, so a rule that limits the speed rules it out. */
+static int find_pwm_blocker(const struct supervisor *s)
+{
+    if (!takes_pwm(s))
+        return NO_CAUSE;
+    return causes_find_limiting(&s->causes);
+}
+
+struct verdict supervisor_check_motion(const struct supervisor *s)
+{
+    int cause = causes_find_blocking(&s->causes);
+    if (cause != NO_CAUSE)
+        return verdict_blocked_by(cause);
+    if (s->shutting_down || s->readings.drive.holds_estop)
+        return verdict_of(REFUSED_FAULTED);
+    return verdict_of(ACCEPTED);
+}
+
+enum status supervisor_status(const struct supervisor *s)
+{
+    switch (causes_find_blocking(&s->causes)) {
+    case CAUSE_ESTOP:
+    case CAUSE_DEVICE_ESTOP:
+        return STATUS_E_STOPPED;
+    case NO_CAUSE:
+    case CAUSE_PAUSED:
+        break;
+    default:
+        return STATUS_ERROR;
+    }
+    if (is_driving(s) || may_be_moving(s))
+        return STATUS_MOVING;
+    if (s->was_stopped || s->paused)
+        return STATUS_STOPPED;
+    return STATUS_IDLE;
+}
+
+const char *status_name(enum status status)
+{
+    static const char *const names[] = {"E_STOPPED", "ERROR", "MOVING", "STOPPED", "IDLE"};
+    return names[status];
+}
+
+nanos supervisor_deadline(const struct supervisor *s)
+{
+    nanos deadline = rules_deadline(&s->rules, &s->causes);
+    deadline = earlier(deadline, s->rest_by);
+    deadline = earlier(deadline, overspeed_deadline(&s->overspeed));
+    if (is_driving(s))
+        deadline = earlier(deadline, s->orders.drive.expires);
+    if (is_resetting(s))
+        deadline = earlier(deadline, s->reset.deadline);
+    return deadline;
+}
+
+/* ---- Stopping ---- */
+
+/* Every stop passes here. */
+static void order_stop(struct supervisor *s, struct response response)
+{
+    orders_stop(&s->orders, response);
+    if (is_driving(s)) {
+        s->sources.driver = NO_SOURCE;
+        s->drive_end_epoch = s->orders.drive.epoch;
+        s->was_stopped = true;
+    }
+}
+
+/* For when a reset has freed the devices, or may have. */
+static void repeat_stops(struct supervisor *s)
+{
+    for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
+        if (causes_is_standing(&s->causes, cause) && policy_blocks(s->policy, cause))
+            order_stop(s, policy_response(s->policy, cause));
+}
+
+static void abort_reset(struct supervisor *s, int cause)
+{
+    reset_abort(&s->reset, verdict_blocked_by(cause));
+    repeat_stops(s);
+}
+
+static void raise_cause(struct supervisor *s, int cause, bool latches, nanos now)
+{
+    causes_activate(&s->causes, cause, latches, now);
+    if (!policy_blocks(s->policy, cause))
+        return;
+    s->outdated_at = now;
+    sources_revoke_neutrals(&s->sources);
+    orders_revoke_permits(&s->orders);
+    /* A flat battery never blocks a reset. The vehicle is stopped already if one is under way. */
+    if (is_resetting(s) && cause == CAUSE_BATTERY_CRITICAL)
+        return;
+    order_stop(s, policy_response(s->policy, cause));
+    if (is_resetting(s))
+        abort_reset(s, cause);
+}
+
+static void raise_and_latch(struct supervisor *s, int cause, nanos now)
+{
+    raise_cause(s, cause, true, now);
+}
+
+/* ---- Watching ---- */
+
+static void watch_setpoint(struct supervisor *s, nanos now)
+{
+    if (!is_driving(s) || now < s->orders.drive.expires)
         return;
     if (s->has_ttl) {
-        s->armed_until[s->driver] = s->drive.expires + TTL_GRACE;
-        stops_end_driving(s);
+        sources_grant_grace(&s->sources, s->orders.drive.expires);
+        order_stop(s, gentle_stop_of_drive);
     } else {
-        causes_raise(s, CAUSE_COMM_TIMEOUT, true, now);
+        raise_and_latch(s, CAUSE_COMM_TIMEOUT, now);
     }
 }
 
 /* Wheels that turn after they were seen at rest are being pushed, which is no fault. */
 static void watch_stop(struct supervisor *s, nanos now)
 {
-    if (is_at_rest(s))
+    if (has_come_to_rest(s)) {
         s->rolling = false;
-    if (is_driving(s) || is_at_rest(s) || s->causes[CAUSE_STOP_UNCONFIRMED].active) {
+        s->rest_by = NEVER;
+    } else if (is_driving(s) || s->causes.of[CAUSE_STOP_UNCONFIRMED].active) {
         s->rest_by = NEVER;
     } else if (now >= s->rest_by) {
         s->rest_by = NEVER;
-        causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
-    } else if (s->rolling || s->readings.moving) {
+        raise_and_latch(s, CAUSE_STOP_UNCONFIRMED, now);
+    } else if (may_be_moving(s)) {
         s->rest_by = earlier(s->rest_by, now + s->policy->stop_timeout);
     }
 }
 
-/*
- * A drive may keep its own battery error after charging, and a reset command will not clear it. So
- * it is cleared when the level has recovered, and again now and then: the write may be lost, or the
- * dip may have fallen between two samples. Those samples are also what times it.
- */
-static void clear_charged_battery(struct supervisor *s, nanos now)
+static void watch_speed(struct supervisor *s, nanos now)
 {
-    if (isnan(s->readings.battery_percent))
-        return;
-    if (!s->causes[CAUSE_BATTERY_CRITICAL].active) {
-        s->battery_reset_at = NEVER;
-    } else if (s->critical_gauge.below) {
-        s->battery_reset_at = 0;
-    } else if (s->battery_reset_at == NEVER) {
-        s->battery_reset_at = now + BATTERY_RESET_RETRY;
-    } else if (now >= s->battery_reset_at && s->drive.release && s->reset == RESET_NONE &&
-               is_at_rest(s)) {
-        s->battery_reset_at = now + BATTERY_RESET_RETRY;
-        s->drive.reset++;
+    struct twist limit = limit_lower(causes_speed_limit(&s->causes), s->policy->limit);
+    overspeed_observe(&s->overspeed, s->policy, limit, s->readings.measured, now);
+}
+
+/* Returns whether the cause's condition holds now. */
+static bool observe_condition(struct supervisor *s, int cause, nanos now)
+{
+    if (cause >= CAUSE_FIRST_RULE) {
+        int rule = cause - CAUSE_FIRST_RULE;
+        return rules_observe(&s->rules, &s->causes, rule, s->readings.rules[rule], now);
+    }
+    switch (cause) {
+    case CAUSE_BATTERY_CRITICAL:
+        /* A reset wipes the device's own report for a moment, which must not end the cause. */
+        if (is_resetting(s) && s->causes.of[cause].active)
+            return true;
+        return s->readings.reported[cause] || s->battery.critical.below;
+    case CAUSE_BATTERY_LOW:
+        return s->battery.low.below;
+    case CAUSE_OVERSPEED:
+        return s->overspeed.lasting;
+    case CAUSE_LATCH_UNSAVED:
+        return s->latches_unsaved;
+    case CAUSE_PAUSED:
+        return s->paused;
+    case CAUSE_STOP_UNCONFIRMED:
+        return s->causes.of[cause].active && s->readings.moving;
+    default:
+        return s->readings.reported[cause];
     }
 }
 
-/* Nobody knows how fast a PWM drives, so a rule that limits the speed rules it out. */
-static int pwm_blocker(const struct supervisor *s)
+static bool should_latch(const struct supervisor *s, int cause, bool was_driving)
 {
-    for (int rule = 0; rule < s->policy->rule_count && s->policy->chassis.max_pwm > 0; rule++)
-        if (s->causes[CAUSE_FIRST_RULE + rule].active &&
-            s->policy->rules[rule].response.reaction == REACT_LIMIT)
-            return CAUSE_FIRST_RULE + rule;
-    return NO_CAUSE;
-}
-
-static bool restrain(const struct supervisor *s, struct axes *wheels)
-{
-    if (s->policy->chassis.max_pwm > 0)
+    /* A rule that applies only for want of a reading, or by its hysteresis, has not been broken. */
+    if (cause >= CAUSE_FIRST_RULE && s->readings.rules[cause - CAUSE_FIRST_RULE] != TRUTH_TRUE)
         return false;
-    return limit_scale_down(&s->policy->chassis, causes_speed_limit(s), wheels);
+    switch (policy_response(s->policy, cause).latching) {
+    case LATCH_NEVER:
+        return false;
+    case LATCH_IF_DRIVING:
+        return was_driving;
+    case LATCH_ALWAYS:
+        return true;
+    }
+    return true;
 }
 
-/* Every event ends here. */
-static void settle(struct supervisor *s, nanos now)
+/* Raises each cause whose condition has begun, or has come to deserve a latch. */
+static void watch_conditions(struct supervisor *s, bool was_driving, nanos now)
+{
+    battery_observe(&s->battery, &s->causes, s->readings.battery_percent, now);
+    for (int cause = 0; cause < policy_cause_count(s->policy); cause++) {
+        struct cause_state *state = &s->causes.of[cause];
+        bool was_present = state->present;
+        state->present = observe_condition(s, cause, now);
+        if (!state->present || state->latched)
+            continue;
+        bool latches = should_latch(s, cause, was_driving);
+        if (!was_present || latches)
+            raise_cause(s, cause, latches, now);
+    }
+}
+
+/* ---- After every event ---- */
+
+static void advance_reset(struct supervisor *s, nanos now)
+{
+    switch (reset_advance(&s->reset, &s->causes, &s->readings, everything_rests_now(s), now)) {
+    case RESET_STEP_NONE:
+        break;
+    case RESET_STEP_CLEAR_DEVICES:
+        s->orders.drive.reset++;
+        s->orders.others.reset++;
+        s->readings.reset_ended = false;
+        break;
+    case RESET_STEP_SUCCEEDED:
+        causes_clear_latches(&s->causes);
+        s->was_stopped = false;
+        s->orders.drive.immediate = s->orders.others.immediate = false;
+        /* The devices have just been released from the stops of the causes that remain, too. */
+        repeat_stops(s);
+        break;
+    case RESET_STEP_FAILED:
+        repeat_stops(s);
+        break;
+    }
+}
+
+static enum release choose_release(const struct supervisor *s)
+{
+    if (s->reset.phase == RESET_RUNNING)
+        return RELEASE_NOW;
+    if (s->shutting_down)
+        return RELEASE_NEVER;
+    return RELEASE_IF_NO_CAUSE;
+}
+
+/* Scales a setpoint down to the limits of the rules in force, and of the wheels. True if it had to.
+ */
+static bool apply_limits(const struct supervisor *s, struct axes *setpoint)
+{
+    if (takes_pwm(s))
+        return false;
+    return limit_scale_down(&s->policy->chassis, causes_speed_limit(&s->causes), setpoint);
+}
+
+/* Brings all that follows from the causes up to date. The order of these steps matters. */
+static void update(struct supervisor *s, nanos now)
 {
     /* Up to its end: a joystick that was moved during an e-stop must not act after the reset. */
-    if (causes_blocker(s, false) != NO_CAUSE)
+    if (causes_find_blocking(&s->causes) != NO_CAUSE)
         s->outdated_at = now;
-    if (pwm_blocker(s) != NO_CAUSE) {
-        stops_disarm_all(s);
+    if (find_pwm_blocker(s) != NO_CAUSE) {
+        sources_revoke_neutrals(&s->sources);
         if (is_driving(s))
-            stops_end_driving(s);
+            order_stop(s, gentle_stop_of_drive);
     }
     watch_stop(s, now);
-    reset_advance(s, now);
-    stops_revise(s, &s->drive, true);
-    stops_revise(s, &s->others, false);
-    causes_end_absent(s);
+    advance_reset(s, now);
+    orders_follow_causes(&s->orders, &s->causes, choose_release(s));
+
+    /* A cause outlasts its condition until the stop that it left in the devices is released. */
+    bool may_release = s->orders.drive.release && !is_resetting(s);
+    bool is_held = s->readings.drive.holds_estop || s->readings.others_hold_estop;
+    causes_end_absent(&s->causes, may_release && is_held);
+
     /* The time to brake runs from the moment that a limit begins. */
-    causes_watch_speed(s, now);
-    clear_charged_battery(s, now);
-    s->drive.enable = s->others.enable = supervisor_permit(s).refusal == ACCEPTED;
-    if (is_driving(s))
-        restrain(s, &s->drive.setpoint);
-    assert(is_driving(s) != axes_are_zero(s->drive.setpoint));
-    assert(!is_driving(s) || causes_blocker(s, false) == NO_CAUSE);
-}
+    watch_speed(s, now);
+    bool can_clear = may_release && has_come_to_rest(s);
+    if (battery_take_clearing(&s->battery, &s->causes, s->readings.battery_percent, can_clear, now))
+        s->orders.drive.reset++;
 
-void supervisor_init(struct supervisor *s, const struct policy *policy, bool devices_unread)
-{
-    memset(s, 0, sizeof *s);
-    s->policy = policy;
-    s->driver = NO_SOURCE;
-    s->drive.chassis = &policy->chassis;
-    s->rest_by = NEVER;
-    s->readings.battery_percent = NAN;
-    overspeed_init(&s->overspeed, policy);
-    for (int rule = 0; rule < RULES_MAX; rule++)
-        s->rule_holds_since[rule] = NEVER;
-    /* Not raised, so no e-stop is sent: it would hide one that the drive has of its own. */
-    s->causes[CAUSE_DEVICE_LOST] = (struct cause_state){devices_unread, false, devices_unread};
-}
-
-void supervisor_start(struct supervisor *s, nanos now)
-{
-    s->outdated_at = now;
-}
-
-void supervisor_latch(struct supervisor *s, int cause, nanos now)
-{
-    causes_raise(s, cause, true, now);
-    settle(s, now);
-}
-
-/* Each stop must be confirmed anew, so a stream of them would keep a shutdown from ever ending
- * well. */
-static bool is_one_stop_too_many(const struct supervisor *s)
-{
-    return s->shutting_down && s->stop_number - s->stops_before_shutdown >= SHUTDOWN_STOPS_MAX;
-}
-
-void supervisor_estop(struct supervisor *s, nanos now)
-{
-    if (s->causes[CAUSE_ESTOP].latched && is_one_stop_too_many(s))
-        return;
-    stops_begin(s);
-    supervisor_latch(s, CAUSE_ESTOP, now);
-}
-
-void supervisor_resume_cause(struct supervisor *s, int cause, nanos now)
-{
-    s->causes[cause].present = true;
-    causes_raise(s, cause, false, now);
-    settle(s, now);
-}
-
-void supervisor_inherit(struct supervisor *s, const struct supervisor *predecessor, nanos now)
-{
-    s->priority = predecessor->priority;
-    s->held_until = predecessor->held_until;
-    /* A device that has not had the latest stop must still get it. */
-    if (predecessor->stop_in_force && predecessor->stop_number > s->stop_number) {
-        s->stop_number = predecessor->stop_number;
-        s->stop_in_force = true;
-        s->drive.epoch++;
-        s->others.epoch++;
+    bool may_move = supervisor_check_motion(s).refusal == ACCEPTED;
+    s->orders.drive.enable = s->orders.others.enable = may_move;
+    if (is_driving(s)) {
+        apply_limits(s, &s->orders.drive.setpoint);
+        assert(causes_find_blocking(&s->causes) == NO_CAUSE);
     }
-    settle(s, now);
+    assert(is_driving(s) != axes_are_zero(s->orders.drive.setpoint));
 }
+
+/* ---- What happens by itself ---- */
 
 void supervisor_observe(struct supervisor *s, const struct readings *readings, nanos now)
 {
     bool was_driving = is_driving(s);
     bool setpoint_failed = readings->drive.failed_setpoints != s->readings.drive.failed_setpoints;
-    bool lease_lapsed = readings->drive.expired_leases != s->readings.drive.expired_leases;
+    bool lease_expired = readings->drive.expired_leases != s->readings.drive.expired_leases;
     s->readings = *readings;
-    expire_setpoint(s, now);
+
+    watch_setpoint(s, now);
     /* The drive has been stopped for it, wheels and all. */
-    if (lease_lapsed && is_driving(s)) {
-        stops_disarm_all(s);
-        stops_end_driving(s);
+    if (lease_expired && is_driving(s)) {
+        sources_revoke_neutrals(&s->sources);
+        order_stop(s, gentle_stop_of_drive);
     }
     if (setpoint_failed)
-        causes_raise(s, CAUSE_DEVICE_FAULT, true, now);
-    causes_watch_speed(s, now);
-    causes_raise_present(s, was_driving, now);
-    settle(s, now);
+        raise_and_latch(s, CAUSE_DEVICE_FAULT, now);
+    watch_speed(s, now);
+    watch_conditions(s, was_driving, now);
+    update(s, now);
 }
 
-nanos supervisor_deadline(const struct supervisor *s)
+void supervisor_lose_broker(struct supervisor *s, nanos now)
 {
-    nanos deadline = earlier(s->rest_by, is_driving(s) ? s->drive.expires : NEVER);
-    deadline = earlier(deadline, overspeed_deadline(&s->overspeed));
-    if (s->reset != RESET_NONE)
-        deadline = earlier(deadline, s->reset_by);
-    for (int rule = 0; rule < s->policy->rule_count; rule++)
-        if (s->rule_holds_since[rule] != NEVER && !s->causes[CAUSE_FIRST_RULE + rule].present)
-            deadline = earlier(deadline, s->rule_holds_since[rule] + s->policy->rules[rule].delay);
-    return deadline;
+    if (is_driving(s))
+        raise_and_latch(s, CAUSE_BROKER_LOST, now);
+    /* Nobody knows what the senders did meanwhile, and no stop could have been heard. */
+    sources_revoke_neutrals(&s->sources);
+    s->outdated_at = now;
+    s->orders.drive.broker_losses++;
+    s->orders.others.broker_losses++;
+    update(s, now);
 }
 
-struct verdict supervisor_permit(const struct supervisor *s)
+void supervisor_note_unsaved(struct supervisor *s, bool unsaved, nanos now)
 {
-    int cause = causes_blocker(s, false);
-    if (cause != NO_CAUSE)
-        return blocked_by(cause);
-    return s->shutting_down || s->readings.drive.holds_estop ? refused(REFUSED_FAULTED) : accepted;
+    s->latches_unsaved = unsaved;
+    watch_conditions(s, is_driving(s), now);
+    update(s, now);
 }
+
+/* ---- Commands that stop ---- */
+
+/* Each stop must be confirmed anew, so a stream of them would keep a shutdown from ending well. */
+static bool is_one_stop_too_many(const struct supervisor *s)
+{
+    if (!s->shutting_down)
+        return false;
+    return s->orders.stop_number - s->stops_before_shutdown >= SHUTDOWN_STOPS_MAX;
+}
+
+void supervisor_estop(struct supervisor *s, nanos now)
+{
+    if (s->causes.of[CAUSE_ESTOP].latched && is_one_stop_too_many(s))
+        return;
+    orders_open_stop(&s->orders);
+    raise_and_latch(s, CAUSE_ESTOP, now);
+    update(s, now);
+}
+
+static void stop_gently(struct supervisor *s, nanos now)
+{
+    if (sources_are_in_use(&s->sources, now))
+        sources_revoke_neutrals(&s->sources);
+    s->outdated_at = now;
+    orders_revoke_permits(&s->orders);
+    order_stop(s, gentle_stop_of_all);
+    s->was_stopped = true;
+    if (s->reset.phase == RESET_RUNNING)
+        abort_reset(s, causes_find_latched_blocking(&s->causes));
+    update(s, now);
+}
+
+void supervisor_stop(struct supervisor *s, nanos now)
+{
+    if (is_one_stop_too_many(s))
+        return;
+    orders_open_stop(&s->orders);
+    stop_gently(s, now);
+}
+
+void supervisor_pause(struct supervisor *s, bool paused, nanos now)
+{
+    s->paused = paused;
+    if (paused)
+        s->was_stopped = true;
+    watch_conditions(s, is_driving(s), now);
+    update(s, now);
+}
+
+/* ---- Driving ---- */
+
+static bool is_within_limits(const struct policy *policy, const struct drive_request *request)
+{
+    const struct motion *motion = &request->motion;
+    switch (request->form) {
+    case FORM_TWIST:
+        /* One that overruns only a wheel is scaled down, since its sender cannot know. */
+        return limit_allows_twist(policy->limit, motion->twist);
+    case FORM_WHEELS:
+        return limit_allows_twist(policy->limit, motion->twist) &&
+               limit_allows_rpm(&policy->chassis, motion->axes);
+    case FORM_PWM:
+        return limit_allows_pwm(&policy->chassis, motion->axes);
+    }
+    return false;
+}
+
+/* What is wrong with a drive, whatever state the vehicle is in. */
+static enum refusal check_request(const struct supervisor *s, const struct drive_request *request)
+{
+    if (!s->policy->has_drive)
+        return REFUSED_FORBIDDEN;
+    /* A zero is a neutral in any form. */
+    if (!axes_are_zero(request->motion.axes)) {
+        bool is_pwm = request->form == FORM_PWM;
+        if (is_pwm != takes_pwm(s))
+            return REFUSED_FORBIDDEN;
+        if (!is_within_limits(s->policy, request))
+            return REFUSED_OUT_OF_RANGE;
+    }
+    if (request->ttl < 0 || request->ttl > s->policy->watchdog)
+        return REFUSED_OUT_OF_RANGE;
+    return ACCEPTED;
+}
+
+static bool is_outdated(const struct supervisor *s, nanos age, nanos now)
+{
+    return now - age < s->outdated_at;
+}
+
+static struct verdict take_drive(struct supervisor *s, const struct drive_request *request,
+                                 nanos now)
+{
+    struct verdict verdict = supervisor_check_motion(s);
+    if (verdict.refusal != ACCEPTED)
+        return verdict;
+    if (request->overtaken || is_outdated(s, request->age, now))
+        return verdict_of(REFUSED_STALE);
+
+    struct claim claim = {request->source, request->priority};
+    struct axes setpoint = request->motion.axes;
+    bool is_zero = axes_are_zero(setpoint);
+    enum refusal refusal = sources_arbitrate(&s->sources, claim, is_zero, now);
+    if (refusal != ACCEPTED) {
+        /* Or it would take over by itself, the moment that the other lets go. */
+        sources_revoke_neutral(&s->sources, request->source);
+        return verdict_of(refusal);
+    }
+    if (is_zero) {
+        sources_take_zero(&s->sources, s->policy, claim, now);
+        if (is_driving(s))
+            order_stop(s, gentle_stop_of_drive);
+        return verdict;
+    }
+
+    if (s->blocking_jobs > 0) {
+        sources_revoke_neutral(&s->sources, request->source);
+        return verdict_of(REFUSED_BUSY);
+    }
+    int pwm_blocker = find_pwm_blocker(s);
+    if (pwm_blocker != NO_CAUSE)
+        return (struct verdict){.refusal = REFUSED_FORBIDDEN, .cause = pwm_blocker};
+    if (!sources_has_neutral(&s->sources, request->source, now))
+        return verdict_of(REFUSED_NEEDS_NEUTRAL);
+
+    verdict.limited = apply_limits(s, &setpoint);
+    s->has_ttl = request->ttl > 0;
+    nanos lifetime = s->has_ttl ? request->ttl : s->policy->watchdog;
+    sources_take_setpoint(&s->sources, s->policy, claim, now);
+    orders_drive(&s->orders, setpoint, now + lifetime);
+    s->rolling = true;
+    s->was_stopped = false;
+    return verdict;
+}
+
+struct verdict supervisor_drive(struct supervisor *s, const struct drive_request *request,
+                                nanos now)
+{
+    enum refusal refusal = check_request(s, request);
+    if (refusal != ACCEPTED)
+        return verdict_of(refusal);
+    /* A drive that comes after the watchdog's time is too late to save it. */
+    watch_setpoint(s, now);
+    struct verdict verdict = take_drive(s, request, now);
+    update(s, now);
+    return verdict;
+}
+
+void supervisor_refused_zero(struct supervisor *s, int source, nanos now)
+{
+    sources_take_refused_zero(&s->sources, source);
+    if (source != s->sources.driver)
+        return;
+    order_stop(s, gentle_stop_of_drive);
+    update(s, now);
+}
+
+void supervisor_forget(struct supervisor *s, int source)
+{
+    assert(source != s->sources.driver);
+    sources_revoke_neutral(&s->sources, source);
+}
+
+/* ---- Reads, writes and actions ---- */
 
 struct verdict supervisor_check_job(const struct supervisor *s, const struct job_request *request,
                                     nanos now)
 {
-    if (request->forbids_driving && (is_driving(s) || s->rolling))
-        return refused(REFUSED_BUSY);
+    bool is_under_way = is_driving(s) || s->rolling;
+    if (request->forbids_driving && is_under_way)
+        return verdict_of(REFUSED_BUSY);
     if (!request->motion)
-        return accepted;
-    struct verdict verdict = supervisor_permit(s);
-    if (verdict.refusal == ACCEPTED && now - request->age < s->outdated_at)
-        return refused(REFUSED_STALE);
+        return verdict_of(ACCEPTED);
+    struct verdict verdict = supervisor_check_motion(s);
+    if (verdict.refusal != ACCEPTED)
+        return verdict;
+    if (is_outdated(s, request->age, now))
+        return verdict_of(REFUSED_STALE);
     return verdict;
 }
 
 void supervisor_begin_job(struct supervisor *s, const struct job_request *request)
 {
     if (request->motion)
-        s->stop_in_force = false;
+        s->orders.stop_in_force = false;
     if (request->forbids_driving)
         s->blocking_jobs++;
 }
@@ -231,200 +568,109 @@ void supervisor_end_job(struct supervisor *s, const struct job_request *request)
         s->blocking_jobs--;
 }
 
-/* A zero is a neutral in any form. */
-static enum refusal check_request(const struct policy *policy, const struct drive_request *request)
-{
-    struct axes axes = request->motion.axes;
-    bool zero = axes_are_zero(axes);
-    bool by_pwm = request->form == FORM_PWM;
-    if (!policy->has_drive || (!zero && by_pwm != (policy->chassis.max_pwm > 0)))
-        return REFUSED_FORBIDDEN;
-    bool allowed = by_pwm ? limit_allows_pwm(&policy->chassis, axes)
-                          : limit_allows_twist(policy->limit, request->motion.twist);
-    if (request->form == FORM_WHEELS && !limit_allows_rpm(&policy->chassis, axes))
-        allowed = false;
-    return (zero || allowed) && request->ttl >= 0 && request->ttl <= policy->watchdog
-               ? ACCEPTED
-               : REFUSED_OUT_OF_RANGE;
-}
+/* ---- Resetting ---- */
 
-/* A sender whose ttl has only just run out would drive on with its next command. */
-static bool is_between_setpoints(const struct supervisor *s, nanos now)
+static struct verdict take_reset(struct supervisor *s, nanos stamped_at, nanos now)
 {
-    for (int source = 0; source < SOURCES_MAX; source++)
-        if (s->armed_until[source] != NEVER && s->armed_until[source] != 0 &&
-            s->armed_until[source] >= now)
-            return true;
-    return false;
-}
+    if (causes_find_latched(&s->causes) == NO_CAUSE)
+        return verdict_of(ACCEPTED);
+    if (stamped_at < s->causes.newest_latch)
+        return verdict_of(REFUSED_STALE);
+    if (is_resetting(s) || s->shutting_down)
+        return verdict_of(REFUSED_BUSY);
 
-static void claim(struct supervisor *s, const struct drive_request *request, nanos now)
-{
-    s->armed_until[request->source] = NEVER;
-    s->priority = request->priority;
-    s->held_until = request->priority > 0 ? now + s->policy->priority_hold : 0;
-}
-
-static struct verdict steer(struct supervisor *s, const struct drive_request *request, nanos now)
-{
-    struct axes wheels = request->motion.axes;
-    if (request->overtaken || now - request->age < s->outdated_at)
-        return refused(REFUSED_STALE);
-    bool contested = is_driving(s) && s->driver != request->source;
-    bool outranks = request->priority > s->priority;
-    bool outranked = request->priority < s->priority && now < s->held_until;
-    if (outranked || (contested && !(outranks && axes_are_zero(wheels)))) {
-        s->armed_until[request->source] = 0;
-        return refused(outranks ? REFUSED_NEEDS_NEUTRAL : REFUSED_BUSY);
+    /* Latched warnings and limits left nothing in the devices, which may be moving. */
+    if (causes_find_latched_blocking(&s->causes) == NO_CAUSE) {
+        int present = causes_find_latched_present(&s->causes);
+        if (present != NO_CAUSE)
+            return verdict_blocked_by(present);
+        causes_clear_latches(&s->causes);
+        return verdict_of(ACCEPTED);
     }
-    if (axes_are_zero(wheels)) {
-        if (contested || (outranks && is_between_setpoints(s, now)))
-            stops_disarm_all(s);
-        if (is_driving(s))
-            stops_end_driving(s);
-        claim(s, request, now);
-        return accepted;
-    }
-    if (s->blocking_jobs > 0) {
-        s->armed_until[request->source] = 0;
-        return refused(REFUSED_BUSY);
-    }
-    if (pwm_blocker(s) != NO_CAUSE)
-        return (struct verdict){REFUSED_FORBIDDEN, pwm_blocker(s), false};
-    if (now > s->armed_until[request->source] || s->armed_until[request->source] == 0)
-        return refused(REFUSED_NEEDS_NEUTRAL);
 
-    struct verdict verdict = accepted;
-    verdict.limited = restrain(s, &wheels);
-    claim(s, request, now);
-    s->driver = request->source;
-    s->has_ttl = request->ttl > 0;
-    s->drive.setpoint = wheels;
-    s->drive.expires = now + (s->has_ttl ? request->ttl : s->policy->watchdog);
-    s->drive.serial++;
-    s->rolling = true;
-    s->stopped = false;
-    s->stop_in_force = false;
-    return verdict;
-}
-
-struct verdict supervisor_drive(struct supervisor *s, const struct drive_request *request,
-                                nanos now)
-{
-    enum refusal refusal = check_request(s->policy, request);
-    if (refusal != ACCEPTED)
-        return refused(refusal);
-    expire_setpoint(s, now);
-    struct verdict verdict = supervisor_permit(s);
-    if (verdict.refusal == ACCEPTED)
-        verdict = steer(s, request, now);
-    settle(s, now);
-    return verdict;
-}
-
-static void stop_gently(struct supervisor *s, nanos now)
-{
-    if (is_driving(s) || is_between_setpoints(s, now))
-        stops_disarm_all(s);
-    s->outdated_at = now;
-    stops_revoke_permits(s);
-    stops_order(s, (struct response){.reaction = REACT_GENTLE, .all_devices = true});
-    s->stopped = true;
-    if (s->reset == RESET_RUNNING)
-        reset_fail(s, blocked_by(causes_blocker(s, true)));
-    settle(s, now);
-}
-
-void supervisor_stop(struct supervisor *s, nanos now)
-{
-    if (is_one_stop_too_many(s))
-        return;
-    stops_begin(s);
-    stop_gently(s, now);
-}
-
-void supervisor_refused_zero(struct supervisor *s, int source, nanos now)
-{
-    if (s->armed_until[source] != NEVER)
-        s->armed_until[source] = 0;
-    if (!is_driving(s) || s->driver != source)
-        return;
-    s->armed_until[source] = 0;
-    stops_end_driving(s);
-    settle(s, now);
+    reset_begin(&s->reset, s->policy, now);
+    s->orders.drive.rest_check++;
+    s->orders.others.rest_check++;
+    s->readings.others_may_move = true;
+    advance_reset(s, now);
+    if (is_resetting(s))
+        return verdict_of(ACCEPTED);
+    return s->reset.verdict;
 }
 
 struct verdict supervisor_reset(struct supervisor *s, nanos stamped_at, nanos now)
 {
-    struct verdict verdict = reset_begin(s, stamped_at, now);
-    settle(s, now);
+    struct verdict verdict = take_reset(s, stamped_at, now);
+    update(s, now);
     return verdict;
 }
 
-void supervisor_pause(struct supervisor *s, bool paused, nanos now)
+/* ---- Starting and ending ---- */
+
+void supervisor_init(struct supervisor *s, const struct policy *policy, bool devices_unread)
 {
-    s->paused = paused;
-    s->stopped |= paused;
-    causes_raise_present(s, is_driving(s), now);
-    settle(s, now);
+    *s = (struct supervisor){
+        .policy = policy,
+        .readings.battery_percent = NAN,
+        .orders.drive.chassis = &policy->chassis,
+        .causes.policy = policy,
+        .sources.driver = NO_SOURCE,
+        .rest_by = NEVER,
+    };
+    rules_init(&s->rules);
+    overspeed_init(&s->overspeed, policy);
+    /* Not raised, so no e-stop is sent: it would hide one that the drive has of its own. */
+    if (devices_unread)
+        s->causes.of[CAUSE_DEVICE_LOST] = (struct cause_state){.active = true, .present = true};
 }
 
-void supervisor_note_unsaved(struct supervisor *s, bool unsaved, nanos now)
+void supervisor_start(struct supervisor *s, nanos now)
 {
-    s->latches_unsaved = unsaved;
-    causes_raise_present(s, is_driving(s), now);
-    settle(s, now);
-}
-
-void supervisor_lose_broker(struct supervisor *s, nanos now)
-{
-    if (is_driving(s))
-        causes_raise(s, CAUSE_BROKER_LOST, true, now);
-    /* Nobody knows what the senders did meanwhile, and no stop could have been heard. */
-    stops_disarm_all(s);
     s->outdated_at = now;
-    s->drive.broker_losses++;
-    s->others.broker_losses++;
-    settle(s, now);
 }
 
-void supervisor_forget(struct supervisor *s, int source)
+void supervisor_latch(struct supervisor *s, int cause, nanos now)
 {
-    assert(source != s->driver);
-    s->armed_until[source] = 0;
+    raise_and_latch(s, cause, now);
+    update(s, now);
+}
+
+void supervisor_resume_cause(struct supervisor *s, int cause, nanos now)
+{
+    s->causes.of[cause].present = true;
+    raise_cause(s, cause, false, now);
+    update(s, now);
+}
+
+void supervisor_inherit(struct supervisor *s, const struct supervisor *predecessor, nanos now)
+{
+    s->sources.priority = predecessor->sources.priority;
+    s->sources.held_until = predecessor->sources.held_until;
+    /* A device that has not had the latest stop must still get it. */
+    const struct orders *last = &predecessor->orders;
+    if (last->stop_in_force && last->stop_number > s->orders.stop_number) {
+        s->orders.stop_number = last->stop_number;
+        s->orders.stop_in_force = true;
+        s->orders.drive.epoch++;
+        s->orders.others.epoch++;
+    }
+    update(s, now);
 }
 
 void supervisor_shut_down(struct supervisor *s, nanos now)
 {
     s->shutting_down = true;
-    s->stops_before_shutdown = s->stop_number;
-    if (s->reset != RESET_NONE)
-        reset_fail(s, blocked_by(causes_blocker(s, true)));
+    s->stops_before_shutdown = s->orders.stop_number;
+    if (is_resetting(s))
+        abort_reset(s, causes_find_latched_blocking(&s->causes));
     stop_gently(s, now);
 }
 
 void supervisor_escalate(struct supervisor *s, nanos now)
 {
     /* Latched, or the gentle stop of the next run could release it. */
-    if (s->rolling || s->readings.moving)
-        causes_raise(s, CAUSE_STOP_UNCONFIRMED, true, now);
-    s->drive.escalate = s->others.escalate = true;
-    settle(s, now);
-}
-
-enum status supervisor_status(const struct supervisor *s)
-{
-    int cause = causes_blocker(s, false);
-    if (cause != NO_CAUSE && cause != CAUSE_PAUSED)
-        return blocked_by(cause).refusal == REFUSED_E_STOPPED ? STATUS_E_STOPPED : STATUS_ERROR;
-    /* The last sample may be older than the setpoint, so rest counts only once it is confirmed. */
-    if (is_driving(s) || s->rolling || s->readings.moving)
-        return STATUS_MOVING;
-    return s->stopped || s->paused ? STATUS_STOPPED : STATUS_IDLE;
-}
-
-const char *status_name(enum status status)
-{
-    static const char *const names[] = {"E_STOPPED", "ERROR", "MOVING", "STOPPED", "IDLE"};
-    return names[status];
+    if (may_be_moving(s))
+        raise_and_latch(s, CAUSE_STOP_UNCONFIRMED, now);
+    s->orders.drive.escalate = s->orders.others.escalate = true;
+    update(s, now);
 }

@@ -13,17 +13,17 @@ static bool post_orders(struct vehicle *vehicle)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
     const struct config *config = vehicle->config;
-    bool for_all = !order_equals(&supervisor->others, &vehicle->others_order);
-    if (!for_all && order_equals(&supervisor->drive, &vehicle->drive_order))
+    bool for_all = !order_equals(&supervisor->orders.others, &vehicle->others_order);
+    if (!for_all && order_equals(&supervisor->orders.drive, &vehicle->drive_order))
         return false;
-    vehicle->drive_order = supervisor->drive;
-    vehicle->others_order = supervisor->others;
+    vehicle->drive_order = supervisor->orders.drive;
+    vehicle->others_order = supervisor->orders.others;
     size_t drive_bus = config->drive ? config->drive->bus : config->bus_count;
     if (config->drive)
-        bus_order(vehicle->buses[drive_bus], &supervisor->drive, &supervisor->others);
+        bus_order(vehicle->buses[drive_bus], &supervisor->orders.drive, &supervisor->orders.others);
     for (size_t i = 0; i < config->bus_count && for_all; i++)
         if (i != drive_bus)
-            bus_order(vehicle->buses[i], &supervisor->drive, &supervisor->others);
+            bus_order(vehicle->buses[i], &supervisor->orders.drive, &supervisor->orders.others);
     return true;
 }
 
@@ -40,7 +40,7 @@ static void report_stop_of(struct vehicle *vehicle, const struct device *device)
 static void report_stop(struct vehicle *vehicle, bool new_orders)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
-    uint32_t number = supervisor->stop_in_force ? supervisor->stop_number : 0;
+    uint32_t number = supervisor->orders.stop_in_force ? supervisor->orders.stop_number : 0;
     if (number != vehicle->stop.number) {
         vehicle->stop.number = number;
         vehicle->stop.version++;
@@ -60,7 +60,7 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
     uint64_t alarms_version = vehicle->alarms.version;
     uint64_t latch_version = vehicle->alarms.latch_version;
     const char *driver =
-        vehicle->driver == NO_SOURCE ? NULL : vehicle->sources.names[vehicle->driver];
+        vehicle->driver == NO_SOURCE ? NULL : vehicle->source_table.names[vehicle->driver];
     alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor,
                   (struct occasion){source, driver, message, cause}, &vehicle->events);
     if (vehicle->alarms.latch_version != latch_version)
@@ -68,13 +68,13 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
 
     enum status status = supervisor_status(supervisor);
     bool changed = vehicle->alarms.version != alarms_version || status != vehicle->status ||
-                   supervisor->driver != vehicle->driver;
+                   supervisor->sources.driver != vehicle->driver;
     vehicle->version += changed;
-    if (changed || supervisor->reset != vehicle->reset)
+    if (changed || supervisor->reset.phase != vehicle->reset)
         vehicle->news |= NEWS_STATE;
     vehicle->status = status;
-    vehicle->driver = supervisor->driver;
-    vehicle->reset = supervisor->reset;
+    vehicle->driver = supervisor->sources.driver;
+    vehicle->reset = supervisor->reset.phase;
     vehicle_record(vehicle);
 
     /* A timer that fires too early does no harm, so only an earlier deadline is worth a wake-up. */

@@ -6,7 +6,8 @@
 
 static struct stop_receipt receipt(const struct vehicle *vehicle)
 {
-    return (struct stop_receipt){vehicle->supervisor.stop_number, vehicle->alarms.latch_version};
+    return (struct stop_receipt){vehicle->supervisor.orders.stop_number,
+                                 vehicle->alarms.latch_version};
 }
 
 void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, const char *message)
@@ -19,7 +20,7 @@ void vehicle_restore(struct vehicle *vehicle, int cause, const char *source, con
 
 static void record_stop(struct vehicle *vehicle, const char *source, const char *message)
 {
-    bool interrupted = vehicle->driver != vehicle->supervisor.driver;
+    bool interrupted = vehicle->driver != vehicle->supervisor.sources.driver;
     vehicle_propagate(vehicle, source);
     if (interrupted)
         events_add(&vehicle->events, &(struct event){.type = EVENT_STOP}, source, "%s", message);
@@ -35,9 +36,9 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, const struct sta
                    struct drive_request request, struct answer *answer)
 {
     nanos now = vehicle_enter(vehicle);
-    request.source = source_table_enrol(&vehicle->sources, &vehicle->supervisor, source);
+    request.source = source_table_add(&vehicle->source_table, &vehicle->supervisor, source);
     request.priority = config_priority(vehicle->config, source);
-    source_table_date(&vehicle->sources, stamp, &request, now);
+    source_table_take_stamp(&vehicle->source_table, stamp, &request, now);
     bool contested = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
     struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
     if (contested && verdict.refusal == ACCEPTED)
@@ -52,10 +53,11 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, const struct sta
 void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const struct stamp *stamp)
 {
     nanos now = vehicle_enter(vehicle);
-    int number = source_table_find(&vehicle->sources, source);
+    int number = source_table_find(&vehicle->source_table, source);
     if (number != NO_SOURCE) {
         /* What its source sent before it must not undo it. */
-        source_table_date(&vehicle->sources, stamp, &(struct drive_request){.source = number}, now);
+        source_table_take_stamp(&vehicle->source_table, stamp,
+                                &(struct drive_request){.source = number}, now);
         supervisor_refused_zero(&vehicle->supervisor, number, now);
         record_stop(vehicle, source, "a zero drive that was refused ended the driving");
     }
@@ -85,11 +87,11 @@ struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source)
 bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct answer *answer)
 {
     nanos now = vehicle_enter(vehicle);
-    bool was_idle = vehicle->supervisor.reset == RESET_NONE;
+    bool was_idle = vehicle->supervisor.reset.phase == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
     vehicle_propagate(vehicle, NULL);
     verdict_format_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
-    bool began = was_idle && vehicle->supervisor.reset != RESET_NONE;
+    bool began = was_idle && vehicle->supervisor.reset.phase != RESET_NONE;
     vehicle_leave(vehicle);
     return !began;
 }
@@ -97,9 +99,9 @@ bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct an
 bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
 {
     vehicle_enter(vehicle);
-    bool ended = vehicle->supervisor.reset == RESET_NONE;
+    bool ended = vehicle->supervisor.reset.phase == RESET_NONE;
     if (ended)
-        verdict_format_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset_verdict,
+        verdict_format_reset(&vehicle->alarms, &vehicle->monitor, vehicle->supervisor.reset.verdict,
                              answer);
     vehicle_leave(vehicle);
     return ended;
@@ -109,7 +111,7 @@ void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
 {
     vehicle_enter(vehicle);
     verdict_format_motion(&vehicle->alarms, vehicle->config,
-                          supervisor_permit(&vehicle->supervisor), answer);
+                          supervisor_check_motion(&vehicle->supervisor), answer);
     vehicle_leave(vehicle);
 }
 

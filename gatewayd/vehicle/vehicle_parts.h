@@ -24,7 +24,7 @@ struct vehicle {
     pthread_mutex_t lock;
     struct supervisor supervisor;
     struct monitor monitor;
-    struct source_table sources;
+    struct source_table source_table;
     struct alarms alarms;
     struct stop_report stop;
     struct recorded recorded;

@@ -35,7 +35,7 @@ static void record_input(struct vehicle *vehicle, nanos now)
 static void record_decision(struct vehicle *vehicle, nanos now)
 {
     const struct policy *policy = &vehicle->config->policy;
-    struct axes setpoint = vehicle->supervisor.drive.setpoint;
+    struct axes setpoint = vehicle->supervisor.orders.drive.setpoint;
     struct entry entry = {.at = now,
                           .name = status_name(vehicle->status),
                           .active = vehicle->driver != NO_SOURCE,
@@ -44,7 +44,7 @@ static void record_decision(struct vehicle *vehicle, nanos now)
     if (policy->chassis.max_pwm == 0)
         set_velocity(&entry, motion_from_axes(&policy->chassis, setpoint).twist);
     if (entry.active)
-        text_copy(entry.source, sizeof entry.source, vehicle->sources.names[vehicle->driver]);
+        text_copy(entry.source, sizeof entry.source, vehicle->source_table.names[vehicle->driver]);
     recorder_note(&vehicle->recorder, ENTRY_DECISION, &entry);
     vehicle->recorded.setpoint = setpoint;
 }
@@ -79,7 +79,7 @@ void vehicle_record(struct vehicle *vehicle)
         record_input(vehicle, now);
     if (vehicle->alarms.version != recorded->alarms_version)
         record_causes(vehicle, now);
-    if (changed || !axes_equal(recorded->setpoint, vehicle->supervisor.drive.setpoint))
+    if (changed || !axes_equal(recorded->setpoint, vehicle->supervisor.orders.drive.setpoint))
         record_decision(vehicle, now);
     recorded->version = vehicle->version;
     recorded->alarms_version = vehicle->alarms.version;

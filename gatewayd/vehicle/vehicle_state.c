@@ -6,7 +6,8 @@
 void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
 {
     snapshot->at = vehicle_enter(vehicle);
-    nanos outdated_at = later(vehicle->supervisor.outdated_at, vehicle->supervisor.newest_latch);
+    nanos outdated_at =
+        later(vehicle->supervisor.outdated_at, vehicle->supervisor.causes.newest_latch);
     snapshot->tick_at = later(snapshot->at, later(outdated_at, vehicle->reloaded_at) + MILLISECOND);
     snapshot->version = vehicle->version + vehicle->stop.version;
     if (snapshot->stop.version != vehicle->stop.version)
@@ -15,7 +16,7 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
     snapshot->status = vehicle->status;
     snapshot->has_driver = vehicle->driver != NO_SOURCE;
     if (snapshot->has_driver)
-        memcpy(snapshot->driver, vehicle->sources.names[vehicle->driver], SOURCE_SIZE);
+        memcpy(snapshot->driver, vehicle->source_table.names[vehicle->driver], SOURCE_SIZE);
     alarms_copy(&snapshot->alarms, &vehicle->alarms);
     snapshot->measured = monitor_measure(&vehicle->monitor, snapshot->at);
     vehicle_leave(vehicle);
@@ -24,7 +25,7 @@ void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
 struct cause_state vehicle_cause(struct vehicle *vehicle, int cause)
 {
     vehicle_enter(vehicle);
-    struct cause_state state = vehicle->supervisor.causes[cause];
+    struct cause_state state = vehicle->supervisor.causes.of[cause];
     vehicle_leave(vehicle);
     return state;
 }

@@ -52,7 +52,7 @@ static void add_delayed(const struct message *message, const struct vehicle *veh
         return;
     add(at < vehicle->reloaded_at);
     if (message->kind == SEND_RESET) {
-        ADD(at < judge->newest_latch, at < vehicle->supervisor.newest_latch);
+        ADD(at < judge->newest_latch, at < vehicle->supervisor.causes.newest_latch);
         return;
     }
     ADD(at < judge->outdated_at, at < vehicle->supervisor.outdated_at);
@@ -91,20 +91,21 @@ static void add_supervisor(const struct vehicle *vehicle)
 {
     static const char *const sources[] = {"pilot", "rival", "operator"};
     const struct supervisor *s = &vehicle->supervisor;
-    add_order(&s->drive);
-    add_order(&s->others);
+    add_order(&s->orders.drive);
+    add_order(&s->orders.others);
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        add(4 * s->causes[cause].active + 2 * s->causes[cause].latched + s->causes[cause].present);
+        add(4 * s->causes.of[cause].active + 2 * s->causes.of[cause].latched +
+            s->causes.of[cause].present);
     for (enum sender sender = 0; sender < SENDERS; sender++) {
-        int source = source_table_find(&vehicle->sources, sources[sender]);
-        add(ahead(source == NO_SOURCE ? 0 : s->armed_until[source]));
+        int source = source_table_find(&vehicle->source_table, sources[sender]);
+        add(ahead(source == NO_SOURCE ? 0 : s->sources.neutral_until[source]));
     }
-    if (s->driver != NO_SOURCE)
-        ADD(s->has_ttl, ahead(s->drive.expires));
-    if (s->reset != RESET_NONE)
-        ADD(s->reset, ahead(s->reset_by));
-    ADD(s->critical_gauge.below, ahead(s->battery_reset_at), s->paused, s->stop_in_force,
-        ahead(s->held_until), s->rolling, ahead(s->rest_by), s->shutting_down);
+    if (s->sources.driver != NO_SOURCE)
+        ADD(s->has_ttl, ahead(s->orders.drive.expires));
+    if (s->reset.phase != RESET_NONE)
+        ADD(s->reset.phase, ahead(s->reset.deadline));
+    ADD(s->battery.critical.below, ahead(s->battery.clear_at), s->paused, s->orders.stop_in_force,
+        ahead(s->sources.held_until), s->rolling, ahead(s->rest_by), s->shutting_down);
 }
 
 static void add_bus(const struct bus *bus)

@@ -79,12 +79,12 @@ static void follow_release(const struct order *order, struct progress *progress)
 static bool follow_order(void)
 {
     struct readings *readings = &fixture.readings;
-    const struct order *order = &fixture.supervisor.drive;
+    const struct order *order = &fixture.supervisor.orders.drive;
     struct readings before = *readings;
     follow_motion(order, &readings->drive);
     follow_release(order, &readings->drive);
     readings->reset_ended =
-        fixture.supervisor.reset == RESET_RUNNING && readings->drive.reset == order->reset;
+        fixture.supervisor.reset.phase == RESET_RUNNING && readings->drive.reset == order->reset;
     readings->reset_failed = readings->reset_ended && readings->drive.reset_failed;
     return !progress_equals(&before.drive, &readings->drive) || before.moving != readings->moving ||
            before.reset_ended != readings->reset_ended;
@@ -185,28 +185,28 @@ struct verdict fixture_begin_reset(void)
 struct verdict fixture_reset(void)
 {
     struct verdict verdict = fixture_begin_reset();
-    if (verdict.refusal != ACCEPTED || fixture.supervisor.reset == RESET_NONE)
+    if (verdict.refusal != ACCEPTED || fixture.supervisor.reset.phase == RESET_NONE)
         return verdict;
-    for (int waited = 0; fixture.supervisor.reset != RESET_NONE; waited++) {
+    for (int waited = 0; fixture.supervisor.reset.phase != RESET_NONE; waited++) {
         assert_true(waited < 10000);
         fixture_pass(1);
     }
-    return fixture.supervisor.reset_verdict;
+    return fixture.supervisor.reset.verdict;
 }
 
 bool fixture_is_driving(void)
 {
-    return !axes_are_zero(fixture.supervisor.drive.setpoint);
+    return !axes_are_zero(fixture.supervisor.orders.drive.setpoint);
 }
 
 bool fixture_has(int cause)
 {
-    return fixture.supervisor.causes[cause].active;
+    return fixture.supervisor.causes.of[cause].active;
 }
 
 bool fixture_latched(int cause)
 {
-    return fixture.supervisor.causes[cause].latched;
+    return fixture.supervisor.causes.of[cause].latched;
 }
 
 enum status fixture_status(void)

@@ -122,7 +122,7 @@ TEST(our_estop_hides_its_own_echo_and_no_other_fault)
 TEST(rule_is_true_lingers_is_false_or_is_unknown)
 {
     const int headings[] = {
-        [TRUTH_FALSE] = 800, [TRUTH_LINGERS] = 900, [TRUTH_TRUE] = 901, [TRUTH_UNKNOWN] = 4000};
+        [TRUTH_FALSE] = 800, [TRUTH_NOT_CLEARED] = 900, [TRUTH_TRUE] = 901, [TRUTH_UNKNOWN] = 4000};
     for (enum truth truth = TRUTH_FALSE; truth <= TRUTH_UNKNOWN; truth++) {
         set(BASE, HEADING, headings[truth]);
         assert_int_equal(readings->rules[0], truth);
@@ -143,8 +143,8 @@ TEST(either_wheel_turning_either_way_is_turning)
 
 TEST(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_an_estop)
 {
-    supervisor.reset = RESET_RUNNING;
-    supervisor.drive.reset = supervisor.others.reset = 1;
+    supervisor.reset.phase = RESET_RUNNING;
+    supervisor.orders.drive.reset = supervisor.orders.others.reset = 1;
     progress[SPARE] = (struct progress){.reset = 1, .reset_failed = true, .holds_estop = true};
     report(SPARE, false);
     assert_false(readings->reset_ended);
@@ -162,12 +162,12 @@ TEST(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_
 
 TEST(another_device_may_move_until_it_has_seen_its_stop_and_while_it_defies_it)
 {
-    supervisor.reset = RESET_WAITING;
-    progress[SPARE].rest_check = supervisor.others.rest_check++;
+    supervisor.reset.phase = RESET_WAITING;
+    progress[SPARE].rest_check = supervisor.orders.others.rest_check++;
     report(SPARE, false);
     assert_true(readings->others_may_move);
     progress[SPARE].rest_check++;
-    progress[SPARE].epoch = supervisor.others.epoch++;
+    progress[SPARE].epoch = supervisor.orders.others.epoch++;
     report(SPARE, false);
     assert_true(readings->others_may_move);
     progress[SPARE].epoch++;

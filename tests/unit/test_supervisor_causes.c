@@ -4,8 +4,8 @@
 #include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
-static const struct order *const drive = &fixture.supervisor.drive;
-static const struct order *const others = &fixture.supervisor.others;
+static const struct order *const drive = &fixture.supervisor.orders.drive;
+static const struct order *const others = &fixture.supervisor.orders.others;
 
 static const struct row {
     int cause;
@@ -39,18 +39,18 @@ static void check_row(const struct row *row)
         supervisor_latch(&fixture.supervisor, row->cause, fixture.now);
     assert_int_equal(cause_code(row->cause), row->code);
     assert_false(fixture_is_driving());
-    assert_int_not_equal(drive->epoch, before.drive.epoch);
+    assert_int_not_equal(drive->epoch, before.orders.drive.epoch);
     assert_int_equal(drive->immediate, row->immediate);
-    assert_int_equal(others->epoch != before.others.epoch, row->all_devices);
+    assert_int_equal(others->epoch != before.orders.others.epoch, row->all_devices);
     assert_int_equal(others->immediate, row->immediate && row->all_devices);
-    assert_int_not_equal(others->permit, before.others.permit);
+    assert_int_not_equal(others->permit, before.orders.others.permit);
 
     fixture_report(row->cause, false);
     fixture_pass(60000);
     assert_true(fixture_latched(row->cause));
     assert_int_equal(fixture.resets, 0);
     assert_int_equal(fixture_drive(0, 0), row->refusal);
-    assert_int_equal(supervisor_permit(&fixture.supervisor).cause, row->cause);
+    assert_int_equal(supervisor_check_motion(&fixture.supervisor).cause, row->cause);
     assert_int_equal(fixture_status(),
                      row->refusal == REFUSED_E_STOPPED ? STATUS_E_STOPPED : STATUS_ERROR);
 
@@ -279,7 +279,7 @@ TEST(rule_acts_once_its_condition_has_held_without_a_break)
     fixture_drive_off(0);
     fixture_rule(hot, TRUTH_TRUE);
     fixture_pass(999);
-    fixture_rule(hot, TRUTH_LINGERS);
+    fixture_rule(hot, TRUTH_NOT_CLEARED);
     fixture_rule(hot, TRUTH_TRUE);
     fixture_pass(999);
     assert_true(fixture_is_driving());
@@ -287,7 +287,7 @@ TEST(rule_acts_once_its_condition_has_held_without_a_break)
     assert_false(fixture_is_driving() || drive->immediate);
     assert_int_equal(cause_code(hot), 1000);
 
-    fixture_rule(hot, TRUTH_LINGERS);
+    fixture_rule(hot, TRUTH_NOT_CLEARED);
     assert_int_equal(fixture_reset().cause, hot);
     fixture_rule(hot, TRUTH_FALSE);
     assert_true(fixture_has(hot));

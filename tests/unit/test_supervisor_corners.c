@@ -29,7 +29,7 @@ static int enrol(struct source_table *sources, int name)
 {
     char text[16];
     text_format(text, sizeof text, "%d", name);
-    return source_table_enrol(sources, &fixture.supervisor, text);
+    return source_table_add(sources, &fixture.supervisor, text);
 }
 
 TEST(driver_keeps_its_number_even_as_the_oldest_of_a_crowd_that_is_all_armed)
@@ -67,7 +67,7 @@ TEST(rule_limits_turning_and_keeps_the_curvature)
     fixture_drive_off(0);
     assert_true(fixture_request((struct drive_request){.motion = fixture_twist(1, -2)}).limited);
     struct twist velocity =
-        motion_from_axes(&fixture.policy.chassis, fixture.supervisor.drive.setpoint).twist;
+        motion_from_axes(&fixture.policy.chassis, fixture.supervisor.orders.drive.setpoint).twist;
     assert_near(velocity.angular, -0.5, 1e-9);
     assert_near(velocity.linear, 0.25, 1e-9);
 }

@@ -13,7 +13,7 @@ enum {
     SENDERS
 };
 
-static const struct order *const drive = &fixture.supervisor.drive;
+static const struct order *const drive = &fixture.supervisor.orders.drive;
 
 static struct verdict steer(double linear, double angular)
 {
@@ -96,11 +96,11 @@ TEST(stop_needs_new_neutrals_only_if_it_interrupted_driving)
     fixture_drive(BEN, 0);
     fixture_stop();
     assert_int_equal(fixture_drive(ANNA, 1), ACCEPTED);
-    struct order others = fixture.supervisor.others;
+    struct order others = fixture.supervisor.orders.others;
     fixture_stop();
     assert_false(fixture_is_driving() || drive->immediate);
-    assert_int_not_equal(fixture.supervisor.others.epoch, others.epoch);
-    assert_int_not_equal(fixture.supervisor.others.permit, others.permit);
+    assert_int_not_equal(fixture.supervisor.orders.others.epoch, others.epoch);
+    assert_int_not_equal(fixture.supervisor.orders.others.permit, others.permit);
     assert_int_equal(fixture_drive(ANNA, 1), REFUSED_NEEDS_NEUTRAL);
     assert_int_equal(fixture_drive(BEN, 1), REFUSED_NEEDS_NEUTRAL);
 }
@@ -145,18 +145,18 @@ TEST(crowd_of_sources_displaces_neither_the_driver_nor_a_neutral)
 {
     static struct source_table sources;
     fixture_start();
-    int waiting = source_table_enrol(&sources, &fixture.supervisor, "waiting");
-    int driver = source_table_enrol(&sources, &fixture.supervisor, "driver");
+    int waiting = source_table_add(&sources, &fixture.supervisor, "waiting");
+    int driver = source_table_add(&sources, &fixture.supervisor, "driver");
     fixture_drive(waiting, 0);
     fixture_drive_off(driver);
     for (int i = 0; i < 200; i++) {
         char name[32];
         snprintf(name, sizeof name, "passer-by %d", i);
-        assert_int_equal(fixture_drive(source_table_enrol(&sources, &fixture.supervisor, name), 0),
+        assert_int_equal(fixture_drive(source_table_add(&sources, &fixture.supervisor, name), 0),
                          REFUSED_BUSY);
     }
     fixture_drive(driver, 0);
-    assert_int_equal(fixture_drive(source_table_enrol(&sources, &fixture.supervisor, "waiting"), 1),
+    assert_int_equal(fixture_drive(source_table_add(&sources, &fixture.supervisor, "waiting"), 1),
                      ACCEPTED);
 }
 
@@ -167,7 +167,7 @@ TEST(new_source_does_not_inherit_the_neutral_of_the_one_it_displaces)
     for (int i = 0; i < 2 * SOURCES_MAX; i++) {
         char name[32];
         snprintf(name, sizeof name, "source %d", i);
-        int source = source_table_enrol(&sources, &fixture.supervisor, name);
+        int source = source_table_add(&sources, &fixture.supervisor, name);
         assert_int_equal(fixture_drive(source, 1), REFUSED_NEEDS_NEUTRAL);
         fixture_drive(source, 0);
     }

@@ -16,19 +16,19 @@ static enum refusal operator_sends_zero(void)
 
 TEST(lost_broker_is_told_to_every_device)
 {
-    const struct order drive = supervisor->drive;
-    const struct order others = supervisor->others;
+    const struct order drive = supervisor->orders.drive;
+    const struct order others = supervisor->orders.others;
     supervisor_lose_broker(supervisor, fixture.now);
-    assert_int_not_equal(supervisor->drive.broker_losses, drive.broker_losses);
-    assert_int_not_equal(supervisor->others.broker_losses, others.broker_losses);
+    assert_int_not_equal(supervisor->orders.drive.broker_losses, drive.broker_losses);
+    assert_int_not_equal(supervisor->orders.others.broker_losses, others.broker_losses);
 }
 
 TEST(immediate_stop_is_marked_as_latched_only_if_it_is)
 {
     fixture_report(CAUSE_DEVICE_LOST, true);
-    assert_true(supervisor->others.immediate && !supervisor->others.latched);
+    assert_true(supervisor->orders.others.immediate && !supervisor->orders.others.latched);
     fixture_estop();
-    assert_true(supervisor->drive.latched && supervisor->others.latched);
+    assert_true(supervisor->orders.drive.latched && supervisor->orders.others.latched);
 }
 
 TEST(gentle_latch_keeps_an_unlatched_immediate_stop_from_being_released)
@@ -37,16 +37,16 @@ TEST(gentle_latch_keeps_an_unlatched_immediate_stop_from_being_released)
     fixture_report(CAUSE_DEVICE_LOST, true);
     fixture_report(CAUSE_DEVICE_LOST, false);
     fixture_pass(1000);
-    assert_false(supervisor->drive.release || supervisor->others.release);
+    assert_false(supervisor->orders.drive.release || supervisor->orders.others.release);
 }
 
 TEST(only_a_command_that_moves_something_ends_the_stop_in_force)
 {
     fixture_stop();
     supervisor_begin_job(supervisor, &(struct job_request){.motion = false});
-    assert_true(supervisor->stop_in_force);
+    assert_true(supervisor->orders.stop_in_force);
     supervisor_begin_job(supervisor, &(struct job_request){.motion = true});
-    assert_false(supervisor->stop_in_force);
+    assert_false(supervisor->orders.stop_in_force);
 }
 
 TEST(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge)
@@ -57,8 +57,9 @@ TEST(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge)
     const struct supervisor last = *supervisor;
     supervisor_init(supervisor, &fixture.policy, false);
     supervisor_inherit(supervisor, &last, fixture.now);
-    assert_true(supervisor->stop_in_force && supervisor->stop_number == last.stop_number);
-    assert_true(supervisor->drive.epoch != 0 && supervisor->others.epoch != 0);
+    assert_true(supervisor->orders.stop_in_force &&
+                supervisor->orders.stop_number == last.orders.stop_number);
+    assert_true(supervisor->orders.drive.epoch != 0 && supervisor->orders.others.epoch != 0);
     assert_int_equal(fixture_drive(PILOT, 0), REFUSED_BUSY);
 }
 

@@ -13,10 +13,10 @@ static void start_estopped(void)
 
 static void assert_estop_stands(uint32_t epoch_before)
 {
-    assert_int_not_equal(supervisor->drive.epoch, epoch_before);
+    assert_int_not_equal(supervisor->orders.drive.epoch, epoch_before);
     fixture_pass(10000);
     assert_true(fixture_latched(CAUSE_ESTOP) && fixture.readings.drive.holds_estop);
-    assert_true(supervisor->others.immediate && !supervisor->others.release);
+    assert_true(supervisor->orders.others.immediate && !supervisor->orders.others.release);
 }
 
 TEST(with_nothing_latched_it_touches_nothing)
@@ -25,8 +25,8 @@ TEST(with_nothing_latched_it_touches_nothing)
     fixture_drive_off(0);
     struct supervisor before = *supervisor;
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
-    assert_true(order_equals(&supervisor->drive, &before.drive));
-    assert_true(order_equals(&supervisor->others, &before.others));
+    assert_true(order_equals(&supervisor->orders.drive, &before.orders.drive));
+    assert_true(order_equals(&supervisor->orders.others, &before.orders.others));
 }
 
 TEST(latched_warning_is_cleared_without_disturbing_the_drive)
@@ -35,13 +35,13 @@ TEST(latched_warning_is_cleared_without_disturbing_the_drive)
     int warning = fixture_add_rule(
         (struct rule_policy){.response = {.reaction = REACT_WARN, .latching = LATCH_ALWAYS}});
     fixture_drive_off(0);
-    struct order before = supervisor->drive;
+    struct order before = supervisor->orders.drive;
     fixture_rule(warning, TRUTH_TRUE);
     assert_int_equal(fixture_reset().cause, warning);
     fixture_rule(warning, TRUTH_FALSE);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
     assert_false(fixture_has(warning));
-    assert_true(order_equals(&supervisor->drive, &before));
+    assert_true(order_equals(&supervisor->orders.drive, &before));
 }
 
 TEST(it_waits_for_rest_and_blocks_motion_until_it_has_ended)
@@ -51,7 +51,7 @@ TEST(it_waits_for_rest_and_blocks_motion_until_it_has_ended)
     fixture_estop();
     assert_int_equal(fixture_begin_reset().refusal, ACCEPTED);
     fixture_pass(FIXTURE_BRAKING_MS - 1);
-    assert_false(supervisor->drive.release);
+    assert_false(supervisor->orders.drive.release);
     fixture_pass(FIXTURE_RESET_MS);
     assert_int_equal(fixture_drive(0, 0), REFUSED_E_STOPPED);
     assert_int_equal(fixture_begin_reset().refusal, REFUSED_BUSY);
@@ -66,7 +66,7 @@ TEST(stamp_from_before_the_newest_latch_is_stale)
     fixture_estop();
     assert_int_equal(supervisor_reset(&fixture.supervisor, fixture.now - 1, fixture.now).refusal,
                      REFUSED_STALE);
-    assert_false(supervisor->drive.release);
+    assert_false(supervisor->orders.drive.release);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
 }
 
@@ -74,7 +74,7 @@ TEST(cause_that_survives_the_devices_reset_keeps_every_latch)
 {
     start_estopped();
     fixture_report(CAUSE_DEVICE_ESTOP, true);
-    uint32_t epoch = supervisor->drive.epoch;
+    uint32_t epoch = supervisor->orders.drive.epoch;
     assert_int_equal(fixture_reset().cause, CAUSE_DEVICE_ESTOP);
     assert_int_equal(fixture.resets, 1);
     assert_estop_stands(epoch);
@@ -86,7 +86,7 @@ TEST(silent_device_refuses_it_before_anything_is_released)
 {
     start_estopped();
     fixture_report(CAUSE_DEVICE_LOST, true);
-    uint32_t epoch = supervisor->drive.epoch;
+    uint32_t epoch = supervisor->orders.drive.epoch;
     assert_int_equal(fixture_reset().cause, CAUSE_DEVICE_LOST);
     assert_estop_stands(epoch);
     assert_int_equal(fixture.resets, 0);
@@ -99,7 +99,7 @@ TEST(turning_wheels_refuse_it_before_anything_is_released)
     fixture_drive_off(0);
     fixture_estop();
     assert_int_equal(fixture_reset().cause, CAUSE_STOP_UNCONFIRMED);
-    uint32_t epoch = supervisor->drive.epoch;
+    uint32_t epoch = supervisor->orders.drive.epoch;
     assert_int_equal(fixture_reset().cause, CAUSE_STOP_UNCONFIRMED);
     assert_estop_stands(epoch);
     assert_int_equal(fixture.resets, 0);
@@ -110,7 +110,7 @@ TEST(another_device_that_moves_refuses_it_before_anything_is_released)
     start_estopped();
     fixture.readings.others_may_move = true;
     fixture_observe();
-    uint32_t epoch = supervisor->drive.epoch;
+    uint32_t epoch = supervisor->orders.drive.epoch;
     assert_int_equal(fixture_reset().refusal, REFUSED_TIMEOUT);
     assert_estop_stands(epoch);
     assert_int_equal(fixture.resets, 0);
@@ -125,7 +125,7 @@ TEST(device_that_refuses_or_ignores_it_keeps_every_latch)
         start_estopped();
         fixture.reset_fails = !hangs;
         fixture.reset_hangs = hangs;
-        uint32_t epoch = supervisor->drive.epoch;
+        uint32_t epoch = supervisor->orders.drive.epoch;
         assert_int_equal(fixture_reset().refusal, hangs ? REFUSED_TIMEOUT : REFUSED_DEVICE_ERROR);
         assert_estop_stands(epoch);
     }
@@ -148,10 +148,10 @@ TEST(any_stop_aborts_it_up_to_the_last_moment)
         start_estopped();
         fixture_begin_reset();
         fixture_pass(FIXTURE_RESET_MS - 1);
-        uint32_t epoch = supervisor->drive.epoch;
+        uint32_t epoch = supervisor->orders.drive.epoch;
         interruptions[i]();
-        assert_int_equal(supervisor->reset, RESET_NONE);
-        assert_int_not_equal(supervisor->reset_verdict.refusal, ACCEPTED);
+        assert_int_equal(supervisor->reset.phase, RESET_NONE);
+        assert_int_not_equal(supervisor->reset.verdict.refusal, ACCEPTED);
         assert_estop_stands(epoch);
     }
 }
@@ -161,10 +161,10 @@ TEST(flat_battery_neither_blocks_it_nor_ends_by_it)
     start_estopped();
     fixture_begin_reset();
     fixture_battery(3);
-    uint32_t epoch = supervisor->drive.epoch;
+    uint32_t epoch = supervisor->orders.drive.epoch;
     fixture_pass(FIXTURE_RESET_MS);
-    assert_false(fixture_has(CAUSE_ESTOP) || supervisor->drive.immediate);
-    assert_int_not_equal(supervisor->drive.epoch, epoch);
+    assert_false(fixture_has(CAUSE_ESTOP) || supervisor->orders.drive.immediate);
+    assert_int_not_equal(supervisor->orders.drive.epoch, epoch);
     assert_int_equal(fixture_drive(0, 0), REFUSED_BATTERY_CRITICAL);
 }
 
@@ -175,7 +175,7 @@ TEST(unlatched_cause_that_remains_gets_its_stop_again)
     fixture_rule(close, TRUTH_TRUE);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
     assert_true(fixture_has(close) && fixture.readings.drive.holds_estop);
-    assert_false(fixture_has(CAUSE_ESTOP) || supervisor->drive.release);
+    assert_false(fixture_has(CAUSE_ESTOP) || supervisor->orders.drive.release);
 }
 
 int main(void)

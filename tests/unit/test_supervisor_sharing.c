@@ -9,7 +9,7 @@ enum {
     OPERATOR
 };
 
-static const struct order *const drive = &fixture.supervisor.drive;
+static const struct order *const drive = &fixture.supervisor.orders.drive;
 
 static enum refusal operate(double linear)
 {
@@ -34,7 +34,7 @@ TEST(takeover_stops_the_vehicle_and_each_side_passes_through_neutral)
     fixture_pass(2000);
     fixture_drive_off(PROGRAM);
     assert_int_equal(operate(0.5), REFUSED_NEEDS_NEUTRAL);
-    assert_int_equal(fixture.supervisor.driver, PROGRAM);
+    assert_int_equal(fixture.supervisor.sources.driver, PROGRAM);
 
     assert_int_equal(operate(0), ACCEPTED);
     assert_false(fixture_is_driving());
@@ -69,7 +69,7 @@ TEST(pause_is_a_gentle_stop_and_no_fault)
     fixture_pass(1000);
     assert_int_equal(fixture_status(), STATUS_STOPPED);
     assert_int_equal(fixture_drive(PROGRAM, 0), REFUSED_PAUSED);
-    assert_int_equal(supervisor_permit(&fixture.supervisor).refusal, REFUSED_PAUSED);
+    assert_int_equal(supervisor_check_motion(&fixture.supervisor).refusal, REFUSED_PAUSED);
 
     fixture_estop();
     assert_int_equal(fixture_drive(PROGRAM, 0), REFUSED_E_STOPPED);

@@ -58,7 +58,7 @@ static struct drive_request dated(struct source_table *sources, enum stamp_clock
     struct stamp stamp = {0};
     stamp.clocks[clock] = (struct stamp_reading){true, value, at};
     struct drive_request request = {.source = ANNA};
-    source_table_date(sources, &stamp, &request, fixture.now);
+    source_table_take_stamp(sources, &stamp, &request, fixture.now);
     return request;
 }
 
@@ -91,18 +91,18 @@ TEST(lead_of_a_clock_is_taken_off_its_stamps_and_is_forgotten_once_it_is_set_rig
 
 TEST(each_stop_has_a_number_which_a_cause_takes_only_if_none_is_in_force)
 {
-    assert_false(supervisor->stop_in_force);
+    assert_false(supervisor->orders.stop_in_force);
     fixture_stop();
     fixture_estop();
     fixture_report(CAUSE_MOTOR_STALL, true);
     fixture_report(CAUSE_MOTOR_STALL, false);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
     assert_int_equal(fixture_drive(ANNA, 0), ACCEPTED);
-    assert_true(supervisor->stop_in_force && supervisor->stop_number == 2);
+    assert_true(supervisor->orders.stop_in_force && supervisor->orders.stop_number == 2);
     fixture_drive_off(ANNA);
-    assert_false(supervisor->stop_in_force);
+    assert_false(supervisor->orders.stop_in_force);
     fixture_report(CAUSE_MOTOR_STALL, true);
-    assert_true(supervisor->stop_in_force && supervisor->stop_number == 3);
+    assert_true(supervisor->orders.stop_in_force && supervisor->orders.stop_number == 3);
 }
 
 TEST(overspeed_needs_more_than_the_margin_for_300_ms)
@@ -116,7 +116,7 @@ TEST(overspeed_needs_more_than_the_margin_for_300_ms)
     fixture_pass(299);
     assert_false(fixture_has(CAUSE_OVERSPEED));
     fixture_pass(1);
-    assert_true(fixture_latched(CAUSE_OVERSPEED) && supervisor->others.immediate);
+    assert_true(fixture_latched(CAUSE_OVERSPEED) && supervisor->orders.others.immediate);
     assert_int_equal(fixture_reset().cause, CAUSE_OVERSPEED);
     measure(0, 0);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
@@ -147,10 +147,10 @@ TEST(reset_waits_for_rest_that_is_seen_after_it)
     fixture_pass(1000);
     assert_int_equal(supervisor_reset(supervisor, fixture.now, fixture.now).refusal, ACCEPTED);
     supervisor_observe(supervisor, &fixture.readings, fixture.now);
-    assert_false(supervisor->drive.release);
+    assert_false(supervisor->orders.drive.release);
     fixture.pushed = true;
     fixture_pass(3000);
-    assert_int_equal(supervisor->reset_verdict.refusal, REFUSED_TIMEOUT);
+    assert_int_equal(supervisor->reset.verdict.refusal, REFUSED_TIMEOUT);
     assert_true(fixture.resets == 0 && fixture_latched(CAUSE_ESTOP));
 }
 
@@ -168,10 +168,10 @@ TEST(cause_stays_until_every_required_device_is_released)
     fixture_report(CAUSE_DEVICE_LOST, true);
     fixture_report(CAUSE_DEVICE_LOST, false);
     fixture_pass(1000);
-    assert_true(fixture_has(CAUSE_DEVICE_LOST) && !supervisor->drive.enable);
+    assert_true(fixture_has(CAUSE_DEVICE_LOST) && !supervisor->orders.drive.enable);
     fixture.readings.others_hold_estop = false;
     fixture_observe();
-    assert_true(!fixture_has(CAUSE_DEVICE_LOST) && supervisor->drive.enable);
+    assert_true(!fixture_has(CAUSE_DEVICE_LOST) && supervisor->orders.drive.enable);
 }
 
 TEST(blocking_job_and_driving_exclude_each_other)
@@ -198,20 +198,20 @@ TEST(lease_that_lapses_in_the_drive_ends_the_driving)
 TEST(setup_is_deferred_by_every_immediate_stop_but_that_for_its_own_lack)
 {
     fixture_report(CAUSE_DEVICE_LOST, true);
-    assert_true(supervisor->drive.immediate && !supervisor->drive.defer_setup);
+    assert_true(supervisor->orders.drive.immediate && !supervisor->orders.drive.defer_setup);
     fixture_estop();
-    assert_true(supervisor->drive.defer_setup && supervisor->others.defer_setup);
+    assert_true(supervisor->orders.drive.defer_setup && supervisor->orders.others.defer_setup);
 }
 
 TEST(shutdown_obeys_a_few_stops_anew_and_a_first_estop_whenever_it_comes)
 {
     supervisor_shut_down(supervisor, fixture.now);
-    uint32_t epoch = supervisor->others.epoch;
+    uint32_t epoch = supervisor->orders.others.epoch;
     for (int i = 0; i < 100; i++)
         fixture_stop();
-    assert_in_range(supervisor->others.epoch - epoch, 7, 8);
+    assert_in_range(supervisor->orders.others.epoch - epoch, 7, 8);
     fixture_estop();
-    assert_true(fixture_latched(CAUSE_ESTOP) && supervisor->others.immediate);
+    assert_true(fixture_latched(CAUSE_ESTOP) && supervisor->orders.others.immediate);
 }
 
 TEST(escalation_latches_if_the_wheels_were_not_seen_at_rest)
@@ -219,8 +219,8 @@ TEST(escalation_latches_if_the_wheels_were_not_seen_at_rest)
     fixture_drive_off(ANNA);
     supervisor_shut_down(supervisor, fixture.now);
     supervisor_escalate(supervisor, fixture.now);
-    assert_true(fixture_latched(CAUSE_STOP_UNCONFIRMED) && supervisor->drive.cutoff);
-    assert_true(supervisor->others.escalate && !supervisor->others.enable);
+    assert_true(fixture_latched(CAUSE_STOP_UNCONFIRMED) && supervisor->orders.drive.cutoff);
+    assert_true(supervisor->orders.others.escalate && !supervisor->orders.others.enable);
 }
 
 static int set_up(void **state __attribute__((unused)))
