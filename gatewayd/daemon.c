@@ -12,6 +12,7 @@
 #include "gatewayd/storage/saved_config.h"
 #include "gatewayd/storage/state_dir.h"
 #include "gatewayd/vda5050/face.h"
+#include "gatewayd/vehicle/restore.h"
 #include "platform/memory.h"
 #include "platform/realtime.h"
 
@@ -155,7 +156,7 @@ static bool prepare(struct run *next, const struct run *last)
     if (can_be_paused(next->config) && reads_new_file)
         pause_file_restore(next->config->state_dir, last->loop->vehicle);
     next->loop = loop_create(next->config);
-    vehicle_inherit(next->loop->vehicle, last->loop->vehicle);
+    restore_from_predecessor(next->loop->vehicle, last->loop->vehicle);
     if (next->config == last->config || saved_config_commit(next->config) == 0)
         next->latches = next->directory == last->directory
                             ? latch_saver_continue(next->config, next->loop->vehicle)
@@ -244,7 +245,7 @@ static bool send_late_estop(const struct run *run)
 {
     log_line(LEVEL_INFO, "an e-stop came during the shutdown: stopping every device again");
     struct loop *loop = loop_create(run->config);
-    vehicle_inherit(loop->vehicle, run->loop->vehicle);
+    restore_from_predecessor(loop->vehicle, run->loop->vehicle);
     loop_begin_stopping(loop);
     vehicle_start(loop->vehicle);
     bool confirmed = loop_run(loop);

@@ -6,6 +6,7 @@
 #include "gatewayd/commands/duplicates.h"
 #include "gatewayd/commands/peek.h"
 #include "gatewayd/commands/quota.h"
+#include "gatewayd/vehicle/restore.h"
 #include "platform/memory.h"
 #include "platform/thread.h"
 
@@ -141,7 +142,7 @@ void stops_hand_over(struct stops *stops, const struct config *config, struct ve
     struct snapshot snapshot = {0};
     alarms_init(&snapshot.alarms, &config->policy);
     pthread_mutex_lock(&stops->lock);
-    vehicle_inherit(vehicle, stops->vehicle);
+    restore_from_predecessor(vehicle, stops->vehicle);
     stops->vehicle = vehicle;
     stops->last_fingerprint[KIND_ESTOP] = stops->last_fingerprint[KIND_STOP] = 0;
     /* Each vehicle numbers the versions of its latches anew. */

@@ -31,7 +31,10 @@ void alarms_copy(struct alarms *to, const struct alarms *from)
 static void refresh_loss(struct alarms *alarms, const struct monitor *monitor)
 {
     struct alarm *alarm = &alarms->causes[CAUSE_DEVICE_LOST];
-    if (!alarm->active || !monitor->findings[CAUSE_DEVICE_LOST].device || alarm->latched)
+    if (!monitor->findings[CAUSE_DEVICE_LOST].device)
+        return;
+    /* A latch goes on saying why it was raised. */
+    if (!alarm->active || alarm->latched)
         return;
     struct alarm fresh = *alarm;
     alarm_format_loss(&fresh, monitor);
@@ -56,8 +59,8 @@ static void refresh_reports(struct alarms *alarms, const struct monitor *monitor
     alarms->latch_version++;
 }
 
-static void announce(const struct alarm *alarm, const struct config *config, int cause,
-                     struct events *events)
+static void add_event(const struct alarm *alarm, const struct config *config, int cause,
+                      struct events *events)
 {
     struct event event = {
         .type = alarm->active ? EVENT_RAISED : EVENT_CLEARED,
@@ -70,7 +73,8 @@ static void announce(const struct alarm *alarm, const struct config *config, int
 }
 
 void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
-                   const struct monitor *monitor, struct occasion occasion, struct events *events)
+                   const struct monitor *monitor, struct alarm_context context,
+                   struct events *events)
 {
     for (int cause = 0; cause < alarms->count; cause++) {
         struct alarm *alarm = &alarms->causes[cause];
@@ -84,8 +88,8 @@ void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
         alarm->active = state.active;
         alarm->latched = state.latched;
         if (state.active)
-            alarm_format_cause(alarm, monitor, cause, occasion);
-        announce(alarm, monitor->config, cause, events);
+            alarm_format_cause(alarm, monitor, cause, context);
+        add_event(alarm, monitor->config, cause, events);
     }
     refresh_loss(alarms, monitor);
     refresh_reports(alarms, monitor);

@@ -1,4 +1,7 @@
-/* The supervisor's causes as people see them: each with its words, and an event when it changes. */
+/*
+ * The supervisor's causes as people see them: each with its words, and an event when it changes.
+ * The vehicle keeps one under its lock, and each thread that takes snapshots has a copy of its own.
+ */
 #pragma once
 
 #include "gatewayd/events/alarm_format.h"
@@ -13,7 +16,10 @@ struct alarms {
     uint64_t latch_version;          /* steps with each change that the latch file must follow */
 };
 
+/* Makes room for each cause of the policy. None is in force. */
 void alarms_init(struct alarms *alarms, const struct policy *policy);
+
+/* Frees that room. */
 void alarms_free(struct alarms *alarms);
 
 /* Does nothing if `to` is at the same version. */
@@ -21,4 +27,5 @@ void alarms_copy(struct alarms *to, const struct alarms *from);
 
 /* Follows the supervisor, and adds an event for each cause raised or cleared. */
 void alarms_update(struct alarms *alarms, const struct supervisor *supervisor,
-                   const struct monitor *monitor, struct occasion occasion, struct events *events);
+                   const struct monitor *monitor, struct alarm_context context,
+                   struct events *events);

@@ -35,17 +35,22 @@ static void log_event(const struct event *event)
         {"SOURCE", event->source},
         {NULL},
     };
-    if (event->type == EVENT_RAISED)
+    switch (event->type) {
+    case EVENT_RAISED:
         log_with(fields, LEVEL_WARNING, "%s raised by %s: %s", event->subject, source,
                  event->message);
-    else if (event->type == EVENT_CLEARED)
+        break;
+    case EVENT_CLEARED:
         log_with(fields, LEVEL_INFO, "%s cleared", event->subject);
-    else if (event->type == EVENT_LINK)
+        break;
+    case EVENT_LINK:
         log_with(fields, event->ok ? LEVEL_INFO : LEVEL_WARNING, "%s %s %s", event->subject, source,
                  event->message);
-    else
+        break;
+    default:
         log_with(fields, LEVEL_INFO, "%s from %s: %s", event_type_name(event->type), source,
                  event->message);
+    }
 }
 
 void events_add(struct events *events, struct event *event, const char *source, const char *format,
@@ -62,8 +67,8 @@ void events_add(struct events *events, struct event *event, const char *source, 
     event->seq = ++events->count;
     events->ring[event->seq % EVENTS_MAX] = *event;
     /* A latch can recur only after a reset, and the log must always say why the vehicle stopped. */
-    bool logs = (event->type == EVENT_RAISED && event->latched) ||
-                log_limit_allows(&events->log_limits[event->type], clock_now());
+    bool is_latch = event->type == EVENT_RAISED && event->latched;
+    bool logs = is_latch || log_limit_allows(&events->log_limits[event->type], clock_now());
     pthread_mutex_unlock(&events->lock);
     if (logs)
         log_event(event);
@@ -74,7 +79,9 @@ bool events_after(struct events *events, uint64_t seq, struct event *event)
     pthread_mutex_lock(&events->lock);
     bool found = seq < events->count;
     if (found) {
-        uint64_t next = events->count - seq > EVENTS_MAX ? events->count - EVENTS_MAX + 1 : seq + 1;
+        uint64_t next = seq + 1;
+        if (events->count - seq > EVENTS_MAX)
+            next = events->count - EVENTS_MAX + 1;
         *event = events->ring[next % EVENTS_MAX];
     }
     pthread_mutex_unlock(&events->lock);

@@ -1,4 +1,7 @@
-/* The newest events, numbered, in a ring of fixed size. Any thread may use it. */
+/*
+ * The newest events, numbered, in a ring of fixed size. Any thread may use it, even under the
+ * vehicle's lock: it has a short lock of its own, and calls nothing while it holds that.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -40,7 +43,10 @@ struct events {
     struct event *ring;
 };
 
+/* Allocates the ring; nothing else here does. */
 void events_init(struct events *events);
+
+/* Once no thread uses it. */
 void events_free(struct events *events);
 
 /* Numbers it, stamps it and logs it. An empty `source` means that the sender gave none. */
@@ -50,4 +56,5 @@ void events_add(struct events *events, struct event *event, const char *source, 
 /* The oldest event that is still held and comes after `seq`. False if there is none. */
 bool events_after(struct events *events, uint64_t seq, struct event *event);
 
+/* As the `events` topic gives it. */
 const char *event_type_name(enum event_type type);

@@ -11,7 +11,7 @@ void monitor_init(struct monitor *monitor, const struct config *config, nanos no
 {
     *monitor = (struct monitor){
         .config = config,
-        .devices = memory_new(config->device_count, sizeof(struct monitored)),
+        .devices = memory_new(config->device_count, sizeof(struct device_state)),
         .reporters = memory_new(config->device_count, sizeof(void *)),
     };
     for (size_t i = 0; i < config->device_count; i++) {
@@ -29,27 +29,27 @@ void monitor_free(struct monitor *monitor)
     free(monitor->devices);
 }
 
-bool monitor_store(struct monitor *monitor, const struct device_update *news)
+bool monitor_store(struct monitor *monitor, const struct device_update *update)
 {
-    const struct device *device = news->image->device;
-    struct monitored *own = &monitor->devices[device->index];
-    bool progressed = !progress_equals(&own->progress, &news->progress);
-    own->progress = news->progress;
-    if (device == monitor->config->drive && news->block != NO_BLOCK) {
-        wheels_feed_odometry(news->image, news->block, &monitor->config->policy.chassis,
+    const struct device *device = update->image->device;
+    struct device_state *state = &monitor->devices[device->index];
+    bool progressed = !progress_equals(&state->progress, &update->progress);
+    state->progress = update->progress;
+    if (device == monitor->config->drive && update->block != NO_BLOCK) {
+        wheels_feed_odometry(update->image, update->block, &monitor->config->policy.chassis,
                              &monitor->odometry);
-        if (wheels_are_in_block(device, news->block))
+        if (wheels_are_in_block(device, update->block))
             monitor->drive_samples++;
     }
-    if (news->image_changed) {
-        image_copy(&own->image, news->image);
-        text_copy(own->problem, sizeof own->problem, news->problem);
+    if (update->image_changed) {
+        image_copy(&state->image, update->image);
+        text_copy(state->problem, sizeof state->problem, update->problem);
         return true;
     }
-    if (news->block == NO_BLOCK)
+    if (update->block == NO_BLOCK)
         return progressed;
-    image_copy_block(&own->image, news->image, news->block);
-    return progressed || device->blocks[news->block].safety;
+    image_copy_block(&state->image, update->image, update->block);
+    return progressed || device->blocks[update->block].safety;
 }
 
 static enum quality read_point(struct monitor *monitor, const struct device *device,
@@ -99,9 +99,9 @@ void monitor_restore_report(struct monitor *monitor, const struct device *device
 /* Silence never ends a report: only a reading that contradicts it does. */
 static void find_faults(struct monitor *monitor, const struct device *device, nanos now)
 {
-    struct monitored *own = &monitor->devices[device->index];
+    struct device_state *state = &monitor->devices[device->index];
     const struct roles *roles = &device->profile->roles;
-    uint64_t before = own->reported;
+    uint64_t before = state->reported;
     for (size_t i = 0; i < roles->fault_count; i++) {
         const struct fault *fault = &roles->faults[i];
         uint64_t bit = (uint64_t)1 << i;
@@ -109,54 +109,58 @@ static void find_faults(struct monitor *monitor, const struct device *device, na
             continue;
 
         bool stands = false;
-        switch (own->image.identified ? image_test(&own->image, fault->when, now) : TEST_UNKNOWN) {
+        switch (state->image.identified ? image_test(&state->image, fault->when, now)
+                                        : TEST_UNKNOWN) {
         case TEST_HOLDS:
-            stands = !(fault->follows_estop && own->progress.holds_estop);
+            /* Unless it only echoes the e-stop that we sent. */
+            stands = !(fault->follows_estop && state->progress.holds_estop);
             break;
         case TEST_FAILS:
-            own->reported &= ~bit;
+            state->reported &= ~bit;
             break;
         case TEST_UNKNOWN:
-            stands = own->reported & bit;
+            stands = state->reported & bit;
             if (stands && !monitor->unheard[fault->cause])
                 monitor->unheard[fault->cause] = device;
             break;
         }
         if (!stands)
             continue;
-        own->reported |= bit;
+        state->reported |= bit;
         if (!monitor->findings[fault->cause].device)
             monitor->findings[fault->cause] = (struct finding){.device = device, .fault = fault};
     }
-    if (own->reported != before && (own->reported ^ before) & faults_of(device, CAUSE_DEVICE_ESTOP))
+    uint64_t changed = state->reported ^ before;
+    if (changed != 0 && (changed & faults_of(device, CAUSE_DEVICE_ESTOP)) != 0)
         monitor->reports_version++;
 }
 
-static enum truth judge_rule(struct monitor *monitor, int index, nanos now)
+static enum truth read_rule(struct monitor *monitor, int index, nanos now)
 {
     const struct rule *rule = &monitor->config->rules[index];
     struct value value;
     enum quality quality = read_point(monitor, rule->device, rule->condition.point, now, &value);
-    /* A warning at every start would teach people to ignore it; an unread value soon turns stale.
-     */
-    if (quality == QUALITY_UNREAD &&
-        monitor->config->policy.rules[index].response.reaction == REACT_WARN)
+    /* A warning at every start would teach people to ignore it; what is unread soon turns stale. */
+    bool only_warns = monitor->config->policy.rules[index].response.reaction == REACT_WARN;
+    if (quality == QUALITY_UNREAD && only_warns)
         return TRUTH_NOT_CLEARED;
     if (quality != QUALITY_GOOD)
         return TRUTH_UNKNOWN;
     if (condition_holds(&rule->condition, &value))
         return TRUTH_TRUE;
-    struct condition lingering = rule->condition;
-    lingering.number = rule->clear_at;
-    return condition_holds(&lingering, &value) ? TRUTH_NOT_CLEARED : TRUTH_FALSE;
+    struct condition not_cleared = rule->condition;
+    not_cleared.number = rule->clear_at;
+    if (condition_holds(&not_cleared, &value))
+        return TRUTH_NOT_CLEARED;
+    return TRUTH_FALSE;
 }
 
-const struct order *monitor_order_for(const struct monitor *monitor,
-                                      const struct supervisor *supervisor,
+const struct order *monitor_order_for(const struct monitor *monitor, const struct orders *orders,
                                       const struct device *device)
 {
-    return device == monitor->config->drive ? &supervisor->orders.drive
-                                            : &supervisor->orders.others;
+    if (device == monitor->config->drive)
+        return &orders->drive;
+    return &orders->others;
 }
 
 static bool shows_estop(const struct image *image, nanos now)
@@ -169,10 +173,6 @@ static bool shows_estop(const struct image *image, nanos now)
     return false;
 }
 
-/*
- * A device that is not required cannot hold up a reset by failing it, unless it shows an e-stop:
- * while ours is not released, there is no telling whether that one is its own.
- */
 static void read_reset(struct monitor *monitor, const struct supervisor *supervisor, nanos now)
 {
     struct readings *readings = &monitor->readings;
@@ -180,24 +180,32 @@ static void read_reset(struct monitor *monitor, const struct supervisor *supervi
     readings->reset_failed = false;
     for (size_t i = 0; i < monitor->config->device_count && readings->reset_ended; i++) {
         const struct device *device = &monitor->config->devices[i];
-        const struct progress *progress = &monitor->devices[i].progress;
-        readings->reset_ended =
-            progress->reset == monitor_order_for(monitor, supervisor, device)->reset;
-        readings->reset_failed |=
-            progress->reset_failed &&
-            (device->required || shows_estop(&monitor->devices[i].image, now));
+        const struct device_state *state = &monitor->devices[i];
+        const struct order *order = monitor_order_for(monitor, &supervisor->orders, device);
+        readings->reset_ended = state->progress.reset == order->reset;
+        if (!state->progress.reset_failed)
+            continue;
+        /*
+         * A device that is not required cannot hold up a reset by failing it, unless it shows an
+         * e-stop: while ours is not released, there is no telling whether that one is its own.
+         */
+        if (device->required || shows_estop(&state->image, now))
+            readings->reset_failed = true;
     }
 }
 
 static bool others_may_move(const struct monitor *monitor, const struct supervisor *supervisor)
 {
     const struct order *order = &supervisor->orders.others;
+    if (supervisor->reset.phase != RESET_WAITING)
+        return false;
     for (size_t i = 0; i < monitor->config->device_count; i++) {
+        if (&monitor->config->devices[i] == monitor->config->drive)
+            continue;
         const struct progress *progress = &monitor->devices[i].progress;
         bool has_order =
             progress->epoch == order->epoch && progress->rest_check == order->rest_check;
-        if (&monitor->config->devices[i] != monitor->config->drive &&
-            (progress->rest_unconfirmed || !has_order))
+        if (!has_order || progress->rest_unconfirmed)
             return true;
     }
     return false;
@@ -216,22 +224,14 @@ static bool others_hold_estop(const struct monitor *monitor)
 
 bool monitor_was_tried(const struct monitor *monitor, const struct device *device)
 {
-    const struct monitored *known = &monitor->devices[device->index];
-    return known->image.online || known->problem[0];
+    const struct device_state *state = &monitor->devices[device->index];
+    return state->image.online || state->problem[0];
 }
 
-enum stop_status monitor_stop_status(const struct monitor *monitor,
-                                     const struct supervisor *supervisor,
-                                     const struct device *device)
+bool monitor_can_reach(const struct monitor *monitor, const struct device *device)
 {
-    const struct monitored *known = &monitor->devices[device->index];
-    if (!profile_can_stop(device->profile))
-        return STOP_CONFIRMED;
-    bool has_order = known->progress.epoch == monitor_order_for(monitor, supervisor, device)->epoch;
-    if (!monitor_was_tried(monitor, device) ||
-        (known->progress.stop == STOP_CONFIRMED && !has_order))
-        return STOP_PENDING;
-    return known->progress.stop;
+    const struct image *image = &monitor->devices[device->index].image;
+    return image->online && image->identified;
 }
 
 /* NULL if the vehicle has no drive. */
@@ -242,19 +242,25 @@ static const struct image *drive_image(const struct monitor *monitor)
     return &monitor->devices[monitor->config->drive->index].image;
 }
 
-static void read_vehicle(struct monitor *monitor, nanos now)
+static void read_battery(struct monitor *monitor, nanos now)
+{
+    const struct device *battery = monitor->config->battery;
+    monitor->readings.battery_percent = NAN;
+    if (!battery)
+        return;
+    double percent = image_battery_percent(&monitor->devices[battery->index].image, now);
+    monitor->readings.battery_percent = percent;
+    /* A value that its point allows may still be one that no battery can have. */
+    struct finding *loss = &monitor->findings[CAUSE_DEVICE_LOST];
+    if (isnan(percent) && !loss->device)
+        *loss = (struct finding){battery, profile_battery_point(battery->profile),
+                                 QUALITY_OUT_OF_RANGE, NULL};
+}
+
+static void read_drive(struct monitor *monitor, nanos now)
 {
     const struct config *config = monitor->config;
     struct readings *readings = &monitor->readings;
-    readings->battery_percent = NAN;
-    if (config->battery)
-        readings->battery_percent =
-            image_battery_percent(&monitor->devices[config->battery->index].image, now);
-    /* A value that its point allows may still be one that no battery can have. */
-    struct finding *loss = &monitor->findings[CAUSE_DEVICE_LOST];
-    if (config->battery && isnan(readings->battery_percent) && !loss->device)
-        *loss = (struct finding){config->battery, profile_battery_point(config->battery->profile),
-                                 QUALITY_OUT_OF_RANGE, NULL};
     readings->measured = wheels_motion(drive_image(monitor), &config->policy.chassis, now);
     readings->moving = motion_is_seen(&config->policy.chassis, readings->measured);
     if (config->drive)
@@ -285,7 +291,8 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
     memset(monitor->findings, 0, sizeof monitor->findings);
     memset(monitor->unheard, 0, sizeof monitor->unheard);
     monitor->findings[CAUSE_DEVICE_LOST] = find_loss(monitor, now);
-    read_vehicle(monitor, now);
+    read_battery(monitor, now);
+    read_drive(monitor, now);
     for (size_t i = 0; i < monitor->reporter_count; i++)
         find_faults(monitor, monitor->reporters[i], now);
     for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++) {
@@ -293,9 +300,8 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
         monitor->readings.unheard[cause] = monitor->unheard[cause] != NULL;
     }
     for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
-        monitor->readings.rules[rule] = judge_rule(monitor, rule, now);
+        monitor->readings.rules[rule] = read_rule(monitor, rule, now);
     monitor->readings.others_hold_estop = others_hold_estop(monitor);
-    monitor->readings.others_may_move =
-        supervisor->reset.phase == RESET_WAITING && others_may_move(monitor, supervisor);
+    monitor->readings.others_may_move = others_may_move(monitor, supervisor);
     read_reset(monitor, supervisor, now);
 }

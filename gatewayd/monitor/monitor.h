@@ -1,11 +1,16 @@
-/* The latest values of all devices, and what they mean for safety. */
+/*
+ * The latest values of all devices, and what they mean for safety. It turns them into the readings
+ * of the supervisor. It has no lock of its own: the vehicle owns it, and uses it under the
+ * vehicle's.
+ */
 #pragma once
 
 #include "gatewayd/config/config.h"
 #include "gatewayd/monitor/wheels.h"
 #include "gatewayd/safety/supervisor.h"
 
-struct monitored {
+/* The last that its bus has told of a device. */
+struct device_state {
     struct image image;
     struct progress progress;
     uint64_t reported; /* a bit for each fault that it has reported, and not taken back */
@@ -30,7 +35,7 @@ struct measurements {
 
 struct monitor {
     const struct config *config;
-    struct monitored *devices;
+    struct device_state *devices;
     const struct device **reporters; /* the devices that can report a fault */
     size_t reporter_count;
     struct odometry odometry;
@@ -42,11 +47,14 @@ struct monitor {
     nanos deadline;           /* when the readings change if nothing is read */
 };
 
+/* No device has been read yet. `config` must outlive it. */
 void monitor_init(struct monitor *monitor, const struct config *config, nanos now);
+
+/* Frees what it points to. */
 void monitor_free(struct monitor *monitor);
 
-/* True if it can have changed the readings. */
-bool monitor_store(struct monitor *monitor, const struct device_update *news);
+/* Copies what a bus has learnt. True if that can have changed the readings. */
+bool monitor_store(struct monitor *monitor, const struct device_update *update);
 
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);
@@ -54,20 +62,18 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
 /* From the values that are still good at `now`. */
 struct measurements monitor_measure(const struct monitor *monitor, nanos now);
 
-/* Whether a device has reported the cause and not taken it back; and taking that over from a run.
- */
+/* Whether the device has reported the cause, and not taken it back. */
 bool monitor_has_report(const struct monitor *monitor, const struct device *device, int cause);
+
+/* It had done so in an earlier run, so the report stands until a reading contradicts it. */
 void monitor_restore_report(struct monitor *monitor, const struct device *device, int cause);
 
 /* Whether the device has answered, or failed to, since the start. */
 bool monitor_was_tried(const struct monitor *monitor, const struct device *device);
 
-/* Of the newest stop. */
-enum stop_status monitor_stop_status(const struct monitor *monitor,
-                                     const struct supervisor *supervisor,
-                                     const struct device *device);
+/* Whether it answers, and is what its profile says, so that it may be written to. */
+bool monitor_can_reach(const struct monitor *monitor, const struct device *device);
 
-/* The order that is meant for a device. */
-const struct order *monitor_order_for(const struct monitor *monitor,
-                                      const struct supervisor *supervisor,
+/* The order that is meant for the device. */
+const struct order *monitor_order_for(const struct monitor *monitor, const struct orders *orders,
                                       const struct device *device);

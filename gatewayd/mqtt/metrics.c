@@ -77,7 +77,7 @@ static json_t *measure_bus(struct metrics *metrics, struct vehicle *vehicle, siz
     const struct bus_settings *bus = &metrics->config->buses[index];
     size_t first = bus->devices[0].index;
     struct bus_counters counters;
-    vehicle_count(vehicle, index, &counters, metrics->after + first);
+    vehicle_take_counters(vehicle, index, &counters, metrics->after + first);
     json_t *json = json_pack("{s:b s:I s:I s:I}", "up", counters.up, "connects",
                              (json_int_t)counters.connects, "drops", (json_int_t)counters.drops,
                              "bad_frames", (json_int_t)counters.bad_frames);

@@ -7,6 +7,7 @@
 #include <systemd/sd-id128.h>
 #include <unistd.h>
 
+#include "gatewayd/vehicle/restore.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
@@ -39,14 +40,14 @@ static bool restore_one(struct vehicle *vehicle, json_t *entry)
     while (reaction > REACT_WARN && strcmp(reaction_names[reaction], action) != 0)
         reaction--;
     if (name)
-        vehicle_restore_named(vehicle, name, reaction, source,
-                              message ? message : "latched by the last run");
+        restore_latch(vehicle, name, reaction, source,
+                      message ? message : "latched by the last run");
     const json_t *reporters = json_object_get(entry, "reported_by");
     for (size_t i = 0; i < json_array_size(reporters); i++)
-        vehicle_restore_reporter(vehicle, json_string_value(json_array_get(reporters, i)));
+        restore_estop_report(vehicle, json_string_value(json_array_get(reporters, i)));
     /* A file without that list still names the first. */
     if (!reporters && name && cause_find(name) == CAUSE_DEVICE_ESTOP)
-        vehicle_restore_reporter(vehicle, source);
+        restore_estop_report(vehicle, source);
     return name != NULL;
 }
 
@@ -55,8 +56,7 @@ static void resume_one(struct vehicle *vehicle, json_t *entry)
     const char *name;
     const char *message;
     if (json_unpack(entry, "{s:s s:s}", "name", &name, "message", &message) == 0)
-        vehicle_resume_named(vehicle, name, json_string_value(json_object_get(entry, "source")),
-                             message);
+        restore_cause(vehicle, name, json_string_value(json_object_get(entry, "source")), message);
 }
 
 /* The file, as far as it can be read. `list` is NULL if it cannot. */
@@ -102,14 +102,14 @@ bool latch_file_restore(const char *directory, struct vehicle *vehicle)
     for (size_t i = 0; i < json_array_size(unlatched); i++)
         resume_one(vehicle, json_array_get(unlatched, i));
     if (record.running)
-        vehicle_restore(vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE,
-                        "the last run did not shut down in order");
+        vehicle_latch(vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE,
+                      "the last run did not shut down in order");
     if (!readable) {
         char message[MESSAGE_SIZE];
         text_format(message, sizeof message, "the latch file is unreadable (%s): %s/" LATCH_FILE,
                     record.result < 0 ? strerror(-record.result) : "damaged, or of a newer format",
                     directory);
-        vehicle_restore(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
+        vehicle_latch(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
     }
     json_decref(record.root);
     return readable;
@@ -135,7 +135,7 @@ void latch_file_assume_estop(const char *directory, int error, struct vehicle *v
                 "the latch file cannot be written (%s), so an e-stop may be missing from it: "
                 "%s/" LATCH_FILE,
                 strerror(-error), directory);
-    vehicle_restore(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
+    vehicle_latch(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
 }
 
 bool latch_file_shows_rest(const char *directory)

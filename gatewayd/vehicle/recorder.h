@@ -65,16 +65,25 @@ struct recorder {
     struct trigger trigger; /* the first that has not been saved */
 };
 
+/* Allocates the rings, so that noting never does. */
 void recorder_init(struct recorder *recorder, size_t rule_count);
+
+/* Once no thread uses it. */
 void recorder_free(struct recorder *recorder);
 
 /* Like entries that follow closely become one, which holds the newest speeds. */
 void recorder_note(struct recorder *recorder, enum entry_type type, const struct entry *entry);
+
+/* An ENTRY_INPUT, with the value that each rule watches. */
 void recorder_note_input(struct recorder *recorder, const struct entry *entry,
                          const float *rule_values);
+
+/* Asks for an incident to be saved. While one waits, later causes only join it. */
 void recorder_trigger(struct recorder *recorder, const char *cause, const struct alarm *alarm,
                       nanos now);
 
+/* The trigger that waits; its `cause` is NULL if there is none. */
 struct trigger recorder_peek(struct recorder *recorder);
+
 /* Ends the trigger, and returns a copy of the history for the caller to free. */
 struct history *recorder_take(struct recorder *recorder);

@@ -3,79 +3,82 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "gatewayd/vehicle/vehicle_parts.h"
+#include "gatewayd/events/event_format.h"
+#include "gatewayd/events/verdict_format.h"
+#include "gatewayd/vehicle/buses.h"
+#include "gatewayd/vehicle/recorder_feed.h"
 #include "platform/memory.h"
-#include "platform/text.h"
 #include "platform/thread.h"
 
-/* True if they have changed. */
-static bool post_orders(struct vehicle *vehicle)
+struct vehicle {
+    const struct config *config;
+    struct subscriber *_Atomic subscribers; /* only grows, so it is read without the lock */
+    struct events events;
+    struct recorder recorder;
+    nanos reloaded_at;
+
+    pthread_mutex_t lock; /* of all that follows */
+    struct supervisor supervisor;
+    struct source_table source_table;
+    struct monitor monitor;
+    struct buses buses;
+    struct alarms alarms;
+    struct stop_report stop;
+    struct recorder_feed recorder_feed;
+    unsigned news; /* enum news, to be told once the lock is given back */
+
+    /* As propagate() last saw them. */
+    enum status status;
+    int driver;
+    enum reset_phase reset;
+    uint64_t version; /* steps when the status, the driver or an alarm changes */
+    uint64_t stop_version;
+    nanos deadline; /* by which the supervisor must observe again */
+};
+
+/* ---- After each event of the supervisor ---- */
+
+static const char *driver_name(const struct vehicle *vehicle)
 {
-    const struct supervisor *supervisor = &vehicle->supervisor;
-    const struct config *config = vehicle->config;
-    bool for_all = !order_equals(&supervisor->orders.others, &vehicle->others_order);
-    if (!for_all && order_equals(&supervisor->orders.drive, &vehicle->drive_order))
-        return false;
-    vehicle->drive_order = supervisor->orders.drive;
-    vehicle->others_order = supervisor->orders.others;
-    size_t drive_bus = config->drive ? config->drive->bus : config->bus_count;
-    if (config->drive)
-        bus_order(vehicle->buses[drive_bus], &supervisor->orders.drive, &supervisor->orders.others);
-    for (size_t i = 0; i < config->bus_count && for_all; i++)
-        if (i != drive_bus)
-            bus_order(vehicle->buses[i], &supervisor->orders.drive, &supervisor->orders.others);
-    return true;
+    if (vehicle->driver == NO_SOURCE)
+        return NULL;
+    return vehicle->source_table.names[vehicle->driver];
 }
 
-static void report_stop_of(struct vehicle *vehicle, const struct device *device)
+static void note_stop_report(struct vehicle *vehicle)
 {
-    enum stop_status status = monitor_stop_status(&vehicle->monitor, &vehicle->supervisor, device);
-    if (vehicle->stop.number == 0 || status == vehicle->stop.devices[device->index])
-        return;
-    vehicle->stop.devices[device->index] = (uint8_t)status;
-    vehicle->stop.version++;
-    vehicle->news |= NEWS_STATE;
-}
-
-static void report_stop(struct vehicle *vehicle, bool new_orders)
-{
-    const struct supervisor *supervisor = &vehicle->supervisor;
-    uint32_t number = supervisor->orders.stop_in_force ? supervisor->orders.stop_number : 0;
-    if (number != vehicle->stop.number) {
-        vehicle->stop.number = number;
-        vehicle->stop.version++;
+    if (vehicle->stop.version != vehicle->stop_version)
         vehicle->news |= NEWS_STATE;
-    }
-    for (size_t i = 0; i < vehicle->config->device_count && number != 0 && new_orders; i++)
-        report_stop_of(vehicle, &vehicle->config->devices[i]);
+    vehicle->stop_version = vehicle->stop.version;
 }
 
-/* The buses come first, words after. */
-void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *source,
-                             const char *message)
+/* The buses come first, words after. `message` is for `cause`, if the event has raised that. */
+static void propagate_cause(struct vehicle *vehicle, int cause, const char *source,
+                            const char *message)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
-    report_stop(vehicle, post_orders(vehicle));
+    bool new_orders = buses_post_orders(&vehicle->buses, &supervisor->orders);
+    stop_report_update(&vehicle->stop, &vehicle->monitor, &supervisor->orders, new_orders);
+    note_stop_report(vehicle);
 
     uint64_t alarms_version = vehicle->alarms.version;
     uint64_t latch_version = vehicle->alarms.latch_version;
-    const char *driver =
-        vehicle->driver == NO_SOURCE ? NULL : vehicle->source_table.names[vehicle->driver];
-    alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor,
-                  (struct occasion){source, driver, message, cause}, &vehicle->events);
+    struct alarm_context context = {source, driver_name(vehicle), message, cause};
+    alarms_update(&vehicle->alarms, supervisor, &vehicle->monitor, context, &vehicle->events);
     if (vehicle->alarms.latch_version != latch_version)
         vehicle->news |= NEWS_LATCHES;
 
     enum status status = supervisor_status(supervisor);
     bool changed = vehicle->alarms.version != alarms_version || status != vehicle->status ||
                    supervisor->sources.driver != vehicle->driver;
-    vehicle->version += changed;
+    if (changed)
+        vehicle->version++;
     if (changed || supervisor->reset.phase != vehicle->reset)
         vehicle->news |= NEWS_STATE;
     vehicle->status = status;
     vehicle->driver = supervisor->sources.driver;
     vehicle->reset = supervisor->reset.phase;
-    vehicle_record(vehicle);
+    recorder_feed_update(&vehicle->recorder_feed, driver_name(vehicle), changed);
 
     /* A timer that fires too early does no harm, so only an earlier deadline is worth a wake-up. */
     nanos deadline = earlier(supervisor_deadline(supervisor), vehicle->monitor.deadline);
@@ -84,29 +87,46 @@ void vehicle_propagate_cause(struct vehicle *vehicle, int cause, const char *sou
     vehicle->deadline = earlier(vehicle->deadline, deadline);
 }
 
-void vehicle_propagate(struct vehicle *vehicle, const char *sender)
+/* `sender` is that of the command, or NULL if the event was none. */
+static void propagate(struct vehicle *vehicle, const char *sender)
 {
-    vehicle_propagate_cause(vehicle, NO_CAUSE, sender, NULL);
+    propagate_cause(vehicle, NO_CAUSE, sender, NULL);
+}
+
+/* The same, with an event if it has ended someone's driving. */
+static void propagate_stop(struct vehicle *vehicle, const char *sender, enum interruption by)
+{
+    bool interrupted = vehicle->driver != vehicle->supervisor.sources.driver;
+    propagate(vehicle, sender);
+    if (interrupted)
+        event_driving_interrupted(&vehicle->events, sender, by);
 }
 
 static void observe(struct vehicle *vehicle, nanos now)
 {
     monitor_read(&vehicle->monitor, &vehicle->supervisor, now);
     supervisor_observe(&vehicle->supervisor, &vehicle->monitor.readings, now);
-    vehicle_propagate(vehicle, NULL);
+    propagate(vehicle, NULL);
 }
 
-/* Time is read under the lock, so the supervisor never sees it go back. */
-nanos vehicle_enter(struct vehicle *vehicle)
+/* ---- The lock ---- */
+
+static void lock(struct vehicle *vehicle)
 {
     pthread_mutex_lock(&vehicle->lock);
+}
+
+/* Under the lock, so that the supervisor never sees the time go back. Returns that time. */
+static nanos catch_up(struct vehicle *vehicle)
+{
     nanos now = clock_now();
     if (now >= vehicle->deadline)
         observe(vehicle, now);
     return now;
 }
 
-void vehicle_leave(struct vehicle *vehicle)
+/* Subscribers are woken after it, or they would only wait for it. */
+static void unlock(struct vehicle *vehicle)
 {
     unsigned news = vehicle->news;
     vehicle->news = 0;
@@ -114,80 +134,62 @@ void vehicle_leave(struct vehicle *vehicle)
     vehicle_notify(vehicle, news);
 }
 
-void vehicle_notify(struct vehicle *vehicle, unsigned news)
-{
-    for (const struct subscriber *each = vehicle->subscribers; each; each = each->next)
-        if (each->interests & news)
-            wakeup_signal(&each->wakeup);
-}
+/* ---- From the bus threads ---- */
 
-/* ---- News from the buses ---- */
-
-static void mark_changed(struct vehicle *vehicle, const struct device *device)
-{
-    for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
-        if (subscriber_put_changed(each, device->index))
-            vehicle->news |= NEWS_DEVICES;
-}
-
-static void announce_link(struct vehicle *vehicle, const char *kind, const char *name, bool up,
-                          const char *problem)
-{
-    struct event event = {.type = EVENT_LINK, .subject = kind, .ok = up};
-    events_add(&vehicle->events, &event, name, "is %s%s", up ? "up" : "down: ", up ? "" : problem);
-}
-
-static void on_device_changed(void *context, const struct device_update *news)
+static void on_device_changed(void *context, const struct device_update *update)
 {
     struct vehicle *vehicle = context;
-    const struct device *device = news->image->device;
-    pthread_mutex_lock(&vehicle->lock);
-    const struct monitored *known = &vehicle->monitor.devices[device->index];
-    if (news->image_changed && (news->image->online != known->image.online || !known->problem[0]))
-        announce_link(vehicle, "device", device->name, news->image->online, news->problem);
-    if (news->progress.expired_leases != known->progress.expired_leases)
-        events_add(&vehicle->events, &(struct event){.type = EVENT_STOP, .subject = device->name},
-                   OWN_SOURCE,
-                   "%s is told to stop: the command that moved it was not renewed, or the "
-                   "broker was lost",
-                   device->name);
-    uint64_t drive_samples = vehicle->monitor.drive_samples;
-    if (monitor_store(&vehicle->monitor, news)) {
+    struct monitor *monitor = &vehicle->monitor;
+    const struct device *device = update->image->device;
+    lock(vehicle);
+
+    const struct device_state *before = &monitor->devices[device->index];
+    bool link_is_news = update->image->online != before->image.online || !before->problem[0];
+    if (update->image_changed && link_is_news)
+        event_device_link(&vehicle->events, device, update->image->online, update->problem);
+    if (update->progress.expired_leases != before->progress.expired_leases)
+        event_lease_expired(&vehicle->events, device);
+
+    uint64_t drive_samples = monitor->drive_samples;
+    if (monitor_store(monitor, update)) {
         observe(vehicle, clock_now());
-        report_stop_of(vehicle, device);
+        stop_report_update_device(&vehicle->stop, monitor, &vehicle->supervisor.orders, device);
+        note_stop_report(vehicle);
     }
-    if (news->image_changed || news->ends_cycle)
-        mark_changed(vehicle, device);
-    if (vehicle->monitor.drive_samples != drive_samples)
+
+    if (update->image_changed || update->ends_cycle)
+        for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
+            if (subscriber_put_changed(each, device->index))
+                vehicle->news |= NEWS_DEVICES;
+    if (monitor->drive_samples != drive_samples)
         vehicle->news |= NEWS_STATE;
+    /* The main thread is waiting for the devices to confirm. */
     if (vehicle->supervisor.shutting_down)
         vehicle->news |= NEWS_DEADLINE;
-    vehicle_leave(vehicle);
+    unlock(vehicle);
 }
 
 static void on_link_changed(void *context, const struct bus_settings *bus, bool up,
                             const char *problem)
 {
     struct vehicle *vehicle = context;
-    char detail[MESSAGE_SIZE];
-    text_format(detail, sizeof detail, "%s: %s", bus->link.endpoint, problem);
-    announce_link(vehicle, "bus", bus->name, up, detail);
+    event_bus_link(&vehicle->events, bus, up, problem);
     vehicle_notify(vehicle, NEWS_STATE);
 }
 
 static void on_job_ended(void *context, struct job *job)
 {
     struct vehicle *vehicle = context;
-    pthread_mutex_lock(&vehicle->lock);
+    struct subscriber *subscriber = job->owner;
+    lock(vehicle);
     supervisor_end_job(&vehicle->supervisor,
                        &(struct job_request){.forbids_driving = job->forbids_driving});
-    struct subscriber *subscriber = job->owner;
     subscriber_put_job(subscriber, job);
-    vehicle_leave(vehicle);
+    unlock(vehicle);
     wakeup_signal(&subscriber->wakeup);
 }
 
-/* ---- Life cycle ---- */
+/* ---- Its life ---- */
 
 struct vehicle *vehicle_create(const struct config *config)
 {
@@ -200,21 +202,93 @@ struct vehicle *vehicle_create(const struct config *config)
     supervisor_start(&vehicle->supervisor, clock_now());
     monitor_init(&vehicle->monitor, config, clock_now());
     alarms_init(&vehicle->alarms, &config->policy);
+    vehicle->recorder_feed = (struct recorder_feed){&vehicle->recorder, &vehicle->supervisor,
+                                                    &vehicle->monitor, &vehicle->alarms};
     vehicle->driver = NO_SOURCE;
 
     struct bus_listener listener = {on_device_changed, on_link_changed, on_job_ended, vehicle};
-    vehicle->buses = memory_new(config->bus_count, sizeof(void *));
-    for (size_t i = 0; i < config->bus_count; i++)
-        vehicle->buses[i] = bus_create(&config->buses[i], config->drive, &listener);
+    buses_init(&vehicle->buses, config, &listener);
     vehicle_tick(vehicle);
     return vehicle;
 }
 
-void vehicle_destroy(struct vehicle *vehicle)
+void vehicle_start(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    vehicle->recorder_feed.triggers = true;
+    unlock(vehicle);
+    for (size_t i = 0; i < vehicle->config->bus_count; i++)
+        bus_start(vehicle->buses.each[i]);
+}
+
+nanos vehicle_tick(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    vehicle->deadline = NEVER;
+    observe(vehicle, clock_now());
+    /* The caller is told by the result. */
+    vehicle->news &= ~(unsigned)NEWS_DEADLINE;
+    nanos deadline = vehicle->deadline;
+    unlock(vehicle);
+    return deadline;
+}
+
+const char *vehicle_find_hung_bus(struct vehicle *vehicle)
+{
+    const char *hung = NULL;
+    for (size_t i = 0; i < vehicle->config->bus_count; i++)
+        if (!bus_heartbeat(vehicle->buses.each[i]))
+            hung = vehicle->config->buses[i].name;
+    return hung;
+}
+
+void vehicle_shut_down(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_shut_down(&vehicle->supervisor, now);
+    propagate_stop(vehicle, OWN_SOURCE, INTERRUPTED_BY_SHUTDOWN);
+    unlock(vehicle);
+}
+
+void vehicle_escalate(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    const struct device *unconfirmed =
+        stop_find_unconfirmed_other(&vehicle->monitor, &vehicle->supervisor.orders);
+    supervisor_escalate(&vehicle->supervisor, now);
+    propagate(vehicle, NULL);
+    /* Latched, or the gentle stop of the next run could release it. */
+    if (unconfirmed) {
+        supervisor_latch(&vehicle->supervisor, CAUSE_DEVICE_FAULT, now);
+        propagate_cause(vehicle, CAUSE_DEVICE_FAULT, unconfirmed->name,
+                        alarm_unconfirmed_at_shutdown);
+    }
+    unlock(vehicle);
+}
+
+void vehicle_halt(struct vehicle *vehicle)
 {
     for (size_t i = 0; i < vehicle->config->bus_count; i++)
-        bus_destroy(vehicle->buses[i]);
-    free(vehicle->buses);
+        bus_halt(vehicle->buses.each[i]);
+}
+
+bool vehicle_give_up_stop(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    bool rolling = vehicle->supervisor.rolling;
+    if (rolling)
+        supervisor_latch(&vehicle->supervisor, CAUSE_STOP_UNCONFIRMED, now);
+    propagate(vehicle, NULL);
+    unlock(vehicle);
+    return rolling;
+}
+
+void vehicle_destroy(struct vehicle *vehicle)
+{
+    buses_free(&vehicle->buses);
     alarms_free(&vehicle->alarms);
     monitor_free(&vehicle->monitor);
     pthread_mutex_destroy(&vehicle->lock);
@@ -227,42 +301,402 @@ void vehicle_destroy(struct vehicle *vehicle)
     free(vehicle);
 }
 
-void vehicle_start(struct vehicle *vehicle)
+/* ---- Before the start ---- */
+
+void vehicle_latch(struct vehicle *vehicle, int cause, const char *source, const char *message)
 {
-    pthread_mutex_lock(&vehicle->lock);
-    vehicle->started = true;
-    pthread_mutex_unlock(&vehicle->lock);
-    for (size_t i = 0; i < vehicle->config->bus_count; i++)
-        bus_start(vehicle->buses[i]);
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_latch(&vehicle->supervisor, cause, now);
+    propagate_cause(vehicle, cause, source, message);
+    unlock(vehicle);
 }
 
-void vehicle_halt(struct vehicle *vehicle)
+void vehicle_resume_cause(struct vehicle *vehicle, int cause, const char *source,
+                          const char *message)
 {
-    for (size_t i = 0; i < vehicle->config->bus_count; i++)
-        bus_halt(vehicle->buses[i]);
+    const struct config *config = vehicle->config;
+    const struct device *reporter = source ? config_device(config, source) : NULL;
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    if (reporter && reporter->required)
+        monitor_restore_report(&vehicle->monitor, reporter, cause);
+    supervisor_resume_cause(&vehicle->supervisor, cause, now);
+    propagate_cause(vehicle, cause, source, message);
+    unlock(vehicle);
+
+    if (policy_response(&config->policy, cause).reaction != REACT_IMMEDIATE)
+        return;
+    /* Its e-stop is still in the devices, where the gentle stop of a new link could release it. */
+    for (size_t i = 0; i < config->device_count; i++) {
+        const struct device *device = &config->devices[i];
+        bus_inherit(buses_of(&vehicle->buses, device), device,
+                    &(struct progress){.holds_estop = true});
+    }
 }
 
-const char *vehicle_find_hung_bus(struct vehicle *vehicle)
+void vehicle_resume_estop_report(struct vehicle *vehicle, const struct device *device)
 {
-    const char *silent = NULL;
-    for (size_t i = 0; i < vehicle->config->bus_count; i++)
-        if (!bus_heartbeat(vehicle->buses[i]))
-            silent = vehicle->config->buses[i].name;
-    return silent;
+    lock(vehicle);
+    catch_up(vehicle);
+    monitor_restore_report(&vehicle->monitor, device, CAUSE_DEVICE_ESTOP);
+    propagate(vehicle, NULL);
+    unlock(vehicle);
 }
+
+void vehicle_inherit_stop(struct vehicle *vehicle, struct vehicle *predecessor)
+{
+    /* A copy, so that the two locks are never held together. */
+    lock(predecessor);
+    catch_up(predecessor);
+    const struct supervisor last = predecessor->supervisor;
+    unlock(predecessor);
+
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_inherit(&vehicle->supervisor, &last, now);
+    propagate(vehicle, NULL);
+    unlock(vehicle);
+}
+
+/* Neither has bus threads now, so what only those write needs no lock. */
+void vehicle_inherit_devices(struct vehicle *vehicle, const struct vehicle *predecessor)
+{
+    const struct config *before = predecessor->config;
+    for (size_t i = 0; i < before->device_count; i++) {
+        const struct device *device = config_device(vehicle->config, before->devices[i].name);
+        if (!device)
+            continue;
+        bus_inherit(buses_of(&vehicle->buses, device), device,
+                    &predecessor->monitor.devices[i].progress);
+        if (device == vehicle->config->drive && &before->devices[i] == before->drive)
+            vehicle->monitor.odometry =
+                (struct odometry){.pose = predecessor->monitor.odometry.pose};
+    }
+    lock(vehicle);
+    vehicle->reloaded_at = catch_up(vehicle);
+    unlock(vehicle);
+}
+
+nanos vehicle_reloaded_at(const struct vehicle *vehicle)
+{
+    return vehicle->reloaded_at;
+}
+
+/* ---- Commands ---- */
+
+void vehicle_expect_command(struct vehicle *vehicle)
+{
+    if (vehicle->config->drive)
+        bus_wake(buses_of(&vehicle->buses, vehicle->config->drive));
+}
+
+static struct stop_receipt receipt(const struct vehicle *vehicle)
+{
+    return (struct stop_receipt){vehicle->supervisor.orders.stop_number,
+                                 vehicle->alarms.latch_version};
+}
+
+struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_estop(&vehicle->supervisor, now);
+    propagate(vehicle, source);
+    struct stop_receipt stop = receipt(vehicle);
+    unlock(vehicle);
+    return stop;
+}
+
+struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_stop(&vehicle->supervisor, now);
+    propagate_stop(vehicle, source, INTERRUPTED_BY_STOP);
+    struct stop_receipt stop = receipt(vehicle);
+    unlock(vehicle);
+    return stop;
+}
+
+void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_pause(&vehicle->supervisor, paused, now);
+    propagate(vehicle, source);
+    unlock(vehicle);
+}
+
+void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
+                   struct drive_request request, struct answer *answer)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    request.source = source_table_add(&vehicle->source_table, &vehicle->supervisor, source);
+    request.priority = config_priority(vehicle->config, source);
+    source_table_take_stamp(&vehicle->source_table, stamp, &request, now);
+
+    bool another_drives = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
+    struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
+    if (another_drives && verdict.refusal == ACCEPTED)
+        propagate_stop(vehicle, source, INTERRUPTED_BY_PRIORITY);
+    else
+        propagate(vehicle, source);
+    verdict_format_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
+                         answer);
+    unlock(vehicle);
+}
+
+void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const struct stamp *stamp)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    int number = source_table_find(&vehicle->source_table, source);
+    if (number != NO_SOURCE) {
+        /* What its source sent before it must not undo it. */
+        source_table_take_stamp(&vehicle->source_table, stamp,
+                                &(struct drive_request){.source = number}, now);
+        supervisor_refused_zero(&vehicle->supervisor, number, now);
+        propagate_stop(vehicle, source, INTERRUPTED_BY_REFUSED_ZERO);
+    }
+    unlock(vehicle);
+}
+
+bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct answer *answer)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    bool was_idle = vehicle->supervisor.reset.phase == RESET_NONE;
+    struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
+    propagate(vehicle, NULL);
+    verdict_format_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
+    bool began = was_idle && vehicle->supervisor.reset.phase != RESET_NONE;
+    unlock(vehicle);
+    return !began;
+}
+
+bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    const struct reset *reset = &vehicle->supervisor.reset;
+    bool ended = reset->phase == RESET_NONE;
+    if (ended)
+        verdict_format_reset(&vehicle->alarms, &vehicle->monitor, reset->verdict, answer);
+    unlock(vehicle);
+    return ended;
+}
+
+static void submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,
+                   struct answer *answer, nanos now)
+{
+    struct supervisor *supervisor = &vehicle->supervisor;
+    struct job_request request = {job->motion, job->forbids_driving, now - stamp_time(stamp, now)};
+    struct verdict verdict = supervisor_check_job(supervisor, &request, now);
+    if (verdict.refusal != ACCEPTED) {
+        verdict_format_motion(&vehicle->alarms, vehicle->config, verdict, answer);
+        return;
+    }
+
+    const struct order *order =
+        monitor_order_for(&vehicle->monitor, &supervisor->orders, job->device);
+    job->permit = order->permit;
+    job->broker_losses = order->broker_losses;
+    /* One that stops, or is bound to fail, must not take an unconfirmed stop out of sight. */
+    if (job->stops || !vehicle->monitor.devices[job->device->index].image.online)
+        request.motion = false;
+
+    int result = bus_submit(buses_of(&vehicle->buses, job->device), job);
+    if (result < 0) {
+        verdict_format_bus_refusal(result, answer);
+        return;
+    }
+    supervisor_begin_job(supervisor, &request);
+    propagate(vehicle, NULL);
+}
+
+void vehicle_submit(struct vehicle *vehicle, struct subscriber *subscriber, struct job *job,
+                    const struct stamp *stamp, struct answer *answer)
+{
+    job->owner = subscriber;
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    submit(vehicle, job, stamp, answer, now);
+    unlock(vehicle);
+}
+
+struct job *vehicle_take_job(struct vehicle *vehicle, struct subscriber *subscriber)
+{
+    lock(vehicle);
+    struct job *job = subscriber_take_job(subscriber);
+    unlock(vehicle);
+    return job;
+}
+
+void vehicle_lose_broker(struct vehicle *vehicle)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_lose_broker(&vehicle->supervisor, now);
+    propagate(vehicle, NULL);
+    unlock(vehicle);
+}
+
+void vehicle_note_unsaved(struct vehicle *vehicle, const char *problem)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    supervisor_note_unsaved(&vehicle->supervisor, problem != NULL, now);
+    propagate_cause(vehicle, CAUSE_LATCH_UNSAVED, OWN_SOURCE, problem);
+    unlock(vehicle);
+}
+
+/* ---- News ---- */
 
 struct subscriber *vehicle_subscribe(struct vehicle *vehicle, unsigned interests)
 {
     struct subscriber *subscriber = subscriber_create(interests, vehicle->config->device_count);
-    pthread_mutex_lock(&vehicle->lock);
+    lock(vehicle);
     for (size_t i = 0; i < vehicle->config->device_count; i++)
         if (monitor_was_tried(&vehicle->monitor, &vehicle->config->devices[i]))
             subscriber_put_changed(subscriber, i);
     subscriber->next = vehicle->subscribers;
     vehicle->subscribers = subscriber;
-    pthread_mutex_unlock(&vehicle->lock);
+    unlock(vehicle);
     wakeup_signal(&subscriber->wakeup);
     return subscriber;
+}
+
+void vehicle_notify(struct vehicle *vehicle, unsigned news)
+{
+    for (const struct subscriber *each = vehicle->subscribers; each; each = each->next)
+        if (each->interests & news)
+            wakeup_signal(&each->wakeup);
+}
+
+const struct device *vehicle_take_changed(struct vehicle *vehicle, struct subscriber *subscriber)
+{
+    const struct device *device = NULL;
+    size_t index;
+    lock(vehicle);
+    if (subscriber_take_changed(subscriber, &index))
+        device = &vehicle->config->devices[index];
+    unlock(vehicle);
+    return device;
+}
+
+void vehicle_take_counters(struct vehicle *vehicle, size_t bus, struct bus_counters *counters,
+                           struct device_counters *devices)
+{
+    bus_take_counters(vehicle->buses.each[bus], counters, devices);
+}
+
+/* ---- Questions ---- */
+
+void vehicle_snapshot(struct vehicle *vehicle, struct snapshot *snapshot)
+{
+    const struct supervisor *supervisor = &vehicle->supervisor;
+    lock(vehicle);
+    snapshot->at = catch_up(vehicle);
+    nanos outdated_at = later(supervisor->outdated_at, supervisor->causes.newest_latch);
+    snapshot->tick_at = later(snapshot->at, later(outdated_at, vehicle->reloaded_at) + MILLISECOND);
+    snapshot->version = vehicle->version + vehicle->stop.version;
+    if (snapshot->stop.version != vehicle->stop.version)
+        snapshot->stop = vehicle->stop;
+    snapshot->drive_samples = vehicle->monitor.drive_samples;
+    snapshot->status = vehicle->status;
+    snapshot->has_driver = vehicle->driver != NO_SOURCE;
+    if (snapshot->has_driver)
+        memcpy(snapshot->driver, vehicle->source_table.names[vehicle->driver], SOURCE_SIZE);
+    alarms_copy(&snapshot->alarms, &vehicle->alarms);
+    snapshot->measured = monitor_measure(&vehicle->monitor, snapshot->at);
+    unlock(vehicle);
+}
+
+void vehicle_check_motion(struct vehicle *vehicle, struct answer *answer)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    struct verdict verdict = supervisor_check_motion(&vehicle->supervisor);
+    verdict_format_motion(&vehicle->alarms, vehicle->config, verdict, answer);
+    unlock(vehicle);
+}
+
+struct cause_state vehicle_cause(struct vehicle *vehicle, int cause)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    struct cause_state state = vehicle->supervisor.causes.of[cause];
+    unlock(vehicle);
+    return state;
+}
+
+void vehicle_copy_image(struct vehicle *vehicle, struct image *image)
+{
+    lock(vehicle);
+    image_copy(image, &vehicle->monitor.devices[image->device->index].image);
+    unlock(vehicle);
+}
+
+bool vehicle_is_online(struct vehicle *vehicle, const struct device *device)
+{
+    lock(vehicle);
+    bool online = vehicle->monitor.devices[device->index].image.online;
+    unlock(vehicle);
+    return online;
+}
+
+bool vehicle_can_stop(struct vehicle *vehicle, const struct device *device)
+{
+    lock(vehicle);
+    bool reachable = monitor_can_reach(&vehicle->monitor, device);
+    unlock(vehicle);
+    return reachable && profile_can_stop(device->profile);
+}
+
+bool vehicle_stop_is_in_force(struct vehicle *vehicle, uint32_t number)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    bool in_force = vehicle->stop.number == number;
+    unlock(vehicle);
+    return in_force;
+}
+
+enum stop_status vehicle_stop_state(struct vehicle *vehicle, const struct device *device)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    enum stop_status status =
+        stop_status_of(&vehicle->monitor, &vehicle->supervisor.orders, device);
+    unlock(vehicle);
+    return status;
+}
+
+bool vehicle_awaits_stop(struct vehicle *vehicle, const struct device *device)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    bool awaits = stop_is_awaited(&vehicle->monitor, &vehicle->supervisor, device);
+    unlock(vehicle);
+    return awaits;
+}
+
+bool vehicle_awaits_escalation(struct vehicle *vehicle, const struct device *device)
+{
+    lock(vehicle);
+    catch_up(vehicle);
+    bool awaits = stop_escalation_is_awaited(&vehicle->monitor, &vehicle->supervisor, device);
+    unlock(vehicle);
+    return awaits;
+}
+
+/* ---- Its parts ---- */
+
+const struct config *vehicle_config(const struct vehicle *vehicle)
+{
+    return vehicle->config;
 }
 
 struct events *vehicle_events(struct vehicle *vehicle)
@@ -275,13 +709,12 @@ struct recorder *vehicle_recorder(struct vehicle *vehicle)
     return &vehicle->recorder;
 }
 
-nanos vehicle_tick(struct vehicle *vehicle)
+const struct supervisor *vehicle_supervisor(const struct vehicle *vehicle)
 {
-    pthread_mutex_lock(&vehicle->lock);
-    vehicle->deadline = NEVER;
-    observe(vehicle, clock_now());
-    vehicle->news &= ~(unsigned)NEWS_DEADLINE;
-    nanos deadline = vehicle->deadline;
-    vehicle_leave(vehicle);
-    return deadline;
+    return &vehicle->supervisor;
+}
+
+const struct source_table *vehicle_source_table(const struct vehicle *vehicle)
+{
+    return &vehicle->source_table;
 }

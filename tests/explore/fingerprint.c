@@ -2,7 +2,6 @@
  * Says which scenes the search takes for the same. It is the only part that reads the gateway's
  * fields, and no verdict depends on it: what it leaves out can only make the search try less.
  */
-#include "gatewayd/vehicle/vehicle_parts.h"
 #include "tests/explore/scene.h"
 
 static uint64_t hash;
@@ -50,12 +49,12 @@ static void add_delayed(const struct message *message, const struct vehicle *veh
     add(at == 0 ? 1 : when(at, 3));
     if (at == 0 || when(at, 3) == -3)
         return;
-    add(at < vehicle->reloaded_at);
+    add(at < vehicle_reloaded_at(vehicle));
     if (message->kind == SEND_RESET) {
-        ADD(at < judge->newest_latch, at < vehicle->supervisor.causes.newest_latch);
+        ADD(at < judge->newest_latch, at < vehicle_supervisor(vehicle)->causes.newest_latch);
         return;
     }
-    ADD(at < judge->outdated_at, at < vehicle->supervisor.outdated_at);
+    ADD(at < judge->outdated_at, at < vehicle_supervisor(vehicle)->outdated_at);
     if (message->kind != SEND_LIFT)
         ADD(at < judge->newest_drive[PILOT], at < scene->world.delayed[SEND_ZERO].sent_at);
 }
@@ -90,14 +89,14 @@ static void add_order(const struct order *order)
 static void add_supervisor(const struct vehicle *vehicle)
 {
     static const char *const sources[] = {"pilot", "rival", "operator"};
-    const struct supervisor *s = &vehicle->supervisor;
+    const struct supervisor *s = vehicle_supervisor(vehicle);
     add_order(&s->orders.drive);
     add_order(&s->orders.others);
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
         add(4 * s->causes.of[cause].active + 2 * s->causes.of[cause].latched +
             s->causes.of[cause].present);
     for (enum sender sender = 0; sender < SENDERS; sender++) {
-        int source = source_table_find(&vehicle->source_table, sources[sender]);
+        int source = source_table_find(vehicle_source_table(vehicle), sources[sender]);
         add(ahead(source == NO_SOURCE ? 0 : s->sources.neutral_until[source]));
     }
     if (s->sources.driver != NO_SOURCE)

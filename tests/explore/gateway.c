@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "gatewayd/commands/stops.h"
+#include "gatewayd/vehicle/restore.h"
 #include "platform/text.h"
 #include "tests/explore/scene.h"
 
@@ -36,7 +37,7 @@ LEAVE_OUT(__wrap_recorder_note)
 LEAVE_OUT(__wrap_recorder_free)
 LEAVE_OUT(__wrap_status_line_init)
 LEAVE_OUT(__wrap_status_line_free)
-LEAVE_OUT(__wrap_vehicle_record)
+LEAVE_OUT(__wrap_recorder_feed_update)
 LEAVE_OUT(__wrap_wakeup_open)
 LEAVE_OUT(__wrap_wakeup_close)
 
@@ -143,7 +144,7 @@ void gateway_start(const struct config *config)
     struct gateway *gateway = &scene->gateway;
     gateway->loop = loop_create(config);
     if (scene->world.build.was_killed)
-        vehicle_restore(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
+        vehicle_latch(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
     vehicle_start(gateway->loop->vehicle);
     gateway->stops = stops_create(gateway->loop->vehicle);
     listen_to_broker(gateway);
@@ -237,7 +238,7 @@ static void end_run(struct gateway *gateway)
     gateway->retiring = last;
     gateway->loop = loop_create(last->config);
     gateway->loop_deadline = 0;
-    vehicle_inherit(gateway->loop->vehicle, last->vehicle);
+    restore_from_predecessor(gateway->loop->vehicle, last->vehicle);
 }
 
 void gateway_hand_over(void)

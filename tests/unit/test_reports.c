@@ -1,4 +1,5 @@
 /* A device's report of its own e-stop: what keeps it, and what ends it. */
+#include "gatewayd/vehicle/restore.h"
 #include "gatewayd/vehicle/vehicle.h"
 #include "tests/unit/config_fixture.h"
 #include "tests/unit/unit.h"
@@ -31,9 +32,9 @@ TEST(report_of_a_silent_device_outlives_a_reload)
     struct config *config = config_fixture_load("'rules': []");
     struct vehicle *last = vehicle_create(config);
     struct vehicle *next = vehicle_create(config);
-    vehicle_restore_reporter(last, config->devices[SPARE].name);
+    restore_estop_report(last, config->devices[SPARE].name);
     vehicle_tick(last);
-    vehicle_inherit(next, last);
+    restore_from_predecessor(next, last);
     vehicle_tick(next);
     assert_true(vehicle_cause(next, CAUSE_DEVICE_ESTOP).present);
     vehicle_destroy(next);

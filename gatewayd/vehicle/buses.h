@@ -1,0 +1,28 @@
+/* The buses of a vehicle, and the orders that they were last given. It belongs to the vehicle. */
+#pragma once
+
+#include "gatewayd/config/config.h"
+#include "gatewayd/safety/orders.h"
+
+struct buses {
+    const struct config *config;
+    struct bus **each; /* constant, in the order of the configuration */
+
+    /* Under the vehicle's lock. */
+    struct order drive_order;
+    struct order others_order;
+};
+
+/* Creates one for each in the configuration, without starting it. */
+void buses_init(struct buses *buses, const struct config *config,
+                const struct bus_listener *listener);
+
+/* Once they have halted, or if they never started. */
+void buses_free(struct buses *buses);
+
+/* Under the vehicle's lock: gives the orders to the buses that they concern. False if none is new.
+ */
+bool buses_post_orders(struct buses *buses, const struct orders *orders);
+
+/* The one that the device is on. */
+struct bus *buses_of(const struct buses *buses, const struct device *device);
