@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "platform/memory.h"
-#include "tests/explore/scene.h"
+#include "tests/explore/simulation.h"
 
 #define QUICK_REPLY MILLISECOND
 #define SLOW_REPLY (40 * MILLISECOND)
@@ -40,7 +40,7 @@ void __wrap_bus_start(struct bus *bus)
 {
     dispatcher_update(&bus->dispatcher, &bus->for_drive, &bus->for_others, clock_now());
     dispatcher_link_opened(&bus->dispatcher, clock_now());
-    scene->gateway.buses[bus->machine] = bus;
+    simulation->gateway.buses[bus->machine] = bus;
 }
 
 static struct job *next_job(struct bus *bus)
@@ -93,23 +93,23 @@ static enum outcome serve_write(enum machine machine, struct transfer *transfer)
 {
     enum instruction instruction = (enum instruction)word_at(transfer, 0);
     int rpm = transfer->span.count > 1 ? word_at(transfer, 1) : 0;
-    judge_write(&scene->judge, machine, instruction, rpm);
-    if (world_is_mute(&scene->world, machine))
+    judge_write(&simulation->judge, machine, instruction, rpm);
+    if (world_is_mute(&simulation->world, machine))
         return OUTCOME_TIMEOUT;
-    if (!world_takes_writes(&scene->world, machine)) {
+    if (!world_takes_writes(&simulation->world, machine)) {
         transfer->refusal = "told to";
         return OUTCOME_REFUSED;
     }
-    world_write(&scene->world, machine, instruction, rpm);
+    world_write(&simulation->world, machine, instruction, rpm);
     return OUTCOME_DONE;
 }
 
 static enum outcome serve_read(enum machine machine, struct transfer *transfer)
 {
-    if (world_is_mute(&scene->world, machine))
+    if (world_is_mute(&simulation->world, machine))
         return OUTCOME_TIMEOUT;
     int inputs[INPUTS];
-    world_read(&scene->world, machine, inputs);
+    world_read(&simulation->world, machine, inputs);
     for (size_t i = 0; i < INPUTS; i++) {
         transfer->data[2 * i] = (uint8_t)(inputs[i] >> 8);
         transfer->data[2 * i + 1] = (uint8_t)inputs[i];
@@ -121,7 +121,7 @@ static void launch(struct bus *bus)
 {
     struct transfer *transfer = &bus->transfer;
     bus->outcome = (transfer->writing ? serve_write : serve_read)(bus->machine, transfer);
-    nanos takes = scene->world.circumstances[BUSES_SLOW] ? SLOW_REPLY : QUICK_REPLY;
+    nanos takes = simulation->world.disturbances[BUSES_SLOW] ? SLOW_REPLY : QUICK_REPLY;
     if (bus->outcome == OUTCOME_TIMEOUT)
         takes = bus->dispatcher.settings->link.timeout;
     bus->ends_at = clock_now() + takes;
@@ -131,13 +131,13 @@ static void land(struct bus *bus, enum outcome outcome)
 {
     const struct transfer *transfer = &bus->transfer;
     if (transfer->writing) {
-        judge_write_ended(&scene->judge, bus->machine, (enum instruction)word_at(transfer, 0),
+        judge_write_ended(&simulation->judge, bus->machine, (enum instruction)word_at(transfer, 0),
                           transfer->sent_at, outcome == OUTCOME_DONE);
     } else if (outcome == OUTCOME_DONE) {
         int inputs[INPUTS];
         for (size_t i = 0; i < INPUTS; i++)
             inputs[i] = word_at(transfer, i);
-        judge_sample(&scene->judge, bus->machine, inputs, transfer->sent_at);
+        judge_sample(&simulation->judge, bus->machine, inputs, transfer->sent_at);
     }
     bus->ends_at = NEVER;
     bus->wakes_at = 0;
@@ -176,7 +176,7 @@ bool bus_work(struct bus *bus)
 
 nanos bus_deadline(const struct bus *bus)
 {
-    bool stalled = bus->machine == CART && scene->world.circumstances[CART_BUS_STALLED];
+    bool stalled = bus->machine == CART && simulation->world.disturbances[CART_BUS_STALLED];
     return bus->halted || stalled ? NEVER : earlier(bus->wakes_at, bus->ends_at);
 }
 

@@ -1,8 +1,9 @@
 /*
- * Says which scenes the search takes for the same. It is the only part that reads the gateway's
- * fields, and no verdict depends on it: what it leaves out can only make the search try less.
+ * Says which states the search takes for the same. It is the only part that reads the
+ * gateway's fields, and no verdict depends on it: what it leaves out can only make the search try
+ * less.
  */
-#include "tests/explore/scene.h"
+#include "tests/explore/simulation.h"
 
 static uint64_t hash;
 
@@ -24,18 +25,18 @@ static int64_t when(nanos time, int horizon)
 {
     if (time == NEVER)
         return NEVER;
-    return later(time / TICK - scene->world.now / TICK, -horizon);
+    return later(time / TICK - simulation->world.now / TICK, -horizon);
 }
 
 static int64_t ahead(nanos deadline)
 {
-    return deadline < scene->world.now ? -1 : when(deadline, 0);
+    return deadline < simulation->world.now ? -1 : when(deadline, 0);
 }
 
 static void add_world(const struct world *world)
 {
-    for (enum circumstance which = 0; which < CIRCUMSTANCES; which++)
-        add(world->circumstances[which]);
+    for (enum disturbance which = 0; which < DISTURBANCES; which++)
+        add(world->disturbances[which]);
     for (const struct motor *motor = world->motors; motor < world->motors + MACHINES; motor++)
         ADD(motor->commanded, motor->target, motor->rpm, motor->held_by, motor->enabled);
     add(world->battery_error);
@@ -44,7 +45,7 @@ static void add_world(const struct world *world)
 /* A stamp matters by its age, and by what it is older than. */
 static void add_delayed(const struct message *message, const struct vehicle *vehicle)
 {
-    const struct judge *judge = &scene->judge;
+    const struct judge *judge = &simulation->judge;
     nanos at = message->sent_at;
     add(at == 0 ? 1 : when(at, 3));
     if (at == 0 || when(at, 3) == -3)
@@ -56,7 +57,7 @@ static void add_delayed(const struct message *message, const struct vehicle *veh
     }
     ADD(at < judge->outdated_at, at < vehicle_supervisor(vehicle)->outdated_at);
     if (message->kind != SEND_LIFT)
-        ADD(at < judge->newest_drive[PILOT], at < scene->world.delayed[SEND_ZERO].sent_at);
+        ADD(at < judge->newest_drive[PILOT], at < simulation->world.delayed[SEND_ZERO].sent_at);
 }
 
 static void add_judge(const struct judge *judge)
@@ -64,7 +65,7 @@ static void add_judge(const struct judge *judge)
     for (const struct hazard *each = judge->hazards; each < judge->hazards + HAZARDS; each++)
         add(2 * each->present + each->latched);
     for (enum machine machine = 0; machine < MACHINES; machine++) {
-        const struct testimony *own = &judge->machines[machine];
+        const struct device_report *own = &judge->machines[machine];
         for (enum input input = 0; input < INPUTS; input++)
             add(own->inputs[input]);
         ADD(when(own->sampled_at + TICK, 1), when(own->troubled_at, 2), own->must_rest_at == NEVER,
@@ -126,17 +127,17 @@ static void add_bus(const struct bus *bus)
         bus->ends_at != NEVER, bus->dispatcher.job != NULL, (int64_t)bus->job_count);
 }
 
-uint64_t scene_fingerprint(void)
+uint64_t simulation_fingerprint(void)
 {
-    const struct gateway *gateway = &scene->gateway;
+    const struct gateway *gateway = &simulation->gateway;
     const struct loop *loop = gateway->loop;
     hash = 1;
     if (gateway->exited)
         return hash;
-    add_world(&scene->world);
+    add_world(&simulation->world);
     for (enum message_kind kind = 0; kind < MESSAGE_KINDS; kind++)
-        add_delayed(&scene->world.delayed[kind], gateway->context.vehicle);
-    add_judge(&scene->judge);
+        add_delayed(&simulation->world.delayed[kind], gateway->context.vehicle);
+    add_judge(&simulation->judge);
     ADD(loop->phase, loop->terminated, ahead(loop->phase_ends));
     add_supervisor(loop->vehicle);
     if (gateway->retiring)

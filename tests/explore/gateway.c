@@ -9,7 +9,7 @@
 #include "gatewayd/commands/stops.h"
 #include "gatewayd/vehicle/restore.h"
 #include "platform/text.h"
-#include "tests/explore/scene.h"
+#include "tests/explore/simulation.h"
 
 #include "gatewayd/config/load.h"
 #include "gatewayd/loop.h"
@@ -43,12 +43,12 @@ LEAVE_OUT(__wrap_wakeup_close)
 
 nanos __wrap_clock_now(void)
 {
-    return scene->world.now;
+    return simulation->world.now;
 }
 
 int64_t __wrap_clock_unix_ms(void)
 {
-    return scene->world.now / MILLISECOND;
+    return simulation->world.now / MILLISECOND;
 }
 
 /* The descriptor serves as the flag. */
@@ -86,11 +86,11 @@ bool __wrap_broker_publish(struct broker *broker, struct outbound outbound)
         .stop = stop ? (unsigned)strtoul(stop + strlen("\"stop\":"), NULL, 10) : 0,
     };
     const char *verb = strstr(outbound.text, "\"command\":\"") + strlen("\"command\":\"");
-    struct gateway *gateway = &scene->gateway;
+    struct gateway *gateway = &simulation->gateway;
     if (gateway->verb && strncmp(verb, gateway->verb, strlen(gateway->verb)) == 0)
         gateway->reply = reply;
     else if (strncmp(verb, "reset", strlen("reset")) == 0)
-        judge_reset_ended(&scene->judge, reply.ok);
+        judge_reset_ended(&simulation->judge, reply.ok);
     return true;
 }
 
@@ -141,9 +141,9 @@ static void listen_to_broker(struct gateway *gateway)
 
 void gateway_start(const struct config *config)
 {
-    struct gateway *gateway = &scene->gateway;
+    struct gateway *gateway = &simulation->gateway;
     gateway->loop = loop_create(config);
-    if (scene->world.build.was_killed)
+    if (simulation->world.build.was_killed)
         vehicle_latch(gateway->loop->vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE, "killed");
     vehicle_start(gateway->loop->vehicle);
     gateway->stops = stops_create(gateway->loop->vehicle);
@@ -158,7 +158,7 @@ static const struct snapshot *take_snapshot(void)
     static struct snapshot snapshot = {.alarms.causes = causes};
     /* The last one may be of another branch of the search, with the same version. */
     snapshot.stop.version = UINT64_MAX;
-    vehicle_snapshot(scene->gateway.context.vehicle, &snapshot);
+    vehicle_snapshot(simulation->gateway.context.vehicle, &snapshot);
     return &snapshot;
 }
 
@@ -179,7 +179,7 @@ static void send_replies(struct gateway *gateway)
 
 int64_t gateway_stamp(void)
 {
-    if (scene->world.build.stamps_ticks)
+    if (simulation->world.build.stamps_ticks)
         return take_snapshot()->tick_at / MILLISECOND;
     return clock_unix_ms();
 }
@@ -201,10 +201,10 @@ void gateway_receive(const struct message *message)
     if (message->ttl != WITHOUT_TTL)
         text_format(ttl, sizeof ttl, ",\"ttl_ms\":%d", message->ttl == WITH_TTL ? MS(TTL) : 0);
     text_format(payload, sizeof payload, "{\"source\":\"%s\",\"%s\":%lld%s%s}",
-                sources[message->sender], scene->world.build.stamps_ticks ? "tick" : "ts",
+                sources[message->sender], simulation->world.build.stamps_ticks ? "tick" : "ts",
                 (long long)message->stamp, arguments, ttl);
 
-    struct gateway *gateway = &scene->gateway;
+    struct gateway *gateway = &simulation->gateway;
     struct raw_command raw = {
         .verb = verbs[message->kind], .payload = payload, .size = strlen(payload)};
     gateway->verb = raw.verb;
@@ -212,15 +212,15 @@ void gateway_receive(const struct message *message)
     verbs_receive(&gateway->verbs, &raw);
     send_replies(gateway);
     gateway->verb = NULL;
-    judge_command(&scene->judge, message, gateway->reply);
+    judge_command(&simulation->judge, message, gateway->reply);
 }
 
 /* ---- Shutdown and reload, in the order of daemon.c ---- */
 
 void gateway_close(bool for_good)
 {
-    struct gateway *gateway = &scene->gateway;
-    judge_closing(&scene->judge);
+    struct gateway *gateway = &simulation->gateway;
+    judge_closing(&simulation->judge);
     gateway->loop->terminated |= for_good;
     loop_begin_stopping(gateway->loop);
     gateway->loop_deadline = 0;
@@ -231,7 +231,7 @@ static void end_run(struct gateway *gateway)
     struct loop *last = gateway->loop;
     vehicle_halt(last->vehicle);
     vehicle_give_up_stop(last->vehicle);
-    judge_closed(&scene->judge);
+    judge_closed(&simulation->judge);
     gateway->exited = last->terminated;
     if (gateway->exited)
         return;
@@ -243,7 +243,7 @@ static void end_run(struct gateway *gateway)
 
 void gateway_hand_over(void)
 {
-    struct gateway *gateway = &scene->gateway;
+    struct gateway *gateway = &simulation->gateway;
     verbs_end(&gateway->verbs);
     stops_hand_over(gateway->stops, gateway->loop->config, gateway->loop->vehicle);
     vehicle_start(gateway->loop->vehicle);
@@ -251,20 +251,20 @@ void gateway_hand_over(void)
     listen_to_broker(gateway);
     loop_destroy(gateway->retiring);
     gateway->retiring = NULL;
-    judge_reloaded(&scene->judge, read_state());
+    judge_reloaded(&simulation->judge, read_state());
 }
 
 /* ---- Running ---- */
 
 bool gateway_work(void)
 {
-    struct gateway *gateway = &scene->gateway;
+    struct gateway *gateway = &simulation->gateway;
     if (gateway->exited)
         return false;
     if (take_wakeup(gateway->context.subscriber)) {
         /* The last word of a run that has let go of the devices is not kept up to date. */
         if (!gateway->retiring)
-            judge_state(&scene->judge, read_state());
+            judge_state(&simulation->judge, read_state());
         send_replies(gateway);
         return true;
     }
@@ -279,7 +279,7 @@ bool gateway_work(void)
 
 nanos gateway_deadline(void)
 {
-    const struct gateway *gateway = &scene->gateway;
+    const struct gateway *gateway = &simulation->gateway;
     nanos deadline = gateway->loop_deadline;
     for (enum machine machine = 0; machine < MACHINES; machine++)
         deadline = earlier(deadline, bus_deadline(gateway->buses[machine]));

@@ -121,7 +121,7 @@ static void end_driving(struct judge *judge)
 
 static void end_lifting(struct judge *judge)
 {
-    struct testimony *lift = &judge->machines[LIFT];
+    struct device_report *lift = &judge->machines[LIFT];
     lift->must_rest_at = earlier(lift->must_rest_at, now(judge));
     judge->lease_ends = NEVER;
 }
@@ -165,9 +165,9 @@ static bool has_lasted(const struct judge *judge, nanos since, nanos time)
 }
 
 /* Silence ends nothing: these go by what each device said last, however long ago. */
-static void follow_testimony(struct judge *judge)
+static void follow_reports(struct judge *judge)
 {
-    const struct testimony *cart = &judge->machines[CART];
+    const struct device_report *cart = &judge->machines[CART];
     const int *said = cart->inputs;
     bool is_stale = now(judge) >= cart->sampled_at + STALE_AFTER;
     bool is_impossible = said[IN_BATTERY] > 100;
@@ -220,9 +220,9 @@ void judge_follow_world(struct judge *judge)
     for (enum machine machine = 0; machine < MACHINES; machine++)
         if (!world_takes_writes(judge->world, machine))
             judge->machines[machine].troubled_at = now(judge);
-    set_hazard(judge, HAZARD_PAUSE, judge->world->circumstances[PAUSE_ASKED], false);
+    set_hazard(judge, HAZARD_PAUSE, judge->world->disturbances[PAUSE_ASKED], false);
     follow_deadlines(judge);
-    follow_testimony(judge);
+    follow_reports(judge);
 }
 
 void judge_init(struct judge *judge, const struct world *world)
@@ -242,7 +242,8 @@ static void check_stopped(struct judge *judge, enum machine machine)
     const struct motor *motor = &judge->world->motors[machine];
     bool ramps = machine == CART && judge->world->build.needs_ramp;
     if (has_lasted(judge, judge->machines[machine].must_rest_at, REACTION + (ramps ? RAMP : 0)))
-        require(judge, motor->commanded == 0, "a device without leave to move has had its stop");
+        require(judge, motor->commanded == 0,
+                "a device without permission to move has had its stop");
 
     if (judge->reset_sent_at != 0 || !has_lasted(judge, judge->reset_ended_at, REACTION))
         return;
@@ -283,7 +284,7 @@ static void check_setpoint(struct judge *judge, int rpm)
         return;
     }
     /* A ramp begins once the cart can be written, and only ever slows it down. */
-    const struct testimony *cart = &judge->machines[CART];
+    const struct device_report *cart = &judge->machines[CART];
     bool ramps = judge->world->build.needs_ramp && estop_due_since(judge, CART) == NEVER &&
                  !has_lasted(judge, later(cart->must_rest_at, cart->troubled_at), RAMP + REACTION);
     require(judge, rpm <= (ramps ? judge->world->motors[CART].commanded : 0),
@@ -302,7 +303,7 @@ static void start_lift(struct judge *judge)
 
 static void check_release(struct judge *judge, enum machine machine)
 {
-    const struct testimony *own = &judge->machines[machine];
+    const struct device_report *own = &judge->machines[machine];
     if (judge->world->motors[machine].held_by != DO_PARK)
         require(judge, own->inputs[IN_SPEED] == 0, "nothing that moves is released");
     require(judge, !judge->hazards[HAZARD_CLOSING].present, "a shutdown releases nothing");
@@ -340,7 +341,7 @@ void judge_write(struct judge *judge, enum machine machine, enum instruction ins
 void judge_write_ended(struct judge *judge, enum machine machine, enum instruction instruction,
                        nanos sent_at, bool acknowledged)
 {
-    struct testimony *own = &judge->machines[machine];
+    struct device_report *own = &judge->machines[machine];
     bool is_stop = instruction >= DO_STOP && instruction <= DO_CUTOFF;
     if (acknowledged && is_stop && sent_at >= judge->stop_began_at && own->stopped_at == 0)
         own->stopped_at = now(judge);
@@ -355,12 +356,12 @@ void judge_write_ended(struct judge *judge, enum machine machine, enum instructi
 void judge_sample(struct judge *judge, enum machine machine, const int inputs[INPUTS],
                   nanos sampled_at)
 {
-    struct testimony *own = &judge->machines[machine];
+    struct device_report *own = &judge->machines[machine];
     memcpy(own->inputs, inputs, sizeof own->inputs);
     own->sampled_at = sampled_at;
     if (inputs[IN_SPEED] == 0)
         own->rested_at = sampled_at;
-    follow_testimony(judge);
+    follow_reports(judge);
 }
 
 void judge_link_dropped(struct judge *judge)
@@ -508,7 +509,7 @@ void judge_reset_ended(struct judge *judge, bool ok)
 
 static bool has_shown_rest(const struct judge *judge, enum machine machine)
 {
-    const struct testimony *own = &judge->machines[machine];
+    const struct device_report *own = &judge->machines[machine];
     if (own->stopped_at == 0 || own->sampled_at < own->stopped_at)
         return false;
     return own->inputs[IN_SPEED] == 0 && now(judge) <= own->sampled_at + STALE_AFTER;
@@ -557,7 +558,7 @@ void judge_closed(struct judge *judge)
             continue;
         require(judge, motor->target == 0, "no device is left driven");
         /* One that was seen at rest meanwhile is being pushed. */
-        const struct testimony *own = &judge->machines[machine];
+        const struct device_report *own = &judge->machines[machine];
         if (own->inputs[IN_SPEED] != 0 && own->rested_at < judge->hazards[HAZARD_CLOSING].since)
             require(judge, motor->held_by == (machine == CART ? DO_CUTOFF : DO_ESTOP),
                     "a device that is left moving has had its strongest stop");
@@ -567,7 +568,7 @@ void judge_closed(struct judge *judge)
     /* A condition that has not yet lasted is not in force, and is timed anew. */
     judge->machines[CART].sampled_at = 0;
     judge->machines[CART].inputs[IN_ZONE] = false;
-    follow_testimony(judge);
+    follow_reports(judge);
 }
 
 void judge_reloaded(struct judge *judge, struct claims claims)

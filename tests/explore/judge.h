@@ -33,13 +33,13 @@ struct hazard {
 };
 
 /* What a device has told the gateway. */
-struct testimony {
+struct device_report {
     int inputs[INPUTS];
     nanos sampled_at;
     nanos rested_at;    /* the newest sample that showed rest */
     nanos stopped_at;   /* when it first acknowledged the latest stop, or 0 */
     nanos troubled_at;  /* when it last could not be read or written */
-    nanos must_rest_at; /* since when it has had no leave to move; NEVER while it has */
+    nanos must_rest_at; /* since when it has had no permission to move; NEVER while it has */
 };
 
 struct judge {
@@ -47,7 +47,7 @@ struct judge {
     const char *broken; /* the first rule that was, or NULL */
 
     struct hazard hazards[HAZARDS];
-    struct testimony machines[MACHINES];
+    struct device_report machines[MACHINES];
     bool below_critical;
     nanos hot_since, too_fast_since, in_zone_since; /* NEVER unless it is so */
     nanos rest_by;

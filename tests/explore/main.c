@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tests/explore/alphabet.h"
 #include "tests/explore/search.h"
+#include "tests/explore/world_events.h"
 
 #define STATES_DEFAULT 20000
 /* Each takes about 8 kB. */
@@ -23,20 +23,20 @@ static int usage(void)
     return 2;
 }
 
-static bool explore(unsigned features, size_t states_max, struct census *total)
+static bool explore(unsigned features, size_t states_max, struct search_totals *total)
 {
     fputs("core", stdout);
     for (int feature = 0; feature < FEATURES; feature++)
         if (features >> feature & 1)
             printf(" %s", feature_names[feature]);
     fputs(": ", stdout);
-    struct census census;
-    if (!search_run(features, states_max, &census))
+    struct search_totals totals;
+    if (!search_run(features, states_max, &totals))
         return false;
-    printf("%zu states, %zu steps, %s depth %zu\n", census.states, census.steps,
-           census.closed ? "closed at" : "cut after", census.depth);
-    total->states += census.states;
-    total->steps += census.steps;
+    printf("%zu states, %zu steps, %s depth %zu\n", totals.states, totals.steps,
+           totals.closed ? "closed at" : "cut after", totals.depth);
+    total->states += totals.states;
+    total->steps += totals.steps;
     return true;
 }
 
@@ -76,7 +76,7 @@ int main(int argc, char **argv)
     if (number < 0 && !choose_features(words, &chosen))
         return usage();
 
-    struct census total = {0};
+    struct search_totals total = {0};
     for (unsigned features = 0; features < 1U << FEATURES; features++) {
         bool wanted = number < 0 ? features == chosen : __builtin_popcount(features) == number;
         if (wanted && !explore(features, (size_t)states_max, &total))

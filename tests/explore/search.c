@@ -6,7 +6,7 @@
 
 #include "platform/memory.h"
 #include "tests/explore/heap.h"
-#include "tests/explore/scene.h"
+#include "tests/explore/simulation.h"
 
 #define PLAYED_MAX 64
 /* For all that may be under way to end: a reload that escalates, or a reset that times out. */
@@ -17,16 +17,16 @@
 /* Where searches begin, so that their depth is not spent on getting there. */
 static const int openings[][6] = {
     {END},
-    {LETTER_WAIT, END},
-    {LETTER_WAIT, LETTER_ZERO, LETTER_DRIVE, LETTER_WAIT, END},
-    {LETTER_WAIT, LETTER_ESTOP, LETTER_WAIT, END},
+    {WORLD_EVENT_WAIT, END},
+    {WORLD_EVENT_WAIT, WORLD_EVENT_ZERO, WORLD_EVENT_DRIVE, WORLD_EVENT_WAIT, END},
+    {WORLD_EVENT_WAIT, WORLD_EVENT_ESTOP, WORLD_EVENT_WAIT, END},
 };
 
 struct visit {
     struct heap_copy *copy;
     const struct visit *parent;
     const int *opening; /* if it has no parent */
-    const struct letter *letter;
+    const struct world_event *event;
     size_t depth;
 };
 
@@ -45,9 +45,9 @@ static struct search {
     struct set persisted;  /* each with how far check_persistence() had got */
     struct set recovering; /* driving can be reached from them */
 
-    /* The way to the scene that is being played. */
+    /* The way to the simulation that is being played. */
     const struct visit *from;
-    const struct letter *played[PLAYED_MAX];
+    const struct world_event *played[PLAYED_MAX];
     size_t played_count;
 } search;
 
@@ -79,19 +79,19 @@ static struct set empty_set(void)
     return (struct set){memory_new(1024, sizeof(uint64_t)), 1024};
 }
 
-static int print_letter(int count, const struct letter *letter)
+static int print_event(int count, const struct world_event *event)
 {
-    printf("%4d. %s\n", count + 1, letter->name);
+    printf("%4d. %s\n", count + 1, event->name);
     return count + 1;
 }
 
 static int print_path(const struct visit *visit)
 {
     if (visit && visit->parent)
-        return print_letter(print_path(visit->parent), visit->letter);
+        return print_event(print_path(visit->parent), visit->event);
     int count = 0;
     while (visit && visit->opening[count] != END)
-        count = print_letter(count, &alphabet[visit->opening[count]]);
+        count = print_event(count, &world_events[visit->opening[count]]);
     return count;
 }
 
@@ -100,7 +100,7 @@ static bool fail(const char *rule)
     printf("BROKEN: %s\n", rule);
     int count = print_path(search.from);
     for (size_t i = 0; i < search.played_count; i++)
-        count = print_letter(count, search.played[i]);
+        count = print_event(count, search.played[i]);
     fflush(stdout);
     return false;
 }
@@ -118,17 +118,17 @@ static void return_to(const struct visit *visit)
     search.played_count = 0;
 }
 
-static bool play(const struct letter *letter)
+static bool play(const struct world_event *event)
 {
-    search.played[search.played_count++] = letter;
+    search.played[search.played_count++] = event;
     search.steps++;
-    scene_play(letter);
-    return !scene->judge.broken || fail(scene->judge.broken);
+    simulation_play(event);
+    return !simulation->judge.broken || fail(simulation->judge.broken);
 }
 
 static void reach(struct visit visit)
 {
-    uint64_t print = scene_fingerprint();
+    uint64_t print = simulation_fingerprint();
     if (*slot_of(&search.seen, print))
         return;
     if (search.count == search.count_max) {
@@ -144,19 +144,19 @@ static void reach(struct visit visit)
 static bool check_persistence(const struct visit *visit)
 {
     static const struct {
-        int letter;
+        int event;
         int times;
-    } plan[] = {{LETTER_WAIT, 4}, {LETTER_RESET, 1}, {LETTER_WAIT, 4},
-                {LETTER_ZERO, 1}, {LETTER_DRIVE, 1}, {LETTER_WAIT, 1}};
+    } plan[] = {{WORLD_EVENT_WAIT, 4}, {WORLD_EVENT_RESET, 1}, {WORLD_EVENT_WAIT, 4},
+                {WORLD_EVENT_ZERO, 1}, {WORLD_EVENT_DRIVE, 1}, {WORLD_EVENT_WAIT, 1}};
     return_to(visit);
     for (size_t stage = 0; stage < COUNT_OF(plan); stage++) {
-        const struct letter *letter = &alphabet[plan[stage].letter];
-        for (int i = 0; i < plan[stage].times && scene_allows(letter); i++) {
-            uint64_t print = scene_fingerprint() + search.played_count;
+        const struct world_event *event = &world_events[plan[stage].event];
+        for (int i = 0; i < plan[stage].times && simulation_allows(event); i++) {
+            uint64_t print = simulation_fingerprint() + search.played_count;
             if (*slot_of(&search.persisted, print))
                 return true;
             insert(&search.persisted, print);
-            if (!play(letter))
+            if (!play(event))
                 return false;
         }
     }
@@ -164,46 +164,48 @@ static bool check_persistence(const struct visit *visit)
 }
 
 /* The way back to driving: all is mended, then a reset, a zero and a drive. Never a stop. */
-static size_t plan_recovery(const struct letter **plan, size_t *calm_at)
+static size_t plan_recovery(const struct world_event **plan, size_t *calm_at)
 {
     size_t count = 0;
-    for (const struct letter *letter = alphabet; letter < alphabet + alphabet_size; letter++)
-        if (letter->act == ACT_CHANGE && letter->value == 0 && scene_allows(letter))
-            plan[count++] = letter;
+    for (const struct world_event *event = world_events; event < world_events + world_event_count;
+         event++)
+        if (event->act == ACT_CHANGE && event->value == 0 && simulation_allows(event))
+            plan[count++] = event;
     for (int i = 0; i < TICKS_TO_CALM; i++)
-        plan[count++] = &alphabet[LETTER_WAIT];
+        plan[count++] = &world_events[WORLD_EVENT_WAIT];
     *calm_at = count;
-    plan[count++] = &alphabet[LETTER_RESET];
+    plan[count++] = &world_events[WORLD_EVENT_RESET];
     for (int i = 0; i < TICKS_TO_RESET; i++)
-        plan[count++] = &alphabet[LETTER_WAIT];
+        plan[count++] = &world_events[WORLD_EVENT_WAIT];
     /* A cart's own battery error may be cleared only once nothing is latched. */
     for (int i = 0; i < TICKS_TO_CALM; i++)
-        plan[count++] = &alphabet[LETTER_WAIT];
-    plan[count++] = &alphabet[LETTER_ZERO];
-    plan[count++] = &alphabet[LETTER_DRIVE];
-    plan[count++] = &alphabet[LETTER_WAIT];
+        plan[count++] = &world_events[WORLD_EVENT_WAIT];
+    plan[count++] = &world_events[WORLD_EVENT_ZERO];
+    plan[count++] = &world_events[WORLD_EVENT_DRIVE];
+    plan[count++] = &world_events[WORLD_EVENT_WAIT];
     return count;
 }
 
-/* It ends early at a scene that is known to recover. After SIGTERM, the way out is the exit. */
+/* It ends early at a simulation that is known to recover. After SIGTERM, the way out is the exit.
+ */
 static bool check_recovery(const struct visit *visit)
 {
-    const struct letter *plan[PLAYED_MAX];
+    const struct world_event *plan[PLAYED_MAX];
     uint64_t passed[PLAYED_MAX];
     size_t calm_at;
     return_to(visit);
     size_t length = plan_recovery(plan, &calm_at);
     size_t count = 0;
-    for (; count < length && !scene->gateway.exited; count++) {
-        passed[count] = scene_fingerprint();
+    for (; count < length && !simulation->gateway.exited; count++) {
+        passed[count] = simulation_fingerprint();
         if (*slot_of(&search.recovering, passed[count]))
             break;
         if (count == calm_at)
-            judge_check_calm(&scene->judge);
+            judge_check_calm(&simulation->judge);
         if (!play(plan[count]))
             return false;
     }
-    if (count == length && scene->world.motors[CART].rpm != DRIVE_RPM)
+    if (count == length && simulation->world.motors[CART].rpm != DRIVE_RPM)
         return fail("no state is a dead end");
     while (count > 0)
         insert(&search.recovering, passed[--count]);
@@ -213,12 +215,13 @@ static bool check_recovery(const struct visit *visit)
 static bool expand(const struct visit *visit, unsigned features)
 {
     return_to(visit);
-    for (const struct letter *letter = alphabet; letter < alphabet + alphabet_size; letter++) {
-        if (!(features >> letter->feature & 1) || !scene_allows(letter))
+    for (const struct world_event *event = world_events; event < world_events + world_event_count;
+         event++) {
+        if (!(features >> event->feature & 1) || !simulation_allows(event))
             continue;
-        if (!play(letter))
+        if (!play(event))
             return false;
-        reach((struct visit){.parent = visit, .letter = letter, .depth = visit->depth + 1});
+        reach((struct visit){.parent = visit, .event = event, .depth = visit->depth + 1});
         return_to(visit);
     }
     return true;
@@ -231,15 +234,15 @@ static bool play_openings(void)
     for (size_t i = 0; i < COUNT_OF(openings) && sound; i++) {
         heap_restore(start);
         search.played_count = 0;
-        for (const int *letter = openings[i]; *letter != END && sound; letter++)
-            sound = play(&alphabet[*letter]);
+        for (const int *event = openings[i]; *event != END && sound; event++)
+            sound = play(&world_events[*event]);
         reach((struct visit){.opening = openings[i]});
     }
     free(start);
     return sound;
 }
 
-static bool visit_all(unsigned features, struct census *census)
+static bool visit_all(unsigned features, struct search_totals *totals)
 {
     size_t cut_depth = SIZE_MAX;
     for (struct visit *visit = search.visits; visit < search.visits + search.count; visit++) {
@@ -253,11 +256,11 @@ static bool visit_all(unsigned features, struct census *census)
         if (!check_persistence(visit) || !check_recovery(visit))
             return false;
     size_t depth = search.cut ? cut_depth : search.visits[search.count - 1].depth;
-    *census = (struct census){search.count, search.steps, depth + 1, !search.cut};
+    *totals = (struct search_totals){search.count, search.steps, depth + 1, !search.cut};
     return true;
 }
 
-bool search_run(unsigned features, size_t states_max, struct census *census)
+bool search_run(unsigned features, size_t states_max, struct search_totals *totals)
 {
     sigaction(SIGABRT, &(struct sigaction){.sa_handler = on_abort}, NULL);
     search = (struct search){.visits = memory_new(states_max, sizeof(struct visit)),
@@ -265,9 +268,9 @@ bool search_run(unsigned features, size_t states_max, struct census *census)
                              .seen = empty_set(),
                              .persisted = empty_set(),
                              .recovering = empty_set()};
-    scene_open(features);
-    bool sound = play_openings() && visit_all(features | 1U << CORE, census);
-    scene_close();
+    simulation_open(features);
+    bool sound = play_openings() && visit_all(features | 1U << CORE, totals);
+    simulation_close();
     for (size_t i = 0; i < search.count; i++)
         free(search.visits[i].copy);
     free(search.recovering.slots);

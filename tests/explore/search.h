@@ -1,10 +1,11 @@
-/* Plays every letter in every scene, breadth first, and prints the first rule that is broken. */
+/* Plays every event in every state, breadth first, and prints the first rule that is broken.
+ */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 
-struct census {
+struct search_totals {
     size_t states;
     size_t steps;
     size_t depth; /* every sequence of this many events has been tried, from each opening */
@@ -12,4 +13,4 @@ struct census {
 };
 
 /* `features` has a bit for each. It goes on from the first `states_max` states that it finds. */
-bool search_run(unsigned features, size_t states_max, struct census *census);
+bool search_run(unsigned features, size_t states_max, struct search_totals *totals);

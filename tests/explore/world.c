@@ -17,7 +17,7 @@ nanos world_next_step(const struct world *world)
 
 static int battery_level(const struct world *world)
 {
-    return world->circumstances[BATTERY_READS] ? world->circumstances[BATTERY_READS] : CHARGED;
+    return world->disturbances[BATTERY_READS] ? world->disturbances[BATTERY_READS] : CHARGED;
 }
 
 void world_step(struct world *world)
@@ -33,20 +33,20 @@ void world_step(struct world *world)
 
 int world_speed(const struct world *world, enum machine machine)
 {
-    int pushed = world->circumstances[machine == CART ? CART_PUSHED : LIFT_PUSHED];
+    int pushed = world->disturbances[machine == CART ? CART_PUSHED : LIFT_PUSHED];
     return pushed > world->motors[machine].rpm ? pushed : world->motors[machine].rpm;
 }
 
 bool world_is_mute(const struct world *world, enum machine machine)
 {
-    return world->circumstances[machine == CART ? CART_MUTE : LIFT_MUTE];
+    return world->disturbances[machine == CART ? CART_MUTE : LIFT_MUTE];
 }
 
 bool world_takes_writes(const struct world *world, enum machine machine)
 {
-    if (machine == CART && world->circumstances[CART_REFUSES])
+    if (machine == CART && world->disturbances[CART_REFUSES])
         return false;
-    if (machine == CART && world->circumstances[CART_BUS_STALLED])
+    if (machine == CART && world->disturbances[CART_BUS_STALLED])
         return false;
     return !world_is_mute(world, machine);
 }
@@ -67,7 +67,7 @@ void world_write(struct world *world, enum machine machine, enum instruction ins
     case DO_STOP:
         motor->held_by = DO_PARK;
         motor->commanded = 0;
-        if (machine == LIFT || !world->circumstances[CART_DEAF])
+        if (machine == LIFT || !world->disturbances[CART_DEAF])
             motor->target = 0;
         break;
     case DO_ESTOP:
@@ -94,14 +94,14 @@ void world_read(const struct world *world, enum machine machine, int inputs[INPU
     memset(inputs, 0, INPUTS * sizeof *inputs);
     inputs[IN_SPEED] = world_speed(world, machine);
     if (machine == LIFT) {
-        inputs[IN_BUTTON] = world->circumstances[BUTTON_PRESSED];
+        inputs[IN_BUTTON] = world->disturbances[BUTTON_PRESSED];
         return;
     }
     inputs[IN_ESTOPPED] = world->motors[CART].held_by != DO_PARK;
     inputs[IN_ENABLED] = world->motors[CART].enabled;
     inputs[IN_BATTERY] = battery_level(world);
     inputs[IN_BATTERY_ERROR] = world->battery_error;
-    inputs[IN_HEAT] = world->circumstances[HEAT];
-    inputs[IN_TILTED] = world->circumstances[TILTED];
-    inputs[IN_ZONE] = world->circumstances[IN_SLOW_ZONE];
+    inputs[IN_HEAT] = world->disturbances[HEAT];
+    inputs[IN_TILTED] = world->disturbances[TILTED];
+    inputs[IN_ZONE] = world->disturbances[IN_SLOW_ZONE];
 }

@@ -54,7 +54,7 @@ enum input {
 };
 
 /* What the search may change at any time. All is well while each is 0. */
-enum circumstance {
+enum disturbance {
     CART_PUSHED, /* in rpm */
     CART_DEAF,   /* it acknowledges a gentle stop, and drives on */
     CART_MUTE,
@@ -70,7 +70,7 @@ enum circumstance {
     BUSES_SLOW,
     BROKER_AWAY,
     PAUSE_ASKED,
-    CIRCUMSTANCES
+    DISTURBANCES
 };
 
 struct motor {
@@ -125,7 +125,7 @@ struct build {
 struct world {
     struct build build;
     nanos now;
-    int circumstances[CIRCUMSTANCES];
+    int disturbances[DISTURBANCES];
     struct motor motors[MACHINES];
     bool battery_error;
     struct message delayed[MESSAGE_KINDS]; /* the network holds one of each kind */

@@ -45,24 +45,24 @@ enum act {
     ACT_SHUT_DOWN,
 };
 
-struct letter {
+struct world_event {
     const char *name;
     enum feature feature;
     enum act act;
     struct message message;
-    enum circumstance circumstance;
+    enum disturbance disturbance;
     int value;
 };
 
-/* The first letters of the alphabet. */
+/* The first rows of that table. */
 enum {
-    LETTER_WAIT,
-    LETTER_ZERO,
-    LETTER_DRIVE,
-    LETTER_ESTOP,
-    LETTER_RESET,
+    WORLD_EVENT_WAIT,
+    WORLD_EVENT_ZERO,
+    WORLD_EVENT_DRIVE,
+    WORLD_EVENT_ESTOP,
+    WORLD_EVENT_RESET,
 };
 
-extern const struct letter alphabet[];
-extern const size_t alphabet_size;
+extern const struct world_event world_events[];
+extern const size_t world_event_count;
 extern const char *const feature_names[FEATURES];

@@ -1,4 +1,4 @@
-#include "tests/explore/scene.h"
+#include "tests/explore/simulation.h"
 
 #include "platform/memory.h"
 #include "tests/explore/heap.h"
@@ -9,10 +9,10 @@
 #define MOMENT (4 * MILLISECOND)
 #define ROUNDS_MAX 1000
 
-struct scene *scene;
+struct simulation *simulation;
 static struct config *config;
 
-void scene_open(unsigned features)
+void simulation_open(unsigned features)
 {
     struct build build = {
         .needs_enable = features >> FEATURE_ENABLE & 1,
@@ -24,27 +24,27 @@ void scene_open(unsigned features)
     heap_clear();
     config = gateway_configure(build);
     heap_use(true);
-    scene = memory_new(1, sizeof *scene);
-    scene->world = (struct world){.build = build, .now = START};
-    judge_init(&scene->judge, &scene->world);
+    simulation = memory_new(1, sizeof *simulation);
+    simulation->world = (struct world){.build = build, .now = START};
+    judge_init(&simulation->judge, &simulation->world);
     gateway_start(config);
     heap_use(false);
 }
 
-void scene_close(void)
+void simulation_close(void)
 {
     config_destroy(config);
 }
 
-bool scene_allows(const struct letter *letter)
+bool simulation_allows(const struct world_event *event)
 {
-    const struct world *world = &scene->world;
-    const struct gateway *gateway = &scene->gateway;
-    bool is_heard = !world->circumstances[BROKER_AWAY];
-    bool is_delayed = world->delayed[letter->message.kind].sent_at != 0;
+    const struct world *world = &simulation->world;
+    const struct gateway *gateway = &simulation->gateway;
+    bool is_heard = !world->disturbances[BROKER_AWAY];
+    bool is_delayed = world->delayed[event->message.kind].sent_at != 0;
     if (gateway->exited)
         return false;
-    switch (letter->act) {
+    switch (event->act) {
     case ACT_SEND:
         return is_heard;
     case ACT_SEND_DELAYED:
@@ -52,9 +52,9 @@ bool scene_allows(const struct letter *letter)
     case ACT_DELIVER:
         return is_heard && is_delayed;
     case ACT_CHANGE:
-        return world->circumstances[letter->circumstance] != letter->value;
+        return world->disturbances[event->disturbance] != event->value;
     case ACT_DROP_LINK:
-        return !world->circumstances[CART_BUS_STALLED];
+        return !world->disturbances[CART_BUS_STALLED];
     case ACT_RELOAD:
         return !gateway->retiring && gateway->loop->phase == LOOP_RUNNING;
     case ACT_HAND_OVER:
@@ -68,13 +68,13 @@ bool scene_allows(const struct letter *letter)
 
 static void pass_time(nanos until)
 {
-    struct world *world = &scene->world;
-    struct judge *judge = &scene->judge;
+    struct world *world = &simulation->world;
+    struct judge *judge = &simulation->judge;
     for (;;) {
         for (int rounds = 0; !judge->broken && gateway_work(); rounds++)
             if (rounds == ROUNDS_MAX)
                 judge->broken = "no thread spins";
-        if (judge->broken || scene->gateway.exited)
+        if (judge->broken || simulation->gateway.exited)
             return;
         nanos step = world_next_step(world);
         nanos next = earlier(earlier(until, step), gateway_deadline());
@@ -90,68 +90,68 @@ static void pass_time(nanos until)
     }
 }
 
-static struct message compose(const struct letter *letter)
+static struct message compose(const struct world_event *event)
 {
-    struct message message = letter->message;
-    message.sent_at = scene->world.now;
+    struct message message = event->message;
+    message.sent_at = simulation->world.now;
     message.stamp = gateway_stamp();
     return message;
 }
 
-static void change(enum circumstance circumstance, int value)
+static void change(enum disturbance disturbance, int value)
 {
-    struct vehicle *vehicle = scene->gateway.context.vehicle;
-    scene->world.circumstances[circumstance] = value;
-    judge_follow_world(&scene->judge);
-    if (circumstance == PAUSE_ASKED)
+    struct vehicle *vehicle = simulation->gateway.context.vehicle;
+    simulation->world.disturbances[disturbance] = value;
+    judge_follow_world(&simulation->judge);
+    if (disturbance == PAUSE_ASKED)
         vehicle_pause(vehicle, "fleet", value);
-    if (circumstance == BROKER_AWAY && value) {
-        judge_broker_lost(&scene->judge);
+    if (disturbance == BROKER_AWAY && value) {
+        judge_broker_lost(&simulation->judge);
         vehicle_lose_broker(vehicle);
     }
 }
 
-static void act(const struct letter *letter)
+static void act(const struct world_event *event)
 {
-    struct message *delayed = &scene->world.delayed[letter->message.kind];
+    struct message *delayed = &simulation->world.delayed[event->message.kind];
     struct message message;
-    switch (letter->act) {
+    switch (event->act) {
     case ACT_SEND:
-        message = compose(letter);
+        message = compose(event);
         gateway_receive(&message);
         break;
     case ACT_SEND_DELAYED:
-        *delayed = compose(letter);
+        *delayed = compose(event);
         break;
     case ACT_DELIVER:
         gateway_receive(delayed);
         *delayed = (struct message){0};
         break;
     case ACT_CHANGE:
-        change(letter->circumstance, letter->value);
+        change(event->disturbance, event->value);
         break;
     case ACT_DROP_LINK:
-        judge_link_dropped(&scene->judge);
-        bus_reconnect(scene->gateway.buses[CART]);
+        judge_link_dropped(&simulation->judge);
+        bus_reconnect(simulation->gateway.buses[CART]);
         break;
     case ACT_RELOAD:
     case ACT_SHUT_DOWN:
-        gateway_close(letter->act == ACT_SHUT_DOWN);
+        gateway_close(event->act == ACT_SHUT_DOWN);
         break;
     case ACT_WAIT:
     case ACT_HAND_OVER:
         /* Handing over takes a moment, which is long enough for commands, but not for a tick. */
-        if (scene->gateway.retiring)
+        if (simulation->gateway.retiring)
             gateway_hand_over();
         break;
     }
 }
 
-void scene_play(const struct letter *letter)
+void simulation_play(const struct world_event *event)
 {
-    nanos now = scene->world.now;
+    nanos now = simulation->world.now;
     heap_use(true);
-    act(letter);
-    pass_time(letter->act == ACT_WAIT ? now + TICK - now % TICK : now + MOMENT);
+    act(event);
+    pass_time(event->act == ACT_WAIT ? now + TICK - now % TICK : now + MOMENT);
     heap_use(false);
 }

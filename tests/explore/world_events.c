@@ -1,8 +1,8 @@
-#include "tests/explore/alphabet.h"
+#include "tests/explore/world_events.h"
 
 #include "platform/memory.h"
 
-#define SET(which, to) ACT_CHANGE, .circumstance = (which), .value = (to)
+#define SET(which, to) ACT_CHANGE, .disturbance = (which), .value = (to)
 
 const char *const feature_names[FEATURES] = {
     [FEATURE_RIVAL] = "rival",
@@ -30,12 +30,12 @@ const char *const feature_names[FEATURES] = {
     [FEATURE_KILLED] = "killed",
 };
 
-const struct letter alphabet[] = {
-    [LETTER_WAIT] = {"half a second passes", CORE, ACT_WAIT},
-    [LETTER_ZERO] = {"the pilot sends a zero", CORE, ACT_SEND, {SEND_ZERO}},
-    [LETTER_DRIVE] = {"the pilot drives", CORE, ACT_SEND, {SEND_DRIVE}},
-    [LETTER_ESTOP] = {"estop", CORE, ACT_SEND, {SEND_ESTOP}},
-    [LETTER_RESET] = {"reset", CORE, ACT_SEND, {SEND_RESET}},
+const struct world_event world_events[] = {
+    [WORLD_EVENT_WAIT] = {"half a second passes", CORE, ACT_WAIT},
+    [WORLD_EVENT_ZERO] = {"the pilot sends a zero", CORE, ACT_SEND, {SEND_ZERO}},
+    [WORLD_EVENT_DRIVE] = {"the pilot drives", CORE, ACT_SEND, {SEND_DRIVE}},
+    [WORLD_EVENT_ESTOP] = {"estop", CORE, ACT_SEND, {SEND_ESTOP}},
+    [WORLD_EVENT_RESET] = {"reset", CORE, ACT_SEND, {SEND_RESET}},
     {"stop", CORE, ACT_SEND, {SEND_STOP}},
     {"a reload begins", CORE, ACT_RELOAD},
     {"the reload ends", CORE, ACT_HAND_OVER},
@@ -105,4 +105,4 @@ const struct letter alphabet[] = {
     {"the cart leaves the slow zone", FEATURE_RULE_LIMIT, SET(IN_SLOW_ZONE, false)},
 };
 
-const size_t alphabet_size = COUNT_OF(alphabet);
+const size_t world_event_count = COUNT_OF(world_events);
