@@ -21,8 +21,8 @@
 #include "platform/text.h"
 
 #define CONNECT_TIMEOUT (5 * SECOND)
-#define RETRY_LEAST (100 * MILLISECOND)
-#define RETRY_MOST (2 * SECOND)
+#define RETRY_MIN (100 * MILLISECOND)
+#define RETRY_MAX (2 * SECOND)
 /* Keeps old telemetry from piling up in the kernel while the broker is stalled. */
 #define UNSENT_BYTES_MAX 16384
 #define SILENCE (2 * MILLISECOND)
@@ -339,11 +339,11 @@ static void begin_attempt(struct broker *broker, nanos now)
 
 static void schedule_retry(struct broker *broker, bool was_up, nanos now)
 {
-    bool was_steady = was_up && now - broker->attempted_at >= RETRY_MOST;
+    bool was_steady = was_up && now - broker->attempted_at >= RETRY_MAX;
     if (was_steady)
-        broker->retry_delay = RETRY_LEAST;
+        broker->retry_delay = RETRY_MIN;
     else
-        broker->retry_delay = earlier(RETRY_MOST, later(RETRY_LEAST, 2 * broker->retry_delay));
+        broker->retry_delay = earlier(RETRY_MAX, later(RETRY_MIN, 2 * broker->retry_delay));
     broker->deadline = broker->listener.connects_once ? NEVER : now + broker->retry_delay;
 }
 

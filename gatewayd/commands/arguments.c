@@ -39,15 +39,17 @@ static bool fill(const struct form *form, json_t *given, const struct sequence *
     for (size_t i = 0; i < form->count; i++) {
         const struct point *point = &form->parameters[i].point;
         const json_t *argument = json_object_get(given, point->name);
-        if (!argument && !form->parameters[i].default_value)
+        if (!argument)
+            argument = form->parameters[i].default_value;
+        if (!argument)
             return answer_refuse(answer, REFUSED_INVALID, "%s needs the parameter \"%s\"",
                                  form->title, point->name);
         char why[384];
         text_format(why, sizeof why, "%s: ", form->title);
         size_t used = strlen(why);
-        enum encoding encoding = point_encode_json(
-            point, argument ? argument : form->parameters[i].default_value,
-            write_claim(sequence_find(writes, point), point), why + used, sizeof why - used);
+        enum encoding encoding =
+            point_encode_json(point, argument, write_claim(sequence_find(writes, point), point),
+                              why + used, sizeof why - used);
         if (encoding != ENCODED)
             return answer_refuse_encoding(answer, encoding, why);
     }

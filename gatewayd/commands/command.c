@@ -90,6 +90,7 @@ bool command_parse(struct command *command, const char *payload, size_t size, st
     json_error_t error = {0};
     json_t *strict =
         size ? json_loadb(payload, size, JSON_REJECT_DUPLICATES, &error) : json_object();
+    /* A key that is given twice is refused, but the reply should still have the id. */
     bool has_duplicate = !strict && json_error_code(&error) == json_error_duplicate_key;
     command->payload = has_duplicate ? json_loadb(payload, size, 0, NULL) : strict;
     bool id_is_valid = read_short_string(command, "id", &command->id);
@@ -101,18 +102,21 @@ bool command_parse(struct command *command, const char *payload, size_t size, st
         return answer_refuse(answer, REFUSED_INVALID, "send a JSON object: %s", error.text);
     if (!json_is_object(strict))
         return answer_refuse(answer, REFUSED_INVALID, "send a JSON object, in { }");
-    if (!id_is_valid || !source_is_valid)
+    if (!id_is_valid)
         return answer_refuse(answer, REFUSED_INVALID,
-                             "\"%s\" must be a string of at most 255 bytes",
-                             id_is_valid ? "source" : "id");
+                             "\"id\" must be a string of at most 255 bytes");
+    if (!source_is_valid)
+        return answer_refuse(answer, REFUSED_INVALID,
+                             "\"source\" must be a string of at most 255 bytes");
     return true;
 }
 
 static bool is_among(const char *const *keys, const char *key)
 {
-    while (*keys && strcmp(*keys, key) != 0)
-        keys++;
-    return *keys != NULL;
+    for (; *keys; keys++)
+        if (strcmp(*keys, key) == 0)
+            return true;
+    return false;
 }
 
 static void consider(const char *const *keys, struct suggestion *suggestion)
@@ -124,6 +128,7 @@ static void consider(const char *const *keys, struct suggestion *suggestion)
 bool command_check_keys(const struct command *command, const char *const *keys,
                         struct answer *answer)
 {
+    static const char *const stamps[] = {"ts", "tick", NULL};
     static const char *const common[] = {"ts", "tick", "source", "id", NULL};
     const char *key;
     json_t *value;
@@ -135,7 +140,7 @@ bool command_check_keys(const struct command *command, const char *const *keys,
             return answer_refuse(answer, REFUSED_INVALID, "%s has no key \"%.64s\"%s",
                                  command->verb, key, suggestion_text(&suggestion));
         }
-        if ((strcmp(key, "ts") == 0 || strcmp(key, "tick") == 0) && !json_is_number(value))
+        if (is_among(stamps, key) && !json_is_number(value))
             return answer_refuse(answer, REFUSED_INVALID, "\"%s\" must be a number of milliseconds",
                                  key);
     }

@@ -12,16 +12,24 @@
 /* Each byte of a string may be written as \u00XX. */
 #define ESCAPE_SIZE 6
 
+/* The end of the text reads as a NUL. */
+static char next_byte(const struct lenient_json *json)
+{
+    if (json->offset >= json->size)
+        return '\0';
+    return json->text[json->offset];
+}
+
 /* From just behind its opening quote, to its closing one. */
 static void skip_string(struct lenient_json *json)
 {
-    while (json->offset < json->size && json->text[json->offset] != '"')
-        json->offset += json->text[json->offset] == '\\' ? 2 : 1;
+    while (json->offset < json->size && next_byte(json) != '"')
+        json->offset += next_byte(json) == '\\' ? 2 : 1;
 }
 
 static void skip_space(struct lenient_json *json)
 {
-    while (json->offset < json->size && isspace((unsigned char)json->text[json->offset]))
+    while (isspace((unsigned char)next_byte(json)))
         json->offset++;
 }
 
@@ -40,7 +48,7 @@ bool lenient_json_next(struct lenient_json *json, struct raw_member *member)
         skip_string(json);
         size_t end = json->offset++;
         skip_space(json);
-        bool is_key = json->offset < json->size && json->text[json->offset] == ':';
+        bool is_key = next_byte(json) == ':';
         if (!is_key || json->depth != 1)
             continue;
         json->offset++;

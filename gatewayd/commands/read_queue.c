@@ -6,7 +6,7 @@
 
 #define AT_BUS_MAX 4
 #define WAITING_MAX (BUS_JOBS_MAX - AT_BUS_MAX)
-#define TIMEOUT (2 * SECOND)
+#define WAIT_TIMEOUT (2 * SECOND)
 
 struct bus_reads {
     size_t at_bus;
@@ -44,7 +44,7 @@ bool read_queue_submit(struct read_queue *queue, struct request *request, struct
     if (bus->waiting == WAITING_MAX)
         return answer_refuse(answer, REFUSED_BUSY, "%d reads are waiting for this bus; send fewer",
                              BUS_JOBS_MAX);
-    request->job.start_by = clock_now() + TIMEOUT;
+    request->job.start_by = clock_now() + WAIT_TIMEOUT;
     if (bus->first)
         bus->last->next = request;
     else

@@ -162,14 +162,31 @@ void stops_expect(struct stops *stops)
     pthread_mutex_unlock(&stops->lock);
 }
 
+/* With the lock. One of that kind was carried out that recently, and no command has run since. */
+static bool follows_within(const struct stops *stops, enum kind kind, nanos span, nanos now)
+{
+    return stops->is_newest_command[kind] && now < stops->carried_out_at[kind] + span;
+}
+
 /* With the lock. It has the id and all else of the last one, and nothing has happened since. */
 static bool is_echo(const struct stops *stops, enum kind kind, const struct command *command,
                     uint64_t fingerprint, nanos now)
 {
     if (!command->id || fingerprint != stops->last_fingerprint[kind])
         return false;
-    return stops->is_newest_command[kind] && now < stops->carried_out_at[kind] + ECHO_SPAN &&
+    return follows_within(stops, kind, ECHO_SPAN, now) &&
            vehicle_stop_is_in_force(stops->vehicle, stops->last_receipt[kind].number);
+}
+
+/* With the lock. Counts it against its sender's quota. */
+static bool may_answer(struct unanswered *queue, const struct command *command,
+                       const struct raw_command *raw, nanos now)
+{
+    if (queue->bytes >= UNANSWERED_BYTES_MAX)
+        return false;
+    /* The payload of one that is too large is never parsed. */
+    size_t work = raw->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
+    return quota_allows(&queue->quota, command->sender, work, now);
 }
 
 /* With the lock. Takes over the command. */
@@ -179,13 +196,9 @@ static void obey(struct stops *stops, enum kind kind, struct command *command,
     nanos now = clock_now();
     struct unanswered *queue = &stops->unanswered[kind];
     peek_sender(command, raw);
-    size_t work = raw->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
-    bool answers = queue->bytes < UNANSWERED_BYTES_MAX &&
-                   quota_allows(&queue->quota, command->sender, work, now);
-    bool adds_nothing =
-        stops->is_newest_command[kind] && now < stops->carried_out_at[kind] + MERGE_SPAN;
+    bool gets_reply = may_answer(queue, command, raw, now);
     stops->counts.obeyed++;
-    if (!answers && adds_nothing) {
+    if (!gets_reply && follows_within(stops, kind, MERGE_SPAN, now)) {
         stops->is_deferred[kind] = true;
     } else {
         /* It waits to learn its source only if that is quick. */
@@ -196,13 +209,13 @@ static void obey(struct stops *stops, enum kind kind, struct command *command,
         stops->last_fingerprint[kind] = fingerprint;
         command->stop = stops->last_receipt[kind];
         command->obeyed_at = stops->carried_out_at[kind];
-        if (answers && raw->size > PEEK_BYTES)
+        if (gets_reply && raw->size > PEEK_BYTES)
             peek_id_and_source(command, raw);
     }
 
     struct entry entry = command_entry(verbs[kind], now);
     command_record(stops->vehicle, &entry, command->source, ACCEPTED);
-    if (answers) {
+    if (gets_reply) {
         push(queue, command);
         vehicle_notify(stops->vehicle, NEWS_STATE);
     } else {
@@ -291,7 +304,9 @@ bool stops_begin_command(struct stops *stops, bool estops_only, struct answer *a
 {
     pthread_mutex_lock(&stops->lock);
     const struct duplicates *behind = stops->awaited[ROUTE_MAIN];
-    size_t overtakers = behind[KIND_ESTOP].count + (estops_only ? 0 : behind[KIND_STOP].count);
+    size_t overtakers = behind[KIND_ESTOP].count;
+    if (!estops_only)
+        overtakers += behind[KIND_STOP].count;
     if (overtakers == 0) {
         carry_out_deferred(stops, NEVER);
         stops->is_newest_command[KIND_ESTOP] = stops->is_newest_command[KIND_STOP] = false;

@@ -6,7 +6,7 @@
 
 #define PROBE_VERB "probe"
 /* From its acknowledgement. mosquitto delivers a message before that; a cluster takes longer. */
-#define TIMEOUT (500 * MILLISECOND)
+#define RETURN_TIMEOUT (500 * MILLISECOND)
 #define PERIOD_WHILE_DEAF SECOND
 #define PERIOD_WHILE_FORBIDDEN (60 * SECOND)
 #define HANG_UPS_MAX 2
@@ -39,7 +39,7 @@ static void assume(struct probe *probe, const char *why)
     probe->hearing = HEARING_ASSUMED;
 }
 
-static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos now)
+static void interpret_lost_probe(struct probe *probe, struct broker *broker, nanos now)
 {
     bool should_return = probe->has_returned || broker_ack(broker) == ACK_ACCEPTED;
     if (probe->is_contradicted) {
@@ -63,7 +63,7 @@ static void judge_lost_probe(struct probe *probe, struct broker *broker, nanos n
  * In mosquitto's ACL file, which checks no subscription, a rule that lets the control through
  * covers the probe too. So a "deny" stopped the probe, and that withholds reading as well.
  */
-static void judge_control(struct probe *probe, const struct broker *broker)
+static void interpret_control(struct probe *probe, const struct broker *broker)
 {
     struct watch watch = broker_watched(broker);
     bool passed = watch.heard || broker_ack(broker) == ACK_ACCEPTED;
@@ -77,7 +77,7 @@ static nanos next_probe(const struct probe *probe, nanos silence)
 {
     switch (probe->hearing) {
     case HEARING_UNKNOWN:
-        return probe->idle_since ? probe->idle_since + TIMEOUT : 0;
+        return probe->idle_since ? probe->idle_since + RETURN_TIMEOUT : 0;
     case HEARING_PROVEN:
         return probe->idle_since + silence;
     case HEARING_ASSUMED:
@@ -95,15 +95,15 @@ static void await_return(struct probe *probe, struct broker *broker, nanos now)
         return;
     bool is_forbidden = ack == ACK_DENIED && !probe->has_returned;
     if (probe->give_up_at == NEVER)
-        probe->give_up_at = is_forbidden ? now : now + TIMEOUT;
+        probe->give_up_at = is_forbidden ? now : now + RETURN_TIMEOUT;
     if (now < probe->give_up_at)
         return;
     enum probe_step step = probe->step;
     probe->step = PROBE_IDLE;
     if (step == PROBE_SENT)
-        judge_lost_probe(probe, broker, now);
+        interpret_lost_probe(probe, broker, now);
     else if (step == PROBE_CONTROL_SENT)
-        judge_control(probe, broker);
+        interpret_control(probe, broker);
     else if (!probe->heard_command)
         probe->hearing = HEARING_DEAF;
 }

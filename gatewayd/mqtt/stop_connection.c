@@ -15,8 +15,8 @@
 #define SAME_CAUSE_SPAN (50 * MILLISECOND)
 #define SUSPECTED_EVICTIONS_MAX 4
 #define SHEDDING_SPAN SECOND
-#define RETRY_LEAST (100 * MILLISECOND)
-#define RETRY_MOST (60 * SECOND)
+#define RETRY_MIN (100 * MILLISECOND)
+#define RETRY_MAX (60 * SECOND)
 
 /* At QoS 1 a flood would queue in the broker, where we could not see it. */
 static const struct subscription stop_subscription = {"stop", 0};
@@ -141,7 +141,7 @@ static void close_now(struct stop_connection *connection)
     connection->phase = STOPS_CLOSED;
 }
 
-static void do_without(struct stop_connection *connection, const char *why)
+static void warn_of_absence(struct stop_connection *connection, const char *why)
 {
     if (!connection->warned)
         log_line(LEVEL_WARNING,
@@ -152,10 +152,10 @@ static void do_without(struct stop_connection *connection, const char *why)
 static void retry_later(struct stop_connection *connection, nanos now)
 {
     close_now(connection);
-    do_without(connection, connection->problem);
-    if (now - connection->opened_at >= RETRY_MOST)
+    warn_of_absence(connection, connection->problem);
+    if (now - connection->opened_at >= RETRY_MAX)
         connection->retry_delay = 0;
-    connection->retry_delay = earlier(RETRY_MOST, later(RETRY_LEAST, 2 * connection->retry_delay));
+    connection->retry_delay = earlier(RETRY_MAX, later(RETRY_MIN, 2 * connection->retry_delay));
     connection->retry_at = now + connection->retry_delay;
 }
 
@@ -184,9 +184,9 @@ static bool is_forbidden(struct stop_connection *connection, const struct config
     name_account(config, account);
     if (connection->suspected_evictions >= SUSPECTED_EVICTIONS_MAX) {
         connection->suspected_evictions = 0;
-        memcpy(connection->lone_account, account, ACCOUNT_SIZE);
+        memcpy(connection->single_connection_account, account, ACCOUNT_SIZE);
     }
-    return strcmp(account, connection->lone_account) == 0;
+    return strcmp(account, connection->single_connection_account) == 0;
 }
 
 nanos stop_connection_run(struct stop_connection *connection, const struct config *config,
@@ -198,8 +198,8 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
     switch (phase) {
     case STOPS_CLOSED:
         if (is_forbidden(connection, config)) {
-            do_without(connection, "the broker allows an account only one connection; name "
-                                   "another in mqtt.stops");
+            warn_of_absence(connection, "the broker allows an account only one connection; name "
+                                        "another in mqtt.stops");
             return NEVER;
         }
         if (now < connection->retry_at)
@@ -207,14 +207,14 @@ nanos stop_connection_run(struct stop_connection *connection, const struct confi
         open_beside(connection, config, main, now);
         return now + OPENING_POLL;
     case STOPS_OPENING:
-        return now + (connection->settled ? RETRY_LEAST : OPENING_POLL);
+        return now + (connection->settled ? RETRY_MIN : OPENING_POLL);
     case STOPS_UP:
         if (connection->warned)
             log_line(LEVEL_INFO, "stops have a connection of their own again");
         connection->warned = false;
         connection->settled = true;
         if (now < later(connection->phase_began, connection->main_back_at) + EVICTION_SPAN)
-            return now + RETRY_LEAST;
+            return now + RETRY_MIN;
         connection->suspected_evictions = 0;
         connection->suspected_at = 0;
         return now + SECOND;

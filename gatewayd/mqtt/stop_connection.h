@@ -38,8 +38,9 @@ struct stop_connection {
     nanos suspected_at;      /* when the main connection ended just as this one began, or 0 */
     int suspected_evictions; /* in a row */
     nanos main_back_at;      /* after that, or 0 */
-    char lone_account[ACCOUNT_SIZE]; /* that the broker allows only one connection, or empty */
-    bool settled;                    /* it has had its chance since the main connection came up */
+    char single_connection_account[ACCOUNT_SIZE]; /* that the broker allows only one connection, or
+                                                     empty */
+    bool settled; /* it has had its chance since the main connection came up */
     bool warned;
 };
 

@@ -18,6 +18,7 @@ struct verb {
     /* True if it has taken over the command; otherwise `answer` is sent. */
     bool (*run)(struct verbs *verbs, const struct verb *verb, struct command *command,
                 struct answer *answer);
+    /* For run_request(); otherwise NULL. */
     struct request *(*plan)(const struct config *config, struct command *command,
                             struct answer *answer);
 };
@@ -98,6 +99,7 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
     stops_end_command(verbs->stops);
     if (answer->refusal != ACCEPTED)
         return false;
+    /* An accepted drive is answered only if it has an id, and its sender does not flood. */
     if (command->id) {
         if (quota_allows(&verbs->drive_replies, command->sender,
                          command->return_address.correlation_size, clock_now()))
@@ -326,6 +328,7 @@ static void refuse_unparsed(struct verbs *verbs, struct command *command,
     replies_refuse_unparsed(&verbs->replies, command, raw, &answer);
 }
 
+/* True if the command was taken over; otherwise `answer` is to be sent. */
 static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct command *command,
                           const struct raw_command *raw, struct answer *answer)
 {
@@ -337,8 +340,9 @@ static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct c
         return answer_refuse(
             answer, REFUSED_INVALID,
             "the verbs are drive, stop, estop, reset, read, write, action and incidents");
-    return parsed && command_check_keys(command, verb->keys, answer) &&
-           verb->run(verbs, verb, command, answer);
+    if (!parsed || !command_check_keys(command, verb->keys, answer))
+        return false;
+    return verb->run(verbs, verb, command, answer);
 }
 
 void verbs_receive(struct verbs *verbs, struct raw_command *raw)

@@ -62,6 +62,14 @@ static const char *read_parameters(const json_t *list, json_t *parameters)
     return NULL;
 }
 
+/* An action that cannot be listed still counts if it stops. */
+static void leave_out(struct instant_actions *instants, enum instant_kind kind, const char *why)
+{
+    note_problem(instants->problem, why);
+    instants->unlisted_pause |= kind == INSTANT_START_PAUSE;
+    instants->unlisted_cancel |= kind == INSTANT_CANCEL_ORDER;
+}
+
 static void read_action(struct instant_actions *instants, const json_t *json)
 {
     /* The 2.0 schema says actionName where its text says actionType. */
@@ -72,18 +80,20 @@ static void read_action(struct instant_actions *instants, const json_t *json)
                                      .type = type ? type : "",
                                      .kind = kind_of(type),
                                      .forbids_driving = !blocking || strcmp(blocking, "NONE") != 0};
-    if (!instant.id || instants->count == VDA_ACTIONS_MAX) {
-        note_problem(instants->problem, instant.id
-                                            ? "a message holds at most 16 actions"
-                                            : "each action needs an actionId of 1 to 255 bytes");
-        instants->unlisted_pause |= instant.kind == INSTANT_START_PAUSE;
-        instants->unlisted_cancel |= instant.kind == INSTANT_CANCEL_ORDER;
+    if (!instant.id) {
+        leave_out(instants, instant.kind, "each action needs an actionId of 1 to 255 bytes");
+        return;
+    }
+    if (instants->count == VDA_ACTIONS_MAX) {
+        leave_out(instants, instant.kind, "a message holds at most 16 actions");
         return;
     }
     instant.parameters = json_object();
-    instant.problem =
-        type ? read_parameters(json_object_get(json, "actionParameters"), instant.parameters)
-             : "an action needs an actionType of 1 to 255 bytes";
+    if (type)
+        instant.problem =
+            read_parameters(json_object_get(json, "actionParameters"), instant.parameters);
+    else
+        instant.problem = "an action needs an actionType of 1 to 255 bytes";
     instants->items[instants->count++] = instant;
 }
 
