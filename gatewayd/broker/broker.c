@@ -60,10 +60,7 @@ struct broker {
     nanos heard_at;
     bool is_reading;
     nanos congested_since, congested_until;
-    struct backlog backlog;
-
-    int ack_mid;
-    enum ack ack;
+    struct outbox outbox;
     struct round_trips round_trips;
     int watch_mid;
     struct watch watch;
@@ -211,10 +208,8 @@ static void on_unsubscribe(struct mosquitto *client, void *context, int mid)
     if (!round_trips_end(&broker->round_trips, mid))
         return;
     nanos caught_up_to = broker->round_trips.caught_up_to;
-    backlog_write_off(&broker->backlog, earlier(caught_up_to, broker->congested_until));
-    backlog_write_off(&broker->backlog, caught_up_to - ACKNOWLEDGEMENT_TIMEOUT);
-    if (broker->ack == ACK_AWAITED && broker_unacknowledged(broker) == 0)
-        broker->ack = ACK_NO_REASON;
+    outbox_write_off(&broker->outbox, earlier(caught_up_to, broker->congested_until));
+    outbox_write_off(&broker->outbox, caught_up_to - ACKNOWLEDGEMENT_TIMEOUT);
 }
 
 static void on_publish(struct mosquitto *client, void *context, int mid, int reason,
@@ -227,15 +222,10 @@ static void on_publish(struct mosquitto *client, void *context, int mid, int rea
     if (!broker->is_reading)
         return;
     broker->received++;
-    backlog_acknowledge(&broker->backlog, mid);
-    if (broker->ack != ACK_AWAITED || mid != broker->ack_mid)
-        return;
-    if (!speaks_5(broker))
-        broker->ack = ACK_NO_REASON;
-    else if (reason < MQTT_RC_UNSPECIFIED)
-        broker->ack = ACK_ACCEPTED;
-    else
-        broker->ack = ACK_DENIED;
+    enum ack ack = ACK_NO_REASON;
+    if (speaks_5(broker))
+        ack = reason < MQTT_RC_UNSPECIFIED ? ACK_ACCEPTED : ACK_DENIED;
+    outbox_acknowledge(&broker->outbox, mid, ack);
 }
 
 static void on_message(struct mosquitto *client, void *context,
@@ -355,7 +345,7 @@ static void end_connection(struct broker *broker, nanos now)
     login_end(&broker->login);
     broker->client = NULL;
     broker->phase = PHASE_DOWN;
-    backlog_abandon(&broker->backlog);
+    backlog_abandon(&broker->outbox.backlog);
     round_trips_abandon(&broker->round_trips);
     broker->congested_until = 0;
     broker->watch = (struct watch){0};
@@ -374,41 +364,13 @@ static void end_connection(struct broker *broker, nanos now)
 
 /* ---- Reading and writing ---- */
 
-/* Returns the library's result. */
-static int send_now(struct broker *broker, const struct outbound *outbound,
-                    const mosquitto_property *properties)
-{
-    int mid;
-    int result =
-        mosquitto_publish_v5(broker->client, &mid, outbound->topic, (int)strlen(outbound->text),
-                             outbound->text, outbound->qos, outbound->retain, properties);
-    /* One message that is too large for the broker is no reason to stop hearing commands. */
-    if (result != MOSQ_ERR_OVERSIZE_PACKET)
-        check(broker, result);
-    else if (outbound->retain)
-        log_line(LEVEL_ERROR, "%s is larger than the broker's packet size limit", outbound->topic);
-    if (result == MOSQ_ERR_SUCCESS && outbound->qos > 0)
-        backlog_note_sent(&broker->backlog, (struct in_flight){mid, outbound->tag, clock_now()});
-    if (outbound->tracks_ack) {
-        broker->ack_mid = result == MOSQ_ERR_SUCCESS ? mid : 0;
-        broker->ack = outbound->qos > 0 ? ACK_AWAITED : ACK_NO_REASON;
-    }
-    return result;
-}
-
 static void send_backlog(struct broker *broker)
 {
-    while (broker->backlog.queued > 0 && broker_is_ready(broker)) {
-        struct queued *next = backlog_take(&broker->backlog, broker_is_congested(broker));
-        if (!next)
+    while (broker->outbox.backlog.queued > 0 && broker_is_ready(broker)) {
+        struct send_error error;
+        if (!outbox_send_next(&broker->outbox, broker->client, broker_is_congested(broker), &error))
             return;
-        mosquitto_property *properties = NULL;
-        if (next->correlation)
-            mosquitto_property_add_binary(&properties, MQTT_PROP_CORRELATION_DATA,
-                                          next->correlation, next->correlation_size);
-        send_now(broker, &next->outbound, properties);
-        mosquitto_property_free_all(&properties);
-        free(next);
+        note_error(broker, error.result, error.error);
     }
 }
 
@@ -448,7 +410,7 @@ static void exchange(struct broker *broker, short revents, nanos now)
      * This shows which acknowledgements congestion has cost. And as it is a write, the library
      * sends no ping, whose answer the broker might drop too.
      */
-    const struct backlog *backlog = &broker->backlog;
+    const struct backlog *backlog = &broker->outbox.backlog;
     nanos oldest = backlog->in_flight_count > 0 ? backlog->in_flight[0].sent_at : now;
     bool is_in_doubt = oldest < broker->congested_until || now > oldest + ACKNOWLEDGEMENT_TIMEOUT;
     if (is_in_doubt && now >= broker->round_trips.caught_up_to + CONGESTION_SPAN)
@@ -531,7 +493,7 @@ void broker_hand_over(struct broker *broker, const struct broker_listener *liste
 {
     broker->listener = *listener;
     link_events_init(&broker->link_events, events, listener->link, &broker->settings);
-    backlog_forget_tags(&broker->backlog);
+    backlog_forget_tags(&broker->outbox.backlog);
     if (broker->phase == PHASE_DOWN)
         broker->deadline = listener->connects_once ? NEVER : 0;
     else if (broker_is_up(broker))
@@ -546,7 +508,7 @@ void broker_destroy(struct broker *broker)
         mosquitto_disconnect(broker->client);
     mosquitto_destroy(broker->client);
     login_end(&broker->login);
-    backlog_abandon(&broker->backlog);
+    backlog_abandon(&broker->outbox.backlog);
     resolver_destroy(broker->resolver);
     settings_free(&broker->settings);
     free(broker);
@@ -586,7 +548,7 @@ bool broker_is_ready(const struct broker *broker)
 
 size_t broker_unacknowledged(const struct broker *broker)
 {
-    return broker->backlog.queued + broker->backlog.in_flight_count;
+    return outbox_unacknowledged(&broker->outbox);
 }
 
 bool broker_is_overrun(const struct broker *broker)
@@ -602,7 +564,7 @@ bool broker_is_congested(const struct broker *broker)
 
 uint64_t broker_acknowledged_tag(const struct broker *broker)
 {
-    return broker->backlog.acknowledged_tag;
+    return broker->outbox.backlog.acknowledged_tag;
 }
 
 bool broker_publish(struct broker *broker, struct outbound outbound)
@@ -613,14 +575,14 @@ bool broker_publish(struct broker *broker, struct outbound outbound)
     full_topic(broker, outbound.topic, topic);
     const struct return_address *address = outbound.return_address;
     outbound.topic = address && address->topic ? address->topic : topic;
-    if (outbound.qos == 0)
-        return send_now(broker, &outbound, NULL) == MOSQ_ERR_SUCCESS;
-    if (!backlog_add(&broker->backlog, outbound.topic, &outbound))
-        return false;
-    if (outbound.tracks_ack) {
-        broker->ack_mid = 0;
-        broker->ack = ACK_AWAITED;
+    if (outbound.qos == 0) {
+        struct send_error error;
+        bool sent = outbox_send_now(&broker->outbox, broker->client, &outbound, &error);
+        note_error(broker, error.result, error.error);
+        return sent;
     }
+    if (!outbox_queue(&broker->outbox, &outbound))
+        return false;
     if (!broker->is_reading)
         send_backlog(broker);
     return true;
@@ -628,7 +590,7 @@ bool broker_publish(struct broker *broker, struct outbound outbound)
 
 enum ack broker_ack(const struct broker *broker)
 {
-    return broker->ack;
+    return broker->outbox.ack;
 }
 
 /* Any broker answers an UNSUBSCRIBE, even of a filter that we never had. */

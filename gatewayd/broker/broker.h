@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "gatewayd/broker/backlog.h"
+#include "gatewayd/broker/outbox.h"
 #include "gatewayd/config/config.h"
 #include "gatewayd/events/events.h"
 #include "platform/wakeup.h"
@@ -98,14 +98,6 @@ uint64_t broker_acknowledged_tag(const struct broker *broker);
 
 /* False if it was dropped: there is no connection, or its rank has no room. */
 bool broker_publish(struct broker *broker, struct outbound outbound);
-
-/* What the broker has said to a message. */
-enum ack {
-    ACK_AWAITED,
-    ACK_ACCEPTED,
-    ACK_DENIED,
-    ACK_NO_REASON, /* MQTT 3.1.1 acknowledges what it denies, too */
-};
 
 /* Of the last message with `tracks_ack`. */
 enum ack broker_ack(const struct broker *broker);
