@@ -8,61 +8,11 @@
  */
 #pragma once
 
-#include "adapters/bus/job.h"
-#include "adapters/transport/transport.h"
-#include "schema/model/image.h"
-#include "schema/model/order.h"
+#include "adapters/bus/counters.h"
+#include "adapters/bus/listener.h"
+#include "adapters/bus/settings.h"
 
 #define BUS_JOBS_MAX 64
-#define NO_BLOCK SIZE_MAX
-
-/* Belongs to the configuration, and is constant. */
-struct bus_settings {
-    const char *name;
-    const struct transport *transport;
-    struct link_settings link;
-    const struct device *devices;
-    size_t device_count;
-};
-
-/* Valid only during the call that it is passed to. */
-struct device_update {
-    const struct image *image;
-    size_t block;       /* the one that was just read, or NO_BLOCK */
-    bool ends_cycle;    /* a round of its values is complete, and worth publishing */
-    bool image_changed; /* beyond that block: it came online, went offline or was identified */
-    struct progress progress;
-    const char *problem; /* why it is offline */
-};
-
-/* Called on the bus thread, with no lock of the bus held. They must not block. */
-struct bus_listener {
-    void (*device_changed)(void *context, const struct device_update *update);
-    void (*link_changed)(void *context, const struct bus_settings *bus, bool up,
-                         const char *problem);
-    /* Hands the job back. bus_halt() also calls it, on its own thread. */
-    void (*job_ended)(void *context, struct job *job);
-    void *context;
-};
-
-struct device_counters {
-    uint64_t requests;
-    uint64_t errors;
-    uint64_t timeouts;
-    uint64_t polls;    /* whole cycles */
-    uint64_t overruns; /* polls that were skipped for lack of time */
-    uint64_t replies;
-    nanos latency_total;
-    nanos latency_max; /* since the last bus_take_counters() */
-};
-
-struct bus_counters {
-    bool up; /* a device on it is online */
-    uint64_t connects;
-    uint64_t drops; /* jobs that found the mailbox full */
-    uint64_t bad_frames;
-    struct can_status can;
-};
 
 /* `drive` is the vehicle's, on whichever bus, or NULL. It and `settings` must outlive the bus. */
 struct bus *bus_create(const struct bus_settings *settings, const struct device *drive,

@@ -6,7 +6,8 @@
 #pragma once
 
 #include "adapters/bus/arbiter.h"
-#include "adapters/bus/bus.h"
+#include "adapters/bus/counters.h"
+#include "adapters/bus/listener.h"
 #include "adapters/bus/poller.h"
 #include "adapters/device/control.h"
 #include "platform/log.h"

@@ -4,8 +4,7 @@
  * in adapters/bus, and the same for all.
  *
  * To add one, define a `struct transport` in a folder of its own under adapters/, and list it in
- * the table of gatewayd/config/buses.c. Like any key, its keys also go into docs/ and into
- * schema/config.schema.json.
+ * the table of gatewayd/config/buses.c. Its keys also go into docs/ and the JSON Schemas.
  *
  * Threads:   The functions that take settings run while a configuration is loaded or described, on
  *            any thread. A link is used by one thread at a time, and has no lock: create() and
