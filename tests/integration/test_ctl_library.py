@@ -80,8 +80,9 @@ def test_mistakes_and_failures_are_the_programs_to_print(rig):
 
 @pytest.mark.unsanitized("the sanitizers add variables of their own")
 def test_the_library_has_no_variables_output_signals_or_exits():
-    listing = run("nm", "--format=sysv", build.DIRECTORY / "tools" / "client" / "libclient.a").stdout
-    rows = [[cell.strip() for cell in line.split("|")] for line in listing.splitlines() if "|" in line]
+    archive = build.DIRECTORY / "tools" / "client" / "libclient.a"
+    lines = run("nm", "--format=sysv", archive).stdout.splitlines()
+    rows = [[cell.strip() for cell in line.split("|")] for line in lines if "|" in line]
     needed = {row[0] for row in rows if row[2] == "U"}
     assert "mosquitto_publish" in needed
     assert not [name for name in needed if re.fullmatch(

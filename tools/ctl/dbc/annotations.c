@@ -54,8 +54,6 @@ static bool can_describe(struct reader *reader, const struct dbc_signal *signal)
 /* The same for one that changes how it is decoded. If in doubt, the signals are left out. */
 static bool can_redefine(struct reader *reader, struct dbc_signal *signal)
 {
-    if (!signal)
-        return false;
     if (!signal->has_duplicate_name)
         return true;
     if (signal->left_out)
@@ -149,7 +147,7 @@ bool read_value_type(struct reader *reader)
     scan_mark(scanner, ':');
     if (!scan_unsigned(scanner, &code) || !scan_end(scanner))
         return false;
-    if (!can_redefine(reader, signal) || code == 0)
+    if (!signal || !can_redefine(reader, signal) || code == 0)
         return true;
     if (code == 1)
         signal->type = DBC_FLOAT32;
@@ -196,7 +194,7 @@ bool read_multiplex_values(struct reader *reader)
     const char *name = scan_word(scanner);
     if (!name)
         return false;
-    bool applies = can_redefine(reader, signal);
+    bool applies = signal && can_redefine(reader, signal);
     if (applies)
         set_multiplexer(reader, signal, name);
     do {
