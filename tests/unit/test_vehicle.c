@@ -247,6 +247,9 @@ TEST(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file)
     struct latch_saver *latches = latch_saver_open(config, vehicle);
     uint64_t version = vehicle_estop(vehicle, "guard").latch_version;
     wait_until(latch_saver_has_saved(latches, version));
+    /* A new subscriber is woken once anyway, so only a second latch shows that it is told. */
+    vehicle_latch(vehicle, CAUSE_MOTOR_STALL, "guard", "stalled");
+    wait_until(latch_saver_has_saved(latches, version + 1));
     assert_int_equal(file_read(path, 4096, &as_a_crash_leaves_it, &(size_t){0}), 0);
     latch_saver_close(latches);
 
