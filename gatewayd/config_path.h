@@ -1,10 +1,12 @@
 /*
- * Where the configuration comes from, and which state directory it last ran in. The file itself
- * cannot tell that once it has been edited or broken, so the daemon leaves a link elsewhere.
+ * The configuration as the command line names it: enough to load it again, and to find where it
+ * last ran. The strings are those of argv. Constant, and so for any thread that may wait for the
+ * disk.
  */
 #pragma once
 
 #include "gatewayd/config/config.h"
+#include "schema/json/report.h"
 
 #define EXIT_USAGE 2
 
@@ -15,15 +17,15 @@ struct config_path {
     size_t traced_count;
 };
 
-/* NULL after reporting the mistakes. */
+/* config_load(), with the default state directory and --trace applied. NULL after reporting. */
 struct config *config_path_load(const struct config_path *config_path, bool needs_state_dir,
                                 struct report *report);
 
 /* The path, the same from any working directory. The caller frees it. */
 char *config_path_absolute(const struct config_path *config_path);
 
-/* Leaves the link, or logs why it cannot. */
+/* state_dir_note_last() for this file. */
 void config_path_note_state_dir(const struct config_path *config_path, const char *directory);
 
-/* Follows it. NULL if there is none; otherwise the caller frees it. */
+/* state_dir_find_last(): NULL if it has never run; otherwise the caller frees it. */
 char *config_path_last_state_dir(const struct config_path *config_path);

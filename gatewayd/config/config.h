@@ -54,7 +54,7 @@ struct vda5050_settings {
     bool odometry;
     nanos state_interval;
     nanos visualization_interval; /* 0 for none */
-    nanos warning_time;           /* for which a warning stays in the state */
+    nanos warning_time;           /* how long a rejection stays in the state's errors */
     struct factsheet_settings factsheet;
     struct mqtt_settings mqtt;
 };

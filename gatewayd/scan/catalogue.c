@@ -57,22 +57,30 @@ static bool add_variant(struct model *model, json_t *document, json_t *chosen, c
     return true;
 }
 
-static void load_variants(struct model *model, const char *path)
+static void add_variants(struct model *model, json_t *document, const char *path)
+{
+    for (size_t number = 0;; number++) {
+        json_t *chosen = combination(document, number);
+        if (!chosen)
+            return;
+        if (number == VARIANTS_MAX) {
+            log_line(LEVEL_WARNING, "%s: only %d combinations of its options are tried", path,
+                     VARIANTS_MAX);
+            json_decref(chosen);
+            return;
+        }
+        if (!add_variant(model, document, chosen, path))
+            return;
+    }
+}
+
+static void load_model(struct model *model, const char *path)
 {
     struct report report = {.out = stderr};
     json_t *document = document_load(path, &report);
     const char *protocol = json_string_value(json_object_get(document, "protocol"));
-    for (size_t number = 0; protocol && strcmp(protocol, modbus_protocol.name) == 0; number++) {
-        json_t *chosen = combination(document, number);
-        if (chosen && number == VARIANTS_MAX) {
-            log_line(LEVEL_WARNING, "%s: only %d combinations of its options are tried", path,
-                     VARIANTS_MAX);
-            json_decref(chosen);
-            break;
-        }
-        if (!chosen || !add_variant(model, document, chosen, path))
-            break;
-    }
+    if (protocol && strcmp(protocol, modbus_protocol.name) == 0)
+        add_variants(model, document, path);
     json_decref(document);
 }
 
@@ -93,7 +101,7 @@ void catalogue_load(struct catalogue *catalogue, const struct config *config, co
         model->name = memory_format("%s", name);
         char *file = profile_library_locate(&library, name);
         if (file)
-            load_variants(model, file);
+            load_model(model, file);
         free(file);
     }
     json_decref(names);

@@ -10,7 +10,7 @@
 #define ATTEMPTS 3
 #define REOPEN_DELAY (300 * MILLISECOND)
 
-struct reading {
+struct cached_read {
     int unit;
     bool swapped;
     enum outcome outcome;
@@ -28,7 +28,7 @@ static void take_outcome(void *owner, const struct transfer *transfer, enum outc
     probe->ready_at = clock_now() + probe->bus->link.pause;
 }
 
-static void hang_up(struct probe *probe)
+static void close_link(struct probe *probe)
 {
     probe->bus->transport->close(probe->link);
     probe->open = false;
@@ -44,7 +44,7 @@ static void serve_until(struct probe *probe, nanos time)
 {
     short revents = wait_until(probe, time);
     if (probe->bus->transport->service(probe->link, revents, clock_now()) < 0)
-        hang_up(probe);
+        close_link(probe);
 }
 
 /* On the link as it is. */
@@ -61,13 +61,13 @@ static enum outcome exchange(struct probe *probe, struct transfer *transfer)
     }
     probe->awaited = transfer;
     if (transport->send(probe->link, transfer) < 0)
-        hang_up(probe);
+        close_link(probe);
     while (probe->awaited)
         serve_until(probe, NEVER);
     return probe->outcome;
 }
 
-static bool identifies(struct probe *probe, const struct device *device, read_function *read)
+static bool passes_identity(struct probe *probe, const struct device *device, read_function *read)
 {
     struct conditions identity = device->profile->identity;
     struct image image;
@@ -104,7 +104,7 @@ static bool write_stop(struct probe *probe, const struct device *drive)
 static void stop_drive(struct probe *probe, const struct device *drive)
 {
     for (int i = 0; i < ATTEMPTS && probe->open; i++)
-        if (identifies(probe, drive, exchange) && write_stop(probe, drive))
+        if (passes_identity(probe, drive, exchange) && write_stop(probe, drive))
             return;
     if (!probe->stop_unconfirmed)
         log_line(LEVEL_ERROR, "%s has not confirmed its stop", drive->name);
@@ -122,7 +122,7 @@ static bool connect_link(struct probe *probe)
     probe->open = true;
     probe->ready_at = clock_now() + probe->bus->link.connect_pause;
     if (result < 0)
-        hang_up(probe);
+        close_link(probe);
     return probe->open;
 }
 
@@ -143,34 +143,38 @@ static void open_link(struct probe *probe, int attempts)
 
 static enum outcome read_on_any_link(struct probe *probe, struct transfer *transfer)
 {
-    enum outcome outcome = OUTCOME_LINK_LOST;
-    for (int i = 0; i < ATTEMPTS && outcome == OUTCOME_LINK_LOST && !probe->failed; i++) {
+    for (int i = 0; i < ATTEMPTS && !probe->failed; i++) {
         if (!probe->open)
             open_link(probe, ATTEMPTS);
-        outcome = exchange(probe, transfer);
+        enum outcome outcome = exchange(probe, transfer);
+        if (outcome != OUTCOME_LINK_LOST)
+            return outcome;
     }
-    return outcome;
+    return OUTCOME_LINK_LOST;
 }
 
-static enum outcome read_once(struct probe *probe, struct transfer *transfer)
+static bool is_same_span(struct span a, struct span b)
 {
-    struct reading asked = {transfer->device->unit,
-                            transfer->device->profile->dialect.swapped_reads};
-    if (probe->reading_count > 0 && probe->readings[0].unit != asked.unit)
-        probe->reading_count = 0;
-    for (size_t i = 0; i < probe->reading_count; i++) {
-        const struct reading *known = &probe->readings[i];
-        struct span span = known->transfer.span;
-        if (known->swapped == asked.swapped && span_contains(span, transfer->span) &&
-            span.count == transfer->span.count) {
+    return span_compare(a, b) == 0 && a.count == b.count;
+}
+
+static enum outcome read_cached(struct probe *probe, struct transfer *transfer)
+{
+    struct cached_read asked = {transfer->device->unit,
+                                transfer->device->profile->dialect.swapped_reads};
+    if (probe->cache_count > 0 && probe->cache[0].unit != asked.unit)
+        probe->cache_count = 0;
+    for (size_t i = 0; i < probe->cache_count; i++) {
+        const struct cached_read *known = &probe->cache[i];
+        if (known->swapped == asked.swapped && is_same_span(known->transfer.span, transfer->span)) {
             *transfer = known->transfer;
             return known->outcome;
         }
     }
     asked.outcome = read_on_any_link(probe, transfer);
     asked.transfer = *transfer;
-    probe->readings = memory_resize(probe->readings, probe->reading_count + 1, sizeof asked);
-    probe->readings[probe->reading_count++] = asked;
+    probe->cache = memory_resize(probe->cache, probe->cache_count + 1, sizeof asked);
+    probe->cache[probe->cache_count++] = asked;
     return asked.outcome;
 }
 
@@ -187,23 +191,23 @@ void probe_open(struct probe *probe, const struct bus_settings *bus, bool immedi
 void probe_close(struct probe *probe)
 {
     if (probe->open)
-        hang_up(probe);
-    free(probe->readings);
+        close_link(probe);
+    free(probe->cache);
     wakeup_close(&probe->wakeup);
     probe->bus->transport->destroy(probe->link);
 }
 
-bool probe_finds(struct probe *probe, const struct device *device)
+bool probe_is_answered(struct probe *probe, const struct device *device)
 {
     struct transfer transfer = {.device = device, .span = {TABLE_HOLDING, 0, 1}};
     /* Some models ignore an address that they lack, instead of refusing it. */
     if (device->block_count > 0)
         transfer.span = device->blocks[0].span;
-    enum outcome outcome = read_once(probe, &transfer);
+    enum outcome outcome = read_cached(probe, &transfer);
     return outcome == OUTCOME_DONE || outcome == OUTCOME_REFUSED;
 }
 
-bool probe_identifies(struct probe *probe, const struct device *device)
+bool probe_passes_identity(struct probe *probe, const struct device *device)
 {
-    return identifies(probe, device, read_once);
+    return passes_identity(probe, device, read_cached);
 }

@@ -29,6 +29,7 @@ struct scan {
     int asked, total, found;
 };
 
+/* A gentle stop could release an e-stop that the last run left in the drive. */
 static bool holds_immediate_stop(const struct config *config)
 {
     struct vehicle *vehicle = vehicle_create(config);
@@ -53,8 +54,11 @@ static bool is_asked(const struct scan *scan, int unit)
 {
     if (scan->request->last_unit > 0)
         return unit >= scan->request->first_unit && unit <= scan->request->last_unit;
-    return (unit >= 1 && unit <= SCAN_UNIT_MAX) || configured_at(scan->bus, unit) ||
-           (unit == UNIT_OF_TCP && scan->bus->transport == &modbus_tcp_transport);
+    if (unit >= 1 && unit <= SCAN_UNIT_MAX)
+        return true;
+    if (configured_at(scan->bus, unit))
+        return true;
+    return unit == UNIT_OF_TCP && scan->bus->transport == &modbus_tcp_transport;
 }
 
 static void show_progress(struct scan *scan, int unit)
@@ -79,9 +83,10 @@ static json_t *fitting_choices(struct probe *probe, const struct model *model, i
     for (size_t i = 0; i < model->variant_count; i++) {
         struct device *variant = &model->variants[i];
         variant->unit = unit;
-        if (!probe_identifies(probe, variant))
+        if (!probe_passes_identity(probe, variant))
             continue;
-        fitting = fitting ? fitting : json_object();
+        if (!fitting)
+            fitting = json_object();
         const char *option;
         json_t *choice;
         json_object_foreach (variant->options, option, choice) {
@@ -126,22 +131,24 @@ static void describe_unit(struct scan *scan, int unit, const struct device *conf
         matched |= fitting != NULL;
         json_decref(fitting);
     }
-    bool fits = !configured || probe_identifies(&scan->probe, configured);
-    if (!matched && !scan->probe.failed)
+    bool fits = !configured || probe_passes_identity(&scan->probe, configured);
+    if (scan->probe.failed)
+        return;
+    if (!matched)
         puts("  matches no profile that has an identity check");
-    if (!fits && !scan->probe.failed)
+    if (!fits)
         printf("  fails the identity check of %s as it is configured\n", configured->name);
 }
 
 static void scan_unit(struct scan *scan, int unit)
 {
-    static struct profile plain;
-    const struct device stranger = {.name = "scan", .profile = &plain, .unit = unit};
+    static struct profile plain = {.protocol = &modbus_protocol};
+    const struct device unknown = {.name = "scan", .profile = &plain, .unit = unit};
     const struct device *configured = configured_at(scan->bus, unit);
     scan->asked++;
     show_progress(scan, unit);
-    bool answers = (configured && probe_finds(&scan->probe, configured)) ||
-                   probe_finds(&scan->probe, &stranger);
+    bool answers = (configured && probe_is_answered(&scan->probe, configured)) ||
+                   probe_is_answered(&scan->probe, &unknown);
     clear_progress(scan);
     scan->found += answers;
     if (answers)
@@ -170,7 +177,9 @@ static bool scan_bus(struct scan *scan, const struct bus_settings *bus)
 
 bool scan_covers(const struct scan_request *request, const struct bus_settings *bus)
 {
-    return bus->transport->protocol == &modbus_protocol && (!request->bus || request->bus == bus);
+    if (bus->transport->protocol != &modbus_protocol)
+        return false;
+    return !request->bus || request->bus == bus;
 }
 
 int scan_run(const struct config *config, const struct scan_request *request)

@@ -12,7 +12,11 @@ struct scan_request {
     int first_unit, last_unit;      /* both 0 for all */
 };
 
+/* Whether it is a Modbus bus, and one that was asked for. */
 bool scan_covers(const struct scan_request *request, const struct bus_settings *bus);
 
-/* Results go to stdout and progress to stderr. Returns the exit status. */
+/*
+ * Runs on the calling thread, and takes the state directory, so never beside a daemon. Results go
+ * to stdout and progress to stderr. Returns the exit status.
+ */
 int scan_run(const struct config *config, const struct scan_request *request);

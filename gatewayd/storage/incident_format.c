@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define REACH_BACK (30 * SECOND)
+#define HISTORY_TIME (30 * SECOND)
 #define DUMP_FLAGS (JSON_COMPACT | JSON_REAL_PRECISION(6))
 
 static json_t *number(float value)
@@ -15,6 +15,18 @@ static json_t *number(float value)
 static json_t *text_or_null(const char *text)
 {
     return text && text[0] ? json_string(text) : json_null();
+}
+
+static bool has_speeds(enum entry_type type, const struct entry *entry)
+{
+    switch (type) {
+    case ENTRY_INPUT:
+        return true;
+    case ENTRY_CAUSE:
+        return false;
+    default:
+        return !isnan(entry->speeds[0]);
+    }
 }
 
 static void add_speeds(json_t *json, const struct entry *entry)
@@ -71,7 +83,9 @@ static uint64_t first_since(const struct ring *ring, nanos since, bool keeps_one
     uint64_t first = oldest;
     while (first < ring->added && entry_at(ring, first)->at < since)
         first++;
-    return keeps_one_before && first > oldest ? first - 1 : first;
+    if (keeps_one_before && first > oldest)
+        first--;
+    return first;
 }
 
 /* The ring whose next entry is the oldest; ENTRY_TYPES if all are through. */
@@ -90,20 +104,21 @@ static enum entry_type next_ring(const struct history *history, const uint64_t n
 }
 
 static void print_entries(FILE *out, const struct config *config, const struct history *history,
-                          nanos origin)
+                          nanos trigger_at)
 {
     uint64_t next[ENTRY_TYPES];
     for (enum entry_type type = 0; type < ENTRY_TYPES; type++)
         next[type] =
-            first_since(&history->rings[type], origin - REACH_BACK, type == ENTRY_DECISION);
+            first_since(&history->rings[type], trigger_at - HISTORY_TIME, type == ENTRY_DECISION);
     const char *separator = "\n";
     for (enum entry_type type; (type = next_ring(history, next)) != ENTRY_TYPES; next[type]++) {
         const struct entry *entry = entry_at(&history->rings[type], next[type]);
-        json_t *json = json_pack(
-            "{s:I}", "t_ms", (json_int_t)(later(entry->at - origin, -REACH_BACK) / MILLISECOND));
+        json_t *json =
+            json_pack("{s:I}", "t_ms",
+                      (json_int_t)(later(entry->at - trigger_at, -HISTORY_TIME) / MILLISECOND));
         json_object_update_new(json,
                                describe_entry(config, history, type, next[type] % RING_ENTRIES));
-        if (type == ENTRY_INPUT || (type != ENTRY_CAUSE && !isnan(entry->speeds[0])))
+        if (has_speeds(type, entry))
             add_speeds(json, entry);
         fputs(separator, out);
         json_dumpf(json, out, DUMP_FLAGS);

@@ -1,4 +1,4 @@
-/* An incident as text. The format is in docs/incidents.md. */
+/* An incident as text, in the format of docs/incidents.md. No I/O, and no state. */
 #pragma once
 
 #include "gatewayd/config/config.h"

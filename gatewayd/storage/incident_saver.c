@@ -15,16 +15,16 @@
 /* A cause that comes and goes shares one record for this long, which spares the flash. */
 #define REPEAT_SPACING (15 * SECOND)
 
-enum question {
-    QUESTION_NONE,
-    QUESTION_ASKED,
-    QUESTION_ANSWERED
+enum request_state {
+    REQUEST_NONE,
+    REQUEST_OPEN,
+    REQUEST_DONE
 };
 
 struct incident_saver {
     const struct config *config;
     struct recorder *recorder;
-    const struct wakeup *answered;
+    const struct wakeup *result_ready;
     char *folder;
     pthread_t thread;
     atomic_bool stopping;
@@ -32,10 +32,10 @@ struct incident_saver {
     nanos saved_at;
     bool failing;
 
-    /* The state of the question says which thread owns the other two. */
-    _Atomic enum question question;
-    char *asked_name;
-    json_t *answer;
+    /* The state of the request says which thread owns the other two. */
+    _Atomic enum request_state request;
+    char *requested_name;
+    json_t *result;
 };
 
 static void save(struct incident_saver *saver, const struct trigger *trigger)
@@ -63,7 +63,8 @@ static nanos save_if_due(struct incident_saver *saver, nanos now)
     if (!trigger.cause)
         return NEVER;
     nanos due = trigger.at + AFTERMATH;
-    if (trigger.cause == saver->saved_cause && !trigger.is_mixed && !trigger.latched)
+    bool is_repeat = trigger.cause == saver->saved_cause && !trigger.is_mixed;
+    if (is_repeat && !trigger.latched)
         due = later(due, saver->saved_at + REPEAT_SPACING);
     if (now < due)
         return due;
@@ -71,12 +72,14 @@ static nanos save_if_due(struct incident_saver *saver, nanos now)
     return NEVER;
 }
 
-static void answer_question(struct incident_saver *saver)
+static void serve_request(struct incident_saver *saver)
 {
-    saver->answer = saver->asked_name ? incident_store_get(saver->folder, saver->asked_name)
-                                      : incident_store_list(saver->folder);
-    saver->question = QUESTION_ANSWERED;
-    wakeup_signal(saver->answered);
+    if (saver->requested_name)
+        saver->result = incident_store_get(saver->folder, saver->requested_name);
+    else
+        saver->result = incident_store_list(saver->folder);
+    saver->request = REQUEST_DONE;
+    wakeup_signal(saver->result_ready);
 }
 
 static void *run(void *argument)
@@ -84,8 +87,8 @@ static void *run(void *argument)
     struct incident_saver *saver = argument;
     while (!saver->stopping) {
         nanos deadline = save_if_due(saver, clock_now());
-        if (saver->question == QUESTION_ASKED)
-            answer_question(saver);
+        if (saver->request == REQUEST_OPEN)
+            serve_request(saver);
         wakeup_wait(&saver->recorder->wakeup, -1, 0, deadline);
     }
     save_if_due(saver, NEVER);
@@ -93,12 +96,12 @@ static void *run(void *argument)
 }
 
 struct incident_saver *incident_saver_start(const struct config *config, struct recorder *recorder,
-                                            const struct wakeup *answered)
+                                            const struct wakeup *result_ready)
 {
     struct incident_saver *saver = memory_new(1, sizeof *saver);
     saver->config = config;
     saver->recorder = recorder;
-    saver->answered = answered;
+    saver->result_ready = result_ready;
     saver->folder = memory_format("%s/incidents", config->state_dir);
     saver->thread = thread_start("incidents", run, saver);
     return saver;
@@ -109,26 +112,26 @@ void incident_saver_stop(struct incident_saver *saver)
     saver->stopping = true;
     wakeup_signal(&saver->recorder->wakeup);
     pthread_join(saver->thread, NULL);
-    json_decref(saver->answer);
-    free(saver->asked_name);
+    json_decref(saver->result);
+    free(saver->requested_name);
     free(saver->folder);
     free(saver);
 }
 
 void incident_saver_request(struct incident_saver *saver, const char *name)
 {
-    free(saver->asked_name);
-    saver->asked_name = name ? memory_format("%s", name) : NULL;
-    saver->question = QUESTION_ASKED;
+    free(saver->requested_name);
+    saver->requested_name = name ? memory_format("%s", name) : NULL;
+    saver->request = REQUEST_OPEN;
     wakeup_signal(&saver->recorder->wakeup);
 }
 
-bool incident_saver_take_result(struct incident_saver *saver, json_t **answer)
+bool incident_saver_take_result(struct incident_saver *saver, json_t **result)
 {
-    if (saver->question != QUESTION_ANSWERED)
+    if (saver->request != REQUEST_DONE)
         return false;
-    *answer = saver->answer;
-    saver->answer = NULL;
-    saver->question = QUESTION_NONE;
+    *result = saver->result;
+    saver->result = NULL;
+    saver->request = REQUEST_NONE;
     return true;
 }

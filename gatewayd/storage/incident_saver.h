@@ -1,16 +1,22 @@
-/* Saves incidents and reads them back, on a thread of its own: a disk can stall for seconds. */
+/*
+ * The thread that saves what the vehicle's recorder has caught, as incident_format.h writes it,
+ * into incident_store.h; and that reads records back. It is a thread since a disk can stall for
+ * seconds. One other thread at a time makes requests. They share an atomic state, so there is no
+ * lock.
+ */
 #pragma once
 
 #include "gatewayd/config/config.h"
 #include "gatewayd/vehicle/recorder.h"
 
-/* `answered` is signalled when incident_saver_take_result() has something. */
+/* `result_ready` is signalled when incident_saver_take_result() has something. All must outlive it.
+ */
 struct incident_saver *incident_saver_start(const struct config *config, struct recorder *recorder,
-                                            const struct wakeup *answered);
-/* Saves an incident that is still being recorded. */
+                                            const struct wakeup *result_ready);
+/* Saves an incident that is still being recorded, and frees the saver. Waits for the disk. */
 void incident_saver_stop(struct incident_saver *saver);
 
-/* For one record, or with NULL for the list. Only one question may be open. */
+/* For one record, or with NULL for the list. Only one request may be open. */
 void incident_saver_request(struct incident_saver *saver, const char *name);
-/* False if it has not come yet. `*answer` is the caller's, and NULL if there is no such record. */
-bool incident_saver_take_result(struct incident_saver *saver, json_t **answer);
+/* False if it has not come yet. `*result` is the caller's, and NULL if there is no such record. */
+bool incident_saver_take_result(struct incident_saver *saver, json_t **result);

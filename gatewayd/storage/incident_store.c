@@ -25,8 +25,10 @@ static int is_record(const struct dirent *file)
 {
     const char *name = file->d_name;
     size_t digits = strspn(name, "0123456789");
+    if (digits < 6 || digits > 18 || name[digits] != '-')
+        return false;
     const char *dot = strrchr(name, '.');
-    return digits >= 6 && digits <= 18 && name[digits] == '-' && dot && strcmp(dot, EXTENSION) == 0;
+    return dot && strcmp(dot, EXTENSION) == 0;
 }
 
 static int by_number(const struct dirent **a, const struct dirent **b)
@@ -66,7 +68,8 @@ static void make_room(const char *folder, size_t needed)
     for (int i = listing.count - 1, kept = 1; i >= 0; i--, kept++) {
         char *path = memory_format("%s/%s", folder, listing.files[i]->d_name);
         struct stat status;
-        bytes += stat(path, &status) == 0 ? (size_t)status.st_size : 0;
+        if (stat(path, &status) == 0)
+            bytes += (size_t)status.st_size;
         if (kept >= INCIDENT_STORE_RECORDS_MAX || bytes > INCIDENT_STORE_BYTES_MAX)
             unlink(path);
         free(path);
@@ -86,10 +89,13 @@ int incident_store_put(const char *folder, const char *name, const char *text, s
     return result;
 }
 
+/* All but the entries, from the first line alone. NULL if it is damaged. */
 static json_t *read_head(const char *path)
 {
     struct stat status;
-    FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
+    if (stat(path, &status) < 0 || !S_ISREG(status.st_mode))
+        return NULL;
+    FILE *file = fopen(path, "re");
     if (!file)
         return NULL;
     char *line = memory_new(HEAD_BYTES_MAX, 1);
@@ -129,9 +135,9 @@ json_t *incident_store_get(const char *folder, const char *name)
     char *path = memory_format("%s/%s" EXTENSION, folder, name);
     char *text;
     size_t length;
-    json_t *record = file_read(path, RECORD_BYTES_MAX, &text, &length) == 0
-                         ? json_loadb(text, length, 0, NULL)
-                         : NULL;
+    json_t *record = NULL;
+    if (file_read(path, RECORD_BYTES_MAX, &text, &length) == 0)
+        record = json_loadb(text, length, 0, NULL);
     free(text);
     free(path);
     if (json_is_array(json_object_get(record, "entries")))

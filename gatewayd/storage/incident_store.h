@@ -1,4 +1,7 @@
-/* The folder of saved incidents, kept within a budget. Every function may wait for the disk. */
+/*
+ * The folder of saved incidents, kept within a budget. Every function waits for the disk, so the
+ * daemon uses it only from the thread of incident_saver.h. JSON results are the caller's.
+ */
 #pragma once
 
 #include <jansson.h>

@@ -30,17 +30,26 @@ static const char *boot_id(char text[SD_ID128_STRING_MAX])
     return sd_id128_to_string(id, text);
 }
 
-static bool restore_one(struct vehicle *vehicle, json_t *entry)
+/* One that is missing or unknown is the mildest. */
+static enum reaction parse_reaction(const char *action)
+{
+    if (!action)
+        return REACT_WARN;
+    enum reaction reaction = REACT_IMMEDIATE;
+    while (reaction > REACT_WARN && strcmp(reaction_names[reaction], action) != 0)
+        reaction--;
+    return reaction;
+}
+
+/* False if the entry is damaged. */
+static bool restore_latched_entry(struct vehicle *vehicle, json_t *entry)
 {
     const char *name = json_string_value(json_object_get(entry, "name"));
     const char *source = json_string_value(json_object_get(entry, "source"));
     const char *message = json_string_value(json_object_get(entry, "message"));
     const char *action = json_string_value(json_object_get(entry, "action"));
-    enum reaction reaction = action ? REACT_IMMEDIATE : REACT_WARN;
-    while (reaction > REACT_WARN && strcmp(reaction_names[reaction], action) != 0)
-        reaction--;
     if (name)
-        restore_latch(vehicle, name, reaction, source,
+        restore_latch(vehicle, name, parse_reaction(action), source,
                       message ? message : "latched by the last run");
     const json_t *reporters = json_object_get(entry, "reported_by");
     for (size_t i = 0; i < json_array_size(reporters); i++)
@@ -51,7 +60,7 @@ static bool restore_one(struct vehicle *vehicle, json_t *entry)
     return name != NULL;
 }
 
-static void resume_one(struct vehicle *vehicle, json_t *entry)
+static void restore_unlatched_entry(struct vehicle *vehicle, json_t *entry)
 {
     const char *name;
     const char *message;
@@ -60,21 +69,21 @@ static void resume_one(struct vehicle *vehicle, json_t *entry)
 }
 
 /* The file, as far as it can be read. `list` is NULL if it cannot. */
-struct record {
-    int result;
+struct contents {
+    int result; /* of reading it: 0 or a negative errno */
     json_t *root;
     json_t *list;
     bool running; /* since this boot */
 };
 
-static struct record read_record(const char *directory)
+static struct contents read_contents(const char *directory)
 {
     char *path = path_in(directory);
     char *content;
     size_t length;
-    struct record record = {.result = file_read(path, FILE_BYTES_MAX, &content, &length)};
-    if (record.result == 0)
-        record.root = json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL);
+    struct contents contents = {.result = file_read(path, FILE_BYTES_MAX, &content, &length)};
+    if (contents.result == 0)
+        contents.root = json_loadb(content, length, JSON_REJECT_DUPLICATES, NULL);
     free(content);
     free(path);
 
@@ -83,35 +92,37 @@ static struct record read_record(const char *directory)
     int running;
     json_t *list;
     char this_boot[SD_ID128_STRING_MAX];
-    if (json_unpack(record.root, "{s?I s:s s:b s:o}", "version", &version, "boot_id", &boot,
-                    "running", &running, "latches", &list) == 0 &&
-        version == FORMAT_VERSION && json_is_array(list)) {
-        record.list = list;
-        record.running = running && strcmp(boot, boot_id(this_boot)) == 0;
-    }
-    return record;
+    if (json_unpack(contents.root, "{s?I s:s s:b s:o}", "version", &version, "boot_id", &boot,
+                    "running", &running, "latches", &list) != 0)
+        return contents;
+    if (version != FORMAT_VERSION || !json_is_array(list))
+        return contents;
+    contents.list = list;
+    contents.running = running && strcmp(boot, boot_id(this_boot)) == 0;
+    return contents;
 }
 
 bool latch_file_restore(const char *directory, struct vehicle *vehicle)
 {
-    struct record record = read_record(directory);
-    bool readable = record.result == -ENOENT || record.list;
-    for (size_t i = 0; i < json_array_size(record.list); i++)
-        readable &= restore_one(vehicle, json_array_get(record.list, i));
-    const json_t *unlatched = record.list ? json_object_get(record.root, "unlatched") : NULL;
+    struct contents contents = read_contents(directory);
+    bool readable = contents.result == -ENOENT || contents.list;
+    for (size_t i = 0; i < json_array_size(contents.list); i++)
+        readable &= restore_latched_entry(vehicle, json_array_get(contents.list, i));
+    const json_t *unlatched = contents.list ? json_object_get(contents.root, "unlatched") : NULL;
     for (size_t i = 0; i < json_array_size(unlatched); i++)
-        resume_one(vehicle, json_array_get(unlatched, i));
-    if (record.running)
+        restore_unlatched_entry(vehicle, json_array_get(unlatched, i));
+    if (contents.running)
         vehicle_latch(vehicle, CAUSE_UNCLEAN_RESTART, OWN_SOURCE,
                       "the last run did not shut down in order");
     if (!readable) {
         char message[MESSAGE_SIZE];
         text_format(message, sizeof message, "the latch file is unreadable (%s): %s/" LATCH_FILE,
-                    record.result < 0 ? strerror(-record.result) : "damaged, or of a newer format",
+                    contents.result < 0 ? strerror(-contents.result)
+                                        : "damaged, or of a newer format",
                     directory);
         vehicle_latch(vehicle, CAUSE_ESTOP, OWN_SOURCE, message);
     }
-    json_decref(record.root);
+    json_decref(contents.root);
     return readable;
 }
 
@@ -140,14 +151,14 @@ void latch_file_assume_estop(const char *directory, int error, struct vehicle *v
 
 bool latch_file_shows_rest(const char *directory)
 {
-    struct record record = read_record(directory);
-    bool at_rest = record.list && !record.running;
-    for (size_t i = 0; i < json_array_size(record.list); i++) {
+    struct contents contents = read_contents(directory);
+    bool at_rest = contents.list && !contents.running;
+    for (size_t i = 0; i < json_array_size(contents.list); i++) {
         const char *name =
-            json_string_value(json_object_get(json_array_get(record.list, i), "name"));
+            json_string_value(json_object_get(json_array_get(contents.list, i), "name"));
         at_rest &= name && cause_find(name) != CAUSE_STOP_UNCONFIRMED;
     }
-    json_decref(record.root);
+    json_decref(contents.root);
     return at_rest;
 }
 
@@ -173,6 +184,13 @@ static json_t *entry_of(const struct config *config, const struct alarms *alarms
 }
 
 /* Warnings and limits may come and go all day, so they are written only when the run ends. */
+static bool is_worth_resuming(const struct config *config, int cause, bool running)
+{
+    if (!cause_can_resume(cause))
+        return false;
+    return !running || policy_blocks(&config->policy, cause);
+}
+
 static json_t *compose(const struct config *config, const struct alarms *alarms, bool running)
 {
     json_t *latches = json_array();
@@ -181,8 +199,7 @@ static json_t *compose(const struct config *config, const struct alarms *alarms,
         const struct alarm *alarm = &alarms->causes[cause];
         if (alarm->latched)
             json_array_append_new(latches, entry_of(config, alarms, cause));
-        else if (alarm->active && cause_can_resume(cause) &&
-                 (!running || policy_blocks(&config->policy, cause)))
+        else if (alarm->active && is_worth_resuming(config, cause, running))
             json_array_append_new(unlatched, entry_of(config, alarms, cause));
     }
     char boot[SD_ID128_STRING_MAX];
@@ -194,16 +211,22 @@ static json_t *compose(const struct config *config, const struct alarms *alarms,
     return root;
 }
 
+static int write_file(const char *path, const char *text)
+{
+    int result = file_replace(path, text, strlen(text));
+    if (result == 0)
+        file_reserve(path, RESERVE_BYTES);
+    else if (file_replace_from_reserve(path, text, strlen(text)) == 0)
+        result = 0;
+    return result;
+}
+
 int latch_file_save(const struct config *config, const struct alarms *alarms, bool running)
 {
     char *path = path_in(config->state_dir);
     json_t *root = compose(config, alarms, running);
     char *text = json_dumps(root, JSON_INDENT(2));
-    int result = text ? file_replace(path, text, strlen(text)) : -ENOMEM;
-    if (result == 0)
-        file_reserve(path, RESERVE_BYTES);
-    else if (text && file_replace_from_reserve(path, text, strlen(text)) == 0)
-        result = 0;
+    int result = text ? write_file(path, text) : -ENOMEM;
     /* An empty file counts as an e-stop, and emptying one needs no room. */
     if (result < 0 && json_array_size(json_object_get(root, "latches")) > 0)
         file_empty(path);

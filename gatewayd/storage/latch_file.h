@@ -1,4 +1,7 @@
-/* Latches that outlive the process, in the state directory. The format is in docs/safety.md. */
+/*
+ * The file in the state directory that keeps the latches. The format is in docs/safety.md. Every
+ * function waits for the disk, so a running daemon writes it through latch_saver.h.
+ */
 #pragma once
 
 #include "gatewayd/vehicle/vehicle.h"

@@ -22,7 +22,7 @@ struct latch_saver {
     _Atomic uint64_t saved_version;
 };
 
-static void report(struct latch_saver *saver, int result)
+static void report_result(struct latch_saver *saver, int result)
 {
     if (result == saver->failure)
         return;
@@ -42,13 +42,13 @@ static void report(struct latch_saver *saver, int result)
 static int save(struct latch_saver *saver, bool running)
 {
     int result = latch_file_save(saver->config, &saver->snapshot.alarms, running);
-    report(saver, result);
+    report_result(saver, result);
     if (result == 0)
         saver->saved_version = saver->snapshot.alarms.latch_version;
     return result;
 }
 
-static void *keep(void *argument)
+static void *run(void *argument)
 {
     struct latch_saver *saver = argument;
     while (!saver->closing) {
@@ -89,14 +89,14 @@ struct latch_saver *latch_saver_open(const struct config *config, struct vehicle
     int result = save(saver, true);
     if (result < 0)
         latch_file_assume_estop(config->state_dir, result, vehicle);
-    saver->thread = thread_start("latches", keep, saver);
+    saver->thread = thread_start("latches", run, saver);
     return saver;
 }
 
 struct latch_saver *latch_saver_continue(const struct config *config, struct vehicle *vehicle)
 {
     struct latch_saver *saver = create(config, vehicle);
-    saver->thread = thread_start("latches", keep, saver);
+    saver->thread = thread_start("latches", run, saver);
     return saver;
 }
 

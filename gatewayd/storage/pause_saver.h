@@ -1,9 +1,10 @@
-/* A pause that outlives the process. A thread of its own writes the file: a disk can stall. */
+/*
+ * Keeps the pause file up to date from a thread of its own, since a disk can stall for seconds. One
+ * other thread at a time uses it. They share only atomic counters, so there is no lock.
+ */
 #pragma once
 
-#include "gatewayd/vehicle/vehicle.h"
-
-#define VDA_SOURCE "vda5050"
+#include "gatewayd/storage/pause_file.h"
 
 enum pause_save_state {
     PAUSE_SAVING,
@@ -11,16 +12,17 @@ enum pause_save_state {
     PAUSE_UNSAVED /* it is tried again each second */
 };
 
-/* For a state directory that is no longer used; pause_saver_open() then saves the pause anew. */
-void pause_file_restore(const char *directory, struct vehicle *vehicle);
-
-/* Pauses the vehicle if the last run left it so, or if the file cannot be read. */
+/*
+ * Waits for the disk, and pauses the vehicle if the last run left it so, or if the file cannot be
+ * read. `vehicle` must outlive the result.
+ */
 struct pause_saver *pause_saver_open(const struct config *config, struct vehicle *vehicle);
+
+/* Waits for a last try at saving, and frees it. */
 void pause_saver_close(struct pause_saver *saver);
 
-/* With VDA 5050 off nothing could end a pause, so the vehicle is left without one. */
-void pause_file_ignore(const struct config *config, struct vehicle *vehicle);
-
-/* The vehicle first, the file in its own time. For one thread. */
+/* Pauses the vehicle or lets it go at once; the file follows in its own time. */
 void pause_saver_set(struct pause_saver *saver, bool paused);
+
+/* Of the latest change. */
 enum pause_save_state pause_saver_state(struct pause_saver *saver);

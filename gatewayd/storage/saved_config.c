@@ -13,6 +13,12 @@
 #define FILE_NAME "accepted.json"
 #define STAGED_NAME "accepted.json.next"
 
+static bool is_name_of_another(const json_t *profiles, const char *name, const json_t *profile)
+{
+    const json_t *known = json_object_get(profiles, name);
+    return known && !json_equal(known, profile);
+}
+
 /* As the device has it, with its options applied. Returns its name among the `profiles`. */
 static json_t *add_profile(json_t *profiles, const struct device *device)
 {
@@ -20,16 +26,14 @@ static json_t *add_profile(json_t *profiles, const struct device *device)
     json_object_del(profile, "options");
     char name[128];
     text_copy(name, sizeof name, device->profile_name);
-    for (int variant = 2;
-         json_object_get(profiles, name) && !json_equal(json_object_get(profiles, name), profile);
-         variant++)
+    for (int variant = 2; is_name_of_another(profiles, name, profile); variant++)
         text_format(name, sizeof name, "%.24s.%d", device->profile_name, variant);
     json_object_set_new(profiles, name, profile);
     return json_string(name);
 }
 
 /* Sections are named one by one, so that a new one with a secret in it stays out. */
-static json_t *distil(const struct config *config)
+static json_t *make_copy(const struct config *config)
 {
     json_t *profiles = json_object();
     json_t *buses = json_deep_copy(json_object_get(config->document, "buses"));
@@ -49,7 +53,7 @@ static json_t *distil(const struct config *config)
 }
 
 /* A path is bytes, which a JSON string may be unable to hold. */
-static json_t *spell(const char *file)
+static json_t *path_to_json(const char *file)
 {
     size_t size = 4 * strlen(file) + 8;
     char *escaped = memory_new(size, 1);
@@ -61,8 +65,8 @@ static json_t *spell(const char *file)
 
 int saved_config_stage(const struct config *config, const char *file)
 {
-    json_t *root = distil(config);
-    json_object_set_new(root, "file", spell(file));
+    json_t *root = make_copy(config);
+    json_object_set_new(root, "file", path_to_json(file));
     char *text = json_dumps(root, JSON_COMPACT);
     json_decref(root);
     char *path = memory_format("%s/" STAGED_NAME, config->state_dir);
@@ -88,13 +92,14 @@ struct config *saved_config_load(const char *directory, const char *file, struct
     char *path = memory_format("%s/" FILE_NAME, directory);
     json_error_t error;
     json_t *document = json_load_file(path, JSON_REJECT_DUPLICATES, &error);
-    json_t *wanted = spell(file);
+    json_t *wanted = path_to_json(file);
     struct config *config = NULL;
     if (json_equal(json_object_get(document, "file"), wanted))
         config = config_load_copy(document, FORMAT_VERSION, file, report);
     if (config)
         config->state_dir = memory_format("%s", directory);
-    if (report->count > 0 || (!document && json_error_code(&error) != json_error_cannot_open_file))
+    bool is_malformed = !document && json_error_code(&error) != json_error_cannot_open_file;
+    if (is_malformed || report->count > 0)
         report_add(report, path, "", "this saved copy is damaged, or of a newer format");
     json_decref(wanted);
     json_decref(document);
@@ -104,8 +109,8 @@ struct config *saved_config_load(const char *directory, const char *file, struct
 
 bool saved_config_equals(const struct config *a, const struct config *b)
 {
-    json_t *first = distil(a);
-    json_t *second = distil(b);
+    json_t *first = make_copy(a);
+    json_t *second = make_copy(b);
     bool equal = json_equal(first, second);
     json_decref(second);
     json_decref(first);

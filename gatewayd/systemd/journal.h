@@ -3,5 +3,5 @@
 
 #include "platform/log.h"
 
-/* The journal if stderr leads there, and otherwise stderr. */
+/* For log_start(): the journal if stderr leads there, and otherwise stderr. */
 log_sink *journal_choose_sink(void);

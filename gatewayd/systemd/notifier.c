@@ -12,13 +12,12 @@
 #include "platform/text.h"
 
 #define MICROSECOND 1000
-#define CALLS_PER_WATCHDOG 4
+#define FEEDS_PER_WATCHDOG 4
 #define STATUS_INTERVAL (500 * MILLISECOND)
-#define EXCUSED_FOR (15 * SECOND)
-#define MISSED_CALLS_WORTH_A_LINE 2
+#define EXTENDED_WATCHDOG (15 * SECOND)
+#define MISSED_FEEDS_TO_LOG 2
 
-/* A handler such as systemd-coredump is run despite a limit of 0, and the stop would wait for it.
- */
+/* A handler such as systemd-coredump runs despite a limit of 0, and the stop would wait for it. */
 static void honour_core_limit(void)
 {
     struct rlimit limit;
@@ -61,7 +60,7 @@ static bool send_text(const struct notifier *notifier, const char *text)
                   (const struct sockaddr *)&notifier->address, notifier->address_length) >= 0;
 }
 
-static bool send_state(const struct notifier *notifier, const char *status, nanos watchdog)
+static bool send_ready(const struct notifier *notifier, const char *status, nanos watchdog)
 {
     char text[STATUS_LINE_SIZE + 64];
     char period[48] = "";
@@ -73,15 +72,17 @@ static bool send_state(const struct notifier *notifier, const char *status, nano
 
 static void feed_watchdog(struct notifier *notifier, struct vehicle *vehicle)
 {
-    const char *silent = vehicle_find_hung_bus(vehicle);
-    notifier->missed_calls = silent ? notifier->missed_calls + 1 : 0;
-    if (!silent)
+    const char *hung = vehicle_find_hung_bus(vehicle);
+    if (!hung) {
+        notifier->missed_feeds = 0;
         send_text(notifier, "WATCHDOG=1");
-    else if (notifier->missed_calls == MISSED_CALLS_WORTH_A_LINE)
-        log_line(LEVEL_ERROR, "the thread of bus %s is stuck, so the watchdog is not fed", silent);
+        return;
+    }
+    if (++notifier->missed_feeds == MISSED_FEEDS_TO_LOG)
+        log_line(LEVEL_ERROR, "the thread of bus %s is stuck, so the watchdog is not fed", hung);
 }
 
-static void report(struct notifier *notifier, struct status_line *line)
+static void send_status(struct notifier *notifier, struct status_line *line)
 {
     char status[STATUS_LINE_SIZE];
     status_line_format(line, status);
@@ -90,8 +91,9 @@ static void report(struct notifier *notifier, struct status_line *line)
     /* Setting the watchdog's period also feeds it, so that is done only once in a run. */
     char text[STATUS_LINE_SIZE + 8];
     text_format(text, sizeof text, "STATUS=%s", status);
-    if (notifier->ready_sent ? send_text(notifier, text)
-                             : send_state(notifier, status, notifier->watchdog)) {
+    bool sent = notifier->ready_sent ? send_text(notifier, text)
+                                     : send_ready(notifier, status, notifier->watchdog);
+    if (sent) {
         notifier->ready_sent = true;
         memcpy(notifier->status_sent, status, sizeof status);
     }
@@ -103,11 +105,11 @@ nanos notifier_run(struct notifier *notifier, struct status_line *line, nanos no
         return NEVER;
     if (now < notifier->due)
         return notifier->due;
-    report(notifier, line);
+    send_status(notifier, line);
     notifier->due = now + STATUS_INTERVAL;
     if (notifier->watchdog) {
         feed_watchdog(notifier, line->vehicle);
-        notifier->due = earlier(notifier->due, now + notifier->watchdog / CALLS_PER_WATCHDOG);
+        notifier->due = earlier(notifier->due, now + notifier->watchdog / FEEDS_PER_WATCHDOG);
     }
     return notifier->due;
 }
@@ -115,7 +117,7 @@ nanos notifier_run(struct notifier *notifier, struct status_line *line, nanos no
 void notifier_extend_watchdog(struct notifier *notifier, const char *status)
 {
     if (notifier->fd >= 0)
-        send_state(notifier, status, later(EXCUSED_FOR, notifier->watchdog));
+        send_ready(notifier, status, later(EXTENDED_WATCHDOG, notifier->watchdog));
     notifier->ready_sent = false;
     notifier->status_sent[0] = '\0';
     notifier->due = 0;

@@ -32,9 +32,11 @@ static int gravest_cause(const struct status_line *line)
     const struct alarms *alarms = &line->snapshot.alarms;
     int warning = NO_CAUSE;
     for (int cause = 0; cause < alarms->count; cause++) {
-        if (alarms->causes[cause].active && policy_blocks(&line->config->policy, cause))
+        if (!alarms->causes[cause].active)
+            continue;
+        if (policy_blocks(&line->config->policy, cause))
             return cause;
-        if (alarms->causes[cause].active && warning == NO_CAUSE)
+        if (warning == NO_CAUSE)
             warning = cause;
     }
     return warning;

@@ -1,4 +1,4 @@
-/* The vehicle in one line, for `systemctl status`. */
+/* The vehicle in one line, for `systemctl status`. It belongs to the main thread. */
 #pragma once
 
 #include "gatewayd/vehicle/vehicle.h"
@@ -13,9 +13,11 @@ struct status_line {
     char broker[MESSAGE_SIZE];
 };
 
+/* `config` and `vehicle` must outlive it. */
 void status_line_init(struct status_line *line, const struct config *config,
                       struct vehicle *vehicle);
+/* Frees its snapshot, but not the struct. */
 void status_line_free(struct status_line *line);
 
-/* Without control characters. */
+/* Catches up with the vehicle, under the vehicle's lock. The line has no control characters. */
 void status_line_format(struct status_line *line, char out[STATUS_LINE_SIZE]);

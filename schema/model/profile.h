@@ -73,7 +73,7 @@ struct action {
     size_t parameter_count;
     struct list_parameter list; /* written before `writes` */
     struct hazards hazards;
-    bool stops; /* it ends a motion, and starts none */
+    bool stops; /* it stops something, so a repeat of its command always runs */
 };
 
 /* A point in a role. Its value times `factor` is in rpm, m, rad, m/s, rad/s, % or V. */
