@@ -1,4 +1,7 @@
-/* Gets a libmosquitto client into a broker, with a password and TLS, and says why if it cannot. */
+/*
+ * Gets a libmosquitto client into a broker, with a password and TLS, and says why if it cannot. A
+ * login belongs to the thread that runs its client. Its settings and host must outlive it.
+ */
 #pragma once
 
 #include <mosquitto.h>
@@ -7,7 +10,7 @@
 
 struct login_settings {
     const char *username;      /* or NULL */
-    const char *password_file; /* a place in the sense of secret.h, or NULL */
+    const char *password_file; /* a path or a credential (secret.h), or NULL */
     struct tls_settings tls;
 };
 
@@ -18,6 +21,7 @@ struct login {
     char problem[LOGIN_PROBLEM_SIZE];
 };
 
+/* MQTT's registered port, with or without TLS. */
 int login_default_port(const struct login_settings *settings);
 
 /* Reads the secrets afresh. Call it before connecting; false if there is a problem already. */

@@ -13,9 +13,9 @@
 /* The most that MQTT carries; some brokers take a long token for a password. */
 #define SECRET_BYTES_MAX 65535
 
-bool secret_is_credential(const char *place)
+bool secret_is_credential(const char *location)
 {
-    return strncmp(place, CREDENTIAL, strlen(CREDENTIAL)) == 0;
+    return strncmp(location, CREDENTIAL, strlen(CREDENTIAL)) == 0;
 }
 
 static void cannot_read(const char *path, const char *what, const char *why, char *problem)
@@ -23,17 +23,19 @@ static void cannot_read(const char *path, const char *what, const char *why, cha
     text_format(problem, LOGIN_PROBLEM_SIZE, "cannot read the %s %.120s: %s", what, path, why);
 }
 
-char *secret_locate(const char *place, const char *what, char problem[LOGIN_PROBLEM_SIZE])
+char *secret_locate(const char *location, const char *what, char problem[LOGIN_PROBLEM_SIZE])
 {
     const char *folder = getenv("CREDENTIALS_DIRECTORY");
-    if (secret_is_credential(place) && !folder) {
-        cannot_read(place, what, "systemd passed no credentials; add LoadCredential= to the unit",
-                    problem);
+    char *path;
+    if (!secret_is_credential(location)) {
+        path = memory_format("%s", location);
+    } else if (folder) {
+        path = memory_format("%s/%s", folder, location + strlen(CREDENTIAL));
+    } else {
+        cannot_read(location, what,
+                    "systemd passed no credentials; add LoadCredential= to the unit", problem);
         return NULL;
     }
-    char *path = secret_is_credential(place)
-                     ? memory_format("%s/%s", folder, place + strlen(CREDENTIAL))
-                     : memory_format("%s", place);
     if (access(path, R_OK) == 0)
         return path;
     cannot_read(path, what, strerror(errno), problem);
@@ -41,20 +43,28 @@ char *secret_locate(const char *place, const char *what, char problem[LOGIN_PROB
     return NULL;
 }
 
-char *secret_read(const char *place, const char *what, char problem[LOGIN_PROBLEM_SIZE])
+/* Removes the line ending. False if there is no line, or more than one. */
+static bool cut_to_one_line(char *content, size_t size)
 {
-    char *path = secret_locate(place, what, problem);
+    size_t length = strcspn(content, "\r\n");
+    if (length == 0 || length + strspn(content + length, "\r\n") != size)
+        return false;
+    content[length] = '\0';
+    return true;
+}
+
+char *secret_read(const char *location, const char *what, char problem[LOGIN_PROBLEM_SIZE])
+{
+    char *path = secret_locate(location, what, problem);
     if (!path)
         return NULL;
     char *content;
     size_t size;
     int result = file_read(path, SECRET_BYTES_MAX, &content, &size);
-    size_t length = result < 0 ? 0 : strcspn(content, "\r\n");
-    if (length > 0 && length + strspn(content + length, "\r\n") == size) {
-        content[length] = '\0';
-    } else {
-        cannot_read(path, what, result < 0 ? strerror(-result) : "it must hold one line of text",
-                    problem);
+    if (result < 0) {
+        cannot_read(path, what, strerror(-result), problem);
+    } else if (!cut_to_one_line(content, size)) {
+        cannot_read(path, what, "it must hold one line of text", problem);
         secret_forget(content);
         content = NULL;
     }

@@ -5,14 +5,16 @@
 
 #define LOGIN_PROBLEM_SIZE 224
 
-bool secret_is_credential(const char *place);
+/* Whether it starts with "credential:". */
+bool secret_is_credential(const char *location);
 
 /*
- * `what` names the file in the problem. The caller frees the result, which is NULL if the file
- * cannot be read.
+ * The file's path, which the caller frees. NULL if it cannot be read, and then `problem` says why,
+ * calling the file `what`.
  */
-char *secret_locate(const char *place, const char *what, char problem[LOGIN_PROBLEM_SIZE]);
+char *secret_locate(const char *location, const char *what, char problem[LOGIN_PROBLEM_SIZE]);
 
 /* One line of text, without its ending; or NULL. Hand it to secret_forget(). */
-char *secret_read(const char *place, const char *what, char problem[LOGIN_PROBLEM_SIZE]);
+char *secret_read(const char *location, const char *what, char problem[LOGIN_PROBLEM_SIZE]);
+/* Wipes and frees it. Takes NULL too. */
 void secret_forget(char *secret);

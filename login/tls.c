@@ -10,6 +10,8 @@
 
 #include "platform/text.h"
 
+#define HANDSHAKE_FAILED "the TLS handshake failed (%s); is this a TLS port?"
+
 /* The first problem is the cause, and the rest follow from it. */
 __attribute__((format(printf, 2, 3))) static bool fail(struct tls *tls, const char *format, ...)
 {
@@ -115,21 +117,23 @@ static const char *library_reason(void)
 }
 
 /* The handshake has returned unfinished, with `error` in errno. */
-static void explain_halt(struct tls *tls, int error)
+static void explain_unfinished_handshake(struct tls *tls, int error)
 {
     if (tls->system_error)
         return;
     unsigned long failure = ERR_peek_error();
     /* Whether a close arrives as an end of file or as a reset is a matter of timing. */
-    bool hung_up = failure ? ERR_GET_REASON(failure) == SSL_R_UNEXPECTED_EOF_WHILE_READING
-                           : error == ECONNRESET || error == EPIPE;
-    if (hung_up)
+    bool hung_up = error == ECONNRESET || error == EPIPE;
+    if (failure)
+        hung_up = ERR_GET_REASON(failure) == SSL_R_UNEXPECTED_EOF_WHILE_READING;
+    if (hung_up) {
         tls_explain_hang_up(tls);
-    if (hung_up || failure)
-        fail(tls, "the TLS handshake failed (%s); is this a TLS port?",
-             hung_up ? "the broker hung up" : library_reason());
-    else if (error != EAGAIN)
+        fail(tls, HANDSHAKE_FAILED, "the broker hung up");
+    } else if (failure) {
+        fail(tls, HANDSHAKE_FAILED, library_reason());
+    } else if (error != EAGAIN) {
         tls->system_error = error;
+    }
 }
 
 static void on_progress(const SSL *ssl, int where, int value)
@@ -143,7 +147,7 @@ static void on_progress(const SSL *ssl, int where, int value)
         tls_explain_hang_up(tls);
         fail(tls, "the broker refused TLS: %s", SSL_alert_desc_string_long(value));
     } else if (where == SSL_CB_CONNECT_EXIT && value <= 0) {
-        explain_halt(tls, error);
+        explain_unfinished_handshake(tls, error);
     }
     errno = error;
 }
@@ -168,29 +172,33 @@ static int use_key(SSL_CTX *context, const char *path)
            SSL_CTX_check_private_key(context);
 }
 
-static bool load(struct tls *tls, const char *place, const char *what,
+static bool load(struct tls *tls, const char *location, const char *what,
                  int (*use)(SSL_CTX *, const char *))
 {
-    char *path = secret_locate(place, what, tls->problem);
-    bool loaded = path && use(tls->context, path) == 1;
-    if (path && !loaded)
+    char *path = secret_locate(location, what, tls->problem);
+    if (!path)
+        return false;
+    bool loaded = use(tls->context, path) == 1;
+    if (!loaded)
         fail(tls, "cannot use the %s %.120s: %s", what, path, library_reason());
     free(path);
     return loaded;
 }
 
-static bool demand_proof(struct tls *tls)
+static bool set_up_verification(struct tls *tls)
 {
     X509_VERIFY_PARAM *expected = SSL_CTX_get0_param(tls->context);
     X509_VERIFY_PARAM_set_hostflags(expected, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
     SSL_CTX_set_verify(tls->context, SSL_VERIFY_PEER, on_certificate);
-    if (!(is_address(tls->name) ? X509_VERIFY_PARAM_set1_ip_asc(expected, tls->name)
-                                : X509_VERIFY_PARAM_set1_host(expected, tls->name, 0)))
+    int named = is_address(tls->name) ? X509_VERIFY_PARAM_set1_ip_asc(expected, tls->name)
+                                      : X509_VERIFY_PARAM_set1_host(expected, tls->name, 0);
+    if (!named)
         return fail(tls, "no certificate can be checked against the name %s", tls->name);
     if (tls->settings->ca_file)
         return load(tls, tls->settings->ca_file, "CA file", use_authorities);
-    return SSL_CTX_set_default_verify_paths(tls->context) ||
-           fail(tls, "cannot use the system's authorities: %s", library_reason());
+    if (!SSL_CTX_set_default_verify_paths(tls->context))
+        return fail(tls, "cannot use the system's authorities: %s", library_reason());
+    return true;
 }
 
 bool tls_open(struct tls *tls, const struct tls_settings *settings, const char *host)
@@ -206,11 +214,13 @@ bool tls_open(struct tls *tls, const struct tls_settings *settings, const char *
     SSL_CTX_set_cert_cb(tls->context, on_certificate_request, tls);
     SSL_CTX_set_default_passwd_cb(tls->context, on_passphrase);
     SSL_CTX_set_default_passwd_cb_userdata(tls->context, tls);
-    if (!settings->unverified && !demand_proof(tls))
+    if (!settings->unverified && !set_up_verification(tls))
         return false;
-    return !settings->cert_file || (load(tls, settings->cert_file, "certificate file",
-                                         SSL_CTX_use_certificate_chain_file) &&
-                                    load(tls, settings->key_file, "key file", use_key));
+    if (!settings->cert_file)
+        return true;
+    if (!load(tls, settings->cert_file, "certificate file", SSL_CTX_use_certificate_chain_file))
+        return false;
+    return load(tls, settings->key_file, "key file", use_key);
 }
 
 void tls_close(struct tls *tls)

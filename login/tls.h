@@ -6,7 +6,7 @@
 
 #include "login/secret.h"
 
-/* The files are places in the sense of secret.h, or NULL. */
+/* Each file is a path or a credential (secret.h), or NULL. */
 struct tls_settings {
     bool enabled;
     bool unverified;
@@ -28,6 +28,7 @@ struct tls {
 
 /* False with `problem` set. Either way, call tls_close(). */
 bool tls_open(struct tls *tls, const struct tls_settings *settings, const char *host);
+/* After the client that used its context is destroyed. */
 void tls_close(struct tls *tls);
 
 /* The broker hung up without accepting us: sets `problem` if the client certificate is why. */

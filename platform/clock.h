@@ -9,7 +9,9 @@ typedef int64_t nanos;
 #define SECOND (1000 * MILLISECOND)
 #define NEVER INT64_MAX
 
+/* Monotonic: it never steps, and its zero means nothing. */
 nanos clock_now(void);
+/* The wall clock, which may be wrong and may step. */
 int64_t clock_unix_ms(void);
 
 static inline nanos earlier(nanos a, nanos b)

@@ -43,28 +43,36 @@ static int begin(struct connector *connector, nanos now)
 {
     struct address address;
     int result = resolver_address(connector->resolver, &address);
-    connector->deadline = now + (result == -EAGAIN ? RESOLVER_PATIENCE : connector->timeout);
+    if (result == -EAGAIN) {
+        connector->deadline = now + RESOLVER_PATIENCE;
+        return -EINPROGRESS;
+    }
+    connector->deadline = now + connector->timeout;
     if (result < 0)
-        return result == -EAGAIN ? -EINPROGRESS : result;
+        return result;
     connector->fd = socket(address.socket.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (connector->fd < 0 || set_options(connector->fd, connector->timeout) < 0 ||
-        connect(connector->fd, (const struct sockaddr *)&address.socket, address.length) < 0)
+    if (connector->fd < 0 || set_options(connector->fd, connector->timeout) < 0)
+        return -errno;
+    if (connect(connector->fd, (const struct sockaddr *)&address.socket, address.length) < 0)
         return -errno;
     return 0;
 }
 
-static int conclude(const struct connector *connector, short revents, nanos now)
+static int check_progress(const struct connector *connector, short revents, nanos now)
 {
     if (!revents)
         return now < connector->deadline ? -EINPROGRESS : -ETIMEDOUT;
     int error = 0;
     socklen_t length = sizeof error;
-    return getsockopt(connector->fd, SOL_SOCKET, SO_ERROR, &error, &length) < 0 ? -errno : -error;
+    if (getsockopt(connector->fd, SOL_SOCKET, SO_ERROR, &error, &length) < 0)
+        return -errno;
+    return -error;
 }
 
 int connector_connect(struct connector *connector, short revents, nanos now)
 {
-    int result = connector->fd < 0 ? begin(connector, now) : conclude(connector, revents, now);
+    int result =
+        connector->fd < 0 ? begin(connector, now) : check_progress(connector, revents, now);
     if (result < 0 && result != -EINPROGRESS)
         resolver_advance(connector->resolver);
     return result;

@@ -48,6 +48,16 @@ int file_read(const char *path, size_t limit, char **content, size_t *length)
     return result;
 }
 
+/* Closes `fd`, which may be the -1 of an open() that has just failed. */
+static int sync_and_close(int fd)
+{
+    if (fd < 0)
+        return -errno;
+    int result = fsync(fd) < 0 ? -errno : 0;
+    close(fd);
+    return result;
+}
+
 static int write_draft(const char *draft, const char *path, const char *content, size_t length)
 {
     FILE *file = fopen(draft, "we");
@@ -68,10 +78,7 @@ static int write_draft(const char *draft, const char *path, const char *content,
 static int sync_folder_of(const char *path)
 {
     char *folder = file_beside(path, ".");
-    int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    int result = fd < 0 || fsync(fd) < 0 ? -errno : 0;
-    if (fd >= 0)
-        close(fd);
+    int result = sync_and_close(open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
     free(folder);
     return result;
 }
@@ -141,26 +148,29 @@ bool file_has_reserve(const char *path)
     return size_of_reserve(path) > 0;
 }
 
+static int swap_in(const char *reserve, const char *path)
+{
+    if (renameat2(AT_FDCWD, reserve, AT_FDCWD, path, RENAME_EXCHANGE) == 0)
+        return 0;
+    /* There may be no old file, and not every file system can swap two. */
+    return rename(reserve, path) < 0 ? -errno : 0;
+}
+
 int file_replace_from_reserve(const char *path, const char *content, size_t length)
 {
     char *reserve = reserve_of(path);
     int result = overwrite(reserve, 0, content, length, length);
-    /* There may be no old file, and not every file system can swap two. */
-    if (result == 0 && renameat2(AT_FDCWD, reserve, AT_FDCWD, path, RENAME_EXCHANGE) < 0 &&
-        rename(reserve, path) < 0)
-        result = -errno;
+    if (result == 0)
+        result = swap_in(reserve, path);
+    if (result == 0)
+        result = sync_folder_of(path);
     free(reserve);
-    return result == 0 ? sync_folder_of(path) : result;
+    return result;
 }
 
 int file_empty(const char *path)
 {
-    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NONBLOCK, 0666);
-    if (fd < 0)
-        return -errno;
-    int result = fsync(fd) < 0 ? -errno : 0;
-    close(fd);
-    return result;
+    return sync_and_close(open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NONBLOCK, 0666));
 }
 
 int file_make_directory(const char *path)
@@ -180,6 +190,7 @@ int file_make_directory(const char *path)
 char *file_beside(const char *anchor, const char *name)
 {
     const char *slash = strrchr(anchor, '/');
-    int folder_length = slash && name[0] != '/' ? (int)(slash + 1 - anchor) : 0;
-    return memory_format("%.*s%s", folder_length, anchor, name);
+    if (!slash || name[0] == '/')
+        return memory_format("%s", name);
+    return memory_format("%.*s%s", (int)(slash + 1 - anchor), anchor, name);
 }

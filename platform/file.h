@@ -1,4 +1,7 @@
-/* Whole files. Functions return 0 or a negative errno. */
+/*
+ * Whole files. Functions return 0 or a negative errno, and all but file_beside() wait for the disk.
+ * Only one thread at a time may write a given file.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -12,6 +15,7 @@ int file_replace(const char *path, const char *content, size_t length);
 
 /* Sets `size` bytes aside beside the file, for file_replace_from_reserve(). */
 int file_reserve(const char *path, size_t size);
+/* Of any size. */
 bool file_has_reserve(const char *path);
 
 /*

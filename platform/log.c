@@ -90,10 +90,11 @@ static void add_field(struct log_entry *entry, const char *name, const char *val
 {
     char escaped[256];
     text_escape(escaped, sizeof escaped, value);
+    if (!escaped[0])
+        return;
     size_t used = strlen(entry->fields);
     size_t room = sizeof entry->fields - used;
-    if (!escaped[0] ||
-        (size_t)snprintf(entry->fields + used, room, "%s=%s\n", name, escaped) >= room)
+    if ((size_t)snprintf(entry->fields + used, room, "%s=%s\n", name, escaped) >= room)
         entry->fields[used] = '\0';
 }
 
@@ -142,9 +143,9 @@ uint64_t log_dropped(void)
 
 bool log_limit_allows(struct log_limit *limit, nanos now)
 {
-    nanos paid_until = later(limit->paid_until, now) + LIMIT_INTERVAL;
-    if (paid_until - now > LIMIT_BURST * LIMIT_INTERVAL)
+    nanos refilled_at = later(limit->refilled_at, now) + LIMIT_INTERVAL;
+    if (refilled_at - now > LIMIT_BURST * LIMIT_INTERVAL)
         return false;
-    limit->paid_until = paid_until;
+    limit->refilled_at = refilled_at;
     return true;
 }

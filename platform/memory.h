@@ -7,5 +7,7 @@
 
 /* Zeroed; never NULL, even for no items. */
 void *memory_new(size_t count, size_t size) __attribute__((returns_nonnull));
+/* As reallocarray(): what is added is not zeroed. */
 void *memory_resize(void *items, size_t count, size_t size) __attribute__((returns_nonnull));
+/* As asprintf(). The caller frees it, as all that these return. */
 char *memory_format(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));

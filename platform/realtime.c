@@ -13,12 +13,15 @@
 /* A real-time thread that never sleeps would starve the broker, and with it the e-stop. */
 #define AWAKE_MAX_US 200000
 
+#define LACKS_PRIORITY "real-time priority (it needs LimitRTPRIO=41)"
+#define LACKS_LOCKED_MEMORY "locked memory (it needs LimitMEMLOCK=infinity)"
+
 /* The linker's marks around the program's code. */
 extern const char program_start[] __asm__("__executable_start");
 extern const char code_end[] __asm__("etext");
 
-static bool granted;
-static bool locked;
+static bool has_priority;
+static bool has_locked_memory;
 static atomic_bool demoted;
 
 static bool schedule(int policy, int priority)
@@ -79,31 +82,35 @@ static bool lock_memory(void)
 
 void realtime_request(void)
 {
-    granted = request_priority();
-    locked = lock_memory();
+    has_priority = request_priority();
+    has_locked_memory = lock_memory();
 }
 
 void realtime_trim_memory(void)
 {
     munlockall();
     malloc_trim(0);
-    locked = locked && lock_memory();
+    if (has_locked_memory)
+        has_locked_memory = lock_memory();
 }
 
 void realtime_log_grants(void)
 {
-    if (granted && locked)
+    if (has_priority && has_locked_memory) {
         log_line(LEVEL_INFO, "running with real-time priority and locked memory");
-    else
-        log_line(LEVEL_INFO, "running without %s%s%s, so a busy computer can delay a stop",
-                 granted ? "" : "real-time priority (it needs LimitRTPRIO=41)",
-                 granted || locked ? "" : " or ",
-                 locked ? "" : "locked memory (it needs LimitMEMLOCK=infinity)");
+        return;
+    }
+    const char *lacking = LACKS_PRIORITY " or " LACKS_LOCKED_MEMORY;
+    if (has_priority)
+        lacking = LACKS_LOCKED_MEMORY;
+    else if (has_locked_memory)
+        lacking = LACKS_PRIORITY;
+    log_line(LEVEL_INFO, "running without %s, so a busy computer can delay a stop", lacking);
 }
 
 void realtime_enter(enum priority priority)
 {
-    if (!granted)
+    if (!has_priority)
         return;
     sigset_t overrun;
     sigemptyset(&overrun);
@@ -114,7 +121,7 @@ void realtime_enter(enum priority priority)
 
 void realtime_leave(void)
 {
-    if (granted)
+    if (has_priority)
         schedule(SCHED_OTHER, 0);
 }
 

@@ -11,6 +11,7 @@ enum priority {
 
 /* Once, before any thread enters. */
 void realtime_request(void);
+/* One line on what was granted, and on how to get the rest. */
 void realtime_log_grants(void);
 
 /* Returns freed memory to the system, which a lock would prevent. */
@@ -18,6 +19,7 @@ void realtime_trim_memory(void);
 
 /* For the calling thread only; threads that it starts have normal priority. */
 void realtime_enter(enum priority priority);
+/* Back to normal priority, for the calling thread. */
 void realtime_leave(void);
 
 /* Whether, since the last call, a thread lost its priority because it would not sleep. */

@@ -1,4 +1,7 @@
-/* Host names without blocking: a name is looked up on a thread of its own. */
+/*
+ * Host names without blocking: a name is looked up on a thread of its own. A resolver has a lock of
+ * its own, which is never held during a look-up, and under which no other is taken.
+ */
 #pragma once
 
 #include <sys/socket.h>
@@ -13,7 +16,9 @@ struct address {
     socklen_t length;
 };
 
+/* Starts the first look-up. A numeric address needs none, and gets no thread. */
 struct resolver *resolver_create(const char *host, int port);
+/* Does not wait for a look-up that is under way. */
 void resolver_destroy(struct resolver *resolver);
 
 /*
@@ -22,6 +27,5 @@ void resolver_destroy(struct resolver *resolver);
  */
 int resolver_address(struct resolver *resolver, struct address *address);
 
-/* After a failed connection: moves to the host's next address, and looks up again after the last.
- */
+/* After a failed connection: moves to the next address, and looks up again after the last. */
 void resolver_advance(struct resolver *resolver);

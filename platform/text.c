@@ -7,6 +7,18 @@
 
 #define WORD_MAX 64
 
+/* By the first byte of a character that is not ASCII. 0 if none can start so. */
+static size_t announced_length(unsigned char first)
+{
+    if (first < 0xC0)
+        return 0;
+    if (first < 0xE0)
+        return 2;
+    if (first < 0xF0)
+        return 3;
+    return first <= 0xF4 ? 4 : 0;
+}
+
 size_t text_character_length(const char *text, size_t available)
 {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
@@ -15,8 +27,8 @@ size_t text_character_length(const char *text, size_t available)
         return 0;
     if (bytes[0] < 0x80)
         return 1;
-    size_t length = bytes[0] >= 0xF0 ? 4 : bytes[0] >= 0xE0 ? 3 : 2;
-    if (bytes[0] < 0xC0 || bytes[0] > 0xF4 || length > available)
+    size_t length = announced_length(bytes[0]);
+    if (length == 0 || length > available)
         return 0;
     uint32_t code = bytes[0] & (0x7FU >> length);
     for (size_t i = 1; i < length; i++) {
@@ -24,8 +36,10 @@ size_t text_character_length(const char *text, size_t available)
             return 0;
         code = code << 6 | (bytes[i] & 0x3FU);
     }
-    bool surrogate = code >= 0xD800 && code <= 0xDFFF;
-    return code < smallest[length] || code > 0x10FFFF || surrogate ? 0 : length;
+    if (code < smallest[length] || code > 0x10FFFF)
+        return 0;
+    bool is_surrogate = code >= 0xD800 && code <= 0xDFFF;
+    return is_surrogate ? 0 : length;
 }
 
 static void replace_invalid(char *text)
@@ -108,10 +122,12 @@ bool text_is_name(const char *text)
 {
     size_t length = strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
                                  "0123456789_-.");
-    return length > 0 && length <= WORD_MAX && text[length] == '\0' && text[0] != '.';
+    if (length == 0 || length > WORD_MAX)
+        return false;
+    return text[length] == '\0' && text[0] != '.';
 }
 
-static size_t least(size_t a, size_t b)
+static size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;
 }
@@ -130,7 +146,7 @@ size_t text_distance(const char *a, const char *b)
         row[0] = i + 1;
         for (size_t j = 0; j < b_length; j++) {
             bool differs = tolower((unsigned char)a[i]) != tolower((unsigned char)b[j]);
-            size_t best = least(diagonal + differs, least(row[j], row[j + 1]) + 1);
+            size_t best = smaller(diagonal + differs, smaller(row[j], row[j + 1]) + 1);
             diagonal = row[j + 1];
             row[j + 1] = best;
         }

@@ -11,6 +11,7 @@ size_t text_character_length(const char *text, size_t available);
 /* Like snprintf, but the result is always valid UTF-8: other bytes become '?'. */
 void text_format(char *out, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+/* The same with a va_list. */
 void text_vformat(char *out, size_t size, const char *format, va_list arguments)
     __attribute__((format(printf, 3, 0)));
 /* The same, after the string that `out` holds already. */

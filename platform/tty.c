@@ -30,34 +30,49 @@ struct port {
 
 static int fail(struct port *port, int error, const char *problem)
 {
-    text_copy(port->problem, sizeof port->problem, problem ? problem : strerror(error));
+    text_copy(port->problem, sizeof port->problem, problem);
     return -error;
+}
+
+static int fail_with_errno(struct port *port)
+{
+    int error = errno;
+    return fail(port, error, strerror(error));
 }
 
 static bool is_pty(int fd)
 {
     struct stat status;
-    return fstat(fd, &status) == 0 && major(status.st_rdev) >= UNIX98_PTY_SLAVE_MAJOR &&
-           major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
+    if (fstat(fd, &status) < 0)
+        return false;
+    unsigned number = major(status.st_rdev);
+    return number >= UNIX98_PTY_SLAVE_MAJOR &&
+           number < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
 }
 
 static int claim(struct port *port)
 {
     static const char busy[] = "it is in use by another program";
     port->fd = open(port->settings->path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    if (port->fd < 0 && errno == EACCES)
-        return fail(port, errno, "permission denied; is this user in the port's group?");
-    if (port->fd < 0)
-        return fail(port, errno, errno == EBUSY ? busy : NULL);
+    if (port->fd < 0) {
+        switch (errno) {
+        case EACCES:
+            return fail(port, EACCES, "permission denied; is this user in the port's group?");
+        case EBUSY:
+            return fail(port, EBUSY, busy);
+        default:
+            return fail_with_errno(port);
+        }
+    }
     if (!isatty(port->fd))
         return fail(port, ENOTTY, "it is not a serial port");
     /* TIOCEXCL keeps out programs that take no lock, and the lock keeps out root. */
     if (flock(port->fd, LOCK_EX | LOCK_NB) < 0)
-        return errno == EWOULDBLOCK ? fail(port, EBUSY, busy) : fail(port, errno, NULL);
+        return errno == EWOULDBLOCK ? fail(port, EBUSY, busy) : fail_with_errno(port);
     /* On a pty the flag would outlive a crash, and keep out the restart that has to stop things. */
     port->is_pty = is_pty(port->fd);
     if (!port->is_pty && ioctl(port->fd, TIOCEXCL) < 0)
-        return fail(port, errno, NULL);
+        return fail_with_errno(port);
     return 0;
 }
 
@@ -90,7 +105,7 @@ static int set_line(struct port *port)
                     strerror(error));
         return -error;
     }
-    /* A driver that cannot do what was asked does something else, and reports success. */
+    /* A kernel driver that cannot do what was asked does something else, and reports success. */
     if (!is_near(line.c_ospeed, settings->baud)) {
         text_format(port->problem, sizeof port->problem, "asked for %d baud, it runs at %u",
                     settings->baud, line.c_ospeed);
@@ -162,15 +177,19 @@ ssize_t tty_read(int fd, short revents, void *bytes, size_t size)
     ssize_t count = read(fd, bytes, size);
     if (count > 0)
         return count;
-    if (count < 0 && errno != EAGAIN && errno != EINTR)
+    if (count == 0)
+        return -EIO;
+    if (errno != EAGAIN && errno != EINTR)
         return -errno;
-    return count == 0 || (revents & (POLLHUP | POLLERR | POLLNVAL)) ? -EIO : 0;
+    return revents & (POLLHUP | POLLERR | POLLNVAL) ? -EIO : 0;
 }
 
 size_t tty_backlog(int fd)
 {
     int count = 0;
-    return ioctl(fd, TIOCOUTQ, &count) == 0 && count > 0 ? (size_t)count : 0;
+    if (ioctl(fd, TIOCOUTQ, &count) < 0 || count < 0)
+        return 0;
+    return (size_t)count;
 }
 
 void tty_discard_output(int fd)

@@ -31,6 +31,8 @@ void tty_close(int fd);
 ssize_t tty_read(int fd, short revents, void *bytes, size_t size);
 /* Bytes written that have not left yet; 0 where the port cannot tell. */
 size_t tty_backlog(int fd);
+/* Drops those bytes. It may cut a frame short. */
 void tty_discard_output(int fd);
 
+/* How long so many characters take on the line, rounded up. */
 nanos tty_wire_time(const struct tty_settings *settings, size_t characters);
