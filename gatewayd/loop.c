@@ -9,9 +9,8 @@
 
 /* sd-event's default accuracy is 250 ms. */
 #define TIMER_ACCURACY_US 1
-/* For the last stop to be acknowledged, once the bus is free. The two must fit systemd's patience.
- */
-#define ESCALATION_PATIENCE (500 * MILLISECOND)
+/* For the last stop to be acknowledged, once the bus is free. Both must fit systemd's time-out. */
+#define ESCALATION_TIMEOUT (500 * MILLISECOND)
 #define WAIT_FOR_BUS_MAX (2 * SECOND)
 /* Where nothing is acknowledged, closing the link at once could purge that stop. */
 #define DRAIN_TIME (100 * MILLISECOND)
@@ -88,7 +87,7 @@ static void escalate(struct loop *loop)
     loop->escalated = true;
     vehicle_escalate(loop->vehicle);
     enter_phase(loop, LOOP_ESCALATING,
-                earlier(wait_for_bus, WAIT_FOR_BUS_MAX) + ESCALATION_PATIENCE);
+                earlier(wait_for_bus, WAIT_FOR_BUS_MAX) + ESCALATION_TIMEOUT);
 }
 
 /* Returns when to do it again, if no device has news before. */

@@ -1,4 +1,7 @@
-/* The main thread while one configuration is in force: the supervisor's deadlines, and signals. */
+/*
+ * The main thread while one configuration is in force: the supervisor's deadlines, signals, and the
+ * stop at the end. No other thread touches a loop. It owns its vehicle, but not the configuration.
+ */
 #pragma once
 
 #include <systemd/sd-event.h>
@@ -20,7 +23,7 @@ struct loop {
     /* Optional; set them before running. */
     struct notifier *notifier;
     const struct wakeup *interruption; /* stops the devices and ends the run, like a signal */
-    bool waits_for_unreachable;
+    bool waits_for_unreachable; /* the stop is awaited even of a device that does not answer */
 
     bool terminated; /* by a signal or a failure */
 
@@ -38,6 +41,7 @@ void loop_hold_signals(void);
 
 /* Creates the vehicle too, without starting it. */
 struct loop *loop_create(const struct config *config);
+/* And its vehicle, which no other thread may use any longer. */
 void loop_destroy(struct loop *loop);
 
 /* Stops every device; the run ends once that is confirmed, or has been escalated. */

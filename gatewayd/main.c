@@ -14,7 +14,7 @@
 #include "platform/memory.h"
 #include "platform/text.h"
 
-#define OWN_MAPPING_FROM (128 * 1024)
+#define MMAP_THRESHOLD (128 * 1024)
 
 /* NULL after saying which buses there are. */
 static const struct bus_settings *find_bus(const struct config *config, const char *name)
@@ -35,8 +35,11 @@ static int scan(const struct options *options, const struct config *config)
 {
     struct scan_request request = {options->config_path.path, options->config_path.profile_dir,
                                    NULL, options->first_unit, options->last_unit};
-    if (options->scanned && !(request.bus = find_bus(config, options->scanned)))
-        return EXIT_USAGE;
+    if (options->scan_bus) {
+        request.bus = find_bus(config, options->scan_bus);
+        if (!request.bus)
+            return EXIT_USAGE;
+    }
     bool any = false;
     for (size_t i = 0; i < config->bus_count; i++)
         any |= scan_covers(&request, &config->buses[i]);
@@ -84,7 +87,7 @@ static int load_and_run(const struct options *options)
     return EXIT_USAGE;
 }
 
-static int act(const struct options *options)
+static int run_mode(const struct options *options)
 {
     /* A peer that hangs up, or a log reader that exits, is an error like any other. */
     if (options->mode != MODE_CHECK)
@@ -103,11 +106,11 @@ static int act(const struct options *options)
 int main(int argc, char **argv)
 {
     /* Left alone, glibc raises this after a large block is freed, and later ones stay resident. */
-    mallopt(M_MMAP_THRESHOLD, OWN_MAPPING_FROM);
+    mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
     struct options options = {.config_path.traced = memory_new((size_t)argc, sizeof(const char *))};
     int status = usage_parse(&options, argc, argv);
-    if (status == GO_ON)
-        status = act(&options);
+    if (status == USAGE_OK)
+        status = run_mode(&options);
     free(options.config_path.traced);
     return status;
 }

@@ -16,7 +16,7 @@
 #include "platform/memory.h"
 #include "platform/thread.h"
 
-/* Connecting is the request. The answer is the exit status as a digit, then text for people. */
+/* Connecting is the request. The response is the exit status as a digit, then text for people. */
 #define SOCKET_NAME "reload.socket"
 #define BACKLOG 8
 
@@ -26,32 +26,60 @@ struct reloader {
     int listener;
     pthread_t thread;
     struct wakeup wakeup;
-    struct wakeup offer;
+    struct wakeup candidate_ready;
     atomic_bool stopping;
 
     /* While this is set, what follows it belongs to the main thread. */
-    atomic_bool offered;
+    atomic_bool has_candidate;
     struct candidate candidate;
     const char *failure;
 };
 
-/* Goes through a descriptor, since an address holds only 107 bytes. Returns a negative errno. */
-static int open_socket(const char *state_dir, bool listens)
+/* Goes through a descriptor of the directory, since an address holds only 107 bytes. */
+static struct sockaddr_un address_in(int directory)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/" SOCKET_NAME, directory);
+    return address;
+}
+
+static int close_with_errno(int fd)
+{
+    int error = errno;
+    close(fd);
+    return -error;
+}
+
+static int listen_at(int directory)
+{
+    struct sockaddr_un address = address_in(directory);
+    unlinkat(directory, SOCKET_NAME, 0);
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (fd < 0)
+        return -errno;
+    if (bind(fd, (const struct sockaddr *)&address, sizeof address) < 0 || listen(fd, BACKLOG) < 0)
+        return close_with_errno(fd);
+    return fd;
+}
+
+static int connect_at(int directory)
+{
+    struct sockaddr_un address = address_in(directory);
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -errno;
+    if (connect(fd, (const struct sockaddr *)&address, sizeof address) < 0)
+        return close_with_errno(fd);
+    return fd;
+}
+
+/* By one of those two. Returns the socket, or a negative errno. */
+static int open_socket(const char *state_dir, int (*open_at)(int directory))
 {
     int directory = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (directory < 0)
         return -errno;
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/" SOCKET_NAME, directory);
-    if (listens)
-        unlinkat(directory, SOCKET_NAME, 0);
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | (listens ? SOCK_NONBLOCK : 0), 0);
-    const struct sockaddr *place = (const struct sockaddr *)&address;
-    bool ok = fd >= 0 && (listens ? bind(fd, place, sizeof address) == 0 && listen(fd, BACKLOG) == 0
-                                  : connect(fd, place, sizeof address) == 0);
-    int result = ok ? fd : -errno;
-    if (!ok && fd >= 0)
-        close(fd);
+    int result = open_at(directory);
     close(directory);
     return result;
 }
@@ -64,7 +92,7 @@ static void listen_in(struct reloader *reloader, const char *state_dir)
         close(reloader->listener);
     free(reloader->state_dir);
     reloader->state_dir = memory_format("%s", state_dir);
-    reloader->listener = open_socket(state_dir, true);
+    reloader->listener = open_socket(state_dir, listen_at);
     if (reloader->listener < 0)
         log_line(LEVEL_WARNING, "--reload will not work: cannot make a socket in %s: %s", state_dir,
                  strerror(-reloader->listener));
@@ -97,14 +125,16 @@ static bool prepare_state_dir(struct reloader *reloader, struct report *report)
     return result == 0;
 }
 
-static bool offer(struct reloader *reloader, struct report *report)
+/* Hands it to the main thread, and waits for that to take it or not. */
+static bool apply_candidate(struct reloader *reloader, struct report *report)
 {
     log_line(LEVEL_INFO, "reloading: stopping every device");
-    reloader->offered = true;
-    wakeup_signal(&reloader->offer);
-    while (reloader->offered && !reloader->stopping)
+    reloader->has_candidate = true;
+    wakeup_signal(&reloader->candidate_ready);
+    while (reloader->has_candidate && !reloader->stopping)
         wakeup_wait(&reloader->wakeup, -1, 0, NEVER);
-    const char *failure = reloader->offered ? "the daemon is shutting down" : reloader->failure;
+    const char *failure =
+        reloader->has_candidate ? "the daemon is shutting down" : reloader->failure;
     if (failure)
         report_add(report, reloader->config_path->path, "", "not applied: %s", failure);
     return !failure;
@@ -117,7 +147,7 @@ static int reload(struct reloader *reloader, struct report *report)
     *candidate = (struct candidate){config_path_load(reloader->config_path, true, report), -1};
     if (!candidate->config)
         return EXIT_USAGE;
-    if (!prepare_state_dir(reloader, report) || !offer(reloader, report)) {
+    if (!prepare_state_dir(reloader, report) || !apply_candidate(reloader, report)) {
         drop_candidate(candidate);
         return EXIT_FAILURE;
     }
@@ -167,7 +197,7 @@ struct reloader *reloader_start(const struct config_path *config_path, const str
     reloader->config_path = config_path;
     reloader->listener = -1;
     wakeup_open(&reloader->wakeup);
-    wakeup_open(&reloader->offer);
+    wakeup_open(&reloader->candidate_ready);
     listen_in(reloader, config->state_dir);
     reloader->thread = thread_start("reload", run, reloader);
     return reloader;
@@ -183,7 +213,7 @@ void reloader_stop(struct reloader *reloader)
     char *path = memory_format("%s/" SOCKET_NAME, reloader->state_dir);
     unlink(path);
     free(path);
-    wakeup_close(&reloader->offer);
+    wakeup_close(&reloader->candidate_ready);
     wakeup_close(&reloader->wakeup);
     free(reloader->state_dir);
     free(reloader);
@@ -191,24 +221,24 @@ void reloader_stop(struct reloader *reloader)
 
 const struct wakeup *reloader_candidate_ready(const struct reloader *reloader)
 {
-    return &reloader->offer;
+    return &reloader->candidate_ready;
 }
 
 const struct candidate *reloader_candidate(struct reloader *reloader)
 {
-    return reloader->offered ? &reloader->candidate : NULL;
+    return reloader->has_candidate ? &reloader->candidate : NULL;
 }
 
 void reloader_finish(struct reloader *reloader, const char *failure)
 {
     reloader->failure = failure;
-    reloader->offered = false;
+    reloader->has_candidate = false;
     wakeup_signal(&reloader->wakeup);
 }
 
 /* ---- The other end ---- */
 
-static int relay_answer(int fd)
+static int print_response(int fd)
 {
     char status;
     if (read(fd, &status, 1) != 1) {
@@ -234,7 +264,7 @@ int reload_request(const struct config_path *config_path)
         state_dir = memory_format("%s", config->state_dir);
         config_destroy(config);
     }
-    int fd = open_socket(state_dir, false);
+    int fd = open_socket(state_dir, connect_at);
     if (fd == -ENOENT || fd == -ECONNREFUSED)
         fprintf(stderr, "gatewayd: no daemon is running in %s\n", state_dir);
     else if (fd < 0)
@@ -242,7 +272,7 @@ int reload_request(const struct config_path *config_path)
     free(state_dir);
     if (fd < 0)
         return EXIT_FAILURE;
-    int status = relay_answer(fd);
+    int status = print_response(fd);
     close(fd);
     return status;
 }

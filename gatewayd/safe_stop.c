@@ -37,9 +37,11 @@ static bool stop_devices(const struct config *config, const char *last_dir)
 
 static struct config *load_saved(const struct config_path *config_path, const char *directory)
 {
+    if (!directory)
+        return NULL;
     struct report report = {.out = stderr};
     char *file = config_path_absolute(config_path);
-    struct config *config = directory ? saved_config_load(directory, file, &report) : NULL;
+    struct config *config = saved_config_load(directory, file, &report);
     free(file);
     return config;
 }
@@ -74,7 +76,9 @@ static void find_last_run(struct targets *targets, const struct config_path *con
 static int stop_targets(struct targets *targets, const struct config_path *config_path)
 {
     bool saved_first = targets->saved && !latch_file_shows_rest(targets->last_dir);
-    bool confirmed = !saved_first || stop_devices(targets->saved, NULL);
+    bool confirmed = true;
+    if (saved_first)
+        confirmed = stop_devices(targets->saved, NULL);
     if (!targets->file_read)
         targets->file = load_file(config_path);
     if (!targets->file && !targets->saved)
@@ -83,7 +87,8 @@ static int stop_targets(struct targets *targets, const struct config_path *confi
         log_line(LEVEL_WARNING, "%s is wrong, so the copy saved in %s is used", config_path->path,
                  targets->last_dir);
     const struct config *next = targets->file ? targets->file : targets->saved;
-    if (!saved_first || !saved_config_equals(targets->saved, next))
+    bool already_stopped = saved_first && saved_config_equals(targets->saved, next);
+    if (!already_stopped)
         confirmed &= stop_devices(next, targets->last_dir);
     if (confirmed)
         log_line(LEVEL_INFO, "every device that can be stopped has confirmed its stop");

@@ -41,7 +41,7 @@ static int set_mode(struct options *options, enum mode mode)
     if (options->mode != MODE_RUN && options->mode != mode)
         return usage_refuse("--check, --safe-stop, --reload and --scan exclude each other");
     options->mode = mode;
-    return GO_ON;
+    return USAGE_OK;
 }
 
 static int take_units(struct options *options, const char *text)
@@ -49,11 +49,12 @@ static int take_units(struct options *options, const char *text)
     char *end;
     long first = strtol(text, &end, 10);
     long last = *end == '-' ? strtol(end + 1, &end, 10) : first;
-    if (*end || first < 1 || last < first || last > SCAN_UNIT_MAX)
+    bool is_range = 1 <= first && first <= last && last <= SCAN_UNIT_MAX;
+    if (*end || !is_range)
         return usage_refuse("--units takes a unit id from 1 to 247, or a range such as 1-32");
     options->first_unit = (int)first;
     options->last_unit = (int)last;
-    return GO_ON;
+    return USAGE_OK;
 }
 
 static int take_option(struct options *options, int option)
@@ -61,10 +62,10 @@ static int take_option(struct options *options, int option)
     switch (option) {
     case 'c':
         options->config_path.path = optarg;
-        return GO_ON;
+        return USAGE_OK;
     case 'p':
         options->config_path.profile_dir = optarg;
-        return GO_ON;
+        return USAGE_OK;
     case 'k':
         return set_mode(options, MODE_CHECK);
     case 's':
@@ -72,13 +73,13 @@ static int take_option(struct options *options, int option)
     case 'r':
         return set_mode(options, MODE_RELOAD);
     case 'n':
-        options->scanned = optarg;
+        options->scan_bus = optarg;
         return set_mode(options, MODE_SCAN);
     case 'u':
         return take_units(options, optarg);
     case 't':
         options->config_path.traced[options->config_path.traced_count++] = optarg;
-        return GO_ON;
+        return USAGE_OK;
     case 'h':
         fputs(help, stdout);
         return EXIT_SUCCESS;
@@ -88,6 +89,12 @@ static int take_option(struct options *options, int option)
     default:
         return usage_refuse(NULL);
     }
+}
+
+static bool is_folder(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
 int usage_parse(struct options *options, int argc, char **argv)
@@ -107,19 +114,20 @@ int usage_parse(struct options *options, int argc, char **argv)
     };
     for (int option; (option = getopt_long(argc, argv, "c:h", known, NULL)) != -1;) {
         int status = take_option(options, option);
-        if (status != GO_ON)
+        if (status != USAGE_OK)
             return status;
     }
-    if (options->mode == MODE_SCAN && !options->scanned && optind < argc)
-        options->scanned = argv[optind++];
+    if (options->mode == MODE_SCAN && !options->scan_bus && optind < argc)
+        options->scan_bus = argv[optind++];
     if (options->mode != MODE_SCAN && options->last_unit)
         return usage_refuse("--units belongs to --scan");
     if (optind < argc)
         return usage_refuse("unexpected argument; give the configuration with -c FILE");
-    struct stat folder;
     /* --safe-stop has its saved copy for that. */
-    if (options->config_path.profile_dir && options->mode != MODE_SAFE_STOP &&
-        (stat(options->config_path.profile_dir, &folder) < 0 || !S_ISDIR(folder.st_mode)))
+    bool needs_profile_dir = options->config_path.profile_dir && options->mode != MODE_SAFE_STOP;
+    if (needs_profile_dir && !is_folder(options->config_path.profile_dir))
         return usage_refuse("--profile-dir is not a folder");
-    return options->config_path.path ? GO_ON : usage_refuse("a configuration is required: -c FILE");
+    if (!options->config_path.path)
+        return usage_refuse("a configuration is required: -c FILE");
+    return USAGE_OK;
 }

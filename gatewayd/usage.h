@@ -3,7 +3,8 @@
 
 #include "gatewayd/config_path.h"
 
-#define GO_ON (-1)
+/* No exit status: there is work to do. */
+#define USAGE_OK (-1)
 
 enum mode {
     MODE_RUN,
@@ -16,11 +17,11 @@ enum mode {
 struct options {
     struct config_path config_path;
     enum mode mode;
-    const char *scanned;
-    int first_unit, last_unit;
+    const char *scan_bus;      /* NULL for all */
+    int first_unit, last_unit; /* both 0 for all */
 };
 
-/* `config_path.traced` must have room for `argc` names. Returns GO_ON, or the exit status. */
+/* `config_path.traced` must have room for `argc` names. Returns USAGE_OK, or the exit status. */
 int usage_parse(struct options *options, int argc, char **argv);
 
 /* Prints the problem, which may be NULL, and returns the exit status. */

@@ -48,16 +48,16 @@ const char *mqtt_load_prefix(struct node *node, const char *fallback)
 /* The file is not opened here: stopping the vehicle must not depend on a secret. */
 static const char *load_secret_file(struct config *config, struct node *node, const char *key)
 {
-    const char *place = node_text(node, key, NULL);
-    if (!place)
+    const char *location = node_text(node, key, NULL);
+    if (!location)
         return NULL;
-    if (!place[0])
+    if (!location[0])
         node_error(node, key, "must not be empty");
-    if (!secret_is_credential(place))
-        return config_own_string(config, file_beside(node->file, place));
-    if (!text_is_name(strchr(place, ':') + 1))
+    if (!secret_is_credential(location))
+        return config_own_string(config, file_beside(node->file, location));
+    if (!text_is_name(strchr(location, ':') + 1))
         node_error(node, key, "a credential's name is letters, digits, '_', '-' and '.'");
-    return place;
+    return location;
 }
 
 static struct tls_settings load_tls(struct config *config, struct node *mqtt)
