@@ -7,11 +7,6 @@
 
 #include "platform/text.h"
 
-int login_default_port(const struct login_settings *settings)
-{
-    return settings->tls.enabled ? 8883 : 1883;
-}
-
 static bool check_result(struct login *login, const char *what, int result)
 {
     if (result != MOSQ_ERR_SUCCESS)

@@ -8,21 +8,12 @@
 
 #include "login/tls.h"
 
-struct login_settings {
-    const char *username;      /* or NULL */
-    const char *password_file; /* a path or a credential (secret.h), or NULL */
-    struct tls_settings tls;
-};
-
 /* One attempt. Starts zeroed, and stays in place until login_end(). */
 struct login {
     const struct login_settings *settings;
     struct tls tls;
     char problem[LOGIN_PROBLEM_SIZE];
 };
-
-/* MQTT's registered port, with or without TLS. */
-int login_default_port(const struct login_settings *settings);
 
 /* Reads the secrets afresh. Call it before connecting; false if there is a problem already. */
 bool login_begin(struct login *login, const struct login_settings *settings, const char *host,

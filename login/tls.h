@@ -5,16 +5,7 @@
 #pragma once
 
 #include "login/secret.h"
-
-/* Each file is a path or a credential (secret.h), or NULL. */
-struct tls_settings {
-    bool enabled;
-    bool unverified;
-    const char *ca_file; /* NULL for the system's authorities */
-    const char *cert_file;
-    const char *key_file;
-    const char *server_name; /* NULL for the host */
-};
+#include "login/settings.h"
 
 /* Stays in place from tls_open() until the connection is gone. */
 struct tls {

@@ -17,6 +17,7 @@
 #include "gatewayd/broker/response_topic.h"
 #include "gatewayd/broker/round_trips.h"
 #include "gatewayd/broker/settings.h"
+#include "login/login.h"
 #include "platform/memory.h"
 #include "platform/text.h"
 

@@ -6,7 +6,7 @@
 
 #include "adapters/bus/bus.h"
 #include "gatewayd/safety/policy.h"
-#include "login/login.h"
+#include "login/settings.h"
 
 #define DEVICES_MAX 1024
 

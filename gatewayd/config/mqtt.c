@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "login/secret.h"
 #include "platform/file.h"
 #include "platform/memory.h"
 #include "platform/text.h"
