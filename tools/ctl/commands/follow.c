@@ -180,8 +180,8 @@ static void watch_device(struct vehicle *vehicle, const struct options *options)
     const char *name = options->operands[0];
     char *topic = memory_format("devices/%s", name);
     /* What is no name could be a wildcard; `describe` will not have it either. */
-    if (vehicle_open(vehicle, (const char *[]){text_is_name(name) ? topic : NULL, NULL}) &&
-        vehicle_device(vehicle, name))
+    const char *topics[] = {text_is_name(name) ? topic : NULL, NULL};
+    if (vehicle_open(vehicle, topics) && vehicle_device(vehicle, name))
         follow(&(struct follower){vehicle, options, topic, print_points, "devices_ms"});
     free(topic);
 }

@@ -141,8 +141,10 @@ static void add_change(struct table *table, const struct change *change, bool lo
     json_t *as_held = parameter_as_held(change->point, change->wanted);
     table_row(table, "%s", change->name);
     add_value(table, change->held, change->point);
-    add_value(table, as_held && json_is_string(change->wanted) ? as_held : change->wanted,
-              change->point);
+    if (as_held && json_is_string(change->wanted))
+        add_value(table, as_held, change->point);
+    else
+        add_value(table, change->wanted, change->point);
     if (is_rounded(change->wanted, as_held))
         table_extend(table, " (rounds to %s)", format_value(as_held).text);
     table_cell(table, "%s", member_text(change->point, "unit", ""));
@@ -240,7 +242,8 @@ static void diff_or_load(struct plan *plan, const struct options *options)
     }
 
     bool json = options->json;
-    if (!json && (loadable || !loading))
+    bool load_refused = loading && !loadable;
+    if (!json && !load_refused)
         print_plan(plan, loading);
     warn_of_cut_link(plan);
     json_t *summary = new_summary(plan, loading);

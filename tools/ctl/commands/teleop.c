@@ -226,7 +226,9 @@ static const char *activity_of(const struct teleop *teleop)
         return "DISARMED: let go, then Enter";
     if (teleop->session.phase == DRIVE_ARMING)
         return "arming";
-    return teleop->session.setpoint && teleop->held ? teleop->held->name : "ready";
+    if (teleop->session.setpoint && teleop->held)
+        return teleop->held->name;
+    return "ready";
 }
 
 static void draw(struct teleop *teleop)

@@ -17,9 +17,11 @@ static const char *unique_name(struct dbc *dbc, json_t *taken, const char *prefi
         text_format(stem, sizeof stem, "%.*s_%s", room, prefix, wanted);
     else
         text_format(stem, sizeof stem, "%s", wanted);
-    for (char *at = stem; *at; at++)
-        if (!text_is_name((char[]){*at, '\0'}) && (*at != '.' || at == stem))
+    for (char *at = stem; *at; at++) {
+        bool is_inner_dot = *at == '.' && at != stem;
+        if (!is_inner_dot && !text_is_name((char[]){*at, '\0'}))
             *at = '_';
+    }
     char name[NAME_BYTES_MAX + 1];
     text_copy(name, sizeof name, *stem ? stem : "_");
     json_int_t number = json_integer_value(json_object_get(taken, stem));

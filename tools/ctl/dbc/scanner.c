@@ -185,8 +185,10 @@ static bool is_plainly_closed(const char *start, const char *quote, bool final)
 static const char *closing_quote(const char *start, bool final)
 {
     const char *quote = start;
-    while (*quote && *quote != '"')
-        quote += quote[0] == '\\' && quote[1] == '"' ? 2 : 1;
+    while (*quote && *quote != '"') {
+        bool escapes_quote = quote[0] == '\\' && quote[1] == '"';
+        quote += escapes_quote ? 2 : 1;
+    }
     if (is_plainly_closed(start, quote, final))
         return quote;
     for (quote = strchr(start, '"'); quote; quote = strchr(quote + 1, '"'))

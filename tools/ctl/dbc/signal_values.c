@@ -43,7 +43,10 @@ static bool fits(const struct dbc_signal *signal, const json_t *value)
     unsigned magnitude_bits = (unsigned)signal->bits - (signal->type == DBC_SIGNED);
     if (raw < 0 && signal->type != DBC_SIGNED)
         return false;
-    return magnitude_bits >= 63 || (uint64_t)(raw < 0 ? ~raw : raw) >> magnitude_bits == 0;
+    if (magnitude_bits >= 63)
+        return true;
+    uint64_t magnitude = (uint64_t)(raw < 0 ? ~raw : raw);
+    return magnitude >> magnitude_bits == 0;
 }
 
 static struct short_text describe_label(const json_t *label)
