@@ -91,6 +91,19 @@ TEST(driver_that_was_taken_over_needs_a_neutral_although_it_was_never_refused)
     assert_int_equal(fixture_drive(PILOT, 1), REFUSED_NEEDS_NEUTRAL);
 }
 
+TEST(reset_that_a_cause_of_the_drive_aborts_stops_the_other_devices_again)
+{
+    fixture_estop();
+    fixture.reset_hangs = true;
+    assert_int_equal(fixture_begin_reset().refusal, ACCEPTED);
+    assert_int_equal(supervisor->reset.phase, RESET_RUNNING);
+    const struct order released = supervisor->orders.others;
+    supervisor_latch(supervisor, CAUSE_STOP_UNCONFIRMED, fixture.now);
+    assert_int_equal(supervisor->reset.phase, RESET_NONE);
+    assert_int_not_equal(supervisor->orders.others.epoch, released.epoch);
+    assert_true(supervisor->orders.others.immediate && !supervisor->orders.others.release);
+}
+
 static int set_up(void **state __attribute__((unused)))
 {
     fixture_start();
@@ -108,6 +121,7 @@ int main(void)
         CASE(gentle_latch_keeps_an_unlatched_immediate_stop_from_being_released),
         CASE(only_a_command_that_moves_something_ends_the_stop_in_force),
         CASE(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge),
+        CASE(reset_that_a_cause_of_the_drive_aborts_stops_the_other_devices_again),
         CASE(what_was_sent_before_the_start_is_stale),
         CASE(grace_after_a_ttl_ends_to_the_nanosecond),
         CASE(driver_that_was_taken_over_needs_a_neutral_although_it_was_never_refused),
