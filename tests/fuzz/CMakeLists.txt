@@ -35,8 +35,8 @@ list(FILTER ctl_sources INCLUDE REGEX "/ctl/(dbc/.*|commands/import_dbc|options/
 add_library(importer STATIC ${ctl_sources})
 target_link_libraries(importer PUBLIC client schema)
 
-add_fuzzer(config PARTS json_mutator.c workout.c LINK gateway)
-add_fuzzer(profile PARTS json_mutator.c workout.c LINK gateway)
+add_fuzzer(config PARTS json_mutator.c use_config.c LINK gateway)
+add_fuzzer(profile PARTS json_mutator.c use_config.c LINK gateway)
 add_fuzzer(command PARTS json_mutator.c fixture.c LINK gateway)
 add_fuzzer(vda5050 PARTS json_mutator.c fixture.c LINK gateway)
 add_fuzzer(modbus PARTS modbus_script.c LINK adapters)

@@ -8,7 +8,7 @@
 #include "schema/profile/options.h"
 #include "schema/profile/protocol.h"
 #include "tests/fuzz/sandbox.h"
-#include "tests/fuzz/workout.h"
+#include "tests/fuzz/use_config.h"
 
 /* The input takes the place of a shipped profile, since only those are found. */
 #define NAME "axdr"
@@ -49,7 +49,7 @@ static void put_on_vehicle(const struct profile *profile, json_t *options)
     if (drives && profile->roles.form == FORM_PWM)
         json_object_set_new(config, "safety", json_pack("{s:i}", "max_pwm", 50));
     char *text = json_dumps(config, JSON_COMPACT);
-    workout_config(text, strlen(text));
+    use_config(text, strlen(text));
     free(text);
     json_decref(config);
 }

@@ -139,11 +139,12 @@ TEST(bytes_that_are_no_value_say_why)
     }
 }
 
-/* The orders as manuals explain them: swap the bytes of each word, reverse the words, or both. */
-static void lay_out(uint64_t whole, size_t words, enum byte_order order, uint8_t *bytes)
+/* The byte orders as manuals explain them: swap the bytes of each word, reverse the words, or both.
+ */
+static void lay_out(uint64_t whole, size_t words, enum byte_order byte_order, uint8_t *bytes)
 {
-    bool low_word_first = order == BYTE_ORDER_CDAB || order == BYTE_ORDER_DCBA;
-    bool low_byte_first = order == BYTE_ORDER_BADC || order == BYTE_ORDER_DCBA;
+    bool low_word_first = byte_order == BYTE_ORDER_CDAB || byte_order == BYTE_ORDER_DCBA;
+    bool low_byte_first = byte_order == BYTE_ORDER_BADC || byte_order == BYTE_ORDER_DCBA;
     for (size_t i = 0; i < words; i++) {
         uint16_t word = (uint16_t)(whole >> 16 * (low_word_first ? i : words - 1 - i));
         bytes[2 * i + low_byte_first] = (uint8_t)(word >> 8);
@@ -151,14 +152,15 @@ static void lay_out(uint64_t whole, size_t words, enum byte_order order, uint8_t
     }
 }
 
-static void check_bit_field(uint64_t *rng, unsigned words, enum byte_order order, bool is_signed)
+static void check_bit_field(uint64_t *rng, unsigned words, enum byte_order byte_order,
+                            bool is_signed)
 {
     unsigned bit = rng_below(rng, 16 * words);
     unsigned bits = 1 + rng_below(rng, 16 * words - bit);
     char type[16], keys[80];
     snprintf(type, sizeof type, "%sint%u", is_signed ? "" : "u", 16 * words);
-    snprintf(keys, sizeof keys, "'order': '%s', 'bit': %u, 'bits': %u", byte_order_names[order],
-             bit, bits);
+    snprintf(keys, sizeof keys, "'order': '%s', 'bit': %u, 'bits': %u",
+             byte_order_names[byte_order], bit, bits);
     struct device device = with_point(type, keys);
 
     uint64_t source = rng_next(rng), target = rng_next(rng);
@@ -167,13 +169,13 @@ static void check_bit_field(uint64_t *rng, unsigned words, enum byte_order order
     bool negative = is_signed && raw >> (bits - 1);
     uint8_t bytes[BYTES_MAX] = {0}, expected[BYTES_MAX] = {0};
     struct value value;
-    lay_out(source, words, order, bytes);
+    lay_out(source, words, byte_order, bytes);
     assert_int_equal(point_decode(device.profile->points, bytes, &value), QUALITY_GOOD);
     assert_int_equal(value.magnitude, negative ? ones - raw + 1 : raw);
     assert_int_equal(value.number < 0, negative);
 
-    lay_out(target, words, order, bytes);
-    lay_out((target & ~(ones << bit)) | raw << bit, words, order, expected);
+    lay_out(target, words, byte_order, bytes);
+    lay_out((target & ~(ones << bit)) | raw << bit, words, byte_order, expected);
     assert_int_equal(point_encode(device.profile->points, &value, bytes), ENCODED);
     assert_memory_equal(bytes, expected, BYTES_MAX);
     device_free(&device);
@@ -183,9 +185,10 @@ TEST(any_bit_field_is_read_exactly_and_written_without_touching_its_neighbours)
 {
     uint64_t rng = 1;
     for (unsigned words = 1; words <= 4; words++)
-        for (enum byte_order order = BYTE_ORDER_ABCD; order <= BYTE_ORDER_DCBA; order++)
+        for (enum byte_order byte_order = BYTE_ORDER_ABCD; byte_order <= BYTE_ORDER_DCBA;
+             byte_order++)
             for (int round = 0; round < ROUNDS; round++)
-                check_bit_field(&rng, words, order, round % 2);
+                check_bit_field(&rng, words, byte_order, round % 2);
 }
 
 TEST(whatever_is_read_is_written_back_as_the_same_bytes)

@@ -6,14 +6,14 @@
 #include "tests/unit/rng.h"
 #include "tests/unit/unit.h"
 
-static char complaint[512];
+static char message[512];
 
 /* Parses a copy of exactly that size, so that a sanitizer sees any read past its end. */
 static json_t *parse(const char *text, size_t length)
 {
     char *copy = memcpy(memory_new(length, 1), text, length);
-    complaint[0] = '\0';
-    struct report report = {.out = fmemopen(complaint, sizeof complaint - 1, "w")};
+    message[0] = '\0';
+    struct report report = {.out = fmemopen(message, sizeof message - 1, "w")};
     json_t *json = document_parse(copy, length, "f", &report);
     fclose(report.out);
     free(copy);
@@ -36,7 +36,7 @@ TEST(untidy_text_means_what_strict_json_would)
         json_t *found = parse(pairs[i][0], strlen(pairs[i][0]));
         json_t *expected = json_loads(pairs[i][1], 0, NULL);
         if (!json_equal(found, expected))
-            fail_msg("%s is not read as %s. %s", pairs[i][0], pairs[i][1], complaint);
+            fail_msg("%s is not read as %s. %s", pairs[i][0], pairs[i][1], message);
         json_decref(found);
         json_decref(expected);
     }
@@ -63,8 +63,8 @@ TEST(mistake_is_refused_with_its_line_and_never_read_as_something_else)
         {"// nothing", "empty"},
     };
     for (size_t i = 0; i < COUNT_OF(pairs); i++)
-        if (parse(pairs[i][0], strlen(pairs[i][0])) || !strstr(complaint, pairs[i][1]))
-            fail_msg("%s does not give \"%s\" but \"%s\"", pairs[i][0], pairs[i][1], complaint);
+        if (parse(pairs[i][0], strlen(pairs[i][0])) || !strstr(message, pairs[i][1]))
+            fail_msg("%s does not give \"%s\" but \"%s\"", pairs[i][0], pairs[i][1], message);
 }
 
 TEST(nesting_ends_at_its_limit)
@@ -79,24 +79,24 @@ TEST(nesting_ends_at_its_limit)
     }
 }
 
-TEST(damaged_text_gets_one_complaint_or_the_meaning_that_jansson_gives_it)
+TEST(damaged_text_gets_one_message_or_the_meaning_that_jansson_gives_it)
 {
-    static const char sound[] =
+    static const char valid[] =
         "{\"a//\": [10, -2.5e3, \"x\\\\\", \"/*\\\"\"], \"b\": {\"c\": null}}";
     static const char damage[] = "\"\\/*,[]{}0x \n\r\xC3\xFF";
     uint64_t rng = 1;
     unsigned still_json = 0;
     for (int round = 0; round < 20000; round++) {
-        char text[sizeof sound];
-        memcpy(text, sound, sizeof sound);
+        char text[sizeof valid];
+        memcpy(text, valid, sizeof valid);
         for (unsigned hits = 1 + rng_below(&rng, 3); hits > 0; hits--)
-            text[rng_below(&rng, sizeof sound - 1)] = damage[rng_below(&rng, sizeof damage)];
-        size_t length = round % 4 ? sizeof sound - 1 : rng_below(&rng, sizeof sound);
+            text[rng_below(&rng, sizeof valid - 1)] = damage[rng_below(&rng, sizeof damage)];
+        size_t length = round % 4 ? sizeof valid - 1 : rng_below(&rng, sizeof valid);
         json_t *found = parse(text, length);
         json_t *strict = json_loadb(text, length, JSON_REJECT_DUPLICATES, NULL);
         /* jansson passes over a zero byte that ends a number. */
         if (strict && !memchr(text, 0, length) && !json_equal(found, strict))
-            fail_msg("%.*s is misread. %s", (int)length, text, complaint);
+            fail_msg("%.*s is misread. %s", (int)length, text, message);
         still_json += strict != NULL;
         json_decref(found);
         json_decref(strict);
@@ -110,7 +110,7 @@ int main(void)
         cmocka_unit_test(untidy_text_means_what_strict_json_would),
         cmocka_unit_test(mistake_is_refused_with_its_line_and_never_read_as_something_else),
         cmocka_unit_test(nesting_ends_at_its_limit),
-        cmocka_unit_test(damaged_text_gets_one_complaint_or_the_meaning_that_jansson_gives_it),
+        cmocka_unit_test(damaged_text_gets_one_message_or_the_meaning_that_jansson_gives_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

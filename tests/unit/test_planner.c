@@ -15,16 +15,16 @@ static json_t *random_points(uint64_t *rng)
                                         "'poll_ms': 'once'"};
     json_t *points = json_object();
     /* Some maps are dense and of one rate, so that reads reach their greatest length. */
-    unsigned oddity = 2 + 100 * rng_below(rng, 2);
+    unsigned irregular_one_in = 2 + 100 * rng_below(rng, 2);
     for (int table = 0; table < 2; table++) {
         for (unsigned address = rng_below(rng, 5); address < ADDRESSES - 4;) {
             unsigned type = rng_below(rng, COUNT_OF(types));
-            const char *rate = rates[rng_below(rng, oddity) ? 0 : rng_below(rng, 4)];
+            const char *rate = rates[rng_below(rng, irregular_one_in) ? 0 : rng_below(rng, 4)];
             json_object_update_new(
                 points,
                 model_json("{'p%d_%u': {'table': '%s', 'address': %u, 'type': '%s', %s}}", table,
                            address, table ? "input" : "holding", address, types[type], rate));
-            address += type + 1 + (rng_below(rng, oddity) ? 0 : rng_below(rng, 6));
+            address += type + 1 + (rng_below(rng, irregular_one_in) ? 0 : rng_below(rng, 6));
         }
     }
     return points;
@@ -111,16 +111,17 @@ TEST(value_is_stale_after_three_periods_or_half_a_second)
         json_object(),
         model_json("{'fast': {'table': 'input', 'address': 0, 'type': 'int16'},"
                    " 'slow': {'table': 'input', 'address': 1, 'type': 'int16', 'poll_ms': 400}}"));
-    static const nanos lives[] = {500 * MILLISECOND, 1200 * MILLISECOND};
+    static const nanos stale_after[] = {500 * MILLISECOND, 1200 * MILLISECOND};
     struct image image;
     image_init(&image, &device, 0);
-    for (size_t i = 0; i < COUNT_OF(lives); i++) {
+    for (size_t i = 0; i < COUNT_OF(stale_after); i++) {
         const struct point *point = &device.profile->points[i];
         struct value value;
         assert_int_equal(image_read(&image, point, 0, &value), QUALITY_UNREAD);
         image_store(&image, point->block, (uint8_t[2]){0}, SECOND);
-        assert_int_equal(image_read(&image, point, SECOND + lives[i] - 1, &value), QUALITY_GOOD);
-        assert_int_equal(image_read(&image, point, SECOND + lives[i], &value), QUALITY_STALE);
+        assert_int_equal(image_read(&image, point, SECOND + stale_after[i] - 1, &value),
+                         QUALITY_GOOD);
+        assert_int_equal(image_read(&image, point, SECOND + stale_after[i], &value), QUALITY_STALE);
     }
     image_free(&image);
     device_free(&device);

@@ -4,4 +4,4 @@
 #include <stddef.h>
 
 /* Loads these bytes as a configuration, and uses it if it is accepted. */
-void workout_config(const void *bytes, size_t size);
+void use_config(const void *bytes, size_t size);

@@ -1,4 +1,4 @@
-#include "tests/fuzz/workout.h"
+#include "tests/fuzz/use_config.h"
 
 #include <stdlib.h>
 
@@ -92,7 +92,7 @@ static void use(const struct config *config, uint64_t seed)
     monitor_free(&monitor);
 }
 
-void workout_config(const void *bytes, size_t size)
+void use_config(const void *bytes, size_t size)
 {
     struct report report = {.out = stdout};
     sandbox_offer("config.json", bytes, size);
