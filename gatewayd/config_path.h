@@ -1,7 +1,6 @@
 /*
  * The configuration as the command line names it: enough to load it again, and to find where it
- * last ran. The strings are those of argv. Constant, and so for any thread that may wait for the
- * disk.
+ * last ran. It is constant, and its strings are those of argv. Every function waits for the disk.
  */
 #pragma once
 

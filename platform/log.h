@@ -1,7 +1,6 @@
 /*
  * Logging that never blocks its caller: lines wait in a ring for a thread of their own. Any thread
- * may log, under any lock: the ring's own lock is the last in every order, and is held only for a
- * copy.
+ * may log, under any lock: the ring's own is taken last, and held only for a copy.
  */
 #pragma once
 

@@ -1,16 +1,13 @@
 /*
- * The thread that saves what the vehicle's recorder has caught, as incident_format.h writes it,
- * into incident_store.h; and that reads records back. It is a thread since a disk can stall for
- * seconds. One other thread at a time makes requests. They share an atomic state, so there is no
- * lock.
+ * Saves what the vehicle's recorder has caught, and reads records back, on a thread of its own,
+ * since a disk can stall for seconds. One other thread at a time makes requests, and needs no lock.
  */
 #pragma once
 
 #include "gatewayd/config/config.h"
 #include "gatewayd/vehicle/recorder.h"
 
-/* `result_ready` is signalled when incident_saver_take_result() has something. All must outlive it.
- */
+/* `result_ready` is signalled when there is a result to take. All three must outlive it. */
 struct incident_saver *incident_saver_start(const struct config *config, struct recorder *recorder,
                                             const struct wakeup *result_ready);
 /* Saves an incident that is still being recorded, and frees the saver. Waits for the disk. */

@@ -16,8 +16,7 @@ struct latch_saver *latch_saver_open(const struct config *config, struct vehicle
 /* Whether that version of the vehicle's latches is on disk. For any thread, and takes no lock. */
 bool latch_saver_has_saved(struct latch_saver *saver, uint64_t version);
 
-/* Records an orderly shutdown, and frees it. Waits for the disk. False if it could not be written.
- */
+/* Records an orderly shutdown, and frees it. Waits for the disk. False if the write failed. */
 bool latch_saver_close(struct latch_saver *saver);
 
 /* A reload takes these three steps, so that the file says "running" throughout. */

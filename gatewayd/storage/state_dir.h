@@ -6,8 +6,7 @@
 
 #include <stdbool.h>
 
-/* For a configuration that names none. NULL if the environment does not either. The caller frees
- * it. */
+/* From the environment; NULL if that names none. The caller frees it. */
 char *state_dir_default(const char *vehicle_id);
 
 /* Makes it, and locks it until the result is closed. -1 after logging why it cannot. */

@@ -139,8 +139,7 @@ TEST(bytes_that_are_no_value_say_why)
     }
 }
 
-/* The byte orders as manuals explain them: swap the bytes of each word, reverse the words, or both.
- */
+/* As manuals explain a byte order: swap the bytes of each word, reverse the words, or both. */
 static void lay_out(uint64_t whole, size_t words, enum byte_order byte_order, uint8_t *bytes)
 {
     bool low_word_first = byte_order == BYTE_ORDER_CDAB || byte_order == BYTE_ORDER_DCBA;
