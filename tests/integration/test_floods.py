@@ -116,6 +116,7 @@ def check_unharmed(site, start):
     stamps = [state["ts"] for state in client.bodies("state", start)]
     seconds = (stamps[-1] - stamps[0]) / 1000
     assert 8 < len(stamps) / seconds < 150
+    assert max(b - a for a, b in zip(stamps, [*stamps[1:], unix_ms()])) < 4000
     assert gateway.peak_resident_kib() < 16 * 1024
     assert "is down" not in gateway.log and len(gateway.lines()) < 100
 

@@ -26,7 +26,8 @@ def includes(folder):
 
 def reaches(folder):
     """Every header that the files under a folder include, however indirectly."""
-    found, todo = set(), [header for inner in (ROOT / folder).glob("**") for _, header in includes(inner)]
+    found = set()
+    todo = [header for inner in (ROOT / folder).glob("**") for _, header in includes(inner)]
     while todo:
         header = todo.pop()
         if header not in found and (ROOT / header).exists():

@@ -49,6 +49,7 @@ class CanUtils(Listener):
         self.interface = interface
         self._children = []
         self._heard = []
+        self._epoch = time.time() - now()
         path = directory / "candump.log"
         with path.open("w") as log:
             # On "any" it outlives an interface. Ids 0x100 to 0x1FF are the gateway's.
@@ -69,10 +70,9 @@ class CanUtils(Listener):
 
     def heard(self):
         *lines, self._partial = (self._partial + self._log.read()).split("\n")
-        epoch = time.time() - now()
         for stamp, interface, frame in map(str.split, lines):
             if interface == self.interface:
-                self._heard.append(Heard(float(stamp.strip("()")) - epoch, frame))
+                self._heard.append(Heard(float(stamp.strip("()")) - self._epoch, frame))
         return self._heard
 
     def send(self, *frames):

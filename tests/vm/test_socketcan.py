@@ -1,5 +1,6 @@
-"""The socketcan driver on a real kernel: emulated controllers, vcan, and the kernel's slcan."""
+"""The socketcan transport on a real kernel: emulated controllers, vcan, and the kernel's slcan."""
 
+import json
 import os
 import subprocess
 import time
@@ -41,15 +42,31 @@ def robot(rig):
     return peer
 
 
-def stall_until_lost(client):
+def stall_until_lost(client, then=lambda: None):
     """Holds frames in the kernel for 3 s, and returns the time just before they may leave."""
     sh("tc qdisc replace dev can0 root tbf rate 8bit burst 16 limit 1000")
     began = now()
     client.wait_cause("DEVICE_LOST")
+    then()
     time.sleep(max(0, began + 3 - now()))
     released = now()
     sh("tc qdisc change dev can0 root tbf rate 10mbit burst 1600 limit 1000")
     return released
+
+
+def block_queue_until_it_refuses_a_frame():
+    """By one tc that is running already: under emulation, starting a program can take seconds."""
+    with subprocess.Popen(["stdbuf", "-oL", "tc", "-json", "-statistics", "-batch", "-"],
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as tc:
+        def drops():
+            print("qdisc show dev can0", file=tc.stdin, flush=True)
+            return json.loads(tc.stdout.readline())[0]["drops"]
+
+        before = drops()
+        print("qdisc replace dev can0 root pfifo limit 0", file=tc.stdin, flush=True)
+        wait_for(lambda: drops() > before, "the queue to refuse a frame")
+        print("qdisc replace dev can0 root pfifo limit 10", file=tc.stdin, flush=True)
+    assert tc.returncode == 0
 
 
 def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, robot):
@@ -69,8 +86,7 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
 
     bystander = rig.enter_context(Bystander("can0"))
     driving = drive_off(client, robot)
-    subprocess.run(["sh", "-ec", "tc qdisc replace dev can0 root pfifo limit 0; sleep 0.05;"
-                    "tc qdisc replace dev can0 root pfifo limit 10"], check=True)
+    block_queue_until_it_refuses_a_frame()
     bus_metrics(client, lambda bus: bus["queue_full"] == 1 and bus["connects"] == 1)
     robot.wait_frame(CRUISE)
     assert robot.changes(driving) == [CRUISE] and client.causes() == {}
@@ -82,7 +98,10 @@ def test_a_controller_is_set_up_and_survives_a_full_and_a_stalled_queue(rig, rob
     recover(client, robot, emptied)
 
     assert not bystander.saw_it_go_down()
-    recover(client, robot, stall_until_lost(client))
+    # The purge is done by another thread, so the queue stays shut until that has said so.
+    purged = "can0: restarted the interface"
+    purges = gateway.log.count(purged)
+    recover(client, robot, stall_until_lost(client, lambda: gateway.wait_log(purged, purges + 1)))
     assert bystander.saw_it_go_down()
     gateway.wait_log("a frame did not leave")
 
@@ -139,6 +158,8 @@ def test_error_frames_bus_off_and_a_vanished_interface(rig):
     client.wait_cause("DEVICE_LOST")
     gone = now()
     sh("ip link add vcan1 up type vcan")
+    # A purge that was owed to the old interface would end the feedback.
+    robot.wait_frame(ZERO, gone)
     robot.stream(*FEEDBACK)
     recover(client, robot, gone)
     assert bus_metrics(client)["bus_offs"] == 1
