@@ -111,7 +111,7 @@ static nanos advance_phase(struct loop *loop)
 
 nanos loop_tick(struct loop *loop)
 {
-    nanos deadline = vehicle_tick(loop->vehicle);
+    nanos deadline = vehicle_advance(loop->vehicle);
     deadline = earlier(deadline, advance_phase(loop));
     if (loop->notifier)
         deadline = earlier(deadline, notifier_run(loop->notifier, &loop->status, clock_now()));

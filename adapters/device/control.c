@@ -61,8 +61,8 @@ void control_free(struct control *control)
 void control_inherit(struct control *control, const struct progress *progress)
 {
     control->stop.may_be_moving |= progress->may_be_moving;
-    control->stop.runs_on |= progress->may_run_on;
-    if (progress->holds_estop)
+    control->stop.may_run_on |= progress->may_run_on;
+    if (progress->holds_immediate)
         stopping_request(control, STOP_IMMEDIATE, 0);
 }
 
@@ -158,7 +158,7 @@ bool control_take_read_request(struct control *control, nanos now)
 /* It may come back restarted, with nothing left of the stop that it was given. */
 static bool needs_stop_after_loss(const struct control *control)
 {
-    if (control_is_drive(control) || control_holds_estop(control))
+    if (control_is_drive(control) || control_holds_immediate(control))
         return true;
     return control_is_releasing(control) || control->motion == MOTION_CONFIRMING;
 }
@@ -207,7 +207,7 @@ static void note_movement(struct control *control, nanos now)
         return;
     }
     /* Wheels can be pushed, and after a gentle stop a device may be worked by hand. */
-    if (control_holds_estop(control) && !control_is_drive(control))
+    if (control_holds_immediate(control) && !control_is_drive(control))
         control_motion_event(control, ON_MOVEMENT, now);
 }
 
@@ -236,7 +236,7 @@ bool control_admits_command(const struct control *control, bool motion)
         return false;
     if (!motion)
         return true;
-    if (control_holds_estop(control) || control_is_releasing(control))
+    if (control_holds_immediate(control) || control_is_releasing(control))
         return false;
     return control->readiness == READINESS_ENABLED;
 }
@@ -247,7 +247,7 @@ void control_note_command(struct control *control, bool motion, struct lease lea
     if (lease.ends_at != 0)
         control->lease.ends_at = lease.ends_at;
     control->lease.needs_broker |= lease.needs_broker;
-    control->stop.runs_on |= lease.needs_broker;
+    control->stop.may_run_on |= lease.needs_broker;
     if (!motion && lease.ends_at == 0)
         return;
     control->stop.may_be_moving = true;
@@ -269,7 +269,7 @@ static enum task next_standstill(const struct control *control, nanos *due)
     else
         *due = control->writing.sent_at + earlier(PARK_INTERVAL, roles->refresh);
     *due = earlier(*due, stopping_repeat_due(control));
-    if (control_holds_estop(control) || control_stop_status(control) != STOP_CONFIRMED)
+    if (control_holds_immediate(control) || control_stop_status(control) != STOP_CONFIRMED)
         return TASK_STOP;
     return TASK_PARK;
 }
@@ -317,7 +317,7 @@ static enum urgency urgency_of(const struct control *control)
     /* Its tries take turns with the polls, or two such devices would fill the line. */
     if (stopping_is_unanswered(control) && !control->writing.in_flight)
         return URGENCY_NONE;
-    return control_holds_estop(control) ? URGENCY_ESTOP : URGENCY_STOP;
+    return control_holds_immediate(control) ? URGENCY_ESTOP : URGENCY_STOP;
 }
 
 nanos control_due(const struct control *control, enum urgency *urgency)
@@ -489,7 +489,7 @@ struct progress control_progress(const struct control *control)
         .at_rest = control->motion == MOTION_STOPPED || control_is_releasing(control),
         .may_be_moving = control->stop.may_be_moving,
         .may_run_on = control_may_run_on(control),
-        .holds_estop = control_holds_estop(control),
+        .holds_immediate = control_holds_immediate(control),
         .rest_check = control->order.rest_check,
         .rest_unconfirmed = control_rest_is_unconfirmed(control),
         .reset = control->release.reset,

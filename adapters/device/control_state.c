@@ -20,7 +20,7 @@ bool control_is_under_stop(const struct control *control)
     return control->stop.level != STOP_NONE;
 }
 
-bool control_holds_estop(const struct control *control)
+bool control_holds_immediate(const struct control *control)
 {
     return control->stop.level >= STOP_IMMEDIATE;
 }
@@ -94,7 +94,7 @@ bool control_may_run_on(const struct control *control)
 {
     if (!control->stop.may_be_moving)
         return false;
-    return rest_can_be_seen(control->profile) || control->stop.runs_on;
+    return rest_can_be_seen(control->profile) || control->stop.may_run_on;
 }
 
 bool control_rest_is_unconfirmed(const struct control *control)
@@ -106,7 +106,7 @@ bool control_rest_is_unconfirmed(const struct control *control)
     if (control_may_run_on(control) && control_stop_is_due(control))
         return true;
     /* Releasing a gentle stop frees nothing, so a spare that cannot be read is no obstacle. */
-    bool release_frees_motion = control_is_drive(control) || control_holds_estop(control);
+    bool release_frees_motion = control_is_drive(control) || control_holds_immediate(control);
     if (!release_frees_motion && control->rest.movement == MOVEMENT_UNKNOWN)
         return false;
     return !shows_rest_after(control, control->release.rest_asked_at);

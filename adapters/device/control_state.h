@@ -11,7 +11,7 @@
  *   control_state           this file, over states, rest and cursor
  *
  * Any of them reads any field. control.c may change any too. Each of the others changes only the
- * member of `struct control` that bears its name, and all else through the functions below.
+ * struct that bears its name, and all else through the functions below.
  */
 #pragma once
 
@@ -55,7 +55,7 @@ struct preparation {
     nanos due;           /* of its next step, or its next try */
     nanos read_asked_at; /* before enabling, or 0 */
     nanos waits_until;   /* after enabling, or 0 */
-    bool granted;        /* one try under an e-stop, by a reset */
+    bool granted;        /* a reset has given it one try under an e-stop */
     bool allowed;        /* its steps may go out */
     bool written;        /* all of them were acknowledged */
 };
@@ -67,7 +67,7 @@ struct stopping {
     uint32_t acknowledged_epoch;
     nanos acknowledged_at;
     bool may_be_moving; /* by a command, or when it was lost */
-    bool runs_on;       /* that command was not one that ends by itself */
+    bool may_run_on;    /* that command was not one that ends by itself */
 };
 
 struct driving {
@@ -125,7 +125,7 @@ bool control_is_reachable(const struct control *control);
 bool control_is_under_stop(const struct control *control);
 
 /* That stop is an immediate one or a cut-off, which only a release undoes. */
-bool control_holds_estop(const struct control *control);
+bool control_holds_immediate(const struct control *control);
 
 /* It is written setpoints: the ordered ones, or those of a ramp down. */
 bool control_is_driven(const struct control *control);

@@ -22,7 +22,7 @@ bool driving_is_allowed(const struct control *control)
 {
     if (!control_is_drive(control) || !control_has_setpoint(control))
         return false;
-    if (control_holds_estop(control))
+    if (control_holds_immediate(control))
         return false;
     if (control->readiness != READINESS_ENABLED)
         return false;

@@ -69,7 +69,7 @@ static bool may_enable(const struct control *control)
 {
     if (!has_enable(control))
         return true;
-    if (control_holds_estop(control) || !control_is_online(control))
+    if (control_holds_immediate(control) || !control_is_online(control))
         return false;
     return control->order.enable;
 }

@@ -68,7 +68,7 @@ static bool can_release(const struct control *control)
 
 nanos releasing_automatic_due(const struct control *control)
 {
-    if (!control_holds_estop(control) || !can_release(control))
+    if (!control_holds_immediate(control) || !can_release(control))
         return NEVER;
     if (control->writing.task != TASK_NONE)
         return NEVER;

@@ -20,7 +20,7 @@ void stopping_begin(struct control *control, nanos now)
     control->stop.due = 0;
     control->stop.failures = 0;
     control_forget_motion(control, now);
-    if (control_holds_estop(control))
+    if (control_holds_immediate(control))
         control_readiness_event(control, ON_DISABLED);
 }
 
@@ -103,7 +103,7 @@ void stopping_acknowledge(struct control *control, nanos now)
         return;
     /* Where nothing is acknowledged, as on CAN, only a device that is heard can have heard it. */
     if (control_is_drive(control) || control_is_online(control))
-        stop->may_be_moving = stop->runs_on = false;
+        stop->may_be_moving = stop->may_run_on = false;
     rest_restart(&control->rest, now);
     control_motion_event(control, ON_ACKNOWLEDGED, now);
     control_readiness_event(control, ON_FIRST_STOP_DONE);

@@ -80,7 +80,10 @@ struct transport {
 
     /* Reads the bus's keys. Mistakes are reported through the node, and reading goes on. */
     void (*configure)(struct link_settings *settings, struct node *bus);
-    /* Reads the keys that address a device, and returns its unit. NULL if devices have none. */
+    /*
+     * Reads the keys that address a device, and returns its unit, which must be valid on this bus.
+     * Modbus needs it. It is NULL for a protocol without units, and the unit is then -1.
+     */
     int (*configure_device)(struct node *device);
     /* Reports devices that cannot share the bus. Any may lack its profile. May be NULL. */
     void (*check)(const struct link_settings *settings, struct node *bus);

@@ -172,7 +172,7 @@ struct entry command_entry(const char *verb, nanos at)
 void command_record(struct vehicle *vehicle, struct entry *entry, const char *source,
                     enum refusal refusal)
 {
-    entry->outcome = refusal == ACCEPTED ? NULL : refusal_name(refusal);
+    entry->error = refusal == ACCEPTED ? NULL : refusal_name(refusal);
     text_copy(entry->source, sizeof entry->source, source);
     recorder_note(vehicle_recorder(vehicle), ENTRY_COMMAND, entry);
 }

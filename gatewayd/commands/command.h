@@ -39,9 +39,9 @@ struct command {
     char *repeat_key; /* set while it is remembered: see repeats.h */
 
     /* For sharing out time and memory. */
-    uint64_t sender; /* stands for its source */
-    size_t size;     /* of its payload and correlation data */
-    bool is_query;   /* its verb can change nothing */
+    uint64_t source_hash; /* stands for `source`, without parsing */
+    size_t size;          /* of its payload and correlation data */
+    bool is_query;        /* its verb can change nothing */
 
     /* For one that waits for its answer. */
     struct stop_receipt stop;

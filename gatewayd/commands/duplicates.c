@@ -32,9 +32,13 @@ bool duplicates_take(struct duplicates *duplicates, uint64_t fingerprint)
     return true;
 }
 
-nanos duplicates_forget(struct duplicates *duplicates, nanos time)
+void duplicates_forget(struct duplicates *duplicates, nanos time)
 {
     while (duplicates->count > 0 && at(duplicates, 0)->at < time)
         drop_oldest(duplicates);
-    return duplicates->count > 0 ? at(duplicates, 0)->at : NEVER;
+}
+
+nanos duplicates_oldest(const struct duplicates *duplicates)
+{
+    return duplicates->count > 0 ? duplicates->ring[duplicates->first].at : NEVER;
 }

@@ -25,5 +25,8 @@ void duplicates_expect(struct duplicates *duplicates, uint64_t fingerprint, nano
 /* True if such a message was expected. Each that was expected is taken once. */
 bool duplicates_take(struct duplicates *duplicates, uint64_t fingerprint);
 
-/* Gives up on those expected before `time`. Returns when the oldest of the rest was, or NEVER. */
-nanos duplicates_forget(struct duplicates *duplicates, nanos time);
+/* Gives up on those expected before `time`. */
+void duplicates_forget(struct duplicates *duplicates, nanos time);
+
+/* Since when the oldest has been expected, or NEVER. */
+nanos duplicates_oldest(const struct duplicates *duplicates);

@@ -26,7 +26,7 @@ void peek_sender(struct command *command, const struct raw_command *raw)
         if (!raw_member_has_key(&member, "source") || member.value_size == 0)
             continue;
         const char *end = memchr(member.value + 1, '"', member.value_size - 1);
-        command->sender = end ? hash(member.value, (size_t)(end - member.value)) : 0;
+        command->source_hash = end ? hash(member.value, (size_t)(end - member.value)) : 0;
         return;
     }
 }

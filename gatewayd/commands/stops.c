@@ -186,7 +186,7 @@ static bool may_answer(struct unanswered *queue, const struct command *command,
         return false;
     /* The payload of one that is too large is never parsed. */
     size_t work = raw->size > COMMAND_BYTES_MAX ? bytes_of(command) : command->size;
-    return quota_allows(&queue->quota, command->sender, work, now);
+    return quota_allows(&queue->quota, command->source_hash, work, now);
 }
 
 /* With the lock. Takes over the command. */
@@ -251,11 +251,18 @@ nanos stops_last_estop(struct stops *stops)
 
 /* ---- Routes ---- */
 
-/* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
-static nanos forget_duplicates(struct stops *stops, enum route route, nanos before)
+/* With the lock. */
+static void forget_duplicates(struct stops *stops, enum route route, nanos before)
 {
-    return earlier(duplicates_forget(&stops->awaited[route][KIND_ESTOP], before),
-                   duplicates_forget(&stops->awaited[route][KIND_STOP], before));
+    for (enum kind kind = 0; kind < KINDS; kind++)
+        duplicates_forget(&stops->awaited[route][kind], before);
+}
+
+/* With the lock. When the oldest stop whose duplicate is awaited was obeyed, or NEVER. */
+static nanos oldest_awaited(const struct stops *stops, enum route route)
+{
+    return earlier(duplicates_oldest(&stops->awaited[route][KIND_ESTOP]),
+                   duplicates_oldest(&stops->awaited[route][KIND_STOP]));
 }
 
 void stops_reset_route(struct stops *stops, enum route route, bool in_use)
@@ -266,20 +273,19 @@ void stops_reset_route(struct stops *stops, enum route route, bool in_use)
     pthread_mutex_unlock(&stops->lock);
 }
 
-/* With the lock. Returns when the oldest of the rest was obeyed, or NEVER. */
-static nanos forget_lost_duplicates(struct stops *stops, enum route route, nanos caught_up_to,
-                                    bool *is_deaf)
+/* With the lock. */
+static void forget_lost_duplicates(struct stops *stops, enum route route, nanos caught_up_to,
+                                   bool *is_deaf)
 {
     nanos before = caught_up_to - duplicate_timeout[route];
-    nanos oldest = forget_duplicates(stops, route, 0);
-    if (route == ROUTE_MAIN || oldest >= before)
-        return forget_duplicates(stops, route, before);
-    /* While they keep coming, catching up may have overtaken e-stops that wait for a window. */
-    if (stops->heard_at[route] >= caught_up_to)
-        return oldest;
-    if (stops->heard_at[route] == 0 && !stops->told_of_deafness)
-        *is_deaf = stops->told_of_deafness = true;
-    return forget_duplicates(stops, route, before);
+    if (route == ROUTE_STOPS && oldest_awaited(stops, route) < before) {
+        /* While they keep coming, catching up may have overtaken e-stops that wait for a window. */
+        if (stops->heard_at[route] >= caught_up_to)
+            return;
+        if (stops->heard_at[route] == 0 && !stops->told_of_deafness)
+            *is_deaf = stops->told_of_deafness = true;
+    }
+    forget_duplicates(stops, route, before);
 }
 
 struct route_check stops_check_route(struct stops *stops, enum route route, nanos caught_up_to,
@@ -288,7 +294,8 @@ struct route_check stops_check_route(struct stops *stops, enum route route, nano
     struct route_check check = {0};
     pthread_mutex_lock(&stops->lock);
     check.due = carry_out_deferred(stops, now);
-    nanos oldest = forget_lost_duplicates(stops, route, caught_up_to, &check.is_deaf);
+    forget_lost_duplicates(stops, route, caught_up_to, &check.is_deaf);
+    nanos oldest = oldest_awaited(stops, route);
     pthread_mutex_unlock(&stops->lock);
     if (oldest == NEVER)
         return check;

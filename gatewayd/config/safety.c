@@ -1,5 +1,6 @@
 #include "gatewayd/config/safety.h"
 
+#include <assert.h>
 #include <float.h>
 #include <math.h>
 #include <string.h>
@@ -44,6 +45,8 @@ static void load_drive(struct config *config, struct node *vehicle)
 
     struct chassis *chassis = &config->policy.chassis;
     chassis->kinematics = motion_find_kinematics("differential");
+    /* Each axis is one of the wheels that a profile binds. */
+    assert(chassis->kinematics->axis_count == SIDES);
     chassis->geometry = (struct geometry){NAN, NAN, NAN};
     if (config->drive) {
         chassis->geometry = config->drive->profile->geometry;

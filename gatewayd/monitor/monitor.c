@@ -35,12 +35,6 @@ bool monitor_store(struct monitor *monitor, const struct device_update *update)
     struct device_state *state = &monitor->devices[device->index];
     bool progressed = !progress_equals(&state->progress, &update->progress);
     state->progress = update->progress;
-    if (device == monitor->config->drive && update->block != NO_BLOCK) {
-        wheels_feed_odometry(update->image, update->block, &monitor->config->policy.chassis,
-                             &monitor->odometry);
-        if (wheels_are_in_block(device, update->block))
-            monitor->drive_samples++;
-    }
     if (update->image_changed) {
         image_copy(&state->image, update->image);
         text_copy(state->problem, sizeof state->problem, update->problem);
@@ -50,6 +44,18 @@ bool monitor_store(struct monitor *monitor, const struct device_update *update)
         return progressed;
     image_copy_block(&state->image, update->image, update->block);
     return progressed || device->blocks[update->block].safety;
+}
+
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update)
+{
+    const struct config *config = monitor->config;
+    if (update->image->device != config->drive || update->block == NO_BLOCK)
+        return false;
+    wheels_feed_odometry(update->image, update->block, &config->policy.chassis, &monitor->odometry);
+    if (!wheels_are_in_block(config->drive, update->block))
+        return false;
+    monitor->drive_samples++;
+    return true;
 }
 
 static enum quality read_point(struct monitor *monitor, const struct device *device,
@@ -113,7 +119,7 @@ static void find_faults(struct monitor *monitor, const struct device *device, na
                                         : TEST_UNKNOWN) {
         case TEST_HOLDS:
             /* Unless it only echoes the e-stop that we sent. */
-            stands = !(fault->follows_estop && state->progress.holds_estop);
+            stands = !(fault->follows_estop && state->progress.holds_immediate);
             break;
         case TEST_FAILS:
             state->reported &= ~bit;
@@ -211,12 +217,12 @@ static bool others_may_move(const struct monitor *monitor, const struct supervis
     return false;
 }
 
-static bool others_hold_estop(const struct monitor *monitor)
+static bool others_hold_immediate(const struct monitor *monitor)
 {
     const struct config *config = monitor->config;
     for (size_t i = 0; i < config->requirement_count; i++) {
         const struct device *device = config->requirements[i].device;
-        if (device != config->drive && monitor->devices[device->index].progress.holds_estop)
+        if (device != config->drive && monitor->devices[device->index].progress.holds_immediate)
             return true;
     }
     return false;
@@ -301,7 +307,7 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
     }
     for (int rule = 0; rule < monitor->config->policy.rule_count; rule++)
         monitor->readings.rules[rule] = read_rule(monitor, rule, now);
-    monitor->readings.others_hold_estop = others_hold_estop(monitor);
+    monitor->readings.others_hold_immediate = others_hold_immediate(monitor);
     monitor->readings.others_may_move = others_may_move(monitor, supervisor);
     read_reset(monitor, supervisor, now);
 }

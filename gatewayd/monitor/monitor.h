@@ -56,6 +56,9 @@ void monitor_free(struct monitor *monitor);
 /* Copies what a bus has learnt. True if that can have changed the readings. */
 bool monitor_store(struct monitor *monitor, const struct device_update *update);
 
+/* Then, since no stop should wait for it: the odometry. True if `drive_samples` has stepped. */
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update);
+
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);
 

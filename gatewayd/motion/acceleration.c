@@ -1,6 +1,9 @@
-#include "gatewayd/motion/ramp.h"
+#include "gatewayd/motion/acceleration.h"
 
 #include <math.h>
+
+/* Or a ramp could end with a step that changes nothing on the wire. */
+#define ALL_BUT_ROUNDING (1 - 1e-9)
 
 /* Where the part of a change that is slowing down ends. */
 static double after_slowing(double from, double to)
@@ -21,8 +24,8 @@ static double share_allowed(double change, double acceleration, nanos time)
     return acceleration * (double)time / SECOND / fabs(change);
 }
 
-struct axes ramp_by_twist(const struct chassis *chassis, struct axes from, struct axes to,
-                          nanos time)
+struct axes acceleration_ramp(const struct chassis *chassis, struct axes from, struct axes to,
+                              nanos time)
 {
     const struct kinematics *kinematics = chassis->kinematics;
     struct twist last = kinematics->to_twist(&chassis->geometry, from);
@@ -38,7 +41,7 @@ struct axes ramp_by_twist(const struct chassis *chassis, struct axes from, struc
     double share = share_allowed(goal.linear - next.linear, most.linear, time);
     share = fmin(share, share_allowed(goal.lateral - next.lateral, most.lateral, time));
     share = fmin(share, share_allowed(goal.angular - next.angular, most.angular, time));
-    if (share >= 1)
+    if (share >= ALL_BUT_ROUNDING)
         return to;
 
     next.linear += share * (goal.linear - next.linear);

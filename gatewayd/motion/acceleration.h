@@ -7,5 +7,5 @@
  * The `ramp` of a chassis whose wheels are all in proportion to its twist. Slowing down is never
  * held back.
  */
-struct axes ramp_by_twist(const struct chassis *chassis, struct axes from, struct axes to,
-                          nanos time);
+struct axes acceleration_ramp(const struct chassis *chassis, struct axes from, struct axes to,
+                              nanos time);

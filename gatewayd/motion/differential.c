@@ -1,6 +1,6 @@
 #include "gatewayd/motion/differential.h"
 
-#include "gatewayd/motion/ramp.h"
+#include "gatewayd/motion/acceleration.h"
 
 static struct axes to_axes(const struct geometry *geometry, struct twist twist)
 {
@@ -33,5 +33,5 @@ const struct kinematics differential_kinematics = {
     .to_axes = to_axes,
     .to_twist = to_twist,
     .top_speed = top_speed,
-    .ramp = ramp_by_twist,
+    .ramp = acceleration_ramp,
 };

@@ -14,8 +14,10 @@ struct metrics {
 
 /* Uptime counts from `now`. */
 void metrics_init(struct metrics *metrics, const struct config *config, nanos now);
+
+/* Frees what it points to. */
 void metrics_free(struct metrics *metrics);
 
-/* Rates cover the time since the last call. */
+/* Rates cover the time since the last call. The result is the caller's. */
 json_t *metrics_measure(struct metrics *metrics, struct vehicle *vehicle,
                         const struct mqtt_counters *mqtt, nanos now);

@@ -32,7 +32,7 @@ static void deliver(struct replies *replies, struct command *command, const char
 {
     nanos now = clock_now();
     /* Counted by kind, since a viewer may flood under the source of a driver. */
-    uint64_t sender = command->sender + (rank_of(command) * RANKS + rank);
+    uint64_t sender = command->source_hash + (rank_of(command) * RANKS + rank);
     quota_allows(&replies->all, sender, 0, now);
     if (quota_is_strained(&replies->all, sender, now))
         rank = RANK_FLOOD_REPLY;
@@ -42,7 +42,7 @@ static void deliver(struct replies *replies, struct command *command, const char
                                 .rank = rank,
                                 .return_address = &command->return_address};
     if (text && command->is_query)
-        quota_charge(&replies->queries, command->sender, strlen(text), now);
+        quota_charge(&replies->queries, command->source_hash, strlen(text), now);
     replies->output->counters.dropped_replies += !broker_publish(replies->output->broker, outbound);
     command_destroy(command);
 }
@@ -52,7 +52,7 @@ static bool may_answer_ineffective(struct replies *replies, const struct command
 {
     struct quota *quota =
         command->is_query ? &replies->ineffective_queries : &replies->ineffective_commands;
-    return quota_allows(quota, command->sender, command->return_address.correlation_size,
+    return quota_allows(quota, command->source_hash, command->return_address.correlation_size,
                         clock_now());
 }
 

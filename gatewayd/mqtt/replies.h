@@ -23,7 +23,7 @@ void replies_free(struct replies *replies);
 /* If the command is a repeat, takes it over and sees that it gets the earlier reply. */
 bool replies_answer_repeat(struct replies *replies, struct command *command, nanos now);
 
-/* Takes over the command and `extra`. */
+/* Takes over the command and `result->extra`. */
 void replies_send(struct replies *replies, struct command *command, struct command_result *result);
 
 /* The same for one that is refused unparsed. Its id is looked for only if a reply will go out. */

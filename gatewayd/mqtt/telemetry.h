@@ -1,4 +1,7 @@
-/* The two messages that go out with every poll. Each returns its text, as writer_finish() does. */
+/*
+ * The two messages that go out with every poll. Each returns its text, as writer_finish() does.
+ * They take no lock: the writer, the snapshot and the image belong to the calling thread.
+ */
 #pragma once
 
 #include "gatewayd/mqtt/writer.h"

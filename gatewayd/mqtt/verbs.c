@@ -101,7 +101,7 @@ static bool run_drive(struct verbs *verbs, const struct verb *verb, struct comma
         return false;
     /* An accepted drive is answered only if it has an id, and its sender does not flood. */
     if (command->id) {
-        if (quota_allows(&verbs->drive_replies, command->sender,
+        if (quota_allows(&verbs->drive_replies, command->source_hash,
                          command->return_address.correlation_size, clock_now()))
             return false;
         verbs->output->counters.dropped_replies++;
@@ -159,7 +159,7 @@ static bool run_reset(struct verbs *verbs, const struct verb *verb, struct comma
         return false;
     if (verbs->reset || verbs->ended_reset_count == ENDED_RESETS_MAX)
         return answer_refuse(answer, REFUSED_BUSY, "a reset is in progress; wait for it");
-    if (!quota_allows(&verbs->resets, command->sender, command->size, now))
+    if (!quota_allows(&verbs->resets, command->source_hash, command->size, now))
         return answer_refuse(answer, REFUSED_BUSY, "too many resets; send fewer");
     if (!repeats_remember(&verbs->replies.repeats, command, now, answer) ||
         !stops_begin_command(verbs->stops, true, answer))
@@ -310,7 +310,7 @@ static bool is_affordable(struct verbs *verbs, const struct command *command, si
         return true;
     struct quota *quota = command->is_query ? &verbs->replies.queries : &verbs->large_commands;
     /* On a busy computer even the quota may be more than we can serve. */
-    return quota_allows(quota, command->sender, bytes, clock_now()) &&
+    return quota_allows(quota, command->source_hash, bytes, clock_now()) &&
            !broker_is_overrun(verbs->output->broker);
 }
 

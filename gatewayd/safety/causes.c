@@ -12,7 +12,7 @@ void causes_activate(struct causes *causes, int cause, bool latches, nanos now)
 void causes_end_absent(struct causes *causes, bool keeps_immediate)
 {
     for (int cause = 0; cause < policy_cause_count(causes->policy); cause++) {
-        if (causes_is_standing(causes, cause))
+        if (causes_is_latched_or_present(causes, cause))
             continue;
         if (keeps_immediate && policy_response(causes->policy, cause).reaction == REACT_IMMEDIATE)
             continue;
@@ -27,7 +27,7 @@ void causes_clear_latches(struct causes *causes)
             causes->of[cause] = (struct cause_state){0};
 }
 
-bool causes_is_standing(const struct causes *causes, int cause)
+bool causes_is_latched_or_present(const struct causes *causes, int cause)
 {
     return causes->of[cause].latched || causes->of[cause].present;
 }
@@ -49,7 +49,7 @@ int causes_find_blocking(const struct causes *causes)
             continue;
         if (cause != CAUSE_PAUSED)
             return cause;
-        /* It is no fault, so even a rule is graver. */
+        /* It is no fault, so even a rule is named before it. */
         pause = cause;
     }
     return pause;

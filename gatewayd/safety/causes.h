@@ -28,15 +28,15 @@ void causes_end_absent(struct causes *causes, bool keeps_immediate);
 /* Ends every latched cause, as a reset does. */
 void causes_clear_latches(struct causes *causes);
 
-/* Whether it is latched or present. An active cause that is neither is only being released. */
-bool causes_is_standing(const struct causes *causes, int cause);
+/* An active cause that is neither only waits for its stop to be released. */
+bool causes_is_latched_or_present(const struct causes *causes, int cause);
 
 /* The lowest that the rules in force set; infinite where there is none. */
 struct twist causes_speed_limit(const struct causes *causes);
 
-/* ---- Each of these returns the gravest cause of its kind, or NO_CAUSE. ---- */
+/* ---- Each of these returns the first such in the order of cause.h, or NO_CAUSE. ---- */
 
-/* In force, and blocks motion. */
+/* In force, and blocks motion. PAUSED comes last. */
 int causes_find_blocking(const struct causes *causes);
 
 /* Latched, and blocks motion. */

@@ -33,6 +33,16 @@ void orders_stop(struct orders *orders, struct response response)
     stop(&orders->others, response.reaction);
 }
 
+void orders_inherit_stop(struct orders *orders, const struct orders *last)
+{
+    if (last->stop_in_force && last->stop_number > orders->stop_number) {
+        orders->stop_number = last->stop_number;
+        orders->stop_in_force = true;
+        orders->drive.epoch++;
+        orders->others.epoch++;
+    }
+}
+
 void orders_revoke_permits(struct orders *orders)
 {
     orders->drive.permit++;
@@ -44,9 +54,10 @@ static void follow_causes(struct order *order, bool is_drive, const struct cause
 {
     bool needs_immediate = false;
     order->latched = false;
+    /* No set-up may follow the last stop of a shutdown. */
     order->defer_setup = order->escalate;
     for (int cause = 0; cause < policy_cause_count(causes->policy); cause++) {
-        if (!causes_is_standing(causes, cause))
+        if (!causes_is_latched_or_present(causes, cause))
             continue;
         struct response response = policy_response(causes->policy, cause);
         bool reaches_it = is_drive || response.all_devices;

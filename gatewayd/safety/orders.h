@@ -6,7 +6,7 @@
 
 #include "gatewayd/safety/causes.h"
 
-/* Starts zeroed, but for the drive's chassis. */
+/* Starts zeroed, but for the chassis. */
 struct orders {
     struct order drive;
     struct order others;  /* for every device but the drive */
@@ -29,6 +29,9 @@ void orders_open_stop(struct orders *orders);
 
 /* Stops the drive, and perhaps all devices. It never makes a stop that is ordered gentler. */
 void orders_stop(struct orders *orders, struct response response);
+
+/* For a reload: takes over the stop in force, which a device that has not had it must still get. */
+void orders_inherit_stop(struct orders *orders, const struct orders *last);
 
 /* Drops every write and action that can cause motion and is still waiting for its bus. */
 void orders_revoke_permits(struct orders *orders);

@@ -23,8 +23,8 @@ struct readings {
 
     /* How far the devices have got with their orders. */
     struct progress drive;
-    bool others_hold_estop; /* one that is required has not been released from ours */
-    bool others_may_move;   /* during a reset: one under a stop has not been seen at rest since */
-    bool reset_ended;       /* in every device, for the orders in force */
+    bool others_hold_immediate; /* one that is required has not been released from ours */
+    bool others_may_move; /* during a reset: one under a stop has not been seen at rest since */
+    bool reset_ended;     /* in every device, for the orders in force */
     bool reset_failed;
 };

@@ -68,7 +68,7 @@ struct verdict supervisor_check_motion(const struct supervisor *s)
     int cause = causes_find_blocking(&s->causes);
     if (cause != NO_CAUSE)
         return verdict_blocked_by(cause);
-    if (s->shutting_down || s->readings.drive.holds_estop)
+    if (s->shutting_down || s->readings.drive.holds_immediate)
         return verdict_of(REFUSED_FAULTED);
     return verdict_of(ACCEPTED);
 }
@@ -112,7 +112,7 @@ nanos supervisor_deadline(const struct supervisor *s)
 
 /* ---- Stopping ---- */
 
-/* Every stop passes here. */
+/* Every new stop passes here. */
 static void order_stop(struct supervisor *s, struct response response)
 {
     orders_stop(&s->orders, response);
@@ -127,7 +127,7 @@ static void order_stop(struct supervisor *s, struct response response)
 static void repeat_stops(struct supervisor *s)
 {
     for (int cause = 0; cause < policy_cause_count(s->policy); cause++)
-        if (causes_is_standing(&s->causes, cause) && policy_blocks(s->policy, cause))
+        if (causes_is_latched_or_present(&s->causes, cause) && policy_blocks(s->policy, cause))
             order_stop(s, policy_response(s->policy, cause));
 }
 
@@ -160,7 +160,8 @@ static void raise_and_latch(struct supervisor *s, int cause, nanos now)
 
 /* ---- Watching ---- */
 
-static void watch_setpoint(struct supervisor *s, nanos now)
+/* A setpoint ends by its ttl, which is no fault, or else by the watchdog. */
+static void check_watchdog(struct supervisor *s, nanos now)
 {
     if (!is_driving(s) || now < s->orders.drive.expires)
         return;
@@ -248,9 +249,10 @@ static void watch_conditions(struct supervisor *s, bool was_driving, nanos now)
         state->present = observe_condition(s, cause, now);
         if (!state->present || state->latched)
             continue;
-        bool latches = should_latch(s, cause, was_driving);
-        if (!was_present || latches)
-            raise_cause(s, cause, latches, now);
+        bool has_begun = !was_present;
+        bool deserves_latch = should_latch(s, cause, was_driving);
+        if (has_begun || deserves_latch)
+            raise_cause(s, cause, deserves_latch, now);
     }
 }
 
@@ -314,7 +316,7 @@ static void update(struct supervisor *s, nanos now)
 
     /* A cause outlasts its condition until the stop that it left in the devices is released. */
     bool may_release = s->orders.drive.release && !is_resetting(s);
-    bool is_held = s->readings.drive.holds_estop || s->readings.others_hold_estop;
+    bool is_held = s->readings.drive.holds_immediate || s->readings.others_hold_immediate;
     causes_end_absent(&s->causes, may_release && is_held);
 
     /* The time to brake runs from the moment that a limit begins. */
@@ -329,7 +331,7 @@ static void update(struct supervisor *s, nanos now)
         apply_limits(s, &s->orders.drive.setpoint);
         assert(causes_find_blocking(&s->causes) == NO_CAUSE);
     }
-    assert(is_driving(s) != axes_are_zero(s->orders.drive.setpoint));
+    assert(is_driving(s) == !axes_are_zero(s->orders.drive.setpoint));
 }
 
 /* ---- What happens by itself ---- */
@@ -341,7 +343,7 @@ void supervisor_observe(struct supervisor *s, const struct readings *readings, n
     bool lease_expired = readings->drive.expired_leases != s->readings.drive.expired_leases;
     s->readings = *readings;
 
-    watch_setpoint(s, now);
+    check_watchdog(s, now);
     /* The drive has been stopped for it, wheels and all. */
     if (lease_expired && is_driving(s)) {
         sources_revoke_neutrals(&s->sources);
@@ -458,6 +460,7 @@ static enum refusal check_request(const struct supervisor *s, const struct drive
     return ACCEPTED;
 }
 
+/* It was sent before the latest stop or cause. Like one that was overtaken, it is `stale`. */
 static bool is_outdated(const struct supervisor *s, nanos age, nanos now)
 {
     return now - age < s->outdated_at;
@@ -515,7 +518,7 @@ struct verdict supervisor_drive(struct supervisor *s, const struct drive_request
     if (refusal != ACCEPTED)
         return verdict_of(refusal);
     /* A drive that comes after the watchdog's time is too late to save it. */
-    watch_setpoint(s, now);
+    check_watchdog(s, now);
     struct verdict verdict = take_drive(s, request, now);
     update(s, now);
     return verdict;
@@ -613,6 +616,7 @@ void supervisor_init(struct supervisor *s, const struct policy *policy, bool dev
         .policy = policy,
         .readings.battery_percent = NAN,
         .orders.drive.chassis = &policy->chassis,
+        .orders.others.chassis = &policy->chassis,
         .causes.policy = policy,
         .sources.driver = NO_SOURCE,
         .rest_by = NEVER,
@@ -646,14 +650,7 @@ void supervisor_inherit(struct supervisor *s, const struct supervisor *predecess
 {
     s->sources.priority = predecessor->sources.priority;
     s->sources.held_until = predecessor->sources.held_until;
-    /* A device that has not had the latest stop must still get it. */
-    const struct orders *last = &predecessor->orders;
-    if (last->stop_in_force && last->stop_number > s->orders.stop_number) {
-        s->orders.stop_number = last->stop_number;
-        s->orders.stop_in_force = true;
-        s->orders.drive.epoch++;
-        s->orders.others.epoch++;
-    }
+    orders_inherit_stop(&s->orders, &predecessor->orders);
     update(s, now);
 }
 

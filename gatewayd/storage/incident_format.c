@@ -57,7 +57,7 @@ static json_t *describe_entry(const struct config *config, const struct history 
     switch (type) {
     case ENTRY_COMMAND:
         return json_pack("{s:s s:s s:o s:s? s:I}", "type", "command", "verb", entry->name, "source",
-                         text_or_null(entry->source), "error", entry->outcome, "count",
+                         text_or_null(entry->source), "error", entry->error, "count",
                          (json_int_t)entry->count);
     case ENTRY_DECISION:
         return json_pack("{s:s s:s s:s?}", "type", "decision", "status", entry->name, "driver",

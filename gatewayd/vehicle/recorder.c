@@ -40,7 +40,7 @@ static bool stands_still(const struct entry *entry)
 /* A neutral is never merged away: it explains why motion could start. */
 static bool are_alike(const struct entry *a, const struct entry *b)
 {
-    return a->name == b->name && a->outcome == b->outcome && a->active == b->active &&
+    return a->name == b->name && a->error == b->error && a->active == b->active &&
            a->form == b->form && stands_still(a) == stands_still(b) &&
            strcmp(a->source, b->source) == 0;
 }

@@ -25,8 +25,8 @@ enum entry_type {
 /* Numbers are NaN where there are none. */
 struct entry {
     nanos at;
-    const char *name;    /* the verb, the status or the cause; outlives the recorder */
-    const char *outcome; /* of a command: its error, or NULL */
+    const char *name;  /* the verb, the status or the cause; outlives the recorder */
+    const char *error; /* of a command that was refused, or NULL */
     char source[ENTRY_SOURCE_SIZE];
     enum drive_form form; /* of `speeds` */
     float speeds[2];

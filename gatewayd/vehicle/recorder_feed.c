@@ -20,7 +20,7 @@ static void note_input(struct recorder_feed *feed, nanos now)
     const struct monitor *monitor = feed->monitor;
     const struct config *config = monitor->config;
     struct entry entry = {.at = now, .battery_percent = (float)monitor->readings.battery_percent};
-    set_twist(&entry, monitor_measure(monitor, now).motion.twist);
+    set_twist(&entry, monitor->readings.measured.twist);
     float values[RULES_MAX];
     for (int i = 0; i < config->policy.rule_count; i++) {
         const struct rule *rule = &config->rules[i];

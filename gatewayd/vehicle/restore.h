@@ -1,6 +1,7 @@
 /*
  * What a vehicle takes over from the last run, or from the vehicle before a reload. Causes go by
- * name, since the configuration may have changed. Call these only before vehicle_start().
+ * name, since the configuration may have changed. Call these only before vehicle_start(), from
+ * any thread. They take the vehicles' locks, one at a time, so the caller must hold neither.
  */
 #pragma once
 

@@ -9,10 +9,10 @@
 
 /* What a subscriber can ask to be woken for. It is always woken when a job of its own ends. */
 enum news {
-    NEWS_DEADLINE = 1 << 0, /* vehicle_tick() is due earlier than it last said */
-    NEWS_STATE = 1 << 1,    /* a snapshot, the events or a reset have changed */
-    NEWS_LATCHES = 1 << 2,  /* the latch file is out of date */
-    NEWS_DEVICES = 1 << 3,  /* vehicle_take_changed() has a device */
+    NEWS_DEADLINE = 1 << 0, /* vehicle_advance() is due earlier than it last said */
+    NEWS_STATE = 1 << 1, /* a snapshot or a reset has changed, or the vehicle has added an event */
+    NEWS_LATCHES = 1 << 2, /* the latch file is out of date */
+    NEWS_DEVICES = 1 << 3, /* vehicle_take_changed() has a device */
 };
 
 struct subscriber {

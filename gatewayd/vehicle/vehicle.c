@@ -27,7 +27,7 @@ struct vehicle {
     struct recorder_feed recorder_feed;
     unsigned news; /* enum news, to be told once the lock is given back */
 
-    /* As propagate() last saw them. */
+    /* As post_orders_and_news() last saw them. */
     enum status status;
     int driver;
     enum reset_phase reset;
@@ -53,7 +53,7 @@ static void note_stop_report(struct vehicle *vehicle)
 }
 
 /* The buses come first, words after. `message` is for `cause`, if the event has raised that. */
-static void propagate_cause(struct vehicle *vehicle, int cause, const char *source,
+static void post_with_cause(struct vehicle *vehicle, int cause, const char *source,
                             const char *message)
 {
     const struct supervisor *supervisor = &vehicle->supervisor;
@@ -87,17 +87,18 @@ static void propagate_cause(struct vehicle *vehicle, int cause, const char *sour
     vehicle->deadline = earlier(vehicle->deadline, deadline);
 }
 
-/* `sender` is that of the command, or NULL if the event was none. */
-static void propagate(struct vehicle *vehicle, const char *sender)
+/* Every event of the supervisor ends here. `sender` is that of the command, or NULL if it was none.
+ */
+static void post_orders_and_news(struct vehicle *vehicle, const char *sender)
 {
-    propagate_cause(vehicle, NO_CAUSE, sender, NULL);
+    post_with_cause(vehicle, NO_CAUSE, sender, NULL);
 }
 
 /* The same, with an event if it has ended someone's driving. */
-static void propagate_stop(struct vehicle *vehicle, const char *sender, enum interruption by)
+static void post_interruption(struct vehicle *vehicle, const char *sender, enum interruption by)
 {
     bool interrupted = vehicle->driver != vehicle->supervisor.sources.driver;
-    propagate(vehicle, sender);
+    post_orders_and_news(vehicle, sender);
     if (interrupted)
         event_driving_interrupted(&vehicle->events, sender, by);
 }
@@ -106,7 +107,7 @@ static void observe(struct vehicle *vehicle, nanos now)
 {
     monitor_read(&vehicle->monitor, &vehicle->supervisor, now);
     supervisor_observe(&vehicle->supervisor, &vehicle->monitor.readings, now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
 }
 
 /* ---- The lock ---- */
@@ -144,13 +145,13 @@ static void on_device_changed(void *context, const struct device_update *update)
     lock(vehicle);
 
     const struct device_state *before = &monitor->devices[device->index];
-    bool link_is_news = update->image->online != before->image.online || !before->problem[0];
+    bool had_no_problem = before->problem[0] == '\0';
+    bool link_is_news = update->image->online != before->image.online || had_no_problem;
     if (update->image_changed && link_is_news)
         event_device_link(&vehicle->events, device, update->image->online, update->problem);
     if (update->progress.expired_leases != before->progress.expired_leases)
         event_lease_expired(&vehicle->events, device);
 
-    uint64_t drive_samples = monitor->drive_samples;
     if (monitor_store(monitor, update)) {
         observe(vehicle, clock_now());
         stop_report_update_device(&vehicle->stop, monitor, &vehicle->supervisor.orders, device);
@@ -161,7 +162,7 @@ static void on_device_changed(void *context, const struct device_update *update)
         for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
             if (subscriber_put_changed(each, device->index))
                 vehicle->news |= NEWS_DEVICES;
-    if (monitor->drive_samples != drive_samples)
+    if (monitor_follow_wheels(monitor, update))
         vehicle->news |= NEWS_STATE;
     /* The main thread is waiting for the devices to confirm. */
     if (vehicle->supervisor.shutting_down)
@@ -208,7 +209,7 @@ struct vehicle *vehicle_create(const struct config *config)
 
     struct bus_listener listener = {on_device_changed, on_link_changed, on_job_ended, vehicle};
     buses_init(&vehicle->buses, config, &listener);
-    vehicle_tick(vehicle);
+    vehicle_advance(vehicle);
     return vehicle;
 }
 
@@ -221,7 +222,7 @@ void vehicle_start(struct vehicle *vehicle)
         bus_start(vehicle->buses.each[i]);
 }
 
-nanos vehicle_tick(struct vehicle *vehicle)
+nanos vehicle_advance(struct vehicle *vehicle)
 {
     lock(vehicle);
     vehicle->deadline = NEVER;
@@ -247,7 +248,7 @@ void vehicle_shut_down(struct vehicle *vehicle)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_shut_down(&vehicle->supervisor, now);
-    propagate_stop(vehicle, OWN_SOURCE, INTERRUPTED_BY_SHUTDOWN);
+    post_interruption(vehicle, OWN_SOURCE, INTERRUPTED_BY_SHUTDOWN);
     unlock(vehicle);
 }
 
@@ -258,11 +259,11 @@ void vehicle_escalate(struct vehicle *vehicle)
     const struct device *unconfirmed =
         stop_find_unconfirmed_other(&vehicle->monitor, &vehicle->supervisor.orders);
     supervisor_escalate(&vehicle->supervisor, now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     /* Latched, or the gentle stop of the next run could release it. */
     if (unconfirmed) {
         supervisor_latch(&vehicle->supervisor, CAUSE_DEVICE_FAULT, now);
-        propagate_cause(vehicle, CAUSE_DEVICE_FAULT, unconfirmed->name,
+        post_with_cause(vehicle, CAUSE_DEVICE_FAULT, unconfirmed->name,
                         alarm_unconfirmed_at_shutdown);
     }
     unlock(vehicle);
@@ -281,7 +282,7 @@ bool vehicle_give_up_stop(struct vehicle *vehicle)
     bool rolling = vehicle->supervisor.rolling;
     if (rolling)
         supervisor_latch(&vehicle->supervisor, CAUSE_STOP_UNCONFIRMED, now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     unlock(vehicle);
     return rolling;
 }
@@ -308,7 +309,7 @@ void vehicle_latch(struct vehicle *vehicle, int cause, const char *source, const
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_latch(&vehicle->supervisor, cause, now);
-    propagate_cause(vehicle, cause, source, message);
+    post_with_cause(vehicle, cause, source, message);
     unlock(vehicle);
 }
 
@@ -322,7 +323,7 @@ void vehicle_resume_cause(struct vehicle *vehicle, int cause, const char *source
     if (reporter && reporter->required)
         monitor_restore_report(&vehicle->monitor, reporter, cause);
     supervisor_resume_cause(&vehicle->supervisor, cause, now);
-    propagate_cause(vehicle, cause, source, message);
+    post_with_cause(vehicle, cause, source, message);
     unlock(vehicle);
 
     if (policy_response(&config->policy, cause).reaction != REACT_IMMEDIATE)
@@ -331,7 +332,7 @@ void vehicle_resume_cause(struct vehicle *vehicle, int cause, const char *source
     for (size_t i = 0; i < config->device_count; i++) {
         const struct device *device = &config->devices[i];
         bus_inherit(buses_of(&vehicle->buses, device), device,
-                    &(struct progress){.holds_estop = true});
+                    &(struct progress){.holds_immediate = true});
     }
 }
 
@@ -340,7 +341,7 @@ void vehicle_resume_estop_report(struct vehicle *vehicle, const struct device *d
     lock(vehicle);
     catch_up(vehicle);
     monitor_restore_report(&vehicle->monitor, device, CAUSE_DEVICE_ESTOP);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     unlock(vehicle);
 }
 
@@ -355,7 +356,7 @@ void vehicle_inherit_stop(struct vehicle *vehicle, struct vehicle *predecessor)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_inherit(&vehicle->supervisor, &last, now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     unlock(vehicle);
 }
 
@@ -402,7 +403,7 @@ struct stop_receipt vehicle_estop(struct vehicle *vehicle, const char *source)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_estop(&vehicle->supervisor, now);
-    propagate(vehicle, source);
+    post_orders_and_news(vehicle, source);
     struct stop_receipt stop = receipt(vehicle);
     unlock(vehicle);
     return stop;
@@ -413,7 +414,7 @@ struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_stop(&vehicle->supervisor, now);
-    propagate_stop(vehicle, source, INTERRUPTED_BY_STOP);
+    post_interruption(vehicle, source, INTERRUPTED_BY_STOP);
     struct stop_receipt stop = receipt(vehicle);
     unlock(vehicle);
     return stop;
@@ -424,7 +425,7 @@ void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_pause(&vehicle->supervisor, paused, now);
-    propagate(vehicle, source);
+    post_orders_and_news(vehicle, source);
     unlock(vehicle);
 }
 
@@ -440,9 +441,9 @@ void vehicle_drive(struct vehicle *vehicle, const char *source, const struct sta
     bool another_drives = vehicle->driver != NO_SOURCE && vehicle->driver != request.source;
     struct verdict verdict = supervisor_drive(&vehicle->supervisor, &request, now);
     if (another_drives && verdict.refusal == ACCEPTED)
-        propagate_stop(vehicle, source, INTERRUPTED_BY_PRIORITY);
+        post_interruption(vehicle, source, INTERRUPTED_BY_PRIORITY);
     else
-        propagate(vehicle, source);
+        post_orders_and_news(vehicle, source);
     verdict_format_drive(&vehicle->alarms, vehicle->config, &vehicle->supervisor, &request, verdict,
                          answer);
     unlock(vehicle);
@@ -458,7 +459,7 @@ void vehicle_refused_zero(struct vehicle *vehicle, const char *source, const str
         source_table_take_stamp(&vehicle->source_table, stamp,
                                 &(struct drive_request){.source = number}, now);
         supervisor_refused_zero(&vehicle->supervisor, number, now);
-        propagate_stop(vehicle, source, INTERRUPTED_BY_REFUSED_ZERO);
+        post_interruption(vehicle, source, INTERRUPTED_BY_REFUSED_ZERO);
     }
     unlock(vehicle);
 }
@@ -469,7 +470,7 @@ bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct an
     nanos now = catch_up(vehicle);
     bool was_idle = vehicle->supervisor.reset.phase == RESET_NONE;
     struct verdict verdict = supervisor_reset(&vehicle->supervisor, stamp_time(stamp, now), now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     verdict_format_reset(&vehicle->alarms, &vehicle->monitor, verdict, answer);
     bool began = was_idle && vehicle->supervisor.reset.phase != RESET_NONE;
     unlock(vehicle);
@@ -503,17 +504,18 @@ static void submit(struct vehicle *vehicle, struct job *job, const struct stamp 
         monitor_order_for(&vehicle->monitor, &supervisor->orders, job->device);
     job->permit = order->permit;
     job->broker_losses = order->broker_losses;
-    /* One that stops, or is bound to fail, must not take an unconfirmed stop out of sight. */
-    if (job->stops || !vehicle->monitor.devices[job->device->index].image.online)
-        request.motion = false;
-
     int result = bus_submit(buses_of(&vehicle->buses, job->device), job);
     if (result < 0) {
         verdict_format_bus_refusal(result, answer);
         return;
     }
-    supervisor_begin_job(supervisor, &request);
-    propagate(vehicle, NULL);
+
+    /* One that stops, or is bound to fail, must not take an unconfirmed stop out of sight. */
+    struct job_request begun = request;
+    if (job->stops || !vehicle->monitor.devices[job->device->index].image.online)
+        begun.motion = false;
+    supervisor_begin_job(supervisor, &begun);
+    post_orders_and_news(vehicle, NULL);
 }
 
 void vehicle_submit(struct vehicle *vehicle, struct subscriber *subscriber, struct job *job,
@@ -539,7 +541,7 @@ void vehicle_lose_broker(struct vehicle *vehicle)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_lose_broker(&vehicle->supervisor, now);
-    propagate(vehicle, NULL);
+    post_orders_and_news(vehicle, NULL);
     unlock(vehicle);
 }
 
@@ -548,7 +550,7 @@ void vehicle_note_unsaved(struct vehicle *vehicle, const char *problem)
     lock(vehicle);
     nanos now = catch_up(vehicle);
     supervisor_note_unsaved(&vehicle->supervisor, problem != NULL, now);
-    propagate_cause(vehicle, CAUSE_LATCH_UNSAVED, OWN_SOURCE, problem);
+    post_with_cause(vehicle, CAUSE_LATCH_UNSAVED, OWN_SOURCE, problem);
     unlock(vehicle);
 }
 

@@ -47,7 +47,7 @@ struct vehicle *vehicle_create(const struct config *config);
 void vehicle_start(struct vehicle *vehicle);
 
 /* Lets time pass. Returns when to call it next, unless NEWS_DEADLINE comes before. */
-nanos vehicle_tick(struct vehicle *vehicle);
+nanos vehicle_advance(struct vehicle *vehicle);
 
 /* Sends each bus thread a heartbeat. Returns the name of one that missed the last, or NULL. */
 const char *vehicle_find_hung_bus(struct vehicle *vehicle);
@@ -69,7 +69,7 @@ void vehicle_destroy(struct vehicle *vehicle);
 
 /* ---- Before the start, so that the first write to each device knows of it. See restore.h. ---- */
 
-/* Latches a cause, with the words that it is to show. */
+/* Latches a cause, with its words. `source` is who had raised it: a sender, or a device. */
 void vehicle_latch(struct vehicle *vehicle, int cause, const char *source, const char *message);
 
 /* Likewise for an unlatched one, which lasts until a reading ends it. */
@@ -130,7 +130,10 @@ void vehicle_note_unsaved(struct vehicle *vehicle, const char *problem);
 
 /* ---- News ---- */
 
-/* `interests` is a set of enum news. The subscriber is the vehicle's, and starts out woken. */
+/*
+ * `interests` is a set of enum news. The subscriber is the vehicle's. It starts out woken, which is
+ * how it learns of what happened before, such as latches that are yet to be saved.
+ */
 struct subscriber *vehicle_subscribe(struct vehicle *vehicle, unsigned interests);
 
 /* Wakes those who are interested, for a change that was made outside the vehicle. Takes no lock. */

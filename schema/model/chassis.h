@@ -37,7 +37,7 @@ struct chassis {
     const struct kinematics *kinematics;
     struct geometry geometry;
     double max_rpm;  /* of any wheel */
-    double rest_rpm; /* a wheel that is no faster counts as standing */
+    double rest_rpm; /* a wheel that is no faster counts as at rest */
     double max_pwm;  /* percent. 0 unless the drive takes PWM, and so has no known speed */
     struct twist acceleration; /* per second; 0 for no limit */
 };

@@ -15,7 +15,7 @@ bool progress_equals(const struct progress *a, const struct progress *b)
     return a->ready == b->ready && a->epoch == b->epoch && a->rest_check == b->rest_check &&
            a->escalated == b->escalated && a->stop == b->stop && a->stop_due == b->stop_due &&
            a->at_rest == b->at_rest && a->may_be_moving == b->may_be_moving &&
-           a->may_run_on == b->may_run_on && a->holds_estop == b->holds_estop &&
+           a->may_run_on == b->may_run_on && a->holds_immediate == b->holds_immediate &&
            a->rest_unconfirmed == b->rest_unconfirmed && a->reset == b->reset &&
            a->reset_failed == b->reset_failed && a->failed_setpoints == b->failed_setpoints &&
            a->expired_leases == b->expired_leases;

@@ -29,7 +29,7 @@ struct order {
     uint32_t serial; /* steps with each accepted setpoint */
     struct axes setpoint;
     nanos expires; /* the device is stopped then, unless a newer setpoint has come */
-    const struct chassis *chassis; /* constant; NULL in the order for the other devices */
+    const struct chassis *chassis; /* constant */
 };
 
 /* How long a write or an action may keep a device moving. Starts zeroed, which is no limit. */
@@ -59,7 +59,7 @@ struct progress {
     bool at_rest;       /* it came to rest after its stop, though it may be pushed since */
     bool may_be_moving; /* by a command, or when it was lost, and has acknowledged no stop since */
     bool may_run_on;    /* and that is more than a move which has surely ended by itself */
-    bool holds_estop;   /* of ours, from which it has not been released */
+    bool holds_immediate;  /* an immediate stop of ours, from which it has not been released */
     bool rest_unconfirmed; /* it is not seen at rest now, which holds up a reset */
     uint32_t reset;        /* the last one ended */
     bool reset_failed;

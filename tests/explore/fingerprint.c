@@ -57,7 +57,7 @@ static void add_delayed(const struct message *message, const struct vehicle *veh
     }
     ADD(at < judge->outdated_at, at < vehicle_supervisor(vehicle)->outdated_at);
     if (message->kind != SEND_LIFT)
-        ADD(at < judge->newest_drive[PILOT], at < simulation->world.delayed[SEND_ZERO].sent_at);
+        ADD(at < judge->newest_drive[PLANNER], at < simulation->world.delayed[SEND_ZERO].sent_at);
 }
 
 static void add_judge(const struct judge *judge)
@@ -89,7 +89,7 @@ static void add_order(const struct order *order)
 
 static void add_supervisor(const struct vehicle *vehicle)
 {
-    static const char *const sources[] = {"pilot", "rival", "operator"};
+    static const char *const sources[] = {"planner", "rival", "operator"};
     const struct supervisor *s = vehicle_supervisor(vehicle);
     add_order(&s->orders.drive);
     add_order(&s->orders.others);
@@ -118,7 +118,7 @@ static void add_bus(const struct bus *bus)
     ADD(newest->epoch != control->order.epoch, newest->serial != control->order.serial,
         newest->rest_check != control->order.rest_check, newest->reset != control->order.reset);
     ADD(slot->poller.image.online, control->readiness, control->motion, control->writing.task,
-        control->stop.level, control->stop.may_be_moving, control->stop.runs_on,
+        control->stop.level, control->stop.may_be_moving, control->stop.may_run_on,
         slot->reported.stop, slot->reported.stop_due, slot->reported.rest_unconfirmed,
         control->rest.still_since != 0, control->release.reset != control->order.reset,
         ahead(control->lease.ends_at), control->lease.needs_broker,

@@ -186,7 +186,7 @@ int64_t gateway_stamp(void)
 
 void gateway_receive(const struct message *message)
 {
-    static const char *const sources[SENDERS] = {"pilot", "rival", "operator"};
+    static const char *const sources[SENDERS] = {"planner", "rival", "operator"};
     static const char *const verbs[MESSAGE_KINDS] = {
         [SEND_ZERO] = "drive", [SEND_DRIVE] = "drive", [SEND_RESET] = "reset",
         [SEND_LIFT] = "write", [SEND_STOP] = "stop",   [SEND_ESTOP] = "estop"};

@@ -403,8 +403,8 @@ static void follow_accepted_drive(struct judge *judge, const struct message *mes
 
     if (contested)
         judge->neutral_until[judge->driver] = 0;
-    if (sender == OPERATOR && is_late(judge, PILOT))
-        judge->neutral_until[PILOT] = 0;
+    if (sender == OPERATOR && is_late(judge, PLANNER))
+        judge->neutral_until[PLANNER] = 0;
     judge->neutral_until[sender] = NEVER;
     judge->operator_until = sender == OPERATOR ? now(judge) + PRIORITY_HOLD : 0;
     /* A tick may stand for a whole stretch of time, and equal stamps pass. */
@@ -452,7 +452,7 @@ static void follow_stop(struct judge *judge, const struct message *message, stru
     if (!shares_number)
         begin_stop(judge, reply.stop);
     judge->stop_stands = true;
-    if (judge->driving || is_late(judge, PILOT))
+    if (judge->driving || is_late(judge, PLANNER))
         disarm_all(judge);
     outdate(judge);
     end_lifting(judge);

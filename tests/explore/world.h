@@ -83,7 +83,7 @@ struct motor {
 
 /* The operator has a priority, and the other two have none. */
 enum sender {
-    PILOT,
+    PLANNER,
     RIVAL,
     OPERATOR,
     SENDERS

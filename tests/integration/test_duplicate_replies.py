@@ -26,17 +26,17 @@ def start_units(rig, kind):
 
 
 def repeat_replies(server, every, when, echoes_ids=True):
-    numbers, owed = itertools.count(1), []
+    numbers, pending = itertools.count(1), []
 
     def tamper(reply):
         reply = reply if echoes_ids else b"\0\0" + reply[2:]
-        pieces = [(0, b"".join(owed) + reply)]
-        owed.clear()
+        pieces = [(0, b"".join(pending) + reply)]
+        pending.clear()
         number = next(numbers)
         if number % every:
             return pieces
         if when == "with the next":
-            owed.append(reply)
+            pending.append(reply)
         # Once the gateway has seen a copy, it waits long enough for a server that is held up.
         elif when == "at once" or number <= 2 * every:
             pieces = [(0, reply * 2)]

@@ -44,7 +44,7 @@ static void follow_motion(const struct order *order, struct progress *progress)
     progress->rest_check = order->rest_check;
     if (order->epoch != progress->epoch) {
         progress->epoch = order->epoch;
-        progress->holds_estop |= order->immediate;
+        progress->holds_immediate |= order->immediate;
         progress->at_rest &= !fixture.readings.moving;
     }
     if (!axes_are_zero(order->setpoint) || (fixture.runs_away && !progress->at_rest)) {
@@ -65,11 +65,12 @@ static void follow_release(const struct order *order, struct progress *progress)
         fixture.reset_ends_at = NEVER;
         progress->reset = order->reset;
         progress->reset_failed = fixture.reset_fails;
-        progress->holds_estop &= fixture.reset_fails;
+        progress->holds_immediate &= fixture.reset_fails;
         if (fixture.reset_clears_reports)
             memset(fixture.readings.reported, 0, sizeof fixture.readings.reported);
     } else if (fixture.reset_ends_at == NEVER &&
-               (order->reset != progress->reset || (progress->holds_estop && progress->at_rest))) {
+               (order->reset != progress->reset ||
+                (progress->holds_immediate && progress->at_rest))) {
         fixture.reset_ends_at = fixture.now + FIXTURE_RESET_MS * MILLISECOND;
         fixture.resets++;
     }

@@ -139,7 +139,7 @@ TEST(wheels_that_turn_during_a_release_get_the_estop_back)
     assert_int_equal(fake_bus_writes_of(0, BASE_RESET), 1);
     first->registers[BASE_LEFT_SPEED] = 50;
     fake_bus_pass(300);
-    assert_true(first->progress.reset_failed && first->progress.holds_estop);
+    assert_true(first->progress.reset_failed && first->progress.holds_immediate);
     assert_int_equal(first->registers[1002], BASE_ESTOP);
 }
 
@@ -306,11 +306,11 @@ TEST(setup_waits_out_an_estop_and_is_part_of_its_release)
     assert_true(first->progress.ready && fake_bus_writes_of(0, CONFIGURE) == 0);
     fake_bus_reset();
     fake_bus_pass(300);
-    assert_true(first->progress.ready && first->progress.holds_estop);
+    assert_true(first->progress.ready && first->progress.holds_immediate);
     assert_int_equal(fake_bus_writes_of(0, CONFIGURE), 1);
     first->registers[OFF] = 0;
     fake_bus_pass(100);
-    assert_false(first->progress.holds_estop || first->progress.reset_failed);
+    assert_false(first->progress.holds_immediate || first->progress.reset_failed);
 }
 
 TEST(setup_goes_out_under_an_estop_if_it_is_harmless_or_a_reset_needs_it_to_read_the_device)
@@ -358,7 +358,7 @@ TEST(long_setup_fits_its_release_and_begins_again_after_an_estop)
     fake_bus_reset();
     fake_bus_pass(3500);
     assert_true(fake_bus_writes_of(0, 4) == 1 && fake_bus_writes_of(0, CONFIGURE) == 4);
-    assert_false(first->progress.holds_estop);
+    assert_false(first->progress.holds_immediate);
 }
 
 TEST(device_without_a_stop_gets_over_a_reset_that_failed)
@@ -442,7 +442,7 @@ TEST(estop_of_an_earlier_run_is_written_first_and_released_by_the_reset)
 {
     add_drive("'park': " WORD(1));
     fake_bus_open();
-    control_inherit(&bus.dispatcher.slots[0].control, &(struct progress){.holds_estop = true});
+    control_inherit(&bus.dispatcher.slots[0].control, &(struct progress){.holds_immediate = true});
     fake_bus_pass(500);
     assert_int_equal(fake_bus_write(0, 0)->last, HARD);
     assert_int_equal(fake_bus_write(0, 1)->last, CLEAR);

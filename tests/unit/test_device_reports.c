@@ -33,9 +33,9 @@ TEST(report_of_a_silent_device_outlives_a_reload)
     struct vehicle *last = vehicle_create(config);
     struct vehicle *next = vehicle_create(config);
     restore_estop_report(last, config->devices[SPARE].name);
-    vehicle_tick(last);
+    vehicle_advance(last);
     restore_from_predecessor(next, last);
-    vehicle_tick(next);
+    vehicle_advance(next);
     assert_true(vehicle_cause(next, CAUSE_DEVICE_ESTOP).present);
     vehicle_destroy(next);
     vehicle_destroy(last);

@@ -133,17 +133,17 @@ TEST(reset_waits_for_a_device_that_moves_against_its_estop)
     assert_true(fake_bus_writes(0) > 0 && fake_bus_writes(0) == fake_bus_writes_of(0, BASE_ESTOP));
     first->registers[LEFT_SPEED] = 0;
     fake_bus_pass(500);
-    assert_true(first->progress.reset == bus.for_drive.reset && !first->progress.holds_estop);
+    assert_true(first->progress.reset == bus.for_drive.reset && !first->progress.holds_immediate);
 }
 
 static void assert_reset_waits_for_the_mast(void)
 {
     fake_bus_reset();
     fake_bus_pass(1000);
-    assert_true(first->progress.rest_unconfirmed && first->progress.holds_estop);
+    assert_true(first->progress.rest_unconfirmed && first->progress.holds_immediate);
     first->registers[MAST_SPEED] = 0;
     fake_bus_pass(500);
-    assert_true(first->progress.reset == bus.for_others.reset && !first->progress.holds_estop);
+    assert_true(first->progress.reset == bus.for_others.reset && !first->progress.holds_immediate);
 }
 
 TEST(reset_waits_for_a_device_that_sets_off_again_after_a_confirmed_estop)
@@ -174,7 +174,7 @@ TEST(device_that_is_offline_does_not_hold_up_a_reset)
     fake_bus_pass(10000);
     fake_bus_stop(true);
     fake_bus_pass(500);
-    assert_true(first->progress.holds_estop && !first->progress.rest_unconfirmed);
+    assert_true(first->progress.holds_immediate && !first->progress.rest_unconfirmed);
 }
 
 TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time)
@@ -193,7 +193,7 @@ TEST(reset_of_a_device_that_refuses_to_be_read_fails_in_time)
                           transfer.writing ? OUTCOME_DONE : OUTCOME_REFUSED, bus.now);
     }
     assert_int_equal(first->progress.reset, bus.for_others.reset);
-    assert_true(first->progress.reset_failed && first->progress.holds_estop);
+    assert_true(first->progress.reset_failed && first->progress.holds_immediate);
 }
 
 TEST(job_behind_a_stop_that_is_refused_ends_and_never_goes_on)

@@ -240,9 +240,9 @@ TEST(reset_keeps_its_pauses_and_ends_only_after_a_new_reading)
     assert_int_equal(fake_bus_write(BASE, 0)->last, RESET);
     assert_int_equal(fake_bus_write(BASE, 1)->last, IDLE);
     assert_true(fake_bus_write(BASE, 1)->at - fake_bus_write(BASE, 0)->at >= 100 * MILLISECOND);
-    assert_true(base->progress.holds_estop && base->progress.reset == 0);
+    assert_true(base->progress.holds_immediate && base->progress.reset == 0);
     fake_bus_pass(10);
-    assert_true(!base->progress.holds_estop && base->progress.reset == 1);
+    assert_true(!base->progress.holds_immediate && base->progress.reset == 1);
     assert_false(base->progress.reset_failed);
 }
 
@@ -270,7 +270,7 @@ TEST(refused_reset_is_reported_and_the_estop_sent_again)
     fake_bus_reset();
     fake_bus_pass(100);
     assert_int_equal(fake_bus_write(BASE, 1)->last, ESTOP);
-    assert_true(base->progress.reset_failed && base->progress.holds_estop);
+    assert_true(base->progress.reset_failed && base->progress.holds_immediate);
 }
 
 TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop)
@@ -292,7 +292,7 @@ TEST(unlatched_estop_is_released_only_at_rest_and_never_by_a_gentle_stop)
     assert_int_equal(fake_bus_writes_of(BASE, RESET), 0);
     fake_bus_pass(500);
     assert_int_equal(fake_bus_writes_of(BASE, RESET), 1);
-    assert_false(base->progress.holds_estop);
+    assert_false(base->progress.holds_immediate);
 }
 
 int main(void)

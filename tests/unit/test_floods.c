@@ -98,7 +98,8 @@ TEST(each_expected_duplicate_is_taken_once_until_it_is_given_up)
     duplicates_expect(&duplicates, 9, 4);
     assert_true(duplicates_take(&duplicates, 8));
     assert_false(duplicates_take(&duplicates, 8));
-    assert_int_equal(duplicates_forget(&duplicates, 2), 3);
+    duplicates_forget(&duplicates, 2);
+    assert_int_equal(duplicates_oldest(&duplicates), 3);
     assert_true(duplicates_take(&duplicates, 7));
     assert_false(duplicates_take(&duplicates, 7));
     for (int i = 0; i < DUPLICATES_MAX; i++)

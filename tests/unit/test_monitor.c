@@ -112,7 +112,7 @@ TEST(any_device_can_report_an_estop_and_only_a_required_one_a_fault)
 
 TEST(our_estop_hides_its_own_echo_and_no_other_fault)
 {
-    progress[BASE].holds_estop = true;
+    progress[BASE].holds_immediate = true;
     set(BASE, STATUS, E_STOPPED);
     set(BASE, ERROR_CODE, STALL);
     assert_false(readings->reported[CAUSE_DEVICE_ESTOP]);
@@ -145,7 +145,7 @@ TEST(reset_waits_for_all_and_fails_by_a_required_device_or_one_that_still_shows_
 {
     supervisor.reset.phase = RESET_RUNNING;
     supervisor.orders.drive.reset = supervisor.orders.others.reset = 1;
-    progress[SPARE] = (struct progress){.reset = 1, .reset_failed = true, .holds_estop = true};
+    progress[SPARE] = (struct progress){.reset = 1, .reset_failed = true, .holds_immediate = true};
     report(SPARE, false);
     assert_false(readings->reset_ended);
     progress[BASE].reset = 1;

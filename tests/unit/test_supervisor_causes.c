@@ -305,7 +305,7 @@ TEST(unlatched_rule_ends_only_when_it_is_known_to_be_false)
     assert_true(fixture_has(close) && drive->immediate && !drive->release);
     fixture_rule(close, TRUTH_FALSE);
     fixture_pass(1000);
-    assert_false(fixture_has(close) || fixture.readings.drive.holds_estop);
+    assert_false(fixture_has(close) || fixture.readings.drive.holds_immediate);
     assert_int_equal(fixture_drive(0, 1), REFUSED_NEEDS_NEUTRAL);
 }
 

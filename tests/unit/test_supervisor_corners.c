@@ -7,7 +7,7 @@
 TEST(nothing_is_accepted_while_the_drive_still_holds_an_estop)
 {
     fixture_start();
-    fixture.readings.drive.holds_estop = true;
+    fixture.readings.drive.holds_immediate = true;
     fixture_observe();
     assert_int_equal(fixture_drive(0, 0), REFUSED_FAULTED);
     fixture_pass(FIXTURE_RESET_MS);

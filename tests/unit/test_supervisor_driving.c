@@ -226,7 +226,7 @@ static void check_invariants(struct onlooker *seen)
 {
     const struct readings *readings = &fixture.readings;
     bool blocked = seen->estopped || readings->battery_percent < 5 ||
-                   readings->rules[0] == TRUTH_TRUE || readings->drive.holds_estop;
+                   readings->rules[0] == TRUTH_TRUE || readings->drive.holds_immediate;
     for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
         blocked |= readings->reported[cause] || fixture_latched(cause);
     if (blocked)
@@ -234,7 +234,7 @@ static void check_invariants(struct onlooker *seen)
     if (fixture_is_driving())
         assert_true(!blocked && fixture.now - seen->fed_at < fixture.policy.watchdog);
     if (seen->estopped)
-        assert_true(readings->drive.holds_estop && !drive->release);
+        assert_true(readings->drive.holds_immediate && !drive->release);
 }
 
 TEST(no_sequence_of_events_moves_the_vehicle_against_the_rules)

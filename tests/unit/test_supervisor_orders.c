@@ -3,7 +3,7 @@
 #include "tests/unit/unit.h"
 
 enum {
-    PILOT,
+    PLANNER,
     OPERATOR
 };
 
@@ -60,7 +60,7 @@ TEST(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge)
     assert_true(supervisor->orders.stop_in_force &&
                 supervisor->orders.stop_number == last.orders.stop_number);
     assert_true(supervisor->orders.drive.epoch != 0 && supervisor->orders.others.epoch != 0);
-    assert_int_equal(fixture_drive(PILOT, 0), REFUSED_BUSY);
+    assert_int_equal(fixture_drive(PLANNER, 0), REFUSED_BUSY);
 }
 
 TEST(what_was_sent_before_the_start_is_stale)
@@ -73,11 +73,11 @@ TEST(what_was_sent_before_the_start_is_stale)
 
 TEST(grace_after_a_ttl_ends_to_the_nanosecond)
 {
-    assert_int_equal(fixture_drive(PILOT, 0), ACCEPTED);
-    assert_int_equal(fixture_drive_for(PILOT, 1, 100), ACCEPTED);
+    assert_int_equal(fixture_drive(PLANNER, 0), ACCEPTED);
+    assert_int_equal(fixture_drive_for(PLANNER, 1, 100), ACCEPTED);
     fixture_pass(1100);
     struct supervisor copy = *supervisor;
-    struct drive_request request = {.source = PILOT, .motion = fixture_twist(1, 0)};
+    struct drive_request request = {.source = PLANNER, .motion = fixture_twist(1, 0)};
     assert_int_equal(supervisor_drive(&copy, &request, fixture.now + 1).refusal,
                      REFUSED_NEEDS_NEUTRAL);
     assert_int_equal(fixture_request(request).refusal, ACCEPTED);
@@ -85,10 +85,10 @@ TEST(grace_after_a_ttl_ends_to_the_nanosecond)
 
 TEST(driver_that_was_taken_over_needs_a_neutral_although_it_was_never_refused)
 {
-    fixture_drive_off(PILOT);
+    fixture_drive_off(PLANNER);
     assert_int_equal(operator_sends_zero(), ACCEPTED);
     fixture_pass((int)(fixture.policy.priority_hold / MILLISECOND) + 1000);
-    assert_int_equal(fixture_drive(PILOT, 1), REFUSED_NEEDS_NEUTRAL);
+    assert_int_equal(fixture_drive(PLANNER, 1), REFUSED_NEEDS_NEUTRAL);
 }
 
 TEST(reset_that_a_cause_of_the_drive_aborts_stops_the_other_devices_again)

@@ -15,7 +15,7 @@ static void assert_estop_stands(uint32_t epoch_before)
 {
     assert_int_not_equal(supervisor->orders.drive.epoch, epoch_before);
     fixture_pass(10000);
-    assert_true(fixture_latched(CAUSE_ESTOP) && fixture.readings.drive.holds_estop);
+    assert_true(fixture_latched(CAUSE_ESTOP) && fixture.readings.drive.holds_immediate);
     assert_true(supervisor->orders.others.immediate && !supervisor->orders.others.release);
 }
 
@@ -174,7 +174,7 @@ TEST(unlatched_cause_that_remains_gets_its_stop_again)
     int close = fixture_add_rule((struct rule_policy){.response = {.reaction = REACT_IMMEDIATE}});
     fixture_rule(close, TRUTH_TRUE);
     assert_int_equal(fixture_reset().refusal, ACCEPTED);
-    assert_true(fixture_has(close) && fixture.readings.drive.holds_estop);
+    assert_true(fixture_has(close) && fixture.readings.drive.holds_immediate);
     assert_false(fixture_has(CAUSE_ESTOP) || supervisor->orders.drive.release);
 }
 

@@ -164,12 +164,12 @@ TEST(report_of_a_silent_device_refuses_a_reset_before_anything_is_released)
 
 TEST(cause_stays_until_every_required_device_is_released)
 {
-    fixture.readings.others_hold_estop = true;
+    fixture.readings.others_hold_immediate = true;
     fixture_report(CAUSE_DEVICE_LOST, true);
     fixture_report(CAUSE_DEVICE_LOST, false);
     fixture_pass(1000);
     assert_true(fixture_has(CAUSE_DEVICE_LOST) && !supervisor->orders.drive.enable);
-    fixture.readings.others_hold_estop = false;
+    fixture.readings.others_hold_immediate = false;
     fixture_observe();
     assert_true(!fixture_has(CAUSE_DEVICE_LOST) && supervisor->orders.drive.enable);
 }

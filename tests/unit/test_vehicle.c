@@ -101,13 +101,13 @@ static int fake_service(struct link *link, short revents __attribute__((unused))
     return 0;
 }
 
-static const struct transport fake_driver = {.create = fake_create,
-                                             .destroy = fake_destroy,
-                                             .open = fake_open,
-                                             .close = fake_close,
-                                             .accepts = fake_accepts,
-                                             .send = fake_send,
-                                             .service = fake_service};
+static const struct transport fake_transport = {.create = fake_create,
+                                                .destroy = fake_destroy,
+                                                .open = fake_open,
+                                                .close = fake_close,
+                                                .accepts = fake_accepts,
+                                                .send = fake_send,
+                                                .service = fake_service};
 
 static enum refusal drive(const char *source, double linear)
 {
@@ -130,7 +130,7 @@ static void start_vehicle(void)
     memset(fakes, 0, sizeof fakes);
     vehicle = vehicle_create(config);
     vehicle_start(vehicle);
-    wait_until(drive("pilot", 0) == ACCEPTED && vehicle_is_online(vehicle, &config->devices[1]));
+    wait_until(drive("planner", 0) == ACCEPTED && vehicle_is_online(vehicle, &config->devices[1]));
 }
 
 static void end_vehicle(void)
@@ -142,14 +142,14 @@ static void end_vehicle(void)
 static void drive_off(void)
 {
     base->rpm = 100;
-    assert_int_equal(drive("pilot", 0.5), ACCEPTED);
+    assert_int_equal(drive("planner", 0.5), ACCEPTED);
     wait_until(base->command == MOVE);
 }
 
 static int set_up(void **state __attribute__((unused)))
 {
     config = config_fixture_load("'priorities': {'operator': 1}");
-    config->buses[0].transport = config->buses[1].transport = &fake_driver;
+    config->buses[0].transport = config->buses[1].transport = &fake_transport;
     start_vehicle();
     return 0;
 }
@@ -175,6 +175,18 @@ TEST(estop_wakes_every_bus_and_overtakes_reads_that_hang)
     assert_int_equal(answer.refusal, REFUSED_E_STOPPED);
 }
 
+TEST(job_for_a_bus_that_has_halted_is_told_of_the_reload)
+{
+    vehicle_halt(vehicle);
+    struct job job = {.device = &config->devices[1], .reads = true};
+    struct answer answer = {0};
+    vehicle_submit(vehicle, vehicle_subscribe(vehicle, 0), &job, &(struct stamp){0}, &answer);
+    vehicle_destroy(vehicle);
+    start_vehicle();
+    assert_int_equal(answer.refusal, REFUSED_BUSY);
+    assert_non_null(strstr(answer.message, "reloading"));
+}
+
 TEST(button_on_one_bus_stops_the_other_with_no_help_from_another_thread)
 {
     drive_off();
@@ -185,11 +197,11 @@ TEST(button_on_one_bus_stops_the_other_with_no_help_from_another_thread)
 TEST(setpoint_wakes_the_timer_and_a_priority_takes_over)
 {
     const struct wakeup *timer = &vehicle_subscribe(vehicle, NEWS_DEADLINE)->wakeup;
-    nanos parked = vehicle_tick(vehicle);
+    nanos parked = vehicle_advance(vehicle);
     wakeup_clear(timer);
     drive_off();
     wait_until(poll(&(struct pollfd){.fd = timer->fd, .events = POLLIN}, 1, 0) == 1);
-    assert_true(vehicle_tick(vehicle) < parked);
+    assert_true(vehicle_advance(vehicle) < parked);
 
     assert_int_equal(drive("rival", 0), REFUSED_BUSY);
     assert_int_equal(drive("operator:1", 0), ACCEPTED);
@@ -267,6 +279,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CASE(estop_wakes_every_bus_and_overtakes_reads_that_hang),
+        CASE(job_for_a_bus_that_has_halted_is_told_of_the_reload),
         CASE(button_on_one_bus_stops_the_other_with_no_help_from_another_thread),
         CASE(setpoint_wakes_the_timer_and_a_priority_takes_over),
         CASE(link_lost_while_driving_latches_and_is_tried_often),
