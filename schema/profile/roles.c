@@ -16,11 +16,15 @@ struct unit {
     double factor;
 };
 
-static const struct unit wheel_units[] = {{"rpm", 1}, {"rad/s", 30 / M_PI}, {NULL}};
+static const struct unit wheel_units[] = {{"rpm", 1},           {"rev/s", 60},
+                                          {"rad/s", 30 / M_PI}, {"mrad/s", 0.03 / M_PI},
+                                          {"deg/s", 1.0 / 6},   {NULL}};
 static const struct unit length_units[] = {{"m", 1}, {"cm", 0.01}, {"mm", 0.001}, {NULL}};
-static const struct unit angle_units[] = {{"rad", 1}, {"deg", M_PI / 180}, {NULL}};
-static const struct unit linear_units[] = {{"m/s", 1}, {"mm/s", 0.001}, {NULL}};
-static const struct unit angular_units[] = {{"rad/s", 1}, {"deg/s", M_PI / 180}, {NULL}};
+static const struct unit angle_units[] = {
+    {"rad", 1}, {"mrad", 0.001}, {"deg", M_PI / 180}, {"rev", 2 * M_PI}, {NULL}};
+static const struct unit linear_units[] = {{"m/s", 1}, {"cm/s", 0.01}, {"mm/s", 0.001}, {NULL}};
+static const struct unit angular_units[] = {
+    {"rad/s", 1}, {"mrad/s", 0.001}, {"deg/s", M_PI / 180}, {NULL}};
 static const struct unit percent_units[] = {{"%", 1}, {NULL}};
 static const struct unit voltage_units[] = {{"V", 1}, {"mV", 0.001}, {NULL}};
 static const char *const side_keys[SIDES] = {"left", "right"};
@@ -28,7 +32,7 @@ static const char *const side_keys[SIDES] = {"left", "right"};
 static double unit_factor(struct node *node, const char *key, const struct point *point,
                           const char *name, const struct unit *units)
 {
-    char list[64] = "";
+    char list[96] = "";
     for (const struct unit *unit = units; unit->name; unit++) {
         if (name && strcmp(name, unit->name) == 0)
             return unit->factor;
