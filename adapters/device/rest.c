@@ -1,20 +1,18 @@
 #include "adapters/device/rest.h"
 
-#include <math.h>
-
 /* Samples must span this: one alone may show wheels that have not started to turn yet. */
 #define REST_TIME (80 * MILLISECOND)
 
-/* A profile has wheels or an `at_rest`, never both. */
+/* A profile has speeds or an `at_rest`, never both. */
 static size_t rest_point_count(const struct roles *roles)
 {
-    return roles->wheel[LEFT].point ? SIDES : roles->at_rest.count;
+    return roles->speed[LEFT].point ? SIDES : roles->at_rest.count;
 }
 
 static size_t block_of_point(const struct roles *roles, size_t index)
 {
-    if (roles->wheel[LEFT].point)
-        return roles->wheel[index].point->block;
+    if (roles->speed[LEFT].point)
+        return roles->speed[index].point->block;
     return roles->at_rest.items[index].point->block;
 }
 
@@ -35,21 +33,18 @@ nanos rest_period(const struct device *device)
 static enum movement movement_of_wheels(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
-    enum movement movement = MOVEMENT_NONE;
-    for (enum side side = LEFT; side < SIDES; side++) {
-        double rpm = fabs(image_measure(image, roles->wheel[side], now));
-        if (rpm > roles->rest_rpm)
-            return MOVEMENT_SEEN;
-        if (isnan(rpm))
-            movement = MOVEMENT_UNKNOWN;
-    }
-    return movement;
+    struct axes rpm = image_wheel_speeds(image, now);
+    if (axes_fastest(rpm) > roles->rest_rpm)
+        return MOVEMENT_SEEN;
+    if (!axes_are_known(rpm))
+        return MOVEMENT_UNKNOWN;
+    return MOVEMENT_NONE;
 }
 
 static enum movement movement_of(const struct image *image, nanos now)
 {
     const struct roles *roles = &image->device->profile->roles;
-    if (roles->wheel[LEFT].point)
+    if (roles->speed[LEFT].point)
         return movement_of_wheels(image, now);
     switch (image_test(image, roles->at_rest, now)) {
     case TEST_HOLDS:

@@ -33,7 +33,7 @@ static void watch_roles(struct config *config, const struct device *device)
 {
     const struct roles *roles = &device->profile->roles;
     for (enum side side = LEFT; side < SIDES; side++)
-        watch(config, device, roles->wheel[side].point, device == config->drive);
+        watch(config, device, roles->speed[side].point, device == config->drive);
     for (size_t i = 0; i < roles->fault_count; i++)
         watch_all(config, device, roles->faults[i].when, device->required);
     watch_all(config, device, roles->setup.when, device->required);

@@ -117,6 +117,22 @@ static void load_pwm_limit(struct config *config, struct node *node)
     policy->chassis.max_rpm = NAN;
 }
 
+/* Of a drive that takes a twist. It goes by the profile's geometry, which may not be the vehicle's.
+ */
+static struct twist setpoint_range(const struct chassis *chassis, const struct profile *profile)
+{
+    const struct kinematics *kinematics = chassis->kinematics;
+    struct twist most = profile->roles.max_twist;
+    struct axes straight =
+        kinematics->to_axes(&profile->geometry, (struct twist){.linear = most.linear});
+    struct axes on_the_spot =
+        kinematics->to_axes(&profile->geometry, (struct twist){.angular = most.angular});
+    return (struct twist){
+        .linear = motion_from_axes(chassis, straight).twist.linear,
+        .angular = motion_from_axes(chassis, on_the_spot).twist.angular,
+    };
+}
+
 static void load_speed_limits(struct config *config, struct node *node)
 {
     struct policy *policy = &config->policy;
@@ -135,6 +151,8 @@ static void load_speed_limits(struct config *config, struct node *node)
     chassis->max_rpm = config->drive->profile->roles.max_wheel_rpm;
     struct twist top_speed = chassis->kinematics->top_speed(&chassis->geometry, chassis->max_rpm);
     policy->limit = limit_lower(policy->limit, top_speed);
+    if (config->drive->profile->roles.form == FORM_TWIST)
+        policy->limit = limit_lower(policy->limit, setpoint_range(chassis, config->drive->profile));
 }
 
 static void load_priorities(struct config *config, struct node *safety)
@@ -231,7 +249,7 @@ static void load_rules(struct config *config, struct node *safety)
 /* Rest takes two samples to confirm, so a slow poll would turn every stop into a fault. */
 static void check_stop_timeout(const struct config *config, const struct node *safety)
 {
-    const struct binding *wheel = config->drive->profile->roles.wheel;
+    const struct binding *wheel = config->drive->profile->roles.speed;
     nanos period = later(device_point_period(config->drive, wheel[LEFT].point),
                          device_point_period(config->drive, wheel[RIGHT].point));
     if (3 * period > config->policy.stop_timeout)

@@ -13,7 +13,7 @@ static struct axes measure(const struct image *drive, const struct binding *whee
 struct motion wheels_motion(const struct image *drive, const struct chassis *chassis, nanos now)
 {
     if (drive)
-        return motion_from_axes(chassis, measure(drive, drive->device->profile->roles.wheel, now));
+        return motion_from_axes(chassis, image_wheel_speeds(drive, now));
     return motion_from_twist(chassis, (struct twist){NAN, NAN, NAN});
 }
 
@@ -27,7 +27,7 @@ struct pose wheels_pose(const struct image *drive, const struct odometry *odomet
         .y = image_measure(drive, roles->y, now),
         .theta = remainder(image_measure(drive, roles->theta, now), 2 * M_PI),
     };
-    if (!roles->x.point && axes_are_known(measure(drive, roles->wheel, now)))
+    if (!roles->x.point && axes_are_known(image_wheel_speeds(drive, now)))
         pose = odometry->pose;
     if (pose.theta <= -M_PI)
         pose.theta = M_PI;
@@ -36,7 +36,7 @@ struct pose wheels_pose(const struct image *drive, const struct odometry *odomet
 
 bool wheels_are_in_block(const struct device *drive, size_t block)
 {
-    return block == drive->profile->roles.wheel[SIDES - 1].point->block;
+    return block == drive->profile->roles.speed[SIDES - 1].point->block;
 }
 
 static size_t last_block(const struct binding *wheels)
@@ -55,16 +55,15 @@ void wheels_feed_odometry(const struct image *drive, size_t block, const struct 
     if (roles->x.point)
         return;
     bool has_angles = roles->wheel_angle[0].point != NULL;
-    const struct binding *wheels = has_angles ? roles->wheel_angle : roles->wheel;
+    const struct binding *wheels = has_angles ? roles->wheel_angle : roles->speed;
     /* Wheels in two blocks are taken together, or a straight line would come out as a zigzag. */
     if (block != last_block(wheels))
         return;
 
     nanos at = drive->samples[block].at;
-    struct axes sample = measure(drive, wheels, at);
     if (has_angles)
-        odometry_take_angles(odometry, chassis, sample);
+        odometry_take_angles(odometry, chassis, measure(drive, wheels, at));
     else
-        odometry_take_speeds(odometry, chassis, sample, at,
+        odometry_take_speeds(odometry, chassis, image_wheel_speeds(drive, at), at,
                              drive->device->blocks[block].stale_after);
 }

@@ -124,6 +124,19 @@ double image_measure(const struct image *image, struct binding binding, nanos no
     return value.number * binding.factor;
 }
 
+struct axes image_wheel_speeds(const struct image *image, nanos now)
+{
+    const struct profile *profile = image->device->profile;
+    double first = image_measure(image, profile->roles.speed[0], now);
+    double second = image_measure(image, profile->roles.speed[1], now);
+    if (!profile->roles.measures_twist)
+        return (struct axes){{[LEFT] = first, [RIGHT] = second}};
+    const struct geometry *geometry = &profile->geometry;
+    double turn = second * geometry->wheel_base / 2;
+    return (struct axes){{[LEFT] = geometry_rpm(geometry, first - turn),
+                          [RIGHT] = geometry_rpm(geometry, first + turn)}};
+}
+
 static double percent_on_curve(const struct battery_curve *curve, double volts)
 {
     if (isnan(volts) || volts < 0 || volts > OVERVOLTAGE * curve->volts[curve->count - 1])

@@ -43,6 +43,12 @@ enum quality image_read(const struct image *image, const struct point *point, na
 /* NaN if the role is not bound or its value is not good. */
 double image_measure(const struct image *image, struct binding binding, nanos now);
 
+/*
+ * In rpm; NaN for a wheel that is unknown. Of a device that measures its twist, they are what that
+ * means by its profile's geometry. The profile must bind one or the other.
+ */
+struct axes image_wheel_speeds(const struct image *image, nanos now);
+
 /* As the device reports it, or from its voltage. NaN if unknown or impossible. */
 double image_battery_percent(const struct image *image, nanos now);
 

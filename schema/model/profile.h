@@ -120,7 +120,8 @@ struct roles {
     nanos refresh; /* between two writes of an unchanged setpoint */
     bool streamed; /* `drive` is written at that period, whether it drives or not */
     bool ramps_stops;
-    double max_wheel_rpm; /* percent with FORM_PWM */
+    double max_wheel_rpm;   /* percent with FORM_PWM */
+    struct twist max_twist; /* with FORM_TWIST: how far its setpoints reach, by its own geometry */
 
     /* If the model has one of these two, both are set, and so is `park`. */
     struct sequence stop;
@@ -131,8 +132,9 @@ struct roles {
     struct setup setup;
     struct setup enable;
 
-    struct conditions at_rest; /* for a device without wheels */
-    struct binding wheel[SIDES];
+    struct conditions at_rest;   /* for a device without wheels */
+    struct binding speed[SIDES]; /* measured: of each wheel; or linear, then angular */
+    bool measures_twist;         /* the latter. image_wheel_speeds() reads either */
     struct binding wheel_angle[SIDES];
     double rest_rpm;
     struct binding x, y, theta; /* its own odometry */

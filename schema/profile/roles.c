@@ -107,15 +107,14 @@ static double load_setpoint(struct profile *profile, struct node *node, const ch
     return reach;
 }
 
-/* The supervisor limits wheel speeds, so those must imply that both setpoints are in range. */
 static double load_twist_setpoints(struct profile *profile, struct node *node)
 {
-    struct binding *setpoint = profile->roles.setpoint;
-    double linear = load_setpoint(profile, node, "linear", linear_units, &setpoint[0]);
-    double angular = load_setpoint(profile, node, "angular", angular_units, &setpoint[1]);
-    double rpm = node_number(node, node_needs(node, "max_rpm"), 0.001, 1e6, 1);
-    rpm = fmin(rpm, geometry_rpm(&profile->geometry, linear));
-    return fmin(rpm, geometry_rpm(&profile->geometry, angular * profile->geometry.wheel_base / 2));
+    struct roles *roles = &profile->roles;
+    roles->max_twist.linear =
+        load_setpoint(profile, node, "linear", linear_units, &roles->setpoint[0]);
+    roles->max_twist.angular =
+        load_setpoint(profile, node, "angular", angular_units, &roles->setpoint[1]);
+    return node_number(node, node_needs(node, "max_rpm"), 0.001, 1e6, 1);
 }
 
 static double load_side_setpoints(struct profile *profile, struct node *node,
@@ -229,17 +228,34 @@ static void load_stops(struct profile *profile, struct node *node)
     roles->at_rest = load_watched(profile, node, "at_rest");
     if (roles->at_rest.count > 0 && node_get(node, "wheels"))
         node_error(node, "at_rest", "is for a device without \"wheels\"");
+    else if (roles->at_rest.count > 0 && node_get(node, "velocity"))
+        node_error(node, "at_rest", "is for a device without \"velocity\"");
     default_to(&roles->stop, &roles->estop);
     default_to(&roles->estop, &roles->stop);
     default_to(&roles->park, &roles->stop);
 }
 
-static void load_readings(struct profile *profile, struct node *parent)
+static void load_velocity(struct profile *profile, struct node *parent)
+{
+    struct roles *roles = &profile->roles;
+    struct node node = node_object(parent, "velocity");
+    roles->measures_twist = true;
+    roles->speed[0] = load_measured(profile, &node, node_needs(&node, "linear"), linear_units);
+    roles->speed[1] = load_measured(profile, &node, node_needs(&node, "angular"), angular_units);
+    if (roles->speed[0].point && roles->speed[0].point == roles->speed[1].point)
+        node_error(&node, NULL, "both speeds are the same point");
+    roles->rest_rpm = node_number(&node, "rest_rpm", 0, 1000, 0);
+    node_finish(&node);
+    if (node_get(parent, "wheels"))
+        node_error(parent, "velocity", "stands in for \"wheels\"; give one of the two");
+}
+
+static void load_wheels(struct profile *profile, struct node *parent)
 {
     struct roles *roles = &profile->roles;
     struct node node = node_object(parent, "wheels");
     for (enum side side = LEFT; side < SIDES; side++)
-        roles->wheel[side] =
+        roles->speed[side] =
             load_measured(profile, &node, node_needs(&node, side_keys[side]), wheel_units);
     if (node_get(&node, "left_angle") || node_get(&node, "right_angle")) {
         roles->wheel_angle[LEFT] =
@@ -249,8 +265,12 @@ static void load_readings(struct profile *profile, struct node *parent)
     }
     roles->rest_rpm = node_number(&node, "rest_rpm", 0, 1000, 0);
     node_finish(&node);
+}
 
-    node = node_object(parent, "pose");
+static void load_pose(struct profile *profile, struct node *parent)
+{
+    struct roles *roles = &profile->roles;
+    struct node node = node_object(parent, "pose");
     roles->x = load_measured(profile, &node, node_needs(&node, "x"), length_units);
     roles->y = load_measured(profile, &node, node_needs(&node, "y"), length_units);
     roles->theta = load_measured(profile, &node, node_needs(&node, "theta"), angle_units);
@@ -352,7 +372,11 @@ void roles_load(struct profile *profile, struct node *root)
     struct node node = node_object(root, "roles");
     load_drive(profile, &node);
     load_stops(profile, &node);
-    load_readings(profile, &node);
+    if (node_get(&node, "velocity"))
+        load_velocity(profile, &node);
+    else
+        load_wheels(profile, &node);
+    load_pose(profile, &node);
     load_battery(profile, &node);
     load_setup(profile, &node);
     load_enable(profile, &node);
@@ -361,12 +385,18 @@ void roles_load(struct profile *profile, struct node *root)
     else
         load_fault_list(profile, &node);
     check_sustained(profile, root);
+    bool lacks_geometry =
+        isnan(profile->geometry.wheel_base) || isnan(profile->geometry.wheel_radius);
     if (node_get(&node, "drive")) {
         node_needs(&node, "stop");
-        node_needs(&node, "wheels");
-        if (isnan(profile->geometry.wheel_base) || isnan(profile->geometry.wheel_radius))
+        if (!profile->roles.measures_twist)
+            node_needs(&node, "wheels");
+        if (lacks_geometry)
             node_error(root, "geometry", "a drive needs \"wheel_base\" and \"wheel_radius\"");
         mark_drive_points(profile);
+    } else if (profile->roles.measures_twist && lacks_geometry) {
+        node_error(root, "geometry",
+                   "the role \"velocity\" needs \"wheel_base\" and \"wheel_radius\"");
     }
     node_finish(&node);
 }

@@ -32,7 +32,7 @@ TEST(one_turn_a_second_is_60_rpm_in_every_unit)
         {"rpm", 60}, {"rev/s", 1}, {"rad/s", 2 * M_PI}, {"mrad/s", 2000 * M_PI}, {"deg/s", 360}};
     for (size_t i = 0; i < COUNT_OF(speeds); i++) {
         struct device base = base_in(speeds[i].unit, "rad", "m/s", "rad/s");
-        assert_near(speeds[i].value * base.profile->roles.wheel[LEFT].factor, 60, 1e-9);
+        assert_near(speeds[i].value * base.profile->roles.speed[LEFT].factor, 60, 1e-9);
         device_free(&base);
     }
 }
