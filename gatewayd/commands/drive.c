@@ -76,6 +76,12 @@ void drive_run(const struct command_context *context, struct command *command, s
     note_speeds(entry, &speeds);
     struct drive_request request = {.form = speeds.form,
                                     .motion = to_motion(&context->config->policy.chassis, &speeds)};
+    const json_t *clamp = json_object_get(command->payload, "clamp");
+    if (clamp && !json_is_boolean(clamp)) {
+        answer_refuse(answer, REFUSED_INVALID, "\"clamp\" must be true or false");
+        return;
+    }
+    request.clamp = json_is_true(clamp);
     if (freshness_check(context, command, answer) &&
         command_read_ttl(command, context->config->policy.watchdog, &request.ttl, answer))
         vehicle_drive(context->vehicle, command->source, &command->stamp, request, answer);

@@ -3,6 +3,8 @@
 /* A speed that is exactly at a limit must survive conversion between its two forms. */
 #define TOLERANCE (1 + 1e-9)
 
+#define SCALABLE_MAX 1e100
+
 struct twist limit_lower(struct twist a, struct twist b)
 {
     return (struct twist){
@@ -60,6 +62,22 @@ bool limit_scale_down(const struct chassis *chassis, struct twist limit, struct 
     for (size_t i = 0; i < AXES_MAX; i++)
         rpm->at[i] /= excess;
     return true;
+}
+
+bool limit_scale_down_pwm(const struct chassis *chassis, struct axes *percent)
+{
+    double fastest = axes_fastest(*percent);
+    if (fastest <= chassis->max_pwm)
+        return false;
+    /* In this order, the fastest comes out exactly at the limit. */
+    for (size_t i = 0; i < AXES_MAX; i++)
+        percent->at[i] = percent->at[i] / fastest * chassis->max_pwm;
+    return true;
+}
+
+bool limit_can_scale_down(struct axes axes)
+{
+    return axes_are_known(axes) && axes_fastest(axes) <= SCALABLE_MAX;
 }
 
 static bool is_past(double speed, double limit, double noise)

@@ -28,6 +28,13 @@ bool limit_allows_pwm(const struct chassis *chassis, struct axes percent);
 /* Scales the wheels down to the limit and to `max_rpm`, keeping the path. True if it had to. */
 bool limit_scale_down(const struct chassis *chassis, struct twist limit, struct axes *rpm);
 
+/* The same for a PWM, to `max_pwm`. */
+bool limit_scale_down_pwm(const struct chassis *chassis, struct axes *percent);
+
+/* Whether those two can take it: every wheel is known, and not so fast that arithmetic overflows.
+ */
+bool limit_can_scale_down(struct axes axes);
+
 /* Whether it is more than `percent` past the limit or `max_rpm`. Never by a speed that is unknown.
  */
 bool limit_is_exceeded(const struct chassis *chassis, struct twist limit, double percent,

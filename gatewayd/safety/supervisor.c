@@ -426,9 +426,11 @@ void supervisor_pause(struct supervisor *s, bool paused, nanos now)
 
 /* ---- Driving ---- */
 
-static bool is_within_limits(const struct policy *policy, const struct drive_request *request)
+static bool is_in_range(const struct policy *policy, const struct drive_request *request)
 {
     const struct motion *motion = &request->motion;
+    if (request->clamp)
+        return limit_can_scale_down(motion->axes);
     switch (request->form) {
     case FORM_TWIST:
         /* One that overruns only a wheel is scaled down, since its sender cannot know. */
@@ -452,12 +454,20 @@ static enum refusal check_request(const struct supervisor *s, const struct drive
         bool is_pwm = request->form == FORM_PWM;
         if (is_pwm != takes_pwm(s))
             return REFUSED_FORBIDDEN;
-        if (!is_within_limits(s->policy, request))
+        if (!is_in_range(s->policy, request))
             return REFUSED_OUT_OF_RANGE;
     }
     if (request->ttl < 0 || request->ttl > s->policy->watchdog)
         return REFUSED_OUT_OF_RANGE;
     return ACCEPTED;
+}
+
+/* To the vehicle's own limits. True if it had to. */
+static bool clamp(const struct supervisor *s, struct axes *setpoint)
+{
+    if (takes_pwm(s))
+        return limit_scale_down_pwm(&s->policy->chassis, setpoint);
+    return limit_scale_down(&s->policy->chassis, s->policy->limit, setpoint);
 }
 
 /* It was sent before the latest stop or cause. Like one that was overtaken, it is `stale`. */
@@ -501,7 +511,10 @@ static struct verdict take_drive(struct supervisor *s, const struct drive_reques
     if (!sources_has_neutral(&s->sources, request->source, now))
         return verdict_of(REFUSED_NEEDS_NEUTRAL);
 
-    verdict.limited = apply_limits(s, &setpoint);
+    if (request->clamp)
+        verdict.limited = clamp(s, &setpoint);
+    if (apply_limits(s, &setpoint))
+        verdict.limited = true;
     s->has_ttl = request->ttl > 0;
     nanos lifetime = s->has_ttl ? request->ttl : s->policy->watchdog;
     sources_take_setpoint(&s->sources, s->policy, claim, now);

@@ -28,6 +28,7 @@ struct drive_request {
     int priority;         /* 0 and up */
     enum drive_form form; /* in which it was given */
     struct motion motion;
+    bool clamp;     /* if it is past the limits, it is scaled down and not refused */
     nanos ttl;      /* 0 for none */
     nanos age;      /* by its stamp */
     bool overtaken; /* by a newer drive of its source */

@@ -102,7 +102,8 @@ struct stop_receipt vehicle_stop(struct vehicle *vehicle, const char *source);
 /* A fleet manager's pause, or its end. */
 void vehicle_pause(struct vehicle *vehicle, const char *source, bool paused);
 
-/* Of `request`, give the form, the motion and the ttl; the rest comes from `source` and `stamp`. */
+/* Of `request`, give the form, the motion, `clamp` and the ttl; the rest comes from `source` and
+ * `stamp`. */
 void vehicle_drive(struct vehicle *vehicle, const char *source, const struct stamp *stamp,
                    struct drive_request request, struct answer *answer);
 

@@ -38,6 +38,13 @@ def assert_parked(vehicle):
     assert vehicle.client.state(driver=None)["errors"] == []
 
 
+def test_clamp_drives_at_the_limit_and_says_so(rig):
+    vehicle = rig.vehicle(safety={"max_linear": 0.5236})
+    result = ctl(rig, "drive", "--linear", 9, "--clamp", "--for", 0.3, *PATIENT_TTL)
+    assert "limited to a lower speed by the vehicle's limits" in result.stdout
+    vehicle.base.wait_write(move(100, 100))
+
+
 def test_drives_backwards_for_a_time(rig, behaviour):
     vehicle = rig.vehicle(behaviour)
     ctl(rig, "--linear", -0.5236, "drive", "--for", 0.6, *PATIENT_TTL)

@@ -66,6 +66,17 @@ def test_each_limit_holds_for_its_own_axis(rig):
     assert (limits["max_linear"], limits["max_angular"]) == approx((1.5, 0.52))
 
 
+def test_clamp_scales_the_whole_twist_down_to_the_limit(rig):
+    base = Base(rig, safety={"max_linear": 1})
+    base.check_drive((1000, -100), limited=True, linear=4, angular=-0.4, clamp=True)
+    base.check_drive((-130, 520), limited=True, linear=-0.5, angular=2, clamp=True)
+    base.check_drive((500, 0), linear=0.5, clamp=True)
+    assert base.client.error("drive", linear=4, clamp=False) == "out_of_range"
+    assert base.client.error("drive", linear=0.1, clamp=1) == "invalid"
+    assert base.client.error("drive", linear=1e308, clamp=True) == "out_of_range"
+    assert base.server.get("holding", 0, 2) == [500, 0]
+
+
 def test_smaller_wheels_than_the_firmware_knows_of_lower_the_limits(rig):
     base = Base(rig, vehicle={"geometry": {"wheel_radius": WHEEL_RADIUS / 2}})
     base.check_drive((1500, 0), linear=0.75)

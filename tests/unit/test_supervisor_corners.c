@@ -1,6 +1,7 @@
 /* Rules of the supervisor that only a rare combination shows. */
 #include "gatewayd/safety/source_table.h"
 #include "platform/text.h"
+#include "tests/unit/rng.h"
 #include "tests/unit/supervisor_fixture.h"
 #include "tests/unit/unit.h"
 
@@ -72,6 +73,66 @@ TEST(rule_limits_turning_and_keeps_the_curvature)
     assert_near(velocity.linear, 0.25, 1e-9);
 }
 
+static struct verdict clamped(enum drive_form form, struct motion motion)
+{
+    return fixture_request((struct drive_request){.form = form, .motion = motion, .clamp = true});
+}
+
+TEST(clamp_never_passes_a_limit_and_keeps_the_curvature)
+{
+    const struct axes *setpoint = &fixture.supervisor.orders.drive.setpoint;
+    uint64_t rng = 1;
+    fixture_start();
+    int rule = fixture_add_rule(
+        (struct rule_policy){.response = {.reaction = REACT_LIMIT}, .limit = {.linear = 0.4}});
+    fixture_drive_off(0);
+    for (int i = 0; i < 2000; i++) {
+        bool is_slowed = i % 3 == 0;
+        fixture_rule(rule, is_slowed ? TRUTH_TRUE : TRUTH_FALSE);
+        double size = pow(10, (int)rng_below(&rng, 8) - 3 + (i % 50 == 0 ? 80 : 0));
+        double left = size * ((int)rng_below(&rng, 2000) - 999.5);
+        double right = size * ((int)rng_below(&rng, 2000) - 999.5);
+        struct verdict verdict =
+            clamped(i % 2 ? FORM_WHEELS : FORM_TWIST, fixture_wheels(left, right));
+        assert_int_equal(verdict.refusal, ACCEPTED);
+
+        double share = setpoint->at[AXIS_LEFT] / left;
+        assert_true(share > 0 && share <= 1);
+        assert_near(setpoint->at[AXIS_RIGHT] / right / share, 1, 1e-9);
+        struct twist twist = motion_from_axes(&fixture.policy.chassis, *setpoint).twist;
+        double used = fmax(fabs(twist.linear) / (is_slowed ? 0.4 : 1.5), fabs(twist.angular) / 2);
+        used = fmax(used, axes_fastest(*setpoint) / 300);
+        assert_true(used <= 1 + 1e-8);
+        assert_int_equal(verdict.limited, share < 1);
+        if (verdict.limited)
+            assert_near(used, 1, 1e-8);
+    }
+}
+
+TEST(clamp_takes_no_number_that_it_cannot_scale_and_lifts_no_other_rule)
+{
+    fixture_start();
+    assert_int_equal(clamped(FORM_TWIST, fixture_twist(9, 0)).refusal, REFUSED_NEEDS_NEUTRAL);
+    fixture_drive_off(0);
+    const double absurd[] = {NAN, INFINITY, -1e308};
+    for (size_t i = 0; i < COUNT_OF(absurd); i++)
+        assert_int_equal(clamped(FORM_WHEELS, fixture_wheels(1, absurd[i])).refusal,
+                         REFUSED_OUT_OF_RANGE);
+    assert_int_equal(clamped(FORM_PWM, fixture_wheels(1, 1)).refusal, REFUSED_FORBIDDEN);
+}
+
+TEST(clamp_holds_a_pwm_to_max_pwm)
+{
+    const struct axes *setpoint = &fixture.supervisor.orders.drive.setpoint;
+    fixture_start();
+    fixture.policy.chassis.max_pwm = 40;
+    assert_int_equal(fixture_drive(0, 0), ACCEPTED);
+    assert_true(clamped(FORM_PWM, fixture_wheels(30, -120)).limited);
+    assert_near(setpoint->at[AXIS_LEFT], 10, 1e-9);
+    assert_near(setpoint->at[AXIS_RIGHT], -40, 0);
+    assert_false(clamped(FORM_PWM, fixture_wheels(40, 5)).limited);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -80,6 +141,9 @@ int main(void)
         cmocka_unit_test(driver_keeps_its_number_even_as_the_oldest_of_a_crowd_that_is_all_armed),
         cmocka_unit_test(max_pwm_holds_for_each_wheel_in_each_direction),
         cmocka_unit_test(rule_limits_turning_and_keeps_the_curvature),
+        cmocka_unit_test(clamp_never_passes_a_limit_and_keeps_the_curvature),
+        cmocka_unit_test(clamp_takes_no_number_that_it_cannot_scale_and_lifts_no_other_rule),
+        cmocka_unit_test(clamp_holds_a_pwm_to_max_pwm),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -79,7 +79,10 @@ static enum report report_changes(const struct drive_session *session,
     }
     if (before == REPORT_NOTHING)
         print_start(vehicle, options);
-    if (limited)
+    if (limited && options->clamp)
+        output_line("%s: limited to a lower speed by the vehicle's limits or a rule",
+                    vehicle->id.text);
+    else if (limited)
         output_line("%s: limited to a lower speed by the wheel range or a rule", vehicle->id.text);
     else if (before == REPORT_LIMITED)
         output_line("%s: no longer limited", vehicle->id.text);
@@ -115,7 +118,10 @@ void command_drive(struct vehicle *vehicle, const struct options *options)
     drive_session_arm(&session);
     while (session.phase == DRIVE_ARMING)
         step(&session, options, NEVER);
-    drive_session_set(&session, new_setpoint(options));
+    json_t *setpoint = new_setpoint(options);
+    if (options->clamp)
+        json_object_set_new(setpoint, "clamp", json_true());
+    drive_session_set(&session, setpoint);
     nanos end = options_end(options);
     enum report reported = REPORT_NOTHING;
     while (session.phase == DRIVE_ARMED && step(&session, options, end))

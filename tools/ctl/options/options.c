@@ -37,6 +37,8 @@ void options_init(struct options *options)
         "duty of the left motor, on a PWM drive");
     add(options, OPTIONS_WHEELS, "right-pwm", "PERCENT", &OPTION_NUMBER, &options->right_pwm,
         "duty of the right motor");
+    add(options, OPTIONS_WHEELS, "clamp", NULL, &OPTION_FLAG, &options->clamp,
+        "scale a speed past the limits down, instead of having it refused");
     add(options, OPTIONS_TTL, "ttl-ms", "MS", &OPTION_TTL_MS, &options->ttl_ms,
         "how long the motion lasts unless renewed (default, where it is renewed: 500)");
     add(options, OPTIONS_DURATION, "for", "SECONDS", &OPTION_SECONDS, &options->duration,

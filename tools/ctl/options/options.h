@@ -32,7 +32,7 @@ struct stop_operands {
 struct options {
     struct client_options client;
     const char *file;
-    bool json, help, version, ranges, all;
+    bool json, help, version, ranges, all, clamp;
 
     double linear, angular, left_rpm, right_rpm, left_pwm, right_pwm; /* NAN if not given */
     long ttl_ms;                                                      /* 0 if not given */
