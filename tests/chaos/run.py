@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from harness import now
-from harness.bases import KINDS
+from harness.bases import CHAOS_KINDS
 
 from .faults import INJECTORS
 from .rounds import Rounds
@@ -43,7 +43,7 @@ def play_and_report(rounds, name, seconds):
 def run_base(name, options):
     directory, end = options.output / name, now() + 60 * options.minutes
     directory.mkdir()
-    with Rounds(directory, f"{options.seed} {name}", INJECTORS, KINDS[name]) as rounds:
+    with Rounds(directory, f"{options.seed} {name}", INJECTORS, CHAOS_KINDS[name]) as rounds:
         rounds.number = options.round - 1
         while rounds.tally.totals["faults"] < options.faults and now() < end:
             play_and_report(rounds, name, end - now())
@@ -53,7 +53,7 @@ def run_base(name, options):
 
 def main():
     parser = argparse.ArgumentParser("scripts/chaos", description=__doc__)
-    parser.add_argument("--base", action="append", choices=KINDS,
+    parser.add_argument("--base", action="append", choices=CHAOS_KINDS,
                         help="may be repeated (default: all, side by side)")
     parser.add_argument("--faults", type=int, default=10_000, help="for each base (default: 10000)")
     parser.add_argument("--minutes", type=float, default=math.inf,
@@ -62,7 +62,7 @@ def main():
                         help="begin with this round of the seed (default: 1)")
     options = parse_with_common_options(parser)
     runs = [multiprocessing.Process(target=run_base, args=(name, options))
-            for name in dict.fromkeys(options.base or KINDS)]
+            for name in dict.fromkeys(options.base or CHAOS_KINDS)]
     for run in runs:
         run.start()
     for run in runs:

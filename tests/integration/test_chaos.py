@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from harness import build, merged
-from harness.bases import KINDS, every_kind
+from harness.bases import CHAOS_KINDS, KINDS
 from harness.shipped import shipped_profile
 
 sys.path.insert(0, str(build.ROOT / "tests"))
@@ -188,7 +188,7 @@ def test_soak_tells_a_leak_from_a_warm_up(kib, descriptors, flat):
 
 
 @pytest.mark.slow
-@every_kind
+@pytest.mark.parametrize("kind", CHAOS_KINDS.values(), ids=CHAOS_KINDS)
 def test_short_run_has_no_violation(tmp_path, kind):
     with Rounds(tmp_path, SEED, INJECTORS, kind) as rounds:
         # The last drive of a round comes after its faults.

@@ -70,7 +70,8 @@ def demo_with_gateway(directory, script, page=None):
 @pytest.mark.parametrize("options", [
     "--base agv-base",
     *(pytest.param(options, marks=pytest.mark.slow)
-      for options in ("--behaviour found", "--base tbot", "--base magni", "--base serial7e-v3")),
+      for options in ("--behaviour found", "--base tbot", "--base agilex-scout", "--base magni",
+                      "--base serial7e-v3")),
 ])
 def test_tour_passes(rig, options):
     demo = rig.adopt(Demo(rig.directory, "--tour", *options.split()))

@@ -38,9 +38,9 @@ def test_drive_turn_reverse_and_stop(rig, kind):
     client.ok("drive", linear=0)
     for linear, angular, far_enough in [
         (0.3, 0, lambda state: state["x"] > 0.3),
-        (0, 1.2, lambda state: state["theta"] > 0.8),
+        (0, kind.fast_turn, lambda state: state["theta"] > 0.8),
         (-0.3, 0, lambda state: state["y"] < -0.2),
-        (0.2, -0.6, lambda state: True),
+        (0.2, -kind.fast_turn / 2, lambda state: True),
     ]:
         client.ok("drive", linear=linear, angular=angular)
         base.wait_state(lambda state: kind.velocity(state["left_rpm"], state["right_rpm"])

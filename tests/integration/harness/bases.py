@@ -15,6 +15,7 @@ class Kind(NamedTuple):
     wheel_radius: float
     wheel_base: float
     settings: dict = {}
+    fast_turn: float = 1.2  # rad/s
 
     def velocity(self, left_rpm, right_rpm):
         left, right = (rpm * math.pi / 30 * self.wheel_radius for rpm in (left_rpm, right_rpm))
@@ -38,7 +39,10 @@ KINDS = {
     "agv-base-documented": Kind("agv-base", 0.05, 0.4, {"behaviour": "documented"}),
     "agv-base-found": Kind("agv-base", 0.05, 0.4, {"behaviour": "found"}),
     "tbot": Kind("tbot", 0.0188, 0.37),
+    "agilex-scout": Kind("agilex-scout", 0.165, 0.583, fast_turn=0.5),
     "magni": Kind("magni", 0.1015, 0.33),
     "serial7e-v3": Kind("serial7e-v3", 0.1015, 0.33),
 }
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+# The driver of a chaos run turns faster than a Scout can.
+CHAOS_KINDS = {name: kind for name, kind in KINDS.items() if kind.model != "agilex-scout"}

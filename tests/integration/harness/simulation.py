@@ -16,7 +16,8 @@ from .rig import Vehicle
 from .sim_control import SimulatedDevice, Simulator, assignments
 from .waiting import now
 
-BASES = {"agv-base": "modbus-tcp", "tbot": "slcan", "magni": "serial7e", "serial7e-v3": "serial7e"}
+BASES = {"agv-base": "modbus-tcp", "tbot": "slcan", "agilex-scout": "slcan", "magni": "serial7e",
+         "serial7e-v3": "serial7e"}
 BATTERY_PROFILE = build.ROOT / "tools" / "demo" / "gateway_demo" / "profiles" / "can-battery.json"
 
 

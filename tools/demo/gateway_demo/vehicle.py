@@ -23,6 +23,7 @@ class Base(NamedTuple):
 BASES = {base.model: base for base in (
     Base("agv-base", "modbus-tcp", "base", 0.002),
     Base("tbot", "slcan", "battery", 0.2),  # It reports only speeds, in whole rpm.
+    Base("agilex-scout", "slcan", "base", 0.2),  # Its pose is integrated from speeds too.
     Base("magni", "serial7e", "base", 0.02),
     Base("serial7e-v3", "serial7e", "base", 0.02),
 )}

@@ -76,6 +76,7 @@ def _modbus_rtu(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
 
 
 def _can(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
+    from .agilex_scout import Scout
     from .can_battery import CanBattery
     from .can_bus import CanBus
     from .can_node import CanNode
@@ -85,8 +86,11 @@ def _can(plan: BusPlan, folder: DefaultFolder) -> Bus[Any]:
     from .socketcan import CanSocket
     from .tbot import Tbot
 
+    models: dict[str, Callable[[], CanNode]] = {"tbot": Tbot, "can-battery": CanBattery,
+                                                "agilex-scout": Scout}
+
     def create(device: DevicePlan, place: int) -> CanNode:
-        return Tbot() if device.model == "tbot" else CanBattery()
+        return models[device.model]()
 
     stations = _stations(plan, create, faults.ON_CAN)
     if plan.type == "socketcan":

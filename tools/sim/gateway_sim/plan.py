@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .checks import Check, Refused, check_all, one_of
 
 BEHAVIOURS = ("documented", "found")
-_RTU, _CAN = ("axdr", "antenna"), ("tbot", "can-battery")
+_RTU, _CAN = ("axdr", "antenna"), ("tbot", "can-battery", "agilex-scout")
 MODELS_BY_BUS = {"modbus-tcp": ("agv-base",), "modbus-rtu": _RTU, "modbus-rtu-tcp": _RTU,
                  "slcan": _CAN, "socketcan": _CAN, "serial7e": ("magni", "serial7e-v3")}
 _NAME = Check("a name of letters, digits, - and _",
