@@ -114,6 +114,45 @@ static void check_senders(const struct link_settings *settings, struct node *bus
     routes_free(&routes);
 }
 
+/* Of every frame that the profiles declare, even one without points: its id is on the bus too. */
+static struct routes declared_routes(const struct link_settings *settings)
+{
+    const struct device *end = settings->devices + settings->device_count;
+    size_t count = 0;
+    for (const struct device *device = settings->devices; device < end; device++)
+        count += device->profile ? device->profile->frame_count : 0;
+    struct routes routes = {.items = memory_new(count, sizeof(struct route))};
+    for (const struct device *device = settings->devices; device < end; device++)
+        for (size_t i = 0; device->profile && i < device->profile->frame_count; i++)
+            add(&routes, device, i, 0);
+    qsort(routes.items, routes.count, sizeof(struct route), compare);
+    return routes;
+}
+
+/*
+ * An id that follows from a node is that device's alone: another's frame on it would pass for its
+ * report, or reach it as a command. False after reporting one.
+ */
+static bool check_node_ids(const struct link_settings *settings, struct node *bus)
+{
+    struct routes routes = declared_routes(settings);
+    bool collide = false;
+    for (size_t i = 1; i < routes.count && !collide; i++) {
+        const struct route *a = &routes.items[i - 1];
+        const struct route *b = &routes.items[i];
+        bool follows_node = a->frame->node_step > 0 || b->frame->node_step > 0;
+        collide = follows_node && a->id == b->id && a->device != b->device;
+        if (collide)
+            node_error(bus, "devices",
+                       "frame \"%s\" of \"%s\" and frame \"%s\" of \"%s\" both have id %s; choose "
+                       "another node, or different buses",
+                       a->frame->name, a->device->name, b->frame->name, b->device->name,
+                       routes_format_id(a->id).text);
+    }
+    routes_free(&routes);
+    return !collide;
+}
+
 static bool reports_on(const struct profile *profile, canid_t id)
 {
     for (size_t i = 0; i < profile->frame_count; i++)
@@ -153,6 +192,8 @@ static void refuse_fd(const struct device *device, struct node *bus)
 
 void routes_check(const struct link_settings *settings, struct node *bus, bool carries_fd)
 {
+    if (!check_node_ids(settings, bus))
+        return;
     check_senders(settings, bus);
     for (size_t i = 0; i < settings->device_count; i++) {
         const struct device *device = &settings->devices[i];

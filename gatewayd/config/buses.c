@@ -80,6 +80,7 @@ static void load_profile(struct device *device, const struct transport *transpor
 {
     device->profile_name = node_name(node, node_needs(node, "profile"), NULL);
     node_get(node, "options");
+    node_get(node, "constants");
     if (!device->profile_name)
         return;
     device->profile = profile_library_load(library, node, device->profile_name, &device->options);
@@ -88,6 +89,58 @@ static void load_profile(struct device *device, const struct transport *transpor
     if (device->profile->protocol != transport->protocol)
         node_error(node, "profile", "\"%s\" is not for a %s bus", device->profile_name,
                    transport->type);
+}
+
+static void refuse_node(const struct device *device, struct node *node)
+{
+    if (device->unit >= 0)
+        node_error(node, "node", "is for a device on CAN; on this bus it has only a \"unit\"");
+    else
+        node_error(node, "node", "the profile \"%s\" takes no node", device->profile_name);
+}
+
+/* -1 after reporting a mistake. Devices of two profiles may have one node, if their ids differ. */
+static int choose_node(const struct bus_settings *bus, const struct device *device,
+                       struct node *node)
+{
+    const struct node_range *nodes = &device->profile->nodes;
+    int number = nodes->fallback;
+    if (node_get(node, "node"))
+        number = (int)node_integer(node, "node", nodes->min, nodes->max, -1);
+    else if (number < 0)
+        node_error(node, "node", "missing; the profile \"%s\" needs one from %d to %d",
+                   device->profile_name, nodes->min, nodes->max);
+    if (number < 0)
+        return -1;
+    for (const struct device *other = bus->devices; other < device; other++) {
+        if (other->node == number && strcmp(other->profile_name, device->profile_name) == 0) {
+            node_error(node, "node", "duplicate: \"%s\" is node %d on this bus too", other->name,
+                       number);
+            return -1;
+        }
+    }
+    return number;
+}
+
+static void load_node(const struct bus_settings *bus, struct device *device, struct node *node)
+{
+    bool is_given = node_get(node, "node") != NULL;
+    device->node = -1;
+    if (!device->profile)
+        return;
+    if (!device->profile->nodes.exists) {
+        if (is_given)
+            refuse_node(device, node);
+        return;
+    }
+    device->node = choose_node(bus, device, node);
+    if (device->node >= 0) {
+        profile_set_node(device->profile, device->node);
+        return;
+    }
+    /* Its ids are unknown, and must not be reported as colliding too. */
+    profile_destroy(device->profile);
+    device->profile = NULL;
 }
 
 static void load_device(struct config *config, struct bus_settings *bus, struct node *node,
@@ -104,6 +157,7 @@ static void load_device(struct config *config, struct bus_settings *bus, struct 
     register_device(config, bus, device, node);
 
     load_profile(device, bus->transport, node, library);
+    load_node(bus, device, node);
     nanos period = device->profile ? device->profile->period : SECOND;
     device->period = node_milliseconds(node, "poll_ms", 1, POLL_MS_MAX, period);
     load_allowed(device, node);

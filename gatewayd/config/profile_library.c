@@ -104,7 +104,7 @@ static struct profile *instantiate(struct profile_library *library, struct node 
     struct profile *profile = NULL;
     if (document) {
         *options = options_choose(document, device);
-        profile = profile_load(options_apply(document, *options), path, device->report);
+        profile = profile_load_for(device, options_apply(document, *options), path);
     }
     json_object_set(library->documents, name, profile ? document : json_null());
     json_decref(document);

@@ -21,8 +21,8 @@ void profile_library_init(struct profile_library *library, const char *first_fol
 void profile_library_free(struct profile_library *library);
 
 /*
- * A new profile for the node `device`, or NULL after reporting why. `*options` gets the choices
- * that were made. The caller owns both.
+ * A new profile with the options and constants of `device`, or NULL after reporting why. `*options`
+ * gets the choices that were made. The caller owns both.
  */
 struct profile *profile_library_load(struct profile_library *library, struct node *device,
                                      const char *name, json_t **options);

@@ -49,11 +49,21 @@ static void print_setpoints(const struct device *device, FILE *out)
     }
 }
 
+static void print_constant(const struct constant *constant, FILE *out)
+{
+    char unit[128];
+    text_escape(unit, sizeof unit, constant->unit ? constant->unit : "");
+    fprintf(out, "    constant %s: %.15g%s%s\n", constant->name, constant->value,
+            unit[0] ? " " : "", unit);
+}
+
 static void print_device(const struct config *config, const struct device *device, FILE *out)
 {
     fprintf(out, "  device %s: profile %s", device->name, device->profile_name);
     if (device->unit >= 0)
         fprintf(out, ", unit %d", device->unit);
+    if (device->node >= 0)
+        fprintf(out, ", node %d", device->node);
     fprintf(out, ", %zu points", device->profile->point_count);
     if (device == config->drive)
         fputs(", drive", out);
@@ -66,6 +76,8 @@ static void print_device(const struct config *config, const struct device *devic
     json_t *choice;
     json_object_foreach (device->options, option, choice)
         fprintf(out, "    option %s: %s\n", option, json_string_value(choice));
+    for (size_t i = 0; i < device->profile->constant_count; i++)
+        print_constant(&device->profile->constants[i], out);
     for (size_t i = 0; i < device->block_count; i++)
         print_block(device, &device->blocks[i], out);
     print_setpoints(device, out);

@@ -113,16 +113,27 @@ static json_t *describe_rules(const struct config *config)
     return list;
 }
 
+static json_t *describe_constants(const struct profile *profile)
+{
+    json_t *all = json_object();
+    for (size_t i = 0; i < profile->constant_count; i++)
+        json_object_set_new(all, profile->constants[i].name,
+                            message_number(profile->constants[i].value));
+    return all;
+}
+
 /* A tree of all points would be ten times as large as their text, and stay resident. */
 static void write_device(struct writer *writer, const struct config *config,
                          const struct device *device)
 {
     const struct profile *profile = device->profile;
+    json_t *node = device->node < 0 ? json_null() : json_integer(device->node);
     writer_key(writer, device->name);
-    writer_open(writer, json_pack("{s:s s:o s:s? s:s s:o s:b s:b}", "profile", device->profile_name,
-                                  "options", json_deep_copy(device->options), "description",
+    writer_open(writer, json_pack("{s:s s:o s:o s:s? s:s s:o s:o s:b s:b}", "profile",
+                                  device->profile_name, "options", json_deep_copy(device->options),
+                                  "constants", describe_constants(profile), "description",
                                   profile->description, "bus", config->buses[device->bus].name,
-                                  "poll_ms", milliseconds(device->period), "required",
+                                  "node", node, "poll_ms", milliseconds(device->period), "required",
                                   device->required, "can_stop", profile_can_stop(profile)));
     writer_raw(writer, ",\"points\":{");
     for (size_t i = 0; i < profile->point_count; i++) {

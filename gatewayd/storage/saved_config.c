@@ -19,11 +19,12 @@ static bool is_name_of_another(const json_t *profiles, const char *name, const j
     return known && !json_equal(known, profile);
 }
 
-/* As the device has it, with its options applied. Returns its name among the `profiles`. */
+/* As the device has it, with options and constants applied. Returns its name among `profiles`. */
 static json_t *add_profile(json_t *profiles, const struct device *device)
 {
     json_t *profile = json_copy(device->profile->document);
     json_object_del(profile, "options");
+    json_object_del(profile, "constants");
     char name[128];
     text_copy(name, sizeof name, device->profile_name);
     for (int variant = 2; is_name_of_another(profiles, name, profile); variant++)
@@ -42,6 +43,7 @@ static json_t *make_copy(const struct config *config)
         for (size_t j = 0; j < config->buses[i].device_count; j++) {
             json_t *device = json_array_get(devices, j);
             json_object_del(device, "options");
+            json_object_del(device, "constants");
             json_object_set_new(device, "profile",
                                 add_profile(profiles, &config->buses[i].devices[j]));
         }

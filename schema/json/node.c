@@ -138,10 +138,21 @@ size_t node_count(const struct node *array)
     return json_array_size(array->json);
 }
 
+struct node node_member(const struct node *node, const char *key)
+{
+    return child(node, key, json_object_get(node->json, key));
+}
+
+struct node node_element(const struct node *array, size_t index)
+{
+    struct node element = child(array, NULL, json_array_get(array->json, index));
+    text_format(element.path, sizeof element.path, "%s[%zu]", array->path, index);
+    return element;
+}
+
 struct node node_item(const struct node *array, size_t index)
 {
-    struct node item = child(array, NULL, json_array_get(array->json, index));
-    text_format(item.path, sizeof item.path, "%s[%zu]", array->path, index);
+    struct node item = node_element(array, index);
     expect_object(&item);
     return item;
 }
@@ -155,7 +166,7 @@ struct node node_map(struct node *node, const char *key, size_t max)
 
 struct node node_entry(const struct node *map, const char *name)
 {
-    struct node entry = child(map, name, json_object_get(map->json, name));
+    struct node entry = node_member(map, name);
     if (!text_is_name(name))
         node_error(&entry, NULL, NAME_RULE);
     expect_object(&entry);

@@ -54,6 +54,11 @@ struct node node_map(struct node *node, const char *key, size_t max);
 /* An entry of the map, which must be an object under a valid name. */
 struct node node_entry(const struct node *map, const char *name);
 
+/* For a walk through a document: what is at `key`, whatever its type. */
+struct node node_member(const struct node *node, const char *key);
+/* The same for an entry of a list. */
+struct node node_element(const struct node *array, size_t index);
+
 /* Each of these returns `fallback` if the key is absent, or after reporting a mistake. */
 bool node_bool(struct node *node, const char *key, bool fallback);
 /* Takes what node_parse_integer() does. */

@@ -28,6 +28,7 @@ struct device {
     struct profile *profile;
     json_t *options; /* option to choice */
     int unit;        /* -1 on a bus that has none */
+    int node;        /* -1 if its profile takes none */
     nanos period;
     const json_t *allowed; /* list of the protected names that may be used */
     bool required;         /* the vehicle must not move without it */

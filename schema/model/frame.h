@@ -25,7 +25,8 @@ struct selector {
 /* A multiplexed frame is several of these with one id: one without selectors, and one per page. */
 struct frame {
     const char *name;
-    uint32_t id;
+    uint32_t id;        /* that of node 0, until profile_set_node() */
+    uint32_t node_step; /* from one node's id to the next one's; 0 if the id is fixed */
     bool extended;
     bool fd;
     bool sent; /* by the gateway */

@@ -35,10 +35,17 @@ void profile_destroy(struct profile *profile)
     free(profile->identity.items);
     free(profile->points);
     free(profile->frames);
+    free(profile->constants);
     json_decref(profile->frame_index);
     json_decref(profile->point_index);
     json_decref(profile->document);
     free(profile);
+}
+
+void profile_set_node(struct profile *profile, int node)
+{
+    for (size_t i = 0; i < profile->frame_count; i++)
+        profile->frames[i].id += (uint32_t)node * profile->frames[i].node_step;
 }
 
 const struct point *profile_point(const struct profile *profile, const char *name)

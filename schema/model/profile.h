@@ -48,6 +48,24 @@ struct dialect {
     bool writes_changes_only;
 };
 
+/* The node numbers that a model can be given, from which the ids of its frames follow. */
+struct node_range {
+    bool exists; /* otherwise its ids are fixed */
+    int min, max;
+    int fallback; /* -1 if a device must give its node */
+};
+
+/* A number that the profile leaves to the integrator. */
+struct constant {
+    const char *name;
+    const char *description; /* or NULL */
+    const char *unit;        /* or NULL */
+    double min, max;
+    bool integer;
+    bool has_default;
+    double value; /* for this device */
+};
+
 /* An argument of an action, which lies in one of its writes. */
 struct parameter {
     struct point point;
@@ -145,7 +163,7 @@ struct roles {
 };
 
 struct profile {
-    json_t *document;
+    json_t *document;    /* with its options applied and its products worked out */
     json_t *point_index; /* name to place in `points` */
     json_t *frame_index; /* the same for `frames` */
     const char *description;
@@ -153,6 +171,9 @@ struct profile {
     struct dialect dialect;
     nanos period;
     struct geometry geometry;
+    struct constant *constants;
+    size_t constant_count;
+    struct node_range nodes;
     struct frame *frames;
     size_t frame_count;
     struct point *points;
@@ -165,6 +186,9 @@ struct profile {
 
 /* Takes NULL too. */
 void profile_destroy(struct profile *profile);
+
+/* Gives the frames the ids of `node`, which is among its `nodes`. Once, before it is planned. */
+void profile_set_node(struct profile *profile, int node);
 
 /* NULL if there is none of that name. */
 const struct point *profile_point(const struct profile *profile, const char *name);

@@ -11,6 +11,53 @@
 #define STANDARD_ID_MAX 0x7FF
 #define EXTENDED_ID_MAX 0x1FFFFFFF
 #define CLASSIC_BYTES_MAX 8
+#define NODE_MAX 65535
+
+/* ---- Nodes ---- */
+
+/* Returns the step of a frame that gives none. */
+static uint32_t load_nodes(struct node_range *nodes, struct node *root)
+{
+    struct node node = node_object(root, "node");
+    nodes->exists = node_get(root, "node") != NULL;
+    nodes->min = (int)node_integer(&node, node_needs(&node, "min"), 0, NODE_MAX, 0);
+    nodes->max =
+        (int)node_integer(&node, node_needs(&node, "max"), nodes->min, NODE_MAX, nodes->min);
+    nodes->fallback = (int)node_integer(&node, "default", nodes->min, nodes->max, -1);
+    uint32_t step = (uint32_t)node_integer(&node, "step", 1, EXTENDED_ID_MAX, 1);
+    node_finish(&node);
+    return nodes->exists ? step : 0;
+}
+
+static void load_node_step(struct node *node, const struct node_range *nodes, struct frame *frame)
+{
+    if (!nodes->exists) {
+        if (node_get(node, "node_step"))
+            node_error(node, "node_step", "needs the section \"node\" in the profile");
+        return;
+    }
+    frame->node_step =
+        (uint32_t)node_integer(node, "node_step", 0, EXTENDED_ID_MAX, frame->node_step);
+    uint64_t limit = frame->extended ? EXTENDED_ID_MAX : STANDARD_ID_MAX;
+    uint64_t highest = frame->id + (uint64_t)nodes->max * frame->node_step;
+    if (frame->id <= limit && highest > limit)
+        node_error(node, "id", "is 0x%llX for node %d, which does not fit %d bits",
+                   (unsigned long long)highest, nodes->max, frame->extended ? 29 : 11);
+}
+
+/* The first node for which both frames have the same id, or -1. */
+static int node_of_same_id(const struct node_range *nodes, const struct frame *a,
+                           const struct frame *b)
+{
+    int64_t gap = (int64_t)b->id - a->id;
+    int64_t gain = (int64_t)a->node_step - b->node_step;
+    if (a->extended != b->extended)
+        return -1;
+    if (gain == 0)
+        return gap == 0 ? nodes->min : -1;
+    int64_t node = gap / gain;
+    return gap % gain == 0 && node >= nodes->min && node <= nodes->max ? (int)node : -1;
+}
 
 /* ---- Frames ---- */
 
@@ -30,13 +77,14 @@ static bool has_valid_length(const struct frame *frame)
     }
 }
 
-static void load_frame(struct node *node, struct frame *frame)
+static void load_frame(struct node *node, const struct node_range *nodes, struct frame *frame)
 {
     static const char *const directions[] = {"receive", "send", NULL};
     frame->extended = node_bool(node, "extended", false);
     frame->id = (uint32_t)node_integer(node, node_needs(node, "id"), 0, EXTENDED_ID_MAX, 0);
     if (!frame->extended && frame->id > STANDARD_ID_MAX)
         node_error(node, "id", "0x%X does not fit 11 bits; set \"extended\"", frame->id);
+    load_node_step(node, nodes, frame);
     frame->fd = node_bool(node, "fd", false);
     frame->length = (uint8_t)node_integer(node, node_needs(node, "length"), 1, FRAME_BYTES_MAX,
                                           CLASSIC_BYTES_MAX);
@@ -56,16 +104,22 @@ static void check_unique_id(const struct profile *profile, const struct frame *f
                             const struct node *node)
 {
     for (const struct frame *other = profile->frames; other < frame; other++) {
-        if (other->id == frame->id && other->extended == frame->extended) {
+        int shared = node_of_same_id(&profile->nodes, frame, other);
+        if (shared < 0)
+            continue;
+        if (frame->node_step == other->node_step)
             node_error(node, "id", "duplicate: the frame \"%s\" has it too", other->name);
-            return;
-        }
+        else
+            node_error(node, "id", "duplicate: for node %d the frame \"%s\" has it too", shared,
+                       other->name);
+        return;
     }
 }
 
 static bool load_frames(struct profile *profile, struct node *root)
 {
     profile->dialect = (struct dialect){.max_read = FRAME_BYTES_MAX, .max_write = FRAME_BYTES_MAX};
+    uint32_t node_step = load_nodes(&profile->nodes, root);
     struct node map = node_map(root, node_needs(root, "frames"), FRAMES_MAX);
     profile->frames = memory_new(json_object_size(map.json), sizeof(struct frame));
     profile->frame_index = json_object();
@@ -78,7 +132,8 @@ static bool load_frames(struct profile *profile, struct node *root)
         json_object_set_new(profile->frame_index, name,
                             json_integer((json_int_t)profile->frame_count++));
         frame->name = name;
-        load_frame(&node, frame);
+        frame->node_step = node_step;
+        load_frame(&node, &profile->nodes, frame);
         if (root->report->count == mistakes)
             check_unique_id(profile, frame, &node);
     }

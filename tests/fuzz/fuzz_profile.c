@@ -25,6 +25,18 @@ static const struct {
     {"serial7e", "{\"type\": \"serial7e\", \"path\": \"none\", \"baud\": 115200}", "{}"},
 };
 
+/* The highest node, since its ids are the nearest to overflowing. */
+static void add_node_and_constants(json_t *device, const struct profile *profile)
+{
+    if (profile->nodes.exists)
+        json_object_set_new(device, "node", json_integer(profile->nodes.max));
+    json_t *constants = json_object();
+    for (size_t i = 0; i < profile->constant_count; i++)
+        json_object_set_new(constants, profile->constants[i].name,
+                            json_real(profile->constants[i].max));
+    json_object_set_new(device, "constants", constants);
+}
+
 static json_t *bus_for(const struct profile *profile, json_t *options)
 {
     size_t row = 0;
@@ -34,6 +46,7 @@ static json_t *bus_for(const struct profile *profile, json_t *options)
     }
     json_t *device = json_pack("{s:s s:s s:O}", "name", "it", "profile", NAME, "options", options);
     json_object_update_new(device, json_loads(buses[row].device, 0, NULL));
+    add_node_and_constants(device, profile);
     json_t *bus = json_pack("{s:s s:[o]}", "name", "bus", "devices", device);
     json_object_update_new(bus, json_loads(buses[row].bus, 0, NULL));
     return bus;

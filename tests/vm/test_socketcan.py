@@ -42,6 +42,22 @@ def robot(rig):
     return peer
 
 
+def test_the_kernel_passes_the_ids_of_each_node(rig, robot):
+    axis = can_profile({"beat": {"id": 1, "length": 1},
+                        "lamp": {"id": 0x102, "length": 1, "direction": "send"}},
+                       {"state": {"frame": "beat", "start_bit": 0, "bits": 8},
+                        "lamp": {"frame": "lamp", "start_bit": 0, "bits": 8}},
+                       node={"min": 0, "max": 7, "step": 32})
+    devices = [{"name": f"n{node}", "profile": "axis", "node": node} for node in (1, 2)]
+    robot.stream("021#01", "041#02")
+    _, client = start(rig, plain_config(socketcan("can0", devices=devices)), {"axis": axis})
+    client.wait_points("n1", state=1)
+    client.wait_points("n2", state=2)
+    assert filters("can0") == {0x021, 0x041, 0x122, 0x142}
+    client.ok("write", device="n2", values={"lamp": 7})
+    robot.wait_frame("142#07", after=0)
+
+
 def stall_until_lost(client, then=lambda: None):
     """Holds frames in the kernel for 3 s, and returns the time just before they may leave."""
     sh("tc qdisc replace dev can0 root tbf rate 8bit burst 16 limit 1000")

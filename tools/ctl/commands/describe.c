@@ -171,9 +171,13 @@ static void print_device(const char *name, const json_t *device)
                 format_fixed(device, "poll_ms", 0).text,
                 member_is_true(device, "required") ? ", required" : "",
                 member_is_true(device, "can_stop") ? "" : ", has no stop command");
-    const json_t *item = NULL;
+    const json_t *item = json_object_get(device, "node");
+    if (is_known(item))
+        output_line("  node %s", format_value(item).text);
     json_object_foreach (json_object_get(device, "options"), name, item)
         output_line("  option %s: %s", name, format_value(item).text);
+    json_object_foreach (json_object_get(device, "constants"), name, item)
+        output_line("  constant %s: %s", name, format_exact(item).text);
     struct table table = {.indent = 2};
     add_heading(&table, "POINT", "ACCESS");
     json_object_foreach (json_object_get(device, "points"), name, item)
