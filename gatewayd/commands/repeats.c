@@ -12,6 +12,7 @@
 static const size_t memory_bytes_max[MEMORY_KINDS] = {
     [MEMORY_READS] = 256 * KIB,
     [MEMORY_RESETS] = 128 * KIB,
+    [MEMORY_POSES] = 128 * KIB,
     [MEMORY_WRITES] = 1024 * KIB,
 };
 
@@ -56,6 +57,8 @@ static enum memory_kind kind_of(const struct command *command)
 {
     if (command->is_query)
         return MEMORY_READS;
+    if (strcmp(command->verb, "set_pose") == 0)
+        return MEMORY_POSES;
     return strcmp(command->verb, "reset") == 0 ? MEMORY_RESETS : MEMORY_WRITES;
 }
 
@@ -122,7 +125,7 @@ bool repeats_remember(struct repeats *repeats, struct command *command, nanos no
         if (kind == MEMORY_WRITES)
             return answer_refuse(answer, REFUSED_BUSY,
                                  "too many commands with an id in the last minute; send fewer");
-        /* Nobody may be kept from resetting. */
+        /* Nobody may be kept from resetting, or from setting the pose. */
         forget(memory, json_object_iter_key(json_object_iter(memory->entries)));
     }
     command->repeat_key = identity_of(command);

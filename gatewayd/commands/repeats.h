@@ -10,6 +10,7 @@
 enum memory_kind {
     MEMORY_READS,
     MEMORY_RESETS,
+    MEMORY_POSES,
     MEMORY_WRITES, /* and actions */
     MEMORY_KINDS
 };

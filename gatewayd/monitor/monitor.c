@@ -5,7 +5,11 @@
 #include <string.h>
 
 #include "platform/memory.h"
+#include "platform/random.h"
 #include "platform/text.h"
+
+/* Leaves room to count, in the 53 bits that are exact in a JavaScript number. */
+#define POSE_EPOCH_BITS 48
 
 void monitor_init(struct monitor *monitor, const struct config *config, nanos now)
 {
@@ -13,6 +17,7 @@ void monitor_init(struct monitor *monitor, const struct config *config, nanos no
         .config = config,
         .devices = memory_new(config->device_count, sizeof(struct device_state)),
         .reporters = memory_new(config->device_count, sizeof(void *)),
+        .odometry = {.epoch = (uint64_t)random_bits(POSE_EPOCH_BITS)},
     };
     for (size_t i = 0; i < config->device_count; i++) {
         image_init(&monitor->devices[i].image, &config->devices[i], now);
@@ -46,16 +51,46 @@ bool monitor_store(struct monitor *monitor, const struct device_update *update)
     return progressed || device->blocks[update->block].safety;
 }
 
-bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update)
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, nanos now)
 {
     const struct config *config = monitor->config;
-    if (update->image->device != config->drive || update->block == NO_BLOCK)
+    if (update->image->device != config->drive)
         return false;
-    wheels_feed_odometry(update->image, update->block, &config->policy.chassis, &monitor->odometry);
+    if (!update->image->online)
+        odometry_interrupt(&monitor->odometry);
+    if (update->block == NO_BLOCK)
+        return false;
+    wheels_feed_odometry(update->image, update->block, &config->policy.chassis, &monitor->odometry,
+                         now);
     if (!wheels_are_in_block(config->drive, update->block))
         return false;
     monitor->drive_samples++;
     return true;
+}
+
+static bool has_same_drive(const struct config *a, const struct config *b)
+{
+    const struct geometry *first = &a->policy.chassis.geometry;
+    const struct geometry *second = &b->policy.chassis.geometry;
+    return a->drive->unit == b->drive->unit && a->drive->node == b->drive->node &&
+           json_equal(a->drive->profile->document, b->drive->profile->document) &&
+           first->wheel_base == second->wheel_base && first->wheel_radius == second->wheel_radius;
+}
+
+void monitor_inherit_pose(struct monitor *monitor, const struct monitor *predecessor)
+{
+    const struct device *drive = monitor->config->drive;
+    const struct device *before = predecessor->config->drive;
+    if (!drive || !before || strcmp(drive->name, before->name) != 0) {
+        bool had_or_has_drive = drive || before;
+        monitor->odometry.epoch = predecessor->odometry.epoch + had_or_has_drive;
+        return;
+    }
+    monitor->odometry = predecessor->odometry;
+    if (has_same_drive(monitor->config, predecessor->config))
+        wheels_resume_odometry(drive, &monitor->odometry);
+    else
+        odometry_forget(&monitor->odometry);
 }
 
 static enum quality read_point(struct monitor *monitor, const struct device *device,
@@ -279,6 +314,7 @@ struct measurements monitor_measure(const struct monitor *monitor, nanos now)
     struct measurements measured = {
         .motion = wheels_motion(drive_image(monitor), &config->policy.chassis, now),
         .pose = wheels_pose(drive_image(monitor), &monitor->odometry, now),
+        .pose_epoch = monitor->odometry.epoch,
         .battery_percent = NAN,
         .battery_voltage = NAN,
     };

@@ -29,6 +29,7 @@ struct finding {
 struct measurements {
     struct motion motion;
     struct pose pose;
+    uint64_t pose_epoch;
     double battery_percent;
     double battery_voltage;
 };
@@ -57,7 +58,11 @@ void monitor_free(struct monitor *monitor);
 bool monitor_store(struct monitor *monitor, const struct device_update *update);
 
 /* Then, since no stop should wait for it: the odometry. True if `drive_samples` has stepped. */
-bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update);
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, nanos now);
+
+/* For a reload. The pose is kept if the drive keeps its name, and its epoch if nothing of it
+ * changed. */
+void monitor_inherit_pose(struct monitor *monitor, const struct monitor *predecessor);
 
 /* Brings `readings`, `findings` and `deadline` up to date. Allocates nothing. */
 void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, nanos now);

@@ -8,7 +8,7 @@
 /* NaN for a wheel that is unknown, and for all if `drive` is NULL. */
 struct motion wheels_motion(const struct image *drive, const struct chassis *chassis, nanos now);
 
-/* The drive's own if it reports one, and else the odometry's. NaN while that cannot be followed. */
+/* The odometry's, or the drive's own until ours is set. NaN while that cannot be followed. */
 struct pose wheels_pose(const struct image *drive, const struct odometry *odometry, nanos now);
 
 /* Whether reading that block completes a sample of the wheels' speeds, for the state. */
@@ -16,4 +16,7 @@ bool wheels_are_in_block(const struct device *drive, size_t block);
 
 /* Call it after each block of the drive has been read. */
 void wheels_feed_odometry(const struct image *drive, size_t block, const struct chassis *chassis,
-                          struct odometry *odometry);
+                          struct odometry *odometry, nanos now);
+
+/* For a reload: the odometry was fed by the same drive, but from another image. */
+void wheels_resume_odometry(const struct device *drive, struct odometry *odometry);

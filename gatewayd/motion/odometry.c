@@ -2,7 +2,81 @@
 
 #include <math.h>
 
+#include "gatewayd/motion/travel.h"
+
+#define TURN (2 * M_PI)
 #define RADIANS_PER_SECOND_PER_RPM (M_PI / 30)
+/* A profile's factor is rounded, so its full turn is not quite one. */
+#define TURN_ROUNDING 1.01
+/* A reading at rest may wander by two steps, or by this many metres at the rim if that is more. */
+#define JITTER_STEPS 2.5
+#define JITTER_DISTANCE 0.001
+
+bool pose_is_known(struct pose pose)
+{
+    return !isnan(pose.x + pose.y + pose.theta);
+}
+
+void odometry_interrupt(struct odometry *odometry)
+{
+    odometry->interrupted = true;
+}
+
+void odometry_forget(struct odometry *odometry)
+{
+    *odometry = (struct odometry){
+        .pose = odometry->pose, .epoch = odometry->epoch + 1, .was_set = odometry->was_set};
+}
+
+void odometry_set(struct odometry *odometry, struct pose pose)
+{
+    odometry->pose = (struct pose){pose.x, pose.y, remainder(pose.theta, TURN)};
+    odometry->epoch++;
+    odometry->was_set = true;
+    odometry->held = (struct axes){0};
+}
+
+/* ---- Any sample ---- */
+
+static void believe(struct odometry *odometry, const struct odometry_sample *sample)
+{
+    odometry->has_last = true;
+    odometry->last = *sample;
+    odometry->interrupted = false;
+    odometry->has_suspect = false;
+}
+
+static struct travel_time time_between(const struct odometry_source *source,
+                                       const struct odometry_sample *from,
+                                       const struct odometry_sample *to)
+{
+    return (struct travel_time){to->received - from->at, source->lag};
+}
+
+static bool follows_gap(const struct odometry *odometry, const struct odometry_source *source,
+                        const struct odometry_sample *sample)
+{
+    return odometry->interrupted || sample->at - odometry->last.at >= source->max_gap;
+}
+
+static bool shows_rest(const struct chassis *chassis, const struct odometry_sample *sample)
+{
+    return axes_fastest(sample->rpm) <= chassis->rest_rpm;
+}
+
+static bool stays_at_rest(const struct odometry *odometry, const struct chassis *chassis,
+                          const struct odometry_sample *sample)
+{
+    return shows_rest(chassis, &odometry->last) && shows_rest(chassis, sample);
+}
+
+/* In metres, like `step`. */
+static double jitter_of(double step)
+{
+    return fmax(JITTER_STEPS * step, JITTER_DISTANCE);
+}
+
+/* ---- Speeds ---- */
 
 /* For one second at these speeds: along an arc, whose chord points half-way through the turn. */
 static void roll(struct pose *pose, const struct chassis *chassis, struct axes rpm)
@@ -18,36 +92,258 @@ static void roll(struct pose *pose, const struct chassis *chassis, struct axes r
 
     pose->x += forward * cos(heading) - sideways * sin(heading);
     pose->y += forward * sin(heading) + sideways * cos(heading);
-    pose->theta = remainder(pose->theta + travel.angular, 2 * M_PI);
+    pose->theta = remainder(pose->theta + travel.angular, TURN);
 }
 
-void odometry_take_angles(struct odometry *odometry, const struct chassis *chassis,
-                          struct axes angles)
+static bool are_speeds_possible(const struct odometry *odometry,
+                                const struct odometry_source *source,
+                                const struct odometry_sample *sample)
 {
-    if (!axes_are_known(angles))
+    if (axes_fastest(sample->rpm) > travel_top_rpm(source->chassis))
+        return false;
+    const struct odometry_sample *last = &odometry->last;
+    for (size_t i = 0; i < AXES_MAX && odometry->has_last; i++)
+        if (!travel_can_speed_up(source->chassis, last->rpm.at[i], sample->rpm.at[i],
+                                 time_between(source, last, sample)))
+            return false;
+    return true;
+}
+
+/* False if the sample is to be skipped. One glitch is bridged; more are travel that is missed. */
+static bool check_speeds(struct odometry *odometry, const struct odometry_source *source,
+                         const struct odometry_sample *sample)
+{
+    if (!axes_are_known(sample->rpm))
+        return false;
+    bool possible = are_speeds_possible(odometry, source, sample);
+    if (!possible && odometry->doubts_speeds)
+        odometry_forget(odometry);
+    odometry->doubts_speeds = !possible;
+    return possible;
+}
+
+void odometry_take_speeds(struct odometry *odometry, const struct odometry_source *source,
+                          const struct odometry_sample *sample)
+{
+    if (!check_speeds(odometry, source, sample))
         return;
-    if (odometry->has_sample) {
-        struct axes turned;
-        for (size_t i = 0; i < AXES_MAX; i++)
-            turned.at[i] = angles.at[i] - odometry->sample.at[i];
-        roll(&odometry->pose, chassis, axes_scale(turned, 1 / RADIANS_PER_SECOND_PER_RPM));
+    if (!odometry->has_last || stays_at_rest(odometry, source->chassis, sample)) {
+        believe(odometry, sample);
+        return;
     }
-    odometry->has_sample = true;
-    odometry->sample = angles;
-}
-
-void odometry_take_speeds(struct odometry *odometry, const struct chassis *chassis, struct axes rpm,
-                          nanos at, nanos max_gap)
-{
-    bool known = axes_are_known(rpm);
-    nanos elapsed = at - odometry->sampled_at;
-    if (known && odometry->has_sample && elapsed < max_gap) {
+    if (follows_gap(odometry, source, sample)) {
+        odometry_forget(odometry);
+    } else {
         struct axes mean;
         for (size_t i = 0; i < AXES_MAX; i++)
-            mean.at[i] = (rpm.at[i] + odometry->sample.at[i]) / 2;
-        roll(&odometry->pose, chassis, axes_scale(mean, (double)elapsed / SECOND));
+            mean.at[i] = (sample->rpm.at[i] + odometry->last.rpm.at[i]) / 2;
+        double elapsed = (double)(sample->at - odometry->last.at) / SECOND;
+        roll(&odometry->pose, source->chassis, axes_scale(mean, elapsed));
     }
-    odometry->has_sample = known;
-    odometry->sample = rpm;
-    odometry->sampled_at = at;
+    believe(odometry, sample);
+}
+
+/* ---- Angles ---- */
+
+/* Nothing says that an angle wraps at a full turn, but one that does is never outside it. */
+static double span_between(const struct encoder *encoder, double from, double to)
+{
+    double extent = fmax(fmax(fabs(from), fabs(to)), fabs(to - from));
+    if (encoder->absolute && extent <= TURN * TURN_ROUNDING)
+        return fmin(encoder->span, TURN);
+    return encoder->span;
+}
+
+static double radians_by_speeds(const struct odometry_sample *from,
+                                const struct odometry_sample *to, size_t axis)
+{
+    double rpm = (from->rpm.at[axis] + to->rpm.at[axis]) / 2;
+    return rpm * RADIANS_PER_SECOND_PER_RPM * (double)(to->at - from->at) / SECOND;
+}
+
+/* Each angle has wrapped as often as brings it nearest to what the speeds say. */
+static struct axes turned_between(const struct odometry_source *source,
+                                  const struct odometry_sample *from,
+                                  const struct odometry_sample *to)
+{
+    /* Over a long gap, the noise of speeds at rest would add up to whole turns. */
+    bool at_rest = shows_rest(source->chassis, from) && shows_rest(source->chassis, to);
+    struct axes turned = {0};
+    for (size_t i = 0; i < source->chassis->kinematics->axis_count; i++) {
+        turned.at[i] = to->angles.at[i] - from->angles.at[i];
+        double span = span_between(&source->encoders[i], from->angles.at[i], to->angles.at[i]);
+        double expected = at_rest ? 0 : radians_by_speeds(from, to, i);
+        if (isfinite(span))
+            turned.at[i] += span * round((expected - turned.at[i]) / span);
+    }
+    return turned;
+}
+
+/* By how many radians the angles and the speeds disagree, at most. */
+static double disagreement(const struct odometry_source *source, const struct odometry_sample *from,
+                           const struct odometry_sample *to)
+{
+    struct axes difference = turned_between(source, from, to);
+    for (size_t i = 0; i < AXES_MAX; i++)
+        difference.at[i] -= radians_by_speeds(from, to, i);
+    return axes_fastest(difference);
+}
+
+static double wheel_jitter(const struct odometry_source *source, size_t axis)
+{
+    return jitter_of(source->encoders[axis].step * source->chassis->geometry.wheel_radius);
+}
+
+/* Whether every count is so near zero that it may have begun since the last sample. */
+static bool may_have_restarted(const struct odometry_source *source,
+                               const struct odometry_sample *sample, struct travel_time time)
+{
+    const struct chassis *chassis = source->chassis;
+    for (size_t i = 0; i < chassis->kinematics->axis_count; i++) {
+        double metres = sample->angles.at[i] * chassis->geometry.wheel_radius;
+        if (!source->encoders[i].absolute ||
+            !travel_is_within(travel_by_speeds(chassis, 0, sample->rpm.at[i], time), metres,
+                              wheel_jitter(source, i)))
+            return false;
+    }
+    return true;
+}
+
+static bool are_angles_possible(const struct odometry_source *source,
+                                const struct odometry_sample *from,
+                                const struct odometry_sample *to)
+{
+    const struct chassis *chassis = source->chassis;
+    struct travel_time time = time_between(source, from, to);
+    struct axes turned = turned_between(source, from, to);
+    /* A leap to zero gets no benefit of the doubt. */
+    bool strict = may_have_restarted(source, to, time);
+    for (size_t i = 0; i < chassis->kinematics->axis_count; i++) {
+        struct travel_range range =
+            strict ? travel_by_speeds(chassis, from->rpm.at[i], to->rpm.at[i], time)
+                   : travel_possible(chassis, from->rpm.at[i], to->rpm.at[i], time);
+        if (!travel_is_within(range, turned.at[i] * chassis->geometry.wheel_radius,
+                              wheel_jitter(source, i)))
+            return false;
+    }
+    return true;
+}
+
+static bool is_jitter(const struct odometry_source *source, struct axes turned)
+{
+    for (size_t i = 0; i < AXES_MAX; i++)
+        if (fabs(turned.at[i]) * source->chassis->geometry.wheel_radius > wheel_jitter(source, i))
+            return false;
+    return true;
+}
+
+/* The suspect was a glitch if the angles are back. Otherwise they count from it now. */
+static void judge_suspect(struct odometry *odometry, const struct odometry_source *source,
+                          const struct odometry_sample *sample)
+{
+    const struct odometry_sample suspect = odometry->suspect;
+    const struct odometry_sample *last = &odometry->last;
+    if (are_angles_possible(source, last, sample) &&
+        disagreement(source, last, sample) < disagreement(source, &suspect, sample))
+        return;
+    odometry_forget(odometry);
+    believe(odometry, &suspect);
+}
+
+/* Moves the pose by what the wheels have turned since the last sample, unless that is jitter. */
+static void advance(struct odometry *odometry, const struct odometry_source *source,
+                    const struct odometry_sample *sample)
+{
+    struct axes turned = turned_between(source, &odometry->last, sample);
+    for (size_t i = 0; i < AXES_MAX; i++)
+        turned.at[i] += odometry->held.at[i];
+    if (stays_at_rest(odometry, source->chassis, sample) && is_jitter(source, turned)) {
+        odometry->held = turned;
+    } else if (follows_gap(odometry, source, sample)) {
+        /* The angles do not tell by which path, nor whether they have counted all of it. */
+        odometry_forget(odometry);
+    } else {
+        roll(&odometry->pose, source->chassis, axes_scale(turned, 1 / RADIANS_PER_SECOND_PER_RPM));
+        odometry->held = (struct axes){0};
+    }
+}
+
+void odometry_take_angles(struct odometry *odometry, const struct odometry_source *source,
+                          const struct odometry_sample *sample)
+{
+    if (!axes_are_known(sample->angles) || !check_speeds(odometry, source, sample))
+        return;
+    if (odometry->has_last && !follows_gap(odometry, source, sample)) {
+        if (odometry->has_suspect)
+            judge_suspect(odometry, source, sample);
+        if (!are_angles_possible(source, &odometry->last, sample)) {
+            odometry->has_suspect = true;
+            odometry->suspect = *sample;
+            return;
+        }
+    }
+    if (odometry->has_last)
+        advance(odometry, source, sample);
+    believe(odometry, sample);
+}
+
+/* ---- A base's own pose ---- */
+
+/* The least that a wheel must roll to get from one to the other, in metres. */
+static double distance_between(const struct chassis *chassis, struct pose from, struct pose to)
+{
+    double turn = fabs(remainder(to.theta - from.theta, TURN));
+    return fmax(hypot(to.x - from.x, to.y - from.y), turn * chassis->geometry.wheel_base / 2);
+}
+
+static double fastest_rpm(const struct chassis *chassis, const struct odometry_sample *sample)
+{
+    double top = travel_top_rpm(chassis);
+    return axes_are_known(sample->rpm) ? fmin(axes_fastest(sample->rpm), top) : top;
+}
+
+static bool has_jumped(const struct odometry *odometry, const struct odometry_source *source,
+                       const struct odometry_sample *sample)
+{
+    const struct chassis *chassis = source->chassis;
+    const struct pose zero = {0};
+    struct travel_time time = time_between(source, &odometry->last, sample);
+    double from_rpm = fastest_rpm(chassis, &odometry->last);
+    double to_rpm = fastest_rpm(chassis, sample);
+    double jitter = jitter_of(distance_between(chassis, zero, source->pose_step));
+    double moved = distance_between(chassis, odometry->last.pose, sample->pose);
+
+    bool is_near_zero = travel_is_within(travel_by_speeds(chassis, 0, to_rpm, time),
+                                         distance_between(chassis, zero, sample->pose), jitter);
+    if (!is_near_zero)
+        return !travel_is_within(travel_possible(chassis, from_rpm, to_rpm, time), moved, jitter);
+    /* It may have restarted. The speed before a gap says nothing of how far it got. */
+    if (follows_gap(odometry, source, sample))
+        from_rpm = 0;
+    return !travel_is_within(travel_by_speeds(chassis, from_rpm, to_rpm, time), moved, jitter);
+}
+
+/* Moves `pose` as the base has moved in its own frame. */
+static void move_like(struct pose *pose, struct pose from, struct pose to)
+{
+    double offset = pose->theta - from.theta;
+    double x = to.x - from.x;
+    double y = to.y - from.y;
+    pose->x += x * cos(offset) - y * sin(offset);
+    pose->y += x * sin(offset) + y * cos(offset);
+    pose->theta = remainder(pose->theta + (to.theta - from.theta), TURN);
+}
+
+void odometry_take_pose(struct odometry *odometry, const struct odometry_source *source,
+                        const struct odometry_sample *sample)
+{
+    if (!pose_is_known(sample->pose))
+        return;
+    if (odometry->has_last && has_jumped(odometry, source, sample))
+        odometry_forget(odometry);
+    if (!odometry->was_set)
+        odometry->pose = sample->pose;
+    else if (odometry->has_last)
+        move_like(&odometry->pose, odometry->last.pose, sample->pose);
+    believe(odometry, sample);
 }

@@ -2,7 +2,6 @@
 
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/random.h>
 
 #include "gatewayd/broker/settings.h"
 #include "gatewayd/mqtt/main_connection.h"
@@ -11,10 +10,11 @@
 #include "gatewayd/mqtt/topics.h"
 #include "gatewayd/mqtt/verbs.h"
 #include "platform/memory.h"
+#include "platform/random.h"
 #include "platform/thread.h"
 
 /* Far wider than any stamp's tolerance, and exact in a JavaScript number. */
-#define TICK_ORIGIN_MASK (((int64_t)1 << 39) - 1)
+#define TICK_ORIGIN_BITS 39
 
 /* The MQTT thread's while that runs, and otherwise the main thread's. */
 struct mqtt {
@@ -156,14 +156,6 @@ static void *run(void *argument)
 /* ---- Starting ---- */
 
 /* A tick from an earlier run must not pass for a fresh one. */
-static int64_t random_tick_origin(void)
-{
-    int64_t origin;
-    if (getrandom(&origin, sizeof origin, GRND_NONBLOCK) != sizeof origin)
-        origin = clock_now() ^ clock_unix_ms();
-    return origin & TICK_ORIGIN_MASK;
-}
-
 static void attach_to_vehicle(struct mqtt *mqtt, const struct face_setup *setup)
 {
     struct subscriber *subscriber = vehicle_subscribe(setup->vehicle, NEWS_STATE | NEWS_DEVICES);
@@ -171,7 +163,7 @@ static void attach_to_vehicle(struct mqtt *mqtt, const struct face_setup *setup)
         .config = setup->config,
         .vehicle = setup->vehicle,
         .subscriber = subscriber,
-        .tick_origin = random_tick_origin(),
+        .tick_origin = random_bits(TICK_ORIGIN_BITS),
     };
     mqtt->incidents =
         incident_saver_start(setup->config, vehicle_recorder(setup->vehicle), &subscriber->wakeup);

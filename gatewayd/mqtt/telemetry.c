@@ -89,7 +89,9 @@ static void write_measurements(struct writer *writer, const struct snapshot *sna
     /* Rounding would carry pi out of its range. */
     writer_key(writer, "theta");
     writer_number(writer, trunc(snapshot->measured.pose.theta * 1e9) / 1e9);
-    writer_raw(writer, "},\"battery\":{");
+    writer_raw(writer, "},\"pose_epoch\":");
+    writer_integer(writer, (int64_t)snapshot->measured.pose_epoch);
+    writer_raw(writer, ",\"battery\":{");
     write_measurement(writer, "percent", snapshot->measured.battery_percent);
     write_measurement(writer, "voltage", snapshot->measured.battery_voltage);
     writer_raw(writer, "}");

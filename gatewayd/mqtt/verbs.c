@@ -5,6 +5,7 @@
 #include "gatewayd/commands/drive.h"
 #include "gatewayd/commands/freshness.h"
 #include "gatewayd/commands/peek.h"
+#include "gatewayd/commands/set_pose.h"
 #include "platform/memory.h"
 
 /* A payload takes up to twenty times its size once it is parsed, and a request keeps it. */
@@ -173,6 +174,28 @@ static bool run_reset(struct verbs *verbs, const struct verb *verb, struct comma
     return true;
 }
 
+/* ---- set_pose ---- */
+
+static bool run_set_pose(struct verbs *verbs, const struct verb *verb, struct command *command,
+                         struct answer *answer)
+{
+    (void)verb;
+    nanos now = clock_now();
+    if (replies_answer_repeat(&verbs->replies, command, now))
+        return true;
+    if (!freshness_check(verbs->context, command, answer))
+        return false;
+    if (!quota_allows(&verbs->poses, command->source_hash, command->size, now))
+        return answer_refuse(answer, REFUSED_BUSY, "too many poses; send fewer");
+    if (!repeats_remember(&verbs->replies.repeats, command, now, answer))
+        return false;
+    struct command_result result = {0};
+    set_pose_run(verbs->context, command, &result);
+    record(verbs, &verbs->entry, command, result.answer.refusal);
+    replies_send(&verbs->replies, command, &result);
+    return true;
+}
+
 /* ---- read, write and action ---- */
 
 static size_t *large_bytes_like(struct verbs *verbs, const struct command *command)
@@ -271,6 +294,7 @@ static const struct verb checked_verbs[] = {
      run_drive,
      NULL},
     {"reset", false, {NULL}, run_reset, NULL},
+    {"set_pose", false, {"x", "y", "theta"}, run_set_pose, NULL},
     {"read", true, {"device", "points"}, run_request, request_read},
     {"write", false, {"device", "values", "ttl_ms"}, run_request, request_write},
     {"action", false, {"device", "action", "params", "ttl_ms"}, run_request, request_action},
@@ -339,7 +363,7 @@ static bool check_and_run(struct verbs *verbs, const struct verb *verb, struct c
     if (!verb)
         return answer_refuse(
             answer, REFUSED_INVALID,
-            "the verbs are drive, stop, estop, reset, read, write, action and incidents");
+            "the verbs are drive, stop, estop, reset, set_pose, read, write, action and incidents");
     if (!parsed || !command_check_keys(command, verb->keys, answer))
         return false;
     return verb->run(verbs, verb, command, answer);

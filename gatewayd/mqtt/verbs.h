@@ -31,7 +31,7 @@ struct verbs {
     struct read_queue reads;
     struct incident_queries incident_queries;
     size_t large_read_bytes, large_write_bytes; /* of requests that are under way */
-    struct quota large_commands, resets, drive_replies;
+    struct quota large_commands, resets, poses, drive_replies;
     struct entry entry; /* of the command in hand, for the recorder */
 };
 

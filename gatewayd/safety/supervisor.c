@@ -73,6 +73,11 @@ struct verdict supervisor_check_motion(const struct supervisor *s)
     return verdict_of(ACCEPTED);
 }
 
+bool supervisor_may_move(const struct supervisor *s)
+{
+    return is_driving(s) || may_be_moving(s);
+}
+
 enum status supervisor_status(const struct supervisor *s)
 {
     switch (causes_find_blocking(&s->causes)) {
@@ -85,7 +90,7 @@ enum status supervisor_status(const struct supervisor *s)
     default:
         return STATUS_ERROR;
     }
-    if (is_driving(s) || may_be_moving(s))
+    if (supervisor_may_move(s))
         return STATUS_MOVING;
     if (s->was_stopped || s->paused)
         return STATUS_STOPPED;

@@ -148,6 +148,9 @@ void supervisor_end_job(struct supervisor *supervisor, const struct job_request 
 /* Whether anything may move at all. */
 struct verdict supervisor_check_motion(const struct supervisor *supervisor);
 
+/* Whether it is driven, has not been seen at rest since it was, or has a wheel that turns. */
+bool supervisor_may_move(const struct supervisor *supervisor);
+
 /* The vehicle in one word. */
 enum status supervisor_status(const struct supervisor *supervisor);
 

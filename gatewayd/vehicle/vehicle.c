@@ -31,7 +31,7 @@ struct vehicle {
     enum status status;
     int driver;
     enum reset_phase reset;
-    uint64_t version; /* steps when the status, the driver or an alarm changes */
+    uint64_t version; /* steps with the status, the driver, an alarm, or a pose that is set */
     uint64_t stop_version;
     nanos deadline; /* by which the supervisor must observe again */
 };
@@ -162,7 +162,7 @@ static void on_device_changed(void *context, const struct device_update *update)
         for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
             if (subscriber_put_changed(each, device->index))
                 vehicle->news |= NEWS_DEVICES;
-    if (monitor_follow_wheels(monitor, update))
+    if (monitor_follow_wheels(monitor, update, clock_now()))
         vehicle->news |= NEWS_STATE;
     /* The main thread is waiting for the devices to confirm. */
     if (vehicle->supervisor.shutting_down)
@@ -370,11 +370,9 @@ void vehicle_inherit_devices(struct vehicle *vehicle, const struct vehicle *pred
             continue;
         bus_inherit(buses_of(&vehicle->buses, device), device,
                     &predecessor->monitor.devices[i].progress);
-        if (device == vehicle->config->drive && &before->devices[i] == before->drive)
-            vehicle->monitor.odometry =
-                (struct odometry){.pose = predecessor->monitor.odometry.pose};
     }
     lock(vehicle);
+    monitor_inherit_pose(&vehicle->monitor, &predecessor->monitor);
     vehicle->reloaded_at = catch_up(vehicle);
     unlock(vehicle);
 }
@@ -487,6 +485,44 @@ bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer)
         verdict_format_reset(&vehicle->alarms, &vehicle->monitor, reset->verdict, answer);
     unlock(vehicle);
     return ended;
+}
+
+static bool can_set_pose(const struct vehicle *vehicle, nanos now, struct answer *answer)
+{
+    const struct device *drive = vehicle->config->drive;
+    if (!drive)
+        return answer_refuse(answer, REFUSED_FORBIDDEN, "this vehicle has no drive, so no pose");
+    /* Its successor may have taken the pose already. */
+    if (vehicle->supervisor.shutting_down)
+        return answer_refuse(answer, REFUSED_BUSY,
+                             "the gateway is reloading or shutting down; ask again");
+    struct measurements measured = monitor_measure(&vehicle->monitor, now);
+    if (!axes_are_known(measured.motion.axes))
+        return answer_refuse(answer, REFUSED_OFFLINE,
+                             "the wheels of %s cannot be read, so it is not known to be at rest",
+                             drive->name);
+    if (supervisor_may_move(&vehicle->supervisor))
+        return answer_refuse(answer, REFUSED_BUSY,
+                             "the vehicle is not at rest; stop it, and wait until it stands");
+    if (!pose_is_known(measured.pose))
+        return answer_refuse(answer, REFUSED_DEVICE_ERROR,
+                             "%s reports no position to go on from; see devices/%s", drive->name,
+                             drive->name);
+    return true;
+}
+
+uint64_t vehicle_set_pose(struct vehicle *vehicle, struct pose pose, struct answer *answer)
+{
+    lock(vehicle);
+    nanos now = catch_up(vehicle);
+    if (can_set_pose(vehicle, now, answer)) {
+        odometry_set(&vehicle->monitor.odometry, pose);
+        vehicle->version++;
+        vehicle->news |= NEWS_STATE;
+    }
+    uint64_t epoch = vehicle->monitor.odometry.epoch;
+    unlock(vehicle);
+    return epoch;
 }
 
 static void submit(struct vehicle *vehicle, struct job *job, const struct stamp *stamp,

@@ -28,7 +28,7 @@ struct stop_receipt {
 struct snapshot {
     nanos at;
     nanos tick_at;    /* the same, but in a later millisecond than any stop: a stamp that passes */
-    uint64_t version; /* steps when the status, the driver, an alarm or `stop` changes */
+    uint64_t version; /* steps with the status, the driver, an alarm, `stop` or a set pose */
     uint64_t drive_samples; /* steps with each poll cycle of the drive */
     enum status status;
     bool has_driver;
@@ -115,6 +115,9 @@ bool vehicle_reset(struct vehicle *vehicle, const struct stamp *stamp, struct an
 
 /* True, with its answer, once the reset that was begun has ended. */
 bool vehicle_reset_ended(struct vehicle *vehicle, struct answer *answer);
+
+/* Refuses unless the vehicle is seen at rest. Returns the epoch of the pose. */
+uint64_t vehicle_set_pose(struct vehicle *vehicle, struct pose pose, struct answer *answer);
 
 /* If the job is accepted, it is the bus's until vehicle_take_job() gives it to that subscriber. */
 void vehicle_submit(struct vehicle *vehicle, struct subscriber *subscriber, struct job *job,

@@ -137,6 +137,13 @@ struct axes image_wheel_speeds(const struct image *image, nanos now)
                           [RIGHT] = geometry_rpm(geometry, first + turn)}};
 }
 
+int64_t image_raw_integer(const struct image *image, const struct point *point)
+{
+    const struct block *block = &image->device->blocks[point->block];
+    return point_raw_integer(point,
+                             image->bytes + block->offset + span_offset(block->span, point->span));
+}
+
 static double percent_on_curve(const struct battery_curve *curve, double volts)
 {
     if (isnan(volts) || volts < 0 || volts > OVERVOLTAGE * curve->volts[curve->count - 1])

@@ -49,6 +49,9 @@ double image_measure(const struct image *image, struct binding binding, nanos no
  */
 struct axes image_wheel_speeds(const struct image *image, nanos now);
 
+/* The field of an integer as it was last read, unscaled and whatever its quality. */
+int64_t image_raw_integer(const struct image *image, const struct point *point);
+
 /* As the device reports it, or from its voltage. NaN if unknown or impossible. */
 double image_battery_percent(const struct image *image, nanos now);
 

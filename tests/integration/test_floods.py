@@ -100,6 +100,7 @@ FLOODS = {
     "huge-drives": ("driver", 50, same(CMD + "drive", HUGE)),
     "neutrals": ("driver", 10000, command("drive", linear=0)),
     "resets": ("driver", 10000, command("reset")),
+    "poses": ("driver", 10000, command("set_pose", x=0, y=0, theta=0)),
     "huge-orders": ("maintainer", 50, same(f"{ROOT}/order", HUGE)),
     "bushy-orders": ("maintainer", 1000, same(f"{ROOT}/order", BUSHY)),
 }

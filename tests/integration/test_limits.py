@@ -200,7 +200,7 @@ def test_oversized_messages_leave_a_capped_daemon_serving(rig):
     gateway.start(client)
     client.state(errors=[])
     for payload in (b" " * 65537, b"[" * 65536, b"[" * (4 * MIB)):
-        for verb in ("drive", "reset", "read", "write", "action", "incidents"):
+        for verb in ("drive", "reset", "set_pose", "read", "write", "action", "incidents"):
             assert client.exchange(verb, payload)["error"] == "too_large"
     for key in ("id", "source"):
         assert client.exchange("read", {"device": "base", key: "x" * 256})["error"] == "invalid"

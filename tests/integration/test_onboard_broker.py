@@ -22,9 +22,9 @@ HALT = VIEW | {"agv/agv1/cmd/stop", "agv/agv1/cmd/estop"}
 MAY_PUBLISH = {
     "viewer": VIEW,
     "stopper": HALT,
-    "driver": HALT | {"agv/agv1/cmd/reset", "agv/agv1/cmd/drive"},
-    "maintainer": HALT | {"agv/agv1/cmd/reset", "agv/agv1/cmd/write", "agv/agv1/cmd/action",
-                          f"{VDA}/instantActions", f"{VDA}/order"},
+    "driver": HALT | {"agv/agv1/cmd/reset", "agv/agv1/cmd/set_pose", "agv/agv1/cmd/drive"},
+    "maintainer": HALT | {"agv/agv1/cmd/reset", "agv/agv1/cmd/set_pose", "agv/agv1/cmd/write",
+                          "agv/agv1/cmd/action", f"{VDA}/instantActions", f"{VDA}/order"},
 }
 PUBLIC = [*(f"agv/agv1/{topic}" for topic in (
     "status", "describe", "state", "devices/base", "events", "metrics", "reply", "reply/mine")),

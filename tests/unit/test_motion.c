@@ -80,15 +80,21 @@ TEST(ramp_slows_at_once_and_speeds_up_along_the_curve)
 /* A quarter of a circle of 1 m, in one step. */
 TEST(odometry_is_exact_on_an_arc)
 {
-    struct odometry by_speeds = {0};
+    const struct odometry_source source = {.chassis = &cart,
+                                           .max_gap = 2 * SECOND,
+                                           .encoders = {{.span = INFINITY}, {.span = INFINITY}}};
     struct axes rpm = motion_from_twist(&cart, (struct twist){M_PI / 2, 0, M_PI / 2}).axes;
-    odometry_take_speeds(&by_speeds, &cart, rpm, 5 * SECOND, 2 * SECOND);
-    odometry_take_speeds(&by_speeds, &cart, rpm, 6 * SECOND, 2 * SECOND);
-
+    const struct odometry_sample samples[] = {
+        {5 * SECOND, 5 * SECOND, rpm, .angles = wheels(7, 7)},
+        {6 * SECOND, 6 * SECOND, rpm,
+         .angles = wheels(7 + 0.75 * M_PI * M_PI, 7 + 1.25 * M_PI * M_PI)},
+    };
+    struct odometry by_speeds = {0};
     struct odometry by_angles = {0};
-    odometry_take_angles(&by_angles, &cart, wheels(7, 7));
-    odometry_take_angles(&by_angles, &cart, wheels(NAN, 8));
-    odometry_take_angles(&by_angles, &cart, wheels(7 + 0.75 * M_PI * M_PI, 7 + 1.25 * M_PI * M_PI));
+    for (size_t i = 0; i < COUNT_OF(samples); i++) {
+        odometry_take_speeds(&by_speeds, &source, &samples[i]);
+        odometry_take_angles(&by_angles, &source, &samples[i]);
+    }
 
     const struct pose poses[] = {by_speeds.pose, by_angles.pose};
     for (size_t i = 0; i < COUNT_OF(poses); i++) {
@@ -96,18 +102,6 @@ TEST(odometry_is_exact_on_an_arc)
         assert_near(poses[i].y, 1, 1e-9);
         assert_near(poses[i].theta, M_PI / 2, 1e-9);
     }
-}
-
-TEST(odometry_guesses_nothing_across_a_gap)
-{
-    struct odometry odometry = {0};
-    odometry_take_speeds(&odometry, &cart, wheels(60, 60), 1 * SECOND, 2 * SECOND);
-    odometry_take_speeds(&odometry, &cart, wheels(60, 60), 3 * SECOND, 2 * SECOND);
-    odometry_take_speeds(&odometry, &cart, wheels(NAN, 60), 4 * SECOND, 2 * SECOND);
-    odometry_take_speeds(&odometry, &cart, wheels(60, 60), 5 * SECOND, 2 * SECOND);
-    assert_near(odometry.pose.x, 0, 0);
-    odometry_take_speeds(&odometry, &cart, wheels(0, 0), 6 * SECOND, 2 * SECOND);
-    assert_near(odometry.pose.x, 0.5, 1e-9);
 }
 
 int main(void)
@@ -119,7 +113,6 @@ int main(void)
         cmocka_unit_test(sideways_speed_is_limited_like_the_others),
         cmocka_unit_test(ramp_slows_at_once_and_speeds_up_along_the_curve),
         cmocka_unit_test(odometry_is_exact_on_an_arc),
-        cmocka_unit_test(odometry_guesses_nothing_across_a_gap),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

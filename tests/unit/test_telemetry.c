@@ -133,6 +133,7 @@ TEST(state_keeps_what_senders_wrote)
                                 .driver = "a\"b\\\n{",
                                 .stop = {.number = 17, .devices = {STOP_CONFIRMED, STOP_MOVING}},
                                 .measured = {.pose = {1.23456789, NAN, M_PI},
+                                             .pose_epoch = 281474976710655,
                                              .battery_percent = 87,
                                              .battery_voltage = NAN}};
     alarms_init(&snapshot.alarms, &config->policy);
@@ -146,7 +147,7 @@ TEST(state_keeps_what_senders_wrote)
         " 'blocks_motion': false, 'latched': false, 'message': 'low'}], 'driver': 'a\\'b\\\\\\n{',"
         " 'stop': {'number': 17, 'confirmed': false, 'unconfirmed': {'spare': 'moving'}},"
         " 'velocity': {'linear': 0, 'angular': 0}, 'wheels': {'left_rpm': 0, 'right_rpm': 0},"
-        " 'pose': {'x': 1.234568, 'y': null, 'theta': 3.141592653},"
+        " 'pose': {'x': 1.234568, 'y': null, 'theta': 3.141592653}, 'pose_epoch': 281474976710655,"
         " 'battery': {'percent': 87, 'voltage': null}}",
         stamp_of(text), cause_code(CAUSE_ESTOP), cause_code(CAUSE_BATTERY_LOW));
     assert_printed(text, expected, DBL_DIG);

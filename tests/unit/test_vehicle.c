@@ -244,6 +244,25 @@ TEST(shutdown_waits_for_rest_and_latches_if_it_never_comes)
     wait_until(vehicle_stop_state(vehicle, config->drive) == STOP_CONFIRMED);
 }
 
+static enum refusal set_pose(void)
+{
+    struct answer answer = {0};
+    vehicle_set_pose(vehicle, (struct pose){1, 2, 3}, &answer);
+    return answer.refusal;
+}
+
+TEST(pose_is_set_only_at_rest_and_not_once_a_reload_has_begun)
+{
+    drive_off();
+    assert_int_equal(set_pose(), REFUSED_BUSY);
+    vehicle_stop(vehicle, "planner");
+    assert_int_equal(set_pose(), REFUSED_BUSY);
+    base->rpm = 0;
+    wait_until(set_pose() == ACCEPTED);
+    vehicle_shut_down(vehicle);
+    assert_int_equal(set_pose(), REFUSED_BUSY);
+}
+
 static bool restart_from(const char *path, const char *content)
 {
     end_vehicle();
@@ -285,6 +304,7 @@ int main(void)
         CASE(link_lost_while_driving_latches_and_is_tried_often),
         CASE(back_off_of_a_lost_link_gives_way_to_a_stop),
         CASE(shutdown_waits_for_rest_and_latches_if_it_never_comes),
+        CASE(pose_is_set_only_at_rest_and_not_once_a_reload_has_begun),
         CASE(latch_is_saved_at_once_and_outlives_a_crash_or_a_damaged_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

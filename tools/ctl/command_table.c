@@ -29,6 +29,8 @@ static const struct command commands[] = {
     {"estop", "[ID...]", "stop at once and latch (all, if none is named)", 0, INT_MAX, OPTIONS_JSON,
      command_stop},
     {"reset", "", "clear latches; nothing moves", 0, 0, OPTIONS_JSON, command_reset},
+    {"set-pose", "x=M y=M theta=RAD", "set the odometry, at rest", 3, 3, OPTIONS_JSON,
+     command_set_pose, command_check_set_pose},
     {"read", "DEVICE [POINT...]", "read fresh values", 1, INT_MAX, OPTIONS_JSON, command_read,
      command_check_read},
     {"write", "DEVICE POINT=VALUE...", "write points", 2, INT_MAX, MOVING, command_write,

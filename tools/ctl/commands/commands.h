@@ -23,8 +23,9 @@ void command_drive(struct vehicle *vehicle, const struct options *options);
 void command_teleop(struct vehicle *vehicle, const struct options *options);
 /* stop.c: stop and estop, for any number of vehicles. Of `vehicle` it uses only the client. */
 void command_stop(struct vehicle *vehicle, const struct options *options);
-/* request.c: these four send one request, unless --for renews a write or an action. */
+/* request.c: these five send one request, unless --for renews a write or an action. */
 void command_reset(struct vehicle *vehicle, const struct options *options);
+void command_set_pose(struct vehicle *vehicle, const struct options *options);
 void command_read(struct vehicle *vehicle, const struct options *options);
 void command_write(struct vehicle *vehicle, const struct options *options);
 void command_action(struct vehicle *vehicle, const struct options *options);
@@ -46,6 +47,8 @@ int command_import_dbc(const struct options *options);
 bool command_check_drive(struct options *options);
 /* The speeds are above 0, and there is a terminal. */
 bool command_check_teleop(struct options *options);
+/* Sets `input` to the three numbers, by name. */
+bool command_check_set_pose(struct options *options);
 /* Sets `input` to an object whose keys are the points. */
 bool command_check_read(struct options *options);
 /* Sets `input` to the values, by point. */

@@ -1,4 +1,4 @@
-/* reset, read, write and action: one command and one reply, unless --for renews it. */
+/* reset, set-pose, read, write and action: one command and one reply, unless --for renews it. */
 #include "tools/ctl/commands/commands.h"
 
 #include "tools/client/json_member.h"
@@ -18,6 +18,20 @@ static bool check_encoding(const struct options *options)
         json_decref(text);
     }
     return true;
+}
+
+bool command_check_set_pose(struct options *options)
+{
+    if (!check_encoding(options))
+        return false;
+    options->input = assignments_parse(options, 0, false);
+    if (!options->input)
+        return false;
+    double x, y, theta;
+    if (json_unpack(options->input, "{sF sF sF}", "x", &x, "y", &y, "theta", &theta) == 0)
+        return true;
+    output_note("set-pose takes three numbers, as in x=1.5 y=-2 theta=0");
+    return false;
 }
 
 bool command_check_read(struct options *options)
@@ -97,6 +111,17 @@ void command_reset(struct vehicle *vehicle, const struct options *options)
         if (member_is_true(cause, "blocks_motion") && !member_is_true(cause, "latched"))
             output_note("%s is not ended by a reset, and blocks motion while it lasts: %s",
                         member_text(cause, "name", "?"), member_text(cause, "message", ""));
+}
+
+void command_set_pose(struct vehicle *vehicle, const struct options *options)
+{
+    if (!vehicle_open_for_calls(vehicle))
+        return;
+    const json_t *reply = vehicle_call(vehicle, "set_pose", json_copy(options->input));
+    if (reply && options->json)
+        output_json(reply);
+    else if (reply)
+        output_line("%s: the pose is set", vehicle->id.text);
 }
 
 static void print_values(const json_t *reply, const json_t *device)

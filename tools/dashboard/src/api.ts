@@ -23,6 +23,8 @@ export const State = v.object({
   stop: v.optional(v.nullable(Stop)),
   velocity: v.object({ linear: number, angular: number }),
   pose: v.object({ x: number, y: number, theta: number }),
+  /** Absent from older gateways. */
+  pose_epoch: v.optional(v.number()),
   battery: v.object({ percent: number, voltage: number }),
 });
 

@@ -45,6 +45,8 @@ export class Vehicle {
     this.state = state;
     const values = [state.velocity.linear, state.velocity.angular, state.battery.percent];
     record(this.history, { at: this.sentAt, values }, this.stateLife);
+    // The old trail may lie in another frame, so it is not even kept beside the new one.
+    if (state.pose_epoch !== last?.pose_epoch) this.trail.splice(0);
     this.extendTrail(state.pose);
   }
 

@@ -36,6 +36,17 @@ function hear(vehicle: Vehicle, tick: number, at: number, more: Partial<State> =
   return vehicle;
 }
 
+test("the trail never crosses a change of the pose's epoch", () => {
+  const vehicle = new Vehicle("agv1");
+  const visit = (tick: number, x: number | null, pose_epoch: number) =>
+    hear(vehicle, tick, tick, { pose: { x, y: 0, theta: 0 }, pose_epoch }).trail.map((point) => point.x);
+  visit(1, 0, 7);
+  assert.deepEqual(visit(2, 1, 7), [0, 1]);
+  assert.deepEqual(visit(3, 50, 8), [50]);
+  assert.deepEqual(visit(4, null, 9), []);
+  assert.deepEqual(visit(5, 2, 9), [2]);
+});
+
 test("a setpoint waits for its own neutral to be accepted", async () => {
   const { hold, sent, answer } = holding();
   for (const demand of [FORWARD, FORWARD, RELEASED, FORWARD]) hold.step(demand);
