@@ -8,6 +8,9 @@
 
 #include "platform/text.h"
 
+/* A limit that is this close to a whole unit on the wire is meant to be that unit. */
+#define UNIT_SLACK 1e-3
+
 /* Anything smaller rounds to a finite float. */
 #define FLOAT_LIMIT 0x1.ffffffp127
 
@@ -174,6 +177,21 @@ static bool float_to_raw(const struct point *point, double unscaled, uint64_t *r
     return true;
 }
 
+/* To the nearest unit on the wire; or inwards, where a limit of the point lies between two. */
+static double round_within_range(const struct point *point, double unscaled)
+{
+    double one_end = (point->min - point->offset) / point->scale;
+    double other_end = (point->max - point->offset) / point->scale;
+    double lowest = ceil(fmin(one_end, other_end) - UNIT_SLACK);
+    double highest = floor(fmax(one_end, other_end) + UNIT_SLACK);
+    double nearest = round(unscaled);
+    if (nearest > unscaled && nearest > highest && nearest - 1 >= lowest)
+        return nearest - 1;
+    if (nearest < unscaled && nearest < lowest && nearest + 1 <= highest)
+        return nearest + 1;
+    return nearest;
+}
+
 static bool number_to_raw(const struct point *point, const struct value *value, uint64_t *raw)
 {
     double unscaled = (value->number - point->offset) / point->scale;
@@ -183,7 +201,7 @@ static bool number_to_raw(const struct point *point, const struct value *value, 
     if (value->kind == VALUE_INTEGER && !point_is_scaled(point))
         magnitude = value->magnitude;
     else if (fabs(unscaled) < 0x1p64)
-        magnitude = (uint64_t)round(fabs(unscaled));
+        magnitude = (uint64_t)fabs(round_within_range(point, unscaled));
     else
         return false;
     bool negative = unscaled < 0 && magnitude > 0;

@@ -232,6 +232,27 @@ TEST(written_value_is_rounded_to_the_nearest_unit_on_the_wire)
     device_free(&device);
 }
 
+TEST(rounding_never_carries_a_value_past_a_limit)
+{
+    static const struct vector limits[] = {
+        {"int16", "'scale': 0.001, 'min': -0.5236, 'max': 0.5236", "0.5236", "020B"},
+        {"int16", "'scale': 0.001, 'min': -0.5236, 'max': 0.5236", "-0.5236", "FDF5"},
+        {"int16", "'scale': 0.001, 'min': -0.5236, 'max': 0.5236", "0.5226", "020B"},
+        {"int16", "'scale': -0.001, 'min': 0, 'max': 0.5236", "0.5236", "FDF5"},
+        {"uint16", "'scale': 10, 'min': 3, 'max': 100", "4", "0001"},
+        {"uint16", "'scale': 0.1, 'offset': -0.3, 'max': 0", "-0.01", "0003"},
+    };
+    for (size_t i = 0; i < COUNT_OF(limits); i++) {
+        struct device device = with_point(limits[i].type, limits[i].keys);
+        uint8_t bytes[BYTES_MAX] = {0};
+        uint8_t expected[BYTES_MAX] = {0};
+        from_hex(limits[i].hex, expected);
+        assert_int_equal(encode(device.profile->points, limits[i].value, bytes), ENCODED);
+        assert_memory_equal(bytes, expected, BYTES_MAX);
+        device_free(&device);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -241,6 +262,7 @@ int main(void)
         cmocka_unit_test(any_bit_field_is_read_exactly_and_written_without_touching_its_neighbours),
         cmocka_unit_test(whatever_is_read_is_written_back_as_the_same_bytes),
         cmocka_unit_test(written_value_is_rounded_to_the_nearest_unit_on_the_wire),
+        cmocka_unit_test(rounding_never_carries_a_value_past_a_limit),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
