@@ -144,7 +144,13 @@ static void format_own_cause(struct alarm *alarm, const struct config *config, i
         format_battery(alarm, config, policy->battery_low);
         break;
     case CAUSE_DEVICE_FAULT:
-        set_text(alarm, drive, "%s refused a setpoint, or did not acknowledge it", drive);
+        if (config->drive && config->drive->profile->roles.enable.when.count > 0)
+            set_text(alarm, drive,
+                     "%s refused a setpoint, did not acknowledge it, or was no longer enabled, as "
+                     "after a restart",
+                     drive);
+        else
+            set_text(alarm, drive, "%s refused a setpoint, or did not acknowledge it", drive);
         break;
     case CAUSE_STOP_UNCONFIRMED:
         set_text(alarm, drive, "the wheels were not seen at rest within %d ms of a stop",

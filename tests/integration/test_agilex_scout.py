@@ -163,7 +163,7 @@ def test_reboot_in_mid_drive_needs_a_reset(rig):
     with client.streaming(linear=0.5):
         base.wait_under_way()
         rebooted = base.control("reboot")
-        client.wait_cause("DEVICE_FAULT", latched=True)
+        assert "no longer enabled" in client.wait_cause("DEVICE_FAULT", latched=True)["message"]
         check_stays_at_rest(base, rebooted)
         assert base.state()["mode"] == "STANDBY"
         vehicle.reset()
