@@ -97,8 +97,8 @@ static void format_reset_obstacle(const struct alarms *alarms, const struct moni
     }
     struct alarm obstacle = alarms->causes[cause];
     /* The latch tells why it was raised; what stands in the way now may be something else. */
-    if (cause == CAUSE_DEVICE_LOST && monitor->findings[CAUSE_DEVICE_LOST].device)
-        alarm_format_loss(&obstacle, monitor);
+    if (cause < CAUSE_FIRST_RULE && monitor->findings[cause].device)
+        alarm_format_cause(&obstacle, monitor, cause, (struct alarm_context){.cause = NO_CAUSE});
     answer_refuse(answer, verdict.refusal, "%s still stands (%s); reset again once it is gone",
                   config_cause_name(monitor->config, cause), obstacle.message);
 }

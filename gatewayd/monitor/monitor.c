@@ -168,6 +168,8 @@ static void find_faults(struct monitor *monitor, const struct device *device, na
         if (!stands)
             continue;
         state->reported |= bit;
+        if (fault->blocks_reset)
+            monitor->readings.blocks_reset[fault->cause] = true;
         if (!monitor->findings[fault->cause].device)
             monitor->findings[fault->cause] = (struct finding){.device = device, .fault = fault};
     }
@@ -332,6 +334,7 @@ void monitor_read(struct monitor *monitor, const struct supervisor *supervisor, 
     monitor->deadline = NEVER;
     memset(monitor->findings, 0, sizeof monitor->findings);
     memset(monitor->unheard, 0, sizeof monitor->unheard);
+    memset(monitor->readings.blocks_reset, 0, sizeof monitor->readings.blocks_reset);
     monitor->findings[CAUSE_DEVICE_LOST] = find_loss(monitor, now);
     read_battery(monitor, now);
     read_drive(monitor, now);

@@ -13,8 +13,9 @@ enum truth {
 
 struct readings {
     /* By built-in cause. */
-    bool reported[CAUSE_FIRST_RULE]; /* DEVICE_LOST included */
-    bool unheard[CAUSE_FIRST_RULE];  /* a device reported it, and has been silent on it since */
+    bool reported[CAUSE_FIRST_RULE];     /* DEVICE_LOST included */
+    bool unheard[CAUSE_FIRST_RULE];      /* a device reported it, and has been silent on it since */
+    bool blocks_reset[CAUSE_FIRST_RULE]; /* by a report under which no reset may be written */
 
     enum truth rules[RULES_MAX];
     double battery_percent; /* NaN if unknown */

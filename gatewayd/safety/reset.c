@@ -29,6 +29,9 @@ static bool is_reported_by_devices(int cause)
 static int find_obstacle(const struct causes *causes, const struct readings *readings,
                          bool devices_cleared)
 {
+    for (int cause = 0; cause < CAUSE_FIRST_RULE; cause++)
+        if (readings->blocks_reset[cause])
+            return cause;
     for (int cause = 0; cause < policy_cause_count(causes->policy); cause++) {
         if (!causes->of[cause].present)
             continue;

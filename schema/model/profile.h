@@ -105,6 +105,7 @@ struct fault {
     enum cause cause;
     struct conditions when;
     bool follows_estop;
+    bool blocks_reset;   /* it is no memory of the device, so a reset is not even tried under it */
     const char *message; /* or NULL */
 };
 

@@ -320,6 +320,12 @@ static void load_fault(const struct profile *profile, struct node *node, struct 
             names[count++] = cause_name(cause);
     fault->cause = cause_find(names[node_choice(node, node_needs(node, "cause"), names, 0)]);
     fault->follows_estop = node_bool(node, "follows_estop", false);
+    fault->blocks_reset = node_bool(node, "blocks_reset", false);
+    if (fault->blocks_reset && fault->cause == CAUSE_BATTERY_CRITICAL)
+        node_error(node, "blocks_reset", "cannot go with BATTERY_CRITICAL, which no reset ends");
+    else if (fault->blocks_reset && fault->follows_estop)
+        node_error(node, "blocks_reset",
+                   "cannot go with \"follows_estop\", which only a reset ends");
     fault->when = load_watched(profile, node, node_needs(node, "when"));
     fault->message = node_text(node, "message", NULL);
     node_finish(node);

@@ -220,6 +220,21 @@ def test_radio_is_left_in_control_and_nothing_resumes_after_it(rig):
     vehicle.drive_off()
 
 
+def test_reset_clears_no_fault_that_holds_the_radio_back(rig):
+    vehicle = base, _, client = start(rig)
+    base.set(error=0x0008)
+    client.wait_cause("DEVICE_FAULT", latched=True)
+    taken = base.set(rc_override=True, rc_linear=0.8)
+    client.wait_points("base", control_mode="RADIO")
+    reply = client.command("reset")
+    assert not reply["ok"] and "the radio control has taken over" in reply["message"]
+    check_stays_at_rest(base, taken)
+    assert base.frames(taken, id=CLEAR_COMMAND) == []
+    base.set(rc_override=False)
+    vehicle.reset()
+    vehicle.drive_off()
+
+
 @pytest.mark.parametrize("settings, cause", [
     ({"rc_override": True}, "DEVICE_FAULT"), ({"error": 0x0008}, "DEVICE_FAULT"),
     ({"estop_button": True}, "DEVICE_ESTOP")], ids=str)

@@ -104,6 +104,21 @@ TEST(reset_that_a_cause_of_the_drive_aborts_stops_the_other_devices_again)
     assert_true(supervisor->orders.others.immediate && !supervisor->orders.others.release);
 }
 
+TEST(report_that_blocks_a_reset_keeps_it_from_reaching_any_device)
+{
+    fixture.readings.blocks_reset[CAUSE_DEVICE_FAULT] = true;
+    fixture_report(CAUSE_DEVICE_FAULT, true);
+    const struct orders before = supervisor->orders;
+    assert_int_equal(fixture_reset().cause, CAUSE_DEVICE_FAULT);
+    assert_int_equal(supervisor->orders.drive.reset, before.drive.reset);
+    assert_int_equal(supervisor->orders.others.reset, before.others.reset);
+    assert_int_equal(fixture.resets, 0);
+
+    fixture.readings.blocks_reset[CAUSE_DEVICE_FAULT] = false;
+    fixture_report(CAUSE_DEVICE_FAULT, false);
+    assert_int_equal(fixture_reset().refusal, ACCEPTED);
+}
+
 static int set_up(void **state __attribute__((unused)))
 {
     fixture_start();
@@ -122,6 +137,7 @@ int main(void)
         CASE(only_a_command_that_moves_something_ends_the_stop_in_force),
         CASE(successor_repeats_the_stop_in_force_and_keeps_a_priority_in_charge),
         CASE(reset_that_a_cause_of_the_drive_aborts_stops_the_other_devices_again),
+        CASE(report_that_blocks_a_reset_keeps_it_from_reaching_any_device),
         CASE(what_was_sent_before_the_start_is_stale),
         CASE(grace_after_a_ttl_ends_to_the_nanosecond),
         CASE(driver_that_was_taken_over_needs_a_neutral_although_it_was_never_refused),
