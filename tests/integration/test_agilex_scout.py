@@ -225,7 +225,7 @@ def test_reset_clears_no_fault_that_holds_the_radio_back(rig):
     base.set(error=0x0008)
     client.wait_cause("DEVICE_FAULT", latched=True)
     taken = base.set(rc_override=True, rc_linear=0.8)
-    client.wait_points("base", control_mode="RADIO")
+    client.wait_points("base", control_mode=3)
     reply = client.command("reset")
     assert not reply["ok"] and "the radio control has taken over" in reply["message"]
     check_stays_at_rest(base, taken)
