@@ -224,12 +224,12 @@ def test_reset_clears_no_fault_that_holds_the_radio_back(rig):
     vehicle = base, _, client = start(rig)
     base.set(error=0x0008)
     client.wait_cause("DEVICE_FAULT", latched=True)
-    taken = base.set(rc_override=True, rc_linear=0.8)
+    still = base.control("set", rc_override=True, rc_linear=0.8)
     client.wait_points("base", control_mode=3)
     reply = client.command("reset")
     assert not reply["ok"] and "the radio control has taken over" in reply["message"]
-    check_stays_at_rest(base, taken)
-    assert base.frames(taken, id=CLEAR_COMMAND) == []
+    check_stays_at_rest(base, still)
+    assert base.frames(id=CLEAR_COMMAND) == []
     base.set(rc_override=False)
     vehicle.reset()
     vehicle.drive_off()
