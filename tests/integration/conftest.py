@@ -42,9 +42,9 @@ def rig(tmp_path):
         yield parts
 
 
-@pytest.fixture(params=["documented", "found"])
+@pytest.fixture(params=[pytest.param("documented", marks=pytest.mark.slow), "found"])
 def behaviour(request):
-    """Runs a test on both behaviours of the simulated base."""
+    """Runs a test on both behaviours of the simulated base; without --slow, on the harder one."""
     return request.param
 
 

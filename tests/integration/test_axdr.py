@@ -2,6 +2,8 @@
 
 import struct
 
+import pytest
+
 from harness import Equipment, build, device, now, plain_config, shipped
 from harness.rtu import rtu_bus, start_cable, start_server
 from harness.simulation import sim_bus, sim_device, simulate
@@ -90,6 +92,8 @@ def test_every_register_is_read_and_tuned_with_the_vendors_frames(rig):
     assert "the gateway cannot stop it" in gateway.run("--check").stdout
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_the_example_stops_the_vehicle_on_temperature_and_bus_voltage(rig):
     line = simulate(rig, sim_bus("modbus-rtu", sim_device("axdr", "motor")))
     rules = shipped.load(build.ROOT / "examples" / "rs485.json")["safety"]["rules"]

@@ -18,6 +18,8 @@ def radio(rig):
     return rig.relay(rig.broker.port)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_gateway_works_without_a_broker_and_joins_it_later(rig):
     base = rig.simulator()
     gateway = rig.configure(vehicle_config(base.port))
@@ -117,6 +119,8 @@ def test_protocol_setting_is_never_departed_from(rig, protocol, level):
     assert set(map(protocol_level, packets)) == {level} and b"my-client" in packets[0]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_frozen_broker_delays_neither_the_watchdog_nor_shutdown(rig):
     vehicle = base, gateway, _ = rig.vehicle(safety={"watchdog_ms": 1000})
     moving = vehicle.drive_off()

@@ -13,6 +13,8 @@ def report_battery(vehicle, percent):
     return vehicle.client.causes()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_estop_button_is_latched_until_released_and_reset(rig, behaviour):
     vehicle = base, _, client = rig.vehicle(behaviour)
     vehicle.drive_off()
@@ -168,6 +170,8 @@ def test_base_lost_while_parked_recovers_by_itself(rig, behaviour):
     vehicle.drive_off()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_base_whose_values_go_stale_while_driving_is_stopped_and_needs_a_reset(rig, behaviour):
     vehicle = base, _, client = rig.vehicle(behaviour, safety={"stale_ms": 1000})
     vehicle.drive_off()
@@ -191,6 +195,8 @@ def test_impossible_required_value_counts_as_lost(vehicle, point, value):
     vehicle.reset()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_device_that_is_not_required_may_vanish(rig):
     vehicle, lift = start_vehicle_with_lift(rig)
     moving = vehicle.drive_off()

@@ -52,6 +52,8 @@ def test_size_and_depth_are_limited(lift):
     assert error({"device": "lift", "id": "[" * 255}) is None
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("verb, written", [("stop", STOP), ("estop", ESTOP)])
 def test_stops_are_obeyed_whatever_their_payload(vehicle, verb, written):
     for payload, retain in [(b"", False), (b"\xff\x00{", False), (b"[" * 1_000_000, False),

@@ -159,6 +159,8 @@ def test_options_override_the_environment(rig):
     assert run(program, "status", "--vehicle=agv1", env=wrong).returncode == 0
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_several_vehicles_are_listed_even_if_one_is_offline(rig, vehicle, second):
     second[1].stop()
     errors = ctl(rig, "drive", "--linear", 0.1, status=1).stderr

@@ -122,6 +122,8 @@ def test_a_lost_closing_zero_is_repeated(rig, vehicle):
     assert_parked(vehicle)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_a_signal_ends_with_a_zero(rig, vehicle):
     for how, arguments, status in [
         (signal.SIGINT, (), 0), (signal.SIGTERM, (), 0), (signal.SIGHUP, (), 1),
@@ -156,6 +158,8 @@ def test_without_any_output_it_stops_but_does_not_drive_on(rig, vehicle):
     vehicle.client.wait_cause("ESTOP")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_when_killed_the_setpoint_runs_out(rig, vehicle):
     with driving(rig, vehicle, "--ttl-ms", 1000) as child:
         child.kill()
@@ -194,6 +198,8 @@ def test_a_lost_broker_ends_it(rig, vehicle):
     assert relay.attempts == 1
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_a_silent_link_ends_it(rig, vehicle):
     relay = rig.relay(rig.broker_port)
     with driving(rig, vehicle, "--ttl-ms", 1000, port=relay.port) as child:

@@ -3,6 +3,8 @@
 import json
 import re
 
+import pytest
+
 from ctl_support import HOSTILE, HOSTILE_ESCAPED, ctl, ctl_json
 from harness import schemas, wait_for
 
@@ -11,6 +13,8 @@ def rows(text):
     return [" ".join(line.split()) for line in text.splitlines()[4:]]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_an_incident_is_listed_and_shown_from_the_gateway_or_a_file(rig, vehicle):
     assert ctl(rig, "incidents").stdout == "agv1 has no incidents\n"
     vehicle.drive_off(source="joy")

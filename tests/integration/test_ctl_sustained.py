@@ -92,6 +92,8 @@ def test_an_interrupt_or_a_lapse_ends_it(rig, lift):
     assert failure["error"] == "lapsed" and len(link.bodies("cmd/write")) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_the_end_of_a_lease_does_not_end_a_drive(rig, lift):
     with background(rig, "drive", "--left-rpm", 100, "--right-rpm", 100, *PATIENT_TTL) as child:
         lift.vehicle.base.wait_under_way()

@@ -124,6 +124,8 @@ def test_a_tap_bridges_the_first_repeat_and_then_stops(keyboard, vehicle):
     assert "0.25 s after you let go, or 0.7 s after a single tap" in keyboard.screen()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_letting_go_stops_and_leaves_it_armed(keyboard, vehicle):
     for _ in range(2):
         drive_off(keyboard, vehicle)
@@ -138,6 +140,8 @@ def test_stop_keys(keyboard, vehicle, key, verb):
     keyboard.expect("DISARMED")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("verb", ["stop", "estop"])
 def test_a_held_key_does_not_resume_after_a_stop(keyboard, vehicle, verb):
     drive_off(keyboard, vehicle)
@@ -191,6 +195,8 @@ def test_an_estop_while_parked_disarms_too(keyboard, vehicle):
     assert not setpoints(vehicle) and HOSTILE_ESCAPED in keyboard.screen()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_every_ending_stops_and_restores_the_terminal(rig, vehicle):
     for ending in ["q", "\x03", "\x04", "\x1a", signal.SIGTERM, "hang-up"]:
         with teleop(rig) as keyboard:

@@ -81,6 +81,7 @@ def test_tour_passes(rig, options):
     assert not list(demo.temporary.iterdir())
 
 
+@pytest.mark.slow
 def test_tour_fails_if_the_watchdog_acts_early(rig):
     program = demo_with_gateway(rig.directory, f"""
         sed -i 's/"watchdog_ms": 2000/"watchdog_ms": 1500/' "$2"
@@ -105,6 +106,7 @@ def test_a_users_login_for_a_real_fleet_is_not_used(rig, monkeypatch):
     demo.wait_ready()
 
 
+@pytest.mark.slow
 def test_suggested_commands_work_beside_another_demo(rig):
     demo, other = (rig.adopt(Demo(rig.directory / base, "--base", base))
                    for base in ("tbot", "agv-base"))
@@ -132,6 +134,7 @@ def test_serves_the_page_on_loopback_only(rig):
         socket.create_connection(("127.0.0.2", int(port)))
 
 
+@pytest.mark.slow
 def test_fleet_runs_without_the_page_and_puts_the_operator_first(rig):
     program = demo_with_gateway(rig.directory, RUN_GATEWAY)
     demo = rig.adopt(Demo(rig.directory, "--vehicles", 3, "--base", "tbot", program=program))

@@ -61,6 +61,8 @@ def test_reply_that_does_not_fit_is_dropped_and_counted(vehicle, kind, on):
     assert 666 not in [body["points"]["position_y"] for body in client.bodies("devices/base")]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("kind", ["late", "truncated"])
 def test_time_out_aborts_the_connection_so_no_late_reply_is_believed(rig, kind):
     vehicle = base, _, client = rig.vehicle(bus={"timeout_ms": None})
@@ -80,6 +82,8 @@ def test_half_open_connection_is_replaced(rig, behaviour):
     vehicle.drive_off()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("absence", ["refuses", "hangs up"])
 def test_absent_base_is_retried_calmly_and_said_once(vehicle, absence):
     base, gateway, client = vehicle

@@ -3,6 +3,7 @@
 import itertools
 import time
 
+import pytest
 from pytest import approx
 
 from harness import PARK, STOP, move, now, typical_period, vehicle_config, wait_for
@@ -104,6 +105,8 @@ def test_ttl_ends_in_a_gentle_stop_without_a_fault(rig, behaviour):
     assert not vehicle.base.state()["moving"]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_unchanged_setpoint_is_written_once_a_second(vehicle):
     start = vehicle.drive_off()
     with vehicle.client.streaming(left_rpm=100, right_rpm=100):
@@ -111,6 +114,8 @@ def test_unchanged_setpoint_is_written_once_a_second(vehicle):
     assert len(vehicle.base.moves(start)) <= now() - start + 1
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_parked_base_is_kept_from_timing_out(vehicle):
     base = vehicle.base
     start = base.set(watchdog_ms=2500)
@@ -119,6 +124,8 @@ def test_parked_base_is_kept_from_timing_out(vehicle):
     assert (base.state()["error"], base.state()["travelled"]) == (0, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_poll_rate_is_kept_while_a_joystick_saturates_the_slow_base(rig):
     vehicle = base, _, client = rig.vehicle("found")
     start = vehicle.drive_off()

@@ -59,6 +59,8 @@ class Drive:
         wait_for(lambda: self.server.get("input", MEASURED) == [50], "the wheels to turn")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("roles", FORMS.values(), ids=FORMS)
 def test_nothing_enables_a_drive_under_an_estop_and_a_reset_does(rig, roles):
     drive = Drive(rig, roles)

@@ -81,6 +81,8 @@ def test_memory_stays_flat_while_the_broker_is_away(rig, leave, come_back):
                 if state["ts"] < unix_ms() - 5000]) < 30
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @preloads
 @pytest.mark.parametrize("step", [3600, -3600])
 def test_stepping_the_wall_clock_changes_no_interval(rig, step):

@@ -206,6 +206,8 @@ def test_flood_of_orders_leaves_a_pause_its_way(rig):
     site.vehicle.base.wait_write(STOP, moving)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_stop_is_heard_although_the_brokers_queue_for_commands_overflows(rig):
     site = Site(rig)
     vehicle = base, gateway, client = site.vehicle

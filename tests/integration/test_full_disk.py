@@ -57,6 +57,8 @@ def check_estop_outlives_the_daemon(base, gateway, client, how):
     assert set(base.written(stopped)) == {ESTOP}
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_latch_is_saved_on_a_full_disk(parts, how):
     disk, base, gateway, client = parts
@@ -73,6 +75,8 @@ def test_latch_is_saved_on_a_full_disk(parts, how):
     assert client.causes() == {}
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.parametrize("trouble", ["read-only", "no-reserve"])
 def test_latch_that_cannot_be_saved_is_reported_and_still_holds(parts, trouble, how):

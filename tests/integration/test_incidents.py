@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from harness import schemas, wait_for
 
 FAR = {"name": "TOO_FAR", "device": "base", "point": "position_x", "above": 30000, "action": "warn"}
@@ -18,6 +20,8 @@ def wait_listed(client, name):
     return wait_for(listed, f"the incident {name}")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_record_shows_what_led_to_a_stop_and_what_followed(rig):
     vehicle = base, gateway, client = rig.vehicle(safety={"rules": [FAR]})
     assert client.ok("incidents")["incidents"] == []
@@ -78,6 +82,8 @@ def test_oldest_records_make_room_and_a_shutdown_saves_the_last(rig):
         "000111-ESTOP.json", "000112-ESTOP.json", "notes.json"]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_folder_that_cannot_be_written_changes_nothing_else(rig):
     vehicle = _, gateway, client = rig.vehicle()
     folder(gateway).write_text("in the way")

@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from harness import ESTOP, STOP, move, now, unix_ms
 
 FORWARD = {"left_rpm": 100, "right_rpm": 100}
@@ -76,6 +78,8 @@ def test_second_source_is_busy_and_cannot_take_over_by_waiting(vehicle):
     client.state(driver="second")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_second_source_does_not_feed_the_watchdog(rig):
     vehicle = rig.vehicle(safety={"watchdog_ms": 1000})
     vehicle.drive_off(source="first")

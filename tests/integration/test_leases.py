@@ -38,6 +38,8 @@ def test_device_is_stopped_when_its_ttl_runs_out(rig, command):
     lift.client.wait_event(type="stop", source="gateway", device="lift")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_renewal_moves_the_end_of_a_lease(rig):
     lift = start(rig)
     assert run(lift, JOG, ttl_ms=1500) is None

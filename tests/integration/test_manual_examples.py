@@ -107,6 +107,8 @@ def test_importing_a_dbc_file(rig):
     assert "battery" in check(rig, plain_config(bus, vehicle={"battery": "pack"}), battery=profile)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_reading_an_incident(rig, vehicle):
     rig.client.ok("estop")
     wait_for(lambda: rig.client.ok("incidents")["incidents"], "the record")

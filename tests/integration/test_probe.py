@@ -67,6 +67,8 @@ def test_gateway_that_hears_commands_is_online(rig, acl, warns, protocol):
     assert gateway.wait_log(WARNING, count=warns) == warns and "is down" not in gateway.log
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("acl, protocol", [
     ("denies-commands", "5"), ("denies-commands", "3.1.1"), ("only-writes", "5")])
 def test_gateway_that_hears_no_commands_is_offline_until_it_does(rig, acl, protocol):
@@ -90,6 +92,8 @@ def test_gateway_that_cannot_tell_says_so(rig, acl, protocol):
     gateway.wait_log(WARNING)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_command_that_arrives_overrules_a_probe_that_does_not(rig):
     _, gateway, client = Guarded(rig, "names-only-stops").vehicle
     client.wait("status", after=0, online=False)
@@ -130,6 +134,8 @@ def test_turning_deaf_while_driving_is_a_lost_broker(rig, acl, protocol):
     vehicle.check_no_move(stopped)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_broker_that_hangs_up_on_the_probe_costs_a_warning(rig):
     relay = rig.relay(rig.broker.port)
     relay.hangs_up_on = b"cmd/probe"

@@ -155,6 +155,8 @@ def test_an_estop_and_a_shutdown_during_a_reload_are_obeyed(rig):
     assert asking.wait() == 1 and "shutting down" in asking.stderr.read()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_a_drive_that_will_not_stop_is_not_abandoned(rig):
     vehicle = base, gateway, client = rig.vehicle(safety={"stop_timeout_ms": 1000})
     edit(gateway.config_path, buses=vehicle_config(rig.port())["buses"])

@@ -93,6 +93,8 @@ def test_repeated_reset_does_not_clear_a_newer_estop(vehicle):
     assert vehicle.base.state()["status"] == client.state()["status"] == "E_STOPPED"
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_estop_aborts_a_reset_in_progress(rig, behaviour):
     vehicle = base, _, client = rig.vehicle(behaviour)
     client.ok("estop")
@@ -111,6 +113,8 @@ def test_estop_aborts_a_reset_in_progress(rig, behaviour):
     assert base.state()["status"] == client.state()["status"] == "E_STOPPED"
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_reset_waits_for_a_gentle_stop_to_finish(rig):
     vehicle = base, _, client = rig.vehicle("found", safety={"watchdog_ms": 1000})
     moving = vehicle.drive_off(900)

@@ -198,6 +198,8 @@ def test_safe_stop_keeps_a_latched_estop(rig):
     assert saved_latches(gateway) == ["ESTOP"]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("trouble", ["absent", "mute", "rolling"])
 def test_safe_stop_fails_if_it_is_not_confirmed(rig, trouble):
     base = rig.simulator(push_rpm=50 if trouble == "rolling" else 0)

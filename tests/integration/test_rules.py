@@ -21,6 +21,8 @@ def report_load(lift, kilograms):
     return lift.client.causes()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_warning_begins_past_the_threshold_and_ends_at_clear_at(rig):
     vehicle, lift = start(
         rig, {"name": "LIGHT", "point": "load", "below": 10, "action": "warn"},
@@ -53,6 +55,8 @@ def test_limit_slows_the_running_vehicle_and_new_setpoints(rig):
     base.wait_write(move(191, 191))
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("action, written", [("gentle", STOP), ("immediate", ESTOP)])
 def test_stopping_rule_is_latched_until_a_reset_finds_it_gone(rig, action, written):
     vehicle, lift = start(rig, {"point": "door", "equals": "OPEN", "action": action})

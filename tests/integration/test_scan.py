@@ -55,6 +55,8 @@ def test_scan_covers_every_unit_by_default(rig):
     assert "unit 247 answers" in result.stdout and "3 of 248 units answered" in result.stdout
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_each_link_of_a_scan_begins_with_the_stop_that_is_latched(rig):
     base = rig.simulator()
     gateway = rig.configure(vehicle_config(base.port, bus={"timeout_ms": 400}))

@@ -174,6 +174,8 @@ def test_writes_are_guarded_paced_and_read_back(rig, model):
     assert client.causes() == {} and client.wait("devices/base")["online"]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_error_frames_are_counted_and_traced(rig):
     simulation = simulate(rig, sim_bus("serial7e", sim_device("magni", "base"), name="board"))
     gateway = rig.configure(plain_config(*simulation.buses()))

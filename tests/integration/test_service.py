@@ -37,6 +37,8 @@ def test_ready_needs_no_broker_and_no_device_and_the_status_says_what_is_missing
     manager.wait_status("agv1 is E_STOPPED (ESTOP: emergency stop)")
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_watchdog_starves_while_a_bus_thread_hangs_and_a_busy_manager_delays_nothing(rig):
     manager, base = rig.adopt(Manager(400)), rig.simulator()
     gateway, client = rig.configure(vehicle_config(base.port), env=manager.env), rig.client

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from harness import build, merged, now, shipped
 from harness.config import PATIENT
 from harness.simulation import AnyVehicle, simulate
@@ -24,6 +26,7 @@ def start_example(rig):
     return sim, AnyVehicle(sim["base"], rig.gateway(config), rig.client)
 
 
+@pytest.mark.slow
 def test_one_gateway_runs_every_family(rig):
     sim, vehicle = start_example(rig)
     base, _, client = vehicle

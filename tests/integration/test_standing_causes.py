@@ -87,6 +87,8 @@ def test_device_that_is_gone_for_good_is_taken_out_of_the_configuration(rig):
     vehicle.reset()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 @pytest.mark.parametrize("then", [reload, restart, crash])
 def test_unlatched_rule_keeps_its_estop_until_its_condition_ends(rig, then):
     rule = {"name": "FAR", "device": "base", "point": "position_x", "above": 1000, "clear_at": 500,
@@ -168,6 +170,8 @@ def test_shutdown_that_is_shorter_than_a_ramp_leaves_no_setpoint(rig, model):
     assert base.setpoints()[-1][1:3] == (0, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_shutdown_escalates_for_a_device_that_is_no_drive(rig):
     vehicle, lift = start_vehicle_with_lift(rig, WATCHED, safety={"stop_timeout_ms": 1500})
     lift.server.set("input", 1, 1)

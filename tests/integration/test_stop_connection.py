@@ -41,6 +41,8 @@ def test_stored_estop_is_obeyed_once(rig):
     assert len(rig.client.bodies("reply", id="stored")) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_state_that_shows_a_stop_or_a_reset_goes_ahead_of_the_reply(rig):
     client = rig.vehicle(mqtt={"publish": {"state_ms": 5000}}).client
 

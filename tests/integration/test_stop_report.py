@@ -45,6 +45,8 @@ def test_confirmation_is_taken_back_while_the_base_is_pushed_or_away(vehicle):
     wait_stop(client, number)
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_device_at_rest_must_acknowledge_each_stop(rig):
     vehicle, lift = start_vehicle_with_lift(rig, WATCHED_LIFT)
     client = vehicle.client

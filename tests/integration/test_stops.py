@@ -106,6 +106,8 @@ def test_estop_is_delivered_when_an_absent_base_appears(rig):
     assert base.requests()[0].values == ESTOP
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_watchdog_stops_gently_although_polls_keep_the_base_content(rig, behaviour):
     vehicle = base, _, client = rig.vehicle(behaviour, safety={"watchdog_ms": 1000})
     client.ok("drive", linear=0)
@@ -122,6 +124,8 @@ def test_watchdog_stops_gently_although_polls_keep_the_base_content(rig, behavio
     assert client.error("drive", linear=0.5) == "needs_neutral"
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_watchdog_is_fed_only_by_accepted_drives(rig):
     vehicle = base, _, client = rig.vehicle(safety={"watchdog_ms": 1500})
     client.ok("drive", linear=0)
@@ -173,6 +177,8 @@ def test_stop_is_repeated_and_reset_refused_while_the_wheels_turn_on(rig):
     vehicle.reset()
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_pushing_a_parked_vehicle_is_no_fault(rig, behaviour):
     base, gateway, client = rig.vehicle(behaviour, safety={"stop_timeout_ms": 1000})
     base.wait_polls()

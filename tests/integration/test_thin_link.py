@@ -1,5 +1,6 @@
 """mqtt.publish: fewer messages, with safety as prompt as before."""
 
+import pytest
 from pytest import approx
 
 from harness import now, vehicle_config, wait_for
@@ -9,6 +10,8 @@ def gaps(bodies, clock):
     return [later[clock] - earlier[clock] for earlier, later in zip(bodies, bodies[1:])]
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_intervals_thin_out_each_topic(rig):
     publish = {"state_ms": 400, "devices_ms": 600, "metrics_ms": 1500}
     client = rig.vehicle(mqtt={"publish": publish}).client

@@ -28,6 +28,8 @@ def manager(rig):
     return rig.adopt(FleetManager(rig.broker.port))
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_pause_stops_gently_is_no_fault_and_needs_a_neutral_after(rig, manager):
     vehicle = base, _, client = rig.vehicle(vda5050=ON)
     overtaken = timestamp()
@@ -138,6 +140,8 @@ def test_pause_file_that_cannot_be_read_or_written_errs_towards_the_pause(rig, m
     assert gateway.wait_log("cannot write") == 1
 
 
+@pytest.mark.slow
+@pytest.mark.sanitized
 def test_device_actions_meet_our_own_checks_and_run_once(rig, manager):
     vehicle, lift = start_vehicle_with_lift(rig, vda5050=ON)
     features = manager.wait("factsheet", after=0)["protocolFeatures"]["agvActions"]
