@@ -231,6 +231,7 @@ def test_reset_clears_no_fault_that_holds_the_radio_back(rig):
     check_stays_at_rest(base, still)
     assert base.frames(id=CLEAR_COMMAND) == []
     base.set(rc_override=False)
+    client.wait("devices/base", lambda device: device["points"]["control_mode"] < 2)
     vehicle.reset()
     vehicle.drive_off()
 
