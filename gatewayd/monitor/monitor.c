@@ -51,7 +51,8 @@ bool monitor_store(struct monitor *monitor, const struct device_update *update)
     return progressed || device->blocks[update->block].safety;
 }
 
-bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, nanos now)
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, bool driven,
+                           nanos now)
 {
     const struct config *config = monitor->config;
     if (update->image->device != config->drive)
@@ -61,7 +62,7 @@ bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *
     if (update->block == NO_BLOCK)
         return false;
     wheels_feed_odometry(update->image, update->block, &config->policy.chassis, &monitor->odometry,
-                         now);
+                         driven, now);
     if (!wheels_are_in_block(config->drive, update->block))
         return false;
     monitor->drive_samples++;

@@ -57,8 +57,12 @@ void monitor_free(struct monitor *monitor);
 /* Copies what a bus has learnt. True if that can have changed the readings. */
 bool monitor_store(struct monitor *monitor, const struct device_update *update);
 
-/* Then, since no stop should wait for it: the odometry. True if `drive_samples` has stepped. */
-bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, nanos now);
+/*
+ * Then, since no stop should wait for it: the odometry. `driven` says that the setpoint is not
+ * zero. True if `drive_samples` has stepped.
+ */
+bool monitor_follow_wheels(struct monitor *monitor, const struct device_update *update, bool driven,
+                           nanos now);
 
 /* For a reload. The pose is kept if the drive keeps its name, and its epoch if nothing of it
  * changed. */

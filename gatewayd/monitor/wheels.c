@@ -134,11 +134,15 @@ static struct encoder encoder_of(struct binding angle)
         .step = step_of(angle), .span = INFINITY, .absolute = !point->counter};
     if (point->counter)
         return encoder;
+    encoder.turn = 2 * M_PI * fabs(angle.gear);
     encoder.span = (point->max - point->min) * fabs(angle.factor) + encoder.step;
     if (point_is_integer(point)) {
         int bits = point->field.bits < COUNT_BITS_MAX ? point->field.bits : COUNT_BITS_MAX;
         encoder.span = fmin(encoder.span, ldexp(encoder.step, bits));
     }
+    /* Of 0 to 360 degrees, both ends are the same angle. */
+    if (encoder.span <= encoder.turn * TURN_ROUNDING)
+        encoder.span = fmin(encoder.span, encoder.turn);
     return encoder;
 }
 
@@ -159,7 +163,7 @@ static struct odometry_source source_of(const struct device *drive, size_t block
 }
 
 void wheels_feed_odometry(const struct image *drive, size_t block, const struct chassis *chassis,
-                          struct odometry *odometry, nanos now)
+                          struct odometry *odometry, bool driven, nanos now)
 {
     const struct roles *roles = &drive->device->profile->roles;
     if (!completes_sample(roles, block))
@@ -167,7 +171,7 @@ void wheels_feed_odometry(const struct image *drive, size_t block, const struct 
     nanos at = drive->samples[block].at;
     struct odometry_source source = source_of(drive->device, block, chassis);
     struct odometry_sample sample = {
-        .at = at, .received = now, .rpm = image_wheel_speeds(drive, at)};
+        .at = at, .received = now, .rpm = image_wheel_speeds(drive, at), .driven = driven};
     if (roles->x.point) {
         sample.pose = read_own_pose(drive, at);
         odometry_take_pose(odometry, &source, &sample);

@@ -14,9 +14,9 @@ struct pose wheels_pose(const struct image *drive, const struct odometry *odomet
 /* Whether reading that block completes a sample of the wheels' speeds, for the state. */
 bool wheels_are_in_block(const struct device *drive, size_t block);
 
-/* Call it after each block of the drive has been read. */
+/* Call it after each block of the drive has been read. `driven`: its setpoint is not zero. */
 void wheels_feed_odometry(const struct image *drive, size_t block, const struct chassis *chassis,
-                          struct odometry *odometry, nanos now);
+                          struct odometry *odometry, bool driven, nanos now);
 
 /* For a reload: the odometry was fed by the same drive, but from another image. */
 void wheels_resume_odometry(const struct device *drive, struct odometry *odometry);

@@ -6,8 +6,6 @@
 
 #define TURN (2 * M_PI)
 #define RADIANS_PER_SECOND_PER_RPM (M_PI / 30)
-/* A profile's factor is rounded, so its full turn is not quite one. */
-#define TURN_ROUNDING 1.01
 /* A reading at rest may wander by two steps, or by this many metres at the rim if that is more. */
 #define JITTER_STEPS 2.5
 #define JITTER_DISTANCE 0.001
@@ -33,6 +31,7 @@ void odometry_set(struct odometry *odometry, struct pose pose)
     odometry->pose = (struct pose){pose.x, pose.y, remainder(pose.theta, TURN)};
     odometry->epoch++;
     odometry->was_set = true;
+    odometry->before_last = (struct odometry_sample){0};
     odometry->held = (struct axes){0};
 }
 
@@ -41,6 +40,7 @@ void odometry_set(struct odometry *odometry, struct pose pose)
 static void believe(struct odometry *odometry, const struct odometry_sample *sample)
 {
     odometry->has_last = true;
+    odometry->before_last = odometry->last;
     odometry->last = *sample;
     odometry->interrupted = false;
     odometry->has_suspect = false;
@@ -95,18 +95,37 @@ static void roll(struct pose *pose, const struct chassis *chassis, struct axes r
     pose->theta = remainder(pose->theta + travel.angular, TURN);
 }
 
+static bool can_speed_up(const struct chassis *chassis, struct axes from, struct axes to,
+                         struct travel_time time)
+{
+    for (size_t i = 0; i < AXES_MAX; i++)
+        if (!travel_can_speed_up(chassis, from.at[i], to.at[i], time))
+            return false;
+    return true;
+}
+
+/* A drop to zero is believed at once, as a wheel can stop dead. The next sample shows it up. */
+static bool was_last_a_glitch(const struct odometry *odometry, const struct odometry_source *source,
+                              const struct odometry_sample *sample)
+{
+    const struct odometry_sample *last = &odometry->last;
+    struct travel_time time = time_between(source, last, sample);
+    return last->at - odometry->before_last.at < source->max_gap &&
+           !can_speed_up(source->chassis, last->rpm, sample->rpm, time) &&
+           can_speed_up(source->chassis, odometry->before_last.rpm, sample->rpm, time);
+}
+
 static bool are_speeds_possible(const struct odometry *odometry,
                                 const struct odometry_source *source,
                                 const struct odometry_sample *sample)
 {
+    const struct odometry_sample *last = &odometry->last;
     if (axes_fastest(sample->rpm) > travel_top_rpm(source->chassis))
         return false;
-    const struct odometry_sample *last = &odometry->last;
-    for (size_t i = 0; i < AXES_MAX && odometry->has_last; i++)
-        if (!travel_can_speed_up(source->chassis, last->rpm.at[i], sample->rpm.at[i],
-                                 time_between(source, last, sample)))
-            return false;
-    return true;
+    if (!odometry->has_last || was_last_a_glitch(odometry, source, sample))
+        return true;
+    return can_speed_up(source->chassis, last->rpm, sample->rpm,
+                        time_between(source, last, sample));
 }
 
 /* False if the sample is to be skipped. One glitch is bridged; more are travel that is missed. */
@@ -122,12 +141,27 @@ static bool check_speeds(struct odometry *odometry, const struct odometry_source
     return possible;
 }
 
+/* Puts the speeds before the last in its place, and makes up for the travel that it has cost. */
+static void undo_glitch(struct odometry *odometry, const struct chassis *chassis)
+{
+    const struct odometry_sample *before = &odometry->before_last;
+    struct axes lacking;
+    for (size_t i = 0; i < AXES_MAX; i++)
+        lacking.at[i] = (before->rpm.at[i] - odometry->last.rpm.at[i]) / 2;
+    double elapsed = (double)(odometry->last.at - before->at) / SECOND;
+    roll(&odometry->pose, chassis, axes_scale(lacking, elapsed));
+    odometry->last.rpm = before->rpm;
+}
+
 void odometry_take_speeds(struct odometry *odometry, const struct odometry_source *source,
                           const struct odometry_sample *sample)
 {
     if (!check_speeds(odometry, source, sample))
         return;
-    if (!odometry->has_last || stays_at_rest(odometry, source->chassis, sample)) {
+    if (was_last_a_glitch(odometry, source, sample))
+        undo_glitch(odometry, source->chassis);
+    bool is_parked = !sample->driven && stays_at_rest(odometry, source->chassis, sample);
+    if (!odometry->has_last || is_parked) {
         believe(odometry, sample);
         return;
     }
@@ -145,13 +179,9 @@ void odometry_take_speeds(struct odometry *odometry, const struct odometry_sourc
 
 /* ---- Angles ---- */
 
-/* Nothing says that an angle wraps at a full turn, but one that does is never outside it. */
-static double span_between(const struct encoder *encoder, double from, double to)
+static double wheel_jitter(const struct odometry_source *source, size_t axis)
 {
-    double extent = fmax(fmax(fabs(from), fabs(to)), fabs(to - from));
-    if (encoder->absolute && extent <= TURN * TURN_ROUNDING)
-        return fmin(encoder->span, TURN);
-    return encoder->span;
+    return jitter_of(source->encoders[axis].step * source->chassis->geometry.wheel_radius);
 }
 
 static double radians_by_speeds(const struct odometry_sample *from,
@@ -161,22 +191,75 @@ static double radians_by_speeds(const struct odometry_sample *from,
     return rpm * RADIANS_PER_SECOND_PER_RPM * (double)(to->at - from->at) / SECOND;
 }
 
-/* Each angle has wrapped as often as brings it nearest to what the speeds say. */
+/* What a wheel has turned between two samples, in radians. */
+struct rotation {
+    double radians;
+    bool in_doubt; /* it may be off by a wrap */
+};
+
+/* It has wrapped as often as brings it nearest to `expected`. */
+static double unwrap(double radians, double span, double expected)
+{
+    if (isfinite(span))
+        return radians + span * round((expected - radians) / span);
+    return radians;
+}
+
+/* One that wraps at a full turn is never outside it. Nor is a longer count that has just begun. */
+static bool may_wrap_unannounced(const struct encoder *encoder, double from, double to)
+{
+    double extent = fmax(fmax(fabs(from), fabs(to)), fabs(to - from));
+    return encoder->span > encoder->turn && extent < encoder->turn * TURN_ROUNDING;
+}
+
+static struct rotation rotation_of(const struct odometry_source *source,
+                                   const struct odometry_sample *from,
+                                   const struct odometry_sample *to, size_t axis)
+{
+    const struct chassis *chassis = source->chassis;
+    const struct encoder *encoder = &source->encoders[axis];
+    /* Over a long gap, the noise of speeds at rest would add up to whole turns. */
+    bool at_rest = shows_rest(chassis, from) && shows_rest(chassis, to);
+    double expected = at_rest ? 0 : radians_by_speeds(from, to, axis);
+    double plain = unwrap(to->angles.at[axis] - from->angles.at[axis], encoder->span, expected);
+    if (!may_wrap_unannounced(encoder, from->angles.at[axis], to->angles.at[axis]))
+        return (struct rotation){plain, false};
+
+    double wrapped = unwrap(plain, encoder->turn, expected);
+    double radius = chassis->geometry.wheel_radius;
+    double jitter = wheel_jitter(source, axis);
+    double from_rpm = from->rpm.at[axis];
+    double to_rpm = to->rpm.at[axis];
+    struct travel_time time = time_between(source, from, to);
+    if (!travel_is_within(travel_possible(chassis, from_rpm, to_rpm, time), plain * radius, jitter))
+        return (struct rotation){wrapped, false};
+
+    struct travel_range by_speeds = travel_by_speeds(chassis, from_rpm, to_rpm, time);
+    bool plain_fits = travel_is_within(by_speeds, plain * radius, jitter);
+    bool wrapped_fits = travel_is_within(by_speeds, wrapped * radius, jitter);
+    bool runs_backwards = !plain_fits && plain * expected < 0;
+    if (!plain_fits && wrapped_fits)
+        return (struct rotation){wrapped, .in_doubt = !runs_backwards};
+    return (struct rotation){plain, .in_doubt = runs_backwards || wrapped != plain};
+}
+
 static struct axes turned_between(const struct odometry_source *source,
                                   const struct odometry_sample *from,
                                   const struct odometry_sample *to)
 {
-    /* Over a long gap, the noise of speeds at rest would add up to whole turns. */
-    bool at_rest = shows_rest(source->chassis, from) && shows_rest(source->chassis, to);
     struct axes turned = {0};
-    for (size_t i = 0; i < source->chassis->kinematics->axis_count; i++) {
-        turned.at[i] = to->angles.at[i] - from->angles.at[i];
-        double span = span_between(&source->encoders[i], from->angles.at[i], to->angles.at[i]);
-        double expected = at_rest ? 0 : radians_by_speeds(from, to, i);
-        if (isfinite(span))
-            turned.at[i] += span * round((expected - turned.at[i]) / span);
-    }
+    for (size_t i = 0; i < source->chassis->kinematics->axis_count; i++)
+        turned.at[i] = rotation_of(source, from, to, i).radians;
     return turned;
+}
+
+static bool is_wrap_in_doubt(const struct odometry_source *source,
+                             const struct odometry_sample *from, const struct odometry_sample *to)
+{
+    for (size_t i = 0; i < source->chassis->kinematics->axis_count; i++)
+        if (rotation_of(source, from, to, i).in_doubt)
+            return true;
+    return false;
 }
 
 /* By how many radians the angles and the speeds disagree, at most. */
@@ -187,11 +270,6 @@ static double disagreement(const struct odometry_source *source, const struct od
     for (size_t i = 0; i < AXES_MAX; i++)
         difference.at[i] -= radians_by_speeds(from, to, i);
     return axes_fastest(difference);
-}
-
-static double wheel_jitter(const struct odometry_source *source, size_t axis)
-{
-    return jitter_of(source->encoders[axis].step * source->chassis->geometry.wheel_radius);
 }
 
 /* Whether every count is so near zero that it may have begun since the last sample. */
@@ -255,6 +333,7 @@ static void advance(struct odometry *odometry, const struct odometry_source *sou
                     const struct odometry_sample *sample)
 {
     struct axes turned = turned_between(source, &odometry->last, sample);
+    bool in_doubt = is_wrap_in_doubt(source, &odometry->last, sample);
     for (size_t i = 0; i < AXES_MAX; i++)
         turned.at[i] += odometry->held.at[i];
     if (stays_at_rest(odometry, source->chassis, sample) && is_jitter(source, turned)) {
@@ -262,16 +341,49 @@ static void advance(struct odometry *odometry, const struct odometry_source *sou
     } else if (follows_gap(odometry, source, sample)) {
         /* The angles do not tell by which path, nor whether they have counted all of it. */
         odometry_forget(odometry);
+        return;
     } else {
         roll(&odometry->pose, source->chassis, axes_scale(turned, 1 / RADIANS_PER_SECOND_PER_RPM));
         odometry->held = (struct axes){0};
     }
+    if (in_doubt)
+        odometry->epoch++;
+}
+
+/* Whether a wheel can get half-way to a wrap between two samples, so that only speeds tell. */
+static bool needs_speeds(const struct odometry_source *source, struct travel_time time)
+{
+    const struct chassis *chassis = source->chassis;
+    double reach = travel_by_speeds(chassis, 0, travel_top_rpm(chassis), time).most;
+    for (size_t i = 0; i < chassis->kinematics->axis_count; i++)
+        if (source->encoders[i].span * chassis->geometry.wheel_radius < 2 * reach)
+            return true;
+    return false;
+}
+
+/* Impossible speeds do not spoil angles that the last good speeds bear out. */
+static struct odometry_sample mend_speeds(const struct odometry *odometry,
+                                          const struct odometry_source *source,
+                                          const struct odometry_sample *sample)
+{
+    const struct odometry_sample *last = &odometry->last;
+    if (!odometry->has_last || !axes_are_known(sample->rpm) ||
+        are_speeds_possible(odometry, source, sample) ||
+        needs_speeds(source, time_between(source, last, sample)))
+        return *sample;
+    struct odometry_sample mended = *sample;
+    mended.rpm = last->rpm;
+    return are_angles_possible(source, last, &mended) ? mended : *sample;
 }
 
 void odometry_take_angles(struct odometry *odometry, const struct odometry_source *source,
-                          const struct odometry_sample *sample)
+                          const struct odometry_sample *as_read)
 {
-    if (!axes_are_known(sample->angles) || !check_speeds(odometry, source, sample))
+    if (!axes_are_known(as_read->angles))
+        return;
+    const struct odometry_sample mended = mend_speeds(odometry, source, as_read);
+    const struct odometry_sample *sample = &mended;
+    if (!check_speeds(odometry, source, sample))
         return;
     if (odometry->has_last && !follows_gap(odometry, source, sample)) {
         if (odometry->has_suspect)
@@ -313,14 +425,14 @@ static bool has_jumped(const struct odometry *odometry, const struct odometry_so
     double jitter = jitter_of(distance_between(chassis, zero, source->pose_step));
     double moved = distance_between(chassis, odometry->last.pose, sample->pose);
 
+    /* Nothing tells travel in a gap from a restart, and some travel after that. */
+    if (follows_gap(odometry, source, sample))
+        return moved > jitter;
     bool is_near_zero = travel_is_within(travel_by_speeds(chassis, 0, to_rpm, time),
                                          distance_between(chassis, zero, sample->pose), jitter);
-    if (!is_near_zero)
-        return !travel_is_within(travel_possible(chassis, from_rpm, to_rpm, time), moved, jitter);
-    /* It may have restarted. The speed before a gap says nothing of how far it got. */
-    if (follows_gap(odometry, source, sample))
-        from_rpm = 0;
-    return !travel_is_within(travel_by_speeds(chassis, from_rpm, to_rpm, time), moved, jitter);
+    struct travel_range range = is_near_zero ? travel_by_speeds(chassis, from_rpm, to_rpm, time)
+                                             : travel_possible(chassis, from_rpm, to_rpm, time);
+    return !travel_is_within(range, moved, jitter);
 }
 
 /* Moves `pose` as the base has moved in its own frame. */

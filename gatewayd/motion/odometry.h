@@ -8,6 +8,9 @@
 
 #include "schema/model/chassis.h"
 
+/* A profile's factor is rounded, so its full turn is not quite one. */
+#define TURN_ROUNDING 1.01
+
 /* Metres, and radians counter-clockwise. */
 struct pose {
     double x, y, theta;
@@ -17,7 +20,8 @@ struct pose {
 struct encoder {
     double step;   /* 0 for a float */
     double span;   /* after which it wraps; infinite if that is not known */
-    bool absolute; /* the device keeps the count, so it can restart, or wrap at a full turn */
+    bool absolute; /* the device keeps the count, so it can restart */
+    double turn;   /* a full turn of the encoder, at which it may wrap unannounced; 0 if not */
 };
 
 /* What is constant about a drive's samples. */
@@ -36,6 +40,7 @@ struct odometry_sample {
     struct axes rpm;
     struct axes angles; /* for odometry_take_angles(), in radians */
     struct pose pose;   /* for odometry_take_pose() */
+    bool driven;        /* the setpoint is not zero, so a slow speed is no noise */
 };
 
 /* Starts zeroed, but for `epoch`. Feed it one kind of sample, until odometry_forget(). */
@@ -45,9 +50,10 @@ struct odometry {
     bool was_set;   /* by odometry_set(), so it is no longer that of the base */
 
     bool has_last;
-    struct odometry_sample last; /* that was believed */
-    bool interrupted;            /* the drive has been out of sight since */
-    bool doubts_speeds;          /* the newest were impossible */
+    struct odometry_sample last;        /* that was believed */
+    struct odometry_sample before_last; /* zeroed if there is none */
+    bool interrupted;                   /* the drive has been out of sight since */
+    bool doubts_speeds;                 /* the newest were impossible */
     bool has_suspect;
     struct odometry_sample suspect; /* its angles are a glitch or a restart; the next will tell */
     struct axes held;               /* radians turned at rest, which may yet be jitter */
@@ -62,7 +68,7 @@ void odometry_take_speeds(struct odometry *odometry, const struct odometry_sourc
 
 /* Follows the wheels' angles. Their speeds say how often an angle has wrapped, and what is rest. */
 void odometry_take_angles(struct odometry *odometry, const struct odometry_source *source,
-                          const struct odometry_sample *sample);
+                          const struct odometry_sample *as_read);
 
 /* Follows the base's own pose. Once ours was set, it follows its changes, but not its jumps. */
 void odometry_take_pose(struct odometry *odometry, const struct odometry_source *source,

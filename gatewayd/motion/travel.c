@@ -24,7 +24,9 @@ double travel_top_rpm(const struct chassis *chassis)
 bool travel_can_speed_up(const struct chassis *chassis, double from_rpm, double to_rpm,
                          struct travel_time time)
 {
-    double gained = geometry_speed(&chassis->geometry, fabs(to_rpm) - fabs(from_rpm));
+    bool has_reversed = from_rpm * to_rpm < 0;
+    double start = has_reversed ? 0 : fabs(from_rpm);
+    double gained = geometry_speed(&chassis->geometry, fabs(to_rpm) - start);
     return gained <= ACCELERATION * seconds(time.elapsed + time.lag);
 }
 

@@ -162,7 +162,8 @@ static void on_device_changed(void *context, const struct device_update *update)
         for (struct subscriber *each = vehicle->subscribers; each; each = each->next)
             if (subscriber_put_changed(each, device->index))
                 vehicle->news |= NEWS_DEVICES;
-    if (monitor_follow_wheels(monitor, update, clock_now()))
+    bool driven = axes_fastest(vehicle->supervisor.orders.drive.setpoint) > 0;
+    if (monitor_follow_wheels(monitor, update, driven, clock_now()))
         vehicle->news |= NEWS_STATE;
     /* The main thread is waiting for the devices to confirm. */
     if (vehicle->supervisor.shutting_down)

@@ -98,6 +98,7 @@ struct action {
 struct binding {
     const struct point *point; /* NULL if the model has none */
     double factor;
+    double gear; /* the part of `factor` that converts no unit; 1 if the role names another */
 };
 
 /* A cause that the device reports. */

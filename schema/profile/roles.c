@@ -65,6 +65,8 @@ static struct binding load_binding(const struct profile *profile, struct node *n
         node_error(node, key, "%s is not a number", binding.point->name);
     if (!unit)
         unit = binding.point->unit;
+    bool has_own_unit = unit && binding.point->unit && strcmp(unit, binding.point->unit) == 0;
+    binding.gear = has_own_unit ? binding.factor : 1;
     binding.factor *= unit_factor(node, key, binding.point, unit, units);
     return binding;
 }

@@ -76,6 +76,21 @@ def test_parked_wheels_keep_the_pose_and_pushed_ones_refuse_a_new_one(rig):
     server.set("input", 0, 0, 0)
 
 
+def test_a_creep_moves_the_pose_only_while_it_is_commanded(rig):
+    speeds_only = merged(CART, {"roles": {"wheels": {"left_angle": None, "right_angle": None}}})
+    server, client = start_cart(rig, speeds_only, 19, 19, 0, 0), rig.client
+
+    def x_after_polls_at(linear):
+        polls = len(server.requests())
+        wait_for(lambda: client.ok("drive", linear=linear, angular=0)
+                 and len(server.requests()) > polls + 10, "polls")
+        return client.wait("state", lambda state: True, now())["pose"]["x"]
+
+    assert x_after_polls_at(0) == 0
+    wait_for(lambda: x_after_polls_at(0.02) > 0.005, "the creep")
+    client.ok("stop")
+
+
 def test_a_base_with_its_own_pose_goes_on_from_the_one_that_is_set(rig):
     vehicle = base, _, client = rig.vehicle(vda5050=ON | {"odometry": True})
     manager = rig.adopt(FleetManager(rig.broker.port))

@@ -30,6 +30,7 @@ static struct monitor monitor;
 static struct image image;
 static uint8_t bytes[256];
 static nanos now;
+static bool driven;
 static uint64_t first_epoch;
 
 static void put(const char *name, uint64_t raw)
@@ -48,7 +49,7 @@ static void report(size_t block)
 {
     struct device_update update = {&image, block, .image_changed = true, .problem = ""};
     monitor_store(&monitor, &update);
-    monitor_follow_wheels(&monitor, &update, now);
+    monitor_follow_wheels(&monitor, &update, driven, now);
 }
 
 static void poll_after(nanos time)
@@ -102,11 +103,12 @@ static void open_base(enum role role, const char *count, double factor)
 {
     close_base(NULL);
     char angles[256] = "";
+    const char *unit = strstr(count, "'unit'") ? "" : "'unit': 'rad',";
     if (role == ANGLES)
         text_format(angles, sizeof angles,
-                    ", 'left_angle': {'point': 'left_count', 'unit': 'rad', 'factor': %.17g},"
-                    " 'right_angle': {'point': 'right_count', 'unit': 'rad', 'factor': %.17g}",
-                    factor, factor);
+                    ", 'left_angle': {'point': 'left_count', %s 'factor': %.17g},"
+                    " 'right_angle': {'point': 'right_count', %s 'factor': %.17g}",
+                    unit, factor, unit, factor);
     json_t *profile = model_json(
         "{'protocol': 'modbus', 'modbus': {'addressing': 'zero-based', 'max_gap': 8},"
         " 'poll_ms': 100, 'points': {"
@@ -130,6 +132,7 @@ static void open_base(enum role role, const char *count, double factor)
                                              .max_rpm = 2 / RADIUS * 30 / M_PI,
                                              .rest_rpm = 2};
     now = 1000 * SECOND;
+    driven = false;
     memset(bytes, 0, sizeof bytes);
     monitor_init(&monitor, &config, now);
     image_init(&image, &device, now);
@@ -228,6 +231,54 @@ TEST(float_angle_wraps_at_a_full_turn)
     assert_pose(2, 0, 0, 0);
 }
 
+TEST(geared_angle_wraps_at_a_turn_of_its_own)
+{
+    const double metres = TURN * RADIUS / 36000;
+    open_base(ANGLES, UINT16 ", 'scale': 0.1, 'unit': 'deg'", 0.1);
+    for (int64_t n = 0; n <= 500; n++)
+        sample(10 * 1100 * metres, (170 + n * 1100) % 3600, (170 + n * 1100) % 3600);
+    assert_pose(500 * 1100 * metres, 0, 0, 0);
+}
+
+TEST(count_that_wraps_where_nothing_says_so_changes_the_epoch)
+{
+    open_base(ANGLES, UINT16, TURN / 36000);
+    sample(0.05, 3590, 3590);
+    sample(0.05, 1400, 1400);
+    assert_int_equal(monitor_measure(&monitor, now).pose_epoch, first_epoch + 1);
+}
+
+TEST(hop_within_the_first_turn_is_followed_and_its_wrap_is_in_doubt)
+{
+    const struct {
+        int64_t from, to, followed, epochs;
+    } hops[] = {{0, 2600, 2600, 1}, {0, 1500, 1500, 0}, {5000, 7600, 2600, 0}, {4090, 50, 56, 1}};
+    for (size_t i = 0; i < COUNT_OF(hops); i++) {
+        open_encoders(INT32);
+        device.blocks[0].period = SECOND;
+        device.blocks[0].stale_after = 3 * SECOND;
+        sample(0, hops[i].from, hops[i].from);
+        now += SECOND - PERIOD;
+        sample(0, hops[i].to, hops[i].to);
+        assert_pose((double)hops[i].followed * COUNT_M, 0, 0, hops[i].epochs);
+    }
+}
+
+TEST(impossible_speeds_cost_no_counts_and_excuse_no_leap)
+{
+    const char *const counts[] = {"'type': 'int16', 'counter': 'total'", INT32};
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        open_encoders(counts[i]);
+        bool is_sum = i == 0;
+        sample(0.5, is_sum ? 0 : 10000, is_sum ? 0 : 10000);
+        for (int64_t n = 1; n <= 5; n++)
+            sample(7, is_sum ? 300 : 10000 + 300 * n, is_sum ? 300 : 10000 + 300 * n);
+        assert_pose(1500 * COUNT_M, 0, 0, 0);
+        sample(7, is_sum ? 4500 : 16000, is_sum ? 4500 : 16000);
+        assert_pose(1500 * COUNT_M, 0, 0, 0);
+    }
+}
+
 TEST(glitch_in_a_count_moves_nothing_and_loses_nothing)
 {
     const int64_t glitches[] = {INT32_MAX, 0, 100000 + 5000, 100000 - 1000};
@@ -296,6 +347,36 @@ TEST(impossible_speed_is_bridged_once_and_then_missed)
     assert_pose(0.2 * speed, 0, 0, 49);
 }
 
+TEST(one_speed_of_zero_or_of_the_wrong_sign_costs_nothing)
+{
+    const double speed = M_PI / 2; /* 150 rpm */
+    const double glitches[] = {0, -speed};
+    for (size_t i = 0; i < COUNT_OF(glitches); i++) {
+        open_base(SPEEDS, INT32, 0);
+        for (int n = 0; n <= 50; n++) {
+            double reading = n == 25 ? glitches[i] : speed;
+            put_speeds(reading, reading);
+            poll_after(20 * MILLISECOND);
+            if (reading < 0)
+                assert_pose(0.48 * speed, 0, 0, 0);
+        }
+        assert_pose(speed, 0, 0, 0);
+    }
+}
+
+TEST(creep_that_is_commanded_is_not_taken_for_rest)
+{
+    const double speed = 1.9 * RADIUS * M_PI / 30;
+    open_base(SPEEDS, INT32, 0);
+    driven = true;
+    for (int n = 0; n <= 600; n++)
+        sample(speed, 0, 0);
+    assert_pose(60 * speed, 0, 0, 0);
+    go_offline();
+    sample(speed, 0, 0);
+    assert_pose(60 * speed, 0, 0, 1);
+}
+
 TEST(drive_that_takes_pwm_has_a_top_speed_too)
 {
     open_base(SPEEDS, INT32, 0);
@@ -350,14 +431,14 @@ TEST(own_pose_is_shown_as_it_is_and_its_jumps_change_the_epoch)
     go_offline();
     now += 10 * SECOND;
     sample_pose(0, 4500, 0, -3100);
-    assert_pose(4.5, 0, -3.1, 1);
+    assert_pose(4.5, 0, -3.1, 2);
     sample_pose(0, 4500, 0, 0);
-    assert_pose(4.5, 0, 0, 2);
+    assert_pose(4.5, 0, 0, 3);
     sample_pose(1, 4550, 0, 0);
     go_offline();
     now += 10 * SECOND;
     sample_pose(0, 0, 0, 0);
-    assert_pose(0, 0, 0, 3);
+    assert_pose(0, 0, 0, 4);
 }
 
 TEST(pose_that_was_set_follows_the_base_in_its_own_frame_and_outlasts_its_restart)
@@ -374,6 +455,23 @@ TEST(pose_that_was_set_follows_the_base_in_its_own_frame_and_outlasts_its_restar
     assert_pose(9.97, 20.08, 0.6 + M_PI / 2, 2);
     sample_pose(1, 100, 0, 0);
     assert_pose(9.97 - 0.1 * sin(0.6), 20.08 + 0.1 * cos(0.6), 0.6 + M_PI / 2, 2);
+}
+
+TEST(own_pose_that_has_changed_in_a_gap_changes_the_epoch)
+{
+    const struct {
+        int64_t before, after, seconds, epochs;
+    } gaps[] = {{20000, 5, 5, 1}, {500, 0, 60, 1}, {20000, 20000, 60, 0}};
+    for (size_t i = 0; i < COUNT_OF(gaps); i++) {
+        open_base(OWN_POSE, INT32, 0);
+        config.policy.chassis.rest_rpm = i == 0 ? 0 : 2;
+        sample_pose(0, gaps[i].before, 0, 0);
+        odometry_set(&monitor.odometry, (struct pose){100, 50, 0});
+        go_offline();
+        now += gaps[i].seconds * SECOND;
+        sample_pose(0, gaps[i].after, 0, 0);
+        assert_pose(100, 50, 0, 1 + gaps[i].epochs);
+    }
 }
 
 TEST(reload_keeps_the_epoch_unless_the_drive_has_changed_or_moved)
@@ -475,10 +573,16 @@ int main(void)
         cmocka_unit_test(count_of_any_width_wraps_smoothly_either_way),
         cmocka_unit_test(angle_wraps_at_a_full_turn_or_at_the_ends_of_its_range),
         cmocka_unit_test(float_angle_wraps_at_a_full_turn),
+        cmocka_unit_test(geared_angle_wraps_at_a_turn_of_its_own),
+        cmocka_unit_test(count_that_wraps_where_nothing_says_so_changes_the_epoch),
+        cmocka_unit_test(hop_within_the_first_turn_is_followed_and_its_wrap_is_in_doubt),
+        cmocka_unit_test(impossible_speeds_cost_no_counts_and_excuse_no_leap),
         cmocka_unit_test(glitch_in_a_count_moves_nothing_and_loses_nothing),
         cmocka_unit_test(count_that_restarts_keeps_the_pose_and_changes_the_epoch),
         cmocka_unit_test(travel_across_a_gap_is_missed_and_rest_is_not),
         cmocka_unit_test(impossible_speed_is_bridged_once_and_then_missed),
+        cmocka_unit_test(one_speed_of_zero_or_of_the_wrong_sign_costs_nothing),
+        cmocka_unit_test(creep_that_is_commanded_is_not_taken_for_rest),
         cmocka_unit_test(drive_that_takes_pwm_has_a_top_speed_too),
         cmocka_unit_test(vehicle_at_rest_keeps_its_pose),
         cmocka_unit_test(creep_that_only_the_counts_show_is_not_lost),
@@ -486,6 +590,7 @@ int main(void)
         cmocka_unit_test(own_pose_is_shown_as_it_is_and_its_jumps_change_the_epoch),
         cmocka_unit_test(
             pose_that_was_set_follows_the_base_in_its_own_frame_and_outlasts_its_restart),
+        cmocka_unit_test(own_pose_that_has_changed_in_a_gap_changes_the_epoch),
         cmocka_unit_test(reload_keeps_the_epoch_unless_the_drive_has_changed_or_moved),
         cmocka_unit_test(sum_of_a_counter_outlives_a_reload),
         cmocka_unit_test(pose_is_within_a_thousandth_after_100_m_of_figures_of_eight),
