@@ -176,8 +176,9 @@ def test_an_abrupt_start_and_stop_are_continuous(rig, model):
 
 def test_gatewayctl_sets_the_pose(rig):
     client = rig.vehicle().client
+    first = client.state()["pose_epoch"]
     assert ctl(rig, "set-pose", "x=12.5", "y=-3", "theta=1.5").stdout == "agv1: the pose is set\n"
-    assert client.state()["pose"] == approx(DOCK)
+    assert client.state(lambda state: state["pose_epoch"] != first)["pose"] == approx(DOCK)
     epoch = ctl_json(rig, "set-pose", "theta=-1", "x=0", "y=0")["pose_epoch"]
     assert client.state(pose_epoch=epoch)["pose"] == {"x": 0, "y": 0, "theta": -1}
     for wrong in ("x=1 y=2", "1 2 3", "x=1 y=2 z=3", "x=1 y=2 theta=a"):
